@@ -1,0 +1,32 @@
+// What every floor shares: the host/device marker, the index type and the stated limits.
+#pragma once
+
+#include <cstdint>
+
+#ifdef __CUDACC__
+#define SBAY_HD __host__ __device__ inline
+#else
+#define SBAY_HD inline
+#endif
+
+namespace sbay {
+
+using Index = std::int64_t;
+
+inline constexpr Index kMaxDegree = 16;
+inline constexpr Index kMaxBasis = 100000;
+
+// std::min and std::max are not callable on the device.
+template <class T>
+SBAY_HD T lesser(T a, T b) {
+  return b < a ? b : a;
+}
+
+template <class T>
+SBAY_HD T greater(T a, T b) {
+  return a < b ? b : a;
+}
+
+SBAY_HD Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
+
+}  // namespace sbay

@@ -1,0 +1,131 @@
+// Host-side set-up for the projection: the table behind Splines, and the banded weights of a grid.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <vector>
+
+#include "core/spline.h"
+
+namespace sbay {
+
+// Appends the n nodes, then the n weights, of the Gauss-Legendre rule on [0, 1].
+inline void append_gauss_legendre(Index n, std::vector<double>& out) {
+  std::vector<double> weights;
+  for (Index i = 0; i < n; ++i) {
+    double x = std::cos(std::numbers::pi * (i + 0.75) / (n + 0.5));
+    double slope = 1;
+    for (int newton = 0; newton < 10; ++newton) {
+      double value = 1;
+      double previous = 0;
+      for (Index k = 1; k <= n; ++k) {
+        const double next = ((2 * k - 1) * x * value - (k - 1) * previous) / k;
+        previous = value;
+        value = next;
+      }
+      slope = n * (x * value - previous) / (x * x - 1);
+      x -= value / slope;
+    }
+    out.push_back((1 - x) / 2);
+    weights.push_back(1 / ((1 - x * x) * slope * slope));
+  }
+  out.insert(out.end(), weights.begin(), weights.end());
+}
+
+// The Cox-de Boor recursion, run on polynomials in z. knots is [n_basis + degree + 1].
+// See Note [Span polynomials].
+inline std::vector<double> make_spline_table(const double* knots, Index n_basis, Index degree) {
+  const Index order = degree + 1;
+  std::vector<double> table(knots + degree, knots + n_basis + 1);
+  append_gauss_legendre(Splines{nullptr, n_basis, degree}.n_nodes(), table);
+  std::vector<double> pieces(order * order);
+  std::vector<double> raised(order * order);
+  for (Index i = degree; i < n_basis; ++i) {
+    const double half = (knots[i + 1] - knots[i]) / 2;
+    std::ranges::fill(pieces, 0);
+    pieces[0] = half > 0 ? 1 : 0;
+    for (Index p = 1; p <= degree && half > 0; ++p) {
+      std::ranges::fill(raised, 0);
+      for (Index r = 0; r < p; ++r) {
+        // Spline r of degree p - 1 gives the share a + b z to its right heir, the rest to its left.
+        const double from = knots[i + r + 1 - p];
+        const double width = knots[i + r + 1] - from;
+        const double a = (knots[i] - from + half) / width;
+        const double b = half / width;
+        for (Index k = 0; k < p; ++k) {
+          const double c = pieces[r * order + k];
+          raised[(r + 1) * order + k] += a * c;
+          raised[(r + 1) * order + k + 1] += b * c;
+          raised[r * order + k] += (1 - a) * c;
+          raised[r * order + k + 1] -= b * c;
+        }
+      }
+      pieces.swap(raised);
+    }
+    table.insert(table.end(), pieces.begin(), pieces.end());
+  }
+  return table;
+}
+
+// One non-zero of the matrix that takes a complete curve to its features.
+struct BandEntry {
+  Index point, spline;
+  double weight;
+};
+
+inline std::vector<BandEntry> band_entries(const Splines& splines, const double* grid, Index size) {
+  const GridOrder order(grid, size);
+  std::vector<double> t(size);
+  for (Index i = 0; i < size; ++i) t[i] = grid[order[i]];
+  std::vector<BandEntry> entries;
+  for (Index i = 0; i < size; ++i) {
+    const Index base = static_cast<Index>(entries.size());
+    Index first = -1;
+    for_each_hat_node(splines, t.data(), size, i, [&](Index span, double z, double weight) {
+      if (first < 0) first = span;
+      for (Index j = first + static_cast<Index>(entries.size()) - base; j <= span + splines.degree;
+           ++j) {
+        entries.push_back({order[i], j, 0});
+      }
+      for (Index j = span; j <= span + splines.degree; ++j) {
+        entries[base + j - first].weight +=
+            weight * horner(splines.piece(span, j), splines.order(), z);
+      }
+    });
+  }
+  return entries;
+}
+
+// A banded matrix, cut into blocks of `lanes` outputs. Block b reads the inputs from first[b] on,
+// with the weight rows offset[b] .. offset[b + 1], each `lanes` wide.
+template <class T>
+struct Band {
+  std::vector<Index> first, offset;
+  std::vector<T> weights;
+
+  // The adjoint band takes features back to points.
+  Band(const std::vector<BandEntry>& entries, Index n_outputs, Index lanes, bool adjoint)
+      : first(ceil_div(n_outputs, lanes), -1), offset(first.size() + 1, 0) {
+    const auto input = [&](const BandEntry& e) { return adjoint ? e.spline : e.point; };
+    const auto output = [&](const BandEntry& e) { return adjoint ? e.point : e.spline; };
+    std::vector<Index> end(first.size(), 0);
+    for (const BandEntry& e : entries) {
+      const Index b = output(e) / lanes;
+      first[b] = first[b] < 0 ? input(e) : lesser(first[b], input(e));
+      end[b] = greater(end[b], input(e) + 1);
+    }
+    for (std::size_t b = 0; b < first.size(); ++b) {
+      first[b] = greater<Index>(first[b], 0);
+      offset[b + 1] = offset[b] + end[b] - first[b];
+    }
+    weights.resize(offset.back() * lanes);
+    for (const BandEntry& e : entries) {
+      const Index b = output(e) / lanes;
+      weights[(offset[b] + input(e) - first[b]) * lanes + output(e) % lanes] =
+          static_cast<T>(e.weight);
+    }
+  }
+};
+
+}  // namespace sbay

@@ -1,0 +1,91 @@
+// The table of vector kernels, and the choice between instruction sets.
+//
+// Note [One object for each instruction set]
+// isa.cpp is compiled once for each instruction set. If two of those objects shared a weak symbol
+// (any inline function or template instance), the linker could hand AVX code to the baseline path.
+// So the kernels have internal linkage, use no library code, and take only pointers and sizes.
+#pragma once
+
+#include "core/common.h"
+
+namespace sbay::cpu {
+
+// "Padded" rows are a whole number of these bytes long, so that no kernel needs a scalar tail.
+inline constexpr Index kPadBytes = 64;
+
+template <class T>
+constexpr Index padded(Index size) {
+  constexpr Index kLanes = kPadBytes / sizeof(T);
+  return (size + kLanes - 1) / kLanes * kLanes;
+}
+
+// A view of Band (core/spline_table.h).
+template <class T>
+struct BandView {
+  const Index* first;
+  const Index* offset;
+  const T* weights;
+  Index n_inputs, n_outputs;
+};
+
+template <class T>
+struct TypedKernels {
+  Index lanes;
+  // out [rows, n_outputs] = in [rows, n_inputs] times the band. True if all of out is finite.
+  bool (*band_product)(const BandView<T>& band, const T* in, Index rows, T* out);
+  // sums[c] = sum_r matrix[r, c]^2, for c < columns.
+  void (*column_squares)(const T* matrix, Index rows, Index columns, Index stride, T* sums);
+  // out[r, c] = matrix[r, c] * factors[c], for c < columns.
+  void (*scale_columns)(const T* matrix, Index rows, Index columns, Index stride, const T* factors,
+                        T* out);
+};
+
+// One layer of a ReLU network. Rows are `stride` floats long, and their padding stays zero.
+struct DenseLayer {
+  Index inputs, outputs, stride;
+  float* weight;    // [inputs + 1, stride]; the last row is the bias
+  float* velocity;  // the same shape
+  float* decay;     // [inputs + 1]: the prior's precision over n, for each row
+  float* output;    // [batch, stride]
+  float* error;     // [batch, stride]: d loss / d pre-activation
+};
+
+struct DenseNetwork {
+  const DenseLayer* layers;
+  Index depth;
+  float* scratch;  // holds any one transposed weight: [stride, the stride below]
+};
+
+struct Kernels {
+  const char* name;
+  TypedKernels<float> f32;
+  TypedKernels<double> f64;
+  // Upper triangle of gram [size, stride] += rows' rows, where rows is [count, stride], padded.
+  void (*add_gram)(const double* rows, Index count, Index size, Index stride, double* gram);
+  // Turns the upper triangle of the leading square of a [size, stride], padded, into U, where
+  // A = U'U, and each further column b into solve(U', b). False if A is not positive definite.
+  bool (*cholesky)(double* a, Index size, Index stride);
+  // values = tanh(values), for a padded size.
+  void (*tanh)(double* values, Index size);
+  // sums[r] = sum_c matrix[r, c]^2, for a padded stride.
+  void (*row_squares)(const float* matrix, Index rows, Index stride, float* sums);
+  // Fills each layer's output from x [batch, x_stride].
+  void (*forward)(const DenseNetwork& network, const float* x, Index x_stride, Index batch);
+  // Back-propagates the last layer's error, and takes one step of SGD with momentum.
+  void (*backward)(const DenseNetwork& network, const float* x, Index x_stride, Index batch,
+                   float rate, float momentum);
+
+  template <class T>
+  const TypedKernels<T>& of() const {
+    if constexpr (sizeof(T) == sizeof(float)) {
+      return f32;
+    } else {
+      return f64;
+    }
+  }
+};
+
+// The widest kernels that this processor runs, unless SBAY_CPU_ISA names narrower ones.
+const Kernels& kernels();
+
+}  // namespace sbay::cpu

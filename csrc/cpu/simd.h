@@ -1,0 +1,106 @@
+// Vectors of the width being compiled for, and the register-blocked product built on them.
+// Only isa.cpp includes this. See Note [One object for each instruction set].
+#pragma once
+
+#include "cpu/kernels.h"
+
+#define SBAY_INLINE __attribute__((always_inline))
+#define SBAY_UNROLL _Pragma("GCC unroll 16")
+
+namespace sbay::cpu {
+namespace {
+
+#if defined(__AVX512F__)
+constexpr int kVectorBytes = 64;
+constexpr int kTileVectors = 4;  // 6 x 4 sums fill 24 of the 32 registers
+#elif defined(__AVX2__)
+constexpr int kVectorBytes = 32;
+constexpr int kTileVectors = 2;
+#else
+constexpr int kVectorBytes = 16;
+constexpr int kTileVectors = 2;
+#endif
+constexpr int kTileRows = 6;
+
+template <class T>
+struct VectorOf {
+  using Type [[gnu::vector_size(kVectorBytes)]] = T;
+  using Unaligned [[gnu::vector_size(kVectorBytes), gnu::aligned(sizeof(T))]] = T;
+};
+
+template <class T>
+using Vec = VectorOf<T>::Type;
+
+template <class T>
+constexpr Index kLanes = kVectorBytes / sizeof(T);
+
+template <class T>
+SBAY_INLINE inline Vec<T> load(const T* from) {
+  return *reinterpret_cast<const VectorOf<T>::Unaligned*>(from);
+}
+
+template <class T>
+SBAY_INLINE inline void store(T* to, Vec<T> value) {
+  *reinterpret_cast<VectorOf<T>::Unaligned*>(to) = value;
+}
+
+template <class T>
+SBAY_INLINE inline T sum_lanes(Vec<T> value) {
+  T sum = 0;
+  for (Index lane = 0; lane < kLanes<T>; ++lane) sum += value[lane];
+  return sum;
+}
+
+// C[r, c] = sum over k < depth of a[r * a_row + k * a_step] * b[k * b_step + c].
+template <class T>
+struct Product {
+  const T* a;
+  Index a_row, a_step;
+  const T* b;
+  Index b_step, depth;
+};
+
+template <int kRows, int kVectors, class T, class Finish>
+void tile(const Product<T>& p, Index row, Index column, const Finish finish) {
+  Vec<T> sums[kRows][kVectors] = {};
+  const T* a = p.a + row * p.a_row;
+  const T* b = p.b + column;
+  for (Index k = p.depth; k > 0; --k, a += p.a_step, b += p.b_step) {
+    Vec<T> right[kVectors];
+    SBAY_UNROLL for (int v = 0; v < kVectors; ++v) right[v] = load(b + v * kLanes<T>);
+    SBAY_UNROLL for (int r = 0; r < kRows; ++r) {
+      const T left = a[r * p.a_row];
+      SBAY_UNROLL for (int v = 0; v < kVectors; ++v) sums[r][v] += left * right[v];
+    }
+  }
+  SBAY_UNROLL for (int r = 0; r < kRows; ++r) {
+    SBAY_UNROLL for (int v = 0; v < kVectors; ++v) {
+      finish(row + r, column + v * kLanes<T>, sums[r][v]);
+    }
+  }
+}
+
+template <int kVectors, class T, class Finish>
+void panel(const Product<T>& p, Index row, Index row_end, Index column, const Finish& finish) {
+  for (; row + kTileRows <= row_end; row += kTileRows) {
+    tile<kTileRows, kVectors>(p, row, column, finish);
+  }
+  for (; row + 4 <= row_end; row += 4) tile<4, kVectors>(p, row, column, finish);
+  for (; row < row_end; ++row) tile<1, kVectors>(p, row, column, finish);
+}
+
+// Hands each vector of a block of C to finish(row, column, sums) while it is still in a register,
+// which is how bias, ReLU and the update are fused in. The last vector may pass column_end.
+template <class T, class Finish>
+void multiply(const Product<T>& p, Index row, Index row_end, Index column, Index column_end,
+              const Finish& finish) {
+  const auto left = [&] { return (column_end - column + kLanes<T> - 1) / kLanes<T>; };
+  for (; left() >= kTileVectors; column += kTileVectors * kLanes<T>) {
+    panel<kTileVectors>(p, row, row_end, column, finish);
+  }
+  for (; left() >= 2; column += 2 * kLanes<T>) panel<2>(p, row, row_end, column, finish);
+  if (left() >= 1) panel<1>(p, row, row_end, column, finish);
+}
+
+}  // namespace
+}  // namespace sbay::cpu

@@ -1,0 +1,27 @@
+// Launches of the CUDA kernels, on the caller's stream. Nothing here waits for the device.
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include "core/prior.h"
+#include "cuda/curve_rows.h"
+
+namespace sbay::cuda {
+
+template <class T>
+struct Launch {
+  static void band(cudaStream_t stream, const Index* first, const Index* offset, const T* weights,
+                   const T* in, Index rows, Index n_inputs, Index n_outputs, T* out);
+  // The adjoint if `features` is not null. The workspace serves `blocks` blocks.
+  static void rows(cudaStream_t stream, const CurveRows<T>& in, Index blocks, const T* features,
+                   T* out);
+  // nll is scratch for [groups]; gradient may be null.
+  static void prior(cudaStream_t stream, const SpikeSlab& prior, const T* weight,
+                    const GroupShape& shape, double* nll, T* value, T* pip, T* gradient);
+};
+
+void launch_intervals(cudaStream_t stream, const double* pip, const double* knots, Index rows,
+                      Index n_basis, Index degree, double threshold, double* intervals,
+                      Index* counts);
+
+}  // namespace sbay::cuda
