@@ -1,0 +1,104 @@
+#include "fit/chain.h"
+#include "fit/tune.h"
+
+#include <algorithm>
+#include <optional>
+
+#include "fit/start.h"
+
+namespace sbay::fit {
+namespace {
+
+// The head and the noise are held at their estimates, which makes the linearised likelihood
+// somewhat too sharp.
+#define kTempering TUNE(temper, 1.2)
+#define kSettled TUNE(settled, 0.05)
+
+// Steps until the objective settles. Every second step re-estimates the variances.
+void descend(Optimiser& optimiser, int steps, Learn learn, const StopFlag& stop) {
+  for (int step = 0, calm = 0; step < steps && calm < 2; ++step) {
+    stop.check();
+    calm = optimiser.step(step % 2 == 1 ? learn : Learn::kNothing) < kSettled ? calm + 1 : 0;
+  }
+}
+
+Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape, Random& random,
+                    const StopFlag& stop) {
+  const Matrix constant = likelihood.intercept().transpose().replicate(data.x.rows(), 1);
+  likelihood.calibrate(constant, {}, 0);
+  const std::vector<Start> starts = starting_points(data, likelihood, shape, random);
+  // A linear fit first gives the noise its scale; too much of it would flatten the hidden units.
+  std::optional<Optimiser> best;
+  for (const Start& start : starts) {
+    Optimiser candidate(data, likelihood, start.network, start.support);
+    descend(candidate, TUNE(warm, 6), Learn::kNothing, stop);
+    if (!best || candidate.objective() < best->objective() - TUNE(margin, 3)) best = std::move(candidate);
+  }
+  Optimiser optimiser = std::move(best).value();
+  const auto learn = [&](int steps) {
+    for (int step = 0; step < 2; ++step) optimiser.step(Learn::kHeadAndNoise);
+    descend(optimiser, steps, Learn::kAll, stop);
+  };
+  learn(TUNE(dense1, 10));
+  Support support = optimiser.support();
+  if (TUNE(retune, 1) > 0) tune_slabs(optimiser.linearise(), data.blocks, support);
+  optimiser.restart(support, Matrix(optimiser.network().first));
+  learn(TUNE(dense2, 20));
+  return optimiser;
+}
+
+// A move factors a matrix as large as the support, so large supports get fewer.
+Index moves_for(Index moves, Index parameters) {
+  const double cost = std::clamp(std::pow(parameters / TUNE(small, 30.0), 2), 1.0, TUNE(cut, 10.0));
+  return ceil_div(static_cast<Index>(moves / cost) + 1, kDrawsPerRound);
+}
+
+}  // namespace
+
+Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& options,
+                const StopFlag& stop) {
+  [[maybe_unused]] const FlushDenormals flush;
+  Random random(options.seed);
+  const Shape shape{options.indices, options.hidden, likelihood.outputs()};
+  const Index features = data.x.cols();
+  const Index draws = options.rounds * kDrawsPerRound;
+  Chain chain{Matrix::Zero(options.rounds + 1, shape.indices * features),
+              Matrix(options.rounds + 1, shape.head_size()), Matrix::Zero(draws, features),
+              Matrix::Zero(draws, features)};
+  Optimiser optimiser = dense_fit(data, likelihood, shape, random, stop);
+  const auto keep = [&](Index member) {
+    Eigen::Map<Matrix>(&chain.first(member, 0), shape.indices, features)(
+        Eigen::all, optimiser.active()) = optimiser.network().first;
+    chain.head.row(member) = optimiser.network().head;
+  };
+  keep(0);
+  for (Index round = -options.burn_in; round < options.rounds; ++round) {
+    LinearProblem problem = optimiser.linearise();
+    problem.gram /= kTempering;
+    problem.rhs /= kTempering;
+    Sampler sampler(problem, data.blocks, optimiser.support(), random);
+    Conditional conditional(problem, data.blocks);
+    const Index moves = moves_for(options.moves, optimiser.network().first.size());
+    for (Index draw = 0; draw < kDrawsPerRound; ++draw) {
+      // Burn-in rounds start hot, so that chains leave the dense fit by different ways.
+      const double heat =
+          round < 0 ? std::pow(TUNE(heat, 4), greater(0.0, 1 - 1.5 * draw / kDrawsPerRound)) : 1;
+      for (Index move = 0; move < moves; ++move) {
+        stop.check();
+        sampler.move(heat);
+      }
+      if (round < 0 || !std::isfinite(conditional.condition(sampler.support()))) continue;
+      const Index row = round * kDrawsPerRound + draw;
+      chain.supports(row, conditional.active()).setOnes();
+      chain.weights(row, conditional.active()) = conditional.weights(&random).row(0);
+    }
+    if (std::isfinite(conditional.condition(sampler.support()))) {
+      optimiser.restart(sampler.support(), conditional.weights());
+    }
+    descend(optimiser, TUNE(refit, 6), Learn::kHeadAndNoise, stop);
+    if (round >= 0) keep(round + 1);
+  }
+  return chain;
+}
+
+}  // namespace sbay::fit

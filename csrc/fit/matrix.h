@@ -1,0 +1,74 @@
+// Eigen types, and the bridge from them to the vector kernels.
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "cpu/aligned.h"
+
+namespace sbay::fit {
+
+using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using Vector = Eigen::VectorXd;
+using MatrixView = Eigen::Map<const Matrix>;
+using VectorView = Eigen::Map<const Vector>;
+using Indices = std::vector<Index>;
+
+// A matrix whose rows are padded and aligned for the kernels. It keeps its memory when reset.
+class Padded {
+ public:
+  using View = Eigen::Map<Matrix, Eigen::Unaligned, Eigen::OuterStride<>>;
+
+  Padded() = default;
+  Padded(Index rows, Index columns) { reset(rows, columns); }
+
+  // All zeros.
+  void reset(Index rows, Index columns) {
+    rows_ = rows;
+    columns_ = columns;
+    stride_ = cpu::padded<double>(columns);
+    values_.assign(rows * stride_, 0);
+  }
+
+  Index rows() const { return rows_; }
+  double* row(Index r) { return values_.data() + r * stride_; }
+  View view() { return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)}; }
+
+  // The upper triangle += A'A, where A is the first `count` rows of `rows`, of the same width.
+  void add_gram(const Padded& rows, Index count) {
+    cpu::kernels().add_gram(rows.values_.data(), count, columns_, stride_, values_.data());
+  }
+
+  Matrix symmetric() { return view().selfadjointView<Eigen::Upper>(); }
+
+  // [A | B] becomes [U | solve(U', B)], where A = U'U. Only A's upper triangle is read.
+  bool factor() { return cpu::kernels().cholesky(values_.data(), rows_, stride_); }
+
+  // After factor().
+  double half_log_determinant() {
+    return view().leftCols(rows_).diagonal().array().log().sum();
+  }
+
+  // After factor(): solve(U, rhs).
+  Vector back_substitute(const Vector& rhs) {
+    return view().leftCols(rows_).triangularView<Eigen::Upper>().solve(rhs);
+  }
+
+  void tanh() { cpu::kernels().tanh(values_.data(), std::ssize(values_)); }
+
+ private:
+  Index rows_ = 0, columns_ = 0, stride_ = 0;
+  cpu::AlignedVector<double> values_;
+};
+
+// A'A
+template <class Derived>
+Matrix gram_of(const Eigen::MatrixBase<Derived>& a) {
+  Padded rows(a.rows(), a.cols());
+  rows.view() = a;
+  Padded gram(a.cols(), a.cols());
+  gram.add_gram(rows, a.rows());
+  return gram.symmetric();
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,132 @@
+#include "fit/start.h"
+#include "fit/tune.h"
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <limits>
+
+namespace sbay::fit {
+namespace {
+
+// Of a symmetric matrix, largest first. The vectors are rows.
+struct Spectrum {
+  Vector values;
+  Matrix vectors;
+
+  explicit Spectrum(const Matrix& matrix) {
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(matrix);
+    values = solver.eigenvalues().reverse().cwiseMax(0);
+    vectors = solver.eigenvectors().rowwise().reverse().transpose();
+  }
+};
+
+struct Ridge {
+  Matrix weights;  // [C, features]
+  double effective;
+};
+
+// The ridge fit whose penalty has the greatest evidence, with the noise variance profiled out.
+Ridge tuned_ridge(const Matrix& x, const Matrix& target, const Spectrum& components) {
+  const Matrix rotated = components.vectors * (x.transpose() * target);
+  const Vector strength = rotated.rowwise().squaredNorm();
+  const double top = components.values[0] + 1e-12;
+  double best = std::numeric_limits<double>::infinity();
+  double best_penalty = top;
+  for (int step = 0; step < 26; ++step) {
+    const double penalty = top * std::exp(-step);
+    const Vector shifted = components.values.array() + penalty;
+    const double left = target.squaredNorm() - strength.cwiseQuotient(shifted).sum();
+    const double cost = (x.rows() - 1) * std::log(greater(left, 1e-12 * target.squaredNorm())) +
+                        (shifted / penalty).array().log().sum();
+    if (cost < best) {
+      best = cost;
+      best_penalty = penalty;
+    }
+  }
+  const Vector shrink = (components.values.array() + best_penalty).inverse();
+  return {Matrix((shrink.asDiagonal() * rotated).transpose()) * components.vectors,
+          components.values.dot(shrink)};
+}
+
+// The rows take x to its first `count` principal scores, each of unit variance.
+Matrix whitener(const Spectrum& components, Index count, Index n) {
+  const Vector variance =
+      (components.values.head(count).array() + 1e-9 * components.values[0] + 1e-12) / n;
+  return variance.cwiseSqrt().cwiseInverse().asDiagonal() * components.vectors.topRows(count);
+}
+
+// Principal Hessian directions: those along which the residuals curve the most.
+Matrix curved_directions(const Matrix& x, const Matrix& residual, const Matrix& whiten) {
+  const Matrix scores = x * Matrix(whiten.transpose());
+  Matrix curvature = Matrix::Zero(whiten.rows(), whiten.rows());
+  for (Index c = 0; c < residual.cols(); ++c) {
+    const Matrix hessian = scores.transpose() * Matrix(residual.col(c).asDiagonal() * scores);
+    curvature += hessian * hessian;
+  }
+  return Spectrum(curvature).vectors * whiten;
+}
+
+// `leading` gives the first indices; random mixes of the rows of `mixed` give the rest.
+Start make_start(const Data& data, const Likelihood& likelihood, const Shape& shape,
+                 const Matrix& leading, const Matrix& mixed, double effective, Random& random) {
+  const auto normal = [&] { return random.normal(); };
+  Network network{shape, Matrix::NullaryExpr(shape.indices, mixed.rows(), normal).eval() * mixed,
+                  Vector::Zero(shape.head_size())};
+  const Index given = lesser(leading.rows(), shape.indices);
+  network.first.topRows(given) = leading.topRows(given);
+  Matrix u = data.x * Matrix(network.first.transpose());
+  for (Index k = 0; k < shape.indices && !shape.fixed_skip(); ++k) {
+    const double scale = 1 / greater(u.col(k).norm() / std::sqrt(u.rows()), 1e-100);
+    network.first.row(k) *= scale;
+    u.col(k) *= scale;
+  }
+  // Units of mixed steepness, each centred on a sample.
+  for (Index h = 0; h < shape.hidden; ++h) {
+    const Vector slope = Vector::NullaryExpr(shape.indices, normal).eval().normalized() *
+                         (TUNE(slope, 0.4) * std::pow(TUNE(range, 6), random.uniform()));
+    network.head.segment(h * shape.indices, shape.indices) = slope;
+    network.head[shape.c_at() + h] = -u.row(random.below(u.rows())).dot(slope);
+  }
+  network.head.segment(shape.b_at(), shape.outputs) = likelihood.intercept();
+  Support support{std::vector<std::uint8_t>(data.x.cols(), 1), {}};
+  for (const Block& block : data.blocks) {
+    const double count = greater(1.0, effective * block.size / data.x.cols());
+    const double variance = network.first.middleCols(block.start, block.size).squaredNorm() / count;
+    support.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
+                                        block.max_log_variance())});
+  }
+  if (shape.fixed_skip()) {
+    Eigen::Map<Matrix>(network.head.data() + shape.s_at(), shape.outputs, shape.indices).setIdentity();
+    network.first.setZero();
+  }
+  return {network, support};
+}
+
+}  // namespace
+
+std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
+                                   const Shape& shape, Random& random) {
+  const Matrix& x = data.x;
+  const Quadratic null_model =
+      likelihood.quadratic(likelihood.intercept().transpose().replicate(x.rows(), 1));
+  Matrix target = -null_model.gradient() / null_model.scale.array().square().mean();
+  target.rowwise() -= target.colwise().mean().eval();
+  const Spectrum components(gram_of(x));
+  const Ridge ridge = tuned_ridge(x, target, components);
+  const Matrix fitted = x * Matrix(ridge.weights.transpose());
+  const Matrix linear =
+      shape.fixed_skip() ? ridge.weights : Spectrum(gram_of(fitted)).vectors * ridge.weights;
+  const Matrix mixed = whitener(components, lesser<Index>(x.cols(), TUNE(pcs, 4)), x.rows());
+  const auto start = [&](const Matrix& leading, double effective) {
+    return make_start(data, likelihood, shape, leading, mixed, effective, random);
+  };
+  std::vector<Start> starts{start(linear, ridge.effective)};
+  if (shape.hidden == 0) return starts;
+  for (const Index rank : {Index{4}, std::clamp<Index>(x.rows() / 25, 8, 30)}) {
+    const Matrix whiten = whitener(components, lesser(rank, x.cols()), x.rows());
+    starts.push_back(start(curved_directions(x, target - fitted, whiten), rank / 2.0));
+  }
+  return starts;
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,38 @@
+"""Predict from curves, and find the stretch of the curve that matters."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import nn, ops
+from ._library import __version__, cmake_prefix_path, has_cuda
+
+if TYPE_CHECKING:
+    from .estimators import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures, load
+
+__all__ = [
+    "SBayClassifier",
+    "SBayCox",
+    "SBayRegressor",
+    "SplineFeatures",
+    "__version__",
+    "cmake_prefix_path",
+    "has_cuda",
+    "load",
+    "nn",
+    "ops",
+]
+
+_SUBMODULES = ("datasets", "estimators", "export", "io", "metrics", "plot", "reference")
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that the layers do not bring in scikit-learn, pandas or matplotlib.
+    if name in _SUBMODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in __all__:
+        return getattr(importlib.import_module(".estimators", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBMODULES})

@@ -1,0 +1,107 @@
+"""Chains of the posterior fit, and ensembles of the networks that they return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from ._arrays import Array
+from ._modules import Ensemble
+
+
+class Structure(NamedTuple):
+    indices: int  # 0 is the model that ignores the inputs
+    hidden: int
+
+    def __str__(self) -> str:
+        if self.hidden == 0:
+            return "linear" if self.indices else "constant"
+        return "1 index" if self.indices == 1 else f"{self.indices} indices"
+
+
+class Effort(NamedTuple):
+    burn_in: int
+    rounds: int
+    moves: int
+
+
+@dataclass
+class Members:
+    """M networks of one structure. See csrc/fit/network.h."""
+
+    structure: Structure
+    first: Array  # [M, K, features]
+    head: Array  # [M, head size]
+
+    def parts(self) -> tuple[Array, Array, Array, Array, Array]:
+        """V [M, H, K], c [M, H], A [M, C, H], b [M, C] and S [M, C, K]."""
+        (m, k, _), h = self.first.shape, self.structure.hidden
+        outputs = (self.head.shape[1] - h * (k + 1)) // (h + 1 + k)
+        v, c, a, b, s = np.split(self.head, np.cumsum([h * k, h, outputs * h, outputs]), axis=1)
+        return v.reshape(m, h, k), c, a.reshape(m, outputs, h), b, s.reshape(m, outputs, k)
+
+
+@dataclass
+class Chain:
+    dense: Members
+    sparse: Members
+    supports: Array  # [draws, features], bool
+    weights: Array  # [draws, features]: of the first index
+
+
+@dataclass
+class ChainTask:
+    x: Array
+    blocks: tuple[list[int], list[int]]
+    likelihood: str
+    y: Array
+    weights: Array
+    rows: Array
+    structure: Structure
+    effort: Effort
+    seed: int
+
+    def __call__(self, stop: torch.Tensor) -> Chain:
+        indices, hidden = self.structure
+        # The constant model is a linear one on a feature that is always zero.
+        x, blocks = (self.x[self.rows], self.blocks) if indices else (np.zeros((len(self.rows), 1)), ([], [1]))
+        y, weights = (torch.from_numpy(values[self.rows]) for values in (self.y, self.weights))
+        results = torch.ops.sbay._posterior_chain(
+            torch.from_numpy(x), *blocks, self.likelihood, y, weights, max(indices, 1), hidden,
+            *self.effort, self.seed, stop,
+        )  # fmt: skip
+        first, head, supports, draws = (tensor.numpy() for tensor in results)
+        if indices:
+            first = first.reshape(len(head), indices, -1)
+        else:
+            first = np.zeros((len(head), 1, self.x.shape[1]))
+        return Chain(
+            Members(self.structure, first[:1], head[:1]),
+            Members(self.structure, first[1:], head[1:]),
+            supports > 0,
+            draws,
+        )
+
+
+def combine(shares: Sequence[tuple[float, Members]]) -> Ensemble:
+    """The sum of each share times the mean of its members."""
+    most = max(members.first.shape[1] for _, members in shares)
+    skips, offsets, layers = [], [], []
+    for share, members in shares:
+        v, c, a, b, s = members.parts()
+        each = share / len(b)
+        skips.append(each * np.einsum("mck,mkf->fc", s, members.first))
+        offsets.append(each * b.sum(0))
+        if members.structure.hidden:
+            padding = ((0, 0), (0, 0), (0, most - v.shape[2]))
+            first = np.pad(members.first.swapaxes(1, 2), padding)
+            layers.append((first, np.pad(v, padding).swapaxes(1, 2), c, each * a.swapaxes(1, 2)))
+    ensemble = Ensemble(np.sum(skips, 0), np.sum(offsets, 0), [], [], [])
+    if layers:
+        first, v, c, a = (np.concatenate(parts) for parts in zip(*layers, strict=True))
+        ensemble.weights = [first, v, a]
+        ensemble.biases = [np.zeros((len(c), most)), c, np.zeros((len(c), a.shape[2]))]
+        ensemble.activations = ["none", "tanh", "none"]
+    return ensemble

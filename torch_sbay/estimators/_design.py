@@ -1,0 +1,133 @@
+"""From curves and covariates to the standardised features that the networks see."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ..nn import BSplineProjection
+from ._arrays import Array, snapped
+from ._coverage import Coverage
+from ._inputs import Curve, Inputs
+from ._modules import Features
+from ._schema import CurveSpec, Schema
+
+
+def projection_for(spec: CurveSpec, n_basis: int, degree: int) -> BSplineProjection:
+    return BSplineProjection(spec.domain if spec.grid is None else spec.grid, n_basis, degree)
+
+
+def project_curve(project: BSplineProjection, curve: Curve) -> Array:
+    chunks = (map(torch.from_numpy, chunk) for chunk in curve.chunks())
+    return np.concatenate([project(*chunk).numpy() for chunk in chunks])
+
+
+@dataclass
+class Basis:
+    """The splines of one curve."""
+
+    knots: Array  # in the grid's units
+    degree: int
+    live: Array  # [K, 2]: where the curves are observed, and vary
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - self.degree - 1
+
+    def integrals(self) -> Array:
+        """Of each spline, over the domain rescaled to [0, 1]."""
+        order = self.degree + 1
+        return (self.knots[order:] - self.knots[:-order]) / (order * np.ptp(self.knots))
+
+    def cell_edges(self) -> Array:
+        """``[size + 1]``: each spline's cell lies around its Greville point."""
+        if self.degree == 0:
+            return self.knots
+        greville = np.lib.stride_tricks.sliding_window_view(self.knots[1:-1], self.degree).mean(1)
+        return np.r_[self.knots[0], (greville[:-1] + greville[1:]) / 2, self.knots[-1]]
+
+    def live_cells(self) -> Array:
+        edges = self.cell_edges()[:, None]
+        return ((edges[:-1] < self.live[:, 1]) & (edges[1:] > self.live[:, 0])).any(1)
+
+
+@dataclass
+class Design:
+    """The raw features are each curve's splines, then a column for each number or category."""
+
+    schema: Schema
+    bases: list[Basis]
+    kept: Array  # the raw features that vary; the rest never reach a network
+    center: Array  # [kept]
+    scale: Array  # [kept]
+
+    def blocks(self) -> list[slice]:
+        """Each curve's raw features, then each covariate's."""
+        sizes = [basis.size for basis in self.bases]
+        sizes += [1 if spec.levels is None else len(spec.levels) for spec in self.schema.covariates]
+        return [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+
+    def kept_sizes(self) -> tuple[list[int], list[int]]:
+        """How many features each curve and each covariate has left, if any."""
+        sizes = [int(((self.kept >= b.start) & (self.kept < b.stop)).sum()) for b in self.blocks()]
+        n_curves = len(self.bases)
+        return [s for s in sizes[:n_curves] if s], [s for s in sizes[n_curves:] if s]
+
+    def widen(self, values: Array) -> Array:
+        """``[..., kept] -> [..., raw]``, with zeros for the features that were dropped."""
+        wide = np.zeros((*values.shape[:-1], self.blocks()[-1].stop), values.dtype)
+        wide[..., self.kept] = values
+        return wide
+
+    def projections(self) -> list[BSplineProjection]:
+        pairs = zip(self.schema.curves, self.bases, strict=True)
+        return [projection_for(spec, basis.size, basis.degree) for spec, basis in pairs]
+
+    def features(self) -> Features:
+        levels = [0 if spec.levels is None else len(spec.levels) for spec in self.schema.covariates]
+        return Features(levels, self.kept, self.center, self.scale)
+
+    def raw(self, inputs: Inputs) -> Array:
+        pairs = zip(self.projections(), inputs.curves, strict=True)
+        splines = np.concatenate([project_curve(*pair) for pair in pairs], 1)
+        codes = self.schema.encode_covariates(inputs)
+        return self.features().join(torch.from_numpy(splines), torch.from_numpy(codes)).numpy()
+
+    def standardize(self, raw: Array) -> Array:
+        return self.features().standardize(torch.from_numpy(raw)).numpy()
+
+
+def make_design(
+    schema: Schema,
+    inputs: Inputs,
+    coverages: list[Coverage],
+    sizes: list[int],
+    degree: int,
+    common_scale: bool,
+) -> tuple[Design, Array]:
+    """Returns the design and the training features.
+
+    With ``common_scale``, a curve's features become local means with one scale for all. Scaling
+    each on its own would blow up the stretches that hold only noise.
+    """
+    bases = []
+    for spec, coverage, size in zip(schema.curves, coverages, sizes, strict=True):
+        project = projection_for(spec, size, degree)
+        spacing = (spec.domain[1] - spec.domain[0]) / (size - degree)
+        knots = project._from_unit(project.knots).numpy()
+        bases.append(Basis(knots, degree, coverage.intervals(spacing)))
+    design = Design(schema, bases, np.empty(0, int), np.empty(0), np.empty(0))
+    raw = design.raw(inputs)
+    magnitude = np.maximum(np.abs(raw).max(0), np.finfo(float).tiny)  # keeps the squares in range
+    center, scale = (raw / magnitude).mean(0) * magnitude, (raw / magnitude).std(0) * magnitude
+    keep = scale > 1e-13 * magnitude
+    for basis, block in zip(bases, design.blocks(), strict=False):
+        keep[block] &= basis.live_cells()
+        if common_scale and keep[block].any():
+            local = (scale[block] / basis.integrals())[keep[block]]
+            scale[block] = basis.integrals() * local.max() * np.sqrt(np.mean((local / local.max()) ** 2))
+    for spec, block in zip(schema.covariates, design.blocks()[len(bases) :], strict=True):
+        if spec.levels is not None:
+            scale[block] = 0.5  # one scale for all categories, or a rare one would dominate
+    design.kept, design.center, design.scale = np.flatnonzero(keep), center[keep], scale[keep]
+    return design, snapped(design.standardize(raw), 26)

@@ -1,0 +1,67 @@
+"""Runs restarts, chains and folds side by side, with a progress bar and a quick Ctrl-C."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+import joblib
+import numpy as np
+import torch
+from tqdm.auto import tqdm
+
+Result = TypeVar("Result")
+# A task takes a one-element tensor, which turns non-zero when it should give up.
+Task = Callable[[torch.Tensor], Result]
+
+
+def _new_flag() -> torch.Tensor:
+    return torch.zeros(1, dtype=torch.int64, device="cpu")
+
+
+def _run_in_worker(task: Task[Result]) -> Result:
+    return task(_new_flag())
+
+
+class Runner:
+    """Uses threads, unless ``joblib.parallel_config`` names a backend of processes or machines.
+
+    Seeds are drawn in the order that tasks are made, so no result depends on who runs them.
+    """
+
+    def __init__(self, n_jobs: int | None, verbose: bool | None, seed: int) -> None:
+        backend, configured = joblib.parallel.get_active_backend(prefer="threads")
+        self._remote = not getattr(backend, "uses_threads", False)
+        self._n_jobs = n_jobs or configured
+        self._seeds = np.random.default_rng(seed)
+        self._stop = _new_flag()
+        threads = torch.get_num_threads() if n_jobs is None else joblib.effective_n_jobs(n_jobs)
+        # Even one job gets its own thread: the main one must stay free to hear Ctrl-C.
+        self._pool = ThreadPoolExecutor(threads)
+        disable = None if verbose is None else not verbose
+        self._bar = tqdm(total=0, desc="Fitting", unit="run", leave=False, disable=disable)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stop[0] = 1
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._bar.close()
+
+    def seed(self) -> int:
+        return int(self._seeds.integers(2**62))
+
+    def run(self, tasks: Sequence[Task[Result]]) -> list[Result]:
+        self._bar.total += len(tasks)
+        self._bar.refresh()
+        results = []
+        for result in self._start(tasks):
+            results.append(result)
+            self._bar.update()
+        return results
+
+    def _start(self, tasks: Sequence[Task[Result]]) -> Iterator[Result]:
+        if self._remote:
+            parallel = joblib.Parallel(self._n_jobs or -1, return_as="generator")
+            return parallel(joblib.delayed(_run_in_worker)(task) for task in tasks)
+        return self._pool.map(lambda task: task(self._stop), tasks)

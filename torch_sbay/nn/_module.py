@@ -1,0 +1,31 @@
+"""Behaviour that the layers share."""
+
+from collections.abc import Callable
+from typing import Self
+
+import torch
+from torch import Tensor
+
+
+class Scriptable(torch.nn.Module):
+    """Keeps the methods in ``_exported`` when scripted, with no use of torch.jit before then."""
+
+    _exported: tuple[str, ...] = ()
+
+    def __prepare_scriptable__(self) -> Self:
+        for name in self._exported:
+            torch.jit.export(getattr(type(self), name))
+        return self
+
+
+class KeepsPrecision(Scriptable):
+    """Its own buffers follow ``.to(device)`` but ignore ``.float()`` and ``.half()``."""
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        before = dict(self.named_buffers(recurse=False))
+        super()._apply(fn, recurse)
+        for name, exact in before.items():
+            converted = getattr(self, name)
+            if converted.dtype != exact.dtype:
+                setattr(self, name, exact.to(converted.device))
+        return self
