@@ -137,6 +137,25 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
                          effective.sum());
 }
 
+// A link that saturates hides from the linearisation how much is lost when an index shrinks to
+// nothing. This adds the curvature, along each index's scale, that makes the two losses agree.
+void Optimiser::pin_scales(const Matrix& whole, LinearProblem& problem) const {
+  const Index features = whole.cols();
+  const double loss = likelihood_->losses(activations_.f).sum();
+  for (Index k = 0; k < whole.rows(); ++k) {
+    const Vector u = activations_.u.col(k);
+    if (!(u.squaredNorm() > 1e-12)) continue;
+    Network without = network_;
+    without.first.row(k).setZero();
+    const double lost = likelihood_->losses(without.forward(x_).f).sum() - loss;
+    auto gram = problem.gram.block(k * features, k * features, features, features);
+    const Vector w = whole.row(k);
+    const double missing = 2 * lost - w.dot(gram * w);
+    const Vector scale = data_->x.transpose() * u / u.squaredNorm();  // scale'w = 1
+    if (missing > 0 && std::isfinite(missing)) gram += missing * scale * scale.transpose();
+  }
+}
+
 LinearProblem Optimiser::linearise() const {
   const Shape& shape = network_.shape;
   const Index features = data_->x.cols();
@@ -160,6 +179,7 @@ LinearProblem Optimiser::linearise() const {
                         shape.indices};
   Matrix whole = Matrix::Zero(shape.indices, features);
   whole(Eigen::all, precision_.active) = network_.first;
+  if (shape.hidden > 0 && TUNE(pin, 1) > 0) pin_scales(whole, problem);
   problem.rhs += problem.gram * VectorView(whole.data(), size);
   return problem;
 }

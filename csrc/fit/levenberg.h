@@ -42,6 +42,7 @@ class Optimiser {
   // Factors gram + factor * prior precision, beside `extra` columns.
   bool factor(const Matrix& equations, double factor, const Matrix& extra, Padded& system) const;
   void update_variances(const Matrix& equations, Learn learn);
+  void pin_scales(const Matrix& whole, LinearProblem& problem) const;
 
   const Data* data_;
   Likelihood* likelihood_;

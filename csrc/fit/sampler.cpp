@@ -189,7 +189,7 @@ Index Sampler::draw_length(const Block& block) {
 
 double Sampler::log_prior(Index b, const Support& support) {
   find_runs(blocks_[b], support, runs_);
-  return priors_[b].log_probability(runs_);
+  return priors_[b].log_probability(runs_, support.slabs[b]);
 }
 
 }  // namespace sbay::fit

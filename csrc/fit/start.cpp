@@ -66,6 +66,52 @@ Matrix curved_directions(const Matrix& x, const Matrix& residual, const Matrix& 
   return Spectrum(curvature).vectors * whiten;
 }
 
+// Projection pursuit: the mix of the rows of `whiten` along which a step function explains the
+// most. It finds links that wave, which have neither a trend nor a curvature.
+Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& whiten,
+                         Random& random) {
+  constexpr Index kEnoughRows = 2000;
+  constexpr int kTries = 400;
+  const Index stride = ceil_div(x.rows(), kEnoughRows);
+  const auto rows = Eigen::seq(0, x.rows() - 1, stride);
+  const Matrix scores = whiten * Matrix(x(rows, Eigen::all).transpose());
+  const Matrix values = target(rows, Eigen::all);
+  const Index bins = std::clamp<Index>(values.rows() / 30, 4, 32);
+  Vector best = Vector::Unit(whiten.rows(), 0);
+  double most = 0;
+  for (int attempt = 0; attempt < kTries; ++attempt) {
+    // Anywhere at first, then ever closer to the best so far.
+    const double reach = attempt < 0.7 * kTries ? 1e3 : 0.5 * (kTries - attempt) / kTries;
+    const Vector noise = Vector::NullaryExpr(best.size(), [&] { return random.normal(); });
+    const Vector mix = (best + reach * noise).normalized();
+    const Vector u = scores.transpose() * mix;
+    Matrix sums = Matrix::Zero(bins, values.cols());
+    Vector counts = Vector::Ones(bins);
+    for (Index i = 0; i < u.size(); ++i) {
+      const auto bin = static_cast<Index>(std::clamp((u[i] + 2.4) / 4.8 * bins, 0.0, bins - 1.0));
+      for (Index c = 0; c < values.cols(); ++c) sums(bin, c) += values(i, c);
+      ++counts[bin];
+    }
+    const double explained = sums.rowwise().squaredNorm().cwiseQuotient(counts).sum();
+    if (explained > most) {
+      most = explained;
+      best = mix;
+    }
+  }
+  return best.transpose() * whiten;
+}
+
+// Spreads steep units evenly along the first index, so that they can follow a wave.
+void tile_units(Network& network) {
+  const Shape& shape = network.shape;
+  const double slope = shape.hidden / 4.0;
+  for (Index h = 0; h < shape.hidden; ++h) {
+    network.head.segment(h * shape.indices, shape.indices) *= 0.1;
+    network.head[h * shape.indices] = slope;
+    network.head[shape.c_at() + h] = h + 0.5 - shape.hidden / 2.0;
+  }
+}
+
 // `leading` gives the first indices; random mixes of the rows of `mixed` give the rest.
 Start make_start(const Data& data, const Likelihood& likelihood, const Shape& shape,
                  const Matrix& leading, const Matrix& mixed, double effective, Random& random) {
@@ -122,10 +168,11 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   };
   std::vector<Start> starts{start(linear, ridge.effective)};
   if (shape.hidden == 0) return starts;
-  for (const Index rank : {Index{4}, std::clamp<Index>(x.rows() / 25, 8, 30)}) {
-    const Matrix whiten = whitener(components, lesser(rank, x.cols()), x.rows());
-    starts.push_back(start(curved_directions(x, target - fitted, whiten), rank / 2.0));
-  }
+  const Index rank = lesser(x.cols(), std::clamp<Index>(x.rows() / 25, 4, 30));
+  const Matrix residual = target - fitted;
+  starts.push_back(start(curved_directions(x, residual, whitener(components, rank, x.rows())), rank / 2.0));
+  starts.push_back(start(pursued_direction(x, residual, mixed, random), TUNE(ppeff, 1)));
+  tile_units(starts.back().network);
   return starts;
 }
 

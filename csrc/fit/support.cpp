@@ -77,14 +77,12 @@ Matrix Precision::times(const Matrix& weights) const {
 
 SupportPrior::SupportPrior(const Block& block) : log_run_(block.size + 1, 0) {
   if (!block.curve) return;
-  const double kMedianLength = TUNE(median, 0.12);  // of the domain
-  const double kLogSpread = TUNE(spread, 0.9);
-  const double kOddsOfAnotherRun = TUNE(odds, 0.5);
-  const double median = greater(1.0, kMedianLength * static_cast<double>(block.size));
+  const double kMeanLength = TUNE(median, 0.135);  // of the domain
+  const double kOddsOfAnotherRun = 0.25;
+  const double mean = greater(1.0, kMeanLength * static_cast<double>(block.size));
   double total = 0;
   for (Index length = 1; length <= block.size; ++length) {
-    const double z = std::log(length / median) / kLogSpread;
-    log_run_[length] = -0.5 * z * z - std::log(length);
+    log_run_[length] = std::log(length) - 2 * length / mean;
     total += std::exp(log_run_[length]);
   }
   for (Index length = 1; length <= block.size; ++length) {
@@ -92,8 +90,9 @@ SupportPrior::SupportPrior(const Block& block) : log_run_(block.size + 1, 0) {
   }
 }
 
-double SupportPrior::log_probability(const std::vector<Run>& runs) const {
-  double sum = 0;
+double SupportPrior::log_probability(const std::vector<Run>& runs, const Slab& slab) const {
+  constexpr double kLogOddsOfTaper = 1;
+  double sum = slab.tapered ? kLogOddsOfTaper : 0;
   double count = 0;  // the runs could have been drawn in any order
   for (const Run& run : runs) sum += log_run_[run.end - run.start] + std::log(++count);
   return sum;

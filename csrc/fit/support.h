@@ -27,7 +27,7 @@ struct Block {
 // As fractions of the domain, so that the prior does not depend on the number of splines.
 inline constexpr std::array kCorrelationLengths{0.0, 0.03, 0.15, 1.0, 6.0};
 
-// A block's hyperparameters. Each is uniform over its range.
+// A block's hyperparameters. The variance and the smoothness are uniform over their ranges.
 struct Slab {
   double log_variance = 0;
   Index smoothness = 0;  // an index of kCorrelationLengths
@@ -75,13 +75,13 @@ struct Precision {
 };
 
 // The prior on the indicators. Runs are few (geometric in number), lie anywhere, and have
-// log-normal lengths. A covariate is in with probability one half.
+// gamma-distributed lengths. A covariate is in with probability one half.
 class SupportPrior {
  public:
   explicit SupportPrior(const Block& block);
 
   // Up to a constant.
-  double log_probability(const std::vector<Run>& runs) const;
+  double log_probability(const std::vector<Run>& runs, const Slab& slab) const;
 
  private:
   std::vector<double> log_run_;  // by length

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy.interpolate import BSpline
 
 from ..nn import BSplineProjection
 from ._arrays import Array, snapped
@@ -34,10 +35,22 @@ class Basis:
     def size(self) -> int:
         return len(self.knots) - self.degree - 1
 
+    def _steps(self) -> Array:
+        """The knots in units of their spacing, free of the grid's rounding."""
+        return np.clip(np.arange(-self.degree, self.size + 1.0), 0, self.size - self.degree)
+
     def integrals(self) -> Array:
         """Of each spline, over the domain rescaled to [0, 1]."""
-        order = self.degree + 1
-        return (self.knots[order:] - self.knots[:-order]) / (order * np.ptp(self.knots))
+        order, steps = self.degree + 1, self._steps()
+        return (steps[order:] - steps[:-order]) / (order * steps[-1])
+
+    def gram(self) -> Array:
+        """The integrals of the splines' products, up to a factor."""
+        nodes, weights = np.polynomial.legendre.leggauss(self.degree + 1)
+        spans = np.arange(self.size - self.degree)
+        points = (spans[:, None] + (nodes + 1) / 2).ravel()
+        values = BSpline.design_matrix(points, self._steps(), self.degree)
+        return (values.T @ (values * np.tile(weights, len(spans))[:, None])).toarray()
 
     def cell_edges(self) -> Array:
         """``[size + 1]``: each spline's cell lies around its Greville point."""

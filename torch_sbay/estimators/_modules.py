@@ -1,7 +1,7 @@
 """The parts of a fitted model, as scriptable modules. They compute in float64."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ class Ensemble:
     weights: list[Array]  # for each layer, [M, inputs, outputs]
     biases: list[Array]  # for each layer, [M, outputs]
     activations: list[str]  # for each layer: "none", "tanh" or "relu"
+
+    def after(self, matrix: Array) -> "Ensemble":
+        """The ensemble that does to x what this one does to ``x @ matrix``."""
+        weights = [matrix @ weight for weight in self.weights[:1]] + self.weights[1:]
+        return replace(self, skip=matrix @ self.skip, weights=weights)
 
     def __call__(self, x: Array) -> Array:
         module = EnsembleModule(self)

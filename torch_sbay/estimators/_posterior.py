@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from sklearn.exceptions import ConvergenceWarning
 
-from ._arrays import Array
+from ._arrays import Array, snapped
 from ._chains import Chain, ChainTask, Effort, Members, Structure, combine
+from ._denoise import denoiser
 from ._design import Design
 from ._effect import summarize_effect
 from ._problem import Problem, Solution
@@ -57,7 +58,9 @@ class _Search:
     """Runs chains on one set of features."""
 
     def __init__(self, problem: Problem, runner: Runner, design: Design, x: Array) -> None:
-        self.problem, self.runner, self.design, self.x = problem, runner, design, x
+        self.problem, self.runner, self.design = problem, runner, design
+        self.denoiser = denoiser(design, x)
+        self.x = snapped(x @ self.denoiser, 26)
         self.held_out_rows = np.concatenate([test for _, test in problem.folds])
         self.weights = problem.weights
 
@@ -138,7 +141,7 @@ def _choose_resolution(
         if not problem.has_signal(search.x):
             return search, None
         (trial,) = search.try_out([linear])
-        if best is None or trial.beats(best[1], T("jerr", 1.5)):
+        if best is None or trial.beats(best[1], T("jerr", 2.5)):
             best = search, trial
         elif settings.n_basis is None:
             break
@@ -177,10 +180,12 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
             break
         trials += search.try_out([structure])
     # The regions come from the simplest structure that no other clearly beats.
-    best = min(trials, key=lambda trial: trial.losses.sum())
-    lead = next(trial for trial in trials if not best.beats(trial, T("leaderr", 1.0))).structure
-    if not best.beats(constant):
-        lead = linear
+    leader = linear_trial
+    for trial in trials[1:]:
+        errors = T("leaderr", 2.0) if leader.structure.hidden else T("linerr", 0.5)
+        if trial.beats(leader, errors) and trial.beats(constant, 2.0):
+            leader = trial
+    lead = leader.structure
 
     names = [(_CONSTANT, "dense")] + [(t.structure, kind) for t in trials for kind in ("dense", "sparse")]
     outputs = [constant.dense] + [f for trial in trials for f in (trial.dense, trial.sparse)]
@@ -214,7 +219,7 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
     single = lead.indices == 1 and problem.response.n_outputs == 1
     return Solution(
         search.design,
-        ensemble,
+        ensemble.after(search.denoiser),
         supports.mean(0),
         supports,
         search.held_out_rows,

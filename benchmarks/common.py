@@ -1,0 +1,118 @@
+"""What the benchmarks share: the data folder, the PLS baseline, tables and targets."""
+
+import argparse
+import platform
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+from sklearn.exceptions import ConvergenceWarning
+
+import torch_sbay  # noqa: F401  (registers the operators)
+
+warnings.filterwarnings("ignore", category=ConvergenceWarning)
+
+# The nine regression tasks: file, target, and the column that groups the rows.
+REAL_TASKS = [
+    ("tecator", "water", None),
+    ("tecator", "fat", None),
+    ("tecator", "protein", None),
+    ("tablets", "assay", None),
+    ("diesel", "bp50", None),
+    ("ludb_beats", "qrs_ms", "subject"),
+    ("bike", "next_week", None),
+    ("household_power", "next_day_kwh", None),
+    ("medfly", "eggs_remaining", None),
+]
+
+
+class Table(NamedTuple):
+    """A public data set: other columns, then `split`, then the curves."""
+
+    others: pd.DataFrame
+    curves: pd.DataFrame
+    test: np.ndarray
+
+    @property
+    def grid(self) -> np.ndarray:
+        return self.curves.columns.astype(float).to_numpy()
+
+
+def read_table(folder: Path, name: str, target: str | None = None) -> Table:
+    table = pd.read_csv(folder / f"{name}.csv")
+    if target is not None:
+        table = table.dropna(subset=target).reset_index(drop=True)
+    start = table.columns.get_loc("split") + 1
+    return Table(table.iloc[:, :start], table.iloc[:, start:], (table["split"] == "test").to_numpy())
+
+
+def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = False, **counts: int) -> Any:
+    """Parses the command line, and prints the hardware."""
+    parser = argparse.ArgumentParser(description=doc)
+    if names := list(parts):
+        parser.add_argument("--only", nargs="+", choices=names, default=names)
+    text = "the folder of public data sets that docs/benchmarks.md describes"
+    parser.add_argument("--data", type=Path, required=data, help=text)
+    for name, default in counts.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    args = parser.parse_args()
+    if args.data is not None and not (args.data / "tecator.csv").exists():
+        parser.error(f"--data is {args.data}, which has no tecator.csv. Pass {text}.")
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    cpu = next((x.split(": ")[1] for x in lines if x.startswith("model name")), platform.machine())
+    print(f"{cpu}; {torch.get_num_threads()} threads; {torch.ops.sbay._cpu_isa()}; torch {torch.__version__}")
+    return args
+
+
+def rmse(truth: Any, prediction: Any) -> float:
+    return float(np.sqrt(np.mean((np.asarray(truth) - np.ravel(prediction)) ** 2)))
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|" + "---|" * len(names))
+
+
+def row(*cells: Any) -> None:
+    texts = [f"{cell:.{3 if abs(cell) < 100 else 0}f}" if isinstance(cell, float) else str(cell) for cell in cells]
+    print("| " + " | ".join(texts) + " |", flush=True)
+
+
+def target(what: str, value: float, low: float = -np.inf, high: float = np.inf) -> None:
+    bounds = " and ".join(f"{sign} {b:g}" for sign, b in [(">=", low), ("<=", high)] if np.isfinite(b))
+    print(f"{'met   ' if low <= value <= high else 'MISSED'} {what}: {value:.3f} (target {bounds})", flush=True)
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def race(runners: Mapping[str, Callable[[], Any]], repeats: int = 9, least: float = 0.03) -> dict[str, float]:
+    """Median seconds for one call of each. They take turns, so that drift hits all alike."""
+    calls = {}
+    for name, run in runners.items():
+        run()
+        calls[name] = max(1, int(least / timed(run)[0]))
+    times: dict[str, list[float]] = {name: [] for name in runners}
+    for _ in range(repeats):
+        for name, run in runners.items():
+            start = time.perf_counter()
+            for _ in range(calls[name]):
+                run()
+            times[name].append((time.perf_counter() - start) / calls[name])
+    return {name: float(np.median(values)) for name, values in times.items()}
+
+
+def calibration_error(probabilities: Sequence[np.ndarray], truths: Sequence[np.ndarray]) -> float:
+    """The expected calibration error, in ten equal bins."""
+    p, truth = np.concatenate(probabilities), np.concatenate(truths)
+    return float(np.abs(np.bincount(np.minimum((p * 10).astype(int), 9), p - truth)).sum() / len(p))

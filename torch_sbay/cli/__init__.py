@@ -1,0 +1,87 @@
+"""The ``sbay`` command."""
+
+import argparse
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._library import __version__, has_cuda
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _complain("error", f"{message}. See `{self.prog} --help`.")
+        raise SystemExit(2)
+
+
+def _complain(kind: str, message: object, *_: Any, **__: Any) -> None:
+    print(f"sbay: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _add_file(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="CSV, TSV or xlsx, with the grid as headers")
+    parser.add_argument("--targets", metavar="FILE", help="a second file of columns, joined by id")
+    parser.add_argument("--id", dest="id_column", metavar="NAME", help="the column of sample ids")
+    group = parser.add_argument_group("reading the file (detected unless given)")
+    group.add_argument("--sep", help="the character between cells")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument("--encoding", help="e.g. cp1250")
+    group.add_argument("--sheet", help="the name of a workbook's sheet")
+    group.add_argument("--layout", choices=["rows", "columns"], help="which hold the curves")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="sbay", description="Predict from curves, and find the stretch that matters.")
+    build = "with CUDA kernels" if has_cuda else "CPU only"
+    parser.add_argument("--version", action="version", version=f"sbay {__version__} ({build})")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    fit = commands.add_parser("fit", help="fit a model to a file, and draw it")
+    _add_file(fit)
+    fit.add_argument("--target", required=True, metavar="NAME", help="the column to predict")
+    fit.add_argument("--out", required=True, metavar="MODEL", help="where to save the model")
+    fit.add_argument("--plot", metavar="PICTURE", help="where to draw it (default: MODEL as .png)")
+    fit.add_argument("--xlabel", help="the picture's name for the grid, e.g. 'wavelength (nm)'")
+    fit.add_argument("--task", choices=["regression", "classification"], help="default: from the target")
+    fit.add_argument("--split", metavar="NAME", help="a column of train and test (default: split)")
+    fit.add_argument("--groups", metavar="NAME", help="a column whose equal rows are held out together")
+    fit.add_argument("--covariates", nargs="+", default=[], metavar="NAME", help="columns to fit beside the curves")
+    fit.add_argument("--method", choices=["posterior", "map"], default="posterior")
+    fit.add_argument("--loss", choices=["gaussian", "student_t", "poisson"], default="gaussian")
+    fit.add_argument("--n-basis", type=int, metavar="J", help="the number of splines (default: chosen)")
+    fit.add_argument("--n-chains", type=int, default=4, metavar="N", help="raise it if the chains disagree")
+    fit.add_argument("--n-rounds", type=int, default=10, metavar="N", help="the length of each chain")
+    fit.add_argument("--seed", type=int, default=0)
+
+    predict = commands.add_parser("predict", help="write predictions as CSV on standard output")
+    predict.add_argument("model", metavar="MODEL")
+    _add_file(predict)
+    predict.add_argument("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
+
+    demo = commands.add_parser("demo", help="fit the water content of the Tecator spectra")
+    demo.add_argument("--plot", default="tecator.png", metavar="PICTURE")
+    demo.add_argument("--method", choices=["posterior", "map"], default="posterior")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            importlib.import_module(f".{args.command}", __name__).run(args)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        _complain("error", "interrupted")
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        expected = isinstance(error, ValueError | TypeError | OSError | ImportError | FloatingPointError)
+        _complain("error", error if expected else f"{type(error).__name__}: {error}")
+        return 1
+    return 0

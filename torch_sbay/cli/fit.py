@@ -1,0 +1,155 @@
+"""``sbay fit``"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import GroupShuffleSplit, train_test_split
+
+from .._baseline import PLSBaseline
+from .._checks import listed
+from .._files import check_destination
+from ..estimators import SBayClassifier, SBayRegressor
+from ..estimators._arrays import Array
+from ..estimators._summary import aligned, describe_error, printable
+from ..io import CurveTable
+from ..io._reader import match_name
+from ..plot import check_picture_path
+from ._table import model_inputs, read_table
+
+_TRAINING = ["train", "training", "cal", "calibration"]
+_VALIDATION = ["val", "valid", "validation"]
+_TEST = ["test", "testing"]
+_HELD_OUT_SHARE = 0.2
+_LEAST_FOR_HOLDING_OUT = 10
+
+
+def _check_outputs(args: argparse.Namespace) -> Path:
+    """Before the fit, so that no work is lost, and no input either."""
+    model = check_destination(args.out)
+    picture = Path(args.plot) if args.plot else Path(args.out).with_suffix(".png")
+    check_picture_path(picture)
+    taken = [Path(path) for path in (args.file, args.targets) if path]
+    for flag, path in [("--out", model), ("--plot", picture.resolve())]:
+        if any(path == other.resolve() or (path.exists() and other.exists() and path.samefile(other)) for other in taken):
+            raise ValueError(f"{flag} is {path}, which this command also reads or writes. Use another name.")
+        taken.append(path)
+    return picture
+
+
+def _read_target(table: CurveTable, name: str, task: str | None, loss: str) -> tuple[Array, Array, str]:
+    """The target, the rows that have one, and the task."""
+    known = table.columns[name].notna().to_numpy()
+    numbers, text = table.numbers(name), table.text[name].to_numpy()
+    is_number = np.isfinite(numbers)
+    if known.sum() < 3:
+        raise ValueError(f"The target {name!r} has {known.sum()} value(s). Pass at least 3.")
+    if task is None:
+        values = np.unique(numbers[is_number])
+        whole = bool((values == values.round()).all())
+        few = len(values) == 2 or (whole and 2 < len(values) <= min(10, known.sum() / 5) and np.ptp(values) < 2 * len(values))
+        # A few words among many different numbers are typing slips, not classes.
+        is_class = (few and loss == "gaussian") or is_number.sum() < known.sum() / 2
+        task = "classification" if is_class else "regression"
+    if task == "classification":
+        if is_number[known].all():  # "1" and "1.0" are one class
+            text = np.array([f"{value:.15g}" for value in numbers], object)
+        return text, known, task
+    if (known & ~is_number).any():
+        row = (known & ~is_number).argmax()
+        raise ValueError(
+            f"The target {name!r} is {text[row]!r} in {table.places[row]}, which is not a number. "
+            "Correct it, or pass --task classification."
+        )
+    return numbers, known, task
+
+
+def _rows_marked_test(table: CurveTable, column: str, known: Array) -> Array:
+    marks = table.text[column].str.lower().to_numpy()
+    if (strange := known & ~np.isin(marks, _TRAINING + _VALIDATION + _TEST)).any():
+        row = strange.argmax()
+        raise ValueError(f"Column {column!r} is {marks[row]!r} in {table.places[row]}. Use train, validation or test.")
+    test = known & np.isin(marks, _TEST)
+    return test if test.any() else known & np.isin(marks, _VALIDATION)
+
+
+def _random_test_rows(known: Array, y: Array, groups: Array | None, task: str, seed: int) -> Array:
+    rows = np.flatnonzero(known)
+    if groups is not None:
+        splitter = GroupShuffleSplit(1, test_size=_HELD_OUT_SHARE, random_state=seed)
+        chosen = rows[next(splitter.split(rows, groups=groups[rows]))[1]]
+    else:
+        counts = pd.Series(y[rows]).value_counts()
+        stratify = task == "classification" and counts.min() > 1 and len(counts) <= _HELD_OUT_SHARE * len(rows)
+        chosen = train_test_split(rows, test_size=_HELD_OUT_SHARE, random_state=seed, stratify=y[rows] if stratify else None)[1]
+    return np.isin(np.arange(len(known)), chosen)
+
+
+def _compare(model: Any, table: CurveTable, covariates: dict[str, str], y: Array, groups: Array | None, train: Array, test: Array) -> list[str]:
+    columns = [*table.curves.values()]
+    if covariates:
+        columns.append(pd.get_dummies(table.columns[list(covariates)]).to_numpy(float))
+    joined, X = np.hstack(columns), model_inputs(table, covariates, test)
+    classes = getattr(model, "classes_", None)
+    response = y[train] if classes is None else (y[train, None] == classes).astype(float)
+    pls = PLSBaseline().fit(joined[train], response, None if groups is None else groups[train])
+    predictions = [model.predict(X, grid=table.grids), pls.predict(joined[test])]
+    if classes is None:
+        errors = [describe_error("gaussian", y[test], predicted) for predicted in predictions]
+    else:
+        errors = [f"accuracy {np.mean(found == y[test]):.3f}" for found in (predictions[0], classes[predictions[1].argmax(1)])]
+    return aligned([("sbay", errors[0]), (f"PLS ({pls.n_components_} components)", errors[1])])
+
+
+def _estimator(args: argparse.Namespace, task: str, table: CurveTable, covariates: dict[str, str]) -> Any:
+    common = {"covariates": list(covariates), "n_basis": args.n_basis, "n_chains": args.n_chains, "n_rounds": args.n_rounds, "random_state": args.seed}
+    if task == "regression":
+        return SBayRegressor(table.grids, method=args.method, loss=args.loss, **common)
+    if (args.method, args.loss) != ("posterior", "gaussian"):
+        raise ValueError("--method and --loss serve regression, but the target holds classes. Drop them, or pass --task regression.")
+    return SBayClassifier(table.grids, **common)
+
+
+def run(args: argparse.Namespace) -> None:
+    picture = _check_outputs(args)
+    table = read_table(args, args.target)
+    target = table.column(args.target, "--target")
+    y, known, task = _read_target(table, target, args.task, args.loss)
+    covariates = {name: name for name in (table.column(name, "--covariates") for name in args.covariates)}
+    if target in covariates:
+        raise ValueError(f"--covariates holds the target, {target!r}. Leave it out.")
+    group_column = args.groups and table.column(args.groups, "--groups")
+    groups = table.text[group_column].to_numpy() if group_column else None
+    split = table.column(args.split, "--split") if args.split else next(iter(match_name("split", table.columns)), None)
+    if split is not None:
+        test = _rows_marked_test(table, split, known)
+    elif known.sum() >= _LEAST_FOR_HOLDING_OUT:
+        test = _random_test_rows(known, y, groups, task, args.seed)
+    else:
+        test = np.zeros(len(table), bool)
+
+    roles = {"ids": [table.id_column], "split": [split], "groups": [group_column], "covariates": list(covariates)}
+    used = {target, *(name for names in roles.values() for name in names)}
+    roles["ignored columns"] = [name for name in table.columns if name not in used]
+    understood = [*table.describe(), f"target: {target!r} ({task})"]
+    if not known.all():
+        understood.append(f"left out {(~known).sum()} rows that have no target")
+    understood += [f"{role}: {listed(names, 20)}" for role, names in roles.items() if any(names)]
+    print(f"Read {printable(args.file)}", *(f"  {printable(line)}" for line in understood), sep="\n", flush=True)
+
+    def fit(rows: Array) -> Any:
+        X = model_inputs(table, covariates, rows)
+        return _estimator(args, task, table, covariates).fit(X, y[rows], groups=None if groups is None else groups[rows])
+
+    train = known & ~test
+    model = fit(train)
+    if test.any():
+        how = f"as column {split!r} says" if split else "at random; the saved model is refitted on all rows"
+        print(f"\nHeld-out error on {test.sum()} rows ({how})", *_compare(model, table, covariates, y, groups, train, test), sep="\n", flush=True)
+        if split is None:
+            model = fit(known)
+    model.save(args.out)
+    model.plot(picture, xlabel=args.xlabel)
+    print(f"\n{model.summary()}\n\nWrote {printable(args.out)} and {printable(picture)}")

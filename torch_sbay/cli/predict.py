@@ -1,0 +1,46 @@
+"""``sbay predict``"""
+
+import argparse
+import csv
+import sys
+from typing import Any
+
+import numpy as np
+
+from ..estimators import SBayClassifier, SBayRegressor, load
+from ..io import spreadsheet_text
+from ..io._reader import match_name
+from ._table import model_inputs, read_table
+
+
+def _results(model: Any, X: Any, grid: Any, level: float) -> dict[str, Any]:
+    if isinstance(model, SBayClassifier):
+        probabilities = model.predict_proba(X, grid)
+        labels = [spreadsheet_text(str(label)) for label in model.classes_[probabilities.argmax(1)]]
+        by_class = zip(model.classes_, probabilities.T, strict=True)
+        return {"prediction": labels} | {f"probability_{label}": values for label, values in by_class}
+    prediction = model.predict(X, grid)
+    if not isinstance(model, SBayRegressor):
+        return {"risk": prediction}
+    bounds = np.moveaxis(model.predict_interval(X, level, grid), -1, 0)
+    parts = dict(zip(["prediction", "lower", "upper"], [prediction, *bounds], strict=True))
+    if prediction.ndim == 1:
+        return parts
+    return {f"{name}_{i + 1}": values[:, i] for i in range(prediction.shape[1]) for name, values in parts.items()}
+
+
+def run(args: argparse.Namespace) -> None:
+    model = load(args.model)
+    table = read_table(args)
+    schema = model._model().solution.design.schema
+    for spec in schema.curves:  # the file may spell a curve's name in another case
+        for name in match_name(spec.name, table.curves)[:1]:
+            table.curves[spec.name], table.grids[spec.name] = table.curves.pop(name), table.grids.pop(name)
+    covariates = {spec.name: table.column(spec.name, "The model's covariate") for spec in schema.covariates}
+    X = model_inputs(table, covariates, np.ones(len(table), bool))
+    results = _results(model, X, table.grids, args.level)
+    ids = {"row": range(1, len(table) + 1)} if table.ids is None else {"id": map(spreadsheet_text, table.ids)}
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([*ids, *results])
+    for row in zip(*ids.values(), *results.values(), strict=True):
+        writer.writerow(f"{cell:.12g}" if isinstance(cell, float) else cell for cell in row)

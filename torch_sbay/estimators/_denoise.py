@@ -1,0 +1,33 @@
+"""Regression calibration: takes measurement noise out of the features before regions are sought.
+
+Noise weakens the curves' fine detail more than their broad shape. The best predictor from noisy
+curves is therefore wider than the true coefficient function, and so would be the regions.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ._arrays import Array, snapped
+from ._design import Design
+import os
+
+# The weakest directions of variation may be rough signal rather than noise. The data cannot say
+# which, so only this share of them is treated as noise.
+_NOISE_SHARE = float(os.environ.get("T_kap", 0.7))
+
+
+def denoiser(design: Design, x: Array) -> Array:
+    """The matrix M for which ``x @ M`` estimates the features of the noise-free curves."""
+    matrix = np.eye(x.shape[1])
+    for basis, block in zip(design.bases, design.blocks(), strict=False):
+        (columns,) = np.nonzero((design.kept >= block.start) & (design.kept < block.stop))
+        if len(columns) < 2:
+            continue
+        splines, integrals = design.kept[columns] - block.start, basis.integrals()
+        white = (basis.gram() / np.outer(integrals, integrals))[np.ix_(splines, splines)]
+        variances, directions = eigh(x[:, columns].T @ x[:, columns], white)
+        floor = np.quantile(variances, 0.1)
+        if floor > 1e-12 * variances[-1]:
+            noise = _NOISE_SHARE * floor / np.maximum(variances, floor)
+            matrix[np.ix_(columns, columns)] -= (directions * noise) @ directions.T @ white
+    return snapped(matrix, 30)

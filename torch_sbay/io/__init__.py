@@ -1,0 +1,6 @@
+"""Reading curves from the files that people have, and writing results that stay text."""
+
+from ._reader import CurveTable, read_curves
+from ._writer import spreadsheet_text
+
+__all__ = ["CurveTable", "read_curves", "spreadsheet_text"]
