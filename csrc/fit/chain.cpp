@@ -1,5 +1,4 @@
 #include "fit/chain.h"
-#include "fit/tune.h"
 
 #include <algorithm>
 #include <optional>
@@ -11,8 +10,16 @@ namespace {
 
 // The head and the noise are held at their estimates, which makes the linearised likelihood
 // somewhat too sharp.
-#define kTempering TUNE(temper, 1.2)
-#define kSettled TUNE(settled, 0.05)
+constexpr double kTempering = 1.2;
+constexpr double kSettled = 0.05;    // nats that a step must gain to count
+constexpr double kClearlyBetter = 3;  // nats by which a later start must win
+constexpr double kStartingHeat = 4;
+
+// The most Levenberg-Marquardt steps in each stage.
+constexpr int kTrialSteps = 6;
+constexpr int kStepsBeforeTuning = 10;
+constexpr int kStepsAfterTuning = 20;
+constexpr int kRefitSteps = 6;
 
 // Steps until the objective settles. Every second step re-estimates the variances.
 void descend(Optimiser& optimiser, int steps, Learn learn, const StopFlag& stop) {
@@ -27,29 +34,29 @@ Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape
   const Matrix constant = likelihood.intercept().transpose().replicate(data.x.rows(), 1);
   likelihood.calibrate(constant, {}, 0);
   const std::vector<Start> starts = starting_points(data, likelihood, shape, random);
-  // A linear fit first gives the noise its scale; too much of it would flatten the hidden units.
+  // The variances stay fixed at first: learned too early, they would flatten the hidden units.
   std::optional<Optimiser> best;
   for (const Start& start : starts) {
     Optimiser candidate(data, likelihood, start.network, start.support);
-    descend(candidate, TUNE(warm, 6), Learn::kNothing, stop);
-    if (!best || candidate.objective() < best->objective() - TUNE(margin, 3)) best = std::move(candidate);
+    descend(candidate, kTrialSteps, Learn::kNothing, stop);
+    if (!best || candidate.objective() < best->objective() - kClearlyBetter) best = std::move(candidate);
   }
   Optimiser optimiser = std::move(best).value();
   const auto learn = [&](int steps) {
     for (int step = 0; step < 2; ++step) optimiser.step(Learn::kHeadAndNoise);
     descend(optimiser, steps, Learn::kAll, stop);
   };
-  learn(TUNE(dense1, 10));
+  learn(kStepsBeforeTuning);
   Support support = optimiser.support();
-  if (TUNE(retune, 1) > 0) tune_slabs(optimiser.linearise(), data.blocks, support);
+  tune_slabs(optimiser.linearise(), data.blocks, support);
   optimiser.restart(support, Matrix(optimiser.network().first));
-  learn(TUNE(dense2, 20));
+  learn(kStepsAfterTuning);
   return optimiser;
 }
 
 // A move factors a matrix as large as the support, so large supports get fewer.
 Index moves_for(Index moves, Index parameters) {
-  const double cost = std::clamp(std::pow(parameters / TUNE(small, 30.0), 2), 1.0, TUNE(cut, 10.0));
+  const double cost = std::clamp(std::pow(parameters / 30.0, 2), 1.0, 10.0);
   return ceil_div(static_cast<Index>(moves / cost) + 1, kDrawsPerRound);
 }
 
@@ -82,7 +89,7 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
     for (Index draw = 0; draw < kDrawsPerRound; ++draw) {
       // Burn-in rounds start hot, so that chains leave the dense fit by different ways.
       const double heat =
-          round < 0 ? std::pow(TUNE(heat, 4), greater(0.0, 1 - 1.5 * draw / kDrawsPerRound)) : 1;
+          round < 0 ? std::pow(kStartingHeat, greater(0.0, 1 - 1.5 * draw / kDrawsPerRound)) : 1;
       for (Index move = 0; move < moves; ++move) {
         stop.check();
         sampler.move(heat);
@@ -95,7 +102,7 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
     if (std::isfinite(conditional.condition(sampler.support()))) {
       optimiser.restart(sampler.support(), conditional.weights());
     }
-    descend(optimiser, TUNE(refit, 6), Learn::kHeadAndNoise, stop);
+    descend(optimiser, kRefitSteps, Learn::kHeadAndNoise, stop);
     if (round >= 0) keep(round + 1);
   }
   return chain;

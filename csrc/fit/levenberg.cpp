@@ -1,5 +1,4 @@
 #include "fit/levenberg.h"
-#include "fit/tune.h"
 
 #include <algorithm>
 
@@ -7,7 +6,7 @@ namespace sbay::fit {
 namespace {
 
 // The head's fixed prior variances. V and S stay at 1, which pins the scale of the indices.
-#define kUnitBiasVariance TUNE(cvar, 4)
+constexpr double kUnitBiasVariance = 4;
 constexpr double kOutputBiasVariance = 100;
 
 }  // namespace
@@ -118,7 +117,7 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   const Index a_size = shape.b_at() - shape.a_at();
   output_variance_ *=
       ratio(penalty.segment(a_at, a_size).sum(), effective.segment(a_at, a_size).sum());
-  output_variance_ = std::clamp(output_variance_, TUNE(amin, 1e-3), 1e3);
+  output_variance_ = std::clamp(output_variance_, 1e-3, 1e3);
   if (learn == Learn::kAll) {
     Matrix sums = Matrix::Zero(std::ssize(data_->blocks), 2);
     for (Index i = 0; i < n_first; ++i) {
@@ -133,7 +132,7 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
     precision_.assign(data_->blocks, support_);
   }
   likelihood_->calibrate(activations_.f,
-                         shape.hidden > 0 && TUNE(hetero, 1) > 0 ? network_.steepness(activations_) : Matrix(),
+                         shape.hidden > 0 ? network_.steepness(activations_) : Matrix(),
                          effective.sum());
 }
 
@@ -179,7 +178,7 @@ LinearProblem Optimiser::linearise() const {
                         shape.indices};
   Matrix whole = Matrix::Zero(shape.indices, features);
   whole(Eigen::all, precision_.active) = network_.first;
-  if (shape.hidden > 0 && TUNE(pin, 1) > 0) pin_scales(whole, problem);
+  if (shape.hidden > 0) pin_scales(whole, problem);
   problem.rhs += problem.gram * VectorView(whole.data(), size);
   return problem;
 }

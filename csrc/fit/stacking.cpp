@@ -1,5 +1,4 @@
 #include "fit/stacking.h"
-#include "fit/tune.h"
 
 namespace sbay::fit {
 
@@ -17,7 +16,7 @@ Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs) {
     return f;
   };
   // The entropy bonus, in nats, shares the weight among models that the data cannot tell apart.
-  const double kEntropyBonus = TUNE(entropy, 1.0);
+  constexpr double kEntropyBonus = 1.0;
   const auto objective = [&](const Vector& weights) {
     return losses(mixture(weights)).sum() + kEntropyBonus * weights.dot(Vector(weights.array().log()));
   };

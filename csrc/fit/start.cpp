@@ -1,5 +1,4 @@
 #include "fit/start.h"
-#include "fit/tune.h"
 
 #include <Eigen/Eigenvalues>
 #include <algorithm>
@@ -129,7 +128,7 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Shape& sh
   // Units of mixed steepness, each centred on a sample.
   for (Index h = 0; h < shape.hidden; ++h) {
     const Vector slope = Vector::NullaryExpr(shape.indices, normal).eval().normalized() *
-                         (TUNE(slope, 0.4) * std::pow(TUNE(range, 6), random.uniform()));
+                         (0.4 * std::pow(6, random.uniform()));
     network.head.segment(h * shape.indices, shape.indices) = slope;
     network.head[shape.c_at() + h] = -u.row(random.below(u.rows())).dot(slope);
   }
@@ -162,7 +161,8 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   const Matrix fitted = x * Matrix(ridge.weights.transpose());
   const Matrix linear =
       shape.fixed_skip() ? ridge.weights : Spectrum(gram_of(fitted)).vectors * ridge.weights;
-  const Matrix mixed = whitener(components, lesser<Index>(x.cols(), TUNE(pcs, 4)), x.rows());
+  constexpr Index kLeadingComponents = 4;
+  const Matrix mixed = whitener(components, lesser(x.cols(), kLeadingComponents), x.rows());
   const auto start = [&](const Matrix& leading, double effective) {
     return make_start(data, likelihood, shape, leading, mixed, effective, random);
   };
@@ -171,7 +171,7 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   const Index rank = lesser(x.cols(), std::clamp<Index>(x.rows() / 25, 4, 30));
   const Matrix residual = target - fitted;
   starts.push_back(start(curved_directions(x, residual, whitener(components, rank, x.rows())), rank / 2.0));
-  starts.push_back(start(pursued_direction(x, residual, mixed, random), TUNE(ppeff, 1)));
+  starts.push_back(start(pursued_direction(x, residual, mixed, random), 1));
   tile_units(starts.back().network);
   return starts;
 }

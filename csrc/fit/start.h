@@ -11,7 +11,7 @@ struct Start {
 };
 
 // The first follows the ridge solution. With hidden units, the others follow the curvature of the
-// response and the leading principal components, which find links that have no linear trend.
+// response and a projection pursuit, which find links that have no linear trend.
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
                                    const Shape& shape, Random& random);
 

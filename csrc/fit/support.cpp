@@ -1,5 +1,4 @@
 #include "fit/support.h"
-#include "fit/tune.h"
 
 #include <cmath>
 
@@ -77,8 +76,8 @@ Matrix Precision::times(const Matrix& weights) const {
 
 SupportPrior::SupportPrior(const Block& block) : log_run_(block.size + 1, 0) {
   if (!block.curve) return;
-  const double kMeanLength = TUNE(median, 0.135);  // of the domain
-  const double kOddsOfAnotherRun = 0.25;
+  constexpr double kMeanLength = 0.135;  // of the domain
+  constexpr double kOddsOfAnotherRun = 0.25;
   const double mean = greater(1.0, kMeanLength * static_cast<double>(block.size));
   double total = 0;
   for (Index length = 1; length <= block.size; ++length) {

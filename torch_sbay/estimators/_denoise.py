@@ -9,11 +9,10 @@ from scipy.linalg import eigh
 
 from ._arrays import Array, snapped
 from ._design import Design
-import os
 
 # The weakest directions of variation may be rough signal rather than noise. The data cannot say
 # which, so only this share of them is treated as noise.
-_NOISE_SHARE = float(os.environ.get("T_kap", 0.7))
+_NOISE_SHARE = 0.7
 
 
 def denoiser(design: Design, x: Array) -> Array:

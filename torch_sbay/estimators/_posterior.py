@@ -14,19 +14,16 @@ from ._design import Design
 from ._effect import summarize_effect
 from ._problem import Problem, Solution
 from ._tasks import Runner
-import os
-def T(n, v): return type(v)(os.environ.get("T_" + n, v))
 
 MAX_INDICES = 8
 MAX_FIRST_LAYER = 8000  # indices times features; its square is held in memory several times
 
 _USUAL_BASIS = 60
-_HIDDEN = T("hidden", 10)
+_HIDDEN = 10
 _CONSTANT = Structure(0, 0)
-_SHORT = Effort(burn_in=T("sburn", 1), rounds=T("srounds", 3), moves=T("smoves", 1500))
-_LONG = Effort(burn_in=T("lburn", 3), rounds=0, moves=T("lmoves", 4000))
+_SHORT = Effort(burn_in=1, rounds=3, moves=1500)
 _LEAST_SHARE = 0.02
-_MAX_PIP_ERROR = 0.1
+_MAX_PIP_ERROR = 0.15
 
 
 @dataclass
@@ -45,13 +42,13 @@ class Trial:
     structure: Structure
     dense: Array
     sparse: Array
-    losses: Array  # of the sparse members, summed within each group
+    losses: Array  # of a blend of the two, summed within each group
     chains: list[Chain]
 
-    def beats(self, other: "Trial", errors: float = 1.0) -> bool:
-        """By more than so many standard errors of the paired difference."""
+    def beats(self, other: "Trial", errors: float, nats: float = 0) -> bool:
+        """By more than so many standard errors of the paired difference, and nats."""
         gain = other.losses - self.losses
-        return bool(gain.sum() > errors * gain.std() * np.sqrt(len(gain)))
+        return bool(gain.sum() > max(nats, errors * gain.std() * np.sqrt(len(gain))))
 
 
 class _Search:
@@ -62,7 +59,6 @@ class _Search:
         self.denoiser = denoiser(design, x)
         self.x = snapped(x @ self.denoiser, 26)
         self.held_out_rows = np.concatenate([test for _, test in problem.folds])
-        self.weights = problem.weights
 
     def task(self, structure: Structure, rows: Array, effort: Effort) -> ChainTask:
         if structure.indices * self.x.shape[1] > MAX_FIRST_LAYER:
@@ -72,7 +68,7 @@ class _Search:
             )
         response = self.problem.response
         return ChainTask(
-            self.x, self.design.kept_sizes(), response.likelihood, response.y, self.weights,
+            self.x, self.design.kept_sizes(), response.likelihood, response.y, self.problem.weights,
             rows, structure, effort, self.runner.seed(),
         )  # fmt: skip
 
@@ -103,10 +99,11 @@ class _Search:
         for structure in structures:
             chains = [next(done) for _ in folds]
             sparse = self._held_out([chain.sparse for chain in chains])
-            losses = self.stack([sparse])[1][0]
+            dense = self._held_out([chain.dense for chain in chains])
+            losses = self.stack([(dense + 2 * sparse) / 3])[1][0]
             if groups is not None:
                 losses = np.bincount(np.unique(groups[self.held_out_rows], return_inverse=True)[1], losses)
-            trials.append(Trial(structure, self._held_out([c.dense for c in chains]), sparse, losses, chains))
+            trials.append(Trial(structure, dense, sparse, losses, chains))
         return trials
 
 
@@ -115,7 +112,7 @@ def _resolutions(problem: Problem, settings: PosteriorSettings) -> list[list[int
     if settings.n_basis is not None:
         return [[size] * len(problem.coverages) for size in sorted(set(settings.n_basis))]
     candidates: list[list[int]] = []
-    for limit in (T("basis", _USUAL_BASIS), 2 * _USUAL_BASIS, 4 * _USUAL_BASIS):
+    for limit in (_USUAL_BASIS, 2 * _USUAL_BASIS, 4 * _USUAL_BASIS):
         sizes = [max(settings.degree + 1, min(limit, c.resolution)) for c in problem.coverages]
         if not candidates or 1.3 * sum(candidates[-1]) < sum(sizes) <= MAX_FIRST_LAYER / MAX_INDICES:
             candidates.append(sizes)
@@ -141,18 +138,12 @@ def _choose_resolution(
         if not problem.has_signal(search.x):
             return search, None
         (trial,) = search.try_out([linear])
-        if best is None or trial.beats(best[1], T("jerr", 2.5)):
+        if best is None or trial.beats(best[1], 1.0, 3):
             best = search, trial
         elif settings.n_basis is None:
             break
     assert best is not None
     return best
-
-
-def _pip_error(chains: list[Chain]) -> float:
-    """The standard error of the PIPs across chains, at the worst tenth of the features."""
-    means = np.array([chain.supports.mean(0) for chain in chains])
-    return float(np.quantile(means.std(0, ddof=1), 0.9) / np.sqrt(len(chains)))
 
 
 def _constant_solution(search: _Search, rows: Array) -> Solution:
@@ -166,6 +157,30 @@ def _constant_solution(search: _Search, rows: Array) -> Solution:
     )  # fmt: skip
 
 
+def _leader(trials: list[Trial], constant: Trial) -> Structure:
+    """The structure that gives the regions. A further index must earn its place clearly, as one that
+    is not needed blurs them."""
+    leader = trials[0]
+    for trial in trials[1:]:
+        if trial.beats(leader, 2.0 if leader.structure.hidden else 0.5) and trial.beats(constant, 2.0):
+            leader = trial
+    return leader.structure
+
+
+def _check_agreement(chains: list[Chain], settings: PosteriorSettings) -> float:
+    """The standard error of the PIPs across chains, at the worst tenth of the features."""
+    means = np.array([chain.supports.mean(0) for chain in chains])
+    error = float(np.quantile(means.std(0, ddof=1), 0.9) / np.sqrt(len(chains)))
+    if error > _MAX_PIP_ERROR:
+        warnings.warn(
+            f"The chains disagree: some inclusion probabilities have a standard error of {error:.2f}. "
+            f"Raise n_chains (now {settings.n_chains}) or n_rounds (now {settings.n_rounds}).",
+            ConvergenceWarning,
+            stacklevel=6,
+        )
+    return error
+
+
 def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner) -> Solution:
     linear, *networks = _structures(problem, settings)
     search, linear_trial = _choose_resolution(problem, settings, runner, linear)
@@ -173,19 +188,13 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
     if linear_trial is None:
         return _constant_solution(search, rows)
 
-    constant, *trials = search.try_out([*networks[:2], _CONSTANT][::-1])
-    trials = [linear_trial, *trials[::-1]]
+    *trials, constant = search.try_out([*networks[:2], _CONSTANT])
+    trials.insert(0, linear_trial)
     for structure in networks[2:]:
-        if settings.n_indices is None and not trials[-1].beats(trials[-2], T("grow", 0.0)):
+        if settings.n_indices is None and not trials[-1].beats(trials[-2], 0.0):
             break
         trials += search.try_out([structure])
-    # The regions come from the simplest structure that no other clearly beats.
-    leader = linear_trial
-    for trial in trials[1:]:
-        errors = T("leaderr", 2.0) if leader.structure.hidden else T("linerr", 0.5)
-        if trial.beats(leader, errors) and trial.beats(constant, 2.0):
-            leader = trial
-    lead = leader.structure
+    lead = _leader(trials, constant)
 
     names = [(_CONSTANT, "dense")] + [(t.structure, kind) for t in trials for kind in ("dense", "sparse")]
     outputs = [constant.dense] + [f for trial in trials for f in (trial.dense, trial.sparse)]
@@ -194,28 +203,22 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
     weights /= weights.sum()
     shares = {name: float(weight) for name, weight in zip(names, weights, strict=True) if weight}
 
-    tasks = [search.task(lead, rows, _LONG._replace(rounds=settings.n_rounds)) for _ in range(settings.n_chains)]
+    long = Effort(burn_in=2 + settings.n_rounds // 8, rounds=settings.n_rounds, moves=4000)
+    tasks = [search.task(lead, rows, long) for _ in range(settings.n_chains)]
     for structure in dict.fromkeys(structure for structure, _ in shares if structure != lead):
-        tasks += [search.task(structure, rows, _SHORT) for _ in range(T("extra", 2) if structure.hidden else 1)]
+        tasks += [search.task(structure, rows, _SHORT) for _ in range(2 if structure.hidden else 1)]
     chains = runner.run(tasks)
     members = []
     for (structure, kind), share in shares.items():
         own = [chain for chain in chains if chain.dense.structure == structure]
-        if T("bag", 0):
-            own += next(t.chains for t in [constant, *trials] if t.structure == structure)
+        # The folds' networks come free, and their variety steadies the mean.
+        own += next(t.chains for t in [constant, *trials] if t.structure == structure)
         members += [(share / len(own), getattr(chain, kind)) for chain in own]
     ensemble = combine(members)
 
     chains = chains[: settings.n_chains]
     supports = np.concatenate([chain.supports for chain in chains])
-    error = _pip_error(chains)
-    if error > _MAX_PIP_ERROR:
-        warnings.warn(
-            f"The chains disagree: some inclusion probabilities have a standard error of {error:.2f}. "
-            f"Raise n_chains (now {settings.n_chains}) or n_rounds (now {settings.n_rounds}).",
-            ConvergenceWarning,
-            stacklevel=4,
-        )
+    error = _check_agreement(chains, settings)
     single = lead.indices == 1 and problem.response.n_outputs == 1
     return Solution(
         search.design,
