@@ -1,0 +1,85 @@
+"""Accuracy, regions and honesty on simulations. --data adds real spectra with a planted region."""
+
+import numpy as np
+import scenarios
+from common import arguments, calibration_error, header, read_table, row, target
+from scenarios import Outcome, Scenario, mean, replicate
+
+from torch_sbay import SBayRegressor
+from torch_sbay.datasets import make_simulation
+
+
+def low_snr(replicates: int) -> list[Outcome]:
+    header("beta, SNR", "RMSE", "Paper", "F1", "Paper", "Seconds")
+    everything, ratios = [], []
+    for (name, scenario), (error, f1) in zip(scenarios.LOW_SNR.items(), scenarios.PAPER_LOW_SNR.values(), strict=True):
+        found = [replicate(scenario, len(everything) + i) for i in range(replicates)]
+        everything += found
+        ratios.append(mean(found, "rmse") / error)
+        row(name, mean(found, "rmse"), error, mean(found, "f1"), f1, mean(found, "seconds"))
+    target("worst RMSE over the paper's", max(ratios), high=1)
+    target("mean F1", mean(everything, "f1"), low=0.88)
+    return everything
+
+
+def beside_map(cases: dict[str, Scenario], replicates: int) -> list[Outcome]:
+    header("Scenario", "RMSE", "F1", "RMSE, map", "F1, map")
+    everything: list[Outcome] = []
+    for name, scenario in cases.items():
+        seeds = range(len(everything), len(everything) + replicates)
+        ours = [replicate(scenario, seed) for seed in seeds]
+        paper = [replicate(scenario, seed, method="map", n_basis=60) for seed in seeds]
+        everything += ours
+        row(name, mean(ours, "rmse"), mean(ours, "f1"), mean(paper, "rmse"), mean(paper, "f1"))
+    return everything
+
+
+def shapes(cases: dict[str, Scenario], replicates: int) -> list[Outcome]:
+    header("Shape", "F1", "Lowest")
+    everything: list[Outcome] = []
+    for name, scenario in cases.items():
+        found = [replicate(scenario, len(everything) + i) for i in range(replicates)]
+        everything += found
+        row(name, mean(found, "f1"), min(outcome.f1 for outcome in found))
+    target("mean F1", mean(everything, "f1"), low=0.85)
+    return everything
+
+
+def unrelated(pools: dict[str, np.ndarray], replicates: int) -> None:
+    header("Curves", "Runs with no region")
+    clean = []
+    for name, X in pools.items():
+        for seed in range(len(clean), len(clean) + replicates):
+            y = np.random.default_rng(seed + 10**6).normal(size=len(X))
+            clean.append(not SBayRegressor(random_state=seed, verbose=False).fit(X, y).regions_)
+        row(name, f"{sum(clean[-replicates:])} of {replicates}")
+    target("share with no region", float(np.mean(clean)), low=0.95)
+
+
+def main() -> None:
+    parts = ["low-snr", "main", "shapes", "unrelated"]
+    args = arguments(__doc__, parts, replicates=20, few=3)
+    groups = {}
+    if "low-snr" in args.only:
+        groups["low SNR"] = low_snr(args.replicates)
+    if "main" in args.only:
+        groups["main and stress"] = beside_map(scenarios.MAIN | scenarios.STRESS, args.few)
+    if "shapes" in args.only:
+        planted = scenarios.planted_scenarios(args.data) if args.data else {}
+        groups["other shapes"] = shapes(scenarios.SHAPES | planted, args.few)
+    if "unrelated" in args.only:
+        pools = {f"simulated, n = {n}": make_simulation(n, random_state=n).X for n in (60, 300, 1200)}
+        if args.data:
+            pools["Tecator"] = read_table(args.data, "tecator").curves.to_numpy()
+        unrelated(pools, args.replicates)
+    if groups:
+        header("Simulations", "Fits", "Calibration error", "90% coverage")
+        for name, found in [*groups.items(), ("all", [o for found in groups.values() for o in found])]:
+            error = calibration_error([o.inclusion for o in found], [o.truth for o in found])
+            row(name, len(found), error, mean(found, "coverage"))
+        target("calibration error", error, high=0.05)
+        target("coverage", mean(found, "coverage"), 0.87, 0.93)
+
+
+if __name__ == "__main__":
+    main()
