@@ -97,35 +97,46 @@ inline std::vector<BandEntry> band_entries(const Splines& splines, const double*
   return entries;
 }
 
-// A banded matrix, cut into blocks of `lanes` outputs. Block b reads the inputs from first[b] on,
-// with the weight rows offset[b] .. offset[b + 1], each `lanes` wide.
-template <class T>
+// A banded matrix, cut into blocks of `width` outputs. Block b reads the inputs from first[b] on,
+// `group` at a step. Its steps are offset[b] .. offset[b + 1], each with weights [width, group].
+template <class T, class Allocator = std::allocator<T>>
 struct Band {
+  Index n_inputs, n_outputs, group;
   std::vector<Index> first, offset;
-  std::vector<T> weights;
+  std::vector<T, Allocator> weights;
 
   // The adjoint band takes features back to points.
-  Band(const std::vector<BandEntry>& entries, Index n_outputs, Index lanes, bool adjoint)
-      : first(ceil_div(n_outputs, lanes), -1), offset(first.size() + 1, 0) {
+  Band(const std::vector<BandEntry>& entries, Index n_points, Index n_basis, bool adjoint,
+       Index width = 1, Index group = 1)
+      : n_inputs(adjoint ? n_basis : n_points),
+        n_outputs(adjoint ? n_points : n_basis),
+        group(group),
+        first(ceil_div(n_outputs, width), n_inputs),
+        offset(first.size() + 1, 0) {
     const auto input = [&](const BandEntry& e) { return adjoint ? e.spline : e.point; };
     const auto output = [&](const BandEntry& e) { return adjoint ? e.point : e.spline; };
     std::vector<Index> end(first.size(), 0);
     for (const BandEntry& e : entries) {
-      const Index b = output(e) / lanes;
-      first[b] = first[b] < 0 ? input(e) : lesser(first[b], input(e));
+      const Index b = output(e) / width;
+      first[b] = lesser(first[b], input(e));
       end[b] = greater(end[b], input(e) + 1);
     }
     for (std::size_t b = 0; b < first.size(); ++b) {
-      first[b] = greater<Index>(first[b], 0);
-      offset[b + 1] = offset[b] + end[b] - first[b];
+      const Index steps = ceil_div(greater<Index>(end[b] - first[b], 0), group);
+      first[b] = lesser(first[b], n_inputs - steps * group);
+      offset[b + 1] = offset[b] + steps;
     }
-    weights.resize(offset.back() * lanes);
+    weights.resize(offset.back() * width * group);
     for (const BandEntry& e : entries) {
-      const Index b = output(e) / lanes;
-      weights[(offset[b] + input(e) - first[b]) * lanes + output(e) % lanes] =
+      const Index b = output(e) / width;
+      const Index place = input(e) - first[b];
+      weights[((offset[b] + place / group) * width + output(e) % width) * group + place % group] =
           static_cast<T>(e.weight);
     }
   }
+
+  // False if whole groups would reach outside the row.
+  bool fits() const { return std::ranges::min(first) >= 0; }
 };
 
 }  // namespace sbay

@@ -7,11 +7,12 @@
 namespace sbay::cpu {
 namespace {
 
+constexpr Index kPanel = kTileVectors * kLanes<double>;
+
 constexpr Index vector_start(Index column) { return column / kLanes<double> * kLanes<double>; }
 
 inline void add_gram(const double* rows, Index count, Index size, Index stride, double* gram) {
   constexpr Index kDepth = 96;  // keeps a panel of the right operand in the first-level cache
-  constexpr Index kPanel = kTileVectors * kLanes<double>;
   const auto add = [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
     store(gram + r * stride + c, load(gram + r * stride + c) + sum);
   };
@@ -21,6 +22,23 @@ inline void add_gram(const double* rows, Index count, Index size, Index stride, 
       const Index end = column + kPanel < size ? column + kPanel : size;
       multiply(p, 0, end, column, end, add);
     }
+  }
+}
+
+inline void add_gram_product(const double* rows, Index split, Index count, Index size, Index stride,
+                             double* scratch, double* total) {
+  const double* rest = rows + split * stride;
+  for (Index column = 0; column < size; column += kPanel) {
+    const Index end = column + kPanel < size ? column + kPanel : size;
+    multiply(Product<double>{rows, 1, stride, rows, stride, split}, 0, end, column, end,
+             [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
+               store(scratch + r * kPanel + c - column, sum);
+             });
+    multiply(Product<double>{rest, 1, stride, rest, stride, count - split}, 0, end, column, end,
+             [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
+               double* to = total + r * stride + c;
+               store(to, load(to) + sum * load(scratch + r * kPanel + c - column));
+             });
   }
 }
 

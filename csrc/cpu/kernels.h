@@ -19,6 +19,10 @@ constexpr Index padded(Index size) {
   return (size + kLanes - 1) / kLanes * kLanes;
 }
 
+// See Note [Grouped inputs].
+template <class T>
+inline constexpr int kInputGroup = 16 / sizeof(T);
+
 // A view of Band (core/spline_table.h).
 template <class T>
 struct BandView {
@@ -26,6 +30,7 @@ struct BandView {
   const Index* offset;
   const T* weights;
   Index n_inputs, n_outputs;
+  Index group;  // 1 or kInputGroup
 };
 
 template <class T>
@@ -50,10 +55,13 @@ struct DenseLayer {
   float* error;     // [batch, stride]: d loss / d pre-activation
 };
 
+inline constexpr Index kPackedColumns = 64;
+
 struct DenseNetwork {
   const DenseLayer* layers;
   Index depth;
-  float* scratch;  // holds any one transposed weight: [stride, the stride below]
+  float* scratch;  // holds any one transposed weight or layer input, with padded rows
+  float* packed;   // [the widest layer or the batch, kPackedColumns]
 };
 
 struct Kernels {
@@ -62,6 +70,10 @@ struct Kernels {
   TypedKernels<double> f64;
   // Upper triangle of gram [size, stride] += rows' rows, where rows is [count, stride], padded.
   void (*add_gram)(const double* rows, Index count, Index size, Index stride, double* gram);
+  // Upper triangle of total [size, stride] += (A'A) * (B'B), element by element, where A is the
+  // first `split` of rows [count, stride], padded, and B the rest. scratch is [size, kPackedColumns].
+  void (*add_gram_product)(const double* rows, Index split, Index count, Index size, Index stride,
+                           double* scratch, double* total);
   // Turns the upper triangle of the leading square of a [size, stride], padded, into U, where
   // A = U'U, and each further column b into solve(U', b). False if A is not positive definite.
   bool (*cholesky)(double* a, Index size, Index stride);

@@ -40,6 +40,12 @@ inline void transpose(const float* from, Index rows, Index columns, Index from_s
   }
 }
 
+// Rows of a wide layer lie on pages of their own, and walking down them defeats the prefetcher and
+// the TLB. So a large product copies its operands into contiguous memory first.
+inline float* packing(const DenseNetwork& network, const DenseLayer& layer, Index batch) {
+  return layer.inputs >= 128 && layer.outputs >= 128 && batch >= 64 ? network.packed : nullptr;
+}
+
 inline void forward(const DenseNetwork& network, const float* x, Index x_stride, Index batch) {
   for (Index l = 0; l < network.depth; ++l) {
     const DenseLayer& layer = network.layers[l];
@@ -47,7 +53,7 @@ inline void forward(const DenseNetwork& network, const float* x, Index x_stride,
     const float* bias = layer.weight + layer.inputs * stride;
     float* output = layer.output;
     const float floor = l + 1 < network.depth ? 0 : -__builtin_inff();
-    multiply(Product<float>{x, x_stride, 1, layer.weight, stride, layer.inputs}, 0, batch, 0,
+    multiply(Product<float>{x, x_stride, 1, layer.weight, stride, layer.inputs, packing(network, layer, batch)}, 0, batch, 0,
              layer.outputs, [=](Index r, Index c, Floats sum) SBAY_INLINE {
                sum += load(bias + c);
                store(output + r * stride + c, sum < floor ? floor : sum);
@@ -58,19 +64,19 @@ inline void forward(const DenseNetwork& network, const float* x, Index x_stride,
 }
 
 // Passes a layer's error down through its weights and the ReLU below.
-inline void propagate(const DenseLayer& layer, const DenseLayer& below, Index batch,
-                      float* scratch) {
+inline void propagate(const DenseNetwork& network, const DenseLayer& layer, const DenseLayer& below, Index batch) {
+  float* scratch = network.scratch;
   const Index stride = below.stride;
   transpose(layer.weight, layer.inputs, layer.outputs, layer.stride, scratch, stride);
   const float* output = below.output;
   float* error = below.error;
-  multiply(Product<float>{layer.error, layer.stride, 1, scratch, stride, layer.outputs}, 0, batch,
+  multiply(Product<float>{layer.error, layer.stride, 1, scratch, stride, layer.outputs, packing(network, layer, batch)}, 0, batch,
            0, below.outputs, [=](Index r, Index c, Floats sum) SBAY_INLINE {
              store(error + r * stride + c, load(output + r * stride + c) > 0 ? sum : 0);
            });
 }
 
-inline void update(const DenseLayer& layer, const float* x, Index x_stride, Index batch, float rate,
+inline void update(const DenseNetwork& network, const DenseLayer& layer, const float* x, Index x_stride, Index batch, float rate,
                    float momentum) {
   const Index stride = layer.stride;
   float* weight = layer.weight;
@@ -83,8 +89,14 @@ inline void update(const DenseLayer& layer, const float* x, Index x_stride, Inde
     store(velocity + at, v);
     store(weight + at, w - rate * v);
   };
-  multiply(Product<float>{x, 1, x_stride, layer.error, stride, batch}, 0, layer.inputs, 0,
-           layer.outputs, step);
+  Product<float> gradient{x, 1, x_stride, layer.error, stride, batch, packing(network, layer, batch)};
+  if (gradient.packed != nullptr) {
+    gradient.a = network.scratch;
+    gradient.a_row = batch / kFloats * kFloats + kFloats;
+    gradient.a_step = 1;
+    transpose(x, batch, layer.inputs, x_stride, network.scratch, gradient.a_row);
+  }
+  multiply(gradient, 0, layer.inputs, 0, layer.outputs, step);
   // The bias is a weight on an input that is always one.
   const float one = 1;
   multiply(Product<float>{&one, 0, 0, layer.error, stride, batch}, layer.inputs, layer.inputs + 1,
@@ -95,10 +107,10 @@ inline void backward(const DenseNetwork& network, const float* x, Index x_stride
                      float rate, float momentum) {
   for (Index l = network.depth - 1; l > 0; --l) {
     const DenseLayer& below = network.layers[l - 1];
-    propagate(network.layers[l], below, batch, network.scratch);
-    update(network.layers[l], below.output, below.stride, batch, rate, momentum);
+    propagate(network, network.layers[l], below, batch);
+    update(network, network.layers[l], below.output, below.stride, batch, rate, momentum);
   }
-  update(network.layers[0], x, x_stride, batch, rate, momentum);
+  update(network, network.layers[0], x, x_stride, batch, rate, momentum);
 }
 
 }  // namespace

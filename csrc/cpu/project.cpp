@@ -59,27 +59,40 @@ struct Observed {
   }
 };
 
-}  // namespace
+// The cheaper of the two layouts. See Note [Grouped inputs].
+template <class T>
+AlignedBand<T> best_band(const std::vector<BandEntry>& entries, Index n_points, Index n_basis,
+                         bool adjoint) {
+  constexpr Index kStepsPerBlock = 3;  // what a block's sums and stores cost
+  const auto cost = [](const AlignedBand<T>& band) {
+    return band.offset.back() + kStepsPerBlock * std::ssize(band.first);
+  };
+  const Index lanes = kernels().of<T>().lanes;
+  AlignedBand<T> plain(entries, n_points, n_basis, adjoint, lanes);
+  AlignedBand<T> grouped(entries, n_points, n_basis, adjoint, lanes / kInputGroup<T>, kInputGroup<T>);
+  return grouped.fits() && cost(grouped) < cost(plain) ? std::move(grouped) : std::move(plain);
+}
 
 template <class T>
-bool SharedGridProjection<T>::AlignedBand::multiply(const T* in, Index rows, T* out) const {
-  return kernels().of<T>().band_product(
-      {first.data(), offset.data(), weights.data(), n_inputs, n_outputs}, in, rows, out);
+bool multiply(const AlignedBand<T>& band, const T* in, Index rows, T* out) {
+  return kernels().of<T>().band_product({band.first.data(), band.offset.data(), band.weights.data(),
+                                         band.n_inputs, band.n_outputs, band.group},
+                                        in, rows, out);
 }
+
+}  // namespace
 
 template <class T>
 SharedGridProjection<T>::SharedGridProjection(const Splines& splines, const double* grid,
                                               Index n_points)
-    : grid_(grid, grid + n_points) {
-  const std::vector<BandEntry> entries = band_entries(splines, grid, n_points);
-  const auto make = [&](Index n_inputs, Index n_outputs, bool adjoint) {
-    const Band<T> band(entries, n_outputs, kernels().of<T>().lanes, adjoint);
-    return AlignedBand{
-        band.first, band.offset, {band.weights.begin(), band.weights.end()}, n_inputs, n_outputs};
-  };
-  forward_ = make(n_points, splines.n_basis, false);
-  backward_ = make(splines.n_basis, n_points, true);
-}
+    : SharedGridProjection(band_entries(splines, grid, n_points), grid, n_points, splines.n_basis) {}
+
+template <class T>
+SharedGridProjection<T>::SharedGridProjection(const std::vector<BandEntry>& entries,
+                                              const double* grid, Index n_points, Index n_basis)
+    : grid_(grid, grid + n_points),
+      forward_(best_band<T>(entries, n_points, n_basis, false)),
+      backward_(best_band<T>(entries, n_points, n_basis, true)) {}
 
 template <class T>
 void SharedGridProjection<T>::project(const T* curves, Index rows, T* features) const {
@@ -91,7 +104,7 @@ void SharedGridProjection<T>::project(const T* curves, Index rows, T* features) 
     const T* in = curves + top * n_points;
     T* out = features + top * forward_.n_outputs;
     // A gap shows as NaN in the product, so complete curves are never searched.
-    if (!gaps && forward_.multiply(in, count, out)) continue;
+    if (!gaps && multiply(forward_, in, count, out)) continue;
     filled.assign(in, in + count * n_points);
     gaps = false;
     for (Index r = 0; r < count; ++r) {
@@ -101,7 +114,7 @@ void SharedGridProjection<T>::project(const T* curves, Index rows, T* features) 
         gaps = true;
       });
     }
-    forward_.multiply(filled.data(), count, out);
+    multiply(forward_, filled.data(), count, out);
   }
 }
 
@@ -109,7 +122,7 @@ template <class T>
 void SharedGridProjection<T>::adjoint(const T* features, const T* curves, Index rows,
                                       T* out) const {
   const Index n_points = backward_.n_outputs;
-  backward_.multiply(features, rows, out);
+  multiply(backward_, features, rows, out);
   if (!has_nan(curves, rows * n_points)) return;
   for (Index r = 0; r < rows; ++r, curves += n_points, out += n_points) {
     for_each_gap(curves, grid_, [&](Index i, Index left, Index right, T share) {

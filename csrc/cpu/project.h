@@ -8,6 +8,9 @@
 
 namespace sbay::cpu {
 
+template <class T>
+using AlignedBand = Band<T, AlignedAllocator<T>>;
+
 // Curves that share a grid: the banded weights are built once.
 template <class T>
 class SharedGridProjection {
@@ -20,16 +23,11 @@ class SharedGridProjection {
   void adjoint(const T* features, const T* curves, Index rows, T* out) const;
 
  private:
-  struct AlignedBand {
-    std::vector<Index> first, offset;
-    AlignedVector<T> weights;
-    Index n_inputs = 0, n_outputs = 0;
-
-    bool multiply(const T* in, Index rows, T* out) const;
-  };
+  SharedGridProjection(const std::vector<BandEntry>& entries, const double* grid, Index n_points,
+                       Index n_basis);
 
   std::vector<double> grid_;
-  AlignedBand forward_, backward_;
+  AlignedBand<T> forward_, backward_;
 };
 
 // The same, with grids [rows, n_points]: one for each curve.

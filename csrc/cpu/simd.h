@@ -58,13 +58,14 @@ struct Product {
   Index a_row, a_step;
   const T* b;
   Index b_step, depth;
+  T* packed = nullptr;  // if given, each panel of b is first copied here, row after row
 };
 
 template <int kRows, int kVectors, class T, class Finish>
-void tile(const Product<T>& p, Index row, Index column, const Finish finish) {
+void tile(const Product<T>& p, Index row, Index column, const Finish finish) {  // p.b is at `column`
   Vec<T> sums[kRows][kVectors] = {};
   const T* a = p.a + row * p.a_row;
-  const T* b = p.b + column;
+  const T* b = p.b;
   for (Index k = p.depth; k > 0; --k, a += p.a_step, b += p.b_step) {
     Vec<T> right[kVectors];
     SBAY_UNROLL for (int v = 0; v < kVectors; ++v) right[v] = load(b + v * kLanes<T>);
@@ -81,7 +82,16 @@ void tile(const Product<T>& p, Index row, Index column, const Finish finish) {
 }
 
 template <int kVectors, class T, class Finish>
-void panel(const Product<T>& p, Index row, Index row_end, Index column, const Finish& finish) {
+void panel(Product<T> p, Index row, Index row_end, Index column, const Finish& finish) {
+  p.b += column;
+  if (p.packed != nullptr) {
+    constexpr Index kWidth = kVectors * kLanes<T>;
+    for (Index k = 0; k < p.depth; ++k) {
+      __builtin_memcpy(p.packed + k * kWidth, p.b + k * p.b_step, kWidth * sizeof(T));
+    }
+    p.b = p.packed;
+    p.b_step = kWidth;
+  }
   for (; row + kTileRows <= row_end; row += kTileRows) {
     tile<kTileRows, kVectors>(p, row, column, finish);
   }

@@ -12,7 +12,7 @@
 
 namespace sbay::cuda {
 
-// out [rows, n_outputs] = in [rows, n_inputs] times a Band (core/spline_table.h) of one lane.
+// out [rows, n_outputs] = in [rows, n_inputs] times a Band (core/spline_table.h) of width 1.
 template <class T>
 __global__ void band_kernel(const Index* first, const Index* offset, const T* weights, const T* in,
                             Index rows, Index n_inputs, Index n_outputs, T* out) {

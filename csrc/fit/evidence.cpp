@@ -34,22 +34,12 @@ std::vector<LayerFactors> jacobian_factors(const std::vector<LinearLayer<const d
 // G S G' is a sum of element-wise products of Gram matrices, so G is never formed.
 Padded sample_side(const std::vector<LayerFactors>& factors, Index n, const StopFlag& stop) {
   Padded total(n, n);
-  Padded inputs;
-  Padded errors;
-  const auto outer_gram = [&](const Matrix& factor, Padded& gram) {
-    stop.check();
-    Padded rows(factor.cols(), n);
-    rows.view() = factor.transpose();
-    gram.reset(n, n);
-    gram.add_gram(rows, rows.rows());
-  };
+  Padded rows;
   for (const LayerFactors& layer : factors) {
-    outer_gram(layer.input, inputs);
-    outer_gram(layer.error, errors);
-    for (Index i = 0; i < n; ++i) {
-      total.view().row(i).tail(n - i) +=
-          inputs.view().row(i).tail(n - i).cwiseProduct(errors.view().row(i).tail(n - i));
-    }
+    stop.check();
+    rows.reset(layer.input.cols() + layer.error.cols(), n);
+    rows.view() << layer.input.transpose(), layer.error.transpose();
+    total.add_gram_product(rows, layer.input.cols());
   }
   return total;
 }

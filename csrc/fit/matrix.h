@@ -39,6 +39,13 @@ class Padded {
     cpu::kernels().add_gram(rows.values_.data(), count, columns_, stride_, values_.data());
   }
 
+  // The upper triangle += (A'A) * (B'B), element by element, where `rows` is A above B.
+  void add_gram_product(const Padded& rows, Index rows_of_a) {
+    cpu::AlignedVector<double> scratch(rows_ * cpu::kPackedColumns);
+    cpu::kernels().add_gram_product(rows.values_.data(), rows_of_a, rows.rows_, columns_, stride_,
+                                    scratch.data(), values_.data());
+  }
+
   Matrix symmetric() { return view().selfadjointView<Eigen::Upper>(); }
 
   // [A | B] becomes [U | solve(U', B)], where A = U'U. Only A's upper triangle is read.

@@ -29,9 +29,10 @@ class Trainer {
         random_(options.seed),
         order_(training.size),
         cursor_(training.size),
-        x_(batch_ * inputs_),
+        x_(batch_ * row_stride(inputs_)),
         y_(batch_) {
     std::iota(order_.begin(), order_.end(), 0);
+    Index widest = cpu::padded<float>(batch_ + 1);
     Index scratch = 0;
     for (const LinearLayer<float>& source : layers) {
       const Index stride = row_stride(source.outputs);
@@ -40,9 +41,10 @@ class Trainer {
                          allocate(rows * stride), allocate(rows), allocate(batch_ * stride),
                          allocate(batch_ * stride)});
       std::fill_n(layers_.back().decay, rows, 1.0F / static_cast<float>(training.size));
-      scratch = greater(scratch, stride * row_stride(source.inputs));
+      scratch = greater(scratch, row_stride(source.inputs) * greater(stride, cpu::padded<float>(batch_ + 1)));
+      widest = greater(widest, greater(stride, source.inputs));
     }
-    network_ = {layers_.data(), std::ssize(layers_), allocate(scratch)};
+    network_ = {layers_.data(), std::ssize(layers_), allocate(scratch), allocate(widest * cpu::kPackedColumns)};
     for_each_parameter(layers, [](float& theirs, float& ours) { ours = theirs; });
   }
 
@@ -53,7 +55,7 @@ class Trainer {
   // Returns the batch's mean squared error.
   double step() {
     draw_batch();
-    kernels_.forward(network_, x_.data(), inputs_, batch_);
+    kernels_.forward(network_, x_.data(), row_stride(inputs_), batch_);
     const cpu::DenseLayer& top = layers_.back();
     const float share = 1.0F / static_cast<float>(batch_);
     float squares = 0;
@@ -63,7 +65,7 @@ class Trainer {
       squares += residual * residual;
     }
     set_first_layer_decay();
-    kernels_.backward(network_, x_.data(), inputs_, batch_, static_cast<float>(options_.rate),
+    kernels_.backward(network_, x_.data(), row_stride(inputs_), batch_, static_cast<float>(options_.rate),
                       static_cast<float>(options_.momentum));
     return squares * share;
   }
@@ -103,7 +105,7 @@ class Trainer {
     if (cursor_ + batch_ > training_.size) cursor_ = 0;
     for (Index i = 0; i < batch_; ++i, ++cursor_) {
       std::swap(order_[cursor_], order_[cursor_ + random_.below(training_.size - cursor_)]);
-      std::copy_n(training_.x + order_[cursor_] * inputs_, inputs_, x_.data() + i * inputs_);
+      std::copy_n(training_.x + order_[cursor_] * inputs_, inputs_, x_.data() + i * row_stride(inputs_));
       y_[i] = training_.y[order_[cursor_]];
     }
   }

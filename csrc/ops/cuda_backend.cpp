@@ -74,8 +74,8 @@ CudaPlan<T> make_cuda_plan(const Projection& call, const Tensor& shared_grid) {
       return DeviceBand{upload(band.first, device), upload(band.offset, device),
                         upload(band.weights, device)};
     };
-    plan.forward = to_device(Band<T>(entries, call.n_basis, 1, false));
-    plan.backward = to_device(Band<T>(entries, call.n_points, 1, true));
+    plan.forward = to_device(Band<T>(entries, call.n_points, call.n_basis, false));
+    plan.backward = to_device(Band<T>(entries, call.n_points, call.n_basis, true));
   }
   return plan;
 }
