@@ -1,6 +1,5 @@
 """Chains of the posterior fit, and ensembles of the networks that they return."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 import torch
 
 from ._arrays import Array
-from ._modules import Ensemble
+from ._modules import Ensemble, Networks
 
 
 class Structure(NamedTuple):
@@ -35,12 +34,19 @@ class Members:
     first: Array  # [M, K, features]
     head: Array  # [M, head size]
 
-    def parts(self) -> tuple[Array, Array, Array, Array, Array]:
-        """V [M, H, K], c [M, H], A [M, C, H], b [M, C] and S [M, C, K]."""
+    def ensemble(self) -> Ensemble:
+        """Their mean."""
         (m, k, _), h = self.first.shape, self.structure.hidden
         outputs = (self.head.shape[1] - h * (k + 1)) // (h + 1 + k)
         v, c, a, b, s = np.split(self.head, np.cumsum([h * k, h, outputs * h, outputs]), axis=1)
-        return v.reshape(m, h, k), c, a.reshape(m, outputs, h), b, s.reshape(m, outputs, k)
+        skip = np.einsum("mck,mkf->fc", s.reshape(m, outputs, k), self.first) / m
+        layers = [self.first, v.reshape(m, h, k), a.reshape(m, outputs, h) / m]
+        networks = Networks(
+            [layer.swapaxes(1, 2) for layer in layers],
+            [np.zeros((m, k)), c, np.zeros((m, outputs))],
+            ["none", "tanh", "none"],
+        )
+        return Ensemble(skip, b.mean(0), [networks] if h else [])
 
 
 @dataclass
@@ -83,25 +89,3 @@ class ChainTask:
             supports > 0,
             draws,
         )
-
-
-def combine(shares: Sequence[tuple[float, Members]]) -> Ensemble:
-    """The sum of each share times the mean of its members."""
-    most = max(members.first.shape[1] for _, members in shares)
-    skips, offsets, layers = [], [], []
-    for share, members in shares:
-        v, c, a, b, s = members.parts()
-        each = share / len(b)
-        skips.append(each * np.einsum("mck,mkf->fc", s, members.first))
-        offsets.append(each * b.sum(0))
-        if members.structure.hidden:
-            padding = ((0, 0), (0, 0), (0, most - v.shape[2]))
-            first = np.pad(members.first.swapaxes(1, 2), padding)
-            layers.append((first, np.pad(v, padding).swapaxes(1, 2), c, each * a.swapaxes(1, 2)))
-    ensemble = Ensemble(np.sum(skips, 0), np.sum(offsets, 0), [], [], [])
-    if layers:
-        first, v, c, a = (np.concatenate(parts) for parts in zip(*layers, strict=True))
-        ensemble.weights = [first, v, a]
-        ensemble.biases = [np.zeros((len(c), most)), c, np.zeros((len(c), a.shape[2]))]
-        ensemble.activations = ["none", "tanh", "none"]
-    return ensemble

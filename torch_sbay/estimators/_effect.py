@@ -4,8 +4,9 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from ._arrays import Array
-from ._chains import Chain, Members, combine
+from ._chains import Chain, Members
 from ._design import Design
+from ._modules import mix
 from ._problem import Effect
 
 _MAX_DRAWS = 500
@@ -36,8 +37,8 @@ def summarize_effect(chains: list[Chain], x: Array, fitted: Array) -> Effect:
         signs = np.where(first @ covariance @ mean < 0, -1, 1)
         stretch = np.ones(len(first)) if linear else signs * deviations(first)
         members = Members(chain.sparse.structure, stretch[:, None, None], chain.sparse.head)
-        shares.append((1 / len(chains), members))
-    return Effect(draws, index, combine(shares)(index[:, None])[:, 0], linear)
+        shares.append((1 / len(chains), members.ensemble()))
+    return Effect(draws, index, mix(shares)(index[:, None])[:, 0], linear)
 
 
 def coefficient_draws(effect: Effect, design: Design, curve: int, t: Array) -> Array:

@@ -11,7 +11,7 @@ import torch
 from .. import ops
 from ._arrays import Array
 from ._evidence import evidence_is_affordable, log_evidence
-from ._modules import Ensemble
+from ._modules import Ensemble, Networks, mix
 from ._problem import Problem, Solution
 from ._tasks import Runner
 from ._training import Prior, Schedule, train_fused, train_layers
@@ -91,12 +91,11 @@ class RestartTask:
         return Restart([p.double().numpy() for p in parameters], pip, error, evidence, steps)
 
 
-def _averaged(restarts: list[Restart]) -> Ensemble:
-    stacked = [np.stack(parts) for parts in zip(*(r.parameters for r in restarts), strict=True)]
-    weights, biases = [weight.swapaxes(1, 2) for weight in stacked[::2]], stacked[1::2]
-    weights[-1], biases[-1] = weights[-1] / len(restarts), biases[-1] / len(restarts)
-    activations = ["relu"] * (len(weights) - 1) + ["none"]
-    return Ensemble(np.zeros((weights[0].shape[1], 1)), np.zeros(1), weights, biases, activations)
+def _as_ensemble(restart: Restart) -> Ensemble:
+    weights = [weight.T[None] for weight in restart.parameters[::2]]
+    biases = [bias[None] for bias in restart.parameters[1::2]]
+    network = Networks(weights, biases, ["relu"] * (len(weights) - 1) + ["none"])
+    return Ensemble(np.zeros((weights[0].shape[1], 1)), np.zeros(1), [network])
 
 
 def fit_map(problem: Problem, settings: MapSettings, runner: Runner) -> Solution:
@@ -106,10 +105,8 @@ def fit_map(problem: Problem, settings: MapSettings, runner: Runner) -> Solution
     designs = [problem.design([size] * n_curves, settings.degree, False) for size in settings.n_basis]
     if not all(problem.has_signal(x) for _, x in designs):
         design, x = designs[0]
-        nothing = np.zeros((1, x.shape[1]), bool)
-        constant = Ensemble(np.zeros((x.shape[1], 1)), np.zeros(1), [], [], [])
-        report = {"structure": "constant", "candidates": []}
-        return Solution(design, constant, nothing.mean(0), nothing, validation, constant(x[validation]), None, report)
+        constant = Ensemble(np.zeros((x.shape[1], 1)), np.zeros(1), [])
+        return Solution.constant(design, constant, validation, constant(x[validation]))
 
     criterion = settings.criterion
     widths = [max(x.shape[1] for _, x in designs), *settings.hidden, 1]
@@ -130,7 +127,8 @@ def fit_map(problem: Problem, settings: MapSettings, runner: Runner) -> Solution
     errors = [float(np.mean([r.validation_error for r in restarts])) for restarts in runs]
     evidences = [None if criterion == "validation" else float(np.mean([r.evidence or 0 for r in rs])) for rs in runs]
     best = int(np.argmin(errors) if criterion == "validation" else np.argmax(np.array(evidences)))
-    (design, x), ensemble = designs[best], _averaged(runs[best])
+    design, x = designs[best]
+    ensemble = mix([(1 / settings.n_restarts, _as_ensemble(restart)) for restart in runs[best]])
     pips = np.array([restart.pip for restart in runs[best]])
     candidates = [
         {"n_basis": size, "validation_error": error, "evidence": evidence, "steps": [r.steps for r in restarts]}

@@ -1,5 +1,6 @@
 """The parts of a fitted model, as scriptable modules. They compute in float64."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -51,25 +52,47 @@ class Features(Constants):
 
 
 @dataclass
+class Networks:
+    """The sum of M networks of one shape."""
+
+    weights: list[Array]  # for each layer, [M, inputs, outputs]
+    biases: list[Array]  # for each layer, [M, outputs]
+    activations: list[str]  # for each layer: "none", "tanh", "relu" or "sin"
+
+
+@dataclass
 class Ensemble:
-    """``x @ skip + offset``, plus the sum of M networks of one shape."""
+    """``x @ skip + offset``, plus any networks."""
 
     skip: Array  # [features, C]
     offset: Array  # [C]
-    weights: list[Array]  # for each layer, [M, inputs, outputs]
-    biases: list[Array]  # for each layer, [M, outputs]
-    activations: list[str]  # for each layer: "none", "tanh" or "relu"
+    networks: list[Networks]
 
     def after(self, matrix: Array) -> "Ensemble":
         """The ensemble that does to x what this one does to ``x @ matrix``."""
-        weights = [matrix @ weight for weight in self.weights[:1]] + self.weights[1:]
-        return replace(self, skip=matrix @ self.skip, weights=weights)
+        networks = [replace(n, weights=[matrix @ n.weights[0], *n.weights[1:]]) for n in self.networks]
+        return Ensemble(matrix @ self.skip, self.offset, networks)
 
     def __call__(self, x: Array) -> Array:
         module = EnsembleModule(self)
-        width = max([1, *(bias.size for bias in self.biases)])
+        width = max([1, *(bias.size for n in self.networks for bias in n.biases)])
         parts = [module(torch.tensor(x[rows])).numpy() for rows in row_chunks(len(x), width)]
         return np.concatenate(parts)
+
+
+def mix(parts: Sequence[tuple[float, Ensemble]]) -> Ensemble:
+    """The weighted sum, with networks of one shape joined into one batch."""
+    by_shape = defaultdict(list)
+    for share, ensemble in parts:
+        for n in ensemble.networks:
+            arrays = [*n.weights[:-1], share * n.weights[-1], *n.biases[:-1], share * n.biases[-1]]
+            by_shape[tuple(n.activations), tuple(w.shape[1:] for w in n.weights)].append(arrays)
+    networks = []
+    for (activations, _), alike in by_shape.items():
+        joined = [np.concatenate(arrays) for arrays in zip(*alike, strict=True)]
+        networks.append(Networks(joined[: len(activations)], joined[len(activations) :], list(activations)))
+    skip = np.sum([share * ensemble.skip for share, ensemble in parts], 0)
+    return Ensemble(skip, np.sum([share * ensemble.offset for share, ensemble in parts], 0), networks)
 
 
 class _Layer(Constants):
@@ -84,6 +107,8 @@ class _Layer(Constants):
         x = x @ self.weight + self.bias
         if self.activation == "tanh":
             return x.tanh()
+        if self.activation == "sin":
+            return x.sin()
         return x.relu() if self.activation == "relu" else x
 
 
@@ -93,13 +118,15 @@ class EnsembleModule(Constants):
 
     def __init__(self, ensemble: Ensemble) -> None:
         super().__init__(skip=ensemble.skip, offset=ensemble.offset)
-        layers = zip(ensemble.weights, ensemble.biases, ensemble.activations, strict=True)
-        self.layers = torch.nn.Sequential(*(_Layer(*layer) for layer in layers))
-        self.has_layers = bool(ensemble.weights)
+        self.networks = torch.nn.ModuleList(
+            torch.nn.Sequential(*map(_Layer, n.weights, n.biases, n.activations)) for n in ensemble.networks
+        )
 
     def forward(self, x: Tensor) -> Tensor:
-        linear = x @ self.skip + self.offset
-        return linear + self.layers(x).sum(0) if self.has_layers else linear
+        total = x @ self.skip + self.offset
+        for network in self.networks:
+            total = total + network(x).sum(0)
+        return total
 
 
 @dataclass

@@ -4,25 +4,20 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 from sklearn.exceptions import ConvergenceWarning
 
-from ._arrays import Array, snapped
-from ._chains import Chain, ChainTask, Effort, Members, Structure, combine
-from ._denoise import denoiser
-from ._design import Design
+from ._chains import Chain, Effort, Structure
 from ._effect import summarize_effect
+from ._modules import mix
 from ._problem import Problem, Solution
+from ._search import MAX_FIRST_LAYER, Recipe, Search, Trial, models_of
 from ._tasks import Runner
 
 MAX_INDICES = 8
-MAX_FIRST_LAYER = 8000  # indices times features; its square is held in memory several times
 
-_USUAL_BASIS = 60
+_BASIS_STEPS = (60, 120, 240)
 _HIDDEN = 10
-_CONSTANT = Structure(0, 0)
-_SHORT = Effort(burn_in=1, rounds=3, moves=1500)
-_LEAST_SHARE = 0.02
+_CONSTANT = Recipe(Structure(0, 0))
 _MAX_PIP_ERROR = 0.15
 
 
@@ -35,110 +30,29 @@ class PosteriorSettings:
     n_rounds: int
 
 
-@dataclass
-class Trial:
-    """One structure's held-out outputs."""
-
-    structure: Structure
-    dense: Array
-    sparse: Array
-    losses: Array  # of a blend of the two, summed within each group
-    chains: list[Chain]
-
-    def beats(self, other: "Trial", errors: float, nats: float = 0) -> bool:
-        """By more than so many standard errors of the paired difference, and nats."""
-        gain = other.losses - self.losses
-        return bool(gain.sum() > max(nats, errors * gain.std() * np.sqrt(len(gain))))
-
-
-class _Search:
-    """Runs chains on one set of features."""
-
-    def __init__(self, problem: Problem, runner: Runner, design: Design, x: Array) -> None:
-        self.problem, self.runner, self.design = problem, runner, design
-        self.denoiser = denoiser(design, x)
-        self.x = snapped(x @ self.denoiser, 26)
-        self.held_out_rows = np.concatenate([test for _, test in problem.folds])
-
-    def task(self, structure: Structure, rows: Array, effort: Effort) -> ChainTask:
-        if structure.indices * self.x.shape[1] > MAX_FIRST_LAYER:
-            raise ValueError(
-                f"{structure.indices} indices on {self.x.shape[1]} features pass the limit of "
-                f"{MAX_FIRST_LAYER} first-layer weights. Lower n_basis or n_indices."
-            )
-        response = self.problem.response
-        return ChainTask(
-            self.x, self.design.kept_sizes(), response.likelihood, response.y, self.problem.weights,
-            rows, structure, effort, self.runner.seed(),
-        )  # fmt: skip
-
-    def stack(self, outputs: list[Array]) -> tuple[Array, Array]:
-        rows, response = self.held_out_rows, self.problem.response
-        shares, losses = torch.ops.sbay._posterior_stack(
-            [torch.from_numpy(f) for f in outputs],
-            response.likelihood,
-            torch.from_numpy(response.y[rows]),
-            torch.from_numpy(self.problem.weights[rows]),
-        )
-        return shares.numpy(), losses.numpy()
-
-    def _held_out(self, members: list[Members]) -> Array:
-        parts = []
-        for member, (train, test) in zip(members, self.problem.folds, strict=True):
-            ensemble = combine([(1.0, member)])
-            # A partial likelihood leaves the level free, and the folds must agree on one.
-            level = ensemble(self.x[train]).mean() if self.problem.response.likelihood == "cox" else 0
-            parts.append(ensemble(self.x[test]) - level)
-        return np.concatenate(parts)
-
-    def try_out(self, structures: list[Structure]) -> list[Trial]:
-        folds, groups = self.problem.folds, self.problem.groups
-        tasks = [self.task(s, train, _SHORT) for s in structures for train, _ in folds]
-        done = iter(self.runner.run(tasks))
-        trials = []
-        for structure in structures:
-            chains = [next(done) for _ in folds]
-            sparse = self._held_out([chain.sparse for chain in chains])
-            dense = self._held_out([chain.dense for chain in chains])
-            losses = self.stack([(dense + 2 * sparse) / 3])[1][0]
-            if groups is not None:
-                losses = np.bincount(np.unique(groups[self.held_out_rows], return_inverse=True)[1], losses)
-            trials.append(Trial(structure, dense, sparse, losses, chains))
-        return trials
-
-
 def _resolutions(problem: Problem, settings: PosteriorSettings) -> list[list[int]]:
     """Candidate numbers of splines for the curves, coarsest first."""
     if settings.n_basis is not None:
         return [[size] * len(problem.coverages) for size in sorted(set(settings.n_basis))]
     candidates: list[list[int]] = []
-    for limit in (_USUAL_BASIS, 2 * _USUAL_BASIS, 4 * _USUAL_BASIS):
+    for limit in _BASIS_STEPS:
         sizes = [max(settings.degree + 1, min(limit, c.resolution)) for c in problem.coverages]
         if not candidates or 1.3 * sum(candidates[-1]) < sum(sizes) <= MAX_FIRST_LAYER / MAX_INDICES:
             candidates.append(sizes)
     return candidates
 
 
-def _structures(problem: Problem, settings: PosteriorSettings) -> list[Structure]:
-    """The linear model, then networks of rising size."""
-    outputs = problem.response.n_outputs
-    least = min(outputs - (problem.response.likelihood == "categorical"), MAX_INDICES - 2)
-    counts = settings.n_indices or ([1, 2, 3] if outputs == 1 else [max(1, least - 1), least + 1])
-    linear = Structure(min(outputs, MAX_INDICES), 0)
-    return [linear, *(Structure(count, _HIDDEN) for count in sorted(set(counts)) if count > 0)]
-
-
 def _choose_resolution(
-    problem: Problem, settings: PosteriorSettings, runner: Runner, linear: Structure
-) -> tuple[_Search, Trial | None]:
+    problem: Problem, settings: PosteriorSettings, runner: Runner, linear: Recipe
+) -> tuple[Search, Trial | None]:
     """Finer splines must predict clearly better. The linear model judges, as it is the cheapest."""
-    best: tuple[_Search, Trial] | None = None
+    best: tuple[Search, Trial] | None = None
     for sizes in _resolutions(problem, settings):
-        search = _Search(problem, runner, *problem.design(sizes, settings.degree, True))
+        search = Search(problem, runner, *problem.design(sizes, settings.degree, True))
         if not problem.has_signal(search.x):
             return search, None
         (trial,) = search.try_out([linear])
-        if best is None or trial.beats(best[1], 1.0, 3):
+        if best is None or trial.beats(best[1], errors=1, nats=3):
             best = search, trial
         elif settings.n_basis is None:
             break
@@ -146,25 +60,29 @@ def _choose_resolution(
     return best
 
 
-def _constant_solution(search: _Search, rows: Array) -> Solution:
-    (trial,) = search.try_out([_CONSTANT])
-    (chain,) = search.runner.run([search.task(_CONSTANT, rows, _SHORT)])
-    nothing = np.zeros((1, search.x.shape[1]), bool)
-    report = {"structure": str(_CONSTANT), "n_indices": 0, "shares": {}, "pip_error": 0.0}
-    return Solution(
-        search.design, combine([(1.0, chain.dense)]), nothing.mean(0), nothing,
-        search.held_out_rows, trial.dense, None, report,
-    )  # fmt: skip
+def _try_networks(search: Search, settings: PosteriorSettings, linear: Recipe) -> tuple[list[Trial], list[Trial]]:
+    """Networks of rising size, and then the models that have no regions, the constant one last."""
+    response = search.problem.response
+    least = min(response.n_outputs - (response.likelihood == "categorical"), MAX_INDICES - 2)
+    counts = settings.n_indices or ([1, 2, 3] if response.n_outputs == 1 else [max(1, least - 1), least + 1])
+    recipes = [Recipe(Structure(count, _HIDDEN)) for count in sorted(set(counts)) if count > 0]
+    first = recipes if settings.n_indices else recipes[:2]
+    wide = response.likelihood in ("bernoulli", "categorical") and not settings.n_indices
+    others = [linear._replace(wide=True), _CONSTANT] if wide else [_CONSTANT]
+    trials = search.try_out(first + others)
+    networks = trials[: len(first)]
+    if len(first) < len(recipes) and networks[-1].beats(networks[-2], errors=0):
+        networks += search.try_out(recipes[len(first) :])
+    return networks, trials[len(first) :]
 
 
-def _leader(trials: list[Trial], constant: Trial) -> Structure:
-    """The structure that gives the regions. A further index must earn its place clearly, as one that
-    is not needed blurs them."""
-    leader = trials[0]
-    for trial in trials[1:]:
-        if trial.beats(leader, 2.0 if leader.structure.hidden else 0.5) and trial.beats(constant, 2.0):
+def _leader(linear: Trial, networks: list[Trial], constant: Trial) -> Recipe:
+    """The structure that gives the regions. A needless index blurs them, so each must earn its place."""
+    leader = linear
+    for trial in networks:
+        if trial.beats(leader, errors=0.5 if leader is linear else 2) and trial.beats(constant, errors=2):
             leader = trial
-    return leader.structure
+    return leader.recipe
 
 
 def _check_agreement(chains: list[Chain], settings: PosteriorSettings) -> float:
@@ -176,62 +94,53 @@ def _check_agreement(chains: list[Chain], settings: PosteriorSettings) -> float:
             f"The chains disagree: some inclusion probabilities have a standard error of {error:.2f}. "
             f"Raise n_chains (now {settings.n_chains}) or n_rounds (now {settings.n_rounds}).",
             ConvergenceWarning,
-            stacklevel=6,
+            stacklevel=5,
         )
     return error
 
 
 def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner) -> Solution:
-    linear, *networks = _structures(problem, settings)
+    linear = Recipe(Structure(min(problem.response.n_outputs, MAX_INDICES), 0))
     search, linear_trial = _choose_resolution(problem, settings, runner, linear)
     rows = np.flatnonzero(problem.weights)
     if linear_trial is None:
-        return _constant_solution(search, rows)
+        (trial,), (chain,) = search.try_out([_CONSTANT]), runner.run([search.task(_CONSTANT, rows)])
+        return Solution.constant(search.design, chain.dense.ensemble(), search.held_out_rows, trial.outputs["dense"])
 
-    *trials, constant = search.try_out([*networks[:2], _CONSTANT])
-    trials.insert(0, linear_trial)
-    for structure in networks[2:]:
-        if settings.n_indices is None and not trials[-1].beats(trials[-2], 0.0):
-            break
-        trials += search.try_out([structure])
-    lead = _leader(trials, constant)
-
-    names = [(_CONSTANT, "dense")] + [(t.structure, kind) for t in trials for kind in ("dense", "sparse")]
-    outputs = [constant.dense] + [f for trial in trials for f in (trial.dense, trial.sparse)]
-    weights = search.stack(outputs)[0]
-    weights = np.where(weights < _LEAST_SHARE, 0, weights)
-    weights /= weights.sum()
-    shares = {name: float(weight) for name, weight in zip(names, weights, strict=True) if weight}
+    networks, others = _try_networks(search, settings, linear)
+    lead = _leader(linear_trial, networks, others[-1])
+    fallback = others[0] if others[0].recipe.wide else linear_trial
+    chosen, held_out = search.weigh([linear_trial, *networks, *others], fallback)
 
     long = Effort(burn_in=2 + settings.n_rounds // 8, rounds=settings.n_rounds, moves=4000)
-    tasks = [search.task(lead, rows, long) for _ in range(settings.n_chains)]
-    for structure in dict.fromkeys(structure for structure, _ in shares if structure != lead):
-        tasks += [search.task(structure, rows, _SHORT) for _ in range(2 if structure.hidden else 1)]
-    chains = runner.run(tasks)
-    members = []
-    for (structure, kind), share in shares.items():
-        own = [chain for chain in chains if chain.dense.structure == structure]
-        # The folds' networks come free, and their variety steadies the mean.
-        own += next(t.chains for t in [constant, *trials] if t.structure == structure)
-        members += [(share / len(own), getattr(chain, kind)) for chain in own]
-    ensemble = combine(members)
+    recipes = [lead] * settings.n_chains
+    tasks = [search.task(lead, rows, long) for _ in recipes]
+    for recipe in dict.fromkeys(trial.recipe for _, trial, _ in chosen if trial.recipe != lead):
+        recipes += [recipe] * 2
+        tasks += [search.task(recipe, rows) for _ in range(2)]
+    results = runner.run(tasks)
+    parts = []
+    for share, trial, kind in chosen:
+        # The folds' models come free, and their variety steadies the mean.
+        own = trial.models + [models_of(r) for r, recipe in zip(results, recipes, strict=True) if recipe == trial.recipe]
+        parts += [(share / len(own), models[kind]) for models in own]
+    ensemble = mix(parts)
 
-    chains = chains[: settings.n_chains]
+    chains = results[: settings.n_chains]
     supports = np.concatenate([chain.supports for chain in chains])
-    error = _check_agreement(chains, settings)
-    single = lead.indices == 1 and problem.response.n_outputs == 1
+    single = lead.structure.indices == 1 and problem.response.n_outputs == 1
     return Solution(
         search.design,
         ensemble.after(search.denoiser),
         supports.mean(0),
         supports,
         search.held_out_rows,
-        np.einsum("m,mnc->nc", weights, np.array(outputs)),
+        held_out,
         summarize_effect(chains, search.x, ensemble(search.x)[:, 0]) if single else None,
         {
             "structure": str(lead),
-            "n_indices": lead.indices,
-            "shares": {f"{structure}, {kind}": share for (structure, kind), share in shares.items()},
-            "pip_error": error,
+            "n_indices": lead.structure.indices,
+            "shares": {f"{trial.recipe}, {kind}": share for share, trial, kind in chosen},
+            "pip_error": _check_agreement(chains, settings),
         },
     )

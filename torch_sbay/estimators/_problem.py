@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ._arrays import Array
 from ._coverage import Coverage
 from ._design import Design, make_design
@@ -52,3 +54,9 @@ class Solution:
     held_out: Array  # [those rows, C]: the outputs of networks that did not train on them
     effect: Effect | None
     report: dict[str, Any]  # plain numbers, text and lists
+
+    @classmethod
+    def constant(cls, design: Design, ensemble: Ensemble, rows: Array, held_out: Array) -> "Solution":
+        """For data in which the curves or the response never vary."""
+        nothing = np.zeros((1, len(design.kept)), bool)
+        return cls(design, ensemble, nothing.mean(0), nothing, rows, held_out, None, {"structure": "constant"})

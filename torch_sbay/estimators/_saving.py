@@ -19,7 +19,7 @@ from ._arrays import as_array
 from ._base import SBayEstimator
 from ._design import Basis, Design
 from ._fitted import Fitted
-from ._modules import Ensemble, Output
+from ._modules import Ensemble, Networks, Output
 from ._problem import Effect, Solution
 from ._schema import CovariateSpec, CurveSpec, Schema
 from .classifier import SBayClassifier
@@ -34,7 +34,7 @@ MAX_BYTES = 2 << 30  # unpacked
 _ESTIMATORS = {cls.__name__: cls for cls in (SBayRegressor, SBayClassifier, SBayCox)}
 _RECORDS = {
     cls.__name__: cls
-    for cls in (Fitted, Solution, Design, Schema, CurveSpec, CovariateSpec, Basis, Ensemble, Output, Effect)
+    for cls in (Fitted, Solution, Design, Schema, CurveSpec, CovariateSpec, Basis, Ensemble, Networks, Output, Effect)
 }
 
 
