@@ -17,16 +17,24 @@ from torch_sbay.nn import BSplineProjection, Standardize
 
 
 def low_snr(replicates: int) -> None:
+    """At J = 60."""
     header("beta, SNR", "RMSE", "Paper", "F1", "Paper", "Seconds")
     everything = []
     for (name, scenario), (error, f1) in zip(scenarios.LOW_SNR.items(), scenarios.PAPER_LOW_SNR.values(), strict=True):
-        found = [replicate(scenario, len(everything) + i, method="map") for i in range(replicates)]
+        found = [replicate(scenario, len(everything) + i, method="map", n_basis=60) for i in range(replicates)]
         everything += found
         row(name, mean(found, "rmse"), error, mean(found, "f1"), f1, mean(found, "seconds"))
     error, f1 = np.mean(list(scenarios.PAPER_LOW_SNR.values()), 0)
     target("mean RMSE over the paper's", mean(everything, "rmse") / error, high=1.03)
     target("mean F1 less the paper's", mean(everything, "f1") - f1, low=-0.05)
-    print("J chosen by the evidence:", dict(sorted(Counter(o.fit.n_basis_ for o in everything).items())))
+
+
+def choice_of_splines(replicates: int) -> None:
+    """All of Algorithm 1, which takes four times as long as one J."""
+    cases = list(scenarios.LOW_SNR.values())
+    found = [replicate(cases[seed % len(cases)], seed, method="map") for seed in range(replicates)]
+    print("J chosen by the evidence:", dict(sorted(Counter(o.fit.n_basis_ for o in found).items())))
+    print(f"Mean RMSE {mean(found, 'rmse'):.3f}, mean F1 {mean(found, 'f1'):.3f}")
 
 
 def tecator() -> None:
@@ -57,9 +65,11 @@ def evidence_cost() -> None:
 
 
 def main() -> None:
-    args = arguments(__doc__, ["low-snr", "tecator", "evidence"], replicates=10)
+    args = arguments(__doc__, ["low-snr", "tecator", "evidence", "choice"], replicates=10, choices=12)
     if "low-snr" in args.only:
         low_snr(args.replicates)
+    if "choice" in args.only:
+        choice_of_splines(args.choices)
     if "tecator" in args.only:
         tecator()
     if "evidence" in args.only:

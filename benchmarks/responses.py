@@ -77,8 +77,8 @@ def likelihoods(replicates: int) -> None:
         found = []
         for seed in range(number * replicates, (number + 1) * replicates):
             rng = np.random.default_rng(seed + 10**6)
-            data, idle = (make_simulation(1000, link="linear", random_state=s) for s in (seed, seed + 500))
-            X = {"signal": data.X, "idle": idle.X, "dose": rng.normal(size=1000), "site": rng.choice(list("abc"), 1000)}
+            data, idle = (make_simulation(1200, link="linear", random_state=s) for s in (seed, seed + 500))
+            X = {"signal": data.X, "idle": idle.X, "dose": rng.normal(size=1200), "site": rng.choice(list("abc"), 1200)}
             cls, parameters, y = draw_response(kind, data.signal / data.signal.std() + 0.4 * X["dose"], rng)
             fit = cls(data.grid, covariates=["dose", "site"], random_state=seed, **parameters).fit(X, y)
             found.append((region_f1(data.regions, fit.regions_["signal"]), not fit.regions_["idle"], fit.covariate_pip_["site"], fit.covariate_pip_["dose"]))

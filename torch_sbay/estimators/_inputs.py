@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from .._checks import listed
 from .._headers import DEFAULT_CURVE, find_curves, parse_header
@@ -257,7 +258,7 @@ def read_inputs(X: Any, grid: Any = None, covariates: Any = None, curves: Any = 
     if curves is not None and not isinstance(curves, Mapping):
         raise TypeError(f"curves is {curves!r}. Pass a dict from each curve's name to its columns.")
     scalars = [] if covariates is None else [covariates] if np.isscalar(covariates) else list(covariates)
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not sparse.issparse(X):
         return _from_mapping(X, grid, scalars)
     if isinstance(X, pd.DataFrame):
         return _from_table(X, grid, scalars, curves)

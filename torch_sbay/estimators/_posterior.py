@@ -67,7 +67,7 @@ def _try_networks(search: Search, settings: PosteriorSettings, linear: Recipe) -
     counts = settings.n_indices or ([1, 2, 3] if response.n_outputs == 1 else [max(1, least - 1), least + 1])
     recipes = [Recipe(Structure(count, _HIDDEN)) for count in sorted(set(counts)) if count > 0]
     first = recipes if settings.n_indices else recipes[:2]
-    wide = response.likelihood in ("bernoulli", "categorical") and not settings.n_indices
+    wide = response.is_classes and not settings.n_indices
     others = [linear._replace(wide=True), _CONSTANT] if wide else [_CONSTANT]
     trials = search.try_out(first + others)
     networks = trials[: len(first)]
@@ -80,7 +80,7 @@ def _leader(linear: Trial, networks: list[Trial], constant: Trial) -> Recipe:
     """The structure that gives the regions. A needless index blurs them, so each must earn its place."""
     leader = linear
     for trial in networks:
-        if trial.beats(leader, errors=0.5 if leader is linear else 2) and trial.beats(constant, errors=2):
+        if trial.beats(leader, errors=0.5 if leader is linear else 2, nats=2) and trial.beats(constant, errors=2):
             leader = trial
     return leader.recipe
 
@@ -128,6 +128,7 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
 
     chains = results[: settings.n_chains]
     supports = np.concatenate([chain.supports for chain in chains])
+    total = sum(share for share, _, _ in chosen)
     single = lead.structure.indices == 1 and problem.response.n_outputs == 1
     return Solution(
         search.design,
@@ -140,7 +141,7 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
         {
             "structure": str(lead),
             "n_indices": lead.structure.indices,
-            "shares": {f"{trial.recipe}, {kind}": share for share, trial, kind in chosen},
+            "shares": {f"{trial.recipe}, {kind}": share / total for share, trial, kind in chosen},
             "pip_error": _check_agreement(chains, settings),
         },
     )

@@ -22,6 +22,10 @@ class Response:
     weights: Array | None = None  # in addition to the sample weights
 
     @property
+    def is_classes(self) -> bool:
+        return self.likelihood in ("bernoulli", "categorical")
+
+    @property
     def n_outputs(self) -> int:
         return len(self.output.center)
 

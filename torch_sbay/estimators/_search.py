@@ -19,6 +19,7 @@ MAX_FIRST_LAYER = 8000  # indices times features; its square is held in memory s
 _STRETCHES = 40
 _CONVINCING = 2.5  # standard errors
 _LEAST_SHARE = 0.02
+_LOGIT_FACTORS = (0.25, 2.0)  # the range of the temperature
 SHORT = Effort(burn_in=1, rounds=3, moves=1500)
 
 
@@ -116,6 +117,10 @@ class Search:
         shares = trust * stacked + (1 - trust) * plain
         shares = np.where(shares < _LEAST_SHARE, 0, shares)
         shares /= shares.sum()
+        if self.problem.response.is_classes:
+            # Averaged, shrunken logits can be timid. The held-out rows set their temperature.
+            logits = np.einsum("m,mnc->nc", shares, outputs)
+            shares *= self._stack([factor * logits for factor in _LOGIT_FACTORS])[0] @ _LOGIT_FACTORS
         chosen = [(float(share), *candidate) for share, candidate in zip(shares, candidates, strict=True) if share]
         return chosen, np.einsum("m,mnc->nc", shares, outputs)
 

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
+from sklearn.utils.validation import column_or_1d
 
 from .._checks import check_between, check_choice, check_hidden, check_integer, check_prior
 from ._arrays import Array, as_numbers, check_finite, snapped
@@ -133,6 +134,8 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
 
     def _read_response(self, y: Any, weights: Array) -> tuple[Response, dict[str, Any]]:
         values = check_finite(check_rows(as_numbers(y, "y"), "y", len(weights)).astype(float), "y")
+        if self.method == "map" and values.shape[1:] == (1,):
+            values = column_or_1d(values, warn=True)
         columns = np.ascontiguousarray(values.reshape(len(values), -1))
         count = columns.shape[1]
         if values.ndim > 2 or not 1 <= count <= MAX_OUTPUTS:

@@ -1,0 +1,55 @@
+# GoogleTest is built from source (the ros-gtest-vendor package, or Debian's), so that the
+# sanitizers see all of it.
+find_path(GTEST_SOURCE src/gtest-all.cc
+  HINTS "${Python_SITEARCH}/../../../src/gtest_vendor" /usr/src/googletest/googletest)
+if(NOT GTEST_SOURCE)
+  message(FATAL_ERROR "GoogleTest was not found. Run `pip install ros-gtest-vendor`.")
+endif()
+add_library(gtest STATIC ${GTEST_SOURCE}/src/gtest-all.cc ${GTEST_SOURCE}/src/gtest_main.cc)
+target_include_directories(gtest SYSTEM PUBLIC ${GTEST_SOURCE}/include PRIVATE ${GTEST_SOURCE})
+target_compile_options(gtest PRIVATE -O0 -w)
+
+add_executable(sbay_tests algebra_test.cpp likelihood_test.cpp sampler_test.cpp sgd_test.cpp)
+target_link_libraries(sbay_tests PRIVATE sbay_fit gtest)
+add_executable(sbay_torch_tests torch_test.cpp)
+target_link_libraries(sbay_torch_tests PRIVATE sbay sbay_fit sbay::torch gtest)
+target_compile_definitions(sbay_torch_tests PRIVATE AT_PER_OPERATOR_HEADERS)
+foreach(target sbay_tests sbay_torch_tests)
+  target_compile_options(${target} PRIVATE -O0)
+endforeach()
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set_target_properties(sbay_tests PROPERTIES UNITY_BUILD ON)
+endif()
+
+set(cpu_flags "")
+if(EXISTS /proc/cpuinfo)
+  file(STRINGS /proc/cpuinfo cpu_flags REGEX "^flags" LIMIT_COUNT 1)
+endif()
+foreach(isa IN LISTS isa_names)
+  if(isa STREQUAL "baseline" OR cpu_flags MATCHES " ${isa}(vl)? ")
+    add_test(NAME numerics_${isa} COMMAND sbay_tests)
+    set_tests_properties(numerics_${isa} PROPERTIES ENVIRONMENT SBAY_CPU_ISA=${isa})
+  endif()
+endforeach()
+add_test(NAME libtorch COMMAND sbay_torch_tests)
+
+# The CUDA kernels' own source, on CPU threads. See Note [Kernels without a GPU].
+find_program(SETARCH setarch)
+foreach(sanitizer address thread)
+  add_executable(sbay_cuda_${sanitizer} cuda_kernels_test.cpp)
+  target_link_libraries(sbay_cuda_${sanitizer} PRIVATE sbay_cpu gtest)
+  set(flags -fsanitize=${sanitizer})
+  if(sanitizer STREQUAL "address")
+    list(APPEND flags -fsanitize=undefined -fno-sanitize-recover=all)
+  endif()
+  target_compile_options(sbay_cuda_${sanitizer} PRIVATE -O1 -g1 ${flags})
+  target_link_options(sbay_cuda_${sanitizer} PRIVATE ${flags})
+  # Older sanitizers cannot map their shadow memory under wide address randomisation.
+  add_test(NAME cuda_kernels_${sanitizer} COMMAND ${SETARCH} -R $<TARGET_FILE:sbay_cuda_${sanitizer}>)
+endforeach()
+
+if("avx2" IN_LIST isa_names)
+  add_test(NAME isa_objects_share_no_symbols COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM}
+    "-DOBJECTS=$<TARGET_OBJECTS:sbay_avx2>;$<TARGET_OBJECTS:sbay_avx512>"
+    -P ${CMAKE_CURRENT_SOURCE_DIR}/check_symbols.cmake)
+endif()

@@ -1,0 +1,142 @@
+// The CUDA kernels against the CPU kernels, at odd sizes and several block sizes.
+#include "cuda_shim.h"
+// The shim must come first.
+#include <gtest/gtest.h>
+
+#include <random>
+
+#include "cpu/prior.h"
+#include "cpu/project.h"
+#include "cuda/prior_kernels.h"
+#include "cuda/project_kernels.h"
+
+namespace sbay::cuda {
+namespace {
+
+template <class T>
+std::vector<T> uniform(Index size, unsigned seed, double scale = 1) {
+  std::mt19937 engine(seed);
+  std::uniform_real_distribution<double> draw(0, scale);
+  std::vector<T> values(size);
+  for (T& value : values) value = static_cast<T>(draw(engine));
+  return values;
+}
+
+template <class T>
+void expect_close(const std::vector<T>& actual, const std::vector<T>& expected) {
+  const double tolerance = sizeof(T) == 4 ? 1e-4 : 1e-11;
+  for (std::size_t i = 0; i < expected.size(); ++i) {
+    ASSERT_EQ(std::isnan(actual[i]), std::isnan(expected[i])) << i;
+    if (!std::isnan(expected[i])) {
+      ASSERT_NEAR(actual[i], expected[i], tolerance * (1 + std::abs(expected[i]))) << i;
+    }
+  }
+}
+
+constexpr unsigned kBlocks = 3;
+constexpr Index kRows = 7;
+constexpr Index kPoints = 37;
+constexpr Index kBasis = 11;
+
+template <class T>
+void check_projection(unsigned threads, Index degree, bool own_grids) {
+  std::vector<double> knots = uniform<double>(kBasis + degree + 1, 1);
+  std::ranges::sort(knots);
+  const std::vector<double> table = make_spline_table(knots.data(), kBasis, degree);
+  const Splines splines{table.data(), kBasis, degree};
+  std::vector<double> grid = uniform<double>((own_grids ? kRows : 1) * kPoints, 2);
+  for (auto row = grid.begin(); row < grid.end(); row += kPoints) {
+    std::sort(row, row + kPoints);
+    if ((row - grid.begin() + degree) % 2 == 1) std::reverse(row, row + kPoints);
+  }
+  // Rows 0 and 6 are complete. The others have gaps, a padded tail, one point, or none.
+  std::vector<T> curves = uniform<T>(kRows * kPoints, 3);
+  for (Index i = 0; i < kPoints; ++i) {
+    for (const auto& [row, missing] : {std::pair{1, i % 3 == 0}, {2, i > 20}, {3, i != 9}, {4, true}, {5, i < 5}}) {
+      if (missing) curves[row * kPoints + i] = NAN;
+      if (missing && own_grids && row == 2) grid[row * kPoints + i] = NAN;
+    }
+  }
+  const std::vector<T> upstream = uniform<T>(kRows * kBasis, 4);
+  std::vector<T> features(kRows * kBasis, -1);
+  std::vector<T> gradient(kRows * kPoints, -1);
+  std::vector<T> expected_features = features;
+  std::vector<T> expected_gradient = gradient;
+  if (own_grids) {
+    cpu::project_own_grids(splines, curves.data(), grid.data(), kRows, kPoints, expected_features.data());
+    cpu::adjoint_own_grids(splines, upstream.data(), curves.data(), grid.data(), kRows, kPoints, expected_gradient.data());
+  } else {
+    const cpu::SharedGridProjection<T> shared(splines, grid.data(), kPoints);
+    shared.project(curves.data(), kRows, expected_features.data());
+    shared.adjoint(upstream.data(), curves.data(), kRows, expected_gradient.data());
+    for (const bool adjoint : {false, true}) {
+      const Band<T> band(band_entries(splines, grid.data(), kPoints), kPoints, kBasis, adjoint);
+      launch(kBlocks, threads, [&] {
+        band_kernel(band.first.data(), band.offset.data(), band.weights.data(), (adjoint ? upstream : curves).data(),
+                    kRows, band.n_inputs, band.n_outputs, (adjoint ? gradient : features).data());
+      });
+    }
+  }
+  CurveRows<T> rows{splines, curves.data(), grid.data(), own_grids, kRows, kPoints, nullptr};
+  std::vector<double> workspace(kBlocks * rows.workspace_size());
+  rows.workspace = workspace.data();
+  launch(kBlocks, threads, [&] { project_rows_kernel(rows, features.data()); });
+  launch(kBlocks, threads, [&] { adjoint_rows_kernel(rows, upstream.data(), gradient.data()); });
+  expect_close(features, expected_features);
+  expect_close(gradient, expected_gradient);
+  if (own_grids) {
+    std::swap(grid[5], grid[25]);
+    launch(kBlocks, threads, [&] { project_rows_kernel(rows, features.data()); });
+    EXPECT_TRUE(std::isnan(features[0])) << "an unsorted grid must not give a number";
+  }
+}
+
+template <class T>
+void check_prior(unsigned threads, GroupShape shape) {
+  const SpikeSlab prior(0.3, 1e-3, 3e-3, shape.width());
+  const std::vector<T> weight = uniform<T>(shape.outer * shape.columns(), 5, 0.07);
+  std::vector<double> nll(shape.groups);
+  std::vector<T> pip(shape.groups);
+  std::vector<T> gradient(weight.size());
+  std::vector<T> total(1);
+  std::vector<T> expected_pip = pip;
+  std::vector<T> expected_gradient = gradient;
+  cpu::prior_groups(prior, weight.data(), shape, 0, shape.groups, nll.data(), expected_pip.data(), expected_gradient.data());
+  const T expected_total = static_cast<T>(std::accumulate(nll.begin(), nll.end(), 0.0));
+  std::ranges::fill(nll, 0);
+  launch(kBlocks, threads, [&] { prior_kernel(prior, weight.data(), shape, nll.data(), pip.data(), gradient.data()); });
+  launch(1, threads, [&] { total_kernel(nll.data(), shape.groups, total.data()); });
+  expect_close(pip, expected_pip);
+  expect_close(gradient, expected_gradient);
+  expect_close(total, {expected_total});
+}
+
+class CudaKernels : public testing::TestWithParam<unsigned> {};
+
+}  // namespace
+
+TEST_P(CudaKernels, Projection) {
+  for (const bool own_grids : {false, true}) {
+    check_projection<double>(GetParam(), 0, own_grids);
+    check_projection<float>(GetParam(), 3, own_grids);
+  }
+}
+
+TEST_P(CudaKernels, Prior) {
+  check_prior<double>(GetParam(), {45, 7, 1});
+  check_prior<float>(GetParam(), {53, 5, 3});
+}
+
+TEST_P(CudaKernels, Intervals) {
+  const std::vector<double> knots{0, 0, 1, 2, 3, 4, 4};
+  const std::vector<double> pip{1, 0, 0, 0, 1, /**/ 0, 0, 0, 0, 0, /**/ 0, 1, 0, 1, 0};
+  std::vector<double> intervals(18, -1);
+  std::vector<Index> counts(3, -1);
+  launch(2, GetParam(), [&] { intervals_kernel(pip.data(), knots.data(), 3, 5, 1, 0.5, intervals.data(), counts.data()); });
+  EXPECT_EQ(counts, (std::vector<Index>{2, 0, 1}));
+  expect_close(intervals, {0, 1, 3, 4, 0, 0, /**/ 0, 0, 0, 0, 0, 0, /**/ 0, 4, 0, 0, 0, 0});
+}
+
+INSTANTIATE_TEST_SUITE_P(BlockSizes, CudaKernels, testing::Values(1, 5, 32, 128));
+
+}  // namespace sbay::cuda

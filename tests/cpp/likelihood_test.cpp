@@ -1,0 +1,43 @@
+// Each likelihood's quadratic model against finite differences of its own loss.
+#include "fit/likelihood.h"
+
+#include "fit/stacking.h"
+#include "helpers.h"
+
+namespace sbay::fit {
+
+TEST(Likelihood, GradientsMatchFiniteDifferences) {
+  constexpr Index kRows = 12;
+  Random random(3);
+  const Matrix noise = normal_matrix(kRows, 2, random);
+  const Matrix counts = (2 * noise).array().abs().floor();
+  const Matrix coin = (noise.col(0).array() > 0).cast<double>();
+  Matrix classes(kRows, 2);
+  classes << coin, 1 - coin.array();
+  Matrix times(kRows, 2);  // with ties
+  times << counts.col(1), coin;
+  const Vector weights = normal_matrix(kRows, 1, random).array().exp();
+  for (const auto& [kind, y] : std::vector<std::pair<const char*, Matrix>>{{"gaussian", noise},
+        {"student_t", noise}, {"poisson", counts}, {"bernoulli", coin}, {"categorical", classes}, {"cox", times}}) {
+    const auto likelihood = make_likelihood(kind, y, weights);
+    const Matrix f = normal_matrix(kRows, likelihood->outputs(), random);
+    likelihood->calibrate(f, {}, 2);
+    const Matrix gradient = likelihood->quadratic(f).gradient();
+    for (Index i = 0; i < f.size(); ++i) {
+      Matrix step = Matrix::Zero(f.rows(), f.cols());
+      step.data()[i] = 1e-6;
+      const double rise = likelihood->losses(f + step).sum() - likelihood->losses(f - step).sum();
+      EXPECT_NEAR(gradient.data()[i], rise / 2e-6, 1e-6) << kind;
+    }
+  }
+}
+
+TEST(Stacking, RecoversAKnownMixture) {
+  Random random(4);
+  const std::vector<Matrix> outputs{normal_matrix(500, 1, random), normal_matrix(500, 1, random), normal_matrix(500, 1, random)};
+  const Matrix y = 0.7 * outputs[0] + 0.3 * outputs[1] + 0.05 * normal_matrix(500, 1, random);
+  const Stack result = stack(*make_likelihood("gaussian", y, Vector::Ones(500)), outputs);
+  EXPECT_LT(distance(result.weights, Eigen::Vector3d(0.7, 0.3, 0)), 0.01);
+}
+
+}  // namespace sbay::fit

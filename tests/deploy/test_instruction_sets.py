@@ -1,0 +1,42 @@
+import platform
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, python, run
+
+FLAGS = Path("/proc/cpuinfo").read_text().split()
+NARROWER = ["baseline", *(["avx2"] if "avx2" in FLAGS else [])]
+
+
+@pytest.mark.parametrize("isa", NARROWER)
+def test_the_kernel_tests_pass_on_narrower_vectors(isa):
+    script = (
+        "import pytest, sys, torch, torch_sbay; code = pytest.main(sys.argv[1:]); "
+        "print('ran on', torch.ops.sbay._cpu_isa()); sys.exit(code)"
+    )
+    files = ["ops/test_projection.py", "ops/test_prior.py", "estimators/test_training.py"]
+    output = python("-c", script, "-q", "-p", "no:cacheprovider", *(ROOT / "tests" / f for f in files), SBAY_CPU_ISA=isa)
+    assert f"ran on {isa}" in output
+
+
+def test_an_unknown_instruction_set_is_refused():
+    with pytest.raises(AssertionError, match=r"SBAY_CPU_ISA=mmx.*baseline"):
+        python("-c", "import torch, torch_sbay; torch.ops.sbay._cpu_isa()", SBAY_CPU_ISA="mmx")
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-user")
+def test_runs_on_a_processor_without_avx():
+    script = """
+import torch, torch_sbay
+sbay, stop = torch.ops.sbay, torch.tensor([0])
+x = torch_sbay.nn.BSplineProjection(range(40), 9)(torch.randn(30, 40))
+y, parameters = x[:, 3].clone(), [torch.ones(1, 9), torch.ones(1)]
+sbay.spike_slab_nll_grad(x, 0.5, 0.1, 1.0)
+sbay._map_train(parameters, x, y, x, y, 0.5, 0.1, 1.0, 1e-3, 0.9, 8, 20, 20, 5, 0, stop)
+x, y = x.double(), y[:, None].double()
+sbay._posterior_chain(x, [9], [], "gaussian", y, torch.ones(30).double(), 1, 2, 1, 1, 50, 0, stop)
+print(sbay._cpu_isa())
+"""
+    assert run("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script).strip() == "baseline"

@@ -1,0 +1,46 @@
+"""Threads, the progress bar and Ctrl-C."""
+
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+import torch
+from helpers import QUICK, QUICK_MAP, regression
+
+from torch_sbay import SBayRegressor
+
+X, Y = regression()
+
+
+@pytest.mark.parametrize("parameters", [QUICK, QUICK_MAP])
+def test_only_the_seed_changes_the_result(parameters):
+    before, results = torch.get_num_threads(), []
+    for threads, seed in [(1, 0), (3, 0), (before, 1)]:
+        torch.set_num_threads(threads)
+        fit = SBayRegressor(**parameters | {"random_state": seed}).fit(X, Y)
+        results.append(np.r_[fit.predict(X), fit.pip_])
+    np.testing.assert_array_equal(results[0], results[1])
+    assert not np.array_equal(results[0], results[2])
+
+
+@pytest.mark.parametrize("verbose", [True, False, None])
+def test_the_progress_bar(capsys, verbose):
+    SBayRegressor(**QUICK_MAP, verbose=verbose).fit(X, Y)
+    assert ("Fitting" in capsys.readouterr().err) == bool(verbose)  # None shows it on a terminal
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("endless", [QUICK_MAP | {"max_steps": 10**11, "patience": 10**11}, QUICK | {"n_rounds": 1000, "n_chains": 256}])
+def test_ctrl_c_ends_a_fit_and_its_workers(endless, n_jobs):
+    before = set(threading.enumerate())
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT)).start()
+    with pytest.raises(KeyboardInterrupt):
+        SBayRegressor(**endless, n_jobs=n_jobs).fit(X, Y)
+    signal.signal(signal.SIGINT, handler)
+    for worker in set(threading.enumerate()) - before:
+        if not worker.daemon:
+            worker.join(60)  # a guard against hanging; benchmarks/scaling.py times the stop
+            assert not worker.is_alive()
