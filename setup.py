@@ -44,7 +44,9 @@ class CMakeBuild(build_ext):
             subprocess.run(["cmake", "--build", build, "--parallel", jobs], check=True)
             # Timestamps cannot tell a stale library from one built for another torch.
             always = os.environ | {"CMAKE_INSTALL_ALWAYS": "1"}
-            subprocess.run(["cmake", "--install", build, "--prefix", package], check=True, env=always)
+            subprocess.run(
+                ["cmake", "--install", build, "--prefix", package], check=True, env=always
+            )
 
 
 class Compiled(Distribution):

@@ -48,7 +48,9 @@ def read_table(folder: Path, name: str, target: str | None = None) -> Table:
     if target is not None:
         table = table.dropna(subset=target).reset_index(drop=True)
     start = table.columns.get_loc("split") + 1
-    return Table(table.iloc[:, :start], table.iloc[:, start:], (table["split"] == "test").to_numpy())
+    return Table(
+        table.iloc[:, :start], table.iloc[:, start:], (table["split"] == "test").to_numpy()
+    )
 
 
 def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = False, **counts: int) -> Any:
@@ -66,7 +68,9 @@ def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = False, **
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     cpu = next((x.split(": ")[1] for x in lines if x.startswith("model name")), platform.machine())
-    print(f"{cpu}; {torch.get_num_threads()} threads; {torch.ops.sbay._cpu_isa()}; torch {torch.__version__}")
+    print(
+        f"{cpu}; {torch.get_num_threads()} threads; {torch.ops.sbay._cpu_isa()}; torch {torch.__version__}"
+    )
     return args
 
 
@@ -81,13 +85,21 @@ def header(*names: str) -> None:
 
 
 def row(*cells: Any) -> None:
-    texts = [f"{cell:.{3 if abs(cell) < 100 else 0}f}" if isinstance(cell, float) else str(cell) for cell in cells]
+    texts = [
+        f"{cell:.{3 if abs(cell) < 100 else 0}f}" if isinstance(cell, float) else str(cell)
+        for cell in cells
+    ]
     print("| " + " | ".join(texts) + " |", flush=True)
 
 
 def target(what: str, value: float, low: float = -np.inf, high: float = np.inf) -> None:
-    bounds = " and ".join(f"{sign} {b:g}" for sign, b in [(">=", low), ("<=", high)] if np.isfinite(b))
-    print(f"{'met   ' if low <= value <= high else 'MISSED'} {what}: {value:.3f} (target {bounds})", flush=True)
+    bounds = " and ".join(
+        f"{sign} {b:g}" for sign, b in [(">=", low), ("<=", high)] if np.isfinite(b)
+    )
+    print(
+        f"{'met   ' if low <= value <= high else 'MISSED'} {what}: {value:.3f} (target {bounds})",
+        flush=True,
+    )
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -96,7 +108,9 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
-def race(runners: Mapping[str, Callable[[], Any]], repeats: int = 9, least: float = 0.03) -> dict[str, float]:
+def race(
+    runners: Mapping[str, Callable[[], Any]], repeats: int = 9, least: float = 0.03
+) -> dict[str, float]:
     """Median seconds for one call of each. They take turns, so that drift hits all alike."""
     calls = {}
     for name, run in runners.items():

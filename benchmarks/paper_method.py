@@ -20,8 +20,13 @@ def low_snr(replicates: int) -> None:
     """At J = 60."""
     header("beta, SNR", "RMSE", "Paper", "F1", "Paper", "Seconds")
     everything = []
-    for (name, scenario), (error, f1) in zip(scenarios.LOW_SNR.items(), scenarios.PAPER_LOW_SNR.values(), strict=True):
-        found = [replicate(scenario, len(everything) + i, method="map", n_basis=60) for i in range(replicates)]
+    for (name, scenario), (error, f1) in zip(
+        scenarios.LOW_SNR.items(), scenarios.PAPER_LOW_SNR.values(), strict=True
+    ):
+        found = [
+            replicate(scenario, len(everything) + i, method="map", n_basis=60)
+            for i in range(replicates)
+        ]
         everything += found
         row(name, mean(found, "rmse"), error, mean(found, "f1"), f1, mean(found, "seconds"))
     error, f1 = np.mean(list(scenarios.PAPER_LOW_SNR.values()), 0)
@@ -43,8 +48,17 @@ def tecator() -> None:
     official = [(np.flatnonzero(data.split == "train"), np.flatnonzero(data.split == "validation"))]
     errors = []
     for seed in range(3):
-        fit = SBayRegressor(data.grid, method="map", prior="small_data", n_basis=[80, 100, 120], cv=official, random_state=seed)
-        errors.append(rmse(data.y[test], fit.fit(data.X[~test], data.y[~test]).predict(data.X[test])))
+        fit = SBayRegressor(
+            data.grid,
+            method="map",
+            prior="small_data",
+            n_basis=[80, 100, 120],
+            cv=official,
+            random_state=seed,
+        )
+        errors.append(
+            rmse(data.y[test], fit.fit(data.X[~test], data.y[~test]).predict(data.X[test]))
+        )
     target("Tecator water, mean RMSE of three seeds", float(np.mean(errors)), high=2.4)
 
 
@@ -54,18 +68,28 @@ def evidence_cost() -> None:
     for seed in range(5):
         data = make_simulation(1200, snr=2, random_state=seed)
         features = BSplineProjection(data.grid)(torch.tensor(data.X, dtype=torch.float32))
-        x, y = Standardize(features)(features), torch.tensor((data.y - data.y.mean()) / data.y.std(), dtype=torch.float32)
+        x, y = (
+            Standardize(features)(features),
+            torch.tensor((data.y - data.y.mean()) / data.y.std(), dtype=torch.float32),
+        )
         parameters = initial_parameters([60, 64, 64, 64, 1], seed)
-        parts, schedule = [x[:1000], y[:1000], x[1000:], y[1000:]], Schedule(1e-3, 0.9, 64, 80_001, 3000, 50)
+        parts, schedule = (
+            [x[:1000], y[:1000], x[1000:], y[1000:]],
+            Schedule(1e-3, 0.9, 64, 80_001, 3000, 50),
+        )
         training, _ = timed(lambda: train_fused(parameters, parts, prior, schedule, seed, stop))  # noqa: B023
         evidence, _ = timed(lambda: log_evidence(parameters, *parts[:2], prior, False, stop))  # noqa: B023
         shares.append((evidence / training, evidence, training))
     share, evidence, training = np.median(shares, 0)
-    target(f"evidence ({evidence:.3f} s) over training ({training:.2f} s), n = 1,000", share, high=0.1)
+    target(
+        f"evidence ({evidence:.3f} s) over training ({training:.2f} s), n = 1,000", share, high=0.1
+    )
 
 
 def main() -> None:
-    args = arguments(__doc__, ["low-snr", "tecator", "evidence", "choice"], replicates=10, choices=12)
+    args = arguments(
+        __doc__, ["low-snr", "tecator", "evidence", "choice"], replicates=10, choices=12
+    )
     if "low-snr" in args.only:
         low_snr(args.replicates)
     if "choice" in args.only:

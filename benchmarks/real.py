@@ -38,8 +38,18 @@ def main() -> None:
         ratios.append(errors[column] / rmse(y[test], pls))
         notes = [f"region F1 {f1:.2f}"] if column in SILVER_REGIONS else []
         if name == "tecator":
-            notes.append(f"without the {(~unseen).sum()} leaked rows {clean:.3f} (PLS {rmse(y[test][unseen], pls[unseen]):.3f})")
-        row(f"{name} {column}", errors[column], rmse(y[test], pls), ratios[-1], coverage, seconds, "; ".join(notes))
+            notes.append(
+                f"without the {(~unseen).sum()} leaked rows {clean:.3f} (PLS {rmse(y[test][unseen], pls[unseen]):.3f})"
+            )
+        row(
+            f"{name} {column}",
+            errors[column],
+            rmse(y[test], pls),
+            ratios[-1],
+            coverage,
+            seconds,
+            "; ".join(notes),
+        )
     target("geometric mean of the ratios", float(np.exp(np.mean(np.log(ratios)))), high=0.67)
     target("worst ratio", max(ratios), high=1.05)
     target("Tecator water", errors["water"], high=0.60)

@@ -22,19 +22,39 @@ from torch_sbay.metrics import region_f1
 
 
 def classes(folder: Path, seeds: int) -> None:
-    header("Data", "Accuracy", "Log loss", "Spline logistic", "Its log loss", "Extra trees", "Their log loss")
-    for name, column, least in [("phoneme", "phoneme", 0.93), ("growth", "sex", 0.95), ("ecg200", "label", 0.86)]:
+    header(
+        "Data",
+        "Accuracy",
+        "Log loss",
+        "Spline logistic",
+        "Its log loss",
+        "Extra trees",
+        "Their log loss",
+    )
+    for name, column, least in [
+        ("phoneme", "phoneme", 0.93),
+        ("growth", "sex", 0.95),
+        ("ecg200", "label", 0.86),
+    ]:
         table = read_table(folder, name)
         X, y, test = table.curves.to_numpy(), table.others[column].to_numpy(), table.test
 
         def scores(model: Any, X: Any = X, y: Any = y, test: Any = test) -> tuple[float, float]:
             model.fit(X[~test], y[~test])
-            return np.mean(model.predict(X[test]) == y[test]), log_loss(y[test], model.predict_proba(X[test]))
+            return np.mean(model.predict(X[test]) == y[test]), log_loss(
+                y[test], model.predict_proba(X[test])
+            )
 
-        ours = np.mean([scores(SBayClassifier(table.grid, random_state=seed)) for seed in range(seeds)], 0)
+        ours = np.mean(
+            [scores(SBayClassifier(table.grid, random_state=seed)) for seed in range(seeds)], 0
+        )
         splines = SplineFeatures(table.grid, n_basis=min(60, len(table.grid)), degree=3)
         pipeline = make_pipeline(splines, StandardScaler(), LogisticRegression(max_iter=2000))
-        logistic = scores(GridSearchCV(pipeline, {"logisticregression__C": np.logspace(-3, 3, 7)}, scoring="neg_log_loss"))
+        logistic = scores(
+            GridSearchCV(
+                pipeline, {"logisticregression__C": np.logspace(-3, 3, 7)}, scoring="neg_log_loss"
+            )
+        )
         row(name, *ours, *logistic, *scores(ExtraTreesClassifier(300, random_state=0)))
         target(f"{name} accuracy", ours[0], low=least)
         target(f"{name} log loss less spline logistic's", ours[1] - logistic[1], high=0)
@@ -42,25 +62,52 @@ def classes(folder: Path, seeds: int) -> None:
 
 def several_curves(folder: Path, seeds: int) -> None:
     header("Data", "RMSE", "PLS", "Regions (first seed)", "Covariates")
-    for name, column, covariates, group in [("dti", "pasat", ["sex"], "id"), ("ludb_two_leads", "qrs_ms", ["age", "sex"], "subject")]:
+    for name, column, covariates, group in [
+        ("dti", "pasat", ["sex"], "id"),
+        ("ludb_two_leads", "qrs_ms", ["age", "sex"], "subject"),
+    ]:
         table = read_table(folder, name, column)
-        X, y, test = pd.concat([table.curves, table.others[covariates]], axis=1), table.others[column], table.test
+        X, y, test = (
+            pd.concat([table.curves, table.others[covariates]], axis=1),
+            table.others[column],
+            table.test,
+        )
         groups = table.others[group][~test].to_numpy()
-        fits = [SBayRegressor(covariates=covariates, random_state=seed).fit(X[~test], y[~test], groups=groups) for seed in range(seeds)]
+        fits = [
+            SBayRegressor(covariates=covariates, random_state=seed).fit(
+                X[~test], y[~test], groups=groups
+            )
+            for seed in range(seeds)
+        ]
         joined = pd.get_dummies(X).to_numpy(float)
         pls = PLSBaseline().fit(joined[~test], y[~test].to_numpy(), groups).predict(joined[test])
         regions = {key: np.round(found).tolist() for key, found in fits[0].regions_.items()}
         pips = {key: round(pip, 2) for key, pip in fits[0].covariate_pip_.items()}
-        row(name, float(np.mean([rmse(y[test], fit.predict(X[test])) for fit in fits])), rmse(y[test], pls), regions, pips)
+        row(
+            name,
+            float(np.mean([rmse(y[test], fit.predict(X[test])) for fit in fits])),
+            rmse(y[test], pls),
+            regions,
+            pips,
+        )
 
 
-def draw_response(kind: str, u: np.ndarray, rng: np.random.Generator) -> tuple[Any, dict[str, Any], Any]:
+def draw_response(
+    kind: str, u: np.ndarray, rng: np.random.Generator
+) -> tuple[Any, dict[str, Any], Any]:
     """An estimator class, its parameters, and a response that depends on the index u."""
     n = len(u)
     if kind == "binary":
         return SBayClassifier, {}, rng.random(n) < expit(3 * u)
     if kind == "three classes":
-        return SBayClassifier, {}, (softmax(np.outer(u, [-3, 0, 3]) + np.array([0, 1, 0]), 1).cumsum(1) < rng.random((n, 1))).sum(1)
+        return (
+            SBayClassifier,
+            {},
+            (
+                softmax(np.outer(u, [-3, 0, 3]) + np.array([0, 1, 0]), 1).cumsum(1)
+                < rng.random((n, 1))
+            ).sum(1),
+        )
     if kind == "Poisson":
         return SBayRegressor, {"loss": "poisson"}, rng.poisson(np.exp(1 + 0.8 * u))
     if kind == "Student-t":
@@ -72,16 +119,42 @@ def draw_response(kind: str, u: np.ndarray, rng: np.random.Generator) -> tuple[A
 
 
 def likelihoods(replicates: int) -> None:
-    header("Response", "F1", "Idle curve with no region", "Idle covariate's PIP (highest)", "Active covariate's PIP (lowest)")
-    for number, kind in enumerate(["binary", "three classes", "Poisson", "Student-t", "two targets", "Cox"]):
+    header(
+        "Response",
+        "F1",
+        "Idle curve with no region",
+        "Idle covariate's PIP (highest)",
+        "Active covariate's PIP (lowest)",
+    )
+    for number, kind in enumerate(
+        ["binary", "three classes", "Poisson", "Student-t", "two targets", "Cox"]
+    ):
         found = []
         for seed in range(number * replicates, (number + 1) * replicates):
             rng = np.random.default_rng(seed + 10**6)
-            data, idle = (make_simulation(1200, link="linear", random_state=s) for s in (seed, seed + 500))
-            X = {"signal": data.X, "idle": idle.X, "dose": rng.normal(size=1200), "site": rng.choice(list("abc"), 1200)}
-            cls, parameters, y = draw_response(kind, data.signal / data.signal.std() + 0.4 * X["dose"], rng)
-            fit = cls(data.grid, covariates=["dose", "site"], random_state=seed, **parameters).fit(X, y)
-            found.append((region_f1(data.regions, fit.regions_["signal"]), not fit.regions_["idle"], fit.covariate_pip_["site"], fit.covariate_pip_["dose"]))
+            data, idle = (
+                make_simulation(1200, link="linear", random_state=s) for s in (seed, seed + 500)
+            )
+            X = {
+                "signal": data.X,
+                "idle": idle.X,
+                "dose": rng.normal(size=1200),
+                "site": rng.choice(list("abc"), 1200),
+            }
+            cls, parameters, y = draw_response(
+                kind, data.signal / data.signal.std() + 0.4 * X["dose"], rng
+            )
+            fit = cls(data.grid, covariates=["dose", "site"], random_state=seed, **parameters).fit(
+                X, y
+            )
+            found.append(
+                (
+                    region_f1(data.regions, fit.regions_["signal"]),
+                    not fit.regions_["idle"],
+                    fit.covariate_pip_["site"],
+                    fit.covariate_pip_["dose"],
+                )
+            )
         f1, clean, site, dose = np.array(found).T
         row(kind, f1.mean(), f"{int(clean.sum())} of {replicates}", site.max(), dose.min())
 
@@ -89,10 +162,17 @@ def likelihoods(replicates: int) -> None:
 def outliers(replicates: int) -> None:
     errors = []
     for seed in range(replicates):
-        data, rng = make_simulation(3000, link="logistic", snr=5, random_state=seed), np.random.default_rng(seed + 10**6)
+        data, rng = (
+            make_simulation(3000, link="logistic", snr=5, random_state=seed),
+            np.random.default_rng(seed + 10**6),
+        )
         clean = data.y[:1000]
         dirty = clean + (rng.permutation(1000) < 50) * rng.uniform(10, 30, 1000) * clean.std()
-        fits = [SBayRegressor(data.grid, loss=loss, random_state=seed).fit(data.X[:1000], y) for loss in ("student_t", "gaussian") for y in (clean, dirty)]
+        fits = [
+            SBayRegressor(data.grid, loss=loss, random_state=seed).fit(data.X[:1000], y)
+            for loss in ("student_t", "gaussian")
+            for y in (clean, dirty)
+        ]
         errors.append([rmse(data.y[1000:], fit.predict(data.X[1000:])) for fit in fits])
     header("Student-t, clean", "Student-t, 5% outliers", "Gaussian, clean", "Gaussian, 5% outliers")
     row(*(means := np.mean(errors, 0)))
@@ -103,10 +183,18 @@ def partial_likelihood() -> None:
     from sksurv.linear_model.coxph import CoxPHOptimizer
 
     rng = np.random.default_rng(0)
-    risk, time, event = rng.normal(size=500), rng.integers(1, 40, 500).astype(float), rng.random(500) < 0.7
-    theirs = 500 * CoxPHOptimizer(risk[:, None], event, time, np.zeros(1), "efron").nlog_likelihood(np.ones(1))
+    risk, time, event = (
+        rng.normal(size=500),
+        rng.integers(1, 40, 500).astype(float),
+        rng.random(500) < 0.7,
+    )
+    theirs = 500 * CoxPHOptimizer(risk[:, None], event, time, np.zeros(1), "efron").nlog_likelihood(
+        np.ones(1)
+    )
     y, weights = torch.tensor(np.column_stack([time, event])), torch.ones(500, dtype=torch.float64)
-    ours = float(torch.ops.sbay._posterior_stack([torch.tensor(risk[:, None])], "cox", y, weights)[1].sum())
+    ours = float(
+        torch.ops.sbay._posterior_stack([torch.tensor(risk[:, None])], "cox", y, weights)[1].sum()
+    )
     print(f"\nCox negative log partial likelihood: {ours:.9f}; scikit-survival: {theirs:.9f}")
 
 

@@ -34,7 +34,9 @@ def paper(**settings: Any) -> Scenario:
 LOW_SNR = {f"{beta}, {snr}": paper(beta=beta, snr=snr) for beta, snr in PAPER_LOW_SNR}
 MAIN = {
     f"{beta}, {link}, {snr}": paper(beta=beta, link=link, snr=snr)
-    for link, beta, snr in product(["linear", "logistic", "sinusoidal", "composite"], ["simple", "medium", "complex"], [5, 10])
+    for link, beta, snr in product(
+        ["linear", "logistic", "sinusoidal", "composite"], ["simple", "medium", "complex"], [5, 10]
+    )
 }
 STRESS = {f"FGAM mean, {snr}": paper(mean="fgam", snr=snr) for snr in (5, 10)}
 STRESS |= {f"t noise, {snr}": paper(noise="t", snr=snr) for snr in (5, 10)}
@@ -58,7 +60,9 @@ def shape(profile: str, *pieces: tuple[float, float, float]) -> Callable[[np.nda
     """A coefficient function from (start, end, height) pieces."""
 
     def beta(t: np.ndarray) -> np.ndarray:
-        return sum(h * _PROFILES[profile]((t - a) / (b - a)) * ((t > a) & (t < b)) for a, b, h in pieces)
+        return sum(
+            h * _PROFILES[profile]((t - a) / (b - a)) * ((t > a) & (t < b)) for a, b, h in pieces
+        )
 
     return beta
 
@@ -83,7 +87,9 @@ SHAPES = {
 }
 
 
-def planted(folder: Path, name: str, link: str, profile: str, *pieces: tuple[float, float, float]) -> Scenario:
+def planted(
+    folder: Path, name: str, link: str, profile: str, *pieces: tuple[float, float, float]
+) -> Scenario:
     """Real curves with a made-up response at SNR 20."""
     table = read_table(folder, name)
     X, t = table.curves.to_numpy(float), (table.grid - table.grid[0]) / np.ptp(table.grid)
@@ -104,7 +110,9 @@ def planted_scenarios(folder: Path) -> dict[str, Scenario]:
         "diesel spectra, bump": planted(folder, "diesel", "linear", "bump", (0.48, 0.62, 1)),
         "tablet spectra, wave": planted(folder, "tablets", "tanh", "wave", (0.38, 0.54, 1)),
         "Tecator spectra, wave": planted(folder, "tecator", "linear", "wave", (0.3, 0.55, 1)),
-        "phoneme spectra, two": planted(folder, "phoneme", "tanh", "bump", (0.2, 0.35, 1), (0.6, 0.7, -1)),
+        "phoneme spectra, two": planted(
+            folder, "phoneme", "tanh", "bump", (0.2, 0.35, 1), (0.6, 0.7, -1)
+        ),
     }
 
 

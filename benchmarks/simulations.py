@@ -12,7 +12,9 @@ from torch_sbay.datasets import make_simulation
 def low_snr(replicates: int) -> list[Outcome]:
     header("beta, SNR", "RMSE", "Paper", "F1", "Paper", "Seconds")
     everything, ratios = [], []
-    for (name, scenario), (error, f1) in zip(scenarios.LOW_SNR.items(), scenarios.PAPER_LOW_SNR.values(), strict=True):
+    for (name, scenario), (error, f1) in zip(
+        scenarios.LOW_SNR.items(), scenarios.PAPER_LOW_SNR.values(), strict=True
+    ):
         found = [replicate(scenario, len(everything) + i) for i in range(replicates)]
         everything += found
         ratios.append(mean(found, "rmse") / error)
@@ -68,13 +70,18 @@ def main() -> None:
         planted = scenarios.planted_scenarios(args.data) if args.data else {}
         groups["other shapes"] = shapes(scenarios.SHAPES | planted, args.few)
     if "unrelated" in args.only:
-        pools = {f"simulated, n = {n}": make_simulation(n, random_state=n).X for n in (60, 300, 1200)}
+        pools = {
+            f"simulated, n = {n}": make_simulation(n, random_state=n).X for n in (60, 300, 1200)
+        }
         if args.data:
             pools["Tecator"] = read_table(args.data, "tecator").curves.to_numpy()
         unrelated(pools, args.replicates)
     if groups:
         header("Simulations", "Fits", "Calibration error", "90% coverage")
-        for name, found in [*groups.items(), ("all", [o for found in groups.values() for o in found])]:
+        for name, found in [
+            *groups.items(),
+            ("all", [o for found in groups.values() for o in found]),
+        ]:
             error = calibration_error([o.inclusion for o in found], [o.truth for o in found])
             row(name, len(found), error, mean(found, "coverage"))
         target("calibration error", error, high=0.05)

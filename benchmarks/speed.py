@@ -29,7 +29,11 @@ warnings.filterwarnings("ignore", "Sparse ")
 
 
 def show(seconds: float) -> str:
-    return next(f"{seconds / unit:.3g} {name}" for unit, name in [(1, "s"), (1e-3, "ms"), (1e-6, "µs")] if seconds >= unit or unit < 1e-5)
+    return next(
+        f"{seconds / unit:.3g} {name}"
+        for unit, name in [(1, "s"), (1e-3, "ms"), (1e-6, "µs")]
+        if seconds >= unit or unit < 1e-5
+    )
 
 
 def report(work: str, times: dict[str, float], **targets: float) -> None:
@@ -38,7 +42,11 @@ def report(work: str, times: dict[str, float], **targets: float) -> None:
     for name, seconds in times.items():
         if name != "sbay":
             ratio = seconds / times["sbay"]
-            verdict = "" if name not in targets else f", target {targets[name]:g}" + (" MISSED" if ratio < targets[name] else "")
+            verdict = (
+                ""
+                if name not in targets
+                else f", target {targets[name]:g}" + (" MISSED" if ratio < targets[name] else "")
+            )
             beside.append(f"{name} {show(seconds)} ({ratio:.2f}x{verdict})")
     row(work, torch.get_num_threads(), show(times["sbay"]), "; ".join(beside))
 
@@ -65,7 +73,15 @@ def projection() -> dict[str, float]:
         layer = nn.BSplineProjection(np.arange(1440), n_basis, degree)
         matrix = dense_matrix(layer)
         sparse = matrix.T.to_sparse_csr()
-        times = race({"sbay": partial(layer, x), "dense": partial(torch.mm, x, matrix), "sparse": partial(torch.mm, sparse, x.T), "read": x.sum}, 7)
+        times = race(
+            {
+                "sbay": partial(layer, x),
+                "dense": partial(torch.mm, x, matrix),
+                "sparse": partial(torch.mm, sparse, x.T),
+                "read": x.sum,
+            },
+            7,
+        )
         work = f"Projection, 26,000 x 1,440, J = {n_basis}, degree {degree}"
         report(work, times, dense=least, sparse=least, **({"read": 0.5} if n_basis == 60 else {}))
         own[work] = times["sbay"]
@@ -73,8 +89,15 @@ def projection() -> dict[str, float]:
     layer = nn.BSplineProjection(np.arange(200), 60)
     matrix, x, ones = dense_matrix(layer), torch.randn(64, 200), torch.ones(64, 60)
     leaf = x.clone().requires_grad_()
-    report("Layer, 64 x 200, forward", race({"sbay": lambda: layer(x), "dense": lambda: x @ matrix}), dense=1)
-    both = {"sbay": lambda: layer(leaf).backward(ones), "dense": lambda: (leaf @ matrix).backward(ones)}
+    report(
+        "Layer, 64 x 200, forward",
+        race({"sbay": lambda: layer(x), "dense": lambda: x @ matrix}),
+        dense=1,
+    )
+    both = {
+        "sbay": lambda: layer(leaf).backward(ones),
+        "dense": lambda: (leaf @ matrix).backward(ones),
+    }
     report("Layer, 64 x 200, with backward", race(both), dense=1)
 
     x = torch.randn(2000, 200)
@@ -83,7 +106,13 @@ def projection() -> dict[str, float]:
         "per-curve grids": (x, torch.rand(x.shape, dtype=torch.float64).sort(1).values),
     }
     for name, given in cases.items():
-        times = race({k: partial(m.bspline_project, *given, layer.knots, 4) for k, m in [("sbay", ops), ("reference", reference)]}, 3)
+        times = race(
+            {
+                k: partial(m.bspline_project, *given, layer.knots, 4)
+                for k, m in [("sbay", ops), ("reference", reference)]
+            },
+            3,
+        )
         report(f"Projection, 2,000 x 200, {name}", times, reference=10)
         own[f"Projection, {name}"] = times["sbay"]
     return own
@@ -99,18 +128,26 @@ def prior() -> dict[str, float]:
             "eager": lambda w=weight: torch.autograd.grad(reference.spike_slab_nll(w, *PRIOR), w),
             "compiled": partial(compiled, plain),
         }
-        report(f"Prior value and gradient, {shape[0]} x {shape[1]}", race(runners), eager=5, compiled=1)
+        report(
+            f"Prior value and gradient, {shape[0]} x {shape[1]}", race(runners), eager=5, compiled=1
+        )
     return {}
 
 
-def torch_step(widths: list[int], x: Tensor, y: Tensor, batch: int, compiled: bool) -> Callable[[], None]:
+def torch_step(
+    widths: list[int], x: Tensor, y: Tensor, batch: int, compiled: bool
+) -> Callable[[], None]:
     """The fused trainer's step, in stock PyTorch."""
     model = network_of(initial_parameters(widths, 0), PRIOR)
     first, *others = model.parameters()
-    optimizer = torch.optim.SGD([{"params": [first]}, {"params": others, "weight_decay": 1 / len(x)}], 1e-3, 0.9)
+    optimizer = torch.optim.SGD(
+        [{"params": [first]}, {"params": others, "weight_decay": 1 / len(x)}], 1e-3, 0.9
+    )
 
     def loss(rows: Tensor) -> Tensor:
-        return (model(x[rows])[:, 0] - y[rows]).square().mean() / 2 + reference.spike_slab_nll(first, *PRIOR) / len(x)
+        return (model(x[rows])[:, 0] - y[rows]).square().mean() / 2 + reference.spike_slab_nll(
+            first, *PRIOR
+        ) / len(x)
 
     objective = torch.compile(loss, dynamic=False) if compiled else loss
 
@@ -122,7 +159,9 @@ def torch_step(widths: list[int], x: Tensor, y: Tensor, batch: int, compiled: bo
     return step
 
 
-def fused_steps(widths: list[int], x: Tensor, y: Tensor, batch: int, steps: int) -> Callable[[], None]:
+def fused_steps(
+    widths: list[int], x: Tensor, y: Tensor, batch: int, steps: int
+) -> Callable[[], None]:
     """A run is serial, and restarts fill the threads. So each thread takes its share of the steps."""
     threads, stop = torch.get_num_threads(), torch.zeros(1, dtype=torch.int64)
     schedule = Schedule(1e-3, 0.9, batch, steps // threads, steps, steps)
@@ -140,15 +179,26 @@ def step() -> dict[str, float]:
     burst, operations = fma_burst()
     x, y = torch.randn(1000, 60), torch.randn(1000)
     runners = {"sbay": fused_steps(SMALL, x, y, 64, 4000), "peak": burst}
-    runners |= {name: torch_step(SMALL, x, y, 64, name == "compiled") for name in ("eager", "compiled")}
+    runners |= {
+        name: torch_step(SMALL, x, y, 64, name == "compiled") for name in ("eager", "compiled")
+    }
     times = race(runners, least=0.1)
     peak = operations / times["peak"] * torch.get_num_threads()
     # Three products for each layer, but no gradient for the input.
     flops = 2 * 64 * (3 * sum(a * b for a, b in pairwise(SMALL)) - SMALL[0] * SMALL[1])
     times |= {"sbay": times["sbay"] / 4000, "peak": flops / peak}
-    report(f"Training step, 60-64-64-64-1, batch 64 (FMA peak {peak / 1e9:.0f} GFLOP/s)", times, eager=18, peak=0.55)
+    report(
+        f"Training step, 60-64-64-64-1, batch 64 (FMA peak {peak / 1e9:.0f} GFLOP/s)",
+        times,
+        eager=18,
+        peak=0.55,
+    )
     x, y = torch.randn(4096, 200), torch.randn(4096)
-    times = race({"sbay": fused_steps(LARGE, x, y, 512, 24), "eager": torch_step(LARGE, x, y, 512, False)}, 5, 0.5)
+    times = race(
+        {"sbay": fused_steps(LARGE, x, y, 512, 24), "eager": torch_step(LARGE, x, y, 512, False)},
+        5,
+        0.5,
+    )
     report("Training step, 7 x 512, batch 512", times | {"sbay": times["sbay"] / 24}, eager=1)
     torch.set_flush_denormal(False)
     return {}
@@ -156,8 +206,14 @@ def step() -> dict[str, float]:
 
 def fits() -> dict[str, float]:
     data = make_simulation(1200, snr=2, random_state=0)
-    models = {method: SBayRegressor(data.grid, method=method, random_state=0, verbose=False) for method in ("map", "posterior")}
-    seconds = {method: float(np.median([timed(partial(model.fit, data.X, data.y))[0] for _ in range(3)])) for method, model in models.items()}
+    models = {
+        method: SBayRegressor(data.grid, method=method, random_state=0, verbose=False)
+        for method in ("map", "posterior")
+    }
+    seconds = {
+        method: float(np.median([timed(partial(model.fit, data.X, data.y))[0] for _ in range(3)]))
+        for method, model in models.items()
+    }
     steps = sum(sum(candidate["steps"]) for candidate in models["map"].diagnostics_["candidates"])
     # One eager fit of 3,000 steps, scaled to the same steps. It leaves out validation and evidence.
     torch.set_flush_denormal(True)
@@ -165,7 +221,11 @@ def fits() -> dict[str, float]:
     scaled = timed(lambda: [eager() for _ in range(3000)])[0] * steps / 3000
     torch.set_flush_denormal(False)
     least = {"eager": 25} if torch.get_num_threads() == 2 else {}
-    report(f"Algorithm 1, n = 1,000 ({steps:,} steps; eager is scaled)", {"sbay": seconds["map"], "eager": scaled}, **least)
+    report(
+        f"Algorithm 1, n = 1,000 ({steps:,} steps; eager is scaled)",
+        {"sbay": seconds["map"], "eager": scaled},
+        **least,
+    )
     report("Default fit, 1,200 x 200", {"sbay": seconds["posterior"]})
     return {"Algorithm 1": seconds["map"], "Default fit": seconds["posterior"]}
 

@@ -10,7 +10,15 @@ ROOT = Path(__file__).parents[1]
 PRIOR = (0.3, 1e-2, 5e-2)  # close variances keep the PIPs away from 0 and 1
 # The least effort that still runs every stage of the default method.
 QUICK = {"cv": 2, "n_chains": 2, "n_rounds": 2, "random_state": 0}
-QUICK_MAP = {"method": "map", "n_basis": 12, "hidden": (16, 8), "n_restarts": 2, "max_steps": 400, "prior": "small_data", "random_state": 0}
+QUICK_MAP = {
+    "method": "map",
+    "n_basis": 12,
+    "hidden": (16, 8),
+    "n_restarts": 2,
+    "max_steps": 400,
+    "prior": "small_data",
+    "random_state": 0,
+}
 
 
 def clamped_knots(n_basis, degree):
@@ -37,7 +45,14 @@ def survival(index, rng):
 
 def run(*command, cwd=None, **environment):
     """The command's standard output. It must succeed."""
-    done = subprocess.run([*map(str, command)], cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=900)
+    done = subprocess.run(
+        [*map(str, command)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=900,
+    )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
 

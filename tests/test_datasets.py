@@ -19,15 +19,26 @@ LINKS = {
 
 
 @pytest.mark.parametrize("link", LINKS)
-@pytest.mark.parametrize(("beta", "peaks"), [("simple", {0.5: 5}), ("medium", {0.2: 5}), ("complex", {0.1: 2.3776, 0.8: -1.4695})])
+@pytest.mark.parametrize(
+    ("beta", "peaks"),
+    [("simple", {0.5: 5}), ("medium", {0.2: 5}), ("complex", {0.1: 2.3776, 0.8: -1.4695})],
+)
 def test_the_signal_is_the_link_of_the_integral(link, beta, peaks):
-    data = datasets.make_simulation(30, beta=beta, link=link, n_points=4001, curve_snr=np.inf, random_state=0)
-    np.testing.assert_allclose(data.signal, LINKS[link](np.trapezoid(data.X * data.beta, data.grid)), atol=0.01)
-    assert np.interp(list(peaks), data.grid, data.beta) == pytest.approx(list(peaks.values()), abs=1e-3)
+    data = datasets.make_simulation(
+        30, beta=beta, link=link, n_points=4001, curve_snr=np.inf, random_state=0
+    )
+    np.testing.assert_allclose(
+        data.signal, LINKS[link](np.trapezoid(data.X * data.beta, data.grid)), atol=0.01
+    )
+    assert np.interp(list(peaks), data.grid, data.beta) == pytest.approx(
+        list(peaks.values()), abs=1e-3
+    )
     assert np.mean(data.beta != 0) == pytest.approx(np.diff(data.regions).sum(), abs=1e-3)
 
 
-@pytest.mark.parametrize(("noise", "law"), [("gaussian", stats.norm()), ("t", stats.t(3, scale=3**-0.5))])
+@pytest.mark.parametrize(
+    ("noise", "law"), [("gaussian", stats.norm()), ("t", stats.t(3, scale=3**-0.5))]
+)
 def test_the_noise_has_its_law_and_level(noise, law):
     data = datasets.make_simulation(5000, snr=4, noise=noise, random_state=0)
     assert stats.kstest((data.y - data.signal) / (data.signal.std() / 2), law.cdf).pvalue > 0.01
@@ -35,7 +46,9 @@ def test_the_noise_has_its_law_and_level(noise, law):
 
 
 def test_the_fgam_mean():
-    data = datasets.make_simulation(20, mean="fgam", n_points=4001, curve_snr=np.inf, random_state=0)
+    data = datasets.make_simulation(
+        20, mean="fgam", n_points=4001, curve_snr=np.inf, random_state=0
+    )
     surface = -0.5 + np.exp(-((data.X / 5) ** 2) - ((data.grid - 0.5) / 0.3) ** 2)
     np.testing.assert_allclose(data.signal, np.trapezoid(surface, data.grid), atol=1e-4)
 
@@ -47,7 +60,9 @@ def test_tecator_has_its_published_shape():
     assert (data.split == "test").sum() == 43
 
 
-@pytest.mark.skipif(not COPY.exists(), reason="needs a copy of tecator.csv in the folder $SBAY_DATA")
+@pytest.mark.skipif(
+    not COPY.exists(), reason="needs a copy of tecator.csv in the folder $SBAY_DATA"
+)
 @pytest.mark.parametrize("target", ["water", "fat", "protein"])
 def test_tecator_matches_an_independent_copy(target):
     data, table = datasets.load_tecator(target), pd.read_csv(COPY)

@@ -12,7 +12,12 @@ Dims = tuple[int | None, ...]
 
 def _one_by_one(op: Any, size: int, dims: Dims, args: tuple[Any, ...]) -> tuple[Any, Any]:
     results = [
-        op(*(arg if dim is None else arg.select(dim, i) for arg, dim in zip(args, dims, strict=True)))
+        op(
+            *(
+                arg if dim is None else arg.select(dim, i)
+                for arg, dim in zip(args, dims, strict=True)
+            )
+        )
         for i in range(size)
     ]
     if isinstance(results[0], Tensor):

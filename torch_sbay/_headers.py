@@ -31,7 +31,9 @@ def parse_header(label: object) -> Header | None:
     )
 
 
-def find_curves(labels: Iterable[tuple[int, object]]) -> tuple[dict[str, dict[int, float]], list[int]]:
+def find_curves(
+    labels: Iterable[tuple[int, object]],
+) -> tuple[dict[str, dict[int, float]], list[int]]:
     """Splits (column, label) pairs into curves, each {column: position}, and the other columns.
 
     A curve's headers share one style, so that "lead2" among "850" and "852" is not a point.

@@ -97,7 +97,9 @@ def make_simulation(
         on_grid = coefficient(grid)
     curves = scores @ _cosines(grid)
     curves += rng.normal(0, math.sqrt(curves.var() / curve_snr), curves.shape)
-    errors = rng.standard_t(3, n_samples) / math.sqrt(3) if noise == "t" else rng.normal(size=n_samples)
+    errors = (
+        rng.standard_t(3, n_samples) / math.sqrt(3) if noise == "t" else rng.normal(size=n_samples)
+    )
     y = signal + math.sqrt(signal.var() / snr) * errors
     return Dataset(curves, y, grid, regions, signal, on_grid)
 

@@ -74,7 +74,9 @@ def to_onnx(estimator: Any, path: StrPath) -> None:
     try:
         import onnxscript  # noqa: F401
     except ImportError:
-        raise ImportError("ONNX export needs onnxscript. Run: pip install onnx onnxscript") from None
+        raise ImportError(
+            "ONNX export needs onnxscript. Run: pip install onnx onnxscript"
+        ) from None
     module = portable_module(estimator)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # from inside the exporter
@@ -90,6 +92,8 @@ def to_onnx(estimator: Any, path: StrPath) -> None:
     assert program is not None
     program.model.metadata_props["regions"] = json.dumps(estimator.regions_)
     if hasattr(estimator, "classes_"):
-        program.model.metadata_props["classes"] = json.dumps(estimator.classes_.tolist(), default=str)
+        program.model.metadata_props["classes"] = json.dumps(
+            estimator.classes_.tolist(), default=str
+        )
     with atomic_path(path) as temporary:
         program.save(temporary, external_data=False)

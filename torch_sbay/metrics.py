@@ -11,7 +11,9 @@ def _merged(regions: Any, name: str) -> NDArray[np.float64]:
     if pairs.size == 0:
         return np.empty((0, 2))
     if pairs.shape[1:] != (2,) or not np.isfinite(pairs).all() or (np.diff(pairs) < 0).any():
-        raise ValueError(f"{name} is {regions!r}. Pass finite (start, end) pairs with start <= end.")
+        raise ValueError(
+            f"{name} is {regions!r}. Pass finite (start, end) pairs with start <= end."
+        )
     pairs = pairs[np.argsort(pairs[:, 0])]
     reach = np.maximum.accumulate(pairs[:, 1])
     breaks = pairs[1:, 0] > reach[:-1]

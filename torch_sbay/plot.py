@@ -20,7 +20,11 @@ __all__ = ["plot_fit"]
 _INK, _REGION, _FAINT = "#1f4e79", "#e69f00", "#7a7a7a"
 _MAX_CURVES = 12
 # A "$" in a user's label is a dollar, not the start of a formula.
-_PLAIN_TEXT: Any = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
+_PLAIN_TEXT: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
 
 
 class _Picture(Figure):
@@ -36,7 +40,9 @@ def check_picture_path(path: StrPath) -> None:
     check_destination(path)
     formats = Figure().canvas.get_supported_filetypes()
     if Path(path).suffix[1:].lower() not in formats:
-        raise ValueError(f"Cannot tell a picture's format from {path}. End it in .png, .svg or .pdf.")
+        raise ValueError(
+            f"Cannot tell a picture's format from {path}. End it in .png, .svg or .pdf."
+        )
 
 
 def _draw_curve(panels: list[Axes], estimator: Any, name: str, example: Any, xlabel: str) -> None:
@@ -44,7 +50,10 @@ def _draw_curve(panels: list[Axes], estimator: Any, name: str, example: Any, xla
     for points, curve in zip(np.broadcast_to(grid, values.shape), values, strict=True):
         shown = ~np.isnan(points)
         panels[0].plot(points[shown], curve[shown], color=_INK, lw=0.6, alpha=0.4)
-    panels[0].set(ylabel="value", title=f"{'Curves' if name == DEFAULT_CURVE else printable(name)} (selected regions shaded)")
+    panels[0].set(
+        ylabel="value",
+        title=f"{'Curves' if name == DEFAULT_CURVE else printable(name)} (selected regions shaded)",
+    )
     low, high = np.nanmin(grid), np.nanmax(grid)
     knots = estimator._model().selections()[name].knots
     t = np.linspace(min(low, knots[0]), max(high, knots[-1]), 1500)
@@ -59,7 +68,9 @@ def _draw_curve(panels: list[Axes], estimator: Any, name: str, example: Any, xla
         panels[2].plot(t, mean, color=_INK, lw=1.2)
         panels[2].axhline(0, color=_FAINT, lw=0.8)
         panels[2].set(ylabel="coefficient, 90% band")
-    regions = estimator.regions_[name] if isinstance(estimator.regions_, dict) else estimator.regions_
+    regions = (
+        estimator.regions_[name] if isinstance(estimator.regions_, dict) else estimator.regions_
+    )
     descending = grid.ndim == 1 and grid[0] > grid[-1]
     for panel in panels:
         for start, end in regions:
@@ -77,9 +88,13 @@ def _draw_link(panel: Axes, estimator: Any) -> None:
     panel.set(title="Link", xlabel="index (curve times coefficient)", ylabel=meaning)
 
 
-def _draw_confusion(panel: Axes, observed: NDArray[Any], predicted: NDArray[Any], classes: Any) -> None:
+def _draw_confusion(
+    panel: Axes, observed: NDArray[Any], predicted: NDArray[Any], classes: Any
+) -> None:
     size = len(classes)
-    counts = np.bincount(predicted.argmax(1) * size + observed, minlength=size**2).reshape(size, size)
+    counts = np.bincount(predicted.argmax(1) * size + observed, minlength=size**2).reshape(
+        size, size
+    )
     panel.imshow(counts, cmap="Blues", aspect="auto")
     if size <= 12:
         names = [printable(label)[:16] for label in classes]
@@ -100,11 +115,15 @@ def _draw_held_out(panel: Axes, fitted: Fitted) -> None:
     elif fitted.likelihood == "cox":
         for event, label, color in [(1, "event", _INK), (0, "censored", _REGION)]:
             rows = observed[:, 1] == event
-            panel.plot(observed[rows, 0], predicted[rows], ".", ms=4, alpha=0.5, color=color, label=label)
+            panel.plot(
+                observed[rows, 0], predicted[rows], ".", ms=4, alpha=0.5, color=color, label=label
+            )
         panel.set(xlabel="time", ylabel="log hazard ratio")
         panel.legend()
     else:
-        panel.plot(observed, predicted, ".", ms=4, alpha=0.5, color=_INK if observed.ndim == 1 else None)
+        panel.plot(
+            observed, predicted, ".", ms=4, alpha=0.5, color=_INK if observed.ndim == 1 else None
+        )
         panel.axline((observed.min(),) * 2, slope=1, color=_FAINT, lw=0.8)
 
 
@@ -124,13 +143,19 @@ def plot_fit(estimator: Any, path: StrPath | None = None, xlabel: str | None = N
     curves = list(zip(fitted.selections(), fitted.examples, strict=True))[:_MAX_CURVES]
     width = 7 if len(curves) == 1 else 4.8
     with mpl.rc_context(_PLAIN_TEXT):
-        figure = _Picture((width * len(curves) + 3.6, 7 if has_effect else 5.6), layout="constrained", dpi=110)
-        columns = figure.add_gridspec(1, len(curves) + 1, width_ratios=[width] * len(curves) + [3.3])
+        figure = _Picture(
+            (width * len(curves) + 3.6, 7 if has_effect else 5.6), layout="constrained", dpi=110
+        )
+        columns = figure.add_gridspec(
+            1, len(curves) + 1, width_ratios=[width] * len(curves) + [3.3]
+        )
         for i, (name, example) in enumerate(curves):
             heights = [3, 2, 2][: 2 + has_effect]
             rows = columns[i].subgridspec(len(heights), 1, height_ratios=heights)
             panels = [figure.add_subplot(rows[row]) for row in range(len(heights))]
-            _draw_curve(panels, estimator, name, example, printable(xlabel or "position on the grid"))
+            _draw_curve(
+                panels, estimator, name, example, printable(xlabel or "position on the grid")
+            )
         count = 1 + has_effect + bool(estimator.covariate_pip_)
         side = columns[-1].subgridspec(count, 1)
         _draw_held_out(figure.add_subplot(side[0]), fitted)

@@ -115,7 +115,8 @@ SBAY_HD double feature_from_moments(const Splines& splines, Index j, const doubl
   const Index last = lesser(j, splines.n_spans() - 1);
   for (Index span = greater<Index>(j - splines.degree, 0); span <= last; ++span) {
     const double* piece = splines.piece(span, j);
-    for (Index k = 0; k < splines.order(); ++k) sum += piece[k] * moments[span * splines.order() + k];
+    for (Index k = 0; k < splines.order(); ++k)
+      sum += piece[k] * moments[span * splines.order() + k];
   }
   return sum;
 }

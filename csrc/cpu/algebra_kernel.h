@@ -31,9 +31,8 @@ inline void add_gram_product(const double* rows, Index split, Index count, Index
   for (Index column = 0; column < size; column += kPanel) {
     const Index end = column + kPanel < size ? column + kPanel : size;
     multiply(Product<double>{rows, 1, stride, rows, stride, split}, 0, end, column, end,
-             [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
-               store(scratch + r * kPanel + c - column, sum);
-             });
+             [=](Index r, Index c, Vec<double> sum)
+                 SBAY_INLINE { store(scratch + r * kPanel + c - column, sum); });
     multiply(Product<double>{rest, 1, stride, rest, stride, count - split}, 0, end, column, end,
              [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
                double* to = total + r * stride + c;
@@ -50,8 +49,8 @@ inline bool cholesky(double* a, Index size, Index stride) {
   for (Index top = 0; top < size; top += kTileRows) {
     const Index bottom = top + kTileRows < size ? top + kTileRows : size;
     if (top > 0) {
-      multiply(Product<double>{a, 1, stride, a, stride, top}, top, bottom, vector_start(top), stride,
-               subtract);
+      multiply(Product<double>{a, 1, stride, a, stride, top}, top, bottom, vector_start(top),
+               stride, subtract);
     }
     for (Index r = top; r < bottom; ++r) {
       double* row = a + r * stride;
@@ -81,7 +80,8 @@ inline void tanh_in_place(double* values, Index size) {
     const Vec<double> rounded = x * (2 / kLn2) + kRounder;
     const Vec<double> r = 2 * x - (rounded - kRounder) * kLn2;
     Vec<double> e = Vec<double>{} + 1;
-    SBAY_UNROLL for (int term = 12; term > 0; --term) e = 1 + e * (r * (1.0 / term));
+    SBAY_UNROLL
+    for (int term = 12; term > 0; --term) e = 1 + e * (r * (1.0 / term));
     e *= __builtin_bit_cast(Vec<double>, __builtin_bit_cast(Vec<std::uint64_t>, rounded) << 52);
     store(values + i, (e - 1) / (e + 1));
   }

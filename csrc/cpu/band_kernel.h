@@ -59,27 +59,33 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
          w += kLanes<T>, x += kGroup, ahead += pace) {
       __builtin_prefetch(ahead, 0, 2);
       const Vec<T> weights = load(w);
-      SBAY_UNROLL for (int r = 0; r < kRows; ++r) {
+      SBAY_UNROLL
+      for (int r = 0; r < kRows; ++r) {
         if constexpr (kGroup == 1) {
           sums[r] += x[r * in_step] * weights;
         } else {
           sums[r] += repeat_group(x + r * in_step) * weights;
         }
       }
-    }
-    SBAY_UNROLL for (int round = 1; round <= __builtin_ctz(kGroup); ++round) {
-      SBAY_UNROLL for (int r = 0; r < kRows >> round; ++r) {
-        sums[r] = add_pairs(sums[2 * r], sums[2 * r + 1], std::make_integer_sequence<int, kLanes<T>>{});
+    } SBAY_UNROLL
+    for (int round = 1; round <= __builtin_ctz(kGroup); ++round) {
+      SBAY_UNROLL
+      for (int r = 0; r < kRows >> round; ++r) {
+        sums[r] =
+            add_pairs(sums[2 * r], sums[2 * r + 1], std::make_integer_sequence<int, kLanes<T>>{});
       }
     }
     T results[kRows * kWidth];
-    SBAY_UNROLL for (int r = 0; r < kRows / kGroup; ++r) {
+    SBAY_UNROLL
+    for (int r = 0; r < kRows / kGroup; ++r) {
       poison += sums[r] * T{0};
       store(results + r * kLanes<T>, sums[r]);
     }
     const auto write = [&](Index count) SBAY_INLINE {
-      SBAY_UNROLL for (int r = 0; r < kRows; ++r) {
-        __builtin_memcpy(out + r * row_step * n_outputs + column, results + r * kWidth, count * sizeof(T));
+      SBAY_UNROLL
+      for (int r = 0; r < kRows; ++r) {
+        __builtin_memcpy(out + r * row_step * n_outputs + column, results + r * kWidth,
+                         count * sizeof(T));
       }
     };
     column + kWidth <= n_outputs ? write(kWidth) : write(n_outputs - column);

@@ -34,9 +34,9 @@ const Kernels& choose() {
     if (std::string(wanted) == table->name) return *table;
     names += std::string(" ") + table->name;
   }
-  throw std::invalid_argument(std::string("SBAY_CPU_ISA=") + wanted +
-                              " is not available on this processor. Unset it, or use one of:" +
-                              names);
+  throw std::invalid_argument(
+      std::string("SBAY_CPU_ISA=") + wanted +
+      " is not available on this processor. Unset it, or use one of:" + names);
 }
 
 }  // namespace

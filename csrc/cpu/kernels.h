@@ -71,7 +71,8 @@ struct Kernels {
   // Upper triangle of gram [size, stride] += rows' rows, where rows is [count, stride], padded.
   void (*add_gram)(const double* rows, Index count, Index size, Index stride, double* gram);
   // Upper triangle of total [size, stride] += (A'A) * (B'B), element by element, where A is the
-  // first `split` of rows [count, stride], padded, and B the rest. scratch is [size, kPackedColumns].
+  // first `split` of rows [count, stride], padded, and B the rest. scratch is [size,
+  // kPackedColumns].
   void (*add_gram_product)(const double* rows, Index split, Index count, Index size, Index stride,
                            double* scratch, double* total);
   // Turns the upper triangle of the leading square of a [size, stride], padded, into U, where

@@ -23,19 +23,22 @@ inline void transpose(const float* from, Index rows, Index columns, Index from_s
   for (Index r = 0; r < rows; r += kFloats) {
     for (Index c = 0; c < columns; c += kFloats) {
       Floats v[kFloats];
-      SBAY_UNROLL for (Index i = 0; i < kFloats; ++i) {
+      SBAY_UNROLL
+      for (Index i = 0; i < kFloats; ++i) {
         v[i] = r + i < rows ? load(from + (r + i) * from_stride + c) : Floats{};
       }
       // log2(lanes) perfect shuffles transpose a square.
-      SBAY_UNROLL for (int round = 0; round < __builtin_ctz(kFloats); ++round) {
+      SBAY_UNROLL
+      for (int round = 0; round < __builtin_ctz(kFloats); ++round) {
         Floats next[kFloats];
-        SBAY_UNROLL for (Index i = 0; i < kFloats / 2; ++i) {
+        SBAY_UNROLL
+        for (Index i = 0; i < kFloats / 2; ++i) {
           next[2 * i] = interleave<0>(v[i], v[i + kFloats / 2], kAll);
           next[2 * i + 1] = interleave<kFloats / 2>(v[i], v[i + kFloats / 2], kAll);
-        }
-        SBAY_UNROLL for (Index i = 0; i < kFloats; ++i) v[i] = next[i];
-      }
-      SBAY_UNROLL for (Index i = 0; i < kFloats; ++i) store(to + (c + i) * to_stride + r, v[i]);
+        } SBAY_UNROLL
+        for (Index i = 0; i < kFloats; ++i) v[i] = next[i];
+      } SBAY_UNROLL
+      for (Index i = 0; i < kFloats; ++i) store(to + (c + i) * to_stride + r, v[i]);
     }
   }
 }
@@ -53,8 +56,9 @@ inline void forward(const DenseNetwork& network, const float* x, Index x_stride,
     const float* bias = layer.weight + layer.inputs * stride;
     float* output = layer.output;
     const float floor = l + 1 < network.depth ? 0 : -__builtin_inff();
-    multiply(Product<float>{x, x_stride, 1, layer.weight, stride, layer.inputs, packing(network, layer, batch)}, 0, batch, 0,
-             layer.outputs, [=](Index r, Index c, Floats sum) SBAY_INLINE {
+    multiply(Product<float>{x, x_stride, 1, layer.weight, stride, layer.inputs,
+                            packing(network, layer, batch)},
+             0, batch, 0, layer.outputs, [=](Index r, Index c, Floats sum) SBAY_INLINE {
                sum += load(bias + c);
                store(output + r * stride + c, sum < floor ? floor : sum);
              });
@@ -64,20 +68,22 @@ inline void forward(const DenseNetwork& network, const float* x, Index x_stride,
 }
 
 // Passes a layer's error down through its weights and the ReLU below.
-inline void propagate(const DenseNetwork& network, const DenseLayer& layer, const DenseLayer& below, Index batch) {
+inline void propagate(const DenseNetwork& network, const DenseLayer& layer, const DenseLayer& below,
+                      Index batch) {
   float* scratch = network.scratch;
   const Index stride = below.stride;
   transpose(layer.weight, layer.inputs, layer.outputs, layer.stride, scratch, stride);
   const float* output = below.output;
   float* error = below.error;
-  multiply(Product<float>{layer.error, layer.stride, 1, scratch, stride, layer.outputs, packing(network, layer, batch)}, 0, batch,
-           0, below.outputs, [=](Index r, Index c, Floats sum) SBAY_INLINE {
+  multiply(Product<float>{layer.error, layer.stride, 1, scratch, stride, layer.outputs,
+                          packing(network, layer, batch)},
+           0, batch, 0, below.outputs, [=](Index r, Index c, Floats sum) SBAY_INLINE {
              store(error + r * stride + c, load(output + r * stride + c) > 0 ? sum : 0);
            });
 }
 
-inline void update(const DenseNetwork& network, const DenseLayer& layer, const float* x, Index x_stride, Index batch, float rate,
-                   float momentum) {
+inline void update(const DenseNetwork& network, const DenseLayer& layer, const float* x,
+                   Index x_stride, Index batch, float rate, float momentum) {
   const Index stride = layer.stride;
   float* weight = layer.weight;
   float* velocity = layer.velocity;
@@ -89,7 +95,8 @@ inline void update(const DenseNetwork& network, const DenseLayer& layer, const f
     store(velocity + at, v);
     store(weight + at, w - rate * v);
   };
-  Product<float> gradient{x, 1, x_stride, layer.error, stride, batch, packing(network, layer, batch)};
+  Product<float> gradient{
+      x, 1, x_stride, layer.error, stride, batch, packing(network, layer, batch)};
   if (gradient.packed != nullptr) {
     gradient.a = network.scratch;
     gradient.a_row = batch / kFloats * kFloats + kFloats;

@@ -14,7 +14,8 @@ void column_squares(const T* __restrict matrix, Index rows, Index columns, Index
   for (; r + 8 <= rows; r += 8, matrix += 8 * stride) {
     for (Index c = 0; c < columns; ++c) {
       T sum = 0;
-      SBAY_UNROLL for (int k = 0; k < 8; ++k) sum += matrix[k * stride + c] * matrix[k * stride + c];
+      SBAY_UNROLL
+      for (int k = 0; k < 8; ++k) sum += matrix[k * stride + c] * matrix[k * stride + c];
       sums[c] += sum;
     }
   }

@@ -69,7 +69,8 @@ AlignedBand<T> best_band(const std::vector<BandEntry>& entries, Index n_points, 
   };
   const Index lanes = kernels().of<T>().lanes;
   AlignedBand<T> plain(entries, n_points, n_basis, adjoint, lanes);
-  AlignedBand<T> grouped(entries, n_points, n_basis, adjoint, lanes / kInputGroup<T>, kInputGroup<T>);
+  AlignedBand<T> grouped(entries, n_points, n_basis, adjoint, lanes / kInputGroup<T>,
+                         kInputGroup<T>);
   return grouped.fits() && cost(grouped) < cost(plain) ? std::move(grouped) : std::move(plain);
 }
 
@@ -85,7 +86,8 @@ bool multiply(const AlignedBand<T>& band, const T* in, Index rows, T* out) {
 template <class T>
 SharedGridProjection<T>::SharedGridProjection(const Splines& splines, const double* grid,
                                               Index n_points)
-    : SharedGridProjection(band_entries(splines, grid, n_points), grid, n_points, splines.n_basis) {}
+    : SharedGridProjection(band_entries(splines, grid, n_points), grid, n_points, splines.n_basis) {
+}
 
 template <class T>
 SharedGridProjection<T>::SharedGridProjection(const std::vector<BandEntry>& entries,

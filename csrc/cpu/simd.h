@@ -62,20 +62,25 @@ struct Product {
 };
 
 template <int kRows, int kVectors, class T, class Finish>
-void tile(const Product<T>& p, Index row, Index column, const Finish finish) {  // p.b is at `column`
+void tile(const Product<T>& p, Index row, Index column,
+          const Finish finish) {  // p.b is at `column`
   Vec<T> sums[kRows][kVectors] = {};
   const T* a = p.a + row * p.a_row;
   const T* b = p.b;
   for (Index k = p.depth; k > 0; --k, a += p.a_step, b += p.b_step) {
     Vec<T> right[kVectors];
-    SBAY_UNROLL for (int v = 0; v < kVectors; ++v) right[v] = load(b + v * kLanes<T>);
-    SBAY_UNROLL for (int r = 0; r < kRows; ++r) {
+    SBAY_UNROLL
+    for (int v = 0; v < kVectors; ++v) right[v] = load(b + v * kLanes<T>);
+    SBAY_UNROLL
+    for (int r = 0; r < kRows; ++r) {
       const T left = a[r * p.a_row];
-      SBAY_UNROLL for (int v = 0; v < kVectors; ++v) sums[r][v] += left * right[v];
+      SBAY_UNROLL
+      for (int v = 0; v < kVectors; ++v) sums[r][v] += left * right[v];
     }
-  }
-  SBAY_UNROLL for (int r = 0; r < kRows; ++r) {
-    SBAY_UNROLL for (int v = 0; v < kVectors; ++v) {
+  } SBAY_UNROLL
+  for (int r = 0; r < kRows; ++r) {
+    SBAY_UNROLL
+    for (int v = 0; v < kVectors; ++v) {
       finish(row + r, column + v * kLanes<T>, sums[r][v]);
     }
   }

@@ -37,8 +37,8 @@ template <class T>
 __device__ ObservedRow observe(const CurveRows<T>& in, Index row) {
   __shared__ Index counts[kMaxThreads];
   double* memory = in.workspace + blockIdx.x * in.workspace_size();
-  ObservedRow seen{memory, memory + in.n_points, memory + 2 * in.n_points,
-                   memory + 3 * in.n_points, 0};
+  ObservedRow seen{memory, memory + in.n_points, memory + 2 * in.n_points, memory + 3 * in.n_points,
+                   0};
   const T* curve = in.curves + row * in.n_points;
   const double* grid = in.grid + (in.own_grids ? row * in.n_points : 0);
   const GridOrder order(grid, in.n_points);

@@ -11,7 +11,7 @@ namespace {
 // The head and the noise are held at their estimates, which makes the linearised likelihood
 // somewhat too sharp.
 constexpr double kTempering = 1.2;
-constexpr double kSettled = 0.05;    // nats that a step must gain to count
+constexpr double kSettled = 0.05;     // nats that a step must gain to count
 constexpr double kClearlyBetter = 3;  // nats by which a later start must win
 constexpr double kStartingHeat = 4;
 
@@ -39,7 +39,8 @@ Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape
   for (const Start& start : starts) {
     Optimiser candidate(data, likelihood, start.network, start.support);
     descend(candidate, kTrialSteps, Learn::kNothing, stop);
-    if (!best || candidate.objective() < best->objective() - kClearlyBetter) best = std::move(candidate);
+    if (!best || candidate.objective() < best->objective() - kClearlyBetter)
+      best = std::move(candidate);
   }
   Optimiser optimiser = std::move(best).value();
   const auto learn = [&](int steps) {

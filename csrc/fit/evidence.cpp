@@ -26,7 +26,8 @@ std::vector<LayerFactors> jacobian_factors(const std::vector<LinearLayer<const d
   factors.back().error = Matrix::Ones(x.rows(), 1);
   for (std::size_t l = layers.size() - 1; l > 0; --l) {
     const Matrix passed = factors[l].error * weight(l);
-    factors[l - 1].error = (factors[l].input.leftCols(layers[l].inputs).array() > 0).select(passed, 0);
+    factors[l - 1].error =
+        (factors[l].input.leftCols(layers[l].inputs).array() > 0).select(passed, 0);
   }
   return factors;
 }

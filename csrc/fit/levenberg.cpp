@@ -121,13 +121,14 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   if (learn == Learn::kAll) {
     Matrix sums = Matrix::Zero(std::ssize(data_->blocks), 2);
     for (Index i = 0; i < n_first; ++i) {
-      sums.row(precision_.block[i % precision_.size()]) += Eigen::RowVector2d(penalty[i], effective[i]);
+      sums.row(precision_.block[i % precision_.size()]) +=
+          Eigen::RowVector2d(penalty[i], effective[i]);
     }
     for (Index b = 0; b < sums.rows(); ++b) {
       double& log_variance = support_.slabs[b].log_variance;
-      log_variance = std::clamp(log_variance + std::log(ratio(sums(b, 0), sums(b, 1))),
-                                data_->blocks[b].min_log_variance(),
-                                data_->blocks[b].max_log_variance());
+      log_variance =
+          std::clamp(log_variance + std::log(ratio(sums(b, 0), sums(b, 1))),
+                     data_->blocks[b].min_log_variance(), data_->blocks[b].max_log_variance());
     }
     precision_.assign(data_->blocks, support_);
   }

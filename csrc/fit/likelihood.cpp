@@ -48,7 +48,9 @@ class Weighted : public Likelihood {
 class Location final : public Weighted {
  public:
   Location(const Matrix& y, const Vector& weights, bool heavy_tails)
-      : Weighted(y, weights), heavy_tails_(heavy_tails), variance_(Array::Ones(y.rows(), y.cols())) {}
+      : Weighted(y, weights),
+        heavy_tails_(heavy_tails),
+        variance_(Array::Ones(y.rows(), y.cols())) {}
 
   Vector losses(const Matrix& f) const override {
     return total(penalty((y_ - f.array()).square() / variance_) + 0.5 * variance_.log());
@@ -134,11 +136,14 @@ class Poisson final : public Weighted {
 
   void calibrate(const Matrix& f, const Matrix& /*steepness*/, double parameters) override {
     const double n = weights_.sum() * outputs();
-    dispersion_ = greater(1.0, 2 * total(half_deviance(f)).sum() / greater(n - parameters, 0.05 * n));
+    dispersion_ =
+        greater(1.0, 2 * total(half_deviance(f)).sum() / greater(n - parameters, 0.05 * n));
   }
 
  private:
-  Array half_deviance(const Matrix& f) const { return f.array().exp() - y_ * f.array() - saturated_; }
+  Array half_deviance(const Matrix& f) const {
+    return f.array().exp() - y_ * f.array() - saturated_;
+  }
 
   Array saturated_;
   double dispersion_ = 1;

@@ -52,9 +52,7 @@ class Padded {
   bool factor() { return cpu::kernels().cholesky(values_.data(), rows_, stride_); }
 
   // After factor().
-  double half_log_determinant() {
-    return view().leftCols(rows_).diagonal().array().log().sum();
-  }
+  double half_log_determinant() { return view().leftCols(rows_).diagonal().array().log().sum(); }
 
   // After factor(): solve(U, rhs).
   Vector back_substitute(const Vector& rhs) {

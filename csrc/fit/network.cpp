@@ -104,8 +104,8 @@ Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Q
     const double* u = at.u.data() + i * K;
     for (Index c = 0; c < C; ++c) {
       for (Index other = 0; other < C; ++other) {
-        direction[other] =
-            loss.scale(i, c) * ((other == c ? 1 : 0) - (loss.mix.size() > 0 ? loss.mix(i, other) : 0));
+        direction[other] = loss.scale(i, c) *
+                           ((other == c ? 1 : 0) - (loss.mix.size() > 0 ? loss.mix(i, other) : 0));
       }
       back.run(*this, z, direction);
       double* to = outer(back.index.data(), K, x.data() + i * x.cols(), x.cols(), rows.row(filled));

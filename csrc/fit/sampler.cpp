@@ -53,13 +53,14 @@ void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks, 
     Slab& slab = support.slabs[b];
     Slab best = slab;
     double best_score = -std::numeric_limits<double>::infinity();
-    for (slab.smoothness = 0; slab.smoothness < std::ssize(kCorrelationLengths); ++slab.smoothness) {
+    for (slab.smoothness = 0; slab.smoothness < std::ssize(kCorrelationLengths);
+         ++slab.smoothness) {
       double score = conditional.condition(support);
       for (const double step : {1.0, -1.0}) {
         while (true) {
           const double from = slab.log_variance;
-          slab.log_variance = std::clamp(from + step, blocks[b].min_log_variance(),
-                                         blocks[b].max_log_variance());
+          slab.log_variance =
+              std::clamp(from + step, blocks[b].min_log_variance(), blocks[b].max_log_variance());
           const double stepped = conditional.condition(support);
           if (!(stepped > score)) {
             slab.log_variance = from;

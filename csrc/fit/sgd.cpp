@@ -41,10 +41,12 @@ class Trainer {
                          allocate(rows * stride), allocate(rows), allocate(batch_ * stride),
                          allocate(batch_ * stride)});
       std::fill_n(layers_.back().decay, rows, 1.0F / static_cast<float>(training.size));
-      scratch = greater(scratch, row_stride(source.inputs) * greater(stride, cpu::padded<float>(batch_ + 1)));
+      scratch = greater(
+          scratch, row_stride(source.inputs) * greater(stride, cpu::padded<float>(batch_ + 1)));
       widest = greater(widest, greater(stride, source.inputs));
     }
-    network_ = {layers_.data(), std::ssize(layers_), allocate(scratch), allocate(widest * cpu::kPackedColumns)};
+    network_ = {layers_.data(), std::ssize(layers_), allocate(scratch),
+                allocate(widest * cpu::kPackedColumns)};
     for_each_parameter(layers, [](float& theirs, float& ours) { ours = theirs; });
   }
 
@@ -65,8 +67,8 @@ class Trainer {
       squares += residual * residual;
     }
     set_first_layer_decay();
-    kernels_.backward(network_, x_.data(), row_stride(inputs_), batch_, static_cast<float>(options_.rate),
-                      static_cast<float>(options_.momentum));
+    kernels_.backward(network_, x_.data(), row_stride(inputs_), batch_,
+                      static_cast<float>(options_.rate), static_cast<float>(options_.momentum));
     return squares * share;
   }
 
@@ -105,7 +107,8 @@ class Trainer {
     if (cursor_ + batch_ > training_.size) cursor_ = 0;
     for (Index i = 0; i < batch_; ++i, ++cursor_) {
       std::swap(order_[cursor_], order_[cursor_ + random_.below(training_.size - cursor_)]);
-      std::copy_n(training_.x + order_[cursor_] * inputs_, inputs_, x_.data() + i * row_stride(inputs_));
+      std::copy_n(training_.x + order_[cursor_] * inputs_, inputs_,
+                  x_.data() + i * row_stride(inputs_));
       y_[i] = training_.y[order_[cursor_]];
     }
   }

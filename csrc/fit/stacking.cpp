@@ -18,7 +18,8 @@ Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs) {
   // The entropy bonus, in nats, shares the weight among models that the data cannot tell apart.
   constexpr double kEntropyBonus = 1.0;
   const auto objective = [&](const Vector& weights) {
-    return losses(mixture(weights)).sum() + kEntropyBonus * weights.dot(Vector(weights.array().log()));
+    return losses(mixture(weights)).sum() +
+           kEntropyBonus * weights.dot(Vector(weights.array().log()));
   };
   // Exponentiated gradient, with a step that grows on success and shrinks on failure.
   double rate = 1;
@@ -30,7 +31,8 @@ Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs) {
     slope.array() -= slope.dot(result.weights);
     const double spread = std::sqrt(slope.cwiseAbs2().dot(result.weights));
     if (!(spread > 1e-3)) break;
-    Vector moved = result.weights.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
+    Vector moved =
+        result.weights.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
     moved = (moved / moved.sum()).cwiseMax(1e-12);
     const bool better = objective(moved) < before;
     if (better) result.weights = moved;

@@ -141,7 +141,8 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Shape& sh
                                         block.max_log_variance())});
   }
   if (shape.fixed_skip()) {
-    Eigen::Map<Matrix>(network.head.data() + shape.s_at(), shape.outputs, shape.indices).setIdentity();
+    Eigen::Map<Matrix>(network.head.data() + shape.s_at(), shape.outputs, shape.indices)
+        .setIdentity();
     network.first.setZero();
   }
   return {network, support};
@@ -170,7 +171,8 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   if (shape.hidden == 0) return starts;
   const Index rank = lesser(x.cols(), std::clamp<Index>(x.rows() / 25, 4, 30));
   const Matrix residual = target - fitted;
-  starts.push_back(start(curved_directions(x, residual, whitener(components, rank, x.rows())), rank / 2.0));
+  starts.push_back(
+      start(curved_directions(x, residual, whitener(components, rank, x.rows())), rank / 2.0));
   starts.push_back(start(pursued_direction(x, residual, mixed, random), 1));
   tile_units(starts.back().network);
   return starts;

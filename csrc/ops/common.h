@@ -66,9 +66,9 @@ void register_kernel(torch::Library& library, const char* name, c10::DispatchKey
 
 inline void check_floating(const char* name, const Tensor& tensor, Index min_dim) {
   const at::ScalarType type = tensor.scalar_type();
-  TORCH_CHECK(type == at::kFloat || type == at::kDouble || type == at::kHalf || type == at::kBFloat16,
-              name, " has dtype ", type, ". Pass float32, float64, half or bfloat16, e.g. ", name,
-              ".float().");
+  TORCH_CHECK(
+      type == at::kFloat || type == at::kDouble || type == at::kHalf || type == at::kBFloat16, name,
+      " has dtype ", type, ". Pass float32, float64, half or bfloat16, e.g. ", name, ".float().");
   TORCH_CHECK(tensor.dim() >= min_dim, name, " has shape ", tensor.sym_sizes(),
               ". Pass a tensor with at least ", min_dim, " dimension(s).");
 }

@@ -63,13 +63,13 @@ CudaPlan<T> make_cuda_plan(const Projection& call, const Tensor& shared_grid) {
   check_knot_values(knots.const_data_ptr<double>(), call.n_basis, call.degree);
   const std::vector<double> table =
       make_spline_table(knots.const_data_ptr<double>(), call.n_basis, call.degree);
-  CudaPlan<T> plan{Identity(shared_grid), Identity(call.knots), call.degree,
-                   upload(table, device), {}, {}};
+  CudaPlan<T> plan{
+      Identity(shared_grid), Identity(call.knots), call.degree, upload(table, device), {}, {}};
   if (shared_grid.defined()) {
     const Tensor grid = dense(shared_grid.cpu(), at::kDouble);
     check_shared_grid(grid.const_data_ptr<double>(), call.n_points);
-    const std::vector<BandEntry> entries = band_entries({table.data(), call.n_basis, call.degree},
-                                                        grid.const_data_ptr<double>(), call.n_points);
+    const std::vector<BandEntry> entries = band_entries(
+        {table.data(), call.n_basis, call.degree}, grid.const_data_ptr<double>(), call.n_points);
     const auto to_device = [&](const Band<T>& band) {
       return DeviceBand{upload(band.first, device), upload(band.offset, device),
                         upload(band.weights, device)};

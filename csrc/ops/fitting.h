@@ -14,7 +14,8 @@ inline void check_array(const char* name, const Tensor& tensor, at::ScalarType t
                         at::IntArrayRef sizes) {
   bool fits = tensor.is_cpu() && tensor.scalar_type() == type && tensor.is_contiguous() &&
               tensor.dim() == std::ssize(sizes);
-  for (Index d = 0; fits && d < tensor.dim(); ++d) fits = sizes[d] < 0 || sizes[d] == tensor.size(d);
+  for (Index d = 0; fits && d < tensor.dim(); ++d)
+    fits = sizes[d] < 0 || sizes[d] == tensor.size(d);
   TORCH_CHECK(fits, name, " is a ", tensor.toString(), " of shape ", tensor.sizes(),
               ". Pass a contiguous CPU tensor of dtype ", type, " and shape ", sizes, ".");
 }

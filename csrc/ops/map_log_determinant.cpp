@@ -17,7 +17,8 @@ double map_log_determinant(at::TensorList parameters, const Tensor& x, double sl
 }  // namespace
 
 TORCH_LIBRARY_FRAGMENT(sbay, m) {
-  m.def("_map_log_determinant(Tensor[] parameters, Tensor x, float slab_var, Tensor stop) -> float");
+  m.def(
+      "_map_log_determinant(Tensor[] parameters, Tensor x, float slab_var, Tensor stop) -> float");
   register_kernel<map_log_determinant>(m, "_map_log_determinant", c10::DispatchKey::CPU);
 }
 

@@ -16,7 +16,8 @@ void intervals_on_cpu(const IntervalCall& c) {
   check_knot_values(c.knots, c.n_basis, c.degree);
   for (Index i = 0; i < c.rows * c.n_basis; ++i) {
     TORCH_CHECK(c.pip[i] >= 0 && c.pip[i] <= 1, "pip holds ", c.pip[i], " for spline ",
-                i % c.n_basis, ". Pass probabilities from 0 to 1; NaN means that training diverged.");
+                i % c.n_basis,
+                ". Pass probabilities from 0 to 1; NaN means that training diverged.");
   }
   for (Index row = 0; row < c.rows; ++row) {
     c.counts[row] = merge_supports(c.pip + row * c.n_basis, c.knots, c.n_basis, c.degree,

@@ -26,8 +26,8 @@ inline std::unique_ptr<fit::Likelihood> to_likelihood(std::string_view kind, con
   const fit::Matrix targets = to_matrix("y", y, -1, -1);
   check_array("weights", weights, at::kDouble, {targets.rows()});
   const fit::VectorView view(weights.const_data_ptr<double>(), targets.rows());
-  TORCH_CHECK(view.allFinite() && view.minCoeff() > 0, "weights goes from ", view.minCoeff(), " to ",
-              view.maxCoeff(), ". Pass finite, positive weights.");
+  TORCH_CHECK(view.allFinite() && view.minCoeff() > 0, "weights goes from ", view.minCoeff(),
+              " to ", view.maxCoeff(), ". Pass finite, positive weights.");
   return fit::make_likelihood(kind, targets, view);
 }
 

@@ -31,7 +31,8 @@ std::tuple<Tensor, Tensor, Tensor, Tensor> posterior_chain(
   fit::Data data{to_matrix("x", x, y.size(0), -1), {}};
   data.blocks = to_blocks(curves, covariates, data.x.cols());
   const auto check_count = [](const char* name, Index value, Index low, Index high) {
-    TORCH_CHECK(value >= low && value <= high, name, " is ", value, ". Use ", low, " to ", high, ".");
+    TORCH_CHECK(value >= low && value <= high, name, " is ", value, ". Use ", low, " to ", high,
+                ".");
   };
   check_count("indices", indices, 1, 64);
   check_count("hidden", hidden, 0, 1024);
@@ -39,8 +40,8 @@ std::tuple<Tensor, Tensor, Tensor, Tensor> posterior_chain(
   check_count("rounds", rounds, 0, 100000);
   check_count("moves", moves, 1, 1000000000);
   const fit::Chain chain = fit::run_chain(
-      data, *likelihood, {indices, hidden, burn_in, rounds, moves, static_cast<std::uint64_t>(seed)},
-      stop_flag(stop));
+      data, *likelihood,
+      {indices, hidden, burn_in, rounds, moves, static_cast<std::uint64_t>(seed)}, stop_flag(stop));
   return {to_tensor(chain.first), to_tensor(chain.head), to_tensor(chain.supports),
           to_tensor(chain.weights)};
 }

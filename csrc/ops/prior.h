@@ -79,9 +79,7 @@ inline Tensor along_groups(const Tensor& per_group, const Tensor& weight) {
 }
 
 // The weight's shape -> [groups].
-inline Tensor sum_groups(const Tensor& values) {
-  return values.transpose(0, 1).flatten(1).sum(1);
-}
+inline Tensor sum_groups(const Tensor& values) { return values.transpose(0, 1).flatten(1).sum(1); }
 
 // d pip / d weight, where each weight meets only its own group.
 inline Tensor pip_slope(const Tensor& weight, const Tensor& pip, const PriorArguments& arguments) {

@@ -14,11 +14,10 @@ void prior_on_cpu(const SpikeSlab& prior, const Tensor& weight, const GroupShape
     const T* values = weight.const_data_ptr<T>();
     T* pip = result.pip.mutable_data_ptr<T>();
     T* gradient = result.gradient.defined() ? result.gradient.mutable_data_ptr<T>() : nullptr;
-    at::parallel_for(0, shape.groups, ceil_div(kWeightsPerTask, shape.width() + 1),
-                     [&](Index begin, Index end) {
-                       cpu::prior_groups(prior, values, shape, begin, end, nll.data(), pip,
-                                         gradient);
-                     });
+    at::parallel_for(
+        0, shape.groups, ceil_div(kWeightsPerTask, shape.width() + 1), [&](Index begin, Index end) {
+          cpu::prior_groups(prior, values, shape, begin, end, nll.data(), pip, gradient);
+        });
     *result.value.mutable_data_ptr<T>() =
         static_cast<T>(std::accumulate(nll.begin(), nll.end(), 0.0));
   });

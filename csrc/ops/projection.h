@@ -38,8 +38,7 @@ inline c10::SymDimVector check_projection(const Tensor& curves, const Tensor& gr
   return shape;
 }
 
-inline void check_adjoint(const Tensor& features, const Tensor& curves,
-                          c10::SymIntArrayRef shape) {
+inline void check_adjoint(const Tensor& features, const Tensor& curves, c10::SymIntArrayRef shape) {
   check_floating("features", features, 1);
   TORCH_CHECK(features.sym_sizes() == shape && features.device() == curves.device(),
               "features has shape ", features.sym_sizes(), " on ", features.device(),

@@ -23,7 +23,8 @@ TEST(Algebra, CholeskyAndSolveMatchEigen) {
     ASSERT_TRUE(system.factor());
     const Eigen::LLT<Matrix> expected(a);
     EXPECT_LT(distance(system.back_substitute(system.view().col(size)), expected.solve(b)), 1e-10);
-    EXPECT_NEAR(system.half_log_determinant(), expected.matrixLLT().diagonal().array().log().sum(), 1e-10);
+    EXPECT_NEAR(system.half_log_determinant(), expected.matrixLLT().diagonal().array().log().sum(),
+                1e-10);
   }
 }
 
@@ -38,7 +39,8 @@ TEST(Algebra, TanhMatchesTheLibrary) {
   Padded values(1, x.size());
   values.view() = x.transpose();
   values.tanh();
-  for (Index i = 0; i < x.size(); ++i) ASSERT_NEAR(values.row(0)[i], std::tanh(x[i]), 1e-14) << x[i];
+  for (Index i = 0; i < x.size(); ++i)
+    ASSERT_NEAR(values.row(0)[i], std::tanh(x[i]), 1e-14) << x[i];
 }
 
 }  // namespace sbay::fit

@@ -52,7 +52,8 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
   // Rows 0 and 6 are complete. The others have gaps, a padded tail, one point, or none.
   std::vector<T> curves = uniform<T>(kRows * kPoints, 3);
   for (Index i = 0; i < kPoints; ++i) {
-    for (const auto& [row, missing] : {std::pair{1, i % 3 == 0}, {2, i > 20}, {3, i != 9}, {4, true}, {5, i < 5}}) {
+    for (const auto& [row, missing] :
+         {std::pair{1, i % 3 == 0}, {2, i > 20}, {3, i != 9}, {4, true}, {5, i < 5}}) {
       if (missing) curves[row * kPoints + i] = NAN;
       if (missing && own_grids && row == 2) grid[row * kPoints + i] = NAN;
     }
@@ -63,8 +64,10 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
   std::vector<T> expected_features = features;
   std::vector<T> expected_gradient = gradient;
   if (own_grids) {
-    cpu::project_own_grids(splines, curves.data(), grid.data(), kRows, kPoints, expected_features.data());
-    cpu::adjoint_own_grids(splines, upstream.data(), curves.data(), grid.data(), kRows, kPoints, expected_gradient.data());
+    cpu::project_own_grids(splines, curves.data(), grid.data(), kRows, kPoints,
+                           expected_features.data());
+    cpu::adjoint_own_grids(splines, upstream.data(), curves.data(), grid.data(), kRows, kPoints,
+                           expected_gradient.data());
   } else {
     const cpu::SharedGridProjection<T> shared(splines, grid.data(), kPoints);
     shared.project(curves.data(), kRows, expected_features.data());
@@ -72,8 +75,9 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
     for (const bool adjoint : {false, true}) {
       const Band<T> band(band_entries(splines, grid.data(), kPoints), kPoints, kBasis, adjoint);
       launch(kBlocks, threads, [&] {
-        band_kernel(band.first.data(), band.offset.data(), band.weights.data(), (adjoint ? upstream : curves).data(),
-                    kRows, band.n_inputs, band.n_outputs, (adjoint ? gradient : features).data());
+        band_kernel(band.first.data(), band.offset.data(), band.weights.data(),
+                    (adjoint ? upstream : curves).data(), kRows, band.n_inputs, band.n_outputs,
+                    (adjoint ? gradient : features).data());
       });
     }
   }
@@ -101,10 +105,13 @@ void check_prior(unsigned threads, GroupShape shape) {
   std::vector<T> total(1);
   std::vector<T> expected_pip = pip;
   std::vector<T> expected_gradient = gradient;
-  cpu::prior_groups(prior, weight.data(), shape, 0, shape.groups, nll.data(), expected_pip.data(), expected_gradient.data());
+  cpu::prior_groups(prior, weight.data(), shape, 0, shape.groups, nll.data(), expected_pip.data(),
+                    expected_gradient.data());
   const T expected_total = static_cast<T>(std::accumulate(nll.begin(), nll.end(), 0.0));
   std::ranges::fill(nll, 0);
-  launch(kBlocks, threads, [&] { prior_kernel(prior, weight.data(), shape, nll.data(), pip.data(), gradient.data()); });
+  launch(kBlocks, threads, [&] {
+    prior_kernel(prior, weight.data(), shape, nll.data(), pip.data(), gradient.data());
+  });
   launch(1, threads, [&] { total_kernel(nll.data(), shape.groups, total.data()); });
   expect_close(pip, expected_pip);
   expect_close(gradient, expected_gradient);
@@ -132,7 +139,9 @@ TEST_P(CudaKernels, Intervals) {
   const std::vector<double> pip{1, 0, 0, 0, 1, /**/ 0, 0, 0, 0, 0, /**/ 0, 1, 0, 1, 0};
   std::vector<double> intervals(18, -1);
   std::vector<Index> counts(3, -1);
-  launch(2, GetParam(), [&] { intervals_kernel(pip.data(), knots.data(), 3, 5, 1, 0.5, intervals.data(), counts.data()); });
+  launch(2, GetParam(), [&] {
+    intervals_kernel(pip.data(), knots.data(), 3, 5, 1, 0.5, intervals.data(), counts.data());
+  });
   EXPECT_EQ(counts, (std::vector<Index>{2, 0, 1}));
   expect_close(intervals, {0, 1, 3, 4, 0, 0, /**/ 0, 0, 0, 0, 0, 0, /**/ 0, 4, 0, 0, 0, 0});
 }

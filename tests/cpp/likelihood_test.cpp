@@ -18,7 +18,11 @@ TEST(Likelihood, GradientsMatchFiniteDifferences) {
   times << counts.col(1), coin;
   const Vector weights = normal_matrix(kRows, 1, random).array().exp();
   for (const auto& [kind, y] : std::vector<std::pair<const char*, Matrix>>{{"gaussian", noise},
-        {"student_t", noise}, {"poisson", counts}, {"bernoulli", coin}, {"categorical", classes}, {"cox", times}}) {
+                                                                           {"student_t", noise},
+                                                                           {"poisson", counts},
+                                                                           {"bernoulli", coin},
+                                                                           {"categorical", classes},
+                                                                           {"cox", times}}) {
     const auto likelihood = make_likelihood(kind, y, weights);
     const Matrix f = normal_matrix(kRows, likelihood->outputs(), random);
     likelihood->calibrate(f, {}, 2);
@@ -34,7 +38,8 @@ TEST(Likelihood, GradientsMatchFiniteDifferences) {
 
 TEST(Stacking, RecoversAKnownMixture) {
   Random random(4);
-  const std::vector<Matrix> outputs{normal_matrix(500, 1, random), normal_matrix(500, 1, random), normal_matrix(500, 1, random)};
+  const std::vector<Matrix> outputs{normal_matrix(500, 1, random), normal_matrix(500, 1, random),
+                                    normal_matrix(500, 1, random)};
   const Matrix y = 0.7 * outputs[0] + 0.3 * outputs[1] + 0.05 * normal_matrix(500, 1, random);
   const Stack result = stack(*make_likelihood("gaussian", y, Vector::Ones(500)), outputs);
   EXPECT_LT(distance(result.weights, Eigen::Vector3d(0.7, 0.3, 0)), 0.01);

@@ -23,7 +23,9 @@ Matrix prior_covariance(const std::vector<Block>& blocks, const Support& support
       const double from = start == block.start ? 2.0 * start - end : start;
       const double to = end == block.end() ? 2.0 * end - start : end;
       const auto height = [&](Index j) {
-        return slab.tapered && !whole ? 6 * (j + 0.5 - from) * (to - j - 0.5) / std::pow(to - from, 2) : 1;
+        return slab.tapered && !whole
+                   ? 6 * (j + 0.5 - from) * (to - j - 0.5) / std::pow(to - from, 2)
+                   : 1;
       };
       for (Index i = start; i < end; ++i) {
         for (Index j = start; j < end; ++j) {
@@ -54,7 +56,8 @@ struct Regression {
       total += part * covariance * part.transpose();
     }
     const Eigen::LLT<Matrix> factor(total);
-    return 0.5 * (y.squaredNorm() - y.dot(factor.solve(y))) - factor.matrixLLT().diagonal().array().log().sum();
+    return 0.5 * (y.squaredNorm() - y.dot(factor.solve(y))) -
+           factor.matrixLLT().diagonal().array().log().sum();
   }
 };
 
@@ -65,7 +68,8 @@ std::vector<std::uint8_t> bits_of(Index code, Index size) {
 }
 
 Vector as_vector(const std::vector<std::uint8_t>& bits) {
-  return Eigen::Map<const Eigen::VectorX<std::uint8_t>>(bits.data(), std::ssize(bits)).cast<double>();
+  return Eigen::Map<const Eigen::VectorX<std::uint8_t>>(bits.data(), std::ssize(bits))
+      .cast<double>();
 }
 
 }  // namespace
@@ -79,8 +83,10 @@ TEST(Sampler, MarginalLikelihoodMatchesDenseAlgebra) {
   for (int trial = 0; trial < 100; ++trial) {
     Support support{bits_of(trial == 0 ? 0 : random.below(512), 10), {}};
     support.on[9] = support.on[8];
-    for (int b = 0; b < 3; ++b) support.slabs.push_back({random.normal(), random.below(5), random.below(2) == 0});
-    EXPECT_NEAR(conditional.condition(support), data.log_marginal(prior_covariance(blocks, support)), 1e-8);
+    for (int b = 0; b < 3; ++b)
+      support.slabs.push_back({random.normal(), random.below(5), random.below(2) == 0});
+    EXPECT_NEAR(conditional.condition(support),
+                data.log_marginal(prior_covariance(blocks, support)), 1e-8);
   }
 }
 
@@ -103,10 +109,13 @@ TEST(Sampler, InclusionMatchesEnumeration) {
     for (Index code = 0; code < 1 << kFeatures; code += curve ? 1 : (1 << kFeatures) - 1) {
       for (Index kind = 0; kind < 2 * std::ssize(kCorrelationLengths); ++kind) {
         for (int v = 0; v < kVariances; ++v) {
-          const double log_variance = std::lerp(block.min_log_variance(), block.max_log_variance(), (v + 0.5) / kVariances);
-          const Support support{bits_of(code, kFeatures), {{log_variance, kind / 2, kind % 2 == 0}}};
+          const double log_variance =
+              std::lerp(block.min_log_variance(), block.max_log_variance(), (v + 0.5) / kVariances);
+          const Support support{bits_of(code, kFeatures),
+                                {{log_variance, kind / 2, kind % 2 == 0}}};
           find_runs(block, support, runs);
-          const double mass = std::exp(conditional.condition(support) + prior.log_probability(runs, support.slabs[0]));
+          const double mass = std::exp(conditional.condition(support) +
+                                       prior.log_probability(runs, support.slabs[0]));
           exact += mass * as_vector(support.on);
           total += mass;
         }

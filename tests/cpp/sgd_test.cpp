@@ -29,8 +29,8 @@ SgdReport train_for(Index steps, const StopFlag& stop = StopFlag()) {
   std::vector<float> values(200, 0.1F);
   float* at = values.data();
   const Samples samples{at + 100, at + 160, 20};
-  return train_sgd({{at, at + 15, 3, 5}, {at + 20, at + 25, 5, 1}}, {0.1, 1e-5, 0.05, 5}, samples, samples,
-                   {1e-3, 0.9, 8, steps, steps, 5, 0}, stop);
+  return train_sgd({{at, at + 15, 3, 5}, {at + 20, at + 25, 5, 1}}, {0.1, 1e-5, 0.05, 5}, samples,
+                   samples, {1e-3, 0.9, 8, steps, steps, 5, 0}, stop);
 }
 
 Index allocations_for(Index steps) {

@@ -17,7 +17,15 @@ def test_the_kernel_tests_pass_on_narrower_vectors(isa):
         "print('ran on', torch.ops.sbay._cpu_isa()); sys.exit(code)"
     )
     files = ["ops/test_projection.py", "ops/test_prior.py", "estimators/test_training.py"]
-    output = python("-c", script, "-q", "-p", "no:cacheprovider", *(ROOT / "tests" / f for f in files), SBAY_CPU_ISA=isa)
+    output = python(
+        "-c",
+        script,
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        *(ROOT / "tests" / f for f in files),
+        SBAY_CPU_ISA=isa,
+    )
     assert f"ran on {isa}" in output
 
 
@@ -26,7 +34,9 @@ def test_an_unknown_instruction_set_is_refused():
         python("-c", "import torch, torch_sbay; torch.ops.sbay._cpu_isa()", SBAY_CPU_ISA="mmx")
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-user")
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not shutil.which("qemu-x86_64"), reason="needs qemu-user"
+)
 def test_runs_on_a_processor_without_avx():
     script = """
 import torch, torch_sbay

@@ -14,7 +14,11 @@ X = X.round(2)
 GRID = np.linspace(850, 1053, 30)
 
 
-@pytest.fixture(scope="module", params=[QUICK | {"n_indices": 1}, QUICK_MAP | {"learning_rate": 0.01}], ids=["posterior", "map"])
+@pytest.fixture(
+    scope="module",
+    params=[QUICK | {"n_indices": 1}, QUICK_MAP | {"learning_rate": 0.01}],
+    ids=["posterior", "map"],
+)
 def make(request):
     return lambda grid=GRID, **parameters: SBayRegressor(grid, **request.param | parameters)
 
@@ -32,7 +36,9 @@ def test_a_descending_grid(make, clean):
 
 def test_unix_times(make):
     curves, steps = X.astype(np.float32), np.arange(30)
-    assert_allclose(*(make(grid).fit(curves, Y).predict(curves) for grid in (steps, 1.7e9 + steps)), atol=1e-9)
+    assert_allclose(
+        *(make(grid).fit(curves, Y).predict(curves) for grid in (steps, 1.7e9 + steps)), atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e6, 0), (1e-6, 0), (1, 1e6)])
@@ -52,17 +58,28 @@ def test_ragged_curves_on_their_own_grids(make):
     rng = np.random.default_rng(0)
     grids = [np.r_[0, np.sort(rng.random(size - 2)), 1] for size in [7, 12, 30] * 30]
     slopes = rng.normal(size=90)
-    curves = [slope * grid + rng.normal() * (1 - grid) for slope, grid in zip(slopes, grids, strict=True)]
+    curves = [
+        slope * grid + rng.normal() * (1 - grid) for slope, grid in zip(slopes, grids, strict=True)
+    ]
     pairs = list(zip(grids, curves, strict=True))
     fit = make(None, n_basis=8).fit(pairs, slopes)
     assert fit.score(pairs, slopes) > 0.95
-    assert_array_equal(make(None, n_basis=8).fit(curves, slopes, grid=grids).predict(curves, grids), fit.predict(pairs))
-    assert_allclose(fit.to_module()(torch.tensor(curves[0])[None], torch.tensor(grids[0])), fit.predict(pairs[:1]))
+    assert_array_equal(
+        make(None, n_basis=8).fit(curves, slopes, grid=grids).predict(curves, grids),
+        fit.predict(pairs),
+    )
+    assert_allclose(
+        fit.to_module()(torch.tensor(curves[0])[None], torch.tensor(grids[0])),
+        fit.predict(pairs[:1]),
+    )
     with pytest.raises(ValueError, match="row 0 has 7 values but its grid has 12"):
         fit.predict(curves[:3], [grids[1], grids[0], grids[2]])
 
 
-@pytest.mark.parametrize(("where", "value", "message"), [(np.s_[7], np.nan, "row 7 .* no finite value"), (np.s_[7, 2], -np.inf, "row 7 .* infinity")])
+@pytest.mark.parametrize(
+    ("where", "value", "message"),
+    [(np.s_[7], np.nan, "row 7 .* no finite value"), (np.s_[7, 2], -np.inf, "row 7 .* infinity")],
+)
 def test_a_bad_row_is_named(make, clean, where, value, message):
     curves = X.copy()
     curves[where] = value
@@ -77,7 +94,9 @@ def test_nan_in_y_is_named(make):
 
 
 def test_one_finite_value_is_a_constant_curve(clean):
-    assert_allclose(clean.predict([np.where(GRID == GRID[9], 1.5, np.nan)]), clean.predict([np.full(30, 1.5)]))
+    assert_allclose(
+        clean.predict([np.where(GRID[9] == GRID, 1.5, np.nan)]), clean.predict([np.full(30, 1.5)])
+    )
 
 
 def test_a_repeated_grid_point(make):
@@ -105,7 +124,9 @@ def test_predicting_on_other_grids(clean):
     curves = np.array([np.interp(wider, GRID, curve) for curve in X[:5]])
     curves[:, [0, -1]] = 1e3  # outside the fitted domain
     assert_allclose(clean.predict(curves, grid=wider), clean.predict(X[:5]), atol=1e-8)
-    assert_allclose(clean.predict(pd.DataFrame(curves, columns=wider)), clean.predict(X[:5]), atol=1e-8)
+    assert_allclose(
+        clean.predict(pd.DataFrame(curves, columns=wider)), clean.predict(X[:5]), atol=1e-8
+    )
     assert_allclose(clean.predict(X[:5, 1:-1], grid=GRID[1:-1]), clean.predict(X[:5]), atol=0.3)
     with pytest.raises(ValueError, match="well short of the fitted domain"):
         clean.predict(X[:, :20], grid=GRID[:20])
@@ -157,7 +178,9 @@ def test_six_curves_and_one_row(make):
 
 
 def test_one_selected_spline():
-    fit = SBayRegressor(n_basis=5, degree=0, **QUICK).fit(X, Y + np.random.default_rng(3).normal(size=120))
+    fit = SBayRegressor(n_basis=5, degree=0, **QUICK).fit(
+        X, Y + np.random.default_rng(3).normal(size=120)
+    )
     assert_allclose(fit.regions_, [(11.6, 17.4)])
 
 
@@ -181,7 +204,9 @@ def _read_only(values):
 def test_any_kind_of_array(make, convert):
     whole = [(100 * X).round(), (100 * Y).round(), GRID.round()]
     curves, y, grid = map(convert, whole)
-    assert_array_equal(make(grid).fit(curves, y).predict(curves), make(whole[2]).fit(*whole[:2]).predict(whole[0]))
+    assert_array_equal(
+        make(grid).fit(curves, y).predict(curves), make(whole[2]).fit(*whole[:2]).predict(whole[0])
+    )
     assert_array_equal(curves.detach() if torch.is_tensor(curves) else curves, (100 * X).round())
 
 

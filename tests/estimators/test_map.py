@@ -16,16 +16,31 @@ def test_finds_the_papers_simple_region():
     assert np.std(fit.predict(data.X[1200:]) - data.y[1200:]) < 0.8
 
 
-@pytest.mark.parametrize(("criterion", "key", "best"), [("evidence", "evidence", max), ("exact_evidence", "evidence", max), ("validation", "validation_error", min)])
+@pytest.mark.parametrize(
+    ("criterion", "key", "best"),
+    [
+        ("evidence", "evidence", max),
+        ("exact_evidence", "evidence", max),
+        ("validation", "validation_error", min),
+    ],
+)
 def test_the_criterion_chooses_the_number_of_splines(criterion, key, best):
-    fit = SBayRegressor(**QUICK_MAP | {"n_basis": [5, 20, 12], "criterion": criterion}).fit(*regression())
-    assert fit.n_basis_ == len(fit.pip_) == best(fit.diagnostics_["candidates"], key=lambda c: c[key])["n_basis"]
+    fit = SBayRegressor(**QUICK_MAP | {"n_basis": [5, 20, 12], "criterion": criterion}).fit(
+        *regression()
+    )
+    assert (
+        fit.n_basis_
+        == len(fit.pip_)
+        == best(fit.diagnostics_["candidates"], key=lambda c: c[key])["n_basis"]
+    )
 
 
 def test_an_evidence_too_large_falls_back_to_validation(monkeypatch):
     monkeypatch.setitem(_evidence._MAX_SIDE, "evidence", 10)
     with pytest.warns(UserWarning, match="validation error chooses instead"):
-        assert SBayRegressor(**QUICK_MAP).fit(*regression()).diagnostics_["criterion"] == "validation"
+        assert (
+            SBayRegressor(**QUICK_MAP).fit(*regression()).diagnostics_["criterion"] == "validation"
+        )
 
 
 @pytest.mark.parametrize("loop", [_map.train_fused, _map.train_layers])
@@ -43,4 +58,7 @@ def test_fits_on_a_device(device):
 
 
 def test_the_presets_are_the_papers():
-    assert _map.PRESETS == {"simulation": ((1e-5, 1e-5, 2e-3), 64), "small_data": ((0.1, 1e-5, 0.05), 32)}
+    assert _map.PRESETS == {
+        "simulation": ((1e-5, 1e-5, 2e-3), 64),
+        "small_data": ((0.1, 1e-5, 0.05), 32),
+    }

@@ -37,7 +37,9 @@ def test_predicts_near_the_noise_and_covers(fit):
     assert np.std(fit.predict(DATA.X[TEST]) - DATA.y[TEST]) < 1.06 * noise
     for level in (0.5, 0.9):
         low, high = fit.predict_interval(DATA.X[TEST], level).T
-        assert np.mean((low <= DATA.y[TEST]) & (DATA.y[TEST] <= high)) == pytest.approx(level, abs=0.04)
+        assert np.mean((low <= DATA.y[TEST]) & (DATA.y[TEST] <= high)) == pytest.approx(
+            level, abs=0.04
+        )
 
 
 def test_the_coefficient_function_and_the_link_rebuild_the_signal(fit):
@@ -46,7 +48,10 @@ def test_the_coefficient_function_and_the_link_rebuild_the_signal(fit):
     assert lower[100] > 0
     assert lower[10] <= 0 <= upper[10]
     index = np.trapezoid((DATA.X[TEST] - DATA.X[TRAIN].mean(0)) * mean, 10 * DATA.grid)
-    assert np.std(np.interp(index, *fit.link_function()) - DATA.signal[TEST]) < 0.12 * DATA.signal.std()
+    assert (
+        np.std(np.interp(index, *fit.link_function()) - DATA.signal[TEST])
+        < 0.12 * DATA.signal.std()
+    )
 
 
 def test_a_linear_fit_gives_beta_in_the_datas_units():
@@ -77,7 +82,9 @@ def test_an_interaction_gets_a_second_index():
 def test_a_sharp_peak_gets_more_splines():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 120))
-    fit = SBayRegressor(n_indices=0, **QUICK).fit(X, X[:, 50] - X[:, 51] + 0.3 * rng.normal(size=300))
+    fit = SBayRegressor(n_indices=0, **QUICK).fit(
+        X, X[:, 50] - X[:, 51] + 0.3 * rng.normal(size=300)
+    )
     assert fit.n_basis_ == 120
 
 
@@ -108,7 +115,10 @@ def test_a_lower_threshold_needs_no_refit(fit):
 def test_groups_keep_repeats_from_leaking(cv):
     rng = np.random.default_rng(0)
     subject = rng.permutation(np.repeat(np.arange(24), 6))
-    X, y = rng.normal(size=(24, 30))[subject] + 0.01 * rng.normal(size=(144, 30)), rng.normal(size=24)[subject]
+    X, y = (
+        rng.normal(size=(24, 30))[subject] + 0.01 * rng.normal(size=(144, 30)),
+        rng.normal(size=24)[subject],
+    )
     model = SBayRegressor(**QUICK | {"n_indices": 0})
     leaky = np.ptp(model.fit(X, y).predict_interval(X[:1]))
     honest = np.ptp(model.set_params(cv=cv).fit(X, y, groups=subject).predict_interval(X[:1]))

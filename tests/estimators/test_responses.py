@@ -34,7 +34,10 @@ def test_three_classes_with_any_labels(labels):
 def test_class_weight_lifts_a_rare_class():
     X, index, rng = walks(300)
     y = rng.random(300) < expit(1.5 * index - 2.5)
-    plain, balanced = (SBayClassifier(class_weight=w, **QUICK).fit(X, y).predict(X)[y].mean() for w in (None, "balanced"))
+    plain, balanced = (
+        SBayClassifier(class_weight=w, **QUICK).fit(X, y).predict(X)[y].mean()
+        for w in (None, "balanced")
+    )
     assert balanced > plain + 0.2
 
 
@@ -60,13 +63,17 @@ def test_student_t_and_zero_weights_ignore_outliers():
 
 def test_weights_give_a_weighted_mean():
     X, y = regression()
-    fit = SBayRegressor(**QUICK).fit(np.r_[X, X], np.r_[y, y + 1], np.repeat([1, 3], 150), groups=np.tile(np.arange(150), 2))
+    fit = SBayRegressor(**QUICK).fit(
+        np.r_[X, X], np.r_[y, y + 1], np.repeat([1, 3], 150), groups=np.tile(np.arange(150), 2)
+    )
     assert np.mean(fit.predict(X) - y) == pytest.approx(0.75, abs=0.03)
 
 
 def test_several_targets_share_their_regions():
     X, y = regression(200)
-    Y = np.column_stack([y, 1e3 * (X[:, 24:27].mean(1) + 0.1 * np.random.default_rng(5).normal(size=200))])
+    Y = np.column_stack(
+        [y, 1e3 * (X[:, 24:27].mean(1) + 0.1 * np.random.default_rng(5).normal(size=200))]
+    )
     fit = SBayRegressor(**QUICK).fit(X, Y)
     assert fit.score(X, Y) > 0.93
     assert fit.predict_interval(X).shape == (200, 2, 2)
@@ -82,7 +89,9 @@ def test_cox_matches_scikit_survival_given_its_risk():
     assert region_f1(REGION, fit.regions_) > 0.8
     assert fit.score(X, y) == pytest.approx(concordance_index_censored(event, time, risk)[0])
     curves = BreslowEstimator().fit(risk, event, time).get_survival_function(risk[:3])
-    np.testing.assert_allclose(fit.predict_survival_function(X[:3], [0.1, 0.55, 2]), [f([0.1, 0.55, 2]) for f in curves])
+    np.testing.assert_allclose(
+        fit.predict_survival_function(X[:3], [0.1, 0.55, 2]), [f([0.1, 0.55, 2]) for f in curves]
+    )
 
 
 @pytest.mark.parametrize(

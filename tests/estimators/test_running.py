@@ -32,7 +32,13 @@ def test_the_progress_bar(capsys, verbose):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-@pytest.mark.parametrize("endless", [QUICK_MAP | {"max_steps": 10**11, "patience": 10**11}, QUICK | {"n_rounds": 1000, "n_chains": 256}])
+@pytest.mark.parametrize(
+    "endless",
+    [
+        QUICK_MAP | {"max_steps": 10**11, "patience": 10**11},
+        QUICK | {"n_rounds": 1000, "n_chains": 256},
+    ],
+)
 def test_ctrl_c_ends_a_fit_and_its_workers(endless, n_jobs):
     before = set(threading.enumerate())
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -22,7 +22,9 @@ class CoxOnNumbers(SBayCox):
 
     def _read_response(self, y, weights):
         values = np.asarray(y, float).ravel()
-        return super()._read_response(np.rec.fromarrays([values == values, np.abs(values)]), weights)
+        return super()._read_response(
+            np.rec.fromarrays([values == values, np.abs(values)]), weights
+        )
 
     def score(self, X, y):
         return self.predict(X).mean()
@@ -52,7 +54,9 @@ def test_estimator_checks(estimator, check):
 
 def test_copies_and_grid_search():
     X, y = regression()
-    search = GridSearchCV(SBayRegressor(np.arange(30), **FAST), {"n_basis": [4, 20]}, cv=2, n_jobs=2).fit(X, y)
+    search = GridSearchCV(
+        SBayRegressor(np.arange(30), **FAST), {"n_basis": [4, 20]}, cv=2, n_jobs=2
+    ).fit(X, y)
     fit = search.best_estimator_
     assert fit.n_basis == 20
     for other in (clone(fit).fit(X, y), copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))):

@@ -22,13 +22,24 @@ def forward(parameters, x):
 
 
 @pytest.mark.parametrize("train", [train_fused, train_layers])
-@pytest.mark.parametrize(("widths", "n"), [([60, 64, 64, 64, 1], 64), ([7, 5, 1], 11), ([3, 17, 1, 33, 50, 1], 23), ([130, 129, 256, 1], 67)])
+@pytest.mark.parametrize(
+    ("widths", "n"),
+    [
+        ([60, 64, 64, 64, 1], 64),
+        ([7, 5, 1], 11),
+        ([3, 17, 1, 33, 50, 1], 23),
+        ([130, 129, 256, 1], 67),
+    ],
+)
 def test_ten_steps_match_autograd(device, train, widths, n):
     x, y, start = torch.randn(n, widths[0]), torch.randn(n), initial_parameters(widths, 0)
     expected = [p.double().requires_grad_() for p in start]
     optimizer = torch.optim.SGD(expected, 0.01, momentum=0.9)
     for _ in range(10):
-        prior = reference.spike_slab_nll(expected[0], *PRIOR) + sum(p.square().sum() for p in expected[1:]) / 2
+        prior = (
+            reference.spike_slab_nll(expected[0], *PRIOR)
+            + sum(p.square().sum() for p in expected[1:]) / 2
+        )
         optimizer.zero_grad()
         ((forward(expected, x.double()) - y).square().mean() / 2 + prior / n).backward()
         optimizer.step()
@@ -44,7 +55,9 @@ def test_early_stopping_keeps_the_best_weights(train):
     x, parameters = torch.randn(100, 4), initial_parameters([4, 8, 1], 0)
     y = x[:, 0].clone()
     # The better it learns y, the worse it does on -y, so the first validation is the best.
-    error, steps, _ = train(parameters, [x, y, x, -y], PRIOR, Schedule(0.01, 0.9, 32, 9999, 60, 5), 0, STOP)
+    error, steps, _ = train(
+        parameters, [x, y, x, -y], PRIOR, Schedule(0.01, 0.9, 32, 9999, 60, 5), 0, STOP
+    )
     assert steps == 65
     assert error == pytest.approx((forward(parameters, x) + y).square().mean().item(), rel=1e-4)
 
@@ -61,7 +74,12 @@ def test_evidence_matches_a_dense_laplace_approximation(exact, n):
 
     def residuals(whitened):
         parts = (whitened * deviation).split([p.numel() for p in kept])
-        return forward([part.view_as(p) for part, p in zip(parts, kept, strict=True)], x[:, :4].double()) - y
+        return (
+            forward(
+                [part.view_as(p) for part, p in zip(parts, kept, strict=True)], x[:, :4].double()
+            )
+            - y
+        )
 
     at = flat / deviation
     jacobian = torch.autograd.functional.jacobian(residuals, at)
@@ -69,4 +87,6 @@ def test_evidence_matches_a_dense_laplace_approximation(exact, n):
     curvature = torch.linalg.eigvalsh(hessian if exact else jacobian.T @ jacobian).clamp(min=0)
     expected = -(residuals(at).square().sum() + at.square().sum() + curvature.log1p().sum()) / 2
     expected += 4 * math.log(0.1) + 2 * math.log(0.9)
-    assert log_evidence(parameters, x, y, prior, exact, STOP) == pytest.approx(expected.item(), rel=1e-6)
+    assert log_evidence(parameters, x, y, prior, exact, STOP) == pytest.approx(
+        expected.item(), rel=1e-6
+    )

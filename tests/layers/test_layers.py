@@ -27,10 +27,18 @@ def reloaded(module):
 
 @pytest.mark.parametrize("name", LAYERS)
 def test_copies_predict_alike(device, name):
-    layer, fresh, x = LAYERS[name]().to(device), LAYERS[name]().to(device), torch.randn(2, 5, 30, device=device)
+    layer, fresh, x = (
+        LAYERS[name]().to(device),
+        LAYERS[name]().to(device),
+        torch.randn(2, 5, 30, device=device),
+    )
     fresh.load_state_dict(layer.state_dict())
     copies = [fresh, copy.deepcopy(layer), pickle.loads(pickle.dumps(layer))]
-    for other in [*copies, reloaded(torch.jit.script(layer)), reloaded(torch.jit.trace(layer, x[0]))]:
+    for other in [
+        *copies,
+        reloaded(torch.jit.script(layer)),
+        reloaded(torch.jit.trace(layer, x[0])),
+    ]:
         assert_close(other(x), layer(x))
 
 
@@ -78,8 +86,14 @@ def test_blocks_give_each_curve_its_regions():
     inputs = {"age": torch.arange(5), "lead.2": torch.randn(5, 2), "nir": torch.randn(5, 30)}
     pip = torch.tensor([0, 1, 0, 0, 0, 0, 1, 0.25])
     for module in (blocks, reloaded(torch.jit.script(blocks))):
-        assert_close(module(inputs), torch.cat([a(inputs["nir"]), b(inputs["lead.2"]), inputs["age"][:, None]], 1))
-        assert {k: v.tolist() for k, v in module.regions(pip).items()} == {"nir": [[900, 950]], "lead.2": [[4, 6]]}
+        assert_close(
+            module(inputs),
+            torch.cat([a(inputs["nir"]), b(inputs["lead.2"]), inputs["age"][:, None]], 1),
+        )
+        assert {k: v.tolist() for k, v in module.regions(pip).items()} == {
+            "nir": [[900, 950]],
+            "lead.2": [[4, 6]],
+        }
         assert module.split(pip)["age"] == 0.25
 
 

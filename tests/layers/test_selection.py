@@ -16,7 +16,10 @@ from torch_sbay.metrics import region_f1
 )
 def test_selects_the_true_region(make_optimizer, beta):
     data = make_simulation(1000, beta=beta, link="logistic", random_state=0)
-    X, y = torch.tensor(data.X).float(), torch.tensor((data.y - data.y.mean()) / data.y.std()).float()
+    X, y = (
+        torch.tensor(data.X).float(),
+        torch.tensor((data.y - data.y.mean()) / data.y.std()).float(),
+    )
     model = snn.SBayFDNN(data.grid, hidden=(64, 64)).standardize(X)
     optimizer, steps = make_optimizer(model.parameters()), 3000
     for step in range(steps):

@@ -11,7 +11,12 @@ import torch_sbay  # noqa: F401
 
 sbay, T = torch.ops.sbay, torch.tensor
 NAN, INF = float("nan"), float("inf")
-PROJECT = {"curves": torch.ones(2, 3), "grid": T([0.0, 1, 2]), "knots": T([0.0, 0, 1, 2, 2]), "degree": 1}
+PROJECT = {
+    "curves": torch.ones(2, 3),
+    "grid": T([0.0, 1, 2]),
+    "knots": T([0.0, 0, 1, 2, 2]),
+    "degree": 1,
+}
 PRIOR = {"weight": torch.ones(2, 3), "inclusion": 0.5, "spike_var": 0.1, "slab_var": 1.0}
 INTERVALS = {"pip": torch.ones(3), "knots": PROJECT["knots"], "degree": 1}
 BAD_BASIS = [
@@ -86,8 +91,12 @@ def test_internal_operators():
     weights = torch.ones(9).double()
     calls = {
         "features has shape": lambda: sbay._bspline_project_adjoint(torch.ones(2, 9), **PROJECT),
-        "blocks hold 3": lambda: sbay._posterior_chain(x, [3], [], "gaussian", y, weights, 1, 0, 1, 1, 9, 0, stop),
-        "indices is 0": lambda: sbay._posterior_chain(x, [4], [], "gaussian", y, weights, 0, 0, 1, 1, 9, 0, stop),
+        "blocks hold 3": lambda: sbay._posterior_chain(
+            x, [3], [], "gaussian", y, weights, 1, 0, 1, 1, 9, 0, stop
+        ),
+        "indices is 0": lambda: sbay._posterior_chain(
+            x, [4], [], "gaussian", y, weights, 0, 0, 1, 1, 9, 0, stop
+        ),
         "two columns": lambda: sbay._posterior_stack([y], "cox", y, weights),
         "outputs is a": lambda: sbay._posterior_stack([x], "gaussian", y, weights),
         "weight is a": lambda: sbay._map_log_determinant([x, weights], x, 1.0, stop),
@@ -103,6 +112,8 @@ def test_any_numbers_give_an_error_or_the_right_shape(grid, knots, degree, sort,
     grid, knots = (T(sorted(v) if sort else v, dtype=torch.float64) for v in (grid, knots))
     curves = torch.ones(9, len(grid)).masked_fill(grid.isnan() | (grid > 1e9), NAN).requires_grad_()
     with contextlib.suppress(RuntimeError):
-        features = sbay.bspline_project(curves, grid.expand_as(curves) if own else grid, knots, degree)
+        features = sbay.bspline_project(
+            curves, grid.expand_as(curves) if own else grid, knots, degree
+        )
         assert features.shape == (9, len(knots) - degree - 1)
         features.sum().backward()

@@ -8,7 +8,13 @@ from torch.testing import assert_close
 import torch_sbay
 from torch_sbay import ops, reference
 
-NAMES = ["bspline_project", "spike_slab_nll", "spike_slab_nll_grad", "spike_slab_pip", "pip_to_intervals"]
+NAMES = [
+    "bspline_project",
+    "spike_slab_nll",
+    "spike_slab_nll_grad",
+    "spike_slab_pip",
+    "pip_to_intervals",
+]
 
 
 def arguments(name, device="cpu"):
@@ -29,7 +35,10 @@ def test_opcheck(device, name):
 
 @pytest.mark.parametrize("name", [*NAMES, "_bspline_project_adjoint"])
 def test_cuda_kernels_are_registered_exactly_in_a_cuda_build(name):
-    assert torch._C._dispatch_has_kernel_for_dispatch_key(f"sbay::{name}", "CUDA") == torch_sbay.has_cuda
+    assert (
+        torch._C._dispatch_has_kernel_for_dispatch_key(f"sbay::{name}", "CUDA")
+        == torch_sbay.has_cuda
+    )
 
 
 @pytest.mark.parametrize("name", NAMES[:4])
@@ -46,13 +55,19 @@ def test_vmap_matches_a_loop(name):
     batch, op = torch.stack([first, first / 2, first / 3], 1), getattr(torch.ops.sbay, name)
     found = torch.func.vmap(lambda item: op(item, *rest), in_dims=1)(batch)
     for i in range(3):
-        assert_close(found[i] if torch.is_tensor(found) else [part[i] for part in found], op(batch[:, i], *rest))
+        assert_close(
+            found[i] if torch.is_tensor(found) else [part[i] for part in found],
+            op(batch[:, i], *rest),
+        )
 
 
 @pytest.mark.parametrize("dims", [(0, 0, None), (None, 0, None), (0, None, 0)])
 def test_vmap_over_grids_and_knots(dims):
     *tensors, degree = arguments("bspline_project")
-    given = [t if dim is None else torch.stack([t, 0.9 * t]) for t, dim in zip(tensors, dims, strict=True)]
+    given = [
+        t if dim is None else torch.stack([t, 0.9 * t])
+        for t, dim in zip(tensors, dims, strict=True)
+    ]
     found = torch.func.vmap(lambda *items: ops.bspline_project(*items, degree), dims)(*given)
     last = [t if dim is None else t[1] for t, dim in zip(given, dims, strict=True)]
     assert_close(found[1], reference.bspline_project(*last, degree))
@@ -61,7 +76,9 @@ def test_vmap_over_grids_and_knots(dims):
 def test_per_sample_gradients_and_hessians():
     curves, *rest = arguments("bspline_project")
     matrix = reference.bspline_project(torch.eye(9), *rest)
-    found = torch.func.vmap(torch.func.grad(lambda x: ops.bspline_project(x, *rest).square().sum()))(curves)
+    found = torch.func.vmap(
+        torch.func.grad(lambda x: ops.bspline_project(x, *rest).square().sum())
+    )(curves)
     assert_close(found, 2 * curves @ matrix @ matrix.T)
     weight = 0.14 * torch.randn(3, 2, dtype=torch.float64)
     assert_close(*(torch.func.hessian(m.spike_slab_nll)(weight, *PRIOR) for m in (ops, reference)))

@@ -20,7 +20,10 @@ from torch_sbay import ops, reference
 )
 def test_cases_by_eye(device, pip, expected):
     knots = torch.tensor([0.0, 0, 1, 2, 3, 4, 4], device=device)
-    assert ops.pip_to_intervals(torch.tensor(pip, device=device).float(), knots, 1).tolist() == expected
+    assert (
+        ops.pip_to_intervals(torch.tensor(pip, device=device).float(), knots, 1).tolist()
+        == expected
+    )
 
 
 def test_batches_are_padded(device):

@@ -15,12 +15,23 @@ PAPER = (1e-5, 1e-5, 2e-3)
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("shape", [(1, 1), (19, 37), (5, 3, 4), (4, 3, 2, 2), (300, 1000), (0, 3), (3, 0)])
+@pytest.mark.parametrize(
+    "shape", [(1, 1), (19, 37), (5, 3, 4), (4, 3, 2, 2), (300, 1000), (0, 3), (3, 0)]
+)
 @pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.float16, torch.bfloat16])
 def test_matches_the_reference(device, name, shape, dtype):
-    weight = (0.14 * torch.randn(shape, device=device)).to(dtype).transpose(0, 1).contiguous().transpose(0, 1)
+    weight = (
+        (0.14 * torch.randn(shape, device=device))
+        .to(dtype)
+        .transpose(0, 1)
+        .contiguous()
+        .transpose(0, 1)
+    )
     tolerance = {torch.float64: 1e-10, torch.float32: 1e-4}.get(dtype, 1e-2)
-    found, expected = getattr(ops, name)(weight, *PRIOR), getattr(reference, name)(weight.double(), *PRIOR)
+    found, expected = (
+        getattr(ops, name)(weight, *PRIOR),
+        getattr(reference, name)(weight.double(), *PRIOR),
+    )
     assert_close(found, expected, check_dtype=False, rtol=tolerance, atol=tolerance)
 
 
@@ -36,7 +47,9 @@ def test_the_papers_threshold():
     assert ops.spike_slab_pip(weight, *PAPER).item() == pytest.approx(0.5, abs=1e-3)
 
 
-@pytest.mark.parametrize(("dtype", "size"), [(torch.float64, 1e100), (torch.float32, 1e15), (torch.float16, 100)])
+@pytest.mark.parametrize(
+    ("dtype", "size"), [(torch.float64, 1e100), (torch.float32, 1e15), (torch.float16, 100)]
+)
 def test_finite_for_huge_and_zero_weights(device, dtype, size):
     weight = torch.tensor([[0, size, -size]], dtype=dtype, device=device).repeat(64, 1)
     assert all(part.isfinite().all() for part in ops.spike_slab_nll_grad(weight, *PAPER))

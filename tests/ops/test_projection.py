@@ -64,7 +64,10 @@ def test_matches_scipy(device, kind, degree, clamped):
 def test_values_and_gradients_match_the_reference(device, kind, dtype, rows, points, n_basis):
     curves, grid = problem(kind, rows, points, device)
     curves = curves.to(dtype).T.contiguous().T.requires_grad_()
-    knots, upstream = clamped_knots(n_basis, 3).to(device), torch.randn(rows, n_basis).to(device, dtype)
+    knots, upstream = (
+        clamped_knots(n_basis, 3).to(device),
+        torch.randn(rows, n_basis).to(device, dtype),
+    )
     found, expected = (m.bspline_project(curves, grid, knots, 3) for m in (ops, reference))
     assert_close(found, expected)
     assert_close(*(torch.autograd.grad(value, curves, upstream) for value in (found, expected)))
@@ -97,16 +100,26 @@ def test_any_leading_dimensions(device, shape, own):
 )
 @pytest.mark.parametrize("own", [False, True])
 def test_cases_by_eye(device, curve, grid, expected, own):
-    curve, grid, expected = (torch.tensor([v], dtype=torch.float64, device=device) for v in (curve, grid, expected))
+    curve, grid, expected = (
+        torch.tensor([v], dtype=torch.float64, device=device) for v in (curve, grid, expected)
+    )
     found = ops.bspline_project(curve, grid if own else grid[0], torch.arange(3, device=device), 0)
     assert_close(found, expected, equal_nan=True)
 
 
-@given(st.integers(0, 8), st.integers(1, 40), st.integers(2, 70), st.integers(1, 19), st.integers(0, 999))
+@given(
+    st.integers(0, 8),
+    st.integers(1, 40),
+    st.integers(2, 70),
+    st.integers(1, 19),
+    st.integers(0, 999),
+)
 def test_features_sum_to_the_integral(degree, spans, points, rows, seed):
     rng = np.random.default_rng(seed)
     grid, curves = np.r_[0, np.sort(rng.random(points - 2)), 1], rng.normal(size=(rows, points))
-    found = ops.bspline_project(torch.tensor(curves), torch.tensor(grid), clamped_knots(spans + degree, degree), degree)
+    found = ops.bspline_project(
+        torch.tensor(curves), torch.tensor(grid), clamped_knots(spans + degree, degree), degree
+    )
     np.testing.assert_allclose(found.sum(1), np.trapezoid(curves, grid), atol=1e-12)
 
 
@@ -133,7 +146,10 @@ def test_a_grid_edited_in_place_gets_new_weights(device):
 
 @pytest.mark.parametrize("kind", ["gaps", "own"])
 def test_threads_do_not_change_a_bit(kind):
-    arguments, before = (*problem(kind, 1001, 300), clamped_knots(30, 4), 4), torch.get_num_threads()
+    arguments, before = (
+        (*problem(kind, 1001, 300), clamped_knots(30, 4), 4),
+        torch.get_num_threads(),
+    )
     results = []
     for threads in (1, 3, before):
         torch.set_num_threads(threads)

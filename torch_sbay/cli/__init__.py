@@ -27,14 +27,18 @@ def _add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--id", dest="id_column", metavar="NAME", help="the column of sample ids")
     group = parser.add_argument_group("reading the file (detected unless given)")
     group.add_argument("--sep", help="the character between cells")
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    group.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
+    )
     group.add_argument("--encoding", help="e.g. cp1250")
     group.add_argument("--sheet", help="the name of a workbook's sheet")
     group.add_argument("--layout", choices=["rows", "columns"], help="which hold the curves")
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="sbay", description="Predict from curves, and find the stretch that matters.")
+    parser = _Parser(
+        prog="sbay", description="Predict from curves, and find the stretch that matters."
+    )
     build = "with CUDA kernels" if has_cuda else "CPU only"
     parser.add_argument("--version", action="version", version=f"sbay {__version__} ({build})")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -45,15 +49,31 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--out", required=True, metavar="MODEL", help="where to save the model")
     fit.add_argument("--plot", metavar="PICTURE", help="where to draw it (default: MODEL as .png)")
     fit.add_argument("--xlabel", help="the picture's name for the grid, e.g. 'wavelength (nm)'")
-    fit.add_argument("--task", choices=["regression", "classification"], help="default: from the target")
+    fit.add_argument(
+        "--task", choices=["regression", "classification"], help="default: from the target"
+    )
     fit.add_argument("--split", metavar="NAME", help="a column of train and test (default: split)")
-    fit.add_argument("--groups", metavar="NAME", help="a column whose equal rows are held out together")
-    fit.add_argument("--covariates", nargs="+", default=[], metavar="NAME", help="columns to fit beside the curves")
+    fit.add_argument(
+        "--groups", metavar="NAME", help="a column whose equal rows are held out together"
+    )
+    fit.add_argument(
+        "--covariates",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="columns to fit beside the curves",
+    )
     fit.add_argument("--method", choices=["posterior", "map"], default="posterior")
     fit.add_argument("--loss", choices=["gaussian", "student_t", "poisson"], default="gaussian")
-    fit.add_argument("--n-basis", type=int, metavar="J", help="the number of splines (default: chosen)")
-    fit.add_argument("--n-chains", type=int, default=4, metavar="N", help="raise it if the chains disagree")
-    fit.add_argument("--n-rounds", type=int, default=10, metavar="N", help="the length of each chain")
+    fit.add_argument(
+        "--n-basis", type=int, metavar="J", help="the number of splines (default: chosen)"
+    )
+    fit.add_argument(
+        "--n-chains", type=int, default=4, metavar="N", help="raise it if the chains disagree"
+    )
+    fit.add_argument(
+        "--n-rounds", type=int, default=10, metavar="N", help="the length of each chain"
+    )
     fit.add_argument("--seed", type=int, default=0)
 
     predict = commands.add_parser("predict", help="write predictions as CSV on standard output")
@@ -81,7 +101,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
-        expected = isinstance(error, ValueError | TypeError | OSError | ImportError | FloatingPointError)
+        expected = isinstance(
+            error, ValueError | TypeError | OSError | ImportError | FloatingPointError
+        )
         _complain("error", error if expected else f"{type(error).__name__}: {error}")
         return 1
     return 0

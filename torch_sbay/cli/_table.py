@@ -24,10 +24,14 @@ def read_table(args: argparse.Namespace, target: str | None = None) -> CurveTabl
 
 def model_inputs(table: CurveTable, covariates: Mapping[str, str], rows: Array) -> dict[str, Any]:
     """X for those rows. ``covariates`` maps the model's names to the file's."""
-    empty = {f"values of {name!r}": np.isnan(values).all(1) for name, values in table.curves.items()}
+    empty = {
+        f"values of {name!r}": np.isnan(values).all(1) for name, values in table.curves.items()
+    }
     empty |= {repr(name): pd.isna(table.columns[name]).to_numpy() for name in covariates.values()}
     for what, found in empty.items():
         if (found & rows).any():
-            raise ValueError(f"{table.places[(found & rows).argmax()]} has no {what}. Fill it in, or delete the row.")
+            raise ValueError(
+                f"{table.places[(found & rows).argmax()]} has no {what}. Fill it in, or delete the row."
+            )
     inputs: dict[str, Any] = {name: values[rows] for name, values in table.curves.items()}
     return inputs | {name: table.columns[column][rows] for name, column in covariates.items()}

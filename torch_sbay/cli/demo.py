@@ -22,9 +22,14 @@ def run(args: argparse.Namespace) -> None:
     X, y = data.X[~test], data.y[~test]
     print("Water content (%) of meat, from spectra of a Tecator Infratec Food and Feed Analyzer\n")
     start = time.perf_counter()
-    fit = SBayRegressor(data.grid, random_state=0, **(_PAPER if args.method == "map" else {})).fit(X, y)
+    fit = SBayRegressor(data.grid, random_state=0, **(_PAPER if args.method == "map" else {})).fit(
+        X, y
+    )
     seconds = time.perf_counter() - start
-    ours, pls = (np.sqrt(np.mean((model.predict(data.X[test]) - data.y[test]) ** 2)) for model in (fit, PLSBaseline().fit(X, y)))
+    ours, pls = (
+        np.sqrt(np.mean((model.predict(data.X[test]) - data.y[test]) ** 2))
+        for model in (fit, PLSBaseline().fit(X, y))
+    )
     fit.plot(args.plot, xlabel="wavelength (nm)")
     intervals = ", ".join(f"{start:.0f}-{end:.0f} nm" for start, end in fit.regions_)
     print(fit.summary())

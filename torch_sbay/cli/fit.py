@@ -33,13 +33,20 @@ def _check_outputs(args: argparse.Namespace) -> Path:
     check_picture_path(picture)
     taken = [Path(path) for path in (args.file, args.targets) if path]
     for flag, path in [("--out", model), ("--plot", picture.resolve())]:
-        if any(path == other.resolve() or (path.exists() and other.exists() and path.samefile(other)) for other in taken):
-            raise ValueError(f"{flag} is {path}, which this command also reads or writes. Use another name.")
+        if any(
+            path == other.resolve() or (path.exists() and other.exists() and path.samefile(other))
+            for other in taken
+        ):
+            raise ValueError(
+                f"{flag} is {path}, which this command also reads or writes. Use another name."
+            )
         taken.append(path)
     return picture
 
 
-def _read_target(table: CurveTable, name: str, task: str | None, loss: str) -> tuple[Array, Array, str]:
+def _read_target(
+    table: CurveTable, name: str, task: str | None, loss: str
+) -> tuple[Array, Array, str]:
     """The target, the rows that have one, and the task."""
     known = table.columns[name].notna().to_numpy()
     numbers, text = table.numbers(name), table.text[name].to_numpy()
@@ -49,7 +56,11 @@ def _read_target(table: CurveTable, name: str, task: str | None, loss: str) -> t
     if task is None:
         values = np.unique(numbers[is_number])
         whole = bool((values == values.round()).all())
-        few = len(values) == 2 or (whole and 2 < len(values) <= min(10, known.sum() / 5) and np.ptp(values) < 2 * len(values))
+        few = len(values) == 2 or (
+            whole
+            and 2 < len(values) <= min(10, known.sum() / 5)
+            and np.ptp(values) < 2 * len(values)
+        )
         # A few words among many different numbers are typing slips, not classes.
         is_class = (few and loss == "gaussian") or is_number.sum() < known.sum() / 2
         task = "classification" if is_class else "regression"
@@ -70,7 +81,9 @@ def _rows_marked_test(table: CurveTable, column: str, known: Array) -> Array:
     marks = table.text[column].str.lower().to_numpy()
     if (strange := known & ~np.isin(marks, _TRAINING + _VALIDATION + _TEST)).any():
         row = strange.argmax()
-        raise ValueError(f"Column {column!r} is {marks[row]!r} in {table.places[row]}. Use train, validation or test.")
+        raise ValueError(
+            f"Column {column!r} is {marks[row]!r} in {table.places[row]}. Use train, validation or test."
+        )
     test = known & np.isin(marks, _TEST)
     return test if test.any() else known & np.isin(marks, _VALIDATION)
 
@@ -82,12 +95,29 @@ def _random_test_rows(known: Array, y: Array, groups: Array | None, task: str, s
         chosen = rows[next(splitter.split(rows, groups=groups[rows]))[1]]
     else:
         counts = pd.Series(y[rows]).value_counts()
-        stratify = task == "classification" and counts.min() > 1 and len(counts) <= _HELD_OUT_SHARE * len(rows)
-        chosen = train_test_split(rows, test_size=_HELD_OUT_SHARE, random_state=seed, stratify=y[rows] if stratify else None)[1]
+        stratify = (
+            task == "classification"
+            and counts.min() > 1
+            and len(counts) <= _HELD_OUT_SHARE * len(rows)
+        )
+        chosen = train_test_split(
+            rows,
+            test_size=_HELD_OUT_SHARE,
+            random_state=seed,
+            stratify=y[rows] if stratify else None,
+        )[1]
     return np.isin(np.arange(len(known)), chosen)
 
 
-def _compare(model: Any, table: CurveTable, covariates: dict[str, str], y: Array, groups: Array | None, train: Array, test: Array) -> list[str]:
+def _compare(
+    model: Any,
+    table: CurveTable,
+    covariates: dict[str, str],
+    y: Array,
+    groups: Array | None,
+    train: Array,
+    test: Array,
+) -> list[str]:
     columns = [*table.curves.values()]
     if covariates:
         columns.append(pd.get_dummies(table.columns[list(covariates)]).to_numpy(float))
@@ -99,16 +129,29 @@ def _compare(model: Any, table: CurveTable, covariates: dict[str, str], y: Array
     if classes is None:
         errors = [describe_error("gaussian", y[test], predicted) for predicted in predictions]
     else:
-        errors = [f"accuracy {np.mean(found == y[test]):.3f}" for found in (predictions[0], classes[predictions[1].argmax(1)])]
+        errors = [
+            f"accuracy {np.mean(found == y[test]):.3f}"
+            for found in (predictions[0], classes[predictions[1].argmax(1)])
+        ]
     return aligned([("sbay", errors[0]), (f"PLS ({pls.n_components_} components)", errors[1])])
 
 
-def _estimator(args: argparse.Namespace, task: str, table: CurveTable, covariates: dict[str, str]) -> Any:
-    common = {"covariates": list(covariates), "n_basis": args.n_basis, "n_chains": args.n_chains, "n_rounds": args.n_rounds, "random_state": args.seed}
+def _estimator(
+    args: argparse.Namespace, task: str, table: CurveTable, covariates: dict[str, str]
+) -> Any:
+    common = {
+        "covariates": list(covariates),
+        "n_basis": args.n_basis,
+        "n_chains": args.n_chains,
+        "n_rounds": args.n_rounds,
+        "random_state": args.seed,
+    }
     if task == "regression":
         return SBayRegressor(table.grids, method=args.method, loss=args.loss, **common)
     if (args.method, args.loss) != ("posterior", "gaussian"):
-        raise ValueError("--method and --loss serve regression, but the target holds classes. Drop them, or pass --task regression.")
+        raise ValueError(
+            "--method and --loss serve regression, but the target holds classes. Drop them, or pass --task regression."
+        )
     return SBayClassifier(table.grids, **common)
 
 
@@ -117,12 +160,18 @@ def run(args: argparse.Namespace) -> None:
     table = read_table(args, args.target)
     target = table.column(args.target, "--target")
     y, known, task = _read_target(table, target, args.task, args.loss)
-    covariates = {name: name for name in (table.column(name, "--covariates") for name in args.covariates)}
+    covariates = {
+        name: name for name in (table.column(name, "--covariates") for name in args.covariates)
+    }
     if target in covariates:
         raise ValueError(f"--covariates holds the target, {target!r}. Leave it out.")
     group_column = args.groups and table.column(args.groups, "--groups")
     groups = table.text[group_column].to_numpy() if group_column else None
-    split = table.column(args.split, "--split") if args.split else next(iter(match_name("split", table.columns)), None)
+    split = (
+        table.column(args.split, "--split")
+        if args.split
+        else next(iter(match_name("split", table.columns)), None)
+    )
     if split is not None:
         test = _rows_marked_test(table, split, known)
     elif known.sum() >= _LEAST_FOR_HOLDING_OUT:
@@ -130,24 +179,45 @@ def run(args: argparse.Namespace) -> None:
     else:
         test = np.zeros(len(table), bool)
 
-    roles = {"ids": [table.id_column], "split": [split], "groups": [group_column], "covariates": list(covariates)}
+    roles = {
+        "ids": [table.id_column],
+        "split": [split],
+        "groups": [group_column],
+        "covariates": list(covariates),
+    }
     used = {target, *(name for names in roles.values() for name in names)}
     roles["ignored columns"] = [name for name in table.columns if name not in used]
     understood = [*table.describe(), f"target: {target!r} ({task})"]
     if not known.all():
         understood.append(f"left out {(~known).sum()} rows that have no target")
     understood += [f"{role}: {listed(names, 20)}" for role, names in roles.items() if any(names)]
-    print(f"Read {printable(args.file)}", *(f"  {printable(line)}" for line in understood), sep="\n", flush=True)
+    print(
+        f"Read {printable(args.file)}",
+        *(f"  {printable(line)}" for line in understood),
+        sep="\n",
+        flush=True,
+    )
 
     def fit(rows: Array) -> Any:
         X = model_inputs(table, covariates, rows)
-        return _estimator(args, task, table, covariates).fit(X, y[rows], groups=None if groups is None else groups[rows])
+        return _estimator(args, task, table, covariates).fit(
+            X, y[rows], groups=None if groups is None else groups[rows]
+        )
 
     train = known & ~test
     model = fit(train)
     if test.any():
-        how = f"as column {split!r} says" if split else "at random; the saved model is refitted on all rows"
-        print(f"\nHeld-out error on {test.sum()} rows ({how})", *_compare(model, table, covariates, y, groups, train, test), sep="\n", flush=True)
+        how = (
+            f"as column {split!r} says"
+            if split
+            else "at random; the saved model is refitted on all rows"
+        )
+        print(
+            f"\nHeld-out error on {test.sum()} rows ({how})",
+            *_compare(model, table, covariates, y, groups, train, test),
+            sep="\n",
+            flush=True,
+        )
         if split is None:
             model = fit(known)
     model.save(args.out)

@@ -18,7 +18,9 @@ def _results(model: Any, X: Any, grid: Any, level: float) -> dict[str, Any]:
         probabilities = model.predict_proba(X, grid)
         labels = [spreadsheet_text(str(label)) for label in model.classes_[probabilities.argmax(1)]]
         by_class = zip(model.classes_, probabilities.T, strict=True)
-        return {"prediction": labels} | {f"probability_{label}": values for label, values in by_class}
+        return {"prediction": labels} | {
+            f"probability_{label}": values for label, values in by_class
+        }
     prediction = model.predict(X, grid)
     if not isinstance(model, SBayRegressor):
         return {"risk": prediction}
@@ -26,7 +28,11 @@ def _results(model: Any, X: Any, grid: Any, level: float) -> dict[str, Any]:
     parts = dict(zip(["prediction", "lower", "upper"], [prediction, *bounds], strict=True))
     if prediction.ndim == 1:
         return parts
-    return {f"{name}_{i + 1}": values[:, i] for i in range(prediction.shape[1]) for name, values in parts.items()}
+    return {
+        f"{name}_{i + 1}": values[:, i]
+        for i in range(prediction.shape[1])
+        for name, values in parts.items()
+    }
 
 
 def run(args: argparse.Namespace) -> None:
@@ -35,11 +41,20 @@ def run(args: argparse.Namespace) -> None:
     schema = model._model().solution.design.schema
     for spec in schema.curves:  # the file may spell a curve's name in another case
         for name in match_name(spec.name, table.curves)[:1]:
-            table.curves[spec.name], table.grids[spec.name] = table.curves.pop(name), table.grids.pop(name)
-    covariates = {spec.name: table.column(spec.name, "The model's covariate") for spec in schema.covariates}
+            table.curves[spec.name], table.grids[spec.name] = (
+                table.curves.pop(name),
+                table.grids.pop(name),
+            )
+    covariates = {
+        spec.name: table.column(spec.name, "The model's covariate") for spec in schema.covariates
+    }
     X = model_inputs(table, covariates, np.ones(len(table), bool))
     results = _results(model, X, table.grids, args.level)
-    ids = {"row": range(1, len(table) + 1)} if table.ids is None else {"id": map(spreadsheet_text, table.ids)}
+    ids = (
+        {"row": range(1, len(table) + 1)}
+        if table.ids is None
+        else {"id": map(spreadsheet_text, table.ids)}
+    )
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow([*ids, *results])
     for row in zip(*ids.values(), *results.values(), strict=True):

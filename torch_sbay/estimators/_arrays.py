@@ -17,7 +17,9 @@ _CHUNK_VALUES = 1 << 20
 def as_array(values: Any, name: str) -> Array:
     """No copy is made of an array, so that a memory map stays on disk."""
     if sparse.issparse(values):
-        raise TypeError(f"{name} is a sparse matrix. Sparse input is not supported: use .toarray().")
+        raise TypeError(
+            f"{name} is a sparse matrix. Sparse input is not supported: use .toarray()."
+        )
     if isinstance(values, torch.Tensor):
         values = values.detach().cpu()
         values = (values.float() if values.dtype == torch.bfloat16 else values).numpy()

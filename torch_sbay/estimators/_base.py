@@ -32,7 +32,9 @@ if TYPE_CHECKING:
 def as_candidates(name: str, value: Any) -> list[Any] | None:
     if value is None:
         return None
-    candidates = list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
+    candidates = (
+        list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
+    )
     if not 1 <= len(candidates) <= 50:
         raise ValueError(f"{name} is {value!r}. Pass a number, or a list of 1 to 50 candidates.")
     return candidates
@@ -110,14 +112,18 @@ class SBayEstimator(BaseEstimator):
     def _finish(self, fitted: Fitted, problem: Problem) -> None:
         """Adds to ``fitted.extras`` what needs the finished model."""
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, grid: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, grid: Any = None
+    ) -> Self:
         """Rows of one ``groups`` value are held out together. ``grid`` replaces the parameter."""
         settings = self._settings()
         threshold = check_between("threshold", self.threshold, 0, 1, closed=True)
         if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs, -4096, 4096) == 0:
             raise ValueError("n_jobs is 0. Pass a number of jobs, or -1 for all processors.")
         if y is None:
-            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
         inputs = read_inputs(X, self.grid if grid is None else grid, self.covariates, self.curves)
         schema = Schema.of(inputs)
         weights = read_weights(sample_weight, len(inputs))
@@ -132,7 +138,9 @@ class SBayEstimator(BaseEstimator):
         cv = self.cv if self.cv is not None else 6 if method == "map" else 5
         folds = make_folds(cv, response.observed, response.strata, groups, used)
         coverages = [Coverage.of(curve) for curve in inputs.curves]
-        problem = Problem(schema, inputs, coverages, response, weights / weights[used].mean(), groups, folds)
+        problem = Problem(
+            schema, inputs, coverages, response, weights / weights[used].mean(), groups, folds
+        )
         with Runner(self.n_jobs, self.verbose, self._seed()) as runner:
             fitted = Fitted.of(method, problem, self._solve(problem, settings, runner), threshold)
         fitted.extras = extras
@@ -184,7 +192,9 @@ class SBayEstimator(BaseEstimator):
             raise ValueError("t holds NaN. Pass points of the domain.")
         return self._model().selections()[self._curve_name(curve)].inclusion(points)
 
-    def regions(self, threshold: float | None = None, *, fdr: float | None = None, curve: str | None = None) -> list[Region]:
+    def regions(
+        self, threshold: float | None = None, *, fdr: float | None = None, curve: str | None = None
+    ) -> list[Region]:
         """The regions with their uncertainty, at a threshold or a Bayesian false-discovery rate."""
         selection = self._model().selections()[self._curve_name(curve)]
         if fdr is not None:
@@ -203,7 +213,9 @@ class SBayEstimator(BaseEstimator):
             )
         return solution.effect
 
-    def coefficient_function(self, t: Any, level: float = 0.9, curve: str | None = None) -> tuple[Array, Array, Array]:
+    def coefficient_function(
+        self, t: Any, level: float = 0.9, curve: str | None = None
+    ) -> tuple[Array, Array, Array]:
         """The mean of beta(t), and the lower and upper edge of its pointwise credible band.
 
         The index is the integral of (X(t) - its training mean) beta(t) dt, plus any covariates.
@@ -212,7 +224,9 @@ class SBayEstimator(BaseEstimator):
         tail = (1 - check_between("level", level, 0, 1)) / 2
         number = list(fitted.selections()).index(self._curve_name(curve))
         points = as_numbers(t, "t").astype(float).ravel()
-        draws = coefficient_draws(effect, fitted.solution.design, number, points) * self._index_unit()
+        draws = (
+            coefficient_draws(effect, fitted.solution.design, number, points) * self._index_unit()
+        )
         lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
         return draws.mean(0), lower, upper
 
@@ -246,7 +260,9 @@ class SBayEstimator(BaseEstimator):
         matrix = np.empty((len(inputs), schema.n_columns))
         for spec, curve in zip(schema.curves, inputs.curves, strict=True):
             if spec.grid is None or curve.grid is None or not np.array_equal(spec.grid, curve.grid):
-                raise ValueError(f"{curve.label} is not on the fitted grid. Pass its grid to the module.")
+                raise ValueError(
+                    f"{curve.label} is not on the fitted grid. Pass its grid to the module."
+                )
             matrix[:, spec.columns] = curve.values
         matrix[:, [spec.column for spec in schema.covariates]] = schema.encode_covariates(inputs)
         return torch.from_numpy(matrix)

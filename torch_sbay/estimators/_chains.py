@@ -72,7 +72,11 @@ class ChainTask:
     def __call__(self, stop: torch.Tensor) -> Chain:
         indices, hidden = self.structure
         # The constant model is a linear one on a feature that is always zero.
-        x, blocks = (self.x[self.rows], self.blocks) if indices else (np.zeros((len(self.rows), 1)), ([], [1]))
+        x, blocks = (
+            (self.x[self.rows], self.blocks)
+            if indices
+            else (np.zeros((len(self.rows), 1)), ([], [1]))
+        )
         y, weights = (torch.from_numpy(values[self.rows]) for values in (self.y, self.weights))
         results = torch.ops.sbay._posterior_chain(
             torch.from_numpy(x), *blocks, self.likelihood, y, weights, max(indices, 1), hidden,

@@ -19,7 +19,10 @@ class Coverage:
     def of(cls, curve: Curve) -> "Coverage":
         assert curve.grid is not None
         if curve.grid.ndim == 2:
-            seen = [(grid[~np.isnan(values)], np.isfinite(values).sum(1).max()) for values, grid in curve.chunks()]
+            seen = [
+                (grid[~np.isnan(values)], np.isfinite(values).sum(1).max())
+                for values, grid in curve.chunks()
+            ]
             points = np.unique(np.concatenate([points for points, _ in seen]))
             longest = int(max(size for _, size in seen))
             return cls(points, np.ones(len(points), bool), min(len(points), 2 * longest))
@@ -43,6 +46,11 @@ class Coverage:
         joined = self.varies[:-1] & self.varies[1:] & ~hole
         alone = self.varies & ~np.r_[False, joined] & ~np.r_[joined, False]
         # Each step has two halves; a varying point with no varying neighbour keeps those beside it.
-        halves = np.column_stack([joined | (alone[:-1] & ~hole), joined | (alone[1:] & ~hole)]).ravel()
-        edges = np.r_[np.column_stack([self.points[:-1], self.points[:-1] + steps / 2]).ravel(), self.points[-1]]
+        halves = np.column_stack(
+            [joined | (alone[:-1] & ~hole), joined | (alone[1:] & ~hole)]
+        ).ravel()
+        edges = np.r_[
+            np.column_stack([self.points[:-1], self.points[:-1] + steps / 2]).ravel(),
+            self.points[-1],
+        ]
         return edges[np.flatnonzero(np.diff(np.r_[False, halves, False]))].reshape(-1, 2)

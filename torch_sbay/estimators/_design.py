@@ -138,7 +138,9 @@ def make_design(
         keep[block] &= basis.live_cells()
         if common_scale and keep[block].any():
             local = (scale[block] / basis.integrals())[keep[block]]
-            scale[block] = basis.integrals() * local.max() * np.sqrt(np.mean((local / local.max()) ** 2))
+            scale[block] = (
+                basis.integrals() * local.max() * np.sqrt(np.mean((local / local.max()) ** 2))
+            )
     for spec, block in zip(schema.covariates, design.blocks()[len(bases) :], strict=True):
         if spec.levels is not None:
             scale[block] = 0.5  # one scale for all categories, or a rare one would dominate

@@ -18,7 +18,9 @@ def evidence_is_affordable(widths: list[int], n: int, criterion: str) -> bool:
     return (min(n, parameters) if criterion == "evidence" else parameters) <= _MAX_SIDE[criterion]
 
 
-def _exact_log_determinant(model: torch.nn.Module, x: Tensor, y: Tensor, slab_var: float, stop: Tensor) -> float:
+def _exact_log_determinant(
+    model: torch.nn.Module, x: Tensor, y: Tensor, slab_var: float, stop: Tensor
+) -> float:
     """Of I + S^1/2 H S^1/2, where H is the loss's Hessian and S the prior covariance."""
     named = dict(model.named_parameters())
     sizes = [p.numel() for p in named.values()]
@@ -41,7 +43,9 @@ def _exact_log_determinant(model: torch.nn.Module, x: Tensor, y: Tensor, slab_va
     return float(torch.linalg.eigvalsh(matrix).clamp(min=1).log().sum())
 
 
-def log_evidence(parameters: list[Tensor], x: Tensor, y: Tensor, prior: Prior, exact: bool, stop: Tensor) -> float:
+def log_evidence(
+    parameters: list[Tensor], x: Tensor, y: Tensor, prior: Prior, exact: bool, stop: Tensor
+) -> float:
     """Up to a constant in n. A dropped column is integrated out, and adds only log(1 - inclusion).
 
     Crediting it with the spike's density at zero would make the most splines win every time.
@@ -54,7 +58,11 @@ def log_evidence(parameters: list[Tensor], x: Tensor, y: Tensor, prior: Prior, e
     first, x = ((part * kept)[:, columns].double().contiguous() for part in (first, x))
     y = y.double()
     model = network_of([first, *others], prior).requires_grad_(False)
-    squares = [(model(x)[:, 0] - y).square(), first.square() / slab_var, *(p.square() for p in others)]
+    squares = [
+        (model(x)[:, 0] - y).square(),
+        first.square() / slab_var,
+        *(p.square() for p in others),
+    ]
     if exact:
         log_determinant = _exact_log_determinant(model, x, y, slab_var, stop)
     else:

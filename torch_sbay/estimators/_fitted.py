@@ -39,22 +39,31 @@ class Fitted:
         ]
         response = problem.response
         observed = response.observed[solution.held_out_rows]
-        return cls(method, response.likelihood, solution, response.output, threshold, n, observed, examples)
+        return cls(
+            method, response.likelihood, solution, response.output, threshold, n, observed, examples
+        )
 
     def selections(self) -> dict[str, Selection]:
         design = self.solution.design
         pip, draws = design.widen(self.solution.pip), design.widen(self.solution.supports)
         found = {}
-        for spec, basis, block in zip(design.schema.curves, design.bases, design.blocks(), strict=False):
+        for spec, basis, block in zip(
+            design.schema.curves, design.bases, design.blocks(), strict=False
+        ):
             # The paper maps a spline to its whole support. That overshoots, so sampling uses cells.
-            knots, degree = (basis.knots, basis.degree) if self.method == "map" else (basis.cell_edges(), 0)
+            knots, degree = (
+                (basis.knots, basis.degree) if self.method == "map" else (basis.cell_edges(), 0)
+            )
             found[spec.name] = Selection(knots, degree, basis.live, pip[block], draws[:, block])
         return found
 
     def covariate_pips(self) -> dict[str, float]:
         design = self.solution.design
         pip, blocks = design.widen(self.solution.pip), design.blocks()[len(design.bases) :]
-        return {s.name: float(pip[b].max()) for s, b in zip(design.schema.covariates, blocks, strict=True)}
+        return {
+            s.name: float(pip[b].max())
+            for s, b in zip(design.schema.covariates, blocks, strict=True)
+        }
 
     def outputs(self, inputs: Inputs) -> Array:
         """``[n, C]``, before the link."""
@@ -71,7 +80,9 @@ class _CurveInput(Constants):
     columns: Tensor
     pip: Tensor
 
-    def __init__(self, project: torch.nn.Module, whole: bool, own_grids: bool, **arrays: Array) -> None:
+    def __init__(
+        self, project: torch.nn.Module, whole: bool, own_grids: bool, **arrays: Array
+    ) -> None:
         super().__init__(**arrays)
         self.project = project
         self.whole = whole
@@ -112,8 +123,12 @@ class FittedModule(Constants):
         self.has_covariates = bool(schema.covariates)
         self.any_width = schema.plain and bool((np.diff(schema.curves[0].columns) == 1).all())
         self.curves = torch.nn.ModuleList(
-            _CurveInput(project, self.any_width, spec.grid is None, columns=spec.columns, pip=selection.pip)
-            for spec, project, selection in zip(schema.curves, design.projections(), selections, strict=True)
+            _CurveInput(
+                project, self.any_width, spec.grid is None, columns=spec.columns, pip=selection.pip
+            )
+            for spec, project, selection in zip(
+                schema.curves, design.projections(), selections, strict=True
+            )
         )
         self.features = design.features()
         self.ensemble = EnsembleModule(fitted.solution.ensemble)

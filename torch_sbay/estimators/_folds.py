@@ -36,20 +36,29 @@ def _by_group(groups: Array, n_folds: int, strata: Array | None) -> Array:
     return (np.argsort(order) % n_folds)[where]
 
 
-def make_folds(cv: Any, y: Array, strata: Array | None, groups: Array | None, used: Array) -> list[Fold]:
+def make_folds(
+    cv: Any, y: Array, strata: Array | None, groups: Array | None, used: Array
+) -> list[Fold]:
     """``used`` marks the rows that have weight. The folds hold only those."""
     rows = np.flatnonzero(used)
     if isinstance(cv, numbers.Integral):
         n_folds = check_integer("cv", cv, 2, 1000)
         strata = None if strata is None else strata[rows]
-        fold = _dealt(len(rows), n_folds, strata) if groups is None else _by_group(groups[rows], n_folds, strata)
+        fold = (
+            _dealt(len(rows), n_folds, strata)
+            if groups is None
+            else _by_group(groups[rows], n_folds, strata)
+        )
         folds = [(rows[fold != k], rows[fold == k]) for k in np.unique(fold)]
         held_out = np.cumsum([len(test) for _, test in folds])
         return folds[: max(2, int(np.searchsorted(held_out, _ENOUGH_HELD_OUT)) + 1)]
     try:
         everything = np.arange(len(y))
         splits = check_cv(cv).split(everything[:, None], y if strata is None else strata, groups)
-        folds = [(np.intersect1d(everything[a], rows), np.intersect1d(everything[b], rows)) for a, b in splits]
+        folds = [
+            (np.intersect1d(everything[a], rows), np.intersect1d(everything[b], rows))
+            for a, b in splits
+        ]
     except (TypeError, ValueError, IndexError) as error:
         raise ValueError(
             f"cv cannot split these {len(y)} rows ({error}). Pass a number of folds, a scikit-learn "

@@ -32,16 +32,18 @@ class Curve:
             values = np.array(self.values[rows], float, order="C")
             grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
             faults = {
-                "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(values).any(1),
+                "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(
+                    values
+                ).any(1),
                 "has no finite value. Drop the row": np.isnan(values).all(1),
             }
             if grid.ndim == 2:
                 rises = grid >= np.fmax.accumulate(grid, 1)
                 falls = grid <= np.fmin.accumulate(grid, 1)
                 padding = np.isnan(grid) & np.isnan(values)
-                faults["has a grid that is unsorted or not finite. Give each value a sorted point"] = ~(
-                    (rises | padding).all(1) | (falls | padding).all(1)
-                ) | np.isinf(grid).any(1)
+                faults[
+                    "has a grid that is unsorted or not finite. Give each value a sorted point"
+                ] = ~((rises | padding).all(1) | (falls | padding).all(1)) | np.isinf(grid).any(1)
             for fault, found in faults.items():
                 if found.any():
                     row = rows.start + found.argmax()
@@ -64,7 +66,9 @@ class Inputs:
 
 
 def _is_ragged(values: Any) -> bool:
-    if isinstance(values, list | tuple) or (getattr(values, "dtype", None) == np.dtype(object) and values.ndim == 1):
+    if isinstance(values, list | tuple) or (
+        getattr(values, "dtype", None) == np.dtype(object) and values.ndim == 1
+    ):
         return len({len(row) if hasattr(row, "__len__") else -1 for row in values}) > 1
     return False
 
@@ -79,7 +83,9 @@ def _padded(values: Any, name: str) -> Array:
     matrix = np.full((len(rows), max(row.size for row in rows)), np.nan)
     for i, row in enumerate(rows):
         if row.ndim != 1:
-            raise ValueError(f"Row {i} of {name} has shape {row.shape}. Pass a vector for each row.")
+            raise ValueError(
+                f"Row {i} of {name} has shape {row.shape}. Pass a vector for each row."
+            )
         matrix[i, : len(row)] = row
     return matrix
 
@@ -142,7 +148,9 @@ def _grid_of(grid: Any, name: str, names: Sequence[str]) -> Any:
     if not isinstance(grid, Mapping):
         return grid
     if unknown := [key for key in grid if str(key) not in names]:
-        raise ValueError(f"grid names {listed(unknown)}, but the curves are {listed(names)}. Use those.")
+        raise ValueError(
+            f"grid names {listed(unknown)}, but the curves are {listed(names)}. Use those."
+        )
     return {str(key): value for key, value in grid.items()}.get(name)
 
 
@@ -160,7 +168,9 @@ def _locate(table: pd.DataFrame, wanted: Any, argument: str) -> list[int]:
     return found
 
 
-def _table_curve(table: pd.DataFrame, name: str, columns: list[int], grid: Any, named: bool) -> Curve:
+def _table_curve(
+    table: pd.DataFrame, name: str, columns: list[int], grid: Any, named: bool
+) -> Curve:
     if grid is None and named:
         headers = [parse_header(table.columns[column]) for column in columns]
         positions = [header.position for header in headers if header is not None]
@@ -169,7 +179,9 @@ def _table_curve(table: pd.DataFrame, name: str, columns: list[int], grid: Any, 
                 f"The headers of curve {name!r} are not all numbers. Pass grid={{{name!r}: ...}}."
             )
         steps = np.diff(positions)
-        order = np.arange(len(columns)) if (steps <= 0).all() else np.argsort(positions, kind="stable")
+        order = (
+            np.arange(len(columns)) if (steps <= 0).all() else np.argsort(positions, kind="stable")
+        )
         columns, grid = [columns[i] for i in order], np.array(positions)[order]
     part = table.iloc[:, columns]
     for label, dtype in part.dtypes.items():
@@ -257,7 +269,9 @@ def read_inputs(X: Any, grid: Any = None, covariates: Any = None, curves: Any = 
     """docs/estimators.md lists the forms that X can take."""
     if curves is not None and not isinstance(curves, Mapping):
         raise TypeError(f"curves is {curves!r}. Pass a dict from each curve's name to its columns.")
-    scalars = [] if covariates is None else [covariates] if np.isscalar(covariates) else list(covariates)
+    scalars = (
+        [] if covariates is None else [covariates] if np.isscalar(covariates) else list(covariates)
+    )
     if isinstance(X, Mapping) and not sparse.issparse(X):
         return _from_mapping(X, grid, scalars)
     if isinstance(X, pd.DataFrame):

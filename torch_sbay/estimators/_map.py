@@ -71,7 +71,11 @@ class RestartTask:
 
     def __call__(self, stop: torch.Tensor) -> Restart:
         settings = self.settings
-        data = [torch.from_numpy(v[rows].astype(np.float32)) for rows in self.fold for v in (self.x, self.y)]
+        data = [
+            torch.from_numpy(v[rows].astype(np.float32))
+            for rows in self.fold
+            for v in (self.x, self.y)
+        ]
         parameters = initial_parameters([self.x.shape[1], *settings.hidden, 1], self.seed)
         train = train_fused if settings.device.type == "cpu" else train_layers
         error, steps, diverged = train(
@@ -102,7 +106,9 @@ def fit_map(problem: Problem, settings: MapSettings, runner: Runner) -> Solution
     train, validation = problem.folds[0]
     y = problem.response.y[:, 0]
     n_curves = len(problem.coverages)
-    designs = [problem.design([size] * n_curves, settings.degree, False) for size in settings.n_basis]
+    designs = [
+        problem.design([size] * n_curves, settings.degree, False) for size in settings.n_basis
+    ]
     if not all(problem.has_signal(x) for _, x in designs):
         design, x = designs[0]
         constant = Ensemble(np.zeros((x.shape[1], 1)), np.zeros(1), [])
@@ -125,14 +131,37 @@ def fit_map(problem: Problem, settings: MapSettings, runner: Runner) -> Solution
     done = iter(runner.run(tasks))
     runs = [[next(done) for _ in range(settings.n_restarts)] for _ in designs]
     errors = [float(np.mean([r.validation_error for r in restarts])) for restarts in runs]
-    evidences = [None if criterion == "validation" else float(np.mean([r.evidence or 0 for r in rs])) for rs in runs]
+    evidences = [
+        None if criterion == "validation" else float(np.mean([r.evidence or 0 for r in rs]))
+        for rs in runs
+    ]
     best = int(np.argmin(errors) if criterion == "validation" else np.argmax(np.array(evidences)))
     design, x = designs[best]
     ensemble = mix([(1 / settings.n_restarts, _as_ensemble(restart)) for restart in runs[best]])
     pips = np.array([restart.pip for restart in runs[best]])
     candidates = [
-        {"n_basis": size, "validation_error": error, "evidence": evidence, "steps": [r.steps for r in restarts]}
-        for size, error, evidence, restarts in zip(settings.n_basis, errors, evidences, runs, strict=True)
+        {
+            "n_basis": size,
+            "validation_error": error,
+            "evidence": evidence,
+            "steps": [r.steps for r in restarts],
+        }
+        for size, error, evidence, restarts in zip(
+            settings.n_basis, errors, evidences, runs, strict=True
+        )
     ]
-    report = {"structure": f"ReLU {'-'.join(map(str, settings.hidden))}", "criterion": criterion, "candidates": candidates}
-    return Solution(design, ensemble, pips.mean(0), pips > 0.5, validation, ensemble(x[validation]), None, report)
+    report = {
+        "structure": f"ReLU {'-'.join(map(str, settings.hidden))}",
+        "criterion": criterion,
+        "candidates": candidates,
+    }
+    return Solution(
+        design,
+        ensemble,
+        pips.mean(0),
+        pips > 0.5,
+        validation,
+        ensemble(x[validation]),
+        None,
+        report,
+    )

@@ -34,7 +34,9 @@ class Features(Constants):
     def __init__(self, levels: Sequence[int], kept: Array, center: Array, scale: Array) -> None:
         columns = [(i, level) for i, n in enumerate(levels) for level in (range(n) if n else [-1])]
         source, level = np.array(columns, np.int64).reshape(-1, 2).T
-        super().__init__(source=source, level=level.astype(float), kept=kept, center=center, scale=scale)
+        super().__init__(
+            source=source, level=level.astype(float), kept=kept, center=center, scale=scale
+        )
         self.has_covariates = bool(levels)
 
     def join(self, splines: Tensor, codes: Tensor) -> Tensor:
@@ -70,7 +72,9 @@ class Ensemble:
 
     def after(self, matrix: Array) -> "Ensemble":
         """The ensemble that does to x what this one does to ``x @ matrix``."""
-        networks = [replace(n, weights=[matrix @ n.weights[0], *n.weights[1:]]) for n in self.networks]
+        networks = [
+            replace(n, weights=[matrix @ n.weights[0], *n.weights[1:]]) for n in self.networks
+        ]
         return Ensemble(matrix @ self.skip, self.offset, networks)
 
     def __call__(self, x: Array) -> Array:
@@ -90,9 +94,13 @@ def mix(parts: Sequence[tuple[float, Ensemble]]) -> Ensemble:
     networks = []
     for (activations, _), alike in by_shape.items():
         joined = [np.concatenate(arrays) for arrays in zip(*alike, strict=True)]
-        networks.append(Networks(joined[: len(activations)], joined[len(activations) :], list(activations)))
+        networks.append(
+            Networks(joined[: len(activations)], joined[len(activations) :], list(activations))
+        )
     skip = np.sum([share * ensemble.skip for share, ensemble in parts], 0)
-    return Ensemble(skip, np.sum([share * ensemble.offset for share, ensemble in parts], 0), networks)
+    return Ensemble(
+        skip, np.sum([share * ensemble.offset for share, ensemble in parts], 0), networks
+    )
 
 
 class _Layer(Constants):
@@ -119,7 +127,8 @@ class EnsembleModule(Constants):
     def __init__(self, ensemble: Ensemble) -> None:
         super().__init__(skip=ensemble.skip, offset=ensemble.offset)
         self.networks = torch.nn.ModuleList(
-            torch.nn.Sequential(*map(_Layer, n.weights, n.biases, n.activations)) for n in ensemble.networks
+            torch.nn.Sequential(*map(_Layer, n.weights, n.biases, n.activations))
+            for n in ensemble.networks
         )
 
     def forward(self, x: Tensor) -> Tensor:

@@ -37,7 +37,10 @@ def _resolutions(problem: Problem, settings: PosteriorSettings) -> list[list[int
     candidates: list[list[int]] = []
     for limit in _BASIS_STEPS:
         sizes = [max(settings.degree + 1, min(limit, c.resolution)) for c in problem.coverages]
-        if not candidates or 1.3 * sum(candidates[-1]) < sum(sizes) <= MAX_FIRST_LAYER / MAX_INDICES:
+        if (
+            not candidates
+            or 1.3 * sum(candidates[-1]) < sum(sizes) <= MAX_FIRST_LAYER / MAX_INDICES
+        ):
             candidates.append(sizes)
     return candidates
 
@@ -60,11 +63,15 @@ def _choose_resolution(
     return best
 
 
-def _try_networks(search: Search, settings: PosteriorSettings, linear: Recipe) -> tuple[list[Trial], list[Trial]]:
+def _try_networks(
+    search: Search, settings: PosteriorSettings, linear: Recipe
+) -> tuple[list[Trial], list[Trial]]:
     """Networks of rising size, and then the models that have no regions, the constant one last."""
     response = search.problem.response
     least = min(response.n_outputs - (response.likelihood == "categorical"), MAX_INDICES - 2)
-    counts = settings.n_indices or ([1, 2, 3] if response.n_outputs == 1 else [max(1, least - 1), least + 1])
+    counts = settings.n_indices or (
+        [1, 2, 3] if response.n_outputs == 1 else [max(1, least - 1), least + 1]
+    )
     recipes = [Recipe(Structure(count, _HIDDEN)) for count in sorted(set(counts)) if count > 0]
     first = recipes if settings.n_indices else recipes[:2]
     wide = response.is_classes and not settings.n_indices
@@ -80,7 +87,9 @@ def _leader(linear: Trial, networks: list[Trial], constant: Trial) -> Recipe:
     """The structure that gives the regions. A needless index blurs them, so each must earn its place."""
     leader = linear
     for trial in networks:
-        if trial.beats(leader, errors=0.5 if leader is linear else 2, nats=2) and trial.beats(constant, errors=2):
+        if trial.beats(leader, errors=0.5 if leader is linear else 2, nats=2) and trial.beats(
+            constant, errors=2
+        ):
             leader = trial
     return leader.recipe
 
@@ -105,7 +114,9 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
     rows = np.flatnonzero(problem.weights)
     if linear_trial is None:
         (trial,), (chain,) = search.try_out([_CONSTANT]), runner.run([search.task(_CONSTANT, rows)])
-        return Solution.constant(search.design, chain.dense.ensemble(), search.held_out_rows, trial.outputs["dense"])
+        return Solution.constant(
+            search.design, chain.dense.ensemble(), search.held_out_rows, trial.outputs["dense"]
+        )
 
     networks, others = _try_networks(search, settings, linear)
     lead = _leader(linear_trial, networks, others[-1])
@@ -122,7 +133,11 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
     parts = []
     for share, trial, kind in chosen:
         # The folds' models come free, and their variety steadies the mean.
-        own = trial.models + [models_of(r) for r, recipe in zip(results, recipes, strict=True) if recipe == trial.recipe]
+        own = trial.models + [
+            models_of(r)
+            for r, recipe in zip(results, recipes, strict=True)
+            if recipe == trial.recipe
+        ]
         parts += [(share / len(own), models[kind]) for models in own]
     ensemble = mix(parts)
 

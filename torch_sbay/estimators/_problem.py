@@ -56,7 +56,18 @@ class Solution:
     report: dict[str, Any]  # plain numbers, text and lists
 
     @classmethod
-    def constant(cls, design: Design, ensemble: Ensemble, rows: Array, held_out: Array) -> "Solution":
+    def constant(
+        cls, design: Design, ensemble: Ensemble, rows: Array, held_out: Array
+    ) -> "Solution":
         """For data in which the curves or the response never vary."""
         nothing = np.zeros((1, len(design.kept)), bool)
-        return cls(design, ensemble, nothing.mean(0), nothing, rows, held_out, None, {"structure": "constant"})
+        return cls(
+            design,
+            ensemble,
+            nothing.mean(0),
+            nothing,
+            rows,
+            held_out,
+            None,
+            {"structure": "constant"},
+        )

@@ -62,7 +62,11 @@ class Selection:
         for start, end in self.intervals(self.pip, threshold).tolist():
             touching = [found[(found[:, 0] < end) & (found[:, 1] > start)] for found in drawn]
             hits = np.array([len(found) > 0 for found in touching])
-            ends = np.repeat([(f[0, 0], f[-1, 1]) for f in touching if len(f)] or [(start, end)], counts[hits] if hits.any() else 1, 0)
+            ends = np.repeat(
+                [(f[0, 0], f[-1, 1]) for f in touching if len(f)] or [(start, end)],
+                counts[hits] if hits.any() else 1,
+                0,
+            )
             low, high = np.quantile(ends, [0.05, 0.95], axis=0, method="nearest").tolist()
             probability = float(counts[hits].sum() / counts.sum())
             regions.append(Region(start, end, probability, (low[0], high[0]), (low[1], high[1])))

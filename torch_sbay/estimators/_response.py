@@ -32,7 +32,9 @@ class Response:
 
 def check_rows(values: Array, name: str, n: int) -> Array:
     if values.ndim == 0 or len(values) != n:
-        raise ValueError(f"{name} has shape {values.shape} but X has {n} rows. Pass one for each row.")
+        raise ValueError(
+            f"{name} has shape {values.shape} but X has {n} rows. Pass one for each row."
+        )
     return values
 
 
@@ -57,7 +59,9 @@ def read_weights(sample_weight: Any, n: int) -> Array:
     weights = check_vector(as_numbers(sample_weight, "sample_weight"), "sample_weight", n)
     if (check_finite(weights, "sample_weight") < 0).any():
         row = weights.argmin()
-        raise ValueError(f"sample_weight is {weights[row]} in row {row}. Pass weights of 0 or more.")
+        raise ValueError(
+            f"sample_weight is {weights[row]} in row {row}. Pass weights of 0 or more."
+        )
     if not weights.any():
         raise ValueError("Every sample_weight is zero. Give some samples a positive weight.")
     return weights.astype(float)
@@ -67,4 +71,6 @@ def read_groups(groups: Any, n: int) -> Array | None:
     """Numbers the groups in order of appearance."""
     if groups is None:
         return None
-    return pd.factorize(check_present(check_vector(as_array(groups, "groups"), "groups", n), "groups"))[0]
+    return pd.factorize(
+        check_present(check_vector(as_array(groups, "groups"), "groups", n), "groups")
+    )[0]

@@ -34,7 +34,19 @@ MAX_BYTES = 2 << 30  # unpacked
 _ESTIMATORS = {cls.__name__: cls for cls in (SBayRegressor, SBayClassifier, SBayCox)}
 _RECORDS = {
     cls.__name__: cls
-    for cls in (Fitted, Solution, Design, Schema, CurveSpec, CovariateSpec, Basis, Ensemble, Networks, Output, Effect)
+    for cls in (
+        Fitted,
+        Solution,
+        Design,
+        Schema,
+        CurveSpec,
+        CovariateSpec,
+        Basis,
+        Ensemble,
+        Networks,
+        Output,
+        Effect,
+    )
 }
 
 
@@ -51,10 +63,14 @@ def _encode(value: Any, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, Mapping):
         return {"dict": [_encode(list(pair), archive) for pair in value.items()]}
     if type(value) in _RECORDS.values():
-        fields = {f.name: _encode(getattr(value, f.name), archive) for f in dataclasses.fields(value)}
+        fields = {
+            f.name: _encode(getattr(value, f.name), archive) for f in dataclasses.fields(value)
+        }
         return {type(value).__name__: fields}
     if not isinstance(value, np.ndarray | torch.Tensor | pd.Index | pd.Series):
-        raise TypeError(f"{value!r} cannot be saved. Use numbers or text for labels and parameters.")
+        raise TypeError(
+            f"{value!r} cannot be saved. Use numbers or text for labels and parameters."
+        )
     array = as_array(value, "A parameter")
     if array.dtype.kind in "OT":
         return {"objects": _encode(array.tolist(), archive)}
@@ -84,7 +100,11 @@ def _decode(node: Any, archive: zipfile.ZipFile) -> Any:
         return _read_array(archive, content)
     if kind in _RECORDS:
         return _RECORDS[kind](**{name: _decode(item, archive) for name, item in content.items()})
-    containers: dict[str, Any] = {"tuple": tuple, "dict": dict, "objects": lambda v: np.array(v, object)}
+    containers: dict[str, Any] = {
+        "tuple": tuple,
+        "dict": dict,
+        "objects": lambda v: np.array(v, object),
+    }
     return containers[kind](_decode(content, archive))
 
 
@@ -102,8 +122,13 @@ def _storable_parameters(estimator: SBayEstimator) -> dict[str, Any]:
 def save(estimator: SBayEstimator, path: StrPath) -> None:
     fitted = estimator._model()
     if type(estimator) not in _ESTIMATORS.values():
-        raise TypeError(f"{type(estimator).__name__} is a subclass, which load cannot build. Use pickle.")
-    with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "x", zipfile.ZIP_DEFLATED) as archive:
+        raise TypeError(
+            f"{type(estimator).__name__} is a subclass, which load cannot build. Use pickle."
+        )
+    with (
+        atomic_path(path) as temporary,
+        zipfile.ZipFile(temporary, "x", zipfile.ZIP_DEFLATED) as archive,
+    ):
         manifest = {
             "format": FORMAT,
             "version": VERSION,
@@ -119,7 +144,11 @@ def save(estimator: SBayEstimator, path: StrPath) -> None:
 
 def _size_problem(archive: zipfile.ZipFile) -> str | None:
     size = sum(member.file_size for member in archive.infolist())
-    return f"it unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}" if size > MAX_BYTES else None
+    return (
+        f"it unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}"
+        if size > MAX_BYTES
+        else None
+    )
 
 
 def load(path: StrPath) -> Any:

@@ -26,7 +26,9 @@ class CurveSpec:
     def of(cls, curve: Curve) -> "CurveSpec":
         if curve.grid is None:
             if curve.values.shape[1] < 2:
-                raise ValueError(f"{curve.label} has 1 feature(s). Pass curves of 2 or more points.")
+                raise ValueError(
+                    f"{curve.label} has 1 feature(s). Pass curves of 2 or more points."
+                )
             curve.grid = np.arange(curve.values.shape[1], dtype=float)
         finite = curve.grid[np.isfinite(curve.grid)]
         if finite.size == 0 or finite.min() == finite.max():
@@ -125,7 +127,9 @@ class Schema:
             given = {curve.name: curve for curve in inputs.curves}
             names = [spec.name for spec in self.curves]
             if set(given) != set(names):
-                raise ValueError(f"X has the curves {listed(given)}. Pass those fitted: {listed(names)}.")
+                raise ValueError(
+                    f"X has the curves {listed(given)}. Pass those fitted: {listed(names)}."
+                )
             inputs.curves = [given[name] for name in names]
         for spec, curve in zip(self.curves, inputs.curves, strict=True):
             spec.conform(curve, owner)
@@ -141,11 +145,17 @@ class Schema:
         if isinstance(X, pd.DataFrame):
             labels = [str(label) for label in X.columns]
             if self.labels is not None and sorted(labels) == sorted(self.labels):
-                return self._read_as_fitted(X if labels == self.labels else self._reordered(X), grid)
+                return self._read_as_fitted(
+                    X if labels == self.labels else self._reordered(X), grid
+                )
             if not X.columns.equals(pd.RangeIndex(X.shape[1])):
                 self._check_headers_are_grids(labels, grid)
                 return read_inputs(X, grid, names)
-        if self.plain or hasattr(X, "data_matrix") or (hasattr(X, "items") and not hasattr(X, "iloc")):
+        if (
+            self.plain
+            or hasattr(X, "data_matrix")
+            or (hasattr(X, "items") and not hasattr(X, "iloc"))
+        ):
             return read_inputs(X, grid, names)
         array = as_array(X, "X")
         if array.ndim != 2 or array.shape[1] != self.n_columns:
@@ -158,7 +168,9 @@ class Schema:
     def _reordered(self, table: pd.DataFrame) -> pd.DataFrame:
         table = table.rename(columns=str)
         if table.columns.has_duplicates:
-            raise ValueError("X has repeated headers in a new order. Pass them in the fitted order.")
+            raise ValueError(
+                "X has repeated headers in a new order. Pass them in the fitted order."
+            )
         return table[self.labels]
 
     def _read_as_fitted(self, table: pd.DataFrame, grid: Any) -> Inputs:

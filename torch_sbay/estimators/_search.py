@@ -38,7 +38,9 @@ def models_of(result: Chain | Ensemble) -> dict[str, Ensemble]:
     if isinstance(result, Ensemble):
         return {"dense": result}
     kinds = {"dense": result.dense, "sparse": result.sparse}
-    return {kind: m.ensemble() for kind, m in kinds.items() if kind == "dense" or m.structure.indices}
+    return {
+        kind: m.ensemble() for kind, m in kinds.items() if kind == "dense" or m.structure.indices
+    }
 
 
 @dataclass
@@ -72,7 +74,9 @@ class Search:
         self.held_out_rows = np.concatenate([test for _, test in problem.folds])
         # Standard errors count groups, or else stretches of neighbours, as the independent units.
         rows = self.held_out_rows
-        units = rows // max(1, len(x) // _STRETCHES) if problem.groups is None else problem.groups[rows]
+        units = (
+            rows // max(1, len(x) // _STRETCHES) if problem.groups is None else problem.groups[rows]
+        )
         self.units = np.unique(units, return_inverse=True)[1]
 
     def task(self, recipe: Recipe, rows: Array, effort: Effort = SHORT) -> Task[Any]:
@@ -102,7 +106,9 @@ class Search:
     def _losses(self, outputs: Array) -> Array:
         return np.bincount(self.units, self._stack([outputs])[1][0])
 
-    def weigh(self, trials: list[Trial], fallback: Trial) -> tuple[list[tuple[float, Trial, str]], Array]:
+    def weigh(
+        self, trials: list[Trial], fallback: Trial
+    ) -> tuple[list[tuple[float, Trial, str]], Array]:
         """The (share, trial, kind) of the models to average, and that average's held-out outputs.
 
         Stacking overfits small or dependent samples. So it takes over from the fallback only as far
@@ -113,15 +119,23 @@ class Search:
         stacked = self._stack(list(outputs))[0]
         gain = fallback.losses - self._losses(np.einsum("m,mnc->nc", stacked, outputs))
         trust = np.clip(_standard_errors(gain) / _CONVINCING, 0, 1)
-        plain = np.array([_blend(t.outputs)[kind] if t is fallback else 0 for t, kind in candidates])
+        plain = np.array(
+            [_blend(t.outputs)[kind] if t is fallback else 0 for t, kind in candidates]
+        )
         shares = trust * stacked + (1 - trust) * plain
         shares = np.where(shares < _LEAST_SHARE, 0, shares)
         shares /= shares.sum()
         if self.problem.response.is_classes:
             # Averaged, shrunken logits can be timid. The held-out rows set their temperature.
             logits = np.einsum("m,mnc->nc", shares, outputs)
-            shares *= self._stack([factor * logits for factor in _LOGIT_FACTORS])[0] @ _LOGIT_FACTORS
-        chosen = [(float(share), *candidate) for share, candidate in zip(shares, candidates, strict=True) if share]
+            shares *= (
+                self._stack([factor * logits for factor in _LOGIT_FACTORS])[0] @ _LOGIT_FACTORS
+            )
+        chosen = [
+            (float(share), *candidate)
+            for share, candidate in zip(shares, candidates, strict=True)
+            if share
+        ]
         return chosen, np.einsum("m,mnc->nc", shares, outputs)
 
     def try_out(self, recipes: list[Recipe]) -> list[Trial]:

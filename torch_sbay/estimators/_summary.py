@@ -37,7 +37,8 @@ def describe_error(likelihood: str, observed: Array, predicted: Array) -> str:
         return f"accuracy {np.mean(predicted.argmax(1) == observed):.3f}, log loss {-np.log(right).mean():.3f}"
     errors = np.atleast_1d(np.mean((observed - predicted) ** 2, axis=0))
     return "; ".join(
-        f"RMSE {math.sqrt(error):.4g}" + (f", R2 {1 - error / variance:.3f}" if variance > 0 else "")
+        f"RMSE {math.sqrt(error):.4g}"
+        + (f", R2 {1 - error / variance:.3f}" if variance > 0 else "")
         for error, variance in zip(errors, np.atleast_1d(observed.var(0)), strict=True)
     )
 
@@ -70,11 +71,21 @@ def summarize(fitted: Fitted) -> Summary:
                 f"{points} from {spec.domain[0]:.10g} to {spec.domain[1]:.10g}, {basis.size} splines",
             )
         )
-    facts.append(("Model", f"{fitted.method}, {fitted.likelihood} likelihood, {solution.report['structure']}"))
+    facts.append(
+        (
+            "Model",
+            f"{fitted.method}, {fitted.likelihood} likelihood, {solution.report['structure']}",
+        )
+    )
     error = describe_error(fitted.likelihood, fitted.observed, fitted.held_out_predictions())
     facts.append(("Validation" if fitted.method == "map" else "Cross-validation", error))
     if "pip_error" in solution.report:
-        facts.append(("Chains", f"standard error of the probabilities up to about {solution.report['pip_error']:.2f}"))
+        facts.append(
+            (
+                "Chains",
+                f"standard error of the probabilities up to about {solution.report['pip_error']:.2f}",
+            )
+        )
     lines = ["Fit", *aligned(facts)]
     for name, selection in fitted.selections().items():
         lines += ["", *_region_lines(name, selection, fitted.threshold)]

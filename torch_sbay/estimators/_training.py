@@ -26,7 +26,12 @@ class Schedule(NamedTuple):
 
 
 def train_fused(
-    parameters: list[Tensor], data: list[Tensor], prior: Prior, schedule: Schedule, seed: int, stop: Tensor
+    parameters: list[Tensor],
+    data: list[Tensor],
+    prior: Prior,
+    schedule: Schedule,
+    seed: int,
+    stop: Tensor,
 ) -> tuple[float, int, bool]:
     return torch.ops.sbay._map_train(parameters, *data, *prior, *schedule, seed, stop)
 
@@ -36,7 +41,11 @@ def network_of(parameters: list[Tensor], prior: Prior) -> torch.nn.Sequential:
     inclusion, spike_var, slab_var = prior
     with torch.device("meta"):
         first = SpikeSlabLinear(
-            parameters[0].shape[1], len(parameters[0]), inclusion=inclusion, spike_var=spike_var, slab_var=slab_var
+            parameters[0].shape[1],
+            len(parameters[0]),
+            inclusion=inclusion,
+            spike_var=spike_var,
+            slab_var=slab_var,
         )
         model = torch.nn.Sequential(first, *relu_head([len(bias) for bias in parameters[1::2]]))
     model.load_state_dict(dict(zip(model.state_dict(), parameters, strict=True)), assign=True)
@@ -45,7 +54,12 @@ def network_of(parameters: list[Tensor], prior: Prior) -> torch.nn.Sequential:
 
 @torch.enable_grad()
 def train_layers(
-    parameters: list[Tensor], data: list[Tensor], prior: Prior, schedule: Schedule, seed: int, stop: Tensor
+    parameters: list[Tensor],
+    data: list[Tensor],
+    prior: Prior,
+    schedule: Schedule,
+    seed: int,
+    stop: Tensor,
 ) -> tuple[float, int, bool]:
     x, y, x_val, y_val = data
     n, batch = len(x), min(schedule.batch_size, len(x))

@@ -42,4 +42,6 @@ class WideTask:
             [phases[None], np.zeros((1, len(top.offset)))],
             ["sin", "none"],
         )
-        return Ensemble(np.zeros((x.shape[1], len(top.offset))), top.offset - mean @ top.skip, [network])
+        return Ensemble(
+            np.zeros((x.shape[1], len(top.offset))), top.offset - mean @ top.skip, [network]
+        )

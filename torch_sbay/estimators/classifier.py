@@ -52,7 +52,9 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
     def _class_weights(self, classes: Array, labels: Array, weights: Array) -> Array:
         given = self.class_weight
         if isinstance(given, Mapping):
-            valid = all(key in classes.tolist() and 0 <= value < np.inf for key, value in given.items())
+            valid = all(
+                key in classes.tolist() and 0 <= value < np.inf for key, value in given.items()
+            )
         else:
             valid = given in (None, "balanced")
         if not valid:
@@ -80,11 +82,15 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
             )
         one_hot = np.eye(len(classes))[codes]
         likelihood, link, columns = (
-            ("bernoulli", "binary", one_hot[:, 1:].copy()) if len(classes) == 2 else ("categorical", "softmax", one_hot)
+            ("bernoulli", "binary", one_hot[:, 1:].copy())
+            if len(classes) == 2
+            else ("categorical", "softmax", one_hot)
         )
         output = Output(link, np.zeros(columns.shape[1]), np.ones(columns.shape[1]), False)
         by_class = self._class_weights(classes, labels, weights)
-        return Response(likelihood, columns, output, codes, codes, by_class[codes]), {"classes": classes}
+        return Response(likelihood, columns, output, codes, codes, by_class[codes]), {
+            "classes": classes
+        }
 
     def _adopt(self, fitted: Fitted) -> Self:
         self.classes_ = fitted.extras["classes"]

@@ -99,14 +99,18 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             torch.ops.sbay.spike_slab_pip(torch.zeros(1, 1, device=device), 0.5, 1.0, 2.0).cpu()
         except (RuntimeError, AssertionError, TypeError, ImportError) as error:
             reason = str(error).splitlines()[0][:200]
-            raise ValueError(f'device is {self.device!r}, which cannot be used ({reason}). Use "cpu".') from None
+            raise ValueError(
+                f'device is {self.device!r}, which cannot be used ({reason}). Use "cpu".'
+            ) from None
         return device
 
     def _settings(self) -> Any:
         check_choice("loss", self.loss, ["gaussian", "student_t", "poisson"])
         if check_choice("method", self.method, ["posterior", "map"]) == "posterior":
             if str(self.device or "cpu") != "cpu":
-                raise ValueError(f'device is {self.device!r}, but only method="map" leaves the CPU. Use "cpu".')
+                raise ValueError(
+                    f'device is {self.device!r}, but only method="map" leaves the CPU. Use "cpu".'
+                )
             return super()._settings()
         if isinstance(self.prior, tuple | list) and len(self.prior) == 3:
             prior, batch_size = check_prior(*self.prior), PRESETS["simulation"].batch_size
@@ -116,7 +120,9 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         schedule = Schedule(
             check_between("learning_rate", self.learning_rate, 0, math.inf),
             _MOMENTUM,
-            check_integer("batch_size", batch_size if self.batch_size is None else self.batch_size, 1, 10**6),
+            check_integer(
+                "batch_size", batch_size if self.batch_size is None else self.batch_size, 1, 10**6
+            ),
             check_integer("max_steps", self.max_steps, 1, 10**12),
             check_integer("patience", self.patience, 1, 10**12),
             _CHECK_EVERY,
@@ -148,7 +154,9 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         if self.loss == "poisson":
             if (columns < 0).any():
                 row = columns.min(1).argmin()
-                raise ValueError(f'y is {values[row]} in row {row}. loss="poisson" needs counts of 0 or more.')
+                raise ValueError(
+                    f'y is {values[row]} in row {row}. loss="poisson" needs counts of 0 or more.'
+                )
             output = Output("exp", np.zeros(count), np.ones(count), values.ndim == 1)
             return Response(self.loss, columns, output, values), {}
         center, scale = _location_and_scale(columns[weights > 0], self.loss == "student_t")
@@ -184,4 +192,6 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
                 stacklevel=2,
             )
         half = scores[min(max(rank, 1), len(scores)) - 1] * spread(prediction)
-        return np.stack([(prediction - half).clip(min=0 if counts else -np.inf), prediction + half], -1)
+        return np.stack(
+            [(prediction - half).clip(min=0 if counts else -np.inf), prediction + half], -1
+        )

@@ -24,7 +24,9 @@ def _read_survival(y: Any, n: int) -> tuple[Array, Array]:
     event, time = (check_vector(records, "y", n)[name] for name in names)
     time = check_finite(as_numbers(time, "The time in y").astype(float), "The time in y")
     if (time < 0).any():
-        raise ValueError(f"The time in y is {time.min()} in row {time.argmin()}. Pass times of 0 or more.")
+        raise ValueError(
+            f"The time in y is {time.min()} in row {time.argmin()}. Pass times of 0 or more."
+        )
     return time, np.asarray(event, float)
 
 
@@ -40,7 +42,9 @@ class SBayCox(SBayEstimator):
         if not event[weights > 0].any():
             raise ValueError("Every time in y is censored. Pass at least one event.")
         columns = np.column_stack([time, event])
-        return Response("cox", columns, Output("identity", np.zeros(1), np.ones(1), True), columns, event), {}
+        return Response(
+            "cox", columns, Output("identity", np.zeros(1), np.ones(1), True), columns, event
+        ), {}
 
     def _finish(self, fitted: Fitted, problem: Problem) -> None:
         """Breslow's estimate of the baseline hazard."""
@@ -63,7 +67,11 @@ class SBayCox(SBayEstimator):
     def predict_survival_function(self, X: Any, times: Any = None, grid: Any = None) -> Array:
         """``[n, len(times)]``: the chance of no event up to each time (default ``event_times_``)."""
         risk = np.exp(self.predict(X, grid))
-        at = self.event_times_ if times is None else check_finite(as_numbers(times, "times").ravel(), "times")
+        at = (
+            self.event_times_
+            if times is None
+            else check_finite(as_numbers(times, "times").ravel(), "times")
+        )
         hazard = np.r_[0, self._fitted.extras["hazard"]]
         return np.exp(-np.outer(risk, hazard[np.searchsorted(self.event_times_, at, side="right")]))
 

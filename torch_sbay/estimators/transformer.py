@@ -21,7 +21,9 @@ class SplineFeatures(TransformerMixin, BaseEstimator):
     X may take any form that the estimators accept, without covariates.
     """
 
-    def __init__(self, grid: Any = None, *, n_basis: int = 60, degree: int = 4, curves: Any = None) -> None:
+    def __init__(
+        self, grid: Any = None, *, n_basis: int = 60, degree: int = 4, curves: Any = None
+    ) -> None:
         self.grid = grid
         self.n_basis = n_basis
         self.degree = degree
@@ -44,9 +46,13 @@ class SplineFeatures(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         inputs = self._schema.read(X, grid, type(self).__name__)
         pairs = zip(self._schema.curves, inputs.curves, strict=True)
-        return np.concatenate([project_curve(projection_for(s, *self._basis), c) for s, c in pairs], 1)
+        return np.concatenate(
+            [project_curve(projection_for(s, *self._basis), c) for s, c in pairs], 1
+        )
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         check_is_fitted(self)
-        names = [f"{spec.name}_spline{j}" for spec in self._schema.curves for j in range(self._basis[0])]
+        names = [
+            f"{spec.name}_spline{j}" for spec in self._schema.curves for j in range(self._basis[0])
+        ]
         return np.array(names, object)

@@ -52,7 +52,9 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
             text = raw.decode("cp1252")
             notes.append("not UTF-8, so read as Windows-1252; set encoding if names look wrong")
     except (UnicodeError, LookupError) as error:
-        raise ValueError(f"it cannot be decoded ({error}). Set encoding, or save it as UTF-8 CSV.") from None
+        raise ValueError(
+            f"it cannot be decoded ({error}). Set encoding, or save it as UTF-8 CSV."
+        ) from None
     if "\0" in text:
         raise ValueError("it is not a text file. Save it as CSV, TSV or xlsx.")
     return text.lstrip("\ufeff").rstrip("\x1a")
@@ -89,7 +91,9 @@ def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
         _check_size(text.count(separator))
         return list(_rows(text, separator)), separator
     except csv.Error as error:
-        raise ValueError(f"it is not a table ({error}). Look for an unclosed quote, or set sep.") from None
+        raise ValueError(
+            f"it is not a table ({error}). Look for an unclosed quote, or set sep."
+        ) from None
 
 
 def _check_size(cells: int) -> None:
@@ -105,19 +109,29 @@ def _workbook(path: Path, sheet: str | None, notes: list[str]) -> list[list[str]
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
         if unpacked > MAX_FILE_BYTES:
-            raise ValueError(f"it unpacks to {unpacked:,} bytes, past the limit of {MAX_FILE_BYTES:,}")
+            raise ValueError(
+                f"it unpacks to {unpacked:,} bytes, past the limit of {MAX_FILE_BYTES:,}"
+            )
         with pd.ExcelFile(path, engine="openpyxl") as book:
             names = [str(name) for name in book.sheet_names]
             wanted = names if sheet is None else [name for name in names if name == sheet]
-            tables = {name: book.parse(name, header=None, dtype=str, na_filter=False) for name in wanted}
+            tables = {
+                name: book.parse(name, header=None, dtype=str, na_filter=False) for name in wanted
+            }
     except Exception as error:  # openpyxl raises all kinds for a damaged file
-        raise ValueError(f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV.") from None
+        raise ValueError(
+            f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
     if not tables:
         raise ValueError(f"sheet is {sheet!r}. Use one of: {listed(names, 10)}.")
     # A sheet of notes is narrow; two wide ones could each be the data.
-    wide = [name for name, table in tables.items() if table.shape[1] > 1 and len(table) > 1] or list(tables)[:1]
+    wide = [
+        name for name, table in tables.items() if table.shape[1] > 1 and len(table) > 1
+    ] or list(tables)[:1]
     if len(wide) > 1:
-        raise ValueError(f"it has tables on the sheets {listed(wide)}. Choose one with sheet (--sheet).")
+        raise ValueError(
+            f"it has tables on the sheets {listed(wide)}. Choose one with sheet (--sheet)."
+        )
     if len(names) > 1:
         notes.append(f"read sheet {wide[0]!r}")
     return tables[wide[0]].to_numpy().tolist()

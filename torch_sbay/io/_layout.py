@@ -12,7 +12,8 @@ from ._cells import Cells
 from ._numbers import is_missing, to_numbers
 
 _AXIS_NAME = re.compile(
-    r"wave|lambda|shift|freq|time|energy|m/z|ppm|\bnm\b|cm-1|cm\^-1|\bhz\b|\bms\b|^[tx]$|^grid", re.IGNORECASE
+    r"wave|lambda|shift|freq|time|energy|m/z|ppm|\bnm\b|cm-1|cm\^-1|\bhz\b|\bms\b|^[tx]$|^grid",
+    re.IGNORECASE,
 )
 _MAX_TITLE_ROWS = 200
 _LEAST_POINTS = 3
@@ -32,7 +33,11 @@ class Layout:
 def _steady(values: Any) -> bool:
     """Whether the values run one way, as a grid's do."""
     steps = np.diff(values)
-    return len(steps) > 0 and bool((steps >= 0).all() or (steps <= 0).all()) and np.count_nonzero(steps) > len(steps) / 2
+    return (
+        len(steps) > 0
+        and bool((steps >= 0).all() or (steps <= 0).all())
+        and np.count_nonzero(steps) > len(steps) / 2
+    )
 
 
 def _is_grid(positions: list[float]) -> bool:
@@ -45,7 +50,9 @@ def _curves_in(headers: list[str], numbers: NDArray[np.float64]) -> dict[str, di
     """The row's numbers are used where there are any, as they follow the file's decimal mark."""
     found = find_curves(enumerate(headers))[0]
     return {
-        name: {c: numbers[c] if np.isfinite(numbers[c]) else position for c, position in points.items()}
+        name: {
+            c: numbers[c] if np.isfinite(numbers[c]) else position for c, position in points.items()
+        }
         for name, points in found.items()
         if len(points) >= _LEAST_POINTS
     }
@@ -69,16 +76,22 @@ def _check_lengths(cells: Cells, first: int, header: int | None) -> None:
         )
 
 
-def _is_transposed(cells: Cells, numbers: NDArray[np.float64], top: int, curves: dict[str, Any]) -> bool:
+def _is_transposed(
+    cells: Cells, numbers: NDArray[np.float64], top: int, curves: dict[str, Any]
+) -> bool:
     first_column = numbers[top + 1 :, 0]
     start = int(np.argmax(np.isfinite(first_column))) if len(first_column) else 0
     if start > 3 or len(first_column) - start < _LEAST_POINTS or not _steady(first_column[start:]):
         return False
-    if np.isnan(numbers[top + 1 + start :, 1:][~is_missing(cells.text[top + 1 + start :, 1:])]).any():
+    if np.isnan(
+        numbers[top + 1 + start :, 1:][~is_missing(cells.text[top + 1 + start :, 1:])]
+    ).any():
         return False
     in_curves = {column for points in curves.values() for column in points}
     # Samples are often numbered, so "s1, s2, s3" is a grid only if nothing says otherwise.
-    counted = all(list(points.values()) == list(range(1, len(points) + 1)) for points in curves.values())
+    counted = all(
+        list(points.values()) == list(range(1, len(points) + 1)) for points in curves.values()
+    )
     if any(_AXIS_NAME.search(name) for name in cells.text[top : top + 1 + start, 0]):
         if counted:
             return True
@@ -99,7 +112,11 @@ def _by_columns(cells: Cells, numbers: NDArray[np.float64], top: int) -> Layout:
     _check_lengths(cells, start, None)
     above = cells.text[max(0, min(top, start - 1)) : start, 1:]
     # Of several header rows, the one that best tells the samples apart names them.
-    names = max(above, key=lambda row: len(set(row.tolist()))) if len(above) else (np.arange(1, numbers.shape[1])).astype(cells.text.dtype)
+    names = (
+        max(above, key=lambda row: len(set(row.tolist())))
+        if len(above)
+        else (np.arange(1, numbers.shape[1])).astype(cells.text.dtype)
+    )
     cells.notes.append("one curve in each column")
     return Layout(
         ["id", *cells.text[start:, 0].tolist()],
@@ -110,7 +127,9 @@ def _by_columns(cells: Cells, numbers: NDArray[np.float64], top: int) -> Layout:
     )
 
 
-def _is_second_grid(cells: Cells, numbers: NDArray[np.float64], top: int, columns: list[int]) -> bool:
+def _is_second_grid(
+    cells: Cells, numbers: NDArray[np.float64], top: int, columns: list[int]
+) -> bool:
     """The same axis in other units: it runs one way, and stands far outside the data."""
     if len(numbers) < top + 4 or not columns:
         return False

@@ -14,9 +14,14 @@ _SAMPLE = 20_000
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
-    mark, group = re.escape(decimal), f"[{',' if decimal == '.' else '.'} '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]"
+    mark, group = (
+        re.escape(decimal),
+        f"[{',' if decimal == '.' else '.'} '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]",
+    )
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
-    return re.compile(rf"[-+\N{{MINUS SIGN}}]?(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+    return re.compile(
+        rf"[-+\N{{MINUS SIGN}}]?(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?", re.ASCII
+    )
 
 
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
@@ -29,11 +34,25 @@ def is_missing(text: NDArray[Any]) -> NDArray[np.bool_]:
 
 def decimal_mark(text: NDArray[Any], separator: str | None) -> str:
     """Counts the cells that only one mark can explain."""
-    cells = text[np.linspace(0, len(text) - 1, min(len(text), _SAMPLE // text.shape[1] + 10)).astype(int)].ravel().tolist()
-    votes = {mark: sum(mark in c and not _THOUSANDS.fullmatch(c) and bool(_NUMBER[mark].fullmatch(c)) for c in cells) for mark in ".,"}
+    cells = (
+        text[
+            np.linspace(0, len(text) - 1, min(len(text), _SAMPLE // text.shape[1] + 10)).astype(int)
+        ]
+        .ravel()
+        .tolist()
+    )
+    votes = {
+        mark: sum(
+            mark in c and not _THOUSANDS.fullmatch(c) and bool(_NUMBER[mark].fullmatch(c))
+            for c in cells
+        )
+        for mark in ".,"
+    }
     if any(votes.values()):
         return max(votes, key=lambda mark: votes[mark])
-    doubtful = next((c for c in cells if _THOUSANDS.fullmatch(c) and ("," in c or separator == ";")), None)
+    doubtful = next(
+        (c for c in cells if _THOUSANDS.fullmatch(c) and ("," in c or separator == ";")), None
+    )
     if doubtful is not None:
         raise ValueError(
             f"{doubtful!r} could hold a decimal mark or a thousands separator. Set decimal "
@@ -59,7 +78,9 @@ def to_numbers(text: NDArray[Any], decimal: str) -> NDArray[np.float64]:
             joined = "".join(part.tolist())
             if "_" not in joined and (decimal == "." or "." not in joined):
                 with contextlib.suppress(ValueError):
-                    row[start : start + 32] = (part if decimal == "." else np.strings.replace(part, ",", ".")).astype(float)
+                    row[start : start + 32] = (
+                        part if decimal == "." else np.strings.replace(part, ",", ".")
+                    ).astype(float)
                     continue
             row[start : start + 32] = [_parse(cell, decimal) for cell in part.tolist()]
     return numbers

@@ -17,7 +17,9 @@ from ._cells import read_cells
 from ._layout import Layout, find_layout
 from ._numbers import decimal_mark, is_missing, to_numbers
 
-_ID_NAME = re.compile(r"(sample[ _.-]?)?(id|name|label|number|no\.?)\b.*|sample|axisscale", re.IGNORECASE)
+_ID_NAME = re.compile(
+    r"(sample[ _.-]?)?(id|name|label|number|no\.?)\b.*|sample|axisscale", re.IGNORECASE
+)
 
 
 def _folded(name: str) -> str:
@@ -27,7 +29,11 @@ def _folded(name: str) -> str:
 def match_name(wanted: str, names: Iterable[str]) -> list[str]:
     """The exact name if it is there, or else those that differ only in case and spaces."""
     names = list(names)
-    return [wanted] if wanted in names else [name for name in names if _folded(name) == _folded(wanted)]
+    return (
+        [wanted]
+        if wanted in names
+        else [name for name in names if _folded(name) == _folded(wanted)]
+    )
 
 
 @dataclass
@@ -49,7 +55,9 @@ class CurveTable:
 
     def _only(self, parts: dict[str, NDArray[np.float64]]) -> NDArray[np.float64]:
         if len(parts) != 1:
-            raise ValueError(f"The file has {len(parts)} curves for each sample. Use .curves and .grids.")
+            raise ValueError(
+                f"The file has {len(parts)} curves for each sample. Use .curves and .grids."
+            )
         return next(iter(parts.values()))
 
     @property
@@ -124,25 +132,44 @@ def _other_columns(layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
         if column in in_curves or not (text != "").any():
             continue
         base = header or "unnamed"
-        name = next(n for n in (base if i == 1 else f"{base} ({i})" for i in range(1, len(typed) + 2)) if n not in typed)
+        name = next(
+            n
+            for n in (base if i == 1 else f"{base} ({i})" for i in range(1, len(typed) + 2))
+            if n not in typed
+        )
         missing = is_missing(text)
         written[name] = text.tolist()
         # Among words, "none" and "-" are labels like any other.
         blank = missing & ~np.isin(np.strings.lower(text).astype(object), ["none", "-", "--", "."])
         numeric = (missing | np.isfinite(numbers)).all()
-        typed[name] = numbers if numeric else pd.Series(np.where(blank, None, text.astype(object)), dtype=object)
+        typed[name] = (
+            numbers
+            if numeric
+            else pd.Series(np.where(blank, None, text.astype(object)), dtype=object)
+        )
     index = pd.RangeIndex(len(layout.text))
     return pd.DataFrame(typed, index), pd.DataFrame(written, index, dtype=object)
 
 
 def _guess_id(columns: pd.DataFrame, target: str | None) -> str | None:
     names = [name for name in columns if target is None or not match_name(target, [name])]
-    named = [name for name in names if _ID_NAME.fullmatch(name) and (columns[name].is_unique or "label" not in name.lower())]
-    first = [n for n in names[:1] if n == "unnamed" or (columns[n].dtype == object and columns[n].nunique() > max(1, len(columns) / 2))]
+    named = [
+        name
+        for name in names
+        if _ID_NAME.fullmatch(name) and (columns[name].is_unique or "label" not in name.lower())
+    ]
+    first = [
+        n
+        for n in names[:1]
+        if n == "unnamed"
+        or (columns[n].dtype == object and columns[n].nunique() > max(1, len(columns) / 2))
+    ]
     return next(iter(named + first), None)
 
 
-def _read_one(path: StrPath, id_column: str | None, target: str | None, options: dict[str, Any]) -> CurveTable:
+def _read_one(
+    path: StrPath, id_column: str | None, target: str | None, options: dict[str, Any]
+) -> CurveTable:
     if Path(path).is_dir() or not Path(path).exists():
         raise FileNotFoundError(f"{path} is not a file. Check the path.")
     try:
@@ -165,10 +192,14 @@ def _read_one(path: StrPath, id_column: str | None, target: str | None, options:
 
 def _join(table: CurveTable, other: CurveTable, path: StrPath) -> None:
     if table.ids is None or other.ids is None:
-        raise ValueError(f"Joining {path} needs a column of ids in both files. Name it with id_column (--id).")
+        raise ValueError(
+            f"Joining {path} needs a column of ids in both files. Name it with id_column (--id)."
+        )
     ids = pd.Index(other.ids)
     if ids.has_duplicates:
-        raise ValueError(f"{path} repeats the ids {listed(ids[ids.duplicated()].unique())}. Keep one row for each.")
+        raise ValueError(
+            f"{path} repeats the ids {listed(ids[ids.duplicated()].unique())}. Keep one row for each."
+        )
     rows = ids.get_indexer(pd.Index(table.ids))
     if (rows < 0).all():
         raise ValueError(
@@ -178,7 +209,11 @@ def _join(table: CurveTable, other: CurveTable, path: StrPath) -> None:
     for name in other.columns.columns.drop(other.id_column):
         joined = f"{name} (2)" if name in table.columns else name
         table.columns[joined] = other.columns[name].reindex(rows).set_axis(table.columns.index)
-        written = other.text[name].str.translate({ord(other.decimal): table.decimal}) if other.columns[name].dtype != object else other.text[name]
+        written = (
+            other.text[name].str.translate({ord(other.decimal): table.decimal})
+            if other.columns[name].dtype != object
+            else other.text[name]
+        )
         table.text[joined] = written.reindex(rows, fill_value="").set_axis(table.columns.index)
     table.notes.append(f"joined {int((rows >= 0).sum())} rows of {path} by id")
 
@@ -205,11 +240,19 @@ def read_curves(
         check_choice("decimal", decimal, [".", ","])
     if layout is not None:
         check_choice("layout", layout, ["rows", "columns"])
-    options = {"sep": sep, "decimal": decimal, "encoding": encoding, "sheet": sheet, "layout": layout}
+    options = {
+        "sep": sep,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "layout": layout,
+    }
     table = _read_one(path, id_column, target, options)
     other = None
     if targets is not None:
-        other = _read_one(targets, id_column, target, options | {"sep": None, "sheet": None, "layout": "rows"})
+        other = _read_one(
+            targets, id_column, target, options | {"sep": None, "sheet": None, "layout": "rows"}
+        )
     if id_column is not None and not (other and match_name(id_column, other.columns)):
         table.column(id_column, "id_column")
     if other is not None and targets is not None:

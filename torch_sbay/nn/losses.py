@@ -6,7 +6,9 @@ import torch
 from torch import Tensor
 
 
-def student_t_loss(prediction: Tensor, target: Tensor, scale: float = 1.0, df: float = 4.0) -> Tensor:
+def student_t_loss(
+    prediction: Tensor, target: Tensor, scale: float = 1.0, df: float = 4.0
+) -> Tensor:
     """The negative log likelihood of Student-t noise, without the constant that depends on df."""
     if prediction.shape != target.shape:
         raise ValueError(

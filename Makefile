@@ -1,0 +1,89 @@
+# Each target sets up what it needs. docs/contributing.md describes them.
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+CUDA_VENV := $(CURDIR)/.venv-cuda
+export PATH := $(VENV)/bin:$(PATH)
+PYTEST := -m pytest -q -p no:cacheprovider
+CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_CUDA=OFF
+CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
+WITH_DATA := $(if $(DATA),--data $(DATA))
+
+.PHONY: demo build test test-cuda test-sanitize test-install lint format bench bench-accuracy clean
+
+demo: build
+	$(VENV)/bin/python -m torch_sbay demo
+
+# The .pth file makes the checkout importable from anywhere.
+$(VENV)/ready: requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install -q torch==2.13.0 -r requirements-dev.txt
+	echo $(CURDIR) > "$$($(VENV)/bin/python -c 'import site; print(site.getsitepackages()[0])')/torch_sbay.pth"
+	touch $@
+
+$(VENV)/ready-to-test: requirements-test.txt $(VENV)/ready
+	$(VENV)/bin/pip install -q -r requirements-test.txt
+	touch $@
+
+build: $(VENV)/ready
+	$(CONFIGURE) -B build/dev
+	cmake --build build/dev --target sbay
+	cmake --install build/dev --prefix torch_sbay
+
+test: $(VENV)/ready-to-test
+	$(CONFIGURE) -B build/dev -DSBAY_TESTS=ON
+	cmake --build build/dev
+	cmake --install build/dev --prefix torch_sbay
+	ctest --test-dir build/dev --output-on-failure --parallel 2
+	OMP_NUM_THREADS=1 python $(PYTEST) -n 2 --dist loadgroup
+
+# Installs from an sdist, as a user would, and tests from outside the checkout.
+test-cuda: $(VENV)/ready-to-test
+	$(PYTHON) -m venv $(CUDA_VENV)
+	$(CUDA_VENV)/bin/pip install -q torch==2.14.1 pytest hypothesis
+	rm -rf build/sdist && python -m build --sdist --outdir build/sdist . > /dev/null
+	SBAY_CUDA=ON SBAY_FORBID_SPILLS=ON $(CUDA_VENV)/bin/pip install -q --no-cache-dir build/sdist/*.tar.gz
+	cd build && $(CUDA_VENV)/bin/sbay --version | grep "with CUDA kernels"
+	cd build && $(CUDA_VENV)/bin/python $(PYTEST) ../tests/ops ../tests/layers/test_layers.py
+	cd build && cmake -S ../examples/libtorch -B sdist/example -DCMAKE_PREFIX_PATH="$$($(CUDA_VENV)/bin/python -c 'import torch_sbay; print(torch_sbay.cmake_prefix_path)')"
+
+# libstdc++ is preloaded too, so that ASan finds the function that throws.
+test-sanitize: $(VENV)/ready-to-test
+	$(CONFIGURE) -B build/sanitize -DSBAY_SANITIZE=ON
+	cmake --build build/sanitize
+	rm -rf build/sanitize/torch_sbay && cp -r torch_sbay build/sanitize/
+	CMAKE_INSTALL_ALWAYS=1 cmake --install build/sanitize --prefix build/sanitize/torch_sbay
+	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
+	  LD_PRELOAD="$$(c++ -print-file-name=libasan.so) $$(c++ -print-file-name=libstdc++.so)" \
+	  setarch -R python $(PYTEST) -s $(addprefix ../../tests/,ops/test_bad_arguments.py \
+	  ops/test_projection.py ops/test_prior.py ops/test_intervals.py estimators/test_training.py)
+
+test-install:
+	PYTHON=$(PYTHON) bash tests/install_routes.sh
+
+lint: $(VENV)/ready-to-test
+	ruff check .
+	ruff format --check .
+	mypy
+	clang-format --dry-run --Werror $(CPP)
+	$(CONFIGURE) -B build/lint -DSBAY_TESTS=ON > /dev/null
+	python cmake/tidy.py build/lint
+
+format: $(VENV)/ready-to-test
+	ruff format .
+	ruff check --fix .
+	clang-format -i $(CPP)
+
+bench: build
+	pip install -q lassonet scikit-fda
+	python benchmarks/speed.py
+	python benchmarks/scaling.py
+	python benchmarks/peers.py $(WITH_DATA)
+
+bench-accuracy: build $(VENV)/ready-to-test
+	python benchmarks/paper_method.py
+	python benchmarks/simulations.py $(WITH_DATA)
+	python benchmarks/responses.py $(WITH_DATA)
+	$(if $(DATA),python benchmarks/real.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
+
+clean:
+	rm -rf build torch_sbay/lib torch_sbay/include

@@ -1,0 +1,80 @@
+"""Runs every example. Each checks its own result; the C++ ones are checked here."""
+
+import io
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from helpers import ROOT, python, run
+
+import torch_sbay
+from torch_sbay.metrics import region_f1
+
+EXAMPLES = ROOT / "examples"
+OUTPUTS = {
+    "composition": "Channels",
+    "dask_cluster": "on 2 workers",
+    "data_parallel": "two processes match one",
+    "memory_map": "do not fit in memory",
+    "portable": "regions",
+}
+FOR_CPP = {"torchscript": ("model.pt", 200), "compile_and_export": ("model.pt2", 50)}
+
+
+def test_no_example_is_left_out():
+    assert {path.stem for path in EXAMPLES.glob("*.py")} == {*OUTPUTS, *FOR_CPP}
+
+
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_python_example(tmp_path, name):
+    assert OUTPUTS[name] in python(EXAMPLES / f"{name}.py", cwd=tmp_path)
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory):
+    build = tmp_path_factory.mktemp("libtorch")
+    run(
+        "cmake",
+        "-S",
+        EXAMPLES / "libtorch",
+        "-B",
+        build,
+        f"-DCMAKE_PREFIX_PATH={torch_sbay.cmake_prefix_path}",
+    )
+    run("cmake", "--build", build, "--parallel", 2)
+    return build
+
+
+@pytest.mark.xdist_group("libtorch")
+@pytest.mark.parametrize("name", FOR_CPP)
+def test_cpp_predicts_as_python_does(programs, tmp_path, name):
+    python(EXAMPLES / f"{name}.py", cwd=tmp_path)
+    file, points = FOR_CPP[name]
+    x = 20 * torch.randn(6, points, dtype=torch.float64)
+    model = (
+        torch.jit.load(tmp_path / file)
+        if name == "torchscript"
+        else torch.export.load(tmp_path / "exported.pt2").module()
+    )
+    text = " ".join(map(repr, x.flatten().tolist()))
+    output = subprocess.check_output(
+        [programs / "predict", tmp_path / file, str(points)], input=text, text=True
+    )
+    np.testing.assert_allclose(
+        np.loadtxt(io.StringIO(output)), model(x).detach().flatten(), rtol=1e-9
+    )
+    assert "libpython" not in run("ldd", programs / "predict")
+
+
+@pytest.mark.xdist_group("libtorch")
+def test_cpp_training_finds_the_region(programs):
+    assert region_f1([(0.4, 0.6)], np.loadtxt(io.StringIO(run(programs / "train")), ndmin=2)) > 0.7
+
+
+def test_the_library_has_no_python_symbols():
+    symbols = run("nm", "--dynamic", Path(torch_sbay.cmake_prefix_path).parent / "libsbay.so")
+    assert "bspline_project" in symbols
+    assert " Py" not in symbols
+    assert " _Py" not in symbols

@@ -1,0 +1,100 @@
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import python, regression
+
+from torch_sbay import load
+from torch_sbay.cli import main
+
+X, Y = regression(90, 15)
+TABLE = pd.DataFrame(
+    {
+        "id": ["=A1", "007", *(f"s{i}" for i in range(88))],
+        "fat": Y,
+        "kind": np.where(Y > 0, "@hi", "lo"),
+        "note": "x",
+    }
+).join(pd.DataFrame(X, columns=900 + 2 * np.arange(15)))
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("data.csv", index=False)
+
+
+@pytest.fixture
+def sbay(capsys):
+    def call(line):
+        assert main(line.split()) == 0, capsys.readouterr().err
+        return capsys.readouterr().out
+
+    return call
+
+
+def test_fit_then_predict(sbay, tmp_path):
+    report = sbay("fit data.csv --target FAT --out m.sbay")
+    for fact in [
+        "90 rows",
+        "15 points from 900 to 928",
+        "'fat' (regression)",
+        "ignored columns: 'kind', 'note'",
+        "on 18 rows",
+        "PLS (",
+        "Fitted on          90",
+    ]:
+        assert fact in report
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+    output = pd.read_csv(io.StringIO(sbay("predict m.sbay data.csv")), dtype={"id": str})
+    assert output["id"][:3].tolist() == ["'=A1", "'007", "s0"]
+    np.testing.assert_allclose(output["prediction"], load("m.sbay").predict(X), atol=1e-9)
+    assert ((output["lower"] < Y) & (output["upper"] > Y)).mean() > 0.8
+
+
+def test_a_split_column_keeps_the_test_rows_out(sbay):
+    test = np.arange(90) >= 70
+    TABLE.assign(Split=np.where(test, "Test", "train")).to_csv("data.csv", index=False)
+    report = sbay("fit data.csv --target fat --out m.sbay")
+    error = np.sqrt(np.mean((load("m.sbay").predict(X[test]) - Y[test]) ** 2))
+    assert re.search(rf"sbay +RMSE {error:.4g}", report)
+    assert "70 samples" in report
+
+
+def test_classes_from_a_second_file(sbay):
+    TABLE.drop(columns="kind").to_csv("data.csv", index=False)
+    TABLE[["id", "kind"]][:4:-1].to_csv("labels.csv", index=False)
+    report = sbay("fit data.csv --targets labels.csv --target kind --covariates fat --out m.sbay")
+    assert "(classification)" in report
+    assert "left out 5 rows" in report
+    output = pd.read_csv(io.StringIO(sbay("predict m.sbay data.csv")))
+    assert np.mean((output["prediction"] == "'@hi") == (Y > 0)) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit nowhere.csv --target fat --out m", "nowhere.csv is not a file"),
+        ("fit data.csv --target water --out m", "Use one of: 'id', 'fat'"),
+        ("fit data.csv --target fat --out data.csv", "also reads"),
+        ("fit data.csv --target fat --out m.png", "also reads or writes"),
+        ("fit data.csv --target fat --out no/m", "folder does not exist"),
+        ("fit data.csv --target fat --out m --split note", "is 'x' in line 2"),
+        ("fit data.csv --target kind --out m --task regression", "not a number"),
+        ("predict data.csv data.csv", "not a torch_sbay model"),
+    ],
+)
+def test_errors_are_one_line(capsys, tmp_path, line, message):
+    assert main(line.split()) == 1
+    (error,) = capsys.readouterr().err.splitlines()
+    assert message in error
+    assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+def test_the_demo(tmp_path):
+    report = python("-m", "torch_sbay", "demo")
+    assert float(re.search(r"Test RMSE: ([\d.]+)", report)[1]) < 0.7
+    assert re.search(r"intervals: \d+-\d+ nm", report)
+    assert (tmp_path / "tecator.png").exists()

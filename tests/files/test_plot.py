@@ -1,0 +1,25 @@
+import numpy as np
+from helpers import QUICK, regression
+
+from torch_sbay import SBayRegressor
+
+
+def test_the_picture_shows_the_regions_on_the_users_axis(tmp_path):
+    X, y = regression()
+    name = r"$\broken{ <b>"
+    fit = SBayRegressor({name + "$": np.linspace(4000, 400, 30)}, n_indices=1, **QUICK).fit(
+        {name + "$": X}, y
+    )
+    curves, inclusion, coefficient, held_out, link = fit.plot(
+        tmp_path / "fit.svg", xlabel="$5 to $6"
+    ).axes
+    assert inclusion.get_xlim() == (4000, 400)
+    np.testing.assert_allclose(
+        [(p.get_x(), p.get_x() + p.get_width()) for p in curves.patches], fit.regions_
+    )
+    t, shown = inclusion.lines[0].get_data()
+    np.testing.assert_array_equal(shown, fit.inclusion(t))
+    np.testing.assert_array_equal(np.sort(held_out.lines[0].get_xdata()), np.sort(y))
+    assert (coefficient.get_xlabel(), link.get_title()) == ("$5 to $6", "Link")
+    assert "<b>" not in (tmp_path / "fit.svg").read_text()
+    assert f"{fit.regions_[0][0]:.0f} to {fit.regions_[0][1]:.0f}" in fit.summary()

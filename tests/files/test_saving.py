@@ -1,0 +1,114 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+import torch
+from helpers import ROOT
+from models import KINDS, answers, fitted, inputs, small_network
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import KFold
+
+from torch_sbay import load
+from torch_sbay.estimators import _saving
+
+VERSIONS = sorted((ROOT / "tests" / "fixtures").glob("v*"))
+SAMPLE = VERSIONS[-1] / "posterior.sbay"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_round_trip(tmp_path, kind):
+    model, X = fitted(kind), inputs(kind, 5, 1)[0]
+    model.set_params(cv=KFold(2)).save(tmp_path / "m.sbay")
+    loaded = load(tmp_path / "m.sbay")
+    assert_allclose(answers(loaded, X), answers(model, X), atol=1e-12)
+    assert loaded.summary() == model.summary()
+    assert repr(loaded) == repr(model.set_params(cv=None))
+    assert loaded.predict(X).dtype == model.predict(X).dtype
+
+
+def test_the_current_format_has_fixtures():
+    assert f"v{_saving.VERSION}" in [folder.name for folder in VERSIONS]
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("kind", KINDS)
+def test_released_models_open_whole(tmp_path, folder, kind):
+    model = load(folder / f"{kind}.sbay")
+    assert_allclose(
+        answers(model, inputs(kind, 5, 1)[0]), np.load(folder / "expected.npz")[kind], atol=1e-9
+    )
+    assert "Regions" in model.summary()
+    assert "inclusion probability" in [
+        panel.get_ylabel() for panel in model.plot(tmp_path / "m.png").axes
+    ]
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_released_torchscript_and_state_dicts_open(folder):
+    expected, x = np.load(folder / "expected.npz"), torch.tensor(inputs("posterior", 5, 1)[0])
+    network, module = small_network(), load(folder / "posterior.sbay").to_module()
+    network.load_state_dict(torch.load(folder / "network_state.pt"))
+    module.load_state_dict(torch.load(folder / "module_state.pt"))
+    assert_allclose(network(x.float()).detach(), expected["network"], atol=1e-5)
+    for model in (
+        module,
+        torch.jit.load(folder / "plugin.pt"),
+        torch.jit.load(folder / "portable.pt"),
+    ):
+        assert_allclose(model(x), expected["posterior"][:5], atol=1e-9)
+
+
+def rewritten(path, changes):
+    with zipfile.ZipFile(SAMPLE) as source, zipfile.ZipFile(path, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, changes.get(name, lambda data: data)(source.read(name)))
+    return path
+
+
+def test_a_newer_file(tmp_path):
+    newer = rewritten(
+        tmp_path / "m", {"model.json": lambda data: json.dumps(json.loads(data) | {"version": 99})}
+    )
+    with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
+        load(newer)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        b"a,b\n1,2\n",
+        SAMPLE.read_bytes()[:-30],
+        SAMPLE.read_bytes()[:900] + b"x" * 9 + SAMPLE.read_bytes()[909:],
+        (VERSIONS[0] / "plugin.pt").read_bytes(),
+    ],
+    ids=["empty", "text", "truncated", "damaged", "torchscript"],
+)
+def test_a_broken_or_foreign_file(tmp_path, content):
+    (tmp_path / "m").write_bytes(content)
+    with pytest.raises(ValueError, match="not a torch_sbay model, or is truncated"):
+        load(tmp_path / "m")
+
+
+def test_a_pickle_inside_is_not_run(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return open, (str(tmp_path / "ran"), "w")
+
+    payload = io.BytesIO()
+    np.save(payload, np.array([Trap()]), allow_pickle=True)
+    with pytest.raises(ValueError, match="not a torch_sbay model"):
+        load(rewritten(tmp_path / "m", {"1.npy": lambda _: payload.getvalue()}))
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_failed_save_leaves_the_old_file(tmp_path):
+    model, path = load(SAMPLE), tmp_path / "m.sbay"
+    model.save(path)
+    before = path.read_bytes()
+    with pytest.raises(TypeError, match="cannot be saved"):
+        model.set_params(covariates=object()).save(path)
+    assert_array_equal([*tmp_path.iterdir()], [path])
+    assert path.read_bytes() == before

@@ -1,0 +1,87 @@
+"""One small model of each kind, on simulated data.
+
+`python tests/models.py FOLDER` writes the fixtures of a new format version. Those of a released
+version are never rewritten: later releases must open them as they are.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+from helpers import QUICK, QUICK_MAP, survival, walks
+
+from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, export
+from torch_sbay import nn as snn
+
+KINDS = ["posterior", "map", "targets", "counts", "binary", "classes", "cox", "blocks"]
+
+
+def inputs(kind, n=80, seed=0):
+    X, index, rng = walks(n, 12, seed)
+    X[1, 3] = X[2, :2] = X[2, -1] = np.nan
+    if kind == "blocks":
+        columns = {"site": rng.choice(["a", "b"], n), "age": index + rng.normal(size=n)}
+        columns |= {f"nir:{4000 - 10 * i}": X[:, i] for i in range(12)}
+        X = pd.DataFrame(columns | {f"v1:{i}": rng.normal(size=n) for i in range(5)})
+    return X, index, rng
+
+
+def fitted(kind):
+    X, index, rng = inputs(kind)
+    y = np.tanh(2 * index) + 0.1 * rng.normal(size=80)
+    model, y = {
+        "posterior": (SBayRegressor(np.linspace(1050, 850, 12), **QUICK), y),
+        "map": (SBayRegressor(**QUICK_MAP), y),
+        "targets": (SBayRegressor(loss="student_t", **QUICK), np.column_stack([y, index])),
+        "counts": (SBayRegressor(loss="poisson", **QUICK), rng.poisson(np.exp(index))),
+        "binary": (SBayClassifier(class_weight={True: 2}, **QUICK), y > 0),
+        "classes": (
+            SBayClassifier(**QUICK),
+            pd.Series(np.array(["=lo", "$m$", "hi"])[np.digitize(y, [-0.5, 0.5])]),
+        ),
+        "cox": (SBayCox(**QUICK), survival(index, rng)),
+        "blocks": (SBayRegressor(covariates=["site", "age"], **QUICK), y),
+    }[kind]
+    return model.fit(X, y)
+
+
+def module_output(model, X):
+    return getattr(model, "predict_proba", model.predict)(X)
+
+
+def answers(model, X):
+    """Every kind of number that a fitted model gives."""
+    curve = "nir" if isinstance(model.regions_, dict) else None
+    regions = [[*r[:3], *r.start_range, *r.end_range] for r in model.regions(curve=curve)]
+    parts = [module_output(model, X), regions, list(model.covariate_pip_.values())]
+    parts += [
+        getattr(model, name)(X)
+        for name in ("predict_interval", "predict_survival_function")
+        if hasattr(model, name)
+    ]
+    if model._fitted.solution.effect is not None:
+        parts += [model.link_function(), model.coefficient_function([5, 950, 3950], curve=curve)]
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+def small_network():
+    return snn.SBayFDNN(np.linspace(850, 1050, 12), 6, hidden=(4, 3))
+
+
+if __name__ == "__main__":
+    folder, expected = Path(sys.argv[1]), {}
+    folder.mkdir()
+    for kind in KINDS:
+        model = fitted(kind)
+        model.save(folder / f"{kind}.sbay")
+        expected[kind] = answers(model, inputs(kind, 5, 1)[0])
+    model = fitted("posterior")
+    for name, portable in [("plugin", False), ("portable", True)]:
+        export.to_torchscript(model, folder / f"{name}.pt", portable=portable)
+    x = torch.tensor(inputs("posterior", 5, 1)[0])
+    network = small_network().standardize(x.float())
+    torch.save(network.state_dict(), folder / "network_state.pt")
+    torch.save(model.to_module().state_dict(), folder / "module_state.pt")
+    np.savez(folder / "expected.npz", network=network(x.float()).detach(), **expected)
