@@ -78,10 +78,8 @@ def main() -> None:
         unrelated(pools, args.replicates)
     if groups:
         header("Simulations", "Fits", "Calibration error", "90% coverage")
-        for name, found in [
-            *groups.items(),
-            ("all", [o for found in groups.values() for o in found]),
-        ]:
+        groups["all"] = [outcome for part in groups.values() for outcome in part]
+        for name, found in groups.items():
             error = calibration_error([o.inclusion for o in found], [o.truth for o in found])
             row(name, len(found), error, mean(found, "coverage"))
         target("calibration error", error, high=0.05)

@@ -28,10 +28,10 @@ def find_torch() -> tuple[Path, str] | None:
         if sys.prefix == sys.base_prefix or _has_system_packages():
             folders.append(sysconfig.get_path("platlib", "posix_user"))
             folders.append(sysconfig.get_path("platlib", vars={"platbase": sys.base_exec_prefix}))
-        if active := os.environ.get("VIRTUAL_ENV"):
-            # Only a front end's throw-away environment defers to the active one.
-            if Path(sys.prefix).name.startswith(("build-env-", ".tmp")):
-                folders.append(sysconfig.get_path("platlib", "venv", {"platbase": active}))
+        # Only a front end's throw-away environment defers to the active one.
+        active = os.environ.get("VIRTUAL_ENV")
+        if active and Path(sys.prefix).name.startswith(("build-env-", ".tmp")):
+            folders.append(sysconfig.get_path("platlib", "venv", {"platbase": active}))
         folders += sys.path
     for found in metadata.distributions(name="torch", path=folders):
         return Path(str(found.locate_file("torch"))), ".".join(found.version.split(".")[:2])
@@ -50,4 +50,4 @@ def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:  # t
     return needed if find_torch() else [*needed, TORCH_REQUIREMENT]
 
 
-get_requires_for_build_editable = get_requires_for_build_wheel  # type: ignore[no-redef]
+get_requires_for_build_editable = get_requires_for_build_wheel

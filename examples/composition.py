@@ -67,9 +67,8 @@ def adaptive_basis() -> None:
     model = AdaptiveBeside(40, 2)
     error = train(model, X, model.first.neg_log_prior)
     splines, adaptive = model.first.pip().split([40, 2])
-    print(
-        f"Adaptive bases: RMSE {error:.2f}, their PIPs {adaptive.tolist()}, regions {model.project.regions(splines).tolist()}"
-    )
+    regions = model.project.regions(splines).tolist()
+    print(f"Adaptive bases: RMSE {error:.2f}, their PIPs {adaptive.tolist()}, regions {regions}")
     assert error < 0.5
 
 

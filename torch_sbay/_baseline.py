@@ -35,6 +35,7 @@ class PLSBaseline:
             parts = pls.transform(X[test])[:, :, None] * pls.y_loadings_.T
             errors += ((Y[test, None] - Y[train].mean(0) - parts.cumsum(1)) ** 2).sum((0, 2))
         self.n_components_ = int(np.nanargmin(errors)) + 1
+        self.error_ = float(np.nanmin(errors) / len(X))  # mean squared, in cross-validation
         self._pls = _fit(X, Y, self.n_components_)
         return self
 

@@ -50,6 +50,8 @@ FORMS = {
     "trailing separator": CLEAN.replace("\n", ",\n"),
     "spaces and case": CLEAN.replace("id,fat", " ID , Fat ").replace(",", ", "),
     "units": CLEAN.replace("850,852.5,855,857.5", "850nm,852.5 nm,855NM,857.5nm"),
+    "total row": CLEAN + "Total,3.5,4.25,5,9,1238.501\n",
+    "mixed marks": GERMAN.replace("1,5", "1.5"),
     "missing words": CLEAN.replace(",,", ",NA,"),
     "second grid": CLEAN.replace(
         "857.5\n", "857.5\nwavenumber,,1.18E+04,1.17E+04,1.17E+04,1.16E+04\n"
@@ -71,11 +73,13 @@ def test_every_form_reads_alike(write, form):
 
 def test_one_curve_in_each_column(write):
     table = read_curves(
-        write(";a.sgd;b.sgd;\nWavelength [nm];I;I;\n275,7;1;2,5;\n276,1;3;4;\n276,4;5;6;\n")
+        write(
+            ";a_15mJ.sgd;b_15mJ.sgd;\nWavelength [nm];I;I;\n275,7;1;2,5;\n276,1;3;4;\n276,4;5;6;\n"
+        )
     )
     assert_array_equal(table.X, [[1, 3, 5], [2.5, 4, 6]])
     assert_array_equal(table.grid, [275.7, 276.1, 276.4])
-    assert table.ids == ["a.sgd", "b.sgd"]
+    assert table.ids == ["a_15mJ.sgd", "b_15mJ.sgd"]
 
 
 def test_a_sorted_target_in_the_first_column_is_not_a_grid(write):
@@ -127,6 +131,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(write, content, mess
         (CLEAN[:-9], "line 4 has 5 cells"),
         ("0.3,0.1,0.9,0.2\n0.5,0.4,0.1,0.7\n", "not a grid"),
         (bytes(range(256)), "not a text file|decoded"),
+        (CLEAN.encode() + b"\xe9,1,1,1,1,1\n", "Set encoding"),
         (b"PK\x03\x04junk", "xlsx"),
     ],
 )

@@ -170,7 +170,7 @@ def run(args: argparse.Namespace) -> None:
     split = (
         table.column(args.split, "--split")
         if args.split
-        else next(iter(match_name("split", table.columns)), None)
+        else next(iter(match_name("split", table.columns.columns)), None)
     )
     if split is not None:
         test = _rows_marked_test(table, split, known)
@@ -179,7 +179,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         test = np.zeros(len(table), bool)
 
-    roles = {
+    roles: dict[str, list[Any]] = {
         "ids": [table.id_column],
         "split": [split],
         "groups": [group_column],

@@ -61,7 +61,7 @@ class Basis:
 
     def live_cells(self) -> Array:
         edges = self.cell_edges()[:, None]
-        return ((edges[:-1] < self.live[:, 1]) & (edges[1:] > self.live[:, 0])).any(1)
+        return np.any((edges[:-1] < self.live[:, 1]) & (edges[1:] > self.live[:, 0]), axis=1)
 
 
 @dataclass
@@ -141,8 +141,8 @@ def make_design(
             scale[block] = (
                 basis.integrals() * local.max() * np.sqrt(np.mean((local / local.max()) ** 2))
             )
-    for spec, block in zip(schema.covariates, design.blocks()[len(bases) :], strict=True):
-        if spec.levels is not None:
+    for covariate, block in zip(schema.covariates, design.blocks()[len(bases) :], strict=True):
+        if covariate.levels is not None:
             scale[block] = 0.5  # one scale for all categories, or a rare one would dominate
     design.kept, design.center, design.scale = np.flatnonzero(keep), center[keep], scale[keep]
     return design, snapped(design.standardize(raw), 26)

@@ -30,7 +30,8 @@ def summarize_effect(chains: list[Chain], x: Array, fitted: Array) -> Effect:
         anchor = anchor * (-1 if (x @ anchor) @ (fitted - fitted.mean()) < 0 else 1)
         draws *= np.where(draws @ covariance @ anchor < 0, -1, 1)[:, None]
     mean = draws.mean(0)
-    index = np.linspace(*np.quantile(x @ mean, [0.002, 0.998]), _LINK_POINTS)
+    low, high = np.quantile(x @ mean, [0.002, 0.998])
+    index = np.linspace(low, high, _LINK_POINTS)
     shares = []
     for chain in chains:
         first = chain.sparse.first[:, 0]

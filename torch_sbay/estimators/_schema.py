@@ -171,7 +171,7 @@ class Schema:
             raise ValueError(
                 "X has repeated headers in a new order. Pass them in the fitted order."
             )
-        return table[self.labels]
+        return table.reindex(columns=self.labels)
 
     def _read_as_fitted(self, table: pd.DataFrame, grid: Any) -> Inputs:
         inputs = read_inputs(

@@ -5,7 +5,7 @@ error, the steps taken, and whether the run diverged. csrc/fit/sgd.h gives the o
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -65,7 +65,7 @@ def train_layers(
     n, batch = len(x), min(schedule.batch_size, len(x))
     model = network_of([p.to(x.device, copy=True) for p in parameters], prior)
     first, *others = model.parameters()
-    groups = [{"params": [first]}, {"params": others, "weight_decay": 1 / n}]
+    groups: list[dict[str, Any]] = [{"params": [first]}, {"params": others, "weight_decay": 1 / n}]
     optimizer = torch.optim.SGD(groups, schedule.rate, schedule.momentum)
     generator = torch.Generator(x.device).manual_seed(seed)
     best, best_step, step = math.inf, 0, 0

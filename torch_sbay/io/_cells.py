@@ -47,7 +47,8 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         try:
             text = raw.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding is not None:
+            # Some valid UTF-8 means a damaged or East Asian file, which the fallback would garble.
+            if encoding is not None or not raw.decode("utf-8", "ignore").isascii():
                 raise
             text = raw.decode("cp1252")
             notes.append("not UTF-8, so read as Windows-1252; set encoding if names look wrong")

@@ -15,6 +15,7 @@ _AXIS_NAME = re.compile(
     r"wave|lambda|shift|freq|time|energy|m/z|ppm|\bnm\b|cm-1|cm\^-1|\bhz\b|\bms\b|^[tx]$|^grid",
     re.IGNORECASE,
 )
+_SUMMARY_NAME = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _MAX_TITLE_ROWS = 200
 _LEAST_POINTS = 3
 
@@ -36,7 +37,7 @@ def _steady(values: Any) -> bool:
     return (
         len(steps) > 0
         and bool((steps >= 0).all() or (steps <= 0).all())
-        and np.count_nonzero(steps) > len(steps) / 2
+        and int(np.count_nonzero(steps)) > len(steps) / 2
     )
 
 
@@ -54,7 +55,7 @@ def _curves_in(headers: list[str], numbers: NDArray[np.float64]) -> dict[str, di
             c: numbers[c] if np.isfinite(numbers[c]) else position for c, position in points.items()
         }
         for name, points in found.items()
-        if len(points) >= _LEAST_POINTS
+        if len(set(points.values())) >= _LEAST_POINTS
     }
 
 
@@ -162,5 +163,9 @@ def find_layout(cells: Cells, decimal: str, layout: str | None) -> Layout:
     if first == len(numbers):
         raise ValueError("it has a header but no data. Add one sample in each row.")
     _check_lengths(cells, first, top)
-    places = [f"line {line}" for line in cells.lines[first:]]
-    return Layout(headers, cells.text[first:], numbers[first:], places, curves)
+    last = len(numbers)
+    while last > first + 1 and _SUMMARY_NAME.fullmatch(next(filter(None, cells.text[last - 1]))):
+        last -= 1
+        cells.notes.append(f"line {cells.lines[last]} sums up the others; left it out")
+    places = [f"line {line}" for line in cells.lines[first:last]]
+    return Layout(headers, cells.text[first:last], numbers[first:last], places, curves)

@@ -92,6 +92,8 @@ class CurveTable:
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """A column cell by cell, with NaN for whatever is not a number."""
+        if self.columns[name].dtype.kind == "f":
+            return self.columns[name].to_numpy()
         text = self.text[name].to_numpy(object).astype(np.dtypes.StringDType())
         return to_numbers(text[None], self.decimal)[0]
 
@@ -123,7 +125,7 @@ def _curve_values(layout: Layout, points: dict[int, float]) -> tuple[NDArray[Any
     return values, grid
 
 
-def _other_columns(layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _other_columns(layout: Layout, decimal: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     in_curves = {column for points in layout.curves.values() for column in points}
     typed: dict[str, Any] = {}
     written: dict[str, Any] = {}
@@ -141,18 +143,18 @@ def _other_columns(layout: Layout) -> tuple[pd.DataFrame, pd.DataFrame]:
         written[name] = text.tolist()
         # Among words, "none" and "-" are labels like any other.
         blank = missing & ~np.isin(np.strings.lower(text).astype(object), ["none", "-", "--", "."])
-        numeric = (missing | np.isfinite(numbers)).all()
-        typed[name] = (
-            numbers
-            if numeric
-            else pd.Series(np.where(blank, None, text.astype(object)), dtype=object)
-        )
+        typed[name] = pd.Series(text.astype(object), dtype=np.dtype(object)).mask(blank)
+        # A column pasted from elsewhere may have the other decimal mark.
+        for values in (numbers, to_numbers(text[None], "." if decimal == "," else ",")[0]):
+            if (missing | np.isfinite(values)).all():
+                typed[name] = values
+                break
     index = pd.RangeIndex(len(layout.text))
     return pd.DataFrame(typed, index), pd.DataFrame(written, index, dtype=object)
 
 
 def _guess_id(columns: pd.DataFrame, target: str | None) -> str | None:
-    names = [name for name in columns if target is None or not match_name(target, [name])]
+    names = [name for name in columns.columns if target is None or not match_name(target, [name])]
     named = [
         name
         for name in names
@@ -179,13 +181,13 @@ def _read_one(
         found = {name: _curve_values(layout, points) for name, points in layout.curves.items()}
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
-    columns, text = _other_columns(layout)
+    columns, text = _other_columns(layout, decimal)
     table = CurveTable(
         {name: values for name, (values, _) in found.items()},
         {name: grid for name, (_, grid) in found.items()},
         columns, text, _guess_id(columns, target), layout.places, decimal, cells.notes,
     )  # fmt: skip
-    if id_column is not None and match_name(id_column, columns):
+    if id_column is not None and match_name(id_column, columns.columns):
         table.id_column = table.column(id_column, "id_column")
     return table
 
@@ -206,14 +208,10 @@ def _join(table: CurveTable, other: CurveTable, path: StrPath) -> None:
             f"{path} has none of the curves' ids: {listed(other.ids, 3)} against {listed(table.ids, 3)}. "
             "Name the right column with id_column (--id)."
         )
-    for name in other.columns.columns.drop(other.id_column):
+    for name in other.columns.columns.drop([other.id_column]):
         joined = f"{name} (2)" if name in table.columns else name
         table.columns[joined] = other.columns[name].reindex(rows).set_axis(table.columns.index)
-        written = (
-            other.text[name].str.translate({ord(other.decimal): table.decimal})
-            if other.columns[name].dtype != object
-            else other.text[name]
-        )
+        written = other.text[name]
         table.text[joined] = written.reindex(rows, fill_value="").set_axis(table.columns.index)
     table.notes.append(f"joined {int((rows >= 0).sum())} rows of {path} by id")
 
@@ -253,7 +251,7 @@ def read_curves(
         other = _read_one(
             targets, id_column, target, options | {"sep": None, "sheet": None, "layout": "rows"}
         )
-    if id_column is not None and not (other and match_name(id_column, other.columns)):
+    if id_column is not None and not (other and match_name(id_column, other.columns.columns)):
         table.column(id_column, "id_column")
     if other is not None and targets is not None:
         _join(table, other, targets)
