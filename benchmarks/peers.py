@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -153,9 +154,8 @@ def main() -> None:
             if peer == "LassoNet" and name not in ("Tecator water", "simple, 3"):
                 cells.append("not run")
                 continue
-            seconds, (predict, found) = timed(
-                lambda: method(grid, X[~test], (y[~test] - mean) / scale)
-            )
+            standardised = (y[~test] - mean) / scale
+            seconds, (predict, found) = timed(partial(method, grid, X[~test], standardised))
             error = rmse(y[test], np.ravel(predict(X[test])) * scale + mean)
             f1 = "" if found is None or regions is None else f" / {region_f1(regions, found):.2f}"
             cells.append(f"{error:.3f}{f1} ({seconds:.1f})")

@@ -45,7 +45,7 @@ def _has_system_packages() -> bool:
     return config.exists() and "include-system-site-packages = true" in config.read_text()
 
 
-def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:  # type: ignore[no-redef]
+def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
     needed = build_meta.get_requires_for_build_wheel(config_settings)
     return needed if find_torch() else [*needed, TORCH_REQUIREMENT]
 

@@ -83,10 +83,8 @@ class ChainTask:
             *self.effort, self.seed, stop,
         )  # fmt: skip
         first, head, supports, draws = (tensor.numpy() for tensor in results)
-        if indices:
-            first = first.reshape(len(head), indices, -1)
-        else:
-            first = np.zeros((len(head), 1, self.x.shape[1]))
+        shape = (len(head), max(indices, 1), self.x.shape[1])
+        first = first.reshape(shape) if indices else np.zeros(shape)
         return Chain(
             Members(self.structure, first[:1], head[:1]),
             Members(self.structure, first[1:], head[1:]),

@@ -77,6 +77,15 @@ def summarize(fitted: Fitted) -> Summary:
             f"{fitted.method}, {fitted.likelihood} likelihood, {solution.report['structure']}",
         )
     )
+    if shares := solution.report.get("shares"):
+        # Only the sparse models keep to the regions, and a reader should know how much they carry.
+        sparse = sum(share for name, share in shares.items() if name.endswith("sparse"))
+        facts.append(
+            (
+                "Prediction",
+                f"{sparse:.0%} from models that select regions, the rest from the whole curve",
+            )
+        )
     error = describe_error(fitted.likelihood, fitted.observed, fitted.held_out_predictions())
     facts.append(("Validation" if fitted.method == "map" else "Cross-validation", error))
     if "pip_error" in solution.report:

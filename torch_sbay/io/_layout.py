@@ -114,7 +114,7 @@ def _by_columns(cells: Cells, numbers: NDArray[np.float64], top: int) -> Layout:
     above = cells.text[max(0, min(top, start - 1)) : start, 1:]
     # Of several header rows, the one that best tells the samples apart names them.
     names = (
-        max(above, key=lambda row: len(set(row.tolist())))
+        max(above, key=lambda row: len(set(np.strings.lower(row).tolist())))
         if len(above)
         else (np.arange(1, numbers.shape[1])).astype(cells.text.dtype)
     )
