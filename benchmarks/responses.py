@@ -99,6 +99,8 @@ def draw_response(
     n = len(u)
     if kind == "binary":
         return SBayClassifier, {}, rng.random(n) < expit(3 * u)
+    if kind == "binary, sharper":
+        return SBayClassifier, {}, rng.random(n) < expit(8 * u)
     if kind == "three classes":
         return (
             SBayClassifier,
@@ -127,7 +129,7 @@ def likelihoods(replicates: int) -> None:
         "Active covariate's PIP (lowest)",
     )
     for number, kind in enumerate(
-        ["binary", "three classes", "Poisson", "Student-t", "two targets", "Cox"]
+        ["binary", "three classes", "Poisson", "Student-t", "two targets", "Cox", "binary, sharper"]
     ):
         found = []
         for seed in range(number * replicates, (number + 1) * replicates):

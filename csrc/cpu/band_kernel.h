@@ -43,6 +43,7 @@ SBAY_INLINE inline V add_pairs(V a, V b, std::integer_sequence<int, kLane...> /*
 // Multiplies kRows rows, `row_step` apart. Returns a vector with NaN if an output is not finite.
 template <int kRows, int kGroup, class T>
 Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
+  static_assert(kGroup <= 4, "two rounds of pairing at most");
   constexpr Index kWidth = kLanes<T> / kGroup;  // outputs in a block
   const Index in_step = row_step * band.n_inputs;
   const Index n_outputs = band.n_outputs;
@@ -68,9 +69,9 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
         }
       }
     } SBAY_UNROLL
-    for (int round = 1; round <= __builtin_ctz(kGroup); ++round) {
+    for (int round = 1; round <= kGroup / 2; ++round) {
       SBAY_UNROLL
-      for (int r = 0; r < kRows >> round; ++r) {
+      for (int r = 0; r < kRows / (2 * round); ++r) {
         sums[r] =
             add_pairs(sums[2 * r], sums[2 * r + 1], std::make_integer_sequence<int, kLanes<T>>{});
       }

@@ -32,8 +32,8 @@ void for_each_gap(const T* row, const std::vector<double>& grid, Visit visit) {
 
 template <class T>
 bool has_nan(const T* values, Index size) {
-  int found = 0;  // no early exit, so that the loop is vectorised
-  for (Index i = 0; i < size; ++i) found |= std::isnan(values[i]);
+  unsigned found = 0;  // no early exit, so that the loop is vectorised
+  for (Index i = 0; i < size; ++i) found |= std::isnan(values[i]) ? 1U : 0U;
   return found != 0;
 }
 

@@ -1,7 +1,6 @@
 #include "fit/chain.h"
 
 #include <algorithm>
-#include <optional>
 
 #include "fit/start.h"
 
@@ -35,14 +34,18 @@ Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape
   likelihood.calibrate(constant, {}, 0);
   const std::vector<Start> starts = starting_points(data, likelihood, shape, random);
   // The variances stay fixed at first: learned too early, they would flatten the hidden units.
-  std::optional<Optimiser> best;
-  for (const Start& start : starts) {
+  const auto tried = [&](const Start& start) {
     Optimiser candidate(data, likelihood, start.network, start.support);
     descend(candidate, kTrialSteps, Learn::kNothing, stop);
-    if (!best || candidate.objective() < best->objective() - kClearlyBetter)
-      best = std::move(candidate);
+    return candidate;
+  };
+  Optimiser optimiser = tried(starts.front());
+  for (std::size_t i = 1; i < starts.size(); ++i) {
+    Optimiser candidate = tried(starts[i]);
+    if (candidate.objective() < optimiser.objective() - kClearlyBetter) {
+      optimiser = std::move(candidate);
+    }
   }
-  Optimiser optimiser = std::move(best).value();
   const auto learn = [&](int steps) {
     for (int step = 0; step < 2; ++step) optimiser.step(Learn::kHeadAndNoise);
     descend(optimiser, steps, Learn::kAll, stop);

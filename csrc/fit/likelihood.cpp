@@ -238,7 +238,8 @@ class Cox final : public Weighted {
         deaths += y_(i, 1) > 0 ? 1 : 0;
         tied_risk += y_(i, 1) * risk[i];
         tied_weight += y_(i, 1) * weights_[i];
-      } while (++end < n && y_(order_[end], 0) == y_(order_[begin], 0));
+        ++end;
+      } while (end < n && y_(order_[end], 0) == y_(order_[begin], 0));
       double mean_log = 0;
       double spared = 0;  // the hazard that those who die here do not live to meet
       for (Index l = 0; l < deaths; ++l) {

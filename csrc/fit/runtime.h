@@ -22,7 +22,7 @@ class Random {
   explicit Random(std::uint64_t seed) : engine_(seed) {}
 
   // In (0, 1).
-  double uniform() { return (static_cast<double>(engine_() >> 12) + 0.5) * 0x1p-52; }
+  double uniform() { return (static_cast<double>(engine_() >> 12U) + 0.5) * 0x1p-52; }
   Index below(Index size) { return static_cast<Index>(uniform() * static_cast<double>(size)); }
   Index sign() { return 2 * below(2) - 1; }
   double normal() {

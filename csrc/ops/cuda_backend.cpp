@@ -82,7 +82,7 @@ CudaPlan<T> make_cuda_plan(const Projection& call, const Tensor& shared_grid) {
 
 template <class T>
 void launch_projection(const Projection& call) {
-  constexpr Index kMaxWorkspace = 1 << 22;  // doubles
+  constexpr Index kMaxWorkspace = 4194304;  // doubles
   const c10::cuda::CUDAStream stream = c10::cuda::getCurrentCUDAStream();
   const Tensor shared_grid = call.own_grids() ? Tensor() : call.grid;
   const auto& plan = recent<CudaPlan<T>>(

@@ -8,7 +8,7 @@ namespace sbay::ops {
 
 void prior_on_cpu(const SpikeSlab& prior, const Tensor& weight, const GroupShape& shape,
                   const PriorResult& result) {
-  constexpr Index kWeightsPerTask = 1 << 17;
+  constexpr Index kWeightsPerTask = 131072;
   with_working_type(weight, [&]<class T>(T) {
     std::vector<double> nll(shape.groups);
     const T* values = weight.const_data_ptr<T>();

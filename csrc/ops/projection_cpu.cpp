@@ -65,7 +65,7 @@ void project_rows(const Projection& call) {
   const T* all_curves = call.curves.const_data_ptr<T>();
   const T* all_features = call.adjoint() ? call.features.const_data_ptr<T>() : nullptr;
   T* all_out = call.out.mutable_data_ptr<T>();
-  const Index points_per_task = call.own_grids() ? 1 << 11 : 1 << 16;
+  const Index points_per_task = call.own_grids() ? 2048 : 65536;
   at::parallel_for(0, call.rows, ceil_div(points_per_task, n_points), [&](Index begin, Index end) {
     const Index rows = end - begin;
     const T* curves = all_curves + begin * n_points;

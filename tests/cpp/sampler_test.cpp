@@ -63,7 +63,7 @@ struct Regression {
 
 std::vector<std::uint8_t> bits_of(Index code, Index size) {
   std::vector<std::uint8_t> bits(size);
-  for (Index j = 0; j < size; ++j) bits[j] = (code >> j) & 1;
+  for (Index j = 0; j < size; ++j, code /= 2) bits[j] = code % 2;
   return bits;
 }
 
@@ -93,6 +93,7 @@ TEST(Sampler, MarginalLikelihoodMatchesDenseAlgebra) {
 // Sums over every support, smoothness and taper, and integrates over the variance.
 TEST(Sampler, InclusionMatchesEnumeration) {
   constexpr Index kFeatures = 6;
+  constexpr Index kSupports = 64;
   constexpr int kVariances = 28;
   for (const bool curve : {true, false}) {
     Random random(6);
@@ -106,7 +107,7 @@ TEST(Sampler, InclusionMatchesEnumeration) {
     Vector exact = Vector::Zero(kFeatures);
     double total = 0;
     std::vector<sbay::fit::Run> runs;
-    for (Index code = 0; code < 1 << kFeatures; code += curve ? 1 : (1 << kFeatures) - 1) {
+    for (Index code = 0; code < kSupports; code += curve ? 1 : kSupports - 1) {
       for (Index kind = 0; kind < 2 * std::ssize(kCorrelationLengths); ++kind) {
         for (int v = 0; v < kVariances; ++v) {
           const double log_variance =
