@@ -82,7 +82,7 @@ inline void tanh_in_place(double* values, Index size) {
     Vec<double> e = Vec<double>{} + 1;
     SBAY_UNROLL
     for (int term = 12; term > 0; --term) e = 1 + e * (r * (1.0 / term));
-    e *= __builtin_bit_cast(Vec<double>, __builtin_bit_cast(Vec<std::uint64_t>, rounded) << 52);
+    e *= __builtin_bit_cast(Vec<double>, __builtin_bit_cast(Vec<std::uint64_t>, rounded) << 52U);
     store(values + i, (e - 1) / (e + 1));
   }
 }

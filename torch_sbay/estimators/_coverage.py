@@ -26,13 +26,12 @@ class Coverage:
             points = np.unique(np.concatenate([points for points, _ in seen]))
             longest = int(max(size for _, size in seen))
             return cls(points, np.ones(len(points), bool), min(len(points), 2 * longest))
-        parts = [
-            (np.fmin.reduce(values), np.fmax.reduce(values), np.isfinite(values).sum(0))
-            for values, _ in curve.chunks()
-        ]
-        lows, highs, counts = (np.array(part) for part in zip(*parts, strict=True))
-        count = counts.sum(0)
-        differs = (np.fmax.reduce(highs) > np.fmin.reduce(lows)) | (count == 1)
+        low = high = np.full(len(curve.grid), np.nan)
+        count = np.zeros(len(curve.grid), int)
+        for values, _ in curve.chunks():
+            low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
+            count += np.isfinite(values).sum(0)
+        differs = (high > low) | (count == 1)
         points, where = np.unique(curve.grid[count > 0], return_inverse=True)
         return cls(points, np.bincount(where, differs[count > 0]) > 0, len(points))
 
