@@ -204,14 +204,16 @@ def step() -> dict[str, float]:
     return {}
 
 
-def fits() -> dict[str, float]:
+def fits(repeats: int) -> dict[str, float]:
     data = make_simulation(1200, snr=2, random_state=0)
     models = {
         method: SBayRegressor(data.grid, method=method, random_state=0, verbose=False)
         for method in ("map", "posterior")
     }
     seconds = {
-        method: float(np.median([timed(partial(model.fit, data.X, data.y))[0] for _ in range(3)]))
+        method: float(
+            np.median([timed(partial(model.fit, data.X, data.y))[0] for _ in range(repeats)])
+        )
         for method, model in models.items()
     }
     steps = sum(sum(candidate["steps"]) for candidate in models["map"].diagnostics_["candidates"])
@@ -231,8 +233,13 @@ def fits() -> dict[str, float]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (projection, prior, step, fits)}
-    args = arguments(__doc__, parts, threads=2)
+    args = arguments(__doc__, ["projection", "prior", "step", "fits"], threads=2, fits=3)
+    parts = {
+        "projection": projection,
+        "prior": prior,
+        "step": step,
+        "fits": partial(fits, args.fits),
+    }
     header("Work", "Threads", "sbay", "Beside (its time over sbay's)")
     by_threads: list[dict[str, float]] = [{} for _ in range(args.threads)]
     for name in args.only:

@@ -41,7 +41,7 @@ def bspline_project(curves: Tensor, grid: Tensor, knots: Tensor, degree: int) ->
     nodes, weights = (knots.new_tensor(v) for v in np.polynomial.legendre.leggauss(degree // 2 + 2))
     half = edges.diff(dim=1)[..., None] / 2
     at = (edges[:, :-1, None] + half * (nodes + 1)).flatten(1)
-    after = torch.searchsorted(t, at, right=True)
+    after = torch.searchsorted(t.contiguous(), at, right=True)
     left, right = (after - 1).clamp(min=0), after.minimum(count - 1).clamp(min=0)
     t_left, t_right = t.gather(1, left), t.gather(1, right)
     share = torch.where(right > left, (at - t_left) / (t_right - t_left), 0)

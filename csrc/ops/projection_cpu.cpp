@@ -38,13 +38,13 @@ const CpuPlan<T>& cpu_plan(Values grid, Values knots, Index n_basis, Index degre
       },
       [&] {
         check_knot_values(knots.data(), n_basis, degree);
-        check_shared_grid(grid.data(), std::ssize(grid));
         CpuPlan<T> plan{{grid.begin(), grid.end()},
                         {knots.begin(), knots.end()},
                         degree,
                         make_spline_table(knots.data(), n_basis, degree),
                         std::nullopt};
         if (!grid.empty()) {
+          check_shared_grid(grid.data(), std::ssize(grid));
           plan.shared.emplace(Splines{plan.table.data(), n_basis, degree}, grid.data(),
                               std::ssize(grid));
         }

@@ -136,6 +136,11 @@ def test_first_and_second_derivatives(device, kind):
     assert torch.autograd.gradgradcheck(function, values, check_fwd_over_rev=True)
 
 
+def test_an_empty_batch_is_the_first_to_meet_its_knots():
+    empty = torch.ones(0, 5)
+    assert ops.bspline_project(empty, empty, torch.tensor([0, 0.123, 7]), 0).shape == (0, 2)
+
+
 def test_a_grid_edited_in_place_gets_new_weights(device):
     curves, grid = problem("shared", device=device)
     knots = clamped_knots(7, 3).to(device)

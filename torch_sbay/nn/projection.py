@@ -13,8 +13,10 @@ from ._module import KeepsPrecision
 
 def as_grid(grid: Any) -> Tensor:
     """A checked float64 copy of one grid."""
+    if isinstance(grid, Tensor):
+        grid = grid.detach().cpu().double().numpy()
     try:
-        values = np.array(grid.detach().cpu().double() if isinstance(grid, Tensor) else grid, float)
+        values = np.array(grid, float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"grid cannot be read as numbers ({error}). Pass numbers.") from None
     if values.ndim != 1 or len(values) < 2:
