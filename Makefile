@@ -73,8 +73,8 @@ format: $(VENV)/ready-to-test
 	ruff check --fix .
 	clang-format -i $(CPP)
 
-bench: build
-	pip install -q lassonet scikit-fda
+bench: build $(VENV)/ready-to-test
+	pip install -q lassonet
 	python benchmarks/speed.py
 	python benchmarks/scaling.py
 	python benchmarks/peers.py $(WITH_DATA)
