@@ -1,5 +1,6 @@
 """Test error, region F1 and time, beside the peers that install from PyPI. --data adds real sets."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -159,6 +160,7 @@ def main() -> None:
             error = rmse(y[test], np.ravel(predict(X[test])) * scale + mean)
             f1 = "" if found is None or regions is None else f" / {region_f1(regions, found):.2f}"
             cells.append(f"{error:.3f}{f1} ({seconds:.1f})")
+            print(f"{name}, {peer}: {cells[-1]}", file=sys.stderr)  # a row can take minutes
             results.setdefault(name, {})[peer] = seconds, error
         row(name, *cells)
     for name, found in results.items():

@@ -99,8 +99,6 @@ def draw_response(
     n = len(u)
     if kind == "binary":
         return SBayClassifier, {}, rng.random(n) < expit(3 * u)
-    if kind == "binary, sharper":
-        return SBayClassifier, {}, rng.random(n) < expit(8 * u)
     if kind == "three classes":
         return (
             SBayClassifier,
@@ -129,7 +127,7 @@ def likelihoods(replicates: int) -> None:
         "Active covariate's PIP (lowest)",
     )
     for number, kind in enumerate(
-        ["binary", "three classes", "Poisson", "Student-t", "two targets", "Cox", "binary, sharper"]
+        ["binary", "three classes", "Poisson", "Student-t", "two targets", "Cox"]
     ):
         found = []
         for seed in range(number * replicates, (number + 1) * replicates):

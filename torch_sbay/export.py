@@ -26,7 +26,8 @@ class _DenseProjection(Constants):
         columns = torch.arange(size)
         units = ((columns == rows[:, None]).double() for rows in columns.split(256))
         matrix = torch.cat([project(unit) for unit in units])
-        super().__init__(grid=project.unit_grid, matrix=matrix, columns=columns)
+        arrays = {"grid": project.unit_grid, "matrix": matrix, "columns": columns}
+        super().__init__(**{name: tensor.numpy() for name, tensor in arrays.items()})
         self.size = size
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
