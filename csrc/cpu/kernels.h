@@ -46,6 +46,10 @@ struct TypedKernels {
 };
 
 // One layer of a ReLU network. Rows are `stride` floats long, and their padding stays zero.
+//
+// Note [The output unit]
+// Padded to whole vectors, the one output would cost up to a quarter of a 64-unit layer. So above
+// a hidden layer it has stride 1: its parameters are one padded vector, and share one decay.
 struct DenseLayer {
   Index inputs, outputs, stride;
   float* weight;    // [inputs + 1, stride]; the last row is the bias

@@ -49,10 +49,21 @@ inline float* packing(const DenseNetwork& network, const DenseLayer& layer, Inde
   return layer.inputs >= 128 && layer.outputs >= 128 && batch >= 64 ? network.packed : nullptr;
 }
 
+// See Note [The output unit].
+inline void forward_unit(const DenseLayer& unit, const DenseLayer& below, Index batch) {
+  for (Index r = 0; r < batch; ++r) {
+    const float* x = below.output + r * below.stride;
+    Floats sum = {};
+    for (Index c = 0; c < unit.inputs; c += kFloats) sum += load(x + c) * load(unit.weight + c);
+    unit.output[r] = sum_lanes<float>(sum) + unit.weight[unit.inputs];
+  }
+}
+
 inline void forward(const DenseNetwork& network, const float* x, Index x_stride, Index batch) {
   for (Index l = 0; l < network.depth; ++l) {
     const DenseLayer& layer = network.layers[l];
     const Index stride = layer.stride;
+    if (stride == 1) return forward_unit(layer, network.layers[l - 1], batch);
     const float* bias = layer.weight + layer.inputs * stride;
     float* output = layer.output;
     const float floor = l + 1 < network.depth ? 0 : -__builtin_inff();
@@ -64,6 +75,51 @@ inline void forward(const DenseNetwork& network, const float* x, Index x_stride,
              });
     x = output;
     x_stride = stride;
+  }
+}
+
+// SGD with momentum, on a layer's parameters from `at` on.
+struct Descent {
+  float *weight, *velocity;
+  float rate, momentum;
+
+  SBAY_INLINE void operator()(Index at, Floats gradient, float decay) const {
+    const Floats w = load(weight + at);
+    const Floats v = momentum * load(velocity + at) + (gradient + decay * w);
+    store(velocity + at, v);
+    store(weight + at, w - rate * v);
+  }
+};
+
+// The sum of the vectors that start each row.
+SBAY_INLINE inline Floats sum_rows(const float* matrix, Index rows, Index stride) {
+  Floats sums[4] = {};  // one chain of additions would wait on itself
+  for (; rows >= 4; rows -= 4) {
+    SBAY_UNROLL
+    for (Floats& sum : sums) {
+      sum += load(matrix);
+      matrix += stride;
+    }
+  }
+  for (; rows > 0; --rows, matrix += stride) sums[0] += load(matrix);
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+// Both propagate and update, in one pass. See Note [The output unit].
+inline void backward_unit(const DenseLayer& unit, const DenseLayer& below, Index batch,
+                          const Descent descend) {
+  float bias_gradient = 0;
+  for (Index r = 0; r < batch; ++r) bias_gradient += unit.error[r];
+  for (Index c = 0; c <= unit.inputs; c += kFloats) {
+    const Floats w = load(unit.weight + c);
+    Floats gradient = {};
+    for (Index r = 0; r < batch && c < unit.inputs; ++r) {
+      const Floats x = load(below.output + r * below.stride + c);
+      gradient += unit.error[r] * x;
+      store(below.error + r * below.stride + c, x > 0 ? unit.error[r] * w : 0);
+    }
+    if (unit.inputs < c + kFloats) gradient[unit.inputs - c] = bias_gradient;
+    descend(c, gradient, unit.decay[0]);
   }
 }
 
@@ -83,18 +139,9 @@ inline void propagate(const DenseNetwork& network, const DenseLayer& layer, cons
 }
 
 inline void update(const DenseNetwork& network, const DenseLayer& layer, const float* x,
-                   Index x_stride, Index batch, float rate, float momentum) {
+                   Index x_stride, Index batch, const Descent descend) {
   const Index stride = layer.stride;
-  float* weight = layer.weight;
-  float* velocity = layer.velocity;
   const float* decay = layer.decay;
-  const auto step = [=](Index r, Index c, Floats gradient) SBAY_INLINE {
-    const Index at = r * stride + c;
-    const Floats w = load(weight + at);
-    const Floats v = momentum * load(velocity + at) + (gradient + decay[r] * w);
-    store(velocity + at, v);
-    store(weight + at, w - rate * v);
-  };
   Product<float> gradient{
       x, 1, x_stride, layer.error, stride, batch, packing(network, layer, batch)};
   if (gradient.packed != nullptr) {
@@ -103,21 +150,31 @@ inline void update(const DenseNetwork& network, const DenseLayer& layer, const f
     gradient.a_step = 1;
     transpose(x, batch, layer.inputs, x_stride, network.scratch, gradient.a_row);
   }
-  multiply(gradient, 0, layer.inputs, 0, layer.outputs, step);
-  // The bias is a weight on an input that is always one.
-  const float one = 1;
-  multiply(Product<float>{&one, 0, 0, layer.error, stride, batch}, layer.inputs, layer.inputs + 1,
-           0, layer.outputs, step);
+  multiply(gradient, 0, layer.inputs, 0, layer.outputs,
+           [=](Index r, Index c, Floats sum)
+               SBAY_INLINE { descend(r * stride + c, sum, decay[r]); });
+  for (Index c = 0; c < layer.outputs; c += kFloats) {
+    descend(layer.inputs * stride + c, sum_rows(layer.error + c, batch, stride),
+            decay[layer.inputs]);
+  }
 }
 
 inline void backward(const DenseNetwork& network, const float* x, Index x_stride, Index batch,
                      float rate, float momentum) {
+  const auto descent = [&](const DenseLayer& layer) {
+    return Descent{layer.weight, layer.velocity, rate, momentum};
+  };
   for (Index l = network.depth - 1; l > 0; --l) {
+    const DenseLayer& layer = network.layers[l];
     const DenseLayer& below = network.layers[l - 1];
-    propagate(network, network.layers[l], below, batch);
-    update(network, network.layers[l], below.output, below.stride, batch, rate, momentum);
+    if (layer.stride == 1) {
+      backward_unit(layer, below, batch, descent(layer));
+    } else {
+      propagate(network, layer, below, batch);
+      update(network, layer, below.output, below.stride, batch, descent(layer));
+    }
   }
-  update(network, network.layers[0], x, x_stride, batch, rate, momentum);
+  update(network, network.layers[0], x, x_stride, batch, descent(network.layers[0]));
 }
 
 }  // namespace

@@ -46,9 +46,16 @@ SBAY_INLINE inline void store(T* to, Vec<T> value) {
 
 template <class T>
 SBAY_INLINE inline T sum_lanes(Vec<T> value) {
-  T sum = 0;
-  for (Index lane = 0; lane < kLanes<T>; ++lane) sum += value[lane];
-  return sum;
+  // Adding 16-byte parts first takes far fewer steps than adding lane by lane.
+  using Part [[gnu::vector_size(16)]] = T;
+  Part parts[kVectorBytes / 16];
+  __builtin_memcpy(parts, &value, kVectorBytes);
+  for (int i = 1; i < kVectorBytes / 16; ++i) parts[0] += parts[i];
+  if constexpr (sizeof(T) == sizeof(float)) {
+    return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
+  } else {
+    return parts[0][0] + parts[0][1];
+  }
 }
 
 // C[r, c] = sum over k < depth of a[r * a_row + k * a_step] * b[k * b_step + c].
@@ -61,9 +68,9 @@ struct Product {
   T* packed = nullptr;  // if given, each panel of b is first copied here, row after row
 };
 
+// p.b already points at `column`.
 template <int kRows, int kVectors, class T, class Finish>
-void tile(const Product<T>& p, Index row, Index column,
-          const Finish finish) {  // p.b is at `column`
+void tile(const Product<T>& p, Index row, Index column, const Finish finish) {
   Vec<T> sums[kRows][kVectors] = {};
   const T* a = p.a + row * p.a_row;
   const T* b = p.b;
@@ -101,6 +108,7 @@ void panel(Product<T> p, Index row, Index row_end, Index column, const Finish& f
     tile<kTileRows, kVectors>(p, row, column, finish);
   }
   for (; row + 4 <= row_end; row += 4) tile<4, kVectors>(p, row, column, finish);
+  for (; row + 2 <= row_end; row += 2) tile<2, kVectors>(p, row, column, finish);
   for (; row < row_end; ++row) tile<1, kVectors>(p, row, column, finish);
 }
 

@@ -35,7 +35,9 @@ class Trainer {
     Index widest = cpu::padded<float>(batch_ + 1);
     Index scratch = 0;
     for (const LinearLayer<float>& source : layers) {
-      const Index stride = row_stride(source.outputs);
+      // See Note [The output unit].
+      const bool is_unit = &source == &layers.back() && layers.size() > 1;
+      const Index stride = is_unit ? 1 : row_stride(source.outputs);
       const Index rows = source.inputs + 1;
       layers_.push_back({source.inputs, source.outputs, stride, allocate(rows * stride),
                          allocate(rows * stride), allocate(rows), allocate(batch_ * stride),
@@ -87,7 +89,7 @@ class Trainer {
   }
 
  private:
-  float* allocate(Index size) { return buffers_.emplace_back(size).data(); }
+  float* allocate(Index size) { return buffers_.emplace_back(cpu::padded<float>(size)).data(); }
 
   template <class Visit>
   void for_each_parameter(const std::vector<LinearLayer<float>>& layers, Visit visit) {
