@@ -98,23 +98,21 @@ inline std::vector<BandEntry> band_entries(const Splines& splines, const double*
 }
 
 // A banded matrix, cut into blocks of `width` outputs. Block b reads the inputs from first[b] on,
-// `group` at a step. Its steps are offset[b] .. offset[b + 1], each with weights [width, group].
-template <class T, class Allocator = std::allocator<T>>
-struct Band {
-  Index n_inputs, n_outputs, group;
+// `group` at a step. Its steps are offset[b] .. offset[b + 1].
+struct BandLayout {
+  bool adjoint;  // the adjoint band takes features back to points
+  Index n_inputs, n_outputs, width, group;
   std::vector<Index> first, offset;
-  std::vector<T, Allocator> weights;
 
-  // The adjoint band takes features back to points.
-  Band(const std::vector<BandEntry>& entries, Index n_points, Index n_basis, bool adjoint,
-       Index width = 1, Index group = 1)
-      : n_inputs(adjoint ? n_basis : n_points),
+  BandLayout(const std::vector<BandEntry>& entries, Index n_points, Index n_basis, bool adjoint,
+             Index width = 1, Index group = 1)
+      : adjoint(adjoint),
+        n_inputs(adjoint ? n_basis : n_points),
         n_outputs(adjoint ? n_points : n_basis),
+        width(width),
         group(group),
         first(ceil_div(n_outputs, width), n_inputs),
         offset(first.size() + 1, 0) {
-    const auto input = [&](const BandEntry& e) { return adjoint ? e.spline : e.point; };
-    const auto output = [&](const BandEntry& e) { return adjoint ? e.point : e.spline; };
     std::vector<Index> end(first.size(), 0);
     for (const BandEntry& e : entries) {
       const Index b = output(e) / width;
@@ -126,7 +124,20 @@ struct Band {
       first[b] = lesser(first[b], n_inputs - steps * group);
       offset[b + 1] = offset[b] + steps;
     }
-    weights.resize(offset.back() * width * group);
+  }
+
+  Index input(const BandEntry& e) const { return adjoint ? e.spline : e.point; }
+  Index output(const BandEntry& e) const { return adjoint ? e.point : e.spline; }
+  // False if whole groups would reach outside the row.
+  bool fits() const { return std::ranges::min(first) >= 0; }
+};
+
+template <class T, class Allocator = std::allocator<T>>
+struct Band : BandLayout {
+  std::vector<T, Allocator> weights;  // [steps, width, group]
+
+  Band(const std::vector<BandEntry>& entries, const BandLayout& layout)
+      : BandLayout(layout), weights(offset.back() * width * group) {
     for (const BandEntry& e : entries) {
       const Index b = output(e) / width;
       const Index place = input(e) - first[b];
@@ -134,9 +145,6 @@ struct Band {
           static_cast<T>(e.weight);
     }
   }
-
-  // False if whole groups would reach outside the row.
-  bool fits() const { return std::ranges::min(first) >= 0; }
 };
 
 }  // namespace sbay

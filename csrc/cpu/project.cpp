@@ -64,14 +64,14 @@ template <class T>
 AlignedBand<T> best_band(const std::vector<BandEntry>& entries, Index n_points, Index n_basis,
                          bool adjoint) {
   constexpr Index kStepsPerBlock = 3;  // what a block's sums and stores cost
-  const auto cost = [](const AlignedBand<T>& band) {
+  const auto cost = [](const BandLayout& band) {
     return band.offset.back() + kStepsPerBlock * std::ssize(band.first);
   };
   const Index lanes = kernels().of<T>().lanes;
-  AlignedBand<T> plain(entries, n_points, n_basis, adjoint, lanes);
-  AlignedBand<T> grouped(entries, n_points, n_basis, adjoint, lanes / kInputGroup<T>,
-                         kInputGroup<T>);
-  return grouped.fits() && cost(grouped) < cost(plain) ? std::move(grouped) : std::move(plain);
+  const BandLayout plain(entries, n_points, n_basis, adjoint, lanes);
+  const BandLayout grouped(entries, n_points, n_basis, adjoint, lanes / kInputGroup<T>,
+                           kInputGroup<T>);
+  return {entries, grouped.fits() && cost(grouped) < cost(plain) ? grouped : plain};
 }
 
 template <class T>

@@ -70,12 +70,13 @@ CudaPlan<T> make_cuda_plan(const Projection& call, const Tensor& shared_grid) {
     check_shared_grid(grid.const_data_ptr<double>(), call.n_points);
     const std::vector<BandEntry> entries = band_entries(
         {table.data(), call.n_basis, call.degree}, grid.const_data_ptr<double>(), call.n_points);
-    const auto to_device = [&](const Band<T>& band) {
+    const auto to_device = [&](bool adjoint) {
+      const Band<T> band(entries, {entries, call.n_points, call.n_basis, adjoint});
       return DeviceBand{upload(band.first, device), upload(band.offset, device),
                         upload(band.weights, device)};
     };
-    plan.forward = to_device(Band<T>(entries, call.n_points, call.n_basis, false));
-    plan.backward = to_device(Band<T>(entries, call.n_points, call.n_basis, true));
+    plan.forward = to_device(false);
+    plan.backward = to_device(true);
   }
   return plan;
 }
@@ -96,7 +97,8 @@ void launch_projection(const Projection& call) {
     tensor.record_stream(stream);
     return tensor.const_data_ptr<Value>();
   };
-  const T* curves = call.curves.const_data_ptr<T>();
+  const Tensor dense_curves = dense(call.curves, call.out.scalar_type());
+  const T* curves = dense_curves.const_data_ptr<T>();
   const T* features = call.adjoint() ? call.features.const_data_ptr<T>() : nullptr;
   T* out = call.out.mutable_data_ptr<T>();
   if (!call.own_grids()) {

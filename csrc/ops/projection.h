@@ -8,7 +8,7 @@
 
 namespace sbay::ops {
 
-// A checked call. The data are contiguous and in the working type; grid and knots are as given.
+// A checked call. features and out are contiguous and in the working type; the rest are as given.
 struct Projection {
   Tensor curves;
   Tensor features;  // the input of the adjoint; undefined for the projection
@@ -79,7 +79,7 @@ inline Tensor run_projection(ProjectionBackend backend, const Tensor& features,
   const Tensor out =
       at::empty_symint(adjoint ? curves.sym_sizes() : shape, curves.options().dtype(type));
   if (backend != nullptr) {
-    backend({dense(curves, type), adjoint ? dense(features, type) : Tensor(), grid, knots, degree,
+    backend({curves, adjoint ? dense(features, type) : Tensor(), grid, knots, degree,
              curves.numel() / curves.size(-1), curves.size(-1), shape.back().expect_int(), out});
   }
   return as_type(out, input.scalar_type());

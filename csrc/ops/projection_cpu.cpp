@@ -6,6 +6,7 @@
 #include <span>
 
 #include "cpu/project.h"
+#include "ops/cpu_memory.h"
 #include "ops/projection.h"
 #include "ops/recent.h"
 
@@ -62,13 +63,9 @@ void project_rows(const Projection& call) {
       cpu_plan<T>(Values(grid, call.own_grids() ? 0 : n_points),
                   Values(knots.const_data_ptr<double>(), knots.numel()), call.n_basis, call.degree);
   const Splines splines{plan.table.data(), call.n_basis, call.degree};
-  const T* all_curves = call.curves.const_data_ptr<T>();
   const T* all_features = call.adjoint() ? call.features.const_data_ptr<T>() : nullptr;
   T* all_out = call.out.mutable_data_ptr<T>();
-  const Index points_per_task = call.own_grids() ? 2048 : 65536;
-  at::parallel_for(0, call.rows, ceil_div(points_per_task, n_points), [&](Index begin, Index end) {
-    const Index rows = end - begin;
-    const T* curves = all_curves + begin * n_points;
+  const auto project = [&](Index begin, Index rows, const T* curves) {
     const T* features = call.adjoint() ? all_features + begin * call.n_basis : nullptr;
     T* out = all_out + begin * (call.adjoint() ? n_points : call.n_basis);
     if (plan.shared) {
@@ -83,7 +80,12 @@ void project_rows(const Projection& call) {
     }
     call.adjoint() ? cpu::adjoint_own_grids(splines, features, curves, grids, rows, n_points, out)
                    : cpu::project_own_grids(splines, curves, grids, rows, n_points, out);
-  });
+  };
+  prefer_huge_pages(call.out);
+  const DenseRows<T> curves(call.curves);
+  const Index points_per_task = call.own_grids() ? 2048 : 65536;
+  at::parallel_for(0, call.rows, ceil_div(points_per_task, n_points),
+                   [&](Index begin, Index end) { curves.read(begin, end, project); });
 }
 
 }  // namespace

@@ -73,7 +73,8 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
     shared.project(curves.data(), kRows, expected_features.data());
     shared.adjoint(upstream.data(), curves.data(), kRows, expected_gradient.data());
     for (const bool adjoint : {false, true}) {
-      const Band<T> band(band_entries(splines, grid.data(), kPoints), kPoints, kBasis, adjoint);
+      const std::vector<BandEntry> entries = band_entries(splines, grid.data(), kPoints);
+      const Band<T> band(entries, {entries, kPoints, kBasis, adjoint});
       launch(kBlocks, threads, [&] {
         band_kernel(band.first.data(), band.offset.data(), band.weights.data(),
                     (adjoint ? upstream : curves).data(), kRows, band.n_inputs, band.n_outputs,

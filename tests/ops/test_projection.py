@@ -160,3 +160,24 @@ def test_threads_do_not_change_a_bit(kind):
         torch.set_num_threads(threads)
         results.append(ops.bspline_project(*arguments))
     assert torch.equal(results[0], results[1])
+
+
+@pytest.mark.parametrize("kind", ["gaps", "own"])
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_a_long_input_converted_in_chunks_equals_its_dense_copy(kind, dtype):
+    curves, grid = problem(kind, 1001, 300)
+    knots, upstream = clamped_knots(30, 4), torch.randn(1001, 30).to(dtype)
+    strided = curves.to(dtype).T.contiguous().T.requires_grad_()
+    dense = strided.detach().float().contiguous().requires_grad_()
+    before = torch.get_num_threads()
+    torch.set_num_threads(3)
+    found = ops.bspline_project(strided, grid, knots, 4)
+    found.backward(upstream)
+    with torch.inference_mode():
+        unrecorded = ops.bspline_project(strided.clone(), grid, knots, 4)
+    torch.set_num_threads(before)
+    expected = ops.bspline_project(dense, grid, knots, 4)
+    expected.backward(upstream.float())
+    assert torch.equal(found, expected.to(dtype))
+    assert torch.equal(unrecorded, found)
+    assert torch.equal(strided.grad, dense.grad.to(dtype))

@@ -1,0 +1,60 @@
+// Keeps large CPU calls from paying for fresh memory, which costs more than their arithmetic.
+#pragma once
+
+#include <cstdint>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#include "ops/common.h"
+
+namespace sbay::ops {
+
+// For a new tensor: its first write then faults once for 2 MiB, not for 4 KiB. NumPy does the same.
+inline void prefer_huge_pages([[maybe_unused]] const Tensor& fresh) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t kHugePage = 2UL << 20U;
+  if (fresh.nbytes() < 2 * kHugePage) return;
+  char* data = static_cast<char*>(fresh.mutable_data_ptr());
+  const std::size_t skip = -reinterpret_cast<std::uintptr_t>(data) % kHugePage;
+  // Only advice, so a refusal does no harm.
+  madvise(data + skip, (fresh.nbytes() - skip) / kHugePage * kHugePage, MADV_HUGEPAGE);
+#endif
+}
+
+// The rows of a tensor [..., width] as contiguous T. Other types and strides are converted a few
+// rows at a time, which stay in the cache.
+template <class T>
+class DenseRows {
+ public:
+  explicit DenseRows(const Tensor& tensor)
+      : width_(tensor.size(-1)),
+        ready_(tensor.scalar_type() == kType && tensor.is_contiguous()),
+        source_(ready_ ? tensor : tensor.reshape({-1, width_})) {}
+
+  // Calls visit(first row, count, values) until the rows begin .. end are covered.
+  template <class Visit>
+  void read(Index begin, Index end, Visit visit) const {
+    if (ready_) return visit(begin, end - begin, source_.const_data_ptr<T>() + begin * width_);
+    const at::AutoDispatchBelowADInplaceOrView guard;  // a worker thread lacks its caller's
+    const Index step = kRowMultiple * ceil_div(kChunkValues, kRowMultiple * width_);
+    const Tensor buffer =
+        at::empty({lesser(step, end - begin), width_}, source_.options().dtype(kType));
+    for (; begin < end; begin += step) {
+      const Index count = lesser(step, end - begin);
+      buffer.narrow(0, 0, count).copy_(source_.narrow(0, begin, count));
+      visit(begin, count, buffer.const_data_ptr<T>());
+    }
+  }
+
+ private:
+  static constexpr at::ScalarType kType = c10::CppTypeToScalarType<T>::value;
+  static constexpr Index kChunkValues = 32768;
+  static constexpr Index kRowMultiple = 16;  // a cache line of a column-major input
+  Index width_;
+  bool ready_;
+  Tensor source_;
+};
+
+}  // namespace sbay::ops
