@@ -67,6 +67,7 @@ setup(
         "matplotlib>=3.9",
         "joblib>=1.5",
         "openpyxl>=3.1",
+        "threadpoolctl>=3.1",
         "tqdm>=4.60",
     ],
 )

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 import torch
 from helpers import QUICK, QUICK_MAP, regression
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from torch_sbay import SBayRegressor
+from torch_sbay.estimators._tasks import Runner
 
 X, Y = regression()
 
@@ -23,6 +25,18 @@ def test_only_the_seed_changes_the_result(parameters):
         results.append(np.r_[fit.predict(X), fit.pip_])
     np.testing.assert_array_equal(results[0], results[1])
     assert not np.array_equal(results[0], results[2])
+
+
+def test_blas_gets_its_threads_back_when_the_last_of_two_fits_ends():
+    def threads():
+        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        first = Runner(1, False, 0).__enter__()
+        with Runner(1, False, 0):
+            first.__exit__()
+            assert threads() == {1}
+        assert threads() == {2}
 
 
 @pytest.mark.parametrize("verbose", [True, False, None])

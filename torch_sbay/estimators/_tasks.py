@@ -9,6 +9,8 @@ import numpy as np
 import torch
 from tqdm.auto import tqdm
 
+from ._blas import serial_blas
+
 Result = TypeVar("Result")
 # A task takes a one-element tensor, which turns non-zero when it should give up.
 Task = Callable[[torch.Tensor], Result]
@@ -41,24 +43,27 @@ class Runner:
         self._bar = tqdm(total=0, desc="Fitting", unit="run", leave=False, disable=disable)
 
     def __enter__(self) -> Self:
+        serial_blas.acquire()
         return self
 
     def __exit__(self, *error: Any) -> None:
         self._stop[0] = 1
         self._pool.shutdown(wait=False, cancel_futures=True)
         self._bar.close()
+        serial_blas.release()
 
     def seed(self) -> int:
         return int(self._seeds.integers(2**62))
 
     def run(self, tasks: Sequence[Task[Result]]) -> list[Result]:
+        """Starts from the end, where callers put the long tasks, so that the cores finish together."""
         self._bar.total += len(tasks)
         self._bar.refresh()
         results = []
-        for result in self._start(tasks):
+        for result in self._start(tasks[::-1]):
             results.append(result)
             self._bar.update()
-        return results
+        return results[::-1]
 
     def _start(self, tasks: Sequence[Task[Result]]) -> Iterator[Result]:
         if self._remote:
