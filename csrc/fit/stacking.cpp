@@ -10,6 +10,7 @@ Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs) {
     return likelihood.losses(f);
   };
   for (Index m = 0; m < models; ++m) result.losses.row(m) = losses(outputs[m]);
+  if (models == 1) return result;
   const auto mixture = [&](const Vector& weights) {
     Matrix f = weights[0] * outputs[0];
     for (Index m = 1; m < models; ++m) f += weights[m] * outputs[m];

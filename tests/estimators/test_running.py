@@ -3,6 +3,7 @@
 import os
 import signal
 import threading
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from helpers import QUICK, QUICK_MAP, regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from torch_sbay import SBayRegressor
-from torch_sbay.estimators._tasks import Runner
+from torch_sbay.estimators._serial import serial_libraries
 
 X, Y = regression()
 
@@ -27,16 +28,18 @@ def test_only_the_seed_changes_the_result(parameters):
     assert not np.array_equal(results[0], results[2])
 
 
-def test_blas_gets_its_threads_back_when_the_last_of_two_fits_ends():
-    def threads():
+def test_the_libraries_get_their_threads_back_after_overlapping_fits():
+    def counts():
         return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
 
-    with threadpool_limits(2, "blas"):
-        first = Runner(1, False, 0).__enter__()
-        with Runner(1, False, 0):
-            first.__exit__()
-            assert threads() == {1}
-        assert threads() == {2}
+    second = ExitStack()
+    torch.get_num_threads()  # its first use resets the count
+    with threadpool_limits(2):
+        with serial_libraries():
+            assert (counts(), torch.get_num_threads()) == ({1}, 1)
+            second.enter_context(serial_libraries())
+        second.close()
+        assert (counts(), torch.get_num_threads()) == ({2}, 2)
 
 
 @pytest.mark.parametrize("verbose", [True, False, None])

@@ -22,6 +22,7 @@ from ._problem import Effect, Problem, Solution
 from ._regions import Region
 from ._response import Response, read_groups, read_weights
 from ._schema import Schema
+from ._serial import serial_libraries
 from ._summary import Summary, summarize
 from ._tasks import Runner
 
@@ -141,7 +142,7 @@ class SBayEstimator(BaseEstimator):
         problem = Problem(
             schema, inputs, coverages, response, weights / weights[used].mean(), groups, folds
         )
-        with Runner(self.n_jobs, self.verbose, self._seed()) as runner:
+        with Runner(self.n_jobs, self.verbose, self._seed()) as runner, serial_libraries():
             fitted = Fitted.of(method, problem, self._solve(problem, settings, runner), threshold)
         fitted.extras = extras
         self._finish(fitted, problem)

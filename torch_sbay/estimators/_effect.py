@@ -13,9 +13,9 @@ _MAX_DRAWS = 500
 _LINK_POINTS = 101
 
 
-def summarize_effect(chains: list[Chain], x: Array, fitted: Array) -> Effect:
+def summarize_effect(chains: list[Chain], x: Array, trend: Array) -> Effect:
     """A link absorbs the index's scale and sign, so a nonlinear index is set to variance 1, and to
-    rise with the prediction ``fitted``."""
+    rise with the prediction, whose covariance with the features is along ``trend``."""
     draws = np.concatenate([chain.weights for chain in chains])
     draws = draws[:: -(-len(draws) // _MAX_DRAWS)]
     linear = chains[0].sparse.structure.hidden == 0
@@ -27,7 +27,7 @@ def summarize_effect(chains: list[Chain], x: Array, fitted: Array) -> Effect:
     if not linear:
         draws = draws / deviations(draws)[:, None]
         anchor = draws[np.abs(draws @ covariance @ draws.T).sum(1).argmax()]
-        anchor = anchor * (-1 if (x @ anchor) @ (fitted - fitted.mean()) < 0 else 1)
+        anchor = anchor * (-1 if anchor @ trend < 0 else 1)
         draws *= np.where(draws @ covariance @ anchor < 0, -1, 1)[:, None]
     mean = draws.mean(0)
     low, high = np.quantile(x @ mean, [0.002, 0.998])

@@ -145,6 +145,7 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
     supports = np.concatenate([chain.supports for chain in chains])
     total = sum(share for share, _, _ in chosen)
     single = lead.structure.indices == 1 and problem.response.n_outputs == 1
+    trend = (held_out[:, 0] - held_out[:, 0].mean()) @ search.x[search.held_out_rows]
     return Solution(
         search.design,
         ensemble.after(search.denoiser),
@@ -152,7 +153,7 @@ def fit_posterior(problem: Problem, settings: PosteriorSettings, runner: Runner)
         supports,
         search.held_out_rows,
         held_out,
-        summarize_effect(chains, search.x, ensemble(search.x)[:, 0]) if single else None,
+        summarize_effect(chains, search.x, trend) if single else None,
         {
             "structure": str(lead),
             "n_indices": lead.structure.indices,

@@ -9,8 +9,6 @@ import numpy as np
 import torch
 from tqdm.auto import tqdm
 
-from ._blas import serial_blas
-
 Result = TypeVar("Result")
 # A task takes a one-element tensor, which turns non-zero when it should give up.
 Task = Callable[[torch.Tensor], Result]
@@ -43,14 +41,12 @@ class Runner:
         self._bar = tqdm(total=0, desc="Fitting", unit="run", leave=False, disable=disable)
 
     def __enter__(self) -> Self:
-        serial_blas.acquire()
         return self
 
     def __exit__(self, *error: Any) -> None:
         self._stop[0] = 1
         self._pool.shutdown(wait=False, cancel_futures=True)
         self._bar.close()
-        serial_blas.release()
 
     def seed(self) -> int:
         return int(self._seeds.integers(2**62))
