@@ -76,6 +76,7 @@ format: $(VENV)/ready-to-test
 bench: build $(VENV)/ready-to-test
 	pip install -q lassonet
 	python benchmarks/speed.py
+	python benchmarks/instruction_sets.py
 	python benchmarks/scaling.py
 	python benchmarks/peers.py $(WITH_DATA)
 

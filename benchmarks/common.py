@@ -5,6 +5,7 @@ import platform
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +30,8 @@ REAL_TASKS = [
     ("household_power", "next_day_kwh", None),
     ("medfly", "eggs_remaining", None),
 ]
+# Where the paper expects each of these tasks' signal.
+PAPER_REGIONS = {("tecator", "water"): [(965, 985)], ("ludb_beats", "qrs_ms"): [(-60, 60)]}
 
 
 class Table(NamedTuple):
@@ -109,21 +112,36 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def race(
-    runners: Mapping[str, Callable[[], Any]], repeats: int = 9, least: float = 0.03
-) -> dict[str, float]:
-    """Median seconds for one call of each. They take turns, so that drift hits all alike."""
+    runners: Mapping[str, Callable[[], Any]],
+    repeats: int = 9,
+    least: float = 0.03,
+    threads: Sequence[int] = (1,),
+) -> dict[int, dict[str, float]]:
+    """Median seconds for one call of each, by threads. All take turns, so drift hits them alike."""
+    before = torch.get_num_threads()
+    times: dict[tuple[int, str], list[float]] = {pair: [] for pair in product(threads, runners)}
     calls = {}
-    for name, run in runners.items():
-        run()
-        calls[name] = max(1, int(least / timed(run)[0]))
-    times: dict[str, list[float]] = {name: [] for name in runners}
-    for _ in range(repeats):
-        for name, run in runners.items():
-            start = time.perf_counter()
-            for _ in range(calls[name]):
-                run()
-            times[name].append((time.perf_counter() - start) / calls[name])
-    return {name: float(np.median(values)) for name, values in times.items()}
+    for count, name in times:
+        torch.set_num_threads(count)
+        calls[count, name] = 1
+        if least > 0:
+            runners[name]()  # the first call may compile, or build weights
+            calls[count, name] += int(least / timed(runners[name])[0])
+    for _, (count, name) in product(range(repeats), times):
+        torch.set_num_threads(count)
+        run, start = runners[name], time.perf_counter()
+        for _ in range(calls[count, name]):
+            run()
+        times[count, name].append((time.perf_counter() - start) / calls[count, name])
+    torch.set_num_threads(before)
+    return {
+        count: {name: float(np.median(times[count, name])) for name in runners} for count in threads
+    }
+
+
+def duration(seconds: float) -> str:
+    unit, name = (1, "s") if seconds >= 1 else (1e-3, "ms") if seconds >= 1e-3 else (1e-6, "µs")
+    return f"{float(f'{seconds / unit:.3g}'):g} {name}"
 
 
 def calibration_error(probabilities: Sequence[np.ndarray], truths: Sequence[np.ndarray]) -> float:

@@ -1,15 +1,25 @@
 """Test error, region F1 and time, beside the peers that install from PyPI. --data adds real sets."""
 
-import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import scenarios
 import torch
-from common import arguments, header, read_table, rmse, row, target, timed
+from common import (
+    PAPER_REGIONS,
+    REAL_TASKS,
+    arguments,
+    header,
+    read_table,
+    rmse,
+    row,
+    target,
+    timed,
+)
 from lassonet import LassoNetRegressorCV
 from skfda import FDataGrid
 from skfda.ml.regression import LinearRegression
@@ -67,10 +77,10 @@ def functional_linear(grid: Array, X: Array, y: Array) -> Fit:
             BSplineBasis((0, 1), size)
         )
 
-    def score(size: int) -> float:
+    def quality(size: int) -> float:
         return cross_val_score(LinearRegression(), expand(X, size), y, cv=3).mean()
 
-    size = max((size for size in (6, 12, 20, 30) if size < len(grid)), key=score)
+    size = max((size for size in (6, 12, 20, 30) if size < len(grid)), key=quality)
     fit = LinearRegression().fit(expand(X, size), y)
     return lambda new: fit.predict(expand(new, size)), None
 
@@ -81,12 +91,12 @@ def spline_features(grid: Array, X: Array) -> tuple[nn.BSplineProjection, Callab
     return project, lambda new: scaler.transform(project(torch.tensor(new)).numpy())
 
 
-def lassonet(grid: Array, X: Array, y: Array) -> Fit:
-    """Its cross-validated path, with a step of 1.2 in place of 1.02, which makes it far quicker."""
+def lassonet(grid: Array, X: Array, y: Array, step: int) -> Fit:
+    """Its cross-validated path, on which the penalty grows by ``step`` percent at a time."""
     project, features = spline_features(grid, X)
-    fit = LassoNetRegressorCV(path_multiplier=1.2, random_state=0, torch_seed=0, verbose=0).fit(
-        features(X), y
-    )
+    fit = LassoNetRegressorCV(
+        path_multiplier=1 + step / 100, random_state=0, torch_seed=0, verbose=0
+    ).fit(features(X), y)
     return lambda new: fit.predict(features(new)), project.regions(
         fit.best_selected_.double()
     ).tolist()
@@ -111,63 +121,84 @@ def plain_network(grid: Array, X: Array, y: Array) -> Fit:
     return lambda new: fit.predict(features(new)), None
 
 
-PEERS = {
-    "sbay": sbay,
-    "PLS": pls,
-    "Interval PLS": interval_pls,
-    "scikit-fda": functional_linear,
-    "LassoNet": lassonet,
-    "Extra trees": extra_trees,
-    "FNN": plain_network,
-}
+class Task(NamedTuple):
+    grid: Array
+    X: Array
+    y: Array
+    test: Array
+    regions: Any
+
+
+class Score(NamedTuple):
+    seconds: float
+    error: float
+    f1: float | None
+
+    def __str__(self) -> str:
+        f1 = "" if self.f1 is None else f" / {self.f1:.2f}"
+        return f"{self.error:.{3 if self.error < 100 else 0}f}{f1} ({self.seconds:.1f})"
+
+
+def score(method: Callable[..., Fit], task: Task) -> Score:
+    grid, X, y, test, regions = task
+    mean, scale = y[~test].mean(), y[~test].std()
+    seconds, (predict, found) = timed(partial(method, grid, X[~test], (y[~test] - mean) / scale))
+    error = rmse(y[test], np.ravel(predict(X[test])) * scale + mean)
+    return Score(
+        seconds, error, None if found is None or not regions else region_f1(regions, found)
+    )
+
+
+def load_tasks(folder: Path | None) -> dict[str, Task]:
+    data = load_tecator()
+    tasks = {"tecator water": Task(data.grid, data.X, data.y, data.split == "test", data.regions)}
+    for name in ("simple, 3", "medium, 3", "complex, 3"):
+        data = scenarios.LOW_SNR[name](random_state=0)
+        test = np.arange(len(data.y)) >= scenarios.N_TRAIN
+        tasks[name] = Task(data.grid, data.X, data.y, test, data.regions)
+    for name, column, _ in REAL_TASKS if folder else []:
+        table = read_table(folder, name, column)
+        X, y = table.curves.to_numpy(float), table.others[column].to_numpy(float)
+        task = Task(table.grid, X, y, table.test, PAPER_REGIONS.get((name, column)))
+        tasks.setdefault(f"{name} {column}", task)
+    return tasks
+
+
+def race_lassonet(tasks: dict[str, Task], method: Callable[..., Fit], most_threads: int) -> None:
+    """LassoNet takes minutes, so it runs once, between runs of the default fit."""
+    header("RMSE / F1 (seconds)", "Threads", "sbay", "LassoNet", "Its time over sbay's")
+    ratios = []
+    for name in ("tecator water", "simple, 3"):
+        for threads in range(1, most_threads + 1):
+            torch.set_num_threads(threads)
+            *ours, theirs = (score(m, tasks[name]) for m in (sbay, sbay, method))
+            median = sorted([*ours, score(sbay, tasks[name])])[1]
+            ratios.append(np.divide(theirs[:2], median[:2]))
+            row(name, threads, median, theirs, f"{ratios[-1][0]:.0f}")
+    least_time, least_error = np.min(ratios, 0)
+    target("LassoNet's time over ours", least_time, low=10)
+    target("LassoNet's error over ours", least_error, low=1)
 
 
 def main() -> None:
-    args = arguments(__doc__)
-    data = load_tecator()
-    tasks = {"Tecator water": (data.grid, data.X, data.y, data.split == "test", data.regions)}
-    for name in ("simple, 3", "complex, 3"):
-        data = scenarios.LOW_SNR[name](random_state=0)
-        tasks[name] = (
-            data.grid,
-            data.X,
-            data.y,
-            np.arange(len(data.y)) >= scenarios.N_TRAIN,
-            data.regions,
-        )
-    for name, column, regions in (
-        [("diesel", "bp50", None), ("ludb_beats", "qrs_ms", [(-60, 60)])] if args.data else []
-    ):
-        table = read_table(args.data, name, column)
-        tasks[f"{name} {column}"] = (
-            table.grid,
-            table.curves.to_numpy(float),
-            table.others[column].to_numpy(float),
-            table.test,
-            regions,
-        )
-    header("RMSE / F1 (seconds)", *PEERS)
-    results: dict[str, dict[str, tuple[float, float]]] = {}
-    for name, (grid, X, y, test, regions) in tasks.items():
-        mean, scale, cells = y[~test].mean(), y[~test].std(), []
-        # LassoNet takes minutes, so it runs only where the speed target names it.
-        for peer, method in PEERS.items():
-            if peer == "LassoNet" and name not in ("Tecator water", "simple, 3"):
-                cells.append("not run")
-                continue
-            standardised = (y[~test] - mean) / scale
-            seconds, (predict, found) = timed(partial(method, grid, X[~test], standardised))
-            error = rmse(y[test], np.ravel(predict(X[test])) * scale + mean)
-            f1 = "" if found is None or regions is None else f" / {region_f1(regions, found):.2f}"
-            cells.append(f"{error:.3f}{f1} ({seconds:.1f})")
-            print(f"{name}, {peer}: {cells[-1]}", file=sys.stderr)  # a row can take minutes
-            results.setdefault(name, {})[peer] = seconds, error
-        row(name, *cells)
-    for name, found in results.items():
-        if "LassoNet" in found:
-            time_ratio, error_ratio = np.divide(found["LassoNet"], found["sbay"])
-            target(f"{name}: LassoNet's time over ours", time_ratio, low=10)
-            target(f"{name}: LassoNet's error over ours", error_ratio, low=1)
+    # LassoNet's own step is 2, which takes many times as long.
+    args = arguments(__doc__, ["accuracy", "lassonet"], step=20, threads=2)
+    tasks = load_tasks(args.data)
+    peers = {
+        "sbay": sbay,
+        "PLS": pls,
+        "Interval PLS": interval_pls,
+        "scikit-fda": functional_linear,
+        "LassoNet": partial(lassonet, step=args.step),
+        "Extra trees": extra_trees,
+        "FNN": plain_network,
+    }
+    if "accuracy" in args.only:
+        header("RMSE / F1 (seconds)", *peers)
+        for name, task in tasks.items():
+            row(name, *(score(method, task) for method in peers.values()))
+    if "lassonet" in args.only:
+        race_lassonet(tasks, peers["LassoNet"], args.threads)
 
 
 if __name__ == "__main__":

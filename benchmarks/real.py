@@ -1,13 +1,21 @@
 """The default fit on the nine real regression tasks, beside PLS. Needs --data."""
 
 import numpy as np
-from common import REAL_TASKS, arguments, header, read_table, rmse, row, target, timed
+from common import (
+    PAPER_REGIONS,
+    REAL_TASKS,
+    arguments,
+    header,
+    read_table,
+    rmse,
+    row,
+    target,
+    timed,
+)
 
 from torch_sbay import SBayRegressor
 from torch_sbay._baseline import PLSBaseline
 from torch_sbay.metrics import region_f1
-
-SILVER_REGIONS = {"water": [(965, 985)], "qrs_ms": [(-60, 60)]}
 
 
 def main() -> None:
@@ -31,12 +39,12 @@ def main() -> None:
                     np.mean((low <= y[test]) & (y[test] <= high)),
                     seconds,
                     rmse(y[test][unseen], predicted[unseen]),
-                    region_f1(SILVER_REGIONS.get(column, []), fit.regions_),
+                    region_f1(PAPER_REGIONS.get((name, column), []), fit.regions_),
                 )
             )
         errors[column], coverage, seconds, clean, f1 = np.mean(runs, 0)
         ratios.append(errors[column] / rmse(y[test], pls))
-        notes = [f"region F1 {f1:.2f}"] if column in SILVER_REGIONS else []
+        notes = [f"region F1 {f1:.2f}"] if (name, column) in PAPER_REGIONS else []
         if name == "tecator":
             notes.append(
                 f"without the {(~unseen).sum()} leaked rows {clean:.3f} (PLS {rmse(y[test][unseen], pls[unseen]):.3f})"

@@ -117,7 +117,8 @@ def _workbook(path: Path, sheet: str | None, notes: list[str]) -> list[list[str]
             names = [str(name) for name in book.sheet_names]
             wanted = names if sheet is None else [name for name in names if name == sheet]
             tables = {
-                name: book.parse(name, header=None, dtype=str, na_filter=False) for name in wanted
+                name: pd.read_excel(book, name, header=None, dtype=str, na_filter=False)
+                for name in wanted
             }
     except Exception as error:  # openpyxl raises all kinds for a damaged file
         raise ValueError(
