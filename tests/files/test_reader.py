@@ -87,6 +87,10 @@ def test_a_sorted_target_in_the_first_column_is_not_a_grid(write):
     assert table.y.tolist() == [1, 2, 3]
 
 
+def test_unnamed_row_numbers_beside_the_curve_are_not_a_lost_point(write):
+    assert read_curves(write("y,,1,2,3\n1,0,5,6,4\n2,1,7,8,1\n"), "y").X.shape == (2, 3)
+
+
 def test_named_curves_and_a_descending_grid(write):
     table = read_curves(write("y,4000,3000,2000,v1:-2,v1:0,v1:2\n1,1,2,3,4,5,6\n"))
     assert {name: grid.tolist() for name, grid in table.grids.items()} == {
@@ -132,6 +136,11 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(write, content, mess
         ("0.3,0.1,0.9,0.2\n0.5,0.4,0.1,0.7\n", "not a grid"),
         (bytes(range(256)), "not a text file|decoded"),
         (CLEAN.encode() + b"\xe9,1,1,1,1,1\n", "Set encoding"),
+        (CLEAN.replace("café", "проба").encode("cp1251"), "Set encoding"),
+        (CLEAN.replace("café", "大豆").encode("gbk"), "Set encoding"),
+        (CLEAN.replace("850,", ","), "line 1 has the header '' beside '852.5'"),
+        (CLEAN.replace("857.5", "#REF!"), "header '#REF!' beside '855'"),
+        (CLEAN.replace("852.5", "ca. 852.5"), "header 'ca. 852.5' beside '850'"),
         (b"PK\x03\x04junk", "xlsx"),
     ],
 )

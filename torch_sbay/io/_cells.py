@@ -47,8 +47,12 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         try:
             text = raw.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            # Some valid UTF-8 means a damaged or East Asian file, which the fallback would garble.
-            if encoding is not None or not raw.decode("utf-8", "ignore").isascii():
+            # Some valid UTF-8 means a damaged file, and a whole word outside ASCII another script.
+            # The fallback would garble both.
+            foreign = (
+                re.search(rb"[\x80-\xff]{4}", raw) or not raw.decode("utf-8", "ignore").isascii()
+            )
+            if encoding is not None or foreign:
                 raise
             text = raw.decode("cp1252")
             notes.append("not UTF-8, so read as Windows-1252; set encoding if names look wrong")

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._headers import find_curves
+from .._headers import find_curves, parse_header
 from ._cells import Cells
-from ._numbers import is_missing, to_numbers
+from ._numbers import MISSING, is_missing, to_numbers
 
 _AXIS_NAME = re.compile(
     r"wave|lambda|shift|freq|time|energy|m/z|ppm|\bnm\b|cm-1|cm\^-1|\bhz\b|\bms\b|^[tx]$|^grid",
     re.IGNORECASE,
 )
 _SUMMARY_NAME = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
+_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _MAX_TITLE_ROWS = 200
 _LEAST_POINTS = 3
 
@@ -75,6 +76,24 @@ def _check_lengths(cells: Cells, first: int, header: int | None) -> None:
             f"line {cells.lines[first + odd[0]]} has {lengths[odd[0]]} cells, but the table has "
             f"{needed}. Correct or delete that line, or set sep (--sep)."
         )
+
+
+def _check_no_point_is_lost(table: Layout, line: int) -> None:
+    """A point with a spoiled header would otherwise pass for a column to ignore."""
+    in_curves = {column for points in table.curves.values() for column in points}
+    for column, header in enumerate(table.headers):
+        sides = [c in in_curves for c in (column - 1, column + 1)]
+        values = table.numbers[:, column]
+        # Whole numbers under no header are more likely a row count.
+        if column in in_curves or not any(sides) or not (values[np.isfinite(values)] % 1).any():
+            continue
+        blank = header.lower() in [*MISSING, "inf", "infinity"] or _CELL_ERROR.fullmatch(header)
+        if (blank and column > 0) or (all(sides) and parse_header(header)):
+            neighbour = table.headers[column - 1 if sides[0] else column + 1]
+            raise ValueError(
+                f"line {line} has the header {header!r} beside {neighbour!r}, over a column of "
+                "numbers. Write its position as its neighbours do, or give it a name."
+            )
 
 
 def _is_transposed(
@@ -168,4 +187,6 @@ def find_layout(cells: Cells, decimal: str, layout: str | None) -> Layout:
         last -= 1
         cells.notes.append(f"line {cells.lines[last]} sums up the others; left it out")
     places = [f"line {line}" for line in cells.lines[first:last]]
-    return Layout(headers, cells.text[first:last], numbers[first:last], places, curves)
+    table = Layout(headers, cells.text[first:last], numbers[first:last], places, curves)
+    _check_no_point_is_lost(table, cells.lines[top])
+    return table
