@@ -10,6 +10,7 @@ from ._arrays import Array, as_array, as_numbers, check_finite
 from ._modules import Output
 
 MAX_OUTPUTS = 100
+CLASS_LIKELIHOODS = ("bernoulli", "categorical")
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Response:
 
     @property
     def is_classes(self) -> bool:
-        return self.likelihood in ("bernoulli", "categorical")
+        return self.likelihood in CLASS_LIKELIHOODS
 
     @property
     def n_outputs(self) -> int:

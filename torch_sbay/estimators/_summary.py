@@ -10,6 +10,7 @@ from ._arrays import Array
 from ._concordance import concordance
 from ._fitted import Fitted
 from ._regions import Selection
+from ._response import CLASS_LIKELIHOODS
 
 
 class Summary(str):
@@ -32,7 +33,7 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 def describe_error(likelihood: str, observed: Array, predicted: Array) -> str:
     if likelihood == "cox":
         return f"concordance {concordance(observed[:, 0], observed[:, 1], predicted):.3f}"
-    if likelihood in ("bernoulli", "categorical"):
+    if likelihood in CLASS_LIKELIHOODS:
         right = predicted[np.arange(len(observed)), observed].clip(min=1e-15)
         return f"accuracy {np.mean(predicted.argmax(1) == observed):.3f}, log loss {-np.log(right).mean():.3f}"
     errors = np.atleast_1d(np.mean((observed - predicted) ** 2, axis=0))

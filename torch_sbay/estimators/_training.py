@@ -14,6 +14,7 @@ from ..nn import SpikeSlabLinear
 from ..nn.network import relu_head
 
 Prior = tuple[float, float, float]  # inclusion, spike_var, slab_var
+_DIVERGED_LOSS = 1e12  # kDivergedLoss in csrc/fit/sgd.cpp
 
 
 class Schedule(NamedTuple):
@@ -87,7 +88,7 @@ def train_layers(
             continue
         with torch.no_grad():  # the only wait for the device
             error = float((model(x_val)[:, 0] - y_val).square().mean())
-            if not error < 1e12:
+            if not error < _DIVERGED_LOSS:
                 return best, step, True
             if error < best:
                 best, best_step = error, step
