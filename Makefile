@@ -8,7 +8,7 @@ CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_C
 CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
 WITH_DATA := $(if $(DATA),--data $(DATA))
 
-.PHONY: demo build test test-cuda test-sanitize test-install lint format bench bench-accuracy clean
+.PHONY: demo build environments test test-cuda test-sanitize test-install lint format bench bench-accuracy clean
 
 demo: build
 	$(VENV)/bin/python -m torch_sbay demo
@@ -24,6 +24,13 @@ $(VENV)/ready-to-test: requirements-test.txt $(VENV)/ready
 	$(VENV)/bin/pip install -q -r requirements-test.txt
 	touch $@
 
+$(CUDA_VENV)/ready:
+	$(PYTHON) -m venv $(CUDA_VENV)
+	$(CUDA_VENV)/bin/pip install -q --no-compile torch==2.14.1 pytest hypothesis
+	touch $@
+
+environments: $(VENV)/ready-to-test $(CUDA_VENV)/ready
+
 build: $(VENV)/ready
 	$(CONFIGURE) -B build/dev
 	cmake --build build/dev --target sbay
@@ -37,9 +44,8 @@ test: $(VENV)/ready-to-test
 	OMP_NUM_THREADS=1 python $(PYTEST) -n 2 --dist loadgroup
 
 # Installs from an sdist, as a user would, and tests from outside the checkout.
-test-cuda: $(VENV)/ready-to-test
-	$(PYTHON) -m venv $(CUDA_VENV)
-	$(CUDA_VENV)/bin/pip install -q torch==2.14.1 pytest hypothesis
+test-cuda: $(VENV)/ready-to-test $(CUDA_VENV)/ready
+	$(CUDA_VENV)/bin/pip uninstall -q -y torch_sbay
 	rm -rf build/sdist && python -m build --sdist --outdir build/sdist . > /dev/null
 	SBAY_CUDA=ON SBAY_FORBID_SPILLS=ON $(CUDA_VENV)/bin/pip install -q --no-cache-dir build/sdist/*.tar.gz
 	cd build && $(CUDA_VENV)/bin/sbay --version | grep "with CUDA kernels"

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from common import (
     target,
     timed,
 )
+from joblib import Parallel, delayed, parallel_config
 from lassonet import LassoNetRegressorCV
 from skfda import FDataGrid
 from skfda.ml.regression import LinearRegression
@@ -91,19 +93,17 @@ def spline_features(grid: Array, X: Array) -> tuple[nn.BSplineProjection, Callab
     return project, lambda new: scaler.transform(project(torch.tensor(new)).numpy())
 
 
-def lassonet(grid: Array, X: Array, y: Array, step: int) -> Fit:
-    """Its cross-validated path, on which the penalty grows by ``step`` percent at a time."""
+def lassonet(grid: Array, X: Array, y: Array) -> Fit:
+    """Its cross-validated path, with its own defaults."""
     project, features = spline_features(grid, X)
-    fit = LassoNetRegressorCV(
-        path_multiplier=1 + step / 100, random_state=0, torch_seed=0, verbose=0
-    ).fit(features(X), y)
+    fit = LassoNetRegressorCV(random_state=0, torch_seed=0, verbose=0).fit(features(X), y)
     return lambda new: fit.predict(features(new)), project.regions(
         fit.best_selected_.double()
     ).tolist()
 
 
 def extra_trees(grid: Array, X: Array, y: Array) -> Fit:
-    return ExtraTreesRegressor(n_jobs=-1, random_state=0).fit(X, y).predict, None
+    return ExtraTreesRegressor(random_state=0).fit(X, y).predict, None
 
 
 def plain_network(grid: Array, X: Array, y: Array) -> Fit:
@@ -119,6 +119,17 @@ def plain_network(grid: Array, X: Array, y: Array) -> Fit:
     )
     fit = model.fit(features(X), y)
     return lambda new: fit.predict(features(new)), None
+
+
+PEERS = {
+    "sbay": sbay,
+    "PLS": pls,
+    "Interval PLS": interval_pls,
+    "scikit-fda": functional_linear,
+    "LassoNet": lassonet,
+    "Extra trees": extra_trees,
+    "FNN": plain_network,
+}
 
 
 class Task(NamedTuple):
@@ -164,41 +175,40 @@ def load_tasks(folder: Path | None) -> dict[str, Task]:
     return tasks
 
 
-def race_lassonet(tasks: dict[str, Task], method: Callable[..., Fit], most_threads: int) -> None:
-    """LassoNet takes minutes, so it runs once, between runs of the default fit."""
+def score_all(task: Task) -> list[Score]:
+    warnings.filterwarnings("ignore")
+    return [score(method, task) for method in PEERS.values()]
+
+
+def compare(tasks: dict[str, Task]) -> None:
+    """LassoNet takes minutes for each task, so two tasks run at a time, on one thread each."""
+    header("RMSE / F1 (seconds)", *PEERS)
+    with parallel_config("loky", inner_max_num_threads=1):
+        rows = Parallel(2, return_as="generator")(map(delayed(score_all), tasks.values()))
+        for name, scores in zip(tasks, rows, strict=True):
+            row(name, *scores)
+
+
+def race_lassonet(tasks: dict[str, Task]) -> None:
+    """It runs once, between runs of the default fit."""
     header("RMSE / F1 (seconds)", "Threads", "sbay", "LassoNet", "Its time over sbay's")
     ratios = []
-    for name in ("tecator water", "simple, 3"):
-        for threads in range(1, most_threads + 1):
-            torch.set_num_threads(threads)
-            *ours, theirs = (score(m, tasks[name]) for m in (sbay, sbay, method))
-            median = sorted([*ours, score(sbay, tasks[name])])[1]
-            ratios.append(np.divide(theirs[:2], median[:2]))
-            row(name, threads, median, theirs, f"{ratios[-1][0]:.0f}")
+    for name, threads in product(["tecator water", "simple, 3"], [1, 2]):
+        torch.set_num_threads(threads)
+        *ours, theirs = (score(method, tasks[name]) for method in (sbay, sbay, lassonet))
+        median = sorted([*ours, score(sbay, tasks[name])])[1]
+        ratios.append(np.divide(theirs[:2], median[:2]))
+        row(name, threads, median, theirs, f"{ratios[-1][0]:.0f}")
     least_time, least_error = np.min(ratios, 0)
     target("LassoNet's time over ours", least_time, low=10)
     target("LassoNet's error over ours", least_error, low=1)
 
 
 def main() -> None:
-    # LassoNet's own step is 2, which takes many times as long.
-    args = arguments(__doc__, ["accuracy", "lassonet"], step=20, threads=2)
-    tasks = load_tasks(args.data)
-    peers = {
-        "sbay": sbay,
-        "PLS": pls,
-        "Interval PLS": interval_pls,
-        "scikit-fda": functional_linear,
-        "LassoNet": partial(lassonet, step=args.step),
-        "Extra trees": extra_trees,
-        "FNN": plain_network,
-    }
-    if "accuracy" in args.only:
-        header("RMSE / F1 (seconds)", *peers)
-        for name, task in tasks.items():
-            row(name, *(score(method, task) for method in peers.values()))
-    if "lassonet" in args.only:
-        race_lassonet(tasks, peers["LassoNet"], args.threads)
+    parts = {"accuracy": compare, "lassonet": race_lassonet}
+    args = arguments(__doc__, parts)
+    for name in args.only:
+        parts[name](load_tasks(args.data))
 
 
 if __name__ == "__main__":
