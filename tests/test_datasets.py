@@ -1,15 +1,11 @@
-import os
-from pathlib import Path
+import hashlib
 
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import ROOT
 from scipy import stats
 
 from torch_sbay import datasets, metrics
 
-COPY = Path(os.environ.get("SBAY_DATA", ROOT.parent / "shared" / "data"), "tecator.csv")
 LINKS = {
     "linear": lambda u: u,
     "logistic": lambda u: 1 / (1 + np.exp(u)),
@@ -60,16 +56,21 @@ def test_tecator_has_its_published_shape():
     assert (data.split == "test").sum() == 43
 
 
-@pytest.mark.skipif(
-    not COPY.exists(), reason="needs a copy of tecator.csv in the folder $SBAY_DATA"
+def digest(values):
+    """Of every value, in order, to five decimals."""
+    return hashlib.sha256(np.rint(values * 1e5).astype("<i8").tobytes()).hexdigest()[:16]
+
+
+# The digests are of a second copy of the data, from the R packages caret and fda.usc.
+@pytest.mark.parametrize(
+    ("target", "expected"),
+    [("water", "38534397eac33352"), ("fat", "ee8273e566af8772"), ("protein", "ae5a1c105ac4214d")],
 )
-@pytest.mark.parametrize("target", ["water", "fat", "protein"])
-def test_tecator_matches_an_independent_copy(target):
-    data, table = datasets.load_tecator(target), pd.read_csv(COPY)
-    np.testing.assert_allclose(data.X, table.iloc[:, 4:], atol=1e-5)
-    np.testing.assert_allclose(data.y, table[target], atol=1e-5)
-    np.testing.assert_allclose(data.grid, table.columns[4:].astype(float), atol=0.01)
-    assert data.split.tolist() == table["split"].tolist()
+def test_tecator_matches_an_independent_copy(target, expected):
+    data = datasets.load_tecator(target)
+    assert (digest(data.X), digest(data.y)) == ("931e603fafeea3d9", expected)
+    np.testing.assert_allclose(data.grid[[0, 1, -1]], [850, 852.02, 1050], atol=0.01)
+    assert data.split.tolist() == ["train"] * 129 + ["validation"] * 43 + ["test"] * 43
 
 
 @pytest.mark.parametrize(
