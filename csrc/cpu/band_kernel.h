@@ -43,7 +43,7 @@ SBAY_INLINE inline V add_pairs(V a, V b, std::integer_sequence<int, kLane...> /*
 // Multiplies kRows rows, `row_step` apart. Returns a vector with NaN if an output is not finite.
 template <int kRows, int kGroup, class T>
 Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
-  static_assert(kGroup <= 4, "two rounds of pairing at most");
+  constexpr int kFinalSums = kRows / kGroup;    // vectors, once each group is added up
   constexpr Index kWidth = kLanes<T> / kGroup;  // outputs in a block
   const Index in_step = row_step * band.n_inputs;
   const Index n_outputs = band.n_outputs;
@@ -69,16 +69,16 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
         }
       }
     } SBAY_UNROLL
-    for (int round = 1; round <= kGroup / 2; ++round) {
+    for (int pairs = kRows / 2; pairs >= kFinalSums; pairs >>= 1) {
       SBAY_UNROLL
-      for (int r = 0; r < kRows / (2 * round); ++r) {
+      for (int r = 0; r < pairs; ++r) {
         sums[r] =
             add_pairs(sums[2 * r], sums[2 * r + 1], std::make_integer_sequence<int, kLanes<T>>{});
       }
     }
     T results[kRows * kWidth];
     SBAY_UNROLL
-    for (int r = 0; r < kRows / kGroup; ++r) {
+    for (int r = 0; r < kFinalSums; ++r) {
       poison += sums[r] * T{0};
       store(results + r * kLanes<T>, sums[r]);
     }
