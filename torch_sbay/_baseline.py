@@ -5,16 +5,23 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.dummy import DummyRegressor
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GroupKFold, KFold
 
 _MAX_COMPONENTS = 20
 
 
-def _fit(X: Any, Y: Any, components: int) -> PLSRegression:
+def _fit(X: Any, Y: Any, components: int) -> PLSRegression | None:
+    """With as many of these components as X holds. None if X does not vary."""
+    # A component past the rank would be rounding error, blown up. A sketch gives the rank cheaply.
+    sketch = X @ np.random.default_rng(0).normal(size=(X.shape[1], components))
+    rank = np.linalg.matrix_rank(sketch - sketch.mean(0), 1e-13 * np.linalg.norm(sketch))
+    if rank == 0:
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # y may be fitted before the last component
-        return PLSRegression(components, scale=False).fit(X, Y)
+        return PLSRegression(int(rank), scale=False).fit(X, Y)
 
 
 class PLSBaseline:
@@ -31,14 +38,17 @@ class PLSBaseline:
         errors = np.zeros(most)
         for train, test in folds:
             # The components are nested, so one fit gives every smaller model.
-            pls = _fit(X[train], Y[train], most)
-            parts = pls.transform(X[test])[:, :, None] * pls.y_loadings_.T
+            parts = np.zeros((len(test), most, Y.shape[1]))
+            if (pls := _fit(X[train], Y[train], most)) is not None:
+                parts[:, : pls.n_components] = (
+                    pls.transform(X[test])[:, :, None] * pls.y_loadings_.T
+                )
             errors += ((Y[test, None] - Y[train].mean(0) - parts.cumsum(1)) ** 2).sum((0, 2))
         self.n_components_ = int(np.nanargmin(errors)) + 1
         self.error_ = float(np.nanmin(errors) / len(X))  # mean squared, in cross-validation
-        self._pls = _fit(X, Y, self.n_components_)
+        self._pls = _fit(X, Y, self.n_components_) or DummyRegressor().fit(X, Y)
         return self
 
     def predict(self, X: Any) -> Any:
-        prediction = self._pls.predict(self._imputer.transform(X))
+        prediction = self._pls.predict(self._imputer.transform(X)).reshape(len(X), -1)
         return prediction[:, 0] if self._vector else prediction
