@@ -199,7 +199,7 @@ def partial_likelihood() -> None:
 
 
 def main() -> None:
-    args = arguments(__doc__, ["real", "simulated"], replicates=5, seeds=3)
+    args = arguments(__doc__, ["real", "simulated"], replicates=20, seeds=3)
     if "real" in args.only and args.data:
         classes(args.data, args.seeds)
         several_curves(args.data, args.seeds)

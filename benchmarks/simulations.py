@@ -60,7 +60,7 @@ def unrelated(pools: dict[str, np.ndarray], replicates: int) -> None:
 
 def main() -> None:
     parts = ["low-snr", "main", "shapes", "unrelated"]
-    args = arguments(__doc__, parts, replicates=20, few=3)
+    args = arguments(__doc__, parts, replicates=20, few=5)
     groups = {}
     if "low-snr" in args.only:
         groups["low SNR"] = low_snr(args.replicates)
