@@ -69,7 +69,7 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
         }
       }
     } SBAY_UNROLL
-    for (int pairs = kRows / 2; pairs >= kFinalSums; pairs >>= 1) {
+    for (int pairs = kRows / 2; pairs >= kFinalSums; pairs /= 2) {
       SBAY_UNROLL
       for (int r = 0; r < pairs; ++r) {
         sums[r] =
