@@ -30,13 +30,14 @@ class DenseRows {
  public:
   explicit DenseRows(const Tensor& tensor)
       : width_(tensor.size(-1)),
-        ready_(tensor.scalar_type() == kType && tensor.is_contiguous()),
-        source_(ready_ ? tensor : tensor.reshape({-1, width_})) {}
+        source_(is_dense(tensor) ? tensor : tensor.reshape({-1, width_})) {}
 
   // Calls visit(first row, count, values) until the rows begin .. end are covered.
   template <class Visit>
   void read(Index begin, Index end, Visit visit) const {
-    if (ready_) return visit(begin, end - begin, source_.const_data_ptr<T>() + begin * width_);
+    if (is_dense(source_)) {  // also where reshape had to copy
+      return visit(begin, end - begin, source_.const_data_ptr<T>() + begin * width_);
+    }
     const at::AutoDispatchBelowADInplaceOrView guard;  // a worker thread lacks its caller's
     const Index step = kRowMultiple * ceil_div(kChunkValues, kRowMultiple * width_);
     const Tensor buffer =
@@ -49,11 +50,12 @@ class DenseRows {
   }
 
  private:
+  static bool is_dense(const Tensor& t) { return t.scalar_type() == kType && t.is_contiguous(); }
+
   static constexpr at::ScalarType kType = c10::CppTypeToScalarType<T>::value;
   static constexpr Index kChunkValues = 32768;
   static constexpr Index kRowMultiple = 16;  // a cache line of a column-major input
   Index width_;
-  bool ready_;
   Tensor source_;
 };
 
