@@ -87,11 +87,12 @@ def header(*names: str) -> None:
     print("|" + "---|" * len(names))
 
 
+def figure(value: float) -> str:
+    return f"{value:.{3 if abs(value) < 100 else 0}f}"
+
+
 def row(*cells: Any) -> None:
-    texts = [
-        f"{cell:.{3 if abs(cell) < 100 else 0}f}" if isinstance(cell, float) else str(cell)
-        for cell in cells
-    ]
+    texts = [figure(cell) if isinstance(cell, float) else str(cell) for cell in cells]
     print("| " + " | ".join(texts) + " |", flush=True)
 
 

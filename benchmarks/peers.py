@@ -14,6 +14,7 @@ from common import (
     PAPER_REGIONS,
     REAL_TASKS,
     arguments,
+    figure,
     header,
     read_table,
     rmse,
@@ -147,7 +148,7 @@ class Score(NamedTuple):
 
     def __str__(self) -> str:
         f1 = "" if self.f1 is None else f" / {self.f1:.2f}"
-        return f"{self.error:.{3 if self.error < 100 else 0}f}{f1} ({self.seconds:.1f})"
+        return f"{figure(self.error)}{f1} ({self.seconds:.1f})"
 
 
 def score(method: Callable[..., Fit], task: Task) -> Score:
@@ -207,8 +208,9 @@ def race_lassonet(tasks: dict[str, Task]) -> None:
 def main() -> None:
     parts = {"accuracy": compare, "lassonet": race_lassonet}
     args = arguments(__doc__, parts)
+    tasks = load_tasks(args.data)
     for name in args.only:
-        parts[name](load_tasks(args.data))
+        parts[name](tasks)
 
 
 if __name__ == "__main__":

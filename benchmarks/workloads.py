@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
@@ -26,6 +27,7 @@ def _shared_out(work: Callable[[int], object], amount: int) -> None:
     list(_POOL.map(work, [amount // threads] * threads))
 
 
+@cache
 def fma_burst() -> tuple[Callable[[], None], float]:
     """A call that runs at the FMA peak, and its number of operations."""
     with tempfile.TemporaryDirectory() as folder:
