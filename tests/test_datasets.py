@@ -70,6 +70,7 @@ def test_tecator_matches_an_independent_copy(target, expected):
     data = datasets.load_tecator(target)
     assert (digest(data.X), digest(data.y)) == ("931e603fafeea3d9", expected)
     np.testing.assert_allclose(data.grid[[0, 1, -1]], [850, 852.02, 1050], atol=0.01)
+    assert digest(data.grid.round(2)) == "7b212f673f5c48c9"
     assert data.split.tolist() == ["train"] * 129 + ["validation"] * 43 + ["test"] * 43
 
 
