@@ -24,7 +24,7 @@ $(VENV)/ready-to-test: requirements-test.txt $(VENV)/ready
 	$(VENV)/bin/pip install -q -r requirements-test.txt
 	touch $@
 
-$(CUDA_VENV)/ready:
+$(CUDA_VENV)/ready: Makefile
 	$(PYTHON) -m venv $(CUDA_VENV)
 	$(CUDA_VENV)/bin/pip install -q --no-compile torch==2.14.1 pytest hypothesis
 	touch $@
