@@ -4,18 +4,24 @@
 version are never rewritten: later releases must open them as they are.
 """
 
+import io
+import pickle
 import sys
+import zipfile
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pandas as pd
 import torch
 from helpers import QUICK, QUICK_MAP, survival, walks
+from sklearn.pipeline import make_pipeline
 
-from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, export
+from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures, export, load
 from torch_sbay import nn as snn
 
 KINDS = ["posterior", "map", "targets", "counts", "binary", "classes", "cox", "blocks"]
+MODULE_KINDS = ["posterior", "counts", "binary", "classes", "blocks"]  # one for each link
 
 
 def inputs(kind, n=80, seed=0):
@@ -70,9 +76,21 @@ def small_network():
     return snn.SBayFDNN(np.linspace(850, 1050, 12), 6, hidden=(4, 3))
 
 
-if __name__ == "__main__":
-    folder, expected = Path(sys.argv[1]), {}
-    folder.mkdir()
+def pipeline():
+    X, index, _ = inputs("posterior")
+    return make_pipeline(SplineFeatures(n_basis=8), SBayRegressor(**QUICK)).fit(X, index)
+
+
+def drop_debug_members(path):
+    """They hold the absolute paths of the source files."""
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as old, zipfile.ZipFile(path, "w") as new:
+        for member in old.infolist():
+            if not member.filename.endswith(".debug_pkl"):
+                new.writestr(member, old.read(member))
+
+
+def write_files(folder):
+    expected = {}
     for kind in KINDS:
         model = fitted(kind)
         model.save(folder / f"{kind}.sbay")
@@ -80,8 +98,36 @@ if __name__ == "__main__":
     model = fitted("posterior")
     for name, portable in [("plugin", False), ("portable", True)]:
         export.to_torchscript(model, folder / f"{name}.pt", portable=portable)
+        drop_debug_members(folder / f"{name}.pt")
     x = torch.tensor(inputs("posterior", 5, 1)[0])
     network = small_network().standardize(x.float())
     torch.save(network.state_dict(), folder / "network_state.pt")
     torch.save(model.to_module().state_dict(), folder / "module_state.pt")
     np.savez(folder / "expected.npz", network=network(x.float()).detach(), **expected)
+
+
+def write_pickles(folder):
+    """Of the models that `write_files` left there, so that they share its answers."""
+    folder = folder / "pickles"
+    folder.mkdir()
+    for kind in KINDS:
+        model = load(folder.parent / f"{kind}.sbay")
+        (folder / f"{kind}.pkl").write_bytes(pickle.dumps(model))
+        if kind in MODULE_KINDS:
+            torch.save(model.to_module(), folder / f"{kind}_module.pt")
+    model, X = load(folder.parent / "posterior.sbay"), inputs("posterior", 5, 1)[0]
+    torch.save(export.portable_module(model), folder / "portable_module.pt")
+    network = small_network()
+    network.load_state_dict(torch.load(folder.parent / "network_state.pt"))
+    torch.save(network, folder / "network.pt")
+    (folder / "results.pkl").write_bytes(pickle.dumps([model.regions(), model.summary()]))
+    steps = pipeline()
+    joblib.dump(steps, folder / "pipeline.joblib")
+    (folder / "features.pkl").write_bytes(pickle.dumps(steps[0]))
+    np.savez(folder / "expected.npz", pipeline=steps.predict(X), features=steps[0].transform(X))
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir()
+    write_files(Path(sys.argv[1]))
+    write_pickles(Path(sys.argv[1]))

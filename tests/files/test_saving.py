@@ -1,12 +1,14 @@
 import io
 import json
+import pickle
 import zipfile
 
+import joblib
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT
-from models import KINDS, answers, fitted, inputs, small_network
+from helpers import ROOT, python
+from models import KINDS, MODULE_KINDS, answers, fitted, inputs, module_output, small_network
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
@@ -58,6 +60,53 @@ def test_released_torchscript_and_state_dicts_open(folder):
         torch.jit.load(folder / "portable.pt"),
     ):
         assert_allclose(model(x), expected["posterior"][:5], atol=1e-9)
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("kind", KINDS)
+def test_released_pickles_open_whole(tmp_path, folder, kind):
+    model = pickle.loads((folder / "pickles" / f"{kind}.pkl").read_bytes())
+    X, expected = inputs(kind, 5, 1)[0], np.load(folder / "expected.npz")[kind]
+    model.save(tmp_path / "m.sbay")
+    for copy in (model, load(tmp_path / "m.sbay"), pickle.loads(pickle.dumps(model))):
+        assert_allclose(answers(copy, X), expected, atol=1e-9)
+        assert copy.summary() == load(folder / f"{kind}.sbay").summary()
+    if kind in MODULE_KINDS:
+        module = torch.load(folder / "pickles" / f"{kind}_module.pt", weights_only=False)
+        for form in (module, torch.jit.script(module)):
+            assert_allclose(form(model.to_tensor(X)), module_output(model, X), atol=1e-9)
+            assert_array_equal(form.regions, model.to_module().regions)
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_released_pipelines_and_results_open(folder):
+    pickles, X = folder / "pickles", inputs("posterior", 5, 1)[0]
+    expected, model = np.load(pickles / "expected.npz"), load(folder / "posterior.sbay")
+    assert_allclose(joblib.load(pickles / "pipeline.joblib").predict(X), expected["pipeline"])
+    assert_allclose(joblib.load(pickles / "features.pkl").transform(X), expected["features"])
+    regions, summary = joblib.load(pickles / "results.pkl")
+    assert (regions[0].probability, repr(summary)[:3]) == (model.regions()[0].probability, "Fit")
+    portable, network = (
+        torch.load(pickles / name, weights_only=False)
+        for name in ("portable_module.pt", "network.pt")
+    )
+    assert_allclose(portable(torch.tensor(X)), model.predict(X), atol=1e-9)
+    assert_allclose(
+        network(torch.tensor(X).float()).detach(),
+        np.load(folder / "expected.npz")["network"],
+        atol=1e-5,
+    )
+
+
+def test_a_released_pickle_opens_before_any_import():
+    script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[0][0].end)"
+    end = float(python("-c", script, VERSIONS[0] / "pickles" / "results.pkl"))
+    assert end == load(VERSIONS[0] / "posterior.sbay").regions_[0][1]
+
+
+def test_no_fixture_names_a_source_file():
+    for path in (ROOT / "tests" / "fixtures").glob("*/*.pt"):
+        assert not [name for name in zipfile.ZipFile(path).namelist() if "debug_pkl" in name]
 
 
 def rewritten(path, changes):
