@@ -47,13 +47,12 @@ foreach(isa IN LISTS isa_names)
 endforeach()
 
 # Most of the compile time goes into the headers of Eigen and torch, so each is read once.
-file(GLOB fit_sources CONFIGURE_DEPENDS csrc/fit/*.cpp)
+file(GLOB_RECURSE fit_sources CONFIGURE_DEPENDS csrc/fit/*.cpp)
 add_library(sbay_fit STATIC ${fit_sources})
 target_link_libraries(sbay_fit PUBLIC sbay_cpu Eigen3::Eigen)
 target_compile_definitions(sbay_fit PUBLIC EIGEN_DONT_PARALLELIZE)
 
-file(GLOB op_sources CONFIGURE_DEPENDS csrc/ops/*.cpp)
-list(FILTER op_sources EXCLUDE REGEX cuda_backend)
+file(GLOB op_sources CONFIGURE_DEPENDS csrc/ops/*.cpp csrc/ops/cpu/*.cpp csrc/ops/fitting/*.cpp)
 add_library(sbay SHARED ${op_sources})
 target_compile_definitions(sbay PRIVATE SBAY_VERSION="${PROJECT_VERSION}" AT_PER_OPERATOR_HEADERS)
 # at::parallel_for is serial without -fopenmp. Its libgomp.so.1 resolves to the one torch has loaded.

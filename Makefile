@@ -70,6 +70,7 @@ lint: $(VENV)/ready-to-test
 	ruff check .
 	ruff format --check .
 	mypy
+	lint-imports --no-cache
 	clang-format --dry-run --Werror $(CPP)
 	$(CONFIGURE) -B build/lint -DSBAY_TESTS=ON > /dev/null
 	python cmake/tidy.py build/lint

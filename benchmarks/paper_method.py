@@ -10,9 +10,9 @@ from scenarios import mean, replicate
 
 from torch_sbay import SBayRegressor
 from torch_sbay.datasets import load_tecator, make_simulation
-from torch_sbay.estimators._evidence import log_evidence
-from torch_sbay.estimators._map import PRESETS, initial_parameters
-from torch_sbay.estimators._training import Schedule, train_fused
+from torch_sbay.estimators._map.evidence import log_evidence
+from torch_sbay.estimators._map.fit import PRESETS, initial_parameters
+from torch_sbay.estimators._map.training import Schedule, train_fused
 from torch_sbay.nn import BSplineProjection, Standardize
 
 

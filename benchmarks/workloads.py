@@ -14,8 +14,8 @@ from torch import Tensor
 
 from torch_sbay import SBayRegressor, reference
 from torch_sbay.datasets import make_simulation
-from torch_sbay.estimators._map import PRESETS, initial_parameters
-from torch_sbay.estimators._training import Schedule, network_of, train_fused
+from torch_sbay.estimators._map.fit import PRESETS, initial_parameters
+from torch_sbay.estimators._map.training import Schedule, network_of, train_fused
 
 PRIOR = PRESETS["simulation"].prior
 SMALL, LARGE = [60, 64, 64, 64, 1], [200, *[512] * 7, 1]

@@ -44,6 +44,6 @@ add_library(sbay_cuda STATIC csrc/cuda/launch.cu)
 option(SBAY_FORBID_SPILLS "Fail if a kernel spills registers" $ENV{SBAY_FORBID_SPILLS})
 target_compile_options(sbay_cuda PRIVATE -Xptxas=-v,--warn-on-spills
   $<$<BOOL:${SBAY_FORBID_SPILLS}>:-Xptxas=--warning-as-error>)
-target_sources(sbay PRIVATE csrc/ops/cuda_backend.cpp)
+target_sources(sbay PRIVATE csrc/ops/cuda/backend.cpp)
 target_include_directories(sbay SYSTEM PRIVATE ${CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES})
 target_link_libraries(sbay PRIVATE sbay_cuda "${SBAY_TORCH_ROOT}/lib/libc10_cuda.so")

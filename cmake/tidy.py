@@ -56,7 +56,7 @@ def main() -> int:
             include = listing.split('INCLUDES="-I')[1].split('"')[0]
             Path(stubs, "c10/cuda/impl").mkdir(parents=True)
             Path(stubs, "c10/cuda/impl/cuda_cmake_macros.h").touch()
-            jobs[ROOT / "csrc/ops/cuda_backend.cpp"] = [
+            jobs[ROOT / "csrc/ops/cuda/backend.cpp"] = [
                 *jobs[ROOT / "tests/cpp/torch_test.cpp"],
                 "-isystem",
                 include,
@@ -64,7 +64,7 @@ def main() -> int:
                 stubs,
             ]
         else:
-            print("nvcc was not found, so csrc/ops/cuda_backend.cpp is not checked")
+            print("nvcc was not found, so csrc/ops/cuda/backend.cpp is not checked")
         return 0 if all(list(pool.map(tidy, jobs, jobs.values()))) else 1
 
 

@@ -67,7 +67,7 @@ def answers(model, X):
         for name in ("predict_interval", "predict_survival_function")
         if hasattr(model, name)
     ]
-    if model._fitted.solution.effect is not None:
+    if model._fitted.findings.effect is not None:
         parts += [model.link_function(), model.coefficient_function([5, 950, 3950], curve=curve)]
     return np.concatenate([np.ravel(part) for part in parts])
 

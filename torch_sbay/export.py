@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from ._files import StrPath, atomic_path
-from .estimators._modules import Constants
 from .nn import BSplineProjection
+from .nn._module import Constants
 
 __all__ = ["portable_module", "to_onnx", "to_torchscript"]
 
@@ -56,7 +56,8 @@ def portable_module(estimator: Any) -> torch.nn.Module:
                 f"Curve {name!r} was fitted on per-curve grids, which stock operators cannot "
                 "project. Use to_module(), or refit on one grid with NaN for the missing points."
             )
-        curve.project = _DenseProjection(curve.project)
+    for branch in module.branches:
+        branch.projections = torch.nn.ModuleList(map(_DenseProjection, branch.projections))
     return module
 
 

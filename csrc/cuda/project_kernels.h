@@ -32,7 +32,7 @@ struct ObservedRow {
   Index size;              // zero if the row has no point, or its grid is invalid
 };
 
-// Packs the row's observed points: each thread counts a stretch, then writes it after those before.
+// Packs the row's observed points: each thread counts its own, then writes them after those before.
 template <class T>
 __device__ ObservedRow observe(const CurveRows<T>& in, Index row) {
   __shared__ Index counts[kMaxThreads];
@@ -42,9 +42,9 @@ __device__ ObservedRow observe(const CurveRows<T>& in, Index row) {
   const T* curve = in.curves + row * in.n_points;
   const double* grid = in.grid + (in.own_grids ? row * in.n_points : 0);
   const GridOrder order(grid, in.n_points);
-  const Index stretch = ceil_div(in.n_points, blockDim.x);
-  const Index begin = threadIdx.x * stretch;
-  const Index end = lesser(begin + stretch, in.n_points);
+  const Index per_thread = ceil_div(in.n_points, blockDim.x);
+  const Index begin = threadIdx.x * per_thread;
+  const Index end = lesser(begin + per_thread, in.n_points);
   Index count = 0;
   for (Index rank = begin; rank < end; ++rank) count += std::isnan(curve[order[rank]]) ? 0 : 1;
   __syncthreads();  // the previous row is finished with the workspace

@@ -63,7 +63,6 @@ TORCH_LIBRARY_FRAGMENT(sbay, m) {
       "_bspline_project_adjoint(Tensor features, Tensor curves, Tensor grid, Tensor knots, "
       "int degree) -> Tensor",
       {at::Tag::pt2_compliant_tag});
-  register_projection<project_on_cpu>(m, c10::DispatchKey::CPU);
   register_projection<nullptr>(m, c10::DispatchKey::Meta);
   register_kernel<project_autograd>(m, "bspline_project", c10::DispatchKey::Autograd);
   register_kernel<adjoint_autograd>(m, "_bspline_project_adjoint", c10::DispatchKey::Autograd);

@@ -12,19 +12,6 @@ std::tuple<at::Tensor, at::Tensor> pip_to_intervals(const at::Tensor& pip, const
 namespace ops {
 namespace {
 
-void intervals_on_cpu(const IntervalCall& c) {
-  check_knot_values(c.knots, c.n_basis, c.degree);
-  for (Index i = 0; i < c.rows * c.n_basis; ++i) {
-    TORCH_CHECK(c.pip[i] >= 0 && c.pip[i] <= 1, "pip holds ", c.pip[i], " for spline ",
-                i % c.n_basis,
-                ". Pass probabilities from 0 to 1; NaN means that training diverged.");
-  }
-  for (Index row = 0; row < c.rows; ++row) {
-    c.counts[row] = merge_supports(c.pip + row * c.n_basis, c.knots, c.n_basis, c.degree,
-                                   c.threshold, c.intervals + row * 2 * max_intervals(c.n_basis));
-  }
-}
-
 // The intervals are piecewise constant in pip, so they carry no gradient.
 std::tuple<Tensor, Tensor> intervals_autograd(const Tensor& pip, const Tensor& knots, Index degree,
                                               double threshold) {
@@ -38,7 +25,6 @@ TORCH_LIBRARY_FRAGMENT(sbay, m) {
       "pip_to_intervals(Tensor pip, Tensor knots, int degree, float threshold=0.5) -> "
       "(Tensor, Tensor)",
       {at::Tag::pt2_compliant_tag});
-  register_kernel<intervals_with<intervals_on_cpu>>(m, "pip_to_intervals", c10::DispatchKey::CPU);
   register_kernel<intervals_with<nullptr>>(m, "pip_to_intervals", c10::DispatchKey::Meta);
   register_kernel<intervals_autograd>(m, "pip_to_intervals", c10::DispatchKey::Autograd);
 }

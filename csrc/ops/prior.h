@@ -68,8 +68,12 @@ Tensor pip_with(const Tensor& weight, double inclusion, double spike_var, double
                  weight.scalar_type());
 }
 
-void prior_on_cpu(const SpikeSlab& prior, const Tensor& weight, const GroupShape& shape,
-                  const PriorResult& result);
+template <PriorBackend kBackend>
+void register_prior(torch::Library& library, c10::DispatchKey key) {
+  register_kernel<nll_with<kBackend>>(library, "spike_slab_nll", key);
+  register_kernel<nll_grad_with<kBackend>>(library, "spike_slab_nll_grad", key);
+  register_kernel<pip_with<kBackend>>(library, "spike_slab_pip", key);
+}
 
 // [groups] -> a shape that broadcasts against the weight.
 inline Tensor along_groups(const Tensor& per_group, const Tensor& weight) {

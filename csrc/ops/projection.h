@@ -103,6 +103,4 @@ void register_projection(torch::Library& library, c10::DispatchKey key) {
   register_kernel<adjoint_with<kBackend>>(library, "_bspline_project_adjoint", key);
 }
 
-void project_on_cpu(const Projection& call);
-
 }  // namespace sbay::ops

@@ -34,7 +34,6 @@ Tensor nll_autograd(const Tensor& weight, double inclusion, double spike_var, do
 TORCH_LIBRARY_FRAGMENT(sbay, m) {
   m.def("spike_slab_nll(Tensor weight, float inclusion, float spike_var, float slab_var) -> Tensor",
         {at::Tag::pt2_compliant_tag});
-  register_kernel<nll_with<prior_on_cpu>>(m, "spike_slab_nll", c10::DispatchKey::CPU);
   register_kernel<nll_with<nullptr>>(m, "spike_slab_nll", c10::DispatchKey::Meta);
   register_kernel<nll_autograd>(m, "spike_slab_nll", c10::DispatchKey::Autograd);
   register_autocast<spike_slab_nll>(m, "spike_slab_nll");

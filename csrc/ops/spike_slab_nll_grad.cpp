@@ -56,7 +56,6 @@ TORCH_LIBRARY_FRAGMENT(sbay, m) {
       "spike_slab_nll_grad(Tensor weight, float inclusion, float spike_var, float slab_var) -> "
       "(Tensor, Tensor)",
       {at::Tag::pt2_compliant_tag});
-  register_kernel<nll_grad_with<prior_on_cpu>>(m, "spike_slab_nll_grad", c10::DispatchKey::CPU);
   register_kernel<nll_grad_with<nullptr>>(m, "spike_slab_nll_grad", c10::DispatchKey::Meta);
   register_kernel<nll_grad_autograd>(m, "spike_slab_nll_grad", c10::DispatchKey::Autograd);
   register_autocast<spike_slab_nll_grad>(m, "spike_slab_nll_grad");

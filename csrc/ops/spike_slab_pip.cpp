@@ -35,7 +35,6 @@ Tensor pip_autograd(const Tensor& weight, double inclusion, double spike_var, do
 TORCH_LIBRARY_FRAGMENT(sbay, m) {
   m.def("spike_slab_pip(Tensor weight, float inclusion, float spike_var, float slab_var) -> Tensor",
         {at::Tag::pt2_compliant_tag});
-  register_kernel<pip_with<prior_on_cpu>>(m, "spike_slab_pip", c10::DispatchKey::CPU);
   register_kernel<pip_with<nullptr>>(m, "spike_slab_pip", c10::DispatchKey::Meta);
   register_kernel<pip_autograd>(m, "spike_slab_pip", c10::DispatchKey::Autograd);
   register_autocast<spike_slab_pip>(m, "spike_slab_pip");

@@ -1,7 +1,7 @@
 // Each likelihood's quadratic model against finite differences of its own loss.
-#include "fit/likelihood.h"
+#include "fit/posterior/likelihood.h"
 
-#include "fit/stacking.h"
+#include "fit/posterior/stacking.h"
 #include "helpers.h"
 
 namespace sbay::fit {
@@ -42,7 +42,7 @@ TEST(Stacking, RecoversAKnownMixture) {
                                     normal_matrix(500, 1, random)};
   const Matrix y = 0.7 * outputs[0] + 0.3 * outputs[1] + 0.05 * normal_matrix(500, 1, random);
   const Stack result = stack(*make_likelihood("gaussian", y, Vector::Ones(500)), outputs);
-  EXPECT_LT(distance(result.weights, Eigen::Vector3d(0.7, 0.3, 0)), 0.01);
+  EXPECT_LT(distance(result.shares, Eigen::Vector3d(0.7, 0.3, 0)), 0.01);
 }
 
 }  // namespace sbay::fit

@@ -1,5 +1,5 @@
 // The sampler against exact enumeration, on small linear problems.
-#include "fit/sampler.h"
+#include "fit/posterior/sampler.h"
 
 #include <Eigen/Cholesky>
 

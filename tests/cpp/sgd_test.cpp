@@ -1,5 +1,5 @@
 // What the trainer promises besides its arithmetic, which the Python tests check against autograd.
-#include "fit/sgd.h"
+#include "fit/map/sgd.h"
 
 #include <cstdlib>
 #include <limits>

@@ -6,7 +6,7 @@
 #include <ATen/ops/stack.h>
 #include <torch/csrc/autograd/autograd.h>
 
-#include "fit/network.h"
+#include "fit/posterior/network.h"
 #include "helpers.h"
 #include "sbay.h"
 

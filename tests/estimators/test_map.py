@@ -4,7 +4,8 @@ from helpers import QUICK_MAP, regression
 
 from torch_sbay import SBayRegressor
 from torch_sbay.datasets import make_simulation
-from torch_sbay.estimators import _evidence, _map
+from torch_sbay.estimators._map import evidence as _evidence
+from torch_sbay.estimators._map import fit as _map
 from torch_sbay.metrics import region_f1
 
 

@@ -8,9 +8,9 @@ from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 
 from torch_sbay import SBayRegressor
 from torch_sbay.datasets import make_simulation
-from torch_sbay.estimators import _posterior
-from torch_sbay.estimators._chains import Chain
-from torch_sbay.estimators._regions import Selection
+from torch_sbay.estimators._model.regions import Selection
+from torch_sbay.estimators._posterior import fit as _posterior
+from torch_sbay.estimators._posterior.chains import Chain
 from torch_sbay.metrics import region_f1
 
 DATA = make_simulation(3000, link=lambda u: np.tanh(u / 15), random_state=0)
@@ -131,7 +131,7 @@ def test_a_splitter_that_is_not_a_partition():
 
 
 def test_chains_that_disagree_say_what_to_raise():
-    settings = _posterior.PosteriorSettings(None, 3, None, 2, 10)
+    settings = _posterior.Posterior(None, 3, None, 2, 10)
     on, off = (Chain(None, None, np.full((5, 8), value), None) for value in (True, False))
     with pytest.warns(ConvergenceWarning, match=r"Raise n_chains \(now 2\)"):
         _posterior._check_agreement([on, off], settings)

@@ -12,7 +12,7 @@ from helpers import QUICK, QUICK_MAP, regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from torch_sbay import SBayRegressor
-from torch_sbay.estimators._serial import serial_libraries
+from torch_sbay.estimators._fitting.serial import serial_libraries
 
 X, Y = regression()
 

@@ -7,9 +7,9 @@ import torch
 from torch.testing import assert_close
 
 from torch_sbay import reference
-from torch_sbay.estimators._evidence import log_evidence
-from torch_sbay.estimators._map import initial_parameters
-from torch_sbay.estimators._training import Schedule, train_fused, train_layers
+from torch_sbay.estimators._map.evidence import log_evidence
+from torch_sbay.estimators._map.fit import initial_parameters
+from torch_sbay.estimators._map.training import Schedule, train_fused, train_layers
 
 PRIOR = (0.3, 5e-3, 5e-2)
 STOP = torch.zeros(1, dtype=torch.int64)

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
 from torch_sbay import load
-from torch_sbay.estimators import _saving
+from torch_sbay.estimators._model.migrations import VERSION
 
 VERSIONS = sorted((ROOT / "tests" / "fixtures").glob("v*"))
 SAMPLE = VERSIONS[-1] / "posterior.sbay"
@@ -31,7 +31,7 @@ def test_round_trip(tmp_path, kind):
 
 
 def test_the_current_format_has_fixtures():
-    assert f"v{_saving.VERSION}" in [folder.name for folder in VERSIONS]
+    assert f"v{VERSION}" in [folder.name for folder in VERSIONS]
 
 
 @pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..estimators._arrays import Array
+from .._types import Array
 from ..io import CurveTable, read_curves
 
 

@@ -11,9 +11,10 @@ from sklearn.model_selection import GroupShuffleSplit, train_test_split
 from .._baseline import PLSBaseline
 from .._checks import listed
 from .._files import check_destination
+from .._types import Array
 from ..estimators import SBayClassifier, SBayRegressor
-from ..estimators._arrays import Array
-from ..estimators._summary import aligned, describe_error, printable
+from ..estimators._data.likelihoods import Gaussian
+from ..estimators._report.summary import aligned, printable
 from ..io import CurveTable
 from ..io._reader import match_name
 from ..plot import check_picture_path
@@ -127,7 +128,7 @@ def _compare(
     pls = PLSBaseline().fit(joined[train], response, None if groups is None else groups[train])
     predictions = [model.predict(X, grid=table.grids), pls.predict(joined[test])]
     if classes is None:
-        errors = [describe_error("gaussian", y[test], predicted) for predicted in predictions]
+        errors = [Gaussian.describe_error(y[test], predicted) for predicted in predictions]
     else:
         errors = [
             f"accuracy {np.mean(found == y[test]):.3f}"

@@ -38,7 +38,7 @@ def _results(model: Any, X: Any, grid: Any, level: float) -> dict[str, Any]:
 def run(args: argparse.Namespace) -> None:
     model = load(args.model)
     table = read_table(args)
-    schema = model._model().solution.design.schema
+    schema = model._model().schema
     for spec in schema.curves:  # the file may spell a curve's name in another case
         for name in match_name(spec.name, table.curves)[:1]:
             table.curves[spec.name], table.grids[spec.name] = (

@@ -1,7 +1,8 @@
 """What the estimators share: fitting, regions and export."""
 
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, Self
+import numbers
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -11,20 +12,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_integer, listed
 from .._files import StrPath
-from ._arrays import Array, as_numbers
-from ._coverage import Coverage
-from ._effect import coefficient_draws
-from ._fitted import Fitted, FittedModule
-from ._folds import make_folds
-from ._inputs import Inputs, read_inputs
-from ._posterior import MAX_INDICES, PosteriorSettings, fit_posterior
-from ._problem import Effect, Problem, Solution
-from ._regions import Region
-from ._response import Response, read_groups, read_weights
-from ._schema import Schema
-from ._serial import serial_libraries
-from ._summary import Summary, summarize
-from ._tasks import Runner
+from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers, Seed, Target
+from ._data.arrays import as_numbers
+from ._data.coverage import Coverage
+from ._data.inputs import Inputs, read_inputs
+from ._data.schema import Schema
+from ._docs import documented
+from ._fitting.folds import make_folds
+from ._fitting.problem import Method, Problem
+from ._fitting.response import Response, read_groups, read_sample_weight
+from ._fitting.serial import serial_libraries
+from ._fitting.tasks import Runner
+from ._model.archive import write_model
+from ._model.fitted import Fitted
+from ._model.migrations import from_pickled, to_pickled
+from ._model.module import FittedModule
+from ._model.regions import Region
+from ._posterior.fit import MAX_INDICES, Posterior
+from ._report.summary import Summary, summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,30 +46,51 @@ def as_candidates(name: str, value: Any) -> list[Any] | None:
     return candidates
 
 
-def record_columns(estimator: Any, schema: Schema) -> None:
-    estimator.n_features_in_ = schema.n_columns
-    vars(estimator).pop("feature_names_in_", None)
-    if schema.labels is not None:
-        estimator.feature_names_in_ = np.array(schema.labels, object)
+class FittedOnCurves(BaseEstimator):
+    """Keeps its fitted record in ``_record``, and pickles that in the saved format."""
+
+    _record: ClassVar[str]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return {k: to_pickled(v) if k == self._record else v for k, v in state.items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(
+            {k: from_pickled(v) if k == self._record else v for k, v in state.items()}
+        )
+
+    def _record_columns(self, schema: Schema) -> None:
+        self.n_features_in_ = schema.n_columns
+        self.__dict__.pop("feature_names_in_", None)
+        if schema.labels is not None:
+            self.feature_names_in_ = np.array(schema.labels, object)
 
 
-class SBayEstimator(BaseEstimator):
-    """docs/estimators.md describes the parameters and the fitted attributes."""
+class SBayEstimator(FittedOnCurves):
+    """Each subclass describes the parameters and the fitted attributes."""
+
+    _record = "_fitted"
 
     def __init__(
         self,
-        grid: Any = None,
+        grid: Grids = None,
         *,
-        n_basis: Any = None,
+        n_basis: Candidates = None,
         degree: int | None = None,
-        covariates: Any = None,
-        curves: Any = None,
+        covariates: Columns | None = None,
+        curves: Mapping[str, Columns] | None = None,
         threshold: float = 0.5,
-        cv: Any = None,
-        n_indices: Any = None,
+        cv: Folding = None,
+        n_indices: Candidates = None,
         n_chains: int = 4,
         n_rounds: int = 10,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool | None = None,
     ) -> None:
@@ -84,12 +110,10 @@ class SBayEstimator(BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
         tags.target_tags.required = True
         return tags
 
-    def _read_response(self, y: Any, weights: Array) -> tuple[Response, dict[str, Any]]:
-        """The response, and whatever else of y must be kept."""
+    def _read_response(self, y: Target, sample_weight: Array) -> Response:
         raise NotImplementedError
 
     def _basis(self, default_degree: int) -> tuple[list[int] | None, int]:
@@ -98,26 +122,45 @@ class SBayEstimator(BaseEstimator):
         checked = [check_basis(size, degree, MAX_FIT_BASIS)[0] for size in sizes or [MAX_FIT_BASIS]]
         return (None if sizes is None else checked), int(degree)
 
-    def _settings(self) -> Any:
+    def _method(self) -> Method:
         counts = as_candidates("n_indices", self.n_indices)
-        return PosteriorSettings(
+        return Posterior(
             *self._basis(3),
             counts and [check_integer("n_indices", count, 0, MAX_INDICES) for count in counts],
             check_integer("n_chains", self.n_chains, 2, 256),
             check_integer("n_rounds", self.n_rounds, 1, 1000),
         )
 
-    def _solve(self, problem: Problem, settings: Any, runner: Runner) -> Solution:
-        return fit_posterior(problem, settings, runner)
-
     def _finish(self, fitted: Fitted, problem: Problem) -> None:
-        """Adds to ``fitted.extras`` what needs the finished model."""
+        """Adds what needs the finished model."""
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None, grid: Any = None
+        self,
+        X: Curves,
+        y: Target,
+        sample_weight: Numbers | None = None,
+        *,
+        groups: Numbers | None = None,
+        grid: Grids = None,
     ) -> Self:
-        """Rows of one ``groups`` value are held out together. ``grid`` replaces the parameter."""
-        settings = self._settings()
+        """Fits the model, and finds the regions.
+
+        Parameters
+        ----------
+        X : curves
+            An array, tensor or memory map ``[n, T]``, with NaN for gaps. A DataFrame whose headers
+            are the grid, such as "850", "850nm", or "v1:850" for the curve "v1". A list of
+            ``(grid, values)`` pairs. A dict of named curves and covariates. Or an ``FDataGrid``.
+        y : array
+            As the class describes, with a row for each curve.
+        sample_weight : array [n] or None
+            Relative: they are scaled to mean 1.
+        groups : array [n] or None
+            Rows with one value, such as one subject's beats, are held out together.
+        grid : array [T] or [n, T], dict of them, or None
+            Replaces the parameter.
+        """
+        method = self._method()
         threshold = check_between("threshold", self.threshold, 0, 1, closed=True)
         if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs, -4096, 4096) == 0:
             raise ValueError("n_jobs is 0. Pass a number of jobs, or -1 for all processors.")
@@ -127,24 +170,20 @@ class SBayEstimator(BaseEstimator):
             )
         inputs = read_inputs(X, self.grid if grid is None else grid, self.covariates, self.curves)
         schema = Schema.of(inputs)
-        weights = read_weights(sample_weight, len(inputs))
-        response, extras = self._read_response(y, weights)
-        weights = weights * (1 if response.weights is None else response.weights)
-        used = weights > 0
+        row_weight = read_sample_weight(sample_weight, len(inputs))
+        response = self._read_response(y, row_weight)
+        row_weight *= 1 if response.class_weight is None else response.class_weight
+        used = row_weight > 0
         if used.sum() < 3:
             raise ValueError(f"X has {used.sum()} sample(s) with weight. Pass at least 3.")
-        groups = read_groups(groups, len(inputs))
-        method = "posterior" if isinstance(settings, PosteriorSettings) else "map"
-        # The paper validates on a sixth of its curves.
-        cv = self.cv if self.cv is not None else 6 if method == "map" else 5
-        folds = make_folds(cv, response.observed, response.strata, groups, used)
+        row_weight /= row_weight[used].mean()
+        units = read_groups(groups, len(inputs))
+        cv = method.default_folds if self.cv is None else self.cv
+        folds = make_folds(cv, response.observed, response.strata, units, used)
         coverages = [Coverage.of(curve) for curve in inputs.curves]
-        problem = Problem(
-            schema, inputs, coverages, response, weights / weights[used].mean(), groups, folds
-        )
+        problem = Problem(schema, inputs, coverages, response, row_weight, units, folds)
         with Runner(self.n_jobs, self.verbose, self._seed()) as runner, serial_libraries():
-            fitted = Fitted.of(method, problem, self._solve(problem, settings, runner), threshold)
-        fitted.extras = extras
+            fitted = method.fit(problem, runner).completed(method.name, problem, threshold)
         self._finish(fitted, problem)
         return self._adopt(fitted)
 
@@ -156,48 +195,66 @@ class SBayEstimator(BaseEstimator):
     def _adopt(self, fitted: Fitted) -> Self:
         """Sets the fitted attributes, after ``fit`` and after ``load``."""
         self._fitted = fitted
-        selections = fitted.selections()
+        selections = fitted.findings.selections
 
         def by_curve(values: list[Any]) -> Any:
             return values[0] if len(values) == 1 else dict(zip(selections, values, strict=True))
 
-        found = [s.intervals(s.pip, fitted.threshold).tolist() for s in selections.values()]
+        found = [regions.tolist() for regions in fitted.regions().values()]
         self.regions_ = by_curve([[(start, end) for start, end in pairs] for pairs in found])
         self.pip_ = by_curve([selection.pip for selection in selections.values()])
         self.n_basis_ = by_curve([len(selection.pip) for selection in selections.values()])
-        self.covariate_pip_ = fitted.covariate_pips()
-        self.diagnostics_ = fitted.solution.report
-        record_columns(self, fitted.solution.design.schema)
+        self.covariate_pip_ = fitted.findings.covariate_pips
+        self.diagnostics_ = fitted.diagnostics
+        self._record_columns(fitted.schema)
         return self
 
     def _model(self) -> Fitted:
         check_is_fitted(self)
         return self._fitted
 
-    def _read(self, X: Any, grid: Any) -> Inputs:
-        return self._model().solution.design.schema.read(X, grid, type(self).__name__)
+    def _read(self, X: Curves, grid: Grids) -> Inputs:
+        return self._model().schema.read(X, grid, type(self).__name__)
 
-    def _outputs(self, X: Any, grid: Any) -> Array:
-        return self._model().outputs(self._read(X, grid))
+    def _predict(self, X: Curves, grid: Grids) -> Array:
+        return self._model().predict(self._read(X, grid))
 
     def _curve_name(self, curve: str | None) -> str:
-        names = [spec.name for spec in self._model().solution.design.schema.curves]
+        names = [spec.name for spec in self._model().schema.curves]
         if curve in names or (curve is None and len(names) == 1):
             return curve or names[0]
         raise ValueError(f"curve is {curve!r}. Name one of the fitted curves: {listed(names, 10)}.")
 
-    def inclusion(self, t: Any, curve: str | None = None) -> Array:
-        """The probability that the curve matters at each point of ``t``; 0 where there are no data."""
+    @documented
+    def inclusion(self, t: Numbers, curve: str | None = None) -> Array:
+        """The probability that the curve matters at each point; 0 where there are no data.
+
+        Parameters
+        ----------
+        t : array
+            Points of the domain. The result has their shape.
+        $curve
+        """
         points = as_numbers(t, "t").astype(float)
         if np.isnan(points).any():
             raise ValueError("t holds NaN. Pass points of the domain.")
-        return self._model().selections()[self._curve_name(curve)].inclusion(points)
+        return self._model().findings.selections[self._curve_name(curve)].inclusion(points)
 
+    @documented
     def regions(
         self, threshold: float | None = None, *, fdr: float | None = None, curve: str | None = None
     ) -> list[Region]:
-        """The regions with their uncertainty, at a threshold or a Bayesian false-discovery rate."""
-        selection = self._model().selections()[self._curve_name(curve)]
+        """The regions with their uncertainty.
+
+        Parameters
+        ----------
+        threshold : float or None
+            Replaces the fitted one.
+        fdr : float or None
+            In place of a threshold: the expected share of the regions' length that may be false.
+        $curve
+        """
+        selection = self._model().findings.selections[self._curve_name(curve)]
         if fdr is not None:
             if threshold is not None:
                 raise ValueError(f"threshold is {threshold} and fdr is {fdr}. Pass one of the two.")
@@ -205,59 +262,67 @@ class SBayEstimator(BaseEstimator):
         threshold = self._fitted.threshold if threshold is None else threshold
         return selection.regions(check_between("threshold", threshold, 0, 1, closed=True))
 
-    def _effect(self) -> Effect:
-        solution = self._model().solution
-        if solution.effect is None:
-            raise ValueError(
-                f"This fit ({solution.report['structure']}) has no single index. Refit one response "
-                'with method="posterior" and n_indices=1.'
-            )
-        return solution.effect
-
+    @documented
     def coefficient_function(
-        self, t: Any, level: float = 0.9, curve: str | None = None
+        self, t: Numbers, level: float = 0.9, curve: str | None = None
     ) -> tuple[Array, Array, Array]:
-        """The mean of beta(t), and the lower and upper edge of its pointwise credible band.
+        """beta(t), for a fit that one index suffices for.
 
-        The index is the integral of (X(t) - its training mean) beta(t) dt, plus any covariates.
+        The index is the integral of (X(t) - its training mean) beta(t) dt, plus any covariates. A
+        linear fit's is in y's units; any other has variance 1.
+
+        Parameters
+        ----------
+        t : array [m]
+            Points of the domain.
+        level : float
+            Of the pointwise credible band.
+        $curve
+
+        Returns
+        -------
+        mean, lower, upper : arrays [m]
         """
-        effect, fitted = self._effect(), self._fitted
-        tail = (1 - check_between("level", level, 0, 1)) / 2
-        number = list(fitted.selections()).index(self._curve_name(curve))
-        points = as_numbers(t, "t").astype(float).ravel()
-        draws = (
-            coefficient_draws(effect, fitted.solution.design, number, points) * self._index_unit()
+        return self._model().coefficient_function(
+            as_numbers(t, "t").astype(float).ravel(),
+            check_between("level", level, 0, 1),
+            self._curve_name(curve),
         )
-        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-        return draws.mean(0), lower, upper
 
     def link_function(self) -> tuple[Array, Array]:
-        """Values of the index across the training data, and the prediction at each."""
-        effect = self._effect()
-        values = self._fitted.output(effect.link[:, None])
-        return effect.index * self._index_unit(), values.reshape(len(values), -1)[:, -1]
-
-    def _index_unit(self) -> float:
-        return float(self._fitted.output.scale[0]) if self._effect().linear else 1.0
+        """``(index [101], prediction [101])`` across the training data, for a single-index fit."""
+        return self._model().link_function()
 
     def summary(self) -> Summary:
         """A table of the data, the model, its held-out error, the regions and the covariates."""
         return summarize(self._model())
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
-        """Draws the curves, the regions and the diagnostics, and writes them to ``path`` if given."""
-        from ..plot import plot_fit
+        """Draws the curves, the regions and the diagnostics.
 
-        return plot_fit(self, path, xlabel)
+        Parameters
+        ----------
+        path : str, path or None
+            Where to write the picture too, ending in .png, .svg or .pdf.
+        xlabel : str or None
+            The grid's name, such as "wavelength (nm)".
+        """
+        from ._report.picture import draw  # matplotlib is slow to import
+
+        return draw(self._model(), path, xlabel)
 
     def to_module(self) -> torch.nn.Module:
-        """A scriptable module from raw inputs to predictions (for a classifier, probabilities)."""
+        """A scriptable module from ``to_tensor(X)`` to predictions, or class probabilities.
+
+        Its second argument gives another grid. It carries the buffers ``regions [K, 2]`` and
+        ``region_curves [K]``, the positions in its list ``curve_names`` of the regions' curves.
+        """
         return FittedModule(self._model()).eval()
 
-    def to_tensor(self, X: Any) -> torch.Tensor:
-        """X as ``to_module()`` takes it: the fitted columns, with categories as their numbers."""
+    def to_tensor(self, X: Curves) -> torch.Tensor:
+        """``X`` as ``to_module()`` takes it: ``[n, n_features_in_]``, with categories as numbers."""
         inputs = self._read(X, None)
-        schema = self._fitted.solution.design.schema
+        schema = self._fitted.schema
         matrix = np.empty((len(inputs), schema.n_columns))
         for spec, curve in zip(schema.curves, inputs.curves, strict=True):
             if spec.grid is None or curve.grid is None or not np.array_equal(spec.grid, curve.grid):
@@ -269,7 +334,20 @@ class SBayEstimator(BaseEstimator):
         return torch.from_numpy(matrix)
 
     def save(self, path: StrPath) -> None:
-        """Writes the model atomically, in a format that ``load`` reads without running code."""
-        from ._saving import save
+        """Writes the model to ``path`` atomically, for ``load``, which runs no code from it.
 
-        save(self, path)
+        The file holds training data: up to 40 curves, and the held-out responses. A splitter or a
+        generator among the parameters is code, and only served the fit, so it is saved as None.
+        """
+        fitted = self._model()
+        if not type(self).__module__.startswith(f"{__package__}."):
+            raise TypeError(
+                f"{type(self).__name__} is a subclass, which load cannot build. Use pickle."
+            )
+        parameters = self.get_params(deep=False)
+        for name in ("cv", "random_state"):
+            if not isinstance(parameters[name], numbers.Integral):
+                parameters[name] = None
+        if isinstance(parameters.get("device"), torch.device):
+            parameters["device"] = str(parameters["device"])
+        write_model(path, type(self).__name__, parameters, fitted)

@@ -10,35 +10,59 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from .._checks import listed
-from ._arrays import Array, as_array, check_finite
+from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
 from ._base import SBayEstimator
-from ._fitted import Fitted
-from ._modules import Output
-from ._response import MAX_OUTPUTS, Response, check_present, check_rows
+from ._data.arrays import as_array, check_finite
+from ._data.likelihoods import Classes
+from ._docs import documented
+from ._fitting.response import MAX_OUTPUTS, Response, check_present, check_rows
+from ._model.fitted import Fitted
 
 
+@documented
 class SBayClassifier(ClassifierMixin, SBayEstimator):
     """Predicts one of two or more classes from curves, and finds the regions that separate them.
 
-    ``class_weight`` is None, "balanced", or a dict from label to weight. docs/estimators.md
-    describes every other parameter and fitted attribute.
+    ``y`` is ``[n]``, of any labels.
+
+    Parameters
+    ----------
+    $grid
+    class_weight : "balanced", dict from label to number, or None
+        Multiplies the sample weights.
+    $parameters
+
+    Attributes
+    ----------
+    classes_ : array [classes]
+        The labels, sorted.
+    $attributes
+
+    Examples
+    --------
+    $data
+    >>> fit = SBayClassifier(data.grid, random_state=0).fit(data.X, data.y > 0)
+    >>> fit.predict_proba(data.X[:3]).shape
+    (3, 2)
+    >>> fit.score(data.X, data.y > 0) > 0.85
+    True
     """
 
     def __init__(
         self,
-        grid: Any = None,
+        grid: Grids = None,
         *,
-        class_weight: Any = None,
-        n_basis: Any = None,
+        class_weight: str | Mapping[Any, float] | None = None,
+        n_basis: Candidates = None,
         degree: int | None = None,
-        covariates: Any = None,
-        curves: Any = None,
+        covariates: Columns | None = None,
+        curves: Mapping[str, Columns] | None = None,
         threshold: float = 0.5,
-        cv: Any = None,
-        n_indices: Any = None,
+        cv: Folding = None,
+        n_indices: Candidates = None,
         n_chains: int = 4,
         n_rounds: int = 10,
-        random_state: Any = None,
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool | None = None,
     ) -> None:
@@ -49,7 +73,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
         )  # fmt: skip
         self.class_weight = class_weight
 
-    def _class_weights(self, classes: Array, labels: Array, weights: Array) -> Array:
+    def _class_weights(self, classes: Array, labels: Array, sample_weight: Array) -> Array:
         given = self.class_weight
         if isinstance(given, Mapping):
             valid = all(
@@ -63,11 +87,13 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
                 f"({listed(classes.tolist())}) to weights of 0 or more."
             )
         with np.errstate(divide="ignore"):  # a class may have no weight at all
-            found = compute_class_weight(given, classes=classes, y=labels, sample_weight=weights)
+            found = compute_class_weight(
+                given, classes=classes, y=labels, sample_weight=sample_weight
+            )
         return np.nan_to_num(found, posinf=0)
 
-    def _read_response(self, y: Any, weights: Array) -> tuple[Response, dict[str, Any]]:
-        labels = column_or_1d(check_rows(as_array(y, "y"), "y", len(weights)), warn=True)
+    def _read_response(self, y: Target, sample_weight: Array) -> Response:
+        labels = column_or_1d(check_rows(as_array(y, "y"), "y", len(sample_weight)), warn=True)
         check_finite(labels, "y") if labels.dtype.kind == "f" else check_present(labels, "y")
         try:
             classes, codes = np.unique(labels, return_inverse=True)
@@ -80,27 +106,31 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
                 f"y has {len(classes)} class(es): {listed(classes.tolist())}. Pass 2 to "
                 f"{MAX_OUTPUTS}; for a measurement, use SBayRegressor."
             )
-        one_hot = np.eye(len(classes))[codes]
-        likelihood, link, columns = (
-            ("bernoulli", "binary", one_hot[:, 1:].copy())
-            if len(classes) == 2
-            else ("categorical", "softmax", one_hot)
-        )
-        output = Output(link, np.zeros(columns.shape[1]), np.ones(columns.shape[1]), False)
-        by_class = self._class_weights(classes, labels, weights)
-        return Response(likelihood, columns, output, codes, codes, by_class[codes]), {
-            "classes": classes
-        }
+        by_class = self._class_weights(classes, labels, sample_weight)
+        return Response(*Classes.of(classes, codes), codes, codes, by_class[codes])
 
     def _adopt(self, fitted: Fitted) -> Self:
-        self.classes_ = fitted.extras["classes"]
+        assert isinstance(fitted.likelihood, Classes)
+        self.classes_ = fitted.likelihood.labels
         return super()._adopt(fitted)
 
-    def predict_proba(self, X: Any, grid: Any = None) -> Array:
-        """``[n, classes]``, in the order of ``classes_``."""
-        return self._model().output(self._outputs(X, grid))
+    @documented
+    def predict_proba(self, X: Curves, grid: Grids = None) -> Array:
+        """``[n, classes]``, in the order of ``classes_``.
 
-    def predict(self, X: Any, grid: Any = None) -> Array:
-        """The most probable label. Pass ``grid`` if X is not on the fitted one."""
+        Parameters
+        ----------
+        $X
+        """
+        return self._predict(X, grid)
+
+    @documented
+    def predict(self, X: Curves, grid: Grids = None) -> Array:
+        """``[n]``: the most probable label.
+
+        Parameters
+        ----------
+        $X
+        """
         most_probable = self.predict_proba(X, grid).argmax(1)
         return self.classes_[most_probable]

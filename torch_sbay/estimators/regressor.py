@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
@@ -11,62 +11,93 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
 
 from .._checks import check_between, check_choice, check_hidden, check_integer, check_prior
-from ._arrays import Array, as_numbers, check_finite, snapped
+from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
 from ._base import SBayEstimator
-from ._map import DEFAULT_BASIS, PRESETS, MapSettings, fit_map
-from ._modules import Output
-from ._problem import Problem, Solution
-from ._response import MAX_OUTPUTS, Response, check_rows
-from ._tasks import Runner
-from ._training import Schedule
+from ._data.arrays import as_numbers, check_finite
+from ._data.likelihoods import Gaussian, Poisson, StudentT
+from ._docs import documented
+from ._fitting.problem import Method
+from ._fitting.response import MAX_OUTPUTS, Response, check_rows
+from ._map.fit import DEFAULT_BASIS, PRESETS, Map
+from ._map.training import Schedule
 
+_LOSSES = {loss.name: loss for loss in (Gaussian, StudentT, Poisson)}
 _MOMENTUM = 0.9
 _CHECK_EVERY = 50
 
 
-def _location_and_scale(y: Array, robust: bool) -> tuple[Array, Array]:
-    center, scale = y.mean(0), y.std(0)
-    if robust:
-        center = np.median(y, axis=0)
-        spread = 1.4826 * np.median(np.abs(y - center), axis=0)  # the deviation, were y normal
-        scale = np.where(spread > 0, spread, scale)
-    constant = np.ptp(y, axis=0) == 0
-    return np.where(constant, y[0], center), np.where(constant, 0, scale)
-
-
+@documented
 class SBayRegressor(RegressorMixin, SBayEstimator):
     """Predicts one or more numbers from curves, and finds the regions that drive them.
 
-    ``method`` is "posterior", or "map" for the paper's algorithm, which the parameters from
-    ``prior`` to ``device`` control. ``loss`` is "gaussian", "student_t" or "poisson".
-    docs/estimators.md describes every parameter and fitted attribute.
+    ``y`` is ``[n]``, or ``[n, targets]`` for targets that share their regions.
+
+    Parameters
+    ----------
+    $grid
+    method : "posterior" or "map"
+        "map" is the paper's algorithm, for one Gaussian target and equal sample weights. The
+        parameters from ``prior`` on serve it alone.
+    loss : "gaussian", "student_t" or "poisson"
+        The second withstands outliers in y, and the third is for counts.
+    $parameters
+    prior : "simulation", "small_data" or (inclusion, spike_var, slab_var)
+        The paper's are (1e-5, 1e-5, 2e-3) with batches of 64, and (0.1, 1e-5, 0.05) with 32.
+    hidden : sequence of int
+        The widths of the ReLU network.
+    n_restarts : int
+        How many networks are averaged.
+    criterion : "evidence", "exact_evidence" or "validation"
+        Chooses among ``n_basis``, by default 55, 60, 70 and 80. The second is slow.
+    learning_rate : float
+        Of SGD with momentum 0.9.
+    batch_size : int or None
+        None takes the prior's.
+    max_steps, patience : int
+        Training ends after so many steps in all, or with no gain on the first split of ``cv``,
+        by default a sixth of the rows.
+    device : str or torch.device
+        Where the networks train.
+
+    Attributes
+    ----------
+    $attributes
+
+    Examples
+    --------
+    $data
+    >>> fit = SBayRegressor(data.grid, random_state=0).fit(data.X, data.y)
+    >>> fit.inclusion([0.1, 0.5]).round()  # 0.4 to 0.6 matters
+    array([0., 1.])
+    >>> fit.predict(data.X[:3]).shape, fit.predict_interval(data.X[:3]).shape
+    ((3,), (3, 2))
     """
 
     def __init__(
         self,
-        grid: Any = None,
+        grid: Grids = None,
         *,
         method: str = "posterior",
         loss: str = "gaussian",
-        n_basis: Any = None,
+        n_basis: Candidates = None,
         degree: int | None = None,
-        covariates: Any = None,
-        curves: Any = None,
+        covariates: Columns | None = None,
+        curves: Mapping[str, Columns] | None = None,
         threshold: float = 0.5,
-        cv: Any = None,
-        n_indices: Any = None,
+        cv: Folding = None,
+        n_indices: Candidates = None,
         n_chains: int = 4,
         n_rounds: int = 10,
-        prior: Any = "simulation",
-        hidden: Any = (64, 64, 64),
+        prior: str | tuple[float, float, float] = "simulation",
+        hidden: Sequence[int] = (64, 64, 64),
         n_restarts: int = 5,
         criterion: str = "evidence",
         learning_rate: float = 1e-3,
         batch_size: int | None = None,
         max_steps: int = 80_001,
         patience: int = 3_000,
-        device: Any = "cpu",
-        random_state: Any = None,
+        device: str | torch.device = "cpu",
+        random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool | None = None,
     ) -> None:
@@ -90,7 +121,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = self.method != "map"
-        tags.target_tags.positive_only = self.loss == "poisson"
+        tags.target_tags.positive_only = self.loss == Poisson.name
         return tags
 
     def _device(self) -> torch.device:
@@ -104,14 +135,14 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             ) from None
         return device
 
-    def _settings(self) -> Any:
-        check_choice("loss", self.loss, ["gaussian", "student_t", "poisson"])
+    def _method(self) -> Method:
+        check_choice("loss", self.loss, _LOSSES)
         if check_choice("method", self.method, ["posterior", "map"]) == "posterior":
             if str(self.device or "cpu") != "cpu":
                 raise ValueError(
                     f'device is {self.device!r}, but only method="map" leaves the CPU. Use "cpu".'
                 )
-            return super()._settings()
+            return super()._method()
         if isinstance(self.prior, tuple | list) and len(self.prior) == 3:
             prior, batch_size = check_prior(*self.prior), PRESETS["simulation"].batch_size
         else:
@@ -127,7 +158,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             check_integer("patience", self.patience, 1, 10**12),
             _CHECK_EVERY,
         )
-        return MapSettings(
+        return Map(
             sizes or DEFAULT_BASIS,
             degree,
             check_hidden(self.hidden),
@@ -138,52 +169,54 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             self._device(),
         )
 
-    def _read_response(self, y: Any, weights: Array) -> tuple[Response, dict[str, Any]]:
-        values = check_finite(check_rows(as_numbers(y, "y"), "y", len(weights)).astype(float), "y")
+    def _read_response(self, y: Target, sample_weight: Array) -> Response:
+        values = check_finite(
+            check_rows(as_numbers(y, "y"), "y", len(sample_weight)).astype(float), "y"
+        )
         if self.method == "map" and values.shape[1:] == (1,):
             values = column_or_1d(values, warn=True)
         columns = np.ascontiguousarray(values.reshape(len(values), -1))
-        count = columns.shape[1]
+        count, loss = columns.shape[1], _LOSSES[self.loss]
         if values.ndim > 2 or not 1 <= count <= MAX_OUTPUTS:
             raise ValueError(f"y has shape {values.shape}. Pass [n], or [n, 1 to {MAX_OUTPUTS}].")
-        if self.method == "map" and (self.loss != "gaussian" or count > 1 or np.ptp(weights) > 0):
+        if self.method == "map" and (
+            loss is not Gaussian or count > 1 or np.ptp(sample_weight) > 0
+        ):
             raise ValueError(
                 'method="map" fits one target, with loss="gaussian" and equal sample_weight. '
-                f'For {count} target(s) with loss={self.loss!r} and these weights, use method="posterior".'
+                f'For {count} target(s) with loss={self.loss!r} and these sample weights, use method="posterior".'
             )
-        if self.loss == "poisson":
-            if (columns < 0).any():
-                row = columns.min(1).argmin()
-                raise ValueError(
-                    f'y is {values[row]} in row {row}. loss="poisson" needs counts of 0 or more.'
-                )
-            output = Output("exp", np.zeros(count), np.ones(count), values.ndim == 1)
-            return Response(self.loss, columns, output, values), {}
-        center, scale = _location_and_scale(columns[weights > 0], self.loss == "student_t")
-        standardised = snapped((columns - center) / np.where(scale > 0, scale, 1), 18)
-        output = Output("identity", center, scale, values.ndim == 1)
-        return Response(self.loss, standardised, output, values), {}
+        likelihood, columns = loss.of(columns, sample_weight > 0, values.ndim == 1)
+        return Response(likelihood, columns, values)
 
-    def _solve(self, problem: Problem, settings: Any, runner: Runner) -> Solution:
-        if self.method == "map":
-            return fit_map(problem, settings, runner)
-        return super()._solve(problem, settings, runner)
+    @documented
+    def predict(self, X: Curves, grid: Grids = None) -> Array:
+        """``[n]``, or ``[n, targets]``.
 
-    def predict(self, X: Any, grid: Any = None) -> Array:
-        """``[n]``, or ``[n, targets]``. Pass ``grid`` if X is not on the fitted one."""
-        return self._model().output(self._outputs(X, grid))
+        Parameters
+        ----------
+        $X
+        """
+        return self._predict(X, grid)
 
-    def predict_interval(self, X: Any, level: float = 0.9, grid: Any = None) -> Array:
-        """``[n, 2]``, or ``[n, targets, 2]``: intervals that held this share of held-out values."""
+    @documented
+    def predict_interval(self, X: Curves, level: float = 0.9, grid: Grids = None) -> Array:
+        """``[n, 2]``, or ``[n, targets, 2]``: the lower and upper end of each interval.
+
+        Parameters
+        ----------
+        $X
+        level : float
+            The share of held-out values that such intervals held.
+        """
         check_between("level", level, 0, 1)
         fitted, prediction = self._model(), self.predict(X, grid)
-        counts = fitted.likelihood == "poisson"
-
-        def spread(mean: Array) -> Array:
-            return np.sqrt(mean + 0.1) if counts else np.ones_like(mean)
-
+        likelihood = fitted.likelihood
+        assert isinstance(likelihood, Gaussian)
         held_out = fitted.held_out_predictions()
-        scores = np.sort(np.abs(fitted.observed - held_out) / spread(held_out), axis=0)
+        scores = np.sort(
+            np.abs(fitted.held_out.observed - held_out) / likelihood.spread(held_out), axis=0
+        )
         rank = math.ceil((len(scores) + 1) * level - 1e-9)
         if rank > len(scores):
             warnings.warn(
@@ -191,7 +224,5 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
                 f"intervals may be too narrow. Use level <= {len(scores) / (len(scores) + 1):.3f}.",
                 stacklevel=2,
             )
-        half = scores[min(max(rank, 1), len(scores)) - 1] * spread(prediction)
-        return np.stack(
-            [(prediction - half).clip(min=0 if counts else -np.inf), prediction + half], -1
-        )
+        half = scores[min(max(rank, 1), len(scores)) - 1] * likelihood.spread(prediction)
+        return np.stack([(prediction - half).clip(min=likelihood.lowest), prediction + half], -1)

@@ -1,16 +1,17 @@
 """Right-censored times from curves."""
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
-from ._arrays import Array, as_array, as_numbers, check_finite
+from .._types import Array, Curves, Grids, Numbers, Target
 from ._base import SBayEstimator
-from ._concordance import concordance
-from ._fitted import Fitted
-from ._modules import Output
-from ._problem import Problem
-from ._response import Response, check_vector
+from ._data.arrays import as_array, as_numbers, check_finite
+from ._data.likelihoods import Cox, concordance
+from ._docs import documented
+from ._fitting.problem import Problem
+from ._fitting.response import Response, check_vector
+from ._model.fitted import Fitted
 
 
 def _read_survival(y: Any, n: int) -> tuple[Array, Array]:
@@ -30,52 +31,76 @@ def _read_survival(y: Any, n: int) -> tuple[Array, Array]:
     return time, np.asarray(event, float)
 
 
+@documented
 class SBayCox(SBayEstimator):
     """A proportional-hazards model on curves, with the regions that drive the risk.
 
-    ``y`` is as in scikit-survival: records of (event, time). Ties follow Efron's rule.
-    docs/estimators.md describes the parameters and fitted attributes.
+    ``y`` is as in scikit-survival: ``[n]`` records of (event, time). Ties follow Efron's rule.
+
+    Parameters
+    ----------
+    $grid
+    $parameters
+
+    Attributes
+    ----------
+    event_times_ : array
+        The distinct times of the training events, ascending.
+    $attributes
+
+    Examples
+    --------
+    >>> import numpy as np
+    $data
+    >>> time = np.exp(-data.y / data.y.std())
+    >>> y = np.rec.fromarrays([time < 3, time.clip(max=3)])
+    >>> fit = SBayCox(data.grid, random_state=0).fit(data.X, y)
+    >>> fit.predict_survival_function(data.X[:3], times=[1, 2]).shape
+    (3, 2)
     """
 
-    def _read_response(self, y: Any, weights: Array) -> tuple[Response, dict[str, Any]]:
-        time, event = _read_survival(y, len(weights))
-        if not event[weights > 0].any():
+    def _read_response(self, y: Target, sample_weight: Array) -> Response:
+        time, event = _read_survival(y, len(sample_weight))
+        if not event[sample_weight > 0].any():
             raise ValueError("Every time in y is censored. Pass at least one event.")
         columns = np.column_stack([time, event])
-        return Response(
-            "cox", columns, Output("identity", np.zeros(1), np.ones(1), True), columns, event
-        ), {}
+        return Response(Cox(np.zeros(1), np.ones(1), True), columns, columns, event)
 
     def _finish(self, fitted: Fitted, problem: Problem) -> None:
-        """Breslow's estimate of the baseline hazard."""
-        time, event = problem.response.y.T
-        times, where = np.unique(time, return_inverse=True)
-        risk = problem.weights * np.exp(fitted.outputs(problem.inputs)[:, 0])
-        at_risk = np.bincount(where, risk)[::-1].cumsum()[::-1]
-        deaths = np.bincount(where, problem.weights * event)
-        seen = deaths > 0
-        fitted.extras = {"times": times[seen], "hazard": np.cumsum(deaths[seen] / at_risk[seen])}
+        risk = fitted.predict(problem.inputs)
+        cast(Cox, fitted.likelihood).fit_baseline(problem.response.y, problem.sample_weight, risk)
 
     def _adopt(self, fitted: Fitted) -> Self:
-        self.event_times_ = fitted.extras["times"]
+        self.event_times_ = cast(Cox, fitted.likelihood).times
         return super()._adopt(fitted)
 
-    def predict(self, X: Any, grid: Any = None) -> Array:
-        """``[n]``: the log hazard ratio. Higher means an earlier event."""
-        return self._model().output(self._outputs(X, grid))
+    @documented
+    def predict(self, X: Curves, grid: Grids = None) -> Array:
+        """``[n]``: the log hazard ratio. Higher means an earlier event.
 
-    def predict_survival_function(self, X: Any, times: Any = None, grid: Any = None) -> Array:
-        """``[n, len(times)]``: the chance of no event up to each time (default ``event_times_``)."""
-        risk = np.exp(self.predict(X, grid))
-        at = (
-            self.event_times_
-            if times is None
-            else check_finite(as_numbers(times, "times").ravel(), "times")
-        )
-        hazard = np.r_[0, self._fitted.extras["hazard"]]
-        return np.exp(-np.outer(risk, hazard[np.searchsorted(self.event_times_, at, side="right")]))
+        Parameters
+        ----------
+        $X
+        """
+        return self._predict(X, grid)
 
-    def score(self, X: Any, y: Any) -> float:
-        """Harrell's concordance index."""
+    @documented
+    def predict_survival_function(
+        self, X: Curves, times: Numbers | None = None, grid: Grids = None
+    ) -> Array:
+        """``[n, m]``: the chance of no event up to each time.
+
+        Parameters
+        ----------
+        $X
+        times : array [m] or None
+            None means ``event_times_``.
+        """
+        risk = self.predict(X, grid)
+        at = self.event_times_ if times is None else as_numbers(times, "times").ravel()
+        return cast(Cox, self._fitted.likelihood).survival(risk, check_finite(at, "times"))
+
+    def score(self, X: Curves, y: Target) -> float:
+        """Harrell's concordance index of the predictions for ``X`` with the records ``y``."""
         risk = self.predict(X)
         return concordance(*_read_survival(y, len(risk)), risk)

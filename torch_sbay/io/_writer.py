@@ -14,9 +14,12 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 def spreadsheet_text(text: str) -> str:
-    """Puts an apostrophe before text that a spreadsheet would run as a formula, or would rewrite.
+    """Puts an apostrophe before ``text`` that a spreadsheet would run as a formula, or rewrite.
 
-    So "=1+1", "007" and "1E5" gain one, and "17366" and "sample 3" do not.
+    Examples
+    --------
+    >>> [spreadsheet_text(text) for text in ("=1+1", "007", "17366", "sample 3")]
+    ["'=1+1", "'007", '17366', 'sample 3']
     """
     if _PLAIN_NUMBER.fullmatch(text) or _ISO_DATE.fullmatch(text):
         return text

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
+
+from .._types import Array
 
 
 class Scriptable(torch.nn.Module):
@@ -29,3 +32,12 @@ class KeepsPrecision(Scriptable):
             if converted.dtype != exact.dtype:
                 setattr(self, name, exact.to(converted.device))
         return self
+
+
+class Constants(KeepsPrecision):
+    """Holds each keyword argument as a buffer."""
+
+    def __init__(self, **arrays: Array) -> None:
+        super().__init__()
+        for name, array in arrays.items():
+            self.register_buffer(name, torch.from_numpy(np.array(array, order="C")))

@@ -1,0 +1,47 @@
+// The one piece of the posterior fit that knows what kind of response it has.
+#pragma once
+
+#include <memory>
+#include <string_view>
+
+#include "fit/matrix.h"
+
+namespace sbay::fit {
+
+// A quadratic model of the loss about outputs f [n, C]. For sample i, the loss at f_i + d is about
+// |R d - residual_i|^2 / 2 plus a constant, where row c of R is scale(i, c) (e_c - mix_i).
+struct Quadratic {
+  Matrix scale, residual;
+  Matrix mix;  // empty means zero
+
+  // d loss / d f, exactly.
+  Matrix gradient() const;
+};
+
+class Likelihood {
+ public:
+  virtual ~Likelihood() = default;
+
+  virtual Index outputs() const = 0;
+  // [n]: the weighted negative log likelihood, up to a constant.
+  virtual Vector losses(const Matrix& f) const = 0;
+  virtual Quadratic quadratic(const Matrix& f) const = 0;
+  // [C]: the outputs of a model that ignores the inputs.
+  virtual Vector intercept() const = 0;
+  // Re-estimates the noise, given that the fit used up `parameters` degrees of freedom.
+  // steepness is [n, C], |d f / d x|^2, or empty.
+  virtual void calibrate(const Matrix& /*f*/, const Matrix& /*steepness*/, double /*parameters*/) {}
+};
+
+// kind           y
+// "gaussian"     [n, C], standardised
+// "student_t"    [n, C], standardised
+// "poisson"      [n, C] counts; f is the log mean
+// "bernoulli"    [n, 1] of 0 and 1; f is the logit
+// "categorical"  [n, C] one-hot; f holds logits
+// "cox"          [n, 2] of (time, event); f is the log hazard ratio
+// sample_weight [n] raises each sample's likelihood to that power.
+std::unique_ptr<Likelihood> make_likelihood(std::string_view kind, const Matrix& y,
+                                            const Vector& sample_weight);
+
+}  // namespace sbay::fit

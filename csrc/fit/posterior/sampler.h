@@ -1,0 +1,74 @@
+// Metropolis sampling of the support of a linear Gaussian problem, with the weights integrated out.
+#pragma once
+
+#include <optional>
+
+#include "fit/posterior/support.h"
+#include "fit/runtime.h"
+
+namespace sbay::fit {
+
+// log likelihood of w = rhs'w - w' gram w / 2, where w is W [K, features], flattened.
+struct LinearProblem {
+  Matrix gram;
+  Vector rhs;
+  Index indices;
+};
+
+// The posterior of the weights, given a support.
+class Conditional {
+ public:
+  Conditional(const LinearProblem& problem, const std::vector<Block>& blocks)
+      : problem_(problem), blocks_(blocks) {}
+
+  // Conditions on the support. Returns the log marginal likelihood, less that of the empty model:
+  //   (log det Q - log det(Q + gram) + rhs' solve(Q + gram, rhs)) / 2.
+  double condition(const Support& support);
+  // [K, active]: the mean, or with `random` a draw.
+  Matrix weights(Random* random = nullptr);
+  const Indices& active() const { return precision_.active; }
+
+ private:
+  const LinearProblem& problem_;
+  const std::vector<Block>& blocks_;
+  Precision precision_;
+  Indices rows_;
+  Padded factor_;
+};
+
+// Sets each curve's smoothness and variance to those that maximise Conditional::condition.
+void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks, Support& support);
+
+class Sampler {
+ public:
+  Sampler(const LinearProblem& problem, const std::vector<Block>& blocks, Support start,
+          Random& random);
+
+  // One proposal s -> s', accepted with probability
+  //   min(1, (L(s') / L(s))^(1 / heat) p(s') q(s' -> s) / (p(s) q(s -> s'))),
+  // where L is Conditional's marginal likelihood and p the SupportPrior.
+  void move(double heat = 1);
+  const Support& support() const { return current_; }
+
+ private:
+  // Each edits proposal_, and returns the log Hastings ratio, or nothing if it has no valid move.
+  std::optional<double> propose(Index b);
+  std::optional<double> change_slab(Index b);
+  std::optional<double> move_ends(const Block& block);
+  std::optional<double> insert_stretch(const Block& block);
+  std::optional<double> remove_stretch(const Block& block);
+  void flip(Index start, Index end);
+  Index draw_length(const Block& block);
+  double log_prior(Index b, const Support& support);
+
+  const std::vector<Block>& blocks_;
+  std::vector<SupportPrior> priors_;
+  Indices block_lottery_;  // curves hold more tickets than covariates
+  Random& random_;
+  Conditional conditional_;
+  Support current_, proposal_;
+  double log_likelihood_;
+  std::vector<Run> runs_;  // of the block last passed to log_prior
+};
+
+}  // namespace sbay::fit

@@ -1,0 +1,18 @@
+// Starting points for the network, from linear algebra on the null model's residuals.
+#pragma once
+
+#include "fit/posterior/levenberg.h"
+
+namespace sbay::fit {
+
+struct Start {
+  Network network;
+  Support support;  // everything on
+};
+
+// The first follows the ridge solution. With hidden units, the others follow the curvature of the
+// response and a projection pursuit, which find links that have no linear trend.
+std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
+                                   const Shape& shape, Random& random);
+
+}  // namespace sbay::fit

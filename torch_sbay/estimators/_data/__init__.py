@@ -1,0 +1,1 @@
+"""What comes in: arrays, curves, their schema, and the kinds of response."""

@@ -1,0 +1,288 @@
+"""The one place where X enters: any accepted form becomes named curves and covariates."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..._checks import listed
+from ..._headers import DEFAULT_CURVE, find_curves, parse_header
+from ..._types import Array
+from ...nn.projection import as_grid
+from .arrays import as_array, as_numbers, row_chunks
+
+
+@dataclass
+class Curve:
+    name: str
+    values: Array  # [n, T], of any numeric type; NaN is a missing point
+    grid: Array | None  # [T], [n, T], or None if X does not say
+    columns: Array  # [T]: where the values stand in X
+
+    @property
+    def label(self) -> str:
+        return "X" if self.name == DEFAULT_CURVE else f"Curve {self.name!r} of X"
+
+    def chunks(self) -> Iterator[tuple[Array, Array]]:
+        """Checked float64 copies of (values, grid), a few rows at a time."""
+        assert self.grid is not None
+        for rows in row_chunks(*self.values.shape):
+            values = np.array(self.values[rows], float, order="C")
+            grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
+            faults = {
+                "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(
+                    values
+                ).any(1),
+                "has no finite value. Drop the row": np.isnan(values).all(1),
+            }
+            if grid.ndim == 2:
+                rises = grid >= np.fmax.accumulate(grid, 1)
+                falls = grid <= np.fmin.accumulate(grid, 1)
+                padding = np.isnan(grid) & np.isnan(values)
+                faults[
+                    "has a grid that is unsorted or not finite. Give each value a sorted point"
+                ] = ~((rises | padding).all(1) | (falls | padding).all(1)) | np.isinf(grid).any(1)
+            for fault, found in faults.items():
+                if found.any():
+                    row = rows.start + found.argmax()
+                    raise ValueError(f"{self.label}: row {row} (counting from 0) {fault}.")
+            yield values, grid
+
+
+@dataclass
+class Inputs:
+    curves: list[Curve]
+    covariates: dict[str, tuple[int, pd.Series]] = field(default_factory=dict)  # with its column
+    labels: list[str] | None = None  # a DataFrame's headers
+
+    def __len__(self) -> int:
+        return len(self.curves[0].values)
+
+    @property
+    def n_columns(self) -> int:
+        return sum(len(curve.columns) for curve in self.curves) + len(self.covariates)
+
+
+def _is_ragged(values: Any) -> bool:
+    if isinstance(values, list | tuple) or (
+        getattr(values, "dtype", None) == np.dtype(object) and values.ndim == 1
+    ):
+        return len({len(row) if hasattr(row, "__len__") else -1 for row in values}) > 1
+    return False
+
+
+def _padded(values: Any, name: str) -> Array:
+    """Rows of any lengths as a matrix, with NaN after each row's end."""
+    if isinstance(values, pd.Series | np.ndarray) and values.dtype == object and values.ndim == 1:
+        values = list(values)
+    if not _is_ragged(values):
+        return as_numbers(values, name)
+    rows = [as_numbers(row, f"Row {i} of {name}") for i, row in enumerate(values)]
+    matrix = np.full((len(rows), max(row.size for row in rows)), np.nan)
+    for i, row in enumerate(rows):
+        if row.ndim != 1:
+            raise ValueError(
+                f"Row {i} of {name} has shape {row.shape}. Pass a vector for each row."
+            )
+        matrix[i, : len(row)] = row
+    return matrix
+
+
+def _is_pairs(values: Any) -> bool:
+    return (
+        isinstance(values, list | tuple)
+        and len(values) > 0
+        and all(isinstance(row, tuple) and len(row) == 2 and np.ndim(row[0]) == 1 for row in values)
+    )
+
+
+def _matrix(values: Any) -> Array:
+    matrix = _padded(values, "X")
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"X has shape {matrix.shape}. Reshape your data to one curve in each row: use "
+            "X.reshape(1, -1) for a single curve, and a dict for several curves of each subject."
+        )
+    return matrix
+
+
+def _curve(name: str, values: Any, grid: Any, columns: Array | None = None) -> Curve:
+    if _is_pairs(values):
+        grid, values = [row[0] for row in values], [row[1] for row in values]
+    matrix = _matrix(values)
+    curve = Curve(name, matrix, None, np.arange(matrix.shape[1]) if columns is None else columns)
+    for count, what, least in [(len(matrix), "sample(s)", 1), (matrix.shape[1], "feature(s)", 1)]:
+        if count < least:
+            raise ValueError(
+                f"{curve.label} has {count} {what} (shape={matrix.shape}) while a minimum of "
+                f"{least} is required. Pass one curve in each row."
+            )
+    if grid is None:
+        if _is_ragged(values):
+            raise ValueError(
+                f"{curve.label} has rows of different lengths, but grid is None. Pass a grid for "
+                "each row, or X as a list of (grid, values) pairs."
+            )
+        return curve
+    points = _padded(grid, "grid")
+    if points.shape not in (matrix.shape, matrix.shape[1:]):
+        raise ValueError(
+            f"grid has shape {points.shape} but {curve.label} has shape {matrix.shape}. Pass one "
+            "grid point for each column, or a grid for each row."
+        )
+    if _is_ragged(values) or _is_ragged(grid):
+        grids = grid if points.ndim == 2 else [points] * len(matrix)
+        for i, (row, own) in enumerate(zip(values, grids, strict=True)):
+            if len(row) != len(own):
+                raise ValueError(
+                    f"{curve.label}: row {i} has {len(row)} values but its grid has {len(own)} "
+                    "points. Pass one point for each value."
+                )
+    curve.grid = as_grid(points).numpy() if points.ndim == 1 else points.astype(float, copy=False)
+    return curve
+
+
+def _grid_of(grid: Any, name: str, names: Sequence[str]) -> Any:
+    if not isinstance(grid, Mapping):
+        return grid
+    if unknown := [key for key in grid if str(key) not in names]:
+        raise ValueError(
+            f"grid names {listed(unknown)}, but the curves are {listed(names)}. Use those."
+        )
+    return {str(key): value for key, value in grid.items()}.get(name)
+
+
+def _locate(table: pd.DataFrame, wanted: Any, argument: str) -> list[int]:
+    """Columns by header, or else by position."""
+    where = {str(label): column for column, label in enumerate(table.columns)}
+    found = []
+    for key in wanted:
+        if str(key) in where:
+            found.append(where[str(key)])
+        elif isinstance(key, int | np.integer) and -table.shape[1] <= key < table.shape[1]:
+            found.append(int(key) % table.shape[1])
+        else:
+            raise ValueError(f"{argument} names {key!r}, which is not a column of X. Correct it.")
+    return found
+
+
+def _table_curve(
+    table: pd.DataFrame, name: str, columns: list[int], grid: Any, named: bool
+) -> Curve:
+    if grid is None and named:
+        headers = [parse_header(table.columns[column]) for column in columns]
+        positions = [header.position for header in headers if header is not None]
+        if len(positions) < len(columns):
+            raise ValueError(
+                f"The headers of curve {name!r} are not all numbers. Pass grid={{{name!r}: ...}}."
+            )
+        steps = np.diff(positions)
+        order = (
+            np.arange(len(columns)) if (steps <= 0).all() else np.argsort(positions, kind="stable")
+        )
+        columns, grid = [columns[i] for i in order], np.array(positions)[order]
+    part = table.iloc[:, columns]
+    for label, dtype in part.dtypes.items():
+        if dtype.kind not in "fiub":
+            as_numbers(part[label], f"Column {label!r} of X")
+    return _curve(name, part, grid, np.array(columns, int))
+
+
+def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curves: Any) -> Inputs:
+    named = not table.columns.equals(pd.RangeIndex(table.shape[1]))
+    scalars = _locate(table, covariates, "covariates")
+    rest = [column for column in range(table.shape[1]) if column not in scalars]
+    if curves is not None:
+        groups = {str(name): _locate(table, wanted, "curves") for name, wanted in curves.items()}
+        used = [column for columns in groups.values() for column in columns] + scalars
+        if len(set(used)) < len(used):
+            raise ValueError("curves and covariates share a column. Give each column one role.")
+        strays = sorted(set(rest) - set(used))
+    elif named:
+        found, strays = find_curves((column, table.columns[column]) for column in rest)
+        groups = {name: list(columns) for name, columns in found.items()}
+        if grid is not None and not isinstance(grid, Mapping) and not groups:
+            groups, strays = {DEFAULT_CURVE: rest}, []
+    else:
+        groups, strays = {DEFAULT_CURVE: rest}, []
+    if strays or not groups:
+        raise ValueError(
+            f"X has the column(s) {listed([table.columns[c] for c in strays]) or 'of no curve'}, "
+            "which are not points of a curve. Drop them, name them in covariates=[...], or say "
+            "which columns form each curve with curves={...} and grid."
+        )
+    return Inputs(
+        [
+            _table_curve(table, name, columns, _grid_of(grid, name, list(groups)), named)
+            for name, columns in groups.items()
+        ],
+        {str(table.columns[column]): (column, table.iloc[:, column]) for column in scalars},
+        [str(label) for label in table.columns] if named else None,
+    )
+
+
+def _from_fdatagrid(data: Any) -> Inputs:
+    if len(data.grid_points) != 1:
+        raise ValueError(f"X has {len(data.grid_points)} domain dimensions. Pass curves, with one.")
+    _, size, count = data.data_matrix.shape
+    names = [str(name or f"{DEFAULT_CURVE}{i}") for i, name in enumerate(data.coordinate_names)]
+    return Inputs(
+        [
+            _curve(name, data.data_matrix[..., i], data.grid_points[0], i * size + np.arange(size))
+            for i, name in enumerate(names if count > 1 else [DEFAULT_CURVE])
+        ]
+    )
+
+
+def _from_mapping(blocks: Mapping[Any, Any], grid: Any, covariates: Sequence[Any]) -> Inputs:
+    if missing := [key for key in covariates if key not in blocks]:
+        raise ValueError(f"covariates names {listed(missing)}, which X lacks. Add or drop them.")
+    names = [str(key) for key in blocks if key not in covariates]
+    if not names:
+        raise ValueError(f"X holds only {listed(list(blocks))}. Pass at least one curve.")
+    inputs = Inputs([])
+    for key, values in blocks.items():
+        name, start = str(key), inputs.n_columns
+        if key in covariates:
+            column = values if isinstance(values, pd.Series) else as_array(values, name)
+            if column.ndim != 1:
+                raise ValueError(f"Covariate {name!r} has shape {column.shape}. Pass a vector.")
+            inputs.covariates[name] = (start, pd.Series(column))
+            continue
+        try:
+            found = read_inputs(values, _grid_of(grid, name, names)).curves
+        except ValueError as error:
+            raise ValueError(f"In X[{key!r}], which is not in covariates: {error}") from None
+        if len(found) != 1:
+            raise ValueError(f"X[{key!r}] holds {len(found)} curves. Give each its own entry.")
+        inputs.curves.append(Curve(name, found[0].values, found[0].grid, found[0].columns + start))
+    sizes = {curve.name: len(curve.values) for curve in inputs.curves}
+    sizes |= {name: len(column) for name, (_, column) in inputs.covariates.items()}
+    if len(set(sizes.values())) > 1:
+        raise ValueError(f"The entries of X have {sizes} rows. Pass the same subjects in each.")
+    return inputs
+
+
+def read_inputs(X: Any, grid: Any = None, covariates: Any = None, curves: Any = None) -> Inputs:
+    """The estimators' ``fit`` lists the forms that X can take."""
+    if curves is not None and not isinstance(curves, Mapping):
+        raise TypeError(f"curves is {curves!r}. Pass a dict from each curve's name to its columns.")
+    scalars = (
+        [] if covariates is None else [covariates] if np.isscalar(covariates) else list(covariates)
+    )
+    if isinstance(X, Mapping) and not sparse.issparse(X):
+        return _from_mapping(X, grid, scalars)
+    if isinstance(X, pd.DataFrame):
+        return _from_table(X, grid, scalars, curves)
+    if hasattr(X, "data_matrix") and hasattr(X, "grid_points"):  # scikit-fda's FDataGrid
+        if scalars:
+            raise ValueError(f"covariates is {covariates!r}, but X has none. Pass X as a dict.")
+        return _from_fdatagrid(X)
+    if scalars or curves is not None:
+        array = as_array(X, "X")
+        table = pd.DataFrame(array if array.ndim == 2 else _matrix(array), copy=False)
+        return _from_table(table.infer_objects(), grid, scalars, curves)
+    return Inputs([_curve(DEFAULT_CURVE, X, _grid_of(grid, DEFAULT_CURVE, [DEFAULT_CURVE]))])

@@ -1,0 +1,203 @@
+"""What X looked like in ``fit``, and how a later X is matched to it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._checks import listed
+from ..._headers import find_curves
+from ..._types import Array, Grids
+from .arrays import as_array, as_numbers, check_finite
+from .inputs import Curve, Inputs, read_inputs
+from .stored import saved_as
+
+MAX_LEVELS = 200
+_MAX_SHORTFALL = 0.1  # of the domain, at either end
+
+
+@saved_as("CurveSpec", "name grid domain columns")
+@dataclass
+class CurveSpec:
+    name: str
+    grid: Array | None  # None if each curve had its own
+    domain: tuple[float, float]
+    columns: Array
+
+    @classmethod
+    def of(cls, curve: Curve) -> "CurveSpec":
+        if curve.grid is None:
+            if curve.values.shape[1] < 2:
+                raise ValueError(
+                    f"{curve.label} has 1 feature(s). Pass curves of 2 or more points."
+                )
+            curve.grid = np.arange(curve.values.shape[1], dtype=float)
+        finite = curve.grid[np.isfinite(curve.grid)]
+        if finite.size == 0 or finite.min() == finite.max():
+            raise ValueError(f"The grids of {curve.label} span nothing. Pass 2 or more points.")
+        shared = curve.grid.copy() if curve.grid.ndim == 1 else None
+        return cls(curve.name, shared, (float(finite.min()), float(finite.max())), curve.columns)
+
+    def conform(self, curve: Curve, owner: str) -> None:
+        if curve.grid is None:
+            if self.grid is None:
+                raise ValueError(
+                    "The model was fitted on per-curve grids, but grid is None. Pass grid=..., or X "
+                    "as a list of (grid, values) pairs."
+                )
+            if curve.values.shape[1] != len(self.grid):
+                raise ValueError(
+                    f"{curve.label} has {curve.values.shape[1]} features, but {owner} is expecting "
+                    f"{len(self.grid)} features as input. For another grid, pass grid=..."
+                )
+            curve.grid = self.grid
+        start, end = self.domain
+        low, high = np.fmin.reduce(curve.grid, None), np.fmax.reduce(curve.grid, None)
+        # A curve on its own grid may be short, as in training, but must reach into the domain.
+        allowed = (_MAX_SHORTFALL if curve.grid.ndim == 1 else 1) * (end - start)
+        if low - start > allowed or end - high > allowed:
+            raise ValueError(
+                f"The grid of {curve.label} covers {low:g} to {high:g}, well short of the fitted "
+                f"domain, {start:g} to {end:g}. Check its units, or refit on the shorter range."
+            )
+
+
+@saved_as("CovariateSpec", "name column levels")
+@dataclass
+class CovariateSpec:
+    name: str
+    column: int
+    levels: list[str] | None  # None for a number
+
+    @classmethod
+    def of(cls, name: str, column: int, values: pd.Series) -> "CovariateSpec":
+        if values.infer_objects().dtype.kind in "fiubmM":
+            return cls(name, column, None)
+        levels = sorted(set(_as_text(values.dropna())))
+        if len(levels) > MAX_LEVELS:
+            raise ValueError(
+                f"Covariate {name!r} has {len(levels)} categories. Use at most {MAX_LEVELS}; "
+                "identifiers belong in groups=, and numbers should be stored as numbers."
+            )
+        return cls(name, column, levels)
+
+    def encode(self, values: pd.Series) -> Array:
+        """The number itself, or the category's position in ``levels``."""
+        label = f"Covariate {self.name!r}"
+        if self.levels is None:
+            return check_finite(as_numbers(values, label).astype(float), label)
+        codes = pd.Index(self.levels).get_indexer(pd.Index(_as_text(values)))
+        if (codes < 0).any():
+            row = int((codes < 0).argmax())
+            raise ValueError(
+                f"{label} is {values.iloc[row]!r} in row {row} (counting from 0). Use one of the "
+                f"fitted categories: {listed(self.levels, 10)}."
+            )
+        return codes.astype(float)
+
+
+def _as_text(values: pd.Series) -> list[str]:
+    """Categories are matched as text, in which 1 and 1.0 must agree."""
+    return [str(int(v)) if isinstance(v, float) and v.is_integer() else str(v) for v in values]
+
+
+@saved_as("Schema", "curves covariates labels n_columns")
+@dataclass
+class Schema:
+    curves: list[CurveSpec]
+    covariates: list[CovariateSpec]
+    labels: list[str] | None  # a DataFrame's headers
+    n_columns: int
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Schema":
+        """Also gives a curve with no grid the grid 0, 1, 2, ..."""
+        return cls(
+            [CurveSpec.of(curve) for curve in inputs.curves],
+            [CovariateSpec.of(name, *entry) for name, entry in inputs.covariates.items()],
+            inputs.labels,
+            inputs.n_columns,
+        )
+
+    @property
+    def plain(self) -> bool:
+        """One curve and nothing else."""
+        return len(self.curves) == 1 and not self.covariates
+
+    def read(self, X: Any, grid: Grids, owner: str) -> Inputs:
+        """The curves of X in the fitted order, each with a grid."""
+        inputs = self._read_any(X, grid)
+        if len(inputs.curves) > 1 or len(self.curves) > 1:
+            given = {curve.name: curve for curve in inputs.curves}
+            names = [spec.name for spec in self.curves]
+            if set(given) != set(names):
+                raise ValueError(
+                    f"X has the curves {listed(given)}. Pass those fitted: {listed(names)}."
+                )
+            inputs.curves = [given[name] for name in names]
+        for spec, curve in zip(self.curves, inputs.curves, strict=True):
+            spec.conform(curve, owner)
+        return inputs
+
+    def encode_covariates(self, inputs: Inputs) -> Array:
+        """``[n, covariates]``"""
+        columns = [spec.encode(inputs.covariates[spec.name][1]) for spec in self.covariates]
+        return np.column_stack(columns) if columns else np.empty((len(inputs), 0))
+
+    def _read_any(self, X: Any, grid: Grids) -> Inputs:
+        names = [spec.name for spec in self.covariates]
+        if isinstance(X, pd.DataFrame):
+            labels = [str(label) for label in X.columns]
+            if self.labels is not None and sorted(labels) == sorted(self.labels):
+                return self._read_as_fitted(
+                    X if labels == self.labels else self._reordered(X), grid
+                )
+            if not X.columns.equals(pd.RangeIndex(X.shape[1])):
+                self._check_headers_are_grids(labels, grid)
+                return read_inputs(X, grid, names)
+        if (
+            self.plain
+            or hasattr(X, "data_matrix")
+            or (hasattr(X, "items") and not hasattr(X, "iloc"))
+        ):
+            return read_inputs(X, grid, names)
+        array = as_array(X, "X")
+        if array.ndim != 2 or array.shape[1] != self.n_columns:
+            raise ValueError(
+                f"X has shape {array.shape}. Pass the {self.n_columns} columns that were fitted, "
+                "or a DataFrame or dict that names them."
+            )
+        return self._read_as_fitted(pd.DataFrame(array).infer_objects(), grid)
+
+    def _reordered(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = table.rename(columns=str)
+        if table.columns.has_duplicates:
+            raise ValueError(
+                "X has repeated headers in a new order. Pass them in the fitted order."
+            )
+        return table.reindex(columns=self.labels)
+
+    def _read_as_fitted(self, table: pd.DataFrame, grid: Any) -> Inputs:
+        inputs = read_inputs(
+            table.set_axis(range(self.n_columns), axis=1),
+            grid,
+            [spec.column for spec in self.covariates],
+            {spec.name: spec.columns for spec in self.curves},
+        )
+        inputs.covariates = {s.name: inputs.covariates[str(s.column)] for s in self.covariates}
+        return inputs
+
+    def _check_headers_are_grids(self, labels: list[str], grid: Any) -> None:
+        """New headers are read as a new grid, but only if the fitted ones were one."""
+        if self.labels is None or grid is not None:
+            return
+        found, _ = find_curves(enumerate(self.labels))
+        for spec in self.curves:
+            positions = [found.get(spec.name, {}).get(column, np.nan) for column in spec.columns]
+            span = spec.domain[1] - spec.domain[0]
+            if spec.grid is None or not np.allclose(positions, spec.grid, 0, 1e-3 * span):
+                raise ValueError(
+                    f"The columns of X differ from those fitted in {listed(sorted(set(labels) ^ set(self.labels)))}. "
+                    "Pass the same columns, or give the new grid with grid=..."
+                )

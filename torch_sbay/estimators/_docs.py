@@ -1,0 +1,71 @@
+"""The parts of the estimators' docstrings that they share."""
+
+import inspect
+from string import Template
+from typing import TypeVar
+
+Documented = TypeVar("Documented")
+
+_PARTS = {
+    "grid": """\
+grid : array [T] or [n, T], dict of them, or None
+    The points at which the curves were measured, ascending or descending. A dict gives each named
+    curve its own. None reads them from a table's headers, and gives a bare array 0, 1, 2, ...
+curves : dict or None
+    Each curve's name, and its columns in X by header or position, where the headers do not say.""",
+    "parameters": """\
+covariates : list of str or int, or None
+    The columns of X that are scalars. Text and categorical columns are categories.
+n_basis : int, list of int, or None
+    The number of splines for each curve, or candidates for it. None chooses.
+degree : int or None
+    Of the splines. None means 3, or 4 for the paper's method.
+threshold : float
+    The inclusion probability that ``regions_`` must pass.
+cv : int, splitter, list of (training rows, held-out rows), or None
+    The folds behind every choice, and behind the reported error. None means 5. A number deals
+    streaks of neighbouring rows to the folds, and uses only enough to hold out 5,000 rows.
+n_indices : int, list of int, or None
+    How many linear indices feed the network, or candidates. 0 is the linear model alone, and 1
+    guarantees a coefficient function. None chooses.
+n_chains, n_rounds : int
+    The number and length of the sampler's chains. Raise them if a warning says that they disagree.
+random_state : int, generator or None
+    A seed gives the same result on any number of threads.
+n_jobs : int or None
+    Threads, or the workers of an active joblib backend. None uses as many as torch does.
+verbose : bool or None
+    Whether to show a progress bar. None shows it on a terminal.""",
+    "attributes": """\
+regions_ : list of (start, end)
+    Ascending, in the grid's units. With several curves, this, ``pip_`` and ``n_basis_`` are dicts.
+pip_ : array [n_basis_]
+    Each spline's posterior inclusion probability.
+n_basis_ : int
+covariate_pip_ : dict
+    Each covariate's inclusion probability.
+diagnostics_ : dict
+    The chosen structure, each member's share of the prediction, and the chains' disagreement.
+n_features_in_ : int
+    The number of columns of X.
+feature_names_in_ : array of str
+    Their headers, if X was a table.""",
+    "X": """\
+X : curves
+    In any form that ``fit`` takes. Columns are matched by name.
+grid : array [T] or [n, T], dict of them, or None
+    Where X was measured, if not on the fitted grid. Points outside the fitted domain are ignored.""",
+    "curve": """\
+curve : str or None
+    Which curve, if there are several.""",
+    "data": """\
+>>> from torch_sbay import datasets
+>>> data = datasets.make_simulation(200, link="linear", n_points=40, random_state=0)""",
+}
+
+
+def documented(thing: Documented) -> Documented:
+    """Replaces each ``$name`` in its docstring."""
+    if thing.__doc__:  # python -OO drops it
+        thing.__doc__ = Template(inspect.cleandoc(thing.__doc__)).substitute(_PARTS)
+    return thing

@@ -1,0 +1,1 @@
+"""``method="map"``, the paper's algorithm."""

@@ -1,0 +1,1 @@
+"""What a fit leaves behind: features, members, regions, modules and the saved format."""

@@ -1,0 +1,79 @@
+"""From the saved records of any released version to today's. See Note [The saved format]."""
+
+from collections.abc import Callable
+from typing import Any
+
+from .._data.stored import Record, build, to_records, to_tree
+from .findings import Findings
+
+VERSION = 2
+
+_LIKELIHOODS_1 = {
+    "gaussian": "Gaussian",
+    "student_t": "StudentT",
+    "poisson": "Poisson",
+    "bernoulli": "Bernoulli",
+    "categorical": "Categorical",
+    "cox": "Cox",
+}
+
+
+def _from_version_1(old: Record) -> Record:
+    """It held the members already mixed into one, and their shares only by name."""
+    if old._kind != "Fitted":
+        return old
+    solution, design = old.solution, old.solution.design
+    findings = Findings.of(
+        build(design), solution.pip, solution.supports, cells=old.method != "map"
+    )
+    if solution.effect is not None:
+        findings.effect = build(Record("Effect", **_fields(solution.effect), design=design))
+    extras = {"labels" if name == "classes" else name: v for name, v in old.extras.items()}
+    shares = solution.report.get("shares", {})
+    regional = sum(share for name, share in shares.items() if name.endswith("sparse"))
+    member = Record(
+        "Member", name="all", share=1.0, regional=regional, design=design, head=solution.ensemble
+    )
+    changed = {
+        "schema": design.schema,
+        "likelihood": Record(_LIKELIHOODS_1[old.likelihood], **_fields(old.output), **extras),
+        "members": [member],
+        "findings": to_records(to_tree(findings)),
+        "held_out": Record(
+            "HeldOut", rows=solution.held_out_rows, observed=old.observed, outputs=solution.held_out
+        ),
+        "diagnostics": solution.report,
+    }
+    return Record("Fitted", **_fields(old) | changed)
+
+
+def _fields(record: Record) -> dict[str, Any]:
+    return {name: value for name, value in vars(record).items() if name != "_kind"}
+
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_version_1}
+
+
+def restore(record: Record, version: int) -> Any:
+    for step in range(version, VERSION):
+        record = _MIGRATIONS[step](record)
+    return build(record)
+
+
+def too_new(version: int, source: object) -> ValueError:
+    return ValueError(
+        f"{source} has format version {version}, newer than version {VERSION}, which this "
+        "torch_sbay reads. Upgrade torch_sbay."
+    )
+
+
+def to_pickled(value: Any) -> tuple[int, Any]:
+    return VERSION, to_tree(value)
+
+
+def from_pickled(state: Record | tuple[int, Any]) -> Any:
+    if isinstance(state, Record):  # version 1 pickled its classes: see _old_names.py
+        return restore(state, 1)
+    if state[0] > VERSION:
+        raise too_new(state[0], "This pickle")
+    return restore(to_records(state[1]), state[0])

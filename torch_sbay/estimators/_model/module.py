@@ -1,0 +1,97 @@
+"""A fitted model as one scriptable module."""
+
+import re
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._types import Array
+from ...nn._module import Constants
+from .._data.likelihoods import OutputModule
+from .fitted import Fitted
+from .members import modules_of
+
+# A state dict of format version 1 has one branch, whose parts stand at the top.
+_RENAMED = {
+    r"curves\.(\d+)\.project\.": r"branches.0.projections.\1.",
+    r"(features|ensemble)\.": r"branches.0.\1.",
+}
+
+
+class CurveInput(Constants):
+    """Picks one curve's columns."""
+
+    columns: Tensor
+    pip: Tensor
+
+    def __init__(self, whole: bool, own_grids: bool, **arrays: Array) -> None:
+        super().__init__(**arrays)
+        self.whole = whole
+        self.own_grids = own_grids
+
+    def forward(self, x: Tensor, grid: Tensor | None) -> tuple[Tensor, Tensor | None]:
+        if grid is None:
+            if self.own_grids:
+                raise ValueError("The model was fitted on per-curve grids. Pass grid as well.")
+        elif not self.whole:
+            grid = grid.index_select(-1, self.columns)
+        return x if self.whole else x.index_select(-1, self.columns), grid
+
+
+class FittedModule(Constants):
+    """Raw inputs ``[n, columns]`` to predictions, in the type of the input.
+
+    ``regions [K, 2]`` lists every curve's regions, and ``region_curves [K]`` says whose they are,
+    as positions in ``curve_names``.
+    """
+
+    covariate_columns: Tensor
+    regions: Tensor
+    region_curves: Tensor
+
+    def __init__(self, fitted: Fitted) -> None:
+        schema, regions = fitted.schema, list(fitted.regions().values())
+        super().__init__(
+            covariate_columns=np.array([spec.column for spec in schema.covariates], np.int64),
+            regions=np.concatenate(regions),
+            region_curves=np.repeat(np.arange(len(regions)), [len(found) for found in regions]),
+        )
+        self.curve_names = [spec.name for spec in schema.curves]
+        self.n_columns = schema.n_columns
+        self.has_covariates = bool(schema.covariates)
+        self.any_width = schema.plain and bool((np.diff(schema.curves[0].columns) == 1).all())
+        self.curves = torch.nn.ModuleList(
+            CurveInput(self.any_width, spec.grid is None, columns=spec.columns, pip=selection.pip)
+            for spec, selection in zip(
+                schema.curves, fitted.findings.selections.values(), strict=True
+            )
+        )
+        self.branches = modules_of(fitted.members)
+        self.output = OutputModule(fitted.likelihood)
+
+    def forward(self, x: Tensor, grid: Tensor | None = None) -> Tensor:
+        """``grid``, as ``[columns]`` or in the shape of x, replaces the fitted grids."""
+        if not torch.jit.is_tracing():
+            self._check(x, self.any_width and grid is not None)
+        exact = x.double()
+        curves: list[Tensor] = []
+        grids: list[Tensor | None] = []
+        for curve in self.curves:
+            values, points = curve(exact, grid)
+            curves.append(values)
+            grids.append(points)
+        codes = exact.index_select(-1, self.covariate_columns) if self.has_covariates else exact
+        result = self.output(torch.stack([b(curves, grids, codes) for b in self.branches]).sum(0))
+        return result.to(x.dtype) if x.is_floating_point() else result
+
+    def _check(self, x: Tensor, any_width: bool) -> None:
+        if x.dim() != 2 or not (any_width or x.size(1) == self.n_columns):
+            raise ValueError(f"x has shape {list(x.shape)}. Pass shape [n, {self.n_columns}].")
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        for old, new in _RENAMED.items():
+            for key in [key for key in state if re.match(re.escape(prefix) + old, key)]:
+                state[prefix + re.sub(old, new, key[len(prefix) :], count=1)] = state.pop(key)
+        super()._load_from_state_dict(state, prefix, *rest)

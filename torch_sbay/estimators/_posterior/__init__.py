@@ -1,0 +1,1 @@
+"""``method="posterior"``, the default."""

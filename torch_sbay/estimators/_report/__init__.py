@@ -1,0 +1,1 @@
+"""A fit as a table and as a picture."""
