@@ -61,7 +61,7 @@ test-sanitize: $(VENV)/ready-to-test
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
 	  LD_PRELOAD="$$(c++ -print-file-name=libasan.so) $$(c++ -print-file-name=libstdc++.so)" \
 	  setarch -R python $(PYTEST) -s $(addprefix ../../tests/,ops/test_bad_arguments.py \
-	  ops/test_projection.py ops/test_prior.py ops/test_intervals.py estimators/test_training.py)
+	  ops/test_projection.py ops/test_gate.py ops/test_prior.py ops/test_intervals.py estimators/test_training.py)
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/install_routes.sh
@@ -90,6 +90,7 @@ bench: build $(VENV)/ready-to-test
 bench-accuracy: build $(VENV)/ready-to-test
 	python benchmarks/paper_method.py
 	python benchmarks/simulations.py $(WITH_DATA)
+	python benchmarks/gate.py $(WITH_DATA)
 	python benchmarks/responses.py $(WITH_DATA)
 	$(if $(DATA),python benchmarks/real.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
 

@@ -126,6 +126,10 @@ class Outcome(NamedTuple):
     fit: SBayRegressor
 
 
+def is_inside(regions: list[tuple[float, float]], t: np.ndarray) -> np.ndarray:
+    return np.any([(t >= start) & (t <= end) for start, end in regions], axis=0)
+
+
 def split(data: Dataset) -> tuple[slice, slice]:
     n = min(N_TRAIN, len(data.y) * 4 // 5)
     return slice(n), slice(n, None)
@@ -143,7 +147,7 @@ def replicate(scenario: Scenario, seed: int, **parameters: Any) -> Outcome:
         float(np.mean((low <= data.y[test]) & (data.y[test] <= high))),
         seconds,
         fit.inclusion(data.grid),
-        np.any([(data.grid >= a) & (data.grid <= b) for a, b in data.regions], axis=0),
+        is_inside(data.regions, data.grid),
         fit,
     )
 

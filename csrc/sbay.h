@@ -16,6 +16,17 @@ namespace sbay {
 SBAY_API at::Tensor bspline_project(const at::Tensor& curves, const at::Tensor& grid,
                                     const at::Tensor& knots, std::int64_t degree);
 
+// [...] -> [..., J]: each B-spline's value at each point. A point outside the base interval counts
+// as its nearest end.
+SBAY_API at::Tensor bspline_basis(const at::Tensor& points, const at::Tensor& knots,
+                                  std::int64_t degree);
+
+// [..., T] -> [..., T]: center + m (curves - center), where m(t) = sum_j gates[j] B_j(t). gates
+// [..., J] and center [..., T] broadcast to the curves; grid is [T].
+SBAY_API at::Tensor bspline_gate(const at::Tensor& curves, const at::Tensor& gates,
+                                 const at::Tensor& center, const at::Tensor& grid,
+                                 const at::Tensor& knots, std::int64_t degree);
+
 // -log prior of weight [out, groups, ...], where each group is drawn from
 // inclusion N(0, slab_var I) + (1 - inclusion) N(0, spike_var I).
 SBAY_API at::Tensor spike_slab_nll(const at::Tensor& weight, double inclusion, double spike_var,

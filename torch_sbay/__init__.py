@@ -8,21 +8,24 @@ from ._library import __version__, cmake_prefix_path, has_cuda
 
 if TYPE_CHECKING:
     from .estimators import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures, load
+    from .finding import FoundRegions, find_regions
 
 __all__ = [
+    "FoundRegions",
     "SBayClassifier",
     "SBayCox",
     "SBayRegressor",
     "SplineFeatures",
     "__version__",
     "cmake_prefix_path",
+    "find_regions",
     "has_cuda",
     "load",
     "nn",
     "ops",
 ]
 
-_SUBMODULES = ("datasets", "estimators", "export", "io", "metrics", "plot", "reference")
+_SUBMODULES = ("datasets", "estimators", "export", "finding", "io", "metrics", "plot", "reference")
 
 
 def __getattr__(name: str) -> Any:
@@ -30,7 +33,8 @@ def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return importlib.import_module(f".{name}", __name__)
     if name in __all__:
-        return getattr(importlib.import_module(".estimators", __name__), name)
+        home = ".finding" if name in ("FoundRegions", "find_regions") else ".estimators"
+        return getattr(importlib.import_module(home, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -25,6 +25,18 @@ def _one_by_one(op: Any, size: int, dims: Dims, args: tuple[Any, ...]) -> tuple[
     return tuple(torch.stack(parts) for parts in zip(*results, strict=True)), (0, 0)
 
 
+def _batch_first(args: tuple[Tensor, ...], dims: Dims, size: int) -> list[Tensor]:
+    return [
+        arg.expand(size, *arg.shape) if dim is None else arg.movedim(dim, 0)
+        for arg, dim in zip(args, dims, strict=False)
+    ]
+
+
+def _padded_to(batch: Tensor, rank: int) -> Tensor:
+    """With new dimensions after the first, so that the rest broadcast as they did."""
+    return batch[(slice(None), *[None] * (rank - batch.dim()))]
+
+
 def _register(name: str, n_data: int = 0, has_grid: bool = False) -> None:
     """The first ``n_data`` arguments take any leading dimensions, so the batch can join them."""
     op = getattr(torch.ops.sbay, name).default
@@ -35,19 +47,25 @@ def _register(name: str, n_data: int = 0, has_grid: bool = False) -> None:
             count += 1
         if count == 0 or any(dim is not None for dim in dims[count:]):
             return _one_by_one(op, info.batch_size, dims, args)
-        data = [
-            arg.expand(info.batch_size, *arg.shape) if dim is None else arg.movedim(dim, 0)
-            for arg, dim in zip(args[:count], dims, strict=False)
-        ]
+        data = _batch_first(args[:count], dims, info.batch_size)
         if count > n_data:  # each batch entry's grid serves all of its curves
-            grid, curves = data[-1], data[-2]
-            data[-1] = grid[(slice(None), *[None] * (curves.dim() - grid.dim()))].expand_as(curves)
+            data[-1] = _padded_to(data[-1], data[-2].dim()).expand_as(data[-2])
         result = op(*data, *args[count:])
         return result, 0 if isinstance(result, Tensor) else (0, 0)
 
     torch.library.register_vmap(op, rule)
 
 
+def _gate_rule(info: Any, dims: Dims, *args: Any) -> tuple[Any, Any]:
+    op = torch.ops.sbay.bspline_gate.default
+    if any(dim is not None for dim in dims[3:]):
+        return _one_by_one(op, info.batch_size, dims, args)
+    data = _batch_first(args[:3], dims, info.batch_size)
+    return op(*(_padded_to(part, data[0].dim()) for part in data), *args[3:]), 0
+
+
+torch.library.register_vmap(torch.ops.sbay.bspline_gate.default, _gate_rule)
+_register("bspline_basis", 1)
 _register("bspline_project", 1, has_grid=True)
 _register("_bspline_project_adjoint", 2, has_grid=True)
 _register("pip_to_intervals", 1)

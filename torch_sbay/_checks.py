@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Collection
 from typing import Any
 
+import torch
+
 MAX_DEGREE = 16
 MAX_LAYER_BASIS = 100_000
 MAX_FIT_BASIS = 1_000
@@ -53,6 +55,18 @@ def check_hidden(hidden: Any) -> tuple[int, ...]:
     if not isinstance(hidden, Collection) or not 1 <= len(hidden) <= MAX_DEPTH:
         raise ValueError(f"hidden is {hidden!r}. Pass 1 to {MAX_DEPTH} widths, e.g. (64, 64, 64).")
     return tuple(check_integer("A width in hidden", width, 1, MAX_WIDTH) for width in hidden)
+
+
+def check_device(value: Any) -> torch.device:
+    try:
+        device = torch.device(value)
+        torch.ops.sbay.spike_slab_pip(torch.zeros(1, 1, device=device), 0.5, 1.0, 2.0).cpu()
+    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+        reason = str(error).splitlines()[0][:200]
+        raise ValueError(
+            f'device is {value!r}, which cannot be used ({reason}). Use "cpu".'
+        ) from None
+    return device
 
 
 def listed(values: Collection[Any], most: int = 5) -> str:

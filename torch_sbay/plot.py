@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from ._files import StrPath
 from .estimators._base import SBayEstimator
-from .estimators._report.picture import check_picture_path
+from .estimators._report.panels import check_picture_path
 
 __all__ = ["check_picture_path", "plot_fit"]
 

@@ -56,6 +56,23 @@ def bspline_project(curves: Tensor, grid: Tensor, knots: Tensor, degree: int) ->
     return features.reshape(*curves.shape[:-1], n_basis).to(curves.dtype)
 
 
+def bspline_basis(points: Tensor, knots: Tensor, degree: int) -> Tensor:
+    knots = knots.double().contiguous()
+    first, values = _local_basis(
+        points.double().clamp(knots[degree], knots[-degree - 1]), knots, degree
+    )
+    splines = first[..., None] + torch.arange(degree + 1, device=first.device)
+    zeros = values.new_zeros(*points.shape, len(knots) - degree - 1)
+    return zeros.scatter(-1, splines, values).to(points.dtype)
+
+
+def bspline_gate(
+    curves: Tensor, gates: Tensor, center: Tensor, grid: Tensor, knots: Tensor, degree: int
+) -> Tensor:
+    opening = gates.double() @ bspline_basis(grid.double(), knots, degree).T
+    return torch.where(opening == 0, center, center + opening * (curves - center)).to(curves.dtype)
+
+
 def _log_densities(
     weight: Tensor, inclusion: float, spike_var: float, slab_var: float
 ) -> tuple[Tensor, Tensor]:

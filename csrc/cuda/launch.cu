@@ -1,3 +1,4 @@
+#include "cuda/gate_kernels.h"
 #include "cuda/launch.h"
 #include "cuda/prior_kernels.h"
 #include "cuda/project_kernels.h"
@@ -40,8 +41,20 @@ void Launch<T>::prior(cudaStream_t stream, const SpikeSlab& prior, const T* weig
   total_kernel<<<1, kThreads, 0, stream>>>(nll, shape.groups, value);
 }
 
+template <class T>
+void Launch<T>::gate(cudaStream_t stream, const GateRows<T>& in) {
+  const Index work = ceil_div(in.rows, kGateRowsPerThread) * in.n_points;
+  gate_kernel<<<block_count(ceil_div(work, kThreads)), kThreads, 0, stream>>>(in);
+}
+
 template struct Launch<float>;
 template struct Launch<double>;
+
+void launch_basis(cudaStream_t stream, const double* points, const double* knots, Index n_points,
+                  Index n_basis, Index degree, double* out) {
+  basis_kernel<<<block_count(ceil_div(n_points, kThreads)), kThreads, 0, stream>>>(
+      points, knots, n_points, n_basis, degree, out);
+}
 
 void launch_intervals(cudaStream_t stream, const double* pip, const double* knots, Index rows,
                       Index n_basis, Index degree, double threshold, double* intervals,

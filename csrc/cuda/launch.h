@@ -3,6 +3,7 @@
 
 #include <cuda_runtime_api.h>
 
+#include "core/gate.h"
 #include "core/prior.h"
 #include "cuda/curve_rows.h"
 
@@ -18,7 +19,11 @@ struct Launch {
   // nll is scratch for [groups]; gradient may be null.
   static void prior(cudaStream_t stream, const SpikeSlab& prior, const T* weight,
                     const GroupShape& shape, double* nll, T* value, T* pip, T* gradient);
+  static void gate(cudaStream_t stream, const GateRows<T>& in);
 };
+
+void launch_basis(cudaStream_t stream, const double* points, const double* knots, Index n_points,
+                  Index n_basis, Index degree, double* out);
 
 void launch_intervals(cudaStream_t stream, const double* pip, const double* knots, Index rows,
                       Index n_basis, Index degree, double threshold, double* intervals,

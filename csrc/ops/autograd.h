@@ -1,15 +1,11 @@
-// Derivatives with respect to one input.
+// What the operators' derivatives share.
 //
 // torch::autograd::Function raises under torch.func. A plain Node, as PyTorch's own operators use,
 // works there too, and costs less for each call.
 #pragma once
 
 #include <torch/csrc/autograd/functions/utils.h>
-#include <torch/csrc/autograd/saved_variable.h>
 
-#include <algorithm>
-#include <mutex>
-#include <string>
 #include <utility>
 #include <vector>
 
@@ -19,38 +15,22 @@ namespace sbay::ops {
 
 using Tensors = std::vector<Tensor>;
 
-// rule(saved, the outputs' gradients) gives the input's gradient.
-template <class Rule>
-class Backward : public torch::autograd::Node {
- public:
-  Backward(const char* name, at::TensorList saved, Rule rule)
-      : name_(name), rule_(std::move(rule)) {
-    saved_.reserve(saved.size());
-    for (const Tensor& tensor : saved) saved_.emplace_back(tensor, /*is_output=*/false);
-  }
+// All that a rule may read. Compiled autograd calls it later, with other tensors.
+struct Context {
+  Tensors gradients;  // of the outputs
+  Tensors saved;
+  std::vector<double> numbers;
+  std::vector<bool> wanted;  // for each input
 
-  std::string name() const override { return name_; }
-
-  void release_variables() override {
-    const std::scoped_lock lock(mutex_);
-    for (auto& variable : saved_) variable.reset_data();
-  }
-
- protected:
-  Tensors apply(Tensors&& gradients) override {
-    const std::scoped_lock lock(mutex_);
-    if (std::ranges::none_of(gradients, &Tensor::defined)) return {Tensor()};
-    Tensors saved;
-    saved.reserve(saved_.size());
-    for (const auto& variable : saved_) saved.push_back(variable.unpack());
-    return {rule_(saved, gradients)};
-  }
-
- private:
-  const char* name_;
-  std::vector<torch::autograd::SavedVariable> saved_;
-  Rule rule_;
+  Index degree() const { return static_cast<Index>(numbers[0]); }
 };
+
+// Gives the gradient of each input that is wanted.
+using Rule = Tensors (*)(const Context&);
+
+// Reverse mode.
+void record_backward(const char* name, Rule rule, at::TensorList inputs, at::TensorList outputs,
+                     at::TensorList saved, at::ArrayRef<double> numbers);
 
 template <class Call>
 auto below_autograd(Call call) {
@@ -58,22 +38,31 @@ auto below_autograd(Call call) {
   return call();
 }
 
-// Reverse mode.
-template <class Rule>
-void record_backward(const char* name, const Tensor& input, at::TensorList outputs,
-                     at::TensorList saved, Rule rule) {
-  if (!torch::autograd::compute_requires_grad(input)) return;
-  const auto node = c10::make_intrusive<Backward<Rule>>(name, saved, std::move(rule));
-  node->set_next_edges(torch::autograd::collect_next_edges(input));
-  for (const Tensor& output : outputs) torch::autograd::set_history(output, node);
+inline bool has_tangent(const Tensor& input) { return torch::autograd::isFwGradDefined(input); }
+
+// The primal and the tangent, which is zero if there is none.
+inline std::pair<Tensor, Tensor> dual_parts(const Tensor& input) {
+  if (has_tangent(input)) return {input._fw_primal(0), input._fw_grad(0)};
+  return {input, input.new_zeros_symint(input.sym_sizes())};
+}
+
+inline void set_tangent(const Tensor& output, const Tensor& tangent) {
+  output._set_fw_grad(as_type(tangent, output.scalar_type()), /*level=*/0, /*is_inplace_op=*/false);
 }
 
 // Forward mode: rule(primal, tangent) gives the output's tangent.
-template <class Rule>
-void push_tangent(const Tensor& input, const Tensor& output, Rule rule) {
-  if (!torch::autograd::isFwGradDefined(input)) return;
-  output._set_fw_grad(as_type(rule(input._fw_primal(0), input._fw_grad(0)), output.scalar_type()),
-                      /*level=*/0, /*is_inplace_op=*/false);
+template <class Tangent>
+void push_tangent(const Tensor& input, const Tensor& output, Tangent rule) {
+  if (has_tangent(input)) set_tangent(output, std::apply(rule, dual_parts(input)));
+}
+
+// Or else they would silently be zero.
+inline void refuse_derivatives(const char* name, const Tensor& positions, const Tensor& knots) {
+  TORCH_CHECK(!torch::autograd::compute_requires_grad(positions, knots) &&
+                  !has_tangent(positions) && !has_tangent(knots),
+              name,
+              " or knots requires grad or has a tangent, but the operator has no derivative "
+              "with respect to them. Pass them detached.");
 }
 
 }  // namespace sbay::ops

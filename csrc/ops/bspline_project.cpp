@@ -27,13 +27,13 @@ Tensor project_with_gaps_of(const Tensor& values, const Tensor& curves, const Te
 
 Tensor project_autograd(const Tensor& curves, const Tensor& grid, const Tensor& knots,
                         Index degree) {
-  TORCH_CHECK(!torch::autograd::compute_requires_grad(grid, knots),
-              "grid or knots requires grad, but only curves has a gradient. Pass them detached.");
+  refuse_derivatives("grid", grid, knots);
   Tensor out = below_autograd([&] { return bspline_project(curves, grid, knots, degree); });
-  record_backward("BsplineProjectBackward", curves, {out}, {curves, grid, knots},
-                  [degree](const Tensors& saved, const Tensors& gradients) {
-                    return project_adjoint(gradients[0], saved[0], saved[1], saved[2], degree);
-                  });
+  const Rule rule = [](const Context& c) {
+    return Tensors{project_adjoint(c.gradients[0], c.saved[0], c.saved[1], c.saved[2], c.degree())};
+  };
+  record_backward("BsplineProjectBackward", rule, curves, out, {curves, grid, knots},
+                  static_cast<double>(degree));
   push_tangent(curves, out, [&](const Tensor& primal, const Tensor& tangent) {
     return project_with_gaps_of(tangent, primal, grid, knots, degree);
   });
@@ -44,10 +44,12 @@ Tensor adjoint_autograd(const Tensor& features, const Tensor& curves, const Tens
                         const Tensor& knots, Index degree) {
   Tensor out =
       below_autograd([&] { return project_adjoint(features, curves, grid, knots, degree); });
-  record_backward("BsplineProjectAdjointBackward", features, {out}, {curves, grid, knots},
-                  [degree](const Tensors& saved, const Tensors& gradients) {
-                    return project_with_gaps_of(gradients[0], saved[0], saved[1], saved[2], degree);
-                  });
+  const Rule rule = [](const Context& c) {
+    return Tensors{
+        project_with_gaps_of(c.gradients[0], c.saved[0], c.saved[1], c.saved[2], c.degree())};
+  };
+  record_backward("BsplineProjectAdjointBackward", rule, features, out, {curves, grid, knots},
+                  static_cast<double>(degree));
   push_tangent(features, out, [&](const Tensor& /*primal*/, const Tensor& tangent) {
     return project_adjoint(tangent, curves, grid, knots, degree);
   });

@@ -1,6 +1,7 @@
 // The device-independent part of the three spike-and-slab operators.
 #pragma once
 
+#include <array>
 #include <tuple>
 
 #include "core/prior.h"
@@ -18,6 +19,15 @@ struct PriorArguments {
                 spike_var, ". Pass a positive variance, from 1e-30 to 1e30.");
     TORCH_CHECK(slab_var > spike_var && slab_var <= 1 / kMinVariance, "slab_var is ", slab_var,
                 ". Pass a variance above spike_var (", spike_var, "), at most 1e30.");
+  }
+
+  // To and from what a backward rule is given.
+  std::array<double, 3> numbers() const { return {inclusion, spike_var, slab_var}; }
+  static PriorArguments of(at::ArrayRef<double> n) { return {n[0], n[1], n[2]}; }
+
+  Tensor pip(const Tensor& w) const { return spike_slab_pip(w, inclusion, spike_var, slab_var); }
+  Tensor gradient(const Tensor& w) const {
+    return std::get<1>(spike_slab_nll_grad(w, inclusion, spike_var, slab_var));
   }
 
   SpikeSlab for_width(Index width) const { return {inclusion, spike_var, slab_var, width}; }

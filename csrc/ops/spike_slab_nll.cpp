@@ -13,18 +13,17 @@ namespace ops {
 namespace {
 
 Tensor nll_autograd(const Tensor& weight, double inclusion, double spike_var, double slab_var) {
-  const auto gradient = [=](const Tensor& at) {
-    return std::get<1>(spike_slab_nll_grad(at, inclusion, spike_var, slab_var));
-  };
+  const PriorArguments prior{inclusion, spike_var, slab_var};
   Tensor value =
       below_autograd([&] { return spike_slab_nll(weight, inclusion, spike_var, slab_var); });
-  record_backward("SpikeSlabNllBackward", weight, {value}, {weight},
-                  [=](const Tensors& saved, const Tensors& gradients) {
-                    // In the working type: for half weights, only the scaled gradient may fit.
-                    return gradient(as_type(saved[0], working_type(saved[0]))).mul(gradients[0]);
-                  });
+  const Rule rule = [](const Context& c) {
+    // In the working type: for half weights, only the scaled gradient may fit.
+    const Tensor w = as_type(c.saved[0], working_type(c.saved[0]));
+    return Tensors{PriorArguments::of(c.numbers).gradient(w).mul(c.gradients[0])};
+  };
+  record_backward("SpikeSlabNllBackward", rule, weight, value, weight, prior.numbers());
   push_tangent(weight, value, [&](const Tensor& primal, const Tensor& tangent) {
-    return gradient(primal).mul(tangent).sum();
+    return prior.gradient(primal).mul(tangent).sum();
   });
   return value;
 }

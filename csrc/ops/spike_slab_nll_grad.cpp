@@ -17,7 +17,7 @@ namespace {
 // less gap * W times the change in pip.
 Tensor hessian_times(const Tensor& weight, const Tensor& direction, const PriorArguments& a) {
   const Tensor w = as_type(weight, working_type(weight));
-  const Tensor pip = spike_slab_pip(w, a.inclusion, a.spike_var, a.slab_var);
+  const Tensor pip = a.pip(w);
   const double gap = a.for_width(1).precision_gap();
   const Tensor precision = pip.neg().add(1).mul(gap).add(1 / a.slab_var);
   const Tensor pip_change = sum_groups(pip_slope(w, pip, a).mul(direction));
@@ -27,21 +27,19 @@ Tensor hessian_times(const Tensor& weight, const Tensor& direction, const PriorA
 std::tuple<Tensor, Tensor> nll_grad_autograd(const Tensor& weight, double inclusion,
                                              double spike_var, double slab_var) {
   const PriorArguments arguments{inclusion, spike_var, slab_var};
-  const auto both = [=](const Tensor& at) {
-    return spike_slab_nll_grad(at, inclusion, spike_var, slab_var);
+  const auto [value, gradient] =
+      below_autograd([&] { return spike_slab_nll_grad(weight, inclusion, spike_var, slab_var); });
+  const Rule rule = [](const Context& c) -> Tensors {
+    const PriorArguments prior = PriorArguments::of(c.numbers);
+    const Tensor& w = c.saved[0];
+    if (!c.gradients[0].defined()) return {hessian_times(w, c.gradients[1], prior)};
+    const Tensor first = prior.gradient(w).mul(c.gradients[0]);
+    return {c.gradients[1].defined() ? first.add(hessian_times(w, c.gradients[1], prior)) : first};
   };
-  const auto [value, gradient] = below_autograd([&] { return both(weight); });
-  record_backward("SpikeSlabNllGradBackward", weight, {value, gradient}, {weight},
-                  [=](const Tensors& saved, const Tensors& gradients) {
-                    const Tensor& w = saved[0];
-                    if (!gradients[0].defined()) return hessian_times(w, gradients[1], arguments);
-                    const Tensor first = std::get<1>(both(w)).mul(gradients[0]);
-                    return gradients[1].defined()
-                               ? first.add(hessian_times(w, gradients[1], arguments))
-                               : first;
-                  });
+  record_backward("SpikeSlabNllGradBackward", rule, weight, {value, gradient}, weight,
+                  arguments.numbers());
   push_tangent(weight, value, [&](const Tensor& primal, const Tensor& tangent) {
-    return std::get<1>(both(primal)).mul(tangent).sum();
+    return arguments.gradient(primal).mul(tangent).sum();
   });
   push_tangent(weight, gradient, [&](const Tensor& primal, const Tensor& tangent) {
     return hessian_times(primal, tangent, arguments);

@@ -12,20 +12,21 @@ at::Tensor spike_slab_pip(const at::Tensor& weight, double inclusion, double spi
 namespace ops {
 namespace {
 
+Tensor slope_at(const Tensor& weight, const PriorArguments& prior) {
+  const Tensor w = as_type(weight, working_type(weight));
+  return pip_slope(w, prior.pip(w), prior);
+}
+
 Tensor pip_autograd(const Tensor& weight, double inclusion, double spike_var, double slab_var) {
-  const auto slope = [=](const Tensor& at) {
-    const Tensor w = as_type(at, working_type(at));
-    return pip_slope(w, spike_slab_pip(w, inclusion, spike_var, slab_var),
-                     {inclusion, spike_var, slab_var});
+  const PriorArguments prior{inclusion, spike_var, slab_var};
+  Tensor pip = below_autograd([&] { return prior.pip(weight); });
+  const Rule rule = [](const Context& c) {
+    return Tensors{slope_at(c.saved[0], PriorArguments::of(c.numbers))
+                       .mul(along_groups(c.gradients[0], c.saved[0]))};
   };
-  Tensor pip =
-      below_autograd([&] { return spike_slab_pip(weight, inclusion, spike_var, slab_var); });
-  record_backward("SpikeSlabPipBackward", weight, {pip}, {weight},
-                  [=](const Tensors& saved, const Tensors& gradients) {
-                    return slope(saved[0]).mul(along_groups(gradients[0], saved[0]));
-                  });
+  record_backward("SpikeSlabPipBackward", rule, weight, pip, weight, prior.numbers());
   push_tangent(weight, pip, [&](const Tensor& primal, const Tensor& tangent) {
-    return sum_groups(slope(primal).mul(tangent));
+    return sum_groups(slope_at(primal, prior).mul(tangent));
   });
   return pip;
 }

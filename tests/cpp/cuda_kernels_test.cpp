@@ -7,6 +7,7 @@
 
 #include "cpu/prior.h"
 #include "cpu/project.h"
+#include "cuda/gate_kernels.h"
 #include "cuda/prior_kernels.h"
 #include "cuda/project_kernels.h"
 
@@ -133,6 +134,33 @@ TEST_P(CudaKernels, Projection) {
 TEST_P(CudaKernels, Prior) {
   check_prior<double>(GetParam(), {45, 7, 1});
   check_prior<float>(GetParam(), {53, 5, 3});
+}
+
+// With linear splines on even knots, the gate's opening is the gates' linear interpolant.
+TEST_P(CudaKernels, BasisAndGate) {
+  constexpr Index kTall = 2 * kGateRowsPerThread + 3;
+  const std::vector<double> knots{0, 0, 0.5, 1, 1};
+  const std::vector<double> grid = uniform<double>(kPoints, 1);
+  const std::vector<double> curves = uniform<double>(kTall * kPoints, 2);
+  const std::vector<double> gates = uniform<double>(kTall * 3, 3);
+  const std::vector<double> center = uniform<double>(kPoints, 4);
+  std::vector<double> basis(kPoints * 3, -1);
+  std::vector<double> out(curves.size(), -1);
+  launch(kBlocks, GetParam(), [&] {
+    basis_kernel(grid.data(), knots.data(), kPoints, 3, 1, basis.data());
+    gate_kernel(GateRows<double>{curves.data(), gates.data(), center.data(), grid.data(),
+                                 knots.data(), kTall, kTall, 1, kPoints, 3, 1, out.data()});
+  });
+  for (Index at = 0; at < kTall * kPoints; ++at) {
+    const Index i = at % kPoints;
+    double opening = 0;
+    for (Index j = 0; j < 3; ++j) {
+      const double hat = greater(0.0, 1 - std::abs(2 * grid[i] - j));
+      ASSERT_NEAR(basis[i * 3 + j], hat, 1e-12);
+      opening += hat * gates[at / kPoints * 3 + j];
+    }
+    ASSERT_NEAR(out[at], std::lerp(center[i], curves[at], opening), 1e-12);
+  }
 }
 
 TEST_P(CudaKernels, Intervals) {

@@ -14,6 +14,7 @@ from torch_sbay.metrics import region_f1
 
 EXAMPLES = ROOT / "examples"
 OUTPUTS = {
+    "lightning_gate": "regions [[",
     "composition": "Channels",
     "dask_cluster": "on 2 workers",
     "data_parallel": "two processes match one",

@@ -13,6 +13,7 @@ from torch_sbay import reference
 GRID = torch.linspace(850, 1050, 30)
 LAYERS = {
     "projection": lambda: snn.BSplineProjection(GRID, 12, 3),
+    "gate": lambda: snn.RegionGate(GRID, 12).center_on(torch.randn(9, 5, 30)),
     "linear": lambda: snn.SpikeSlabLinear(30, 4),
     "standardize": lambda: snn.Standardize(torch.randn(9, 30)),
     "network": lambda: snn.SBayFDNN(GRID, 12, hidden=(8, 8)).standardize(torch.randn(9, 30)),
@@ -77,7 +78,8 @@ def test_the_prior_sums_over_a_tree_and_counts_a_shared_layer_once():
     model = torch.nn.Sequential(a, torch.nn.Sequential(a, torch.nn.Linear(3, 3), b))
     expected = sum(reference.spike_slab_nll(m.weight, m.inclusion, 1e-5, 2e-3) for m in (a, b))
     assert_close(snn.neg_log_prior(model), expected)
-    assert snn.neg_log_prior(torch.nn.ReLU()) == 0
+    with pytest.warns(UserWarning, match="no SpikeSlabLinear"):
+        assert snn.neg_log_prior(torch.nn.ReLU()) == 0
 
 
 def test_blocks_give_each_curve_its_regions():

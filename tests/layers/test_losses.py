@@ -32,3 +32,20 @@ def test_both_cox_losses_match_scikit_survival(distinct_times):
     y = torch.stack([time, event.double()], 1)
     fused = torch.ops.sbay._posterior_stack([risk[:, None]], "cox", y, torch.ones_like(time))[1]
     assert fused.mean().item() == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_gaussian_loss_is_the_likelihood_at_its_best_scale():
+    residual = torch.randn(20, dtype=torch.float64)
+    expected = -stats.norm.logpdf(residual, scale=stats.norm.fit(residual, floc=0)[1]).mean()
+    loss, constant = snn.GaussianLoss().learn(residual, 0 * residual), np.log(2 * np.pi) / 2
+    assert loss(residual, 0 * residual).item() + constant == pytest.approx(expected)
+
+
+def test_cox_loss_has_a_precise_gradient_in_bfloat16(device):
+    risk = torch.randn(2000, device=device).bfloat16().requires_grad_()
+    time, event = torch.rand(2000, device=device), torch.rand(2000, device=device) < 0.7
+    with torch.autocast(device, torch.bfloat16):
+        (found,) = torch.autograd.grad(snn.cox_loss(risk, time, event), risk)
+    exact = risk.double()
+    (expected,) = torch.autograd.grad(snn.cox_loss(exact, time, event), exact)
+    assert (found - expected).norm() < 0.003 * expected.norm()

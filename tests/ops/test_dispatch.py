@@ -10,6 +10,7 @@ from torch_sbay import ops, reference
 
 NAMES = [
     "bspline_project",
+    "bspline_gate",
     "spike_slab_nll",
     "spike_slab_nll_grad",
     "spike_slab_pip",
@@ -21,6 +22,9 @@ def arguments(name, device="cpu"):
     knots = clamped_knots(6, 2).to(device)
     if name == "bspline_project":
         return torch.randn(4, 9).to(device), torch.linspace(0, 1, 9).to(device), knots, 2
+    if name == "bspline_gate":
+        curves, grid, *basis = arguments("bspline_project", device)
+        return curves, torch.rand(6).to(device), curves[0].clone(), grid, *basis
     if name == "pip_to_intervals":
         return torch.rand(4, 6).to(device), knots, 2
     return 0.14 * torch.randn(4, 6).to(device), *PRIOR
@@ -33,7 +37,7 @@ def test_opcheck(device, name):
     assert set(results.values()) == {"SUCCESS"}
 
 
-@pytest.mark.parametrize("name", [*NAMES, "_bspline_project_adjoint"])
+@pytest.mark.parametrize("name", [*NAMES, "bspline_basis", "_bspline_project_adjoint"])
 def test_cuda_kernels_are_registered_exactly_in_a_cuda_build(name):
     assert (
         torch._C._dispatch_has_kernel_for_dispatch_key(f"sbay::{name}", "CUDA")
@@ -41,7 +45,7 @@ def test_cuda_kernels_are_registered_exactly_in_a_cuda_build(name):
     )
 
 
-@pytest.mark.parametrize("name", NAMES[:4])
+@pytest.mark.parametrize("name", NAMES[:5])
 def test_autocast_computes_in_float32(device, name):
     first, *rest = arguments(name, device)
     with torch.autocast(device, torch.bfloat16):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import torch
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags, check_random_state
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_integer, listed
 from .._files import StrPath
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers, Seed, Target
-from ._data.arrays import as_numbers
+from ._data.arrays import as_points
 from ._data.coverage import Coverage
 from ._data.inputs import Inputs, read_inputs
 from ._data.schema import Schema
@@ -22,7 +22,7 @@ from ._fitting.folds import make_folds
 from ._fitting.problem import Method, Problem
 from ._fitting.response import Response, read_groups, read_sample_weight
 from ._fitting.serial import serial_libraries
-from ._fitting.tasks import Runner
+from ._fitting.tasks import Runner, seed_of
 from ._model.archive import write_model
 from ._model.fitted import Fitted
 from ._model.migrations import from_pickled, to_pickled
@@ -182,15 +182,13 @@ class SBayEstimator(FittedOnCurves):
         folds = make_folds(cv, response.observed, response.strata, units, used)
         coverages = [Coverage.of(curve) for curve in inputs.curves]
         problem = Problem(schema, inputs, coverages, response, row_weight, units, folds)
-        with Runner(self.n_jobs, self.verbose, self._seed()) as runner, serial_libraries():
+        with (
+            Runner(self.n_jobs, self.verbose, seed_of(self.random_state)) as runner,
+            serial_libraries(),
+        ):
             fitted = method.fit(problem, runner).completed(method.name, problem, threshold)
         self._finish(fitted, problem)
         return self._adopt(fitted)
-
-    def _seed(self) -> int:
-        if isinstance(self.random_state, np.random.Generator):
-            return int(self.random_state.integers(2**31))
-        return int(check_random_state(self.random_state).randint(2**31))
 
     def _adopt(self, fitted: Fitted) -> Self:
         """Sets the fitted attributes, after ``fit`` and after ``load``."""
@@ -235,10 +233,7 @@ class SBayEstimator(FittedOnCurves):
             Points of the domain. The result has their shape.
         $curve
         """
-        points = as_numbers(t, "t").astype(float)
-        if np.isnan(points).any():
-            raise ValueError("t holds NaN. Pass points of the domain.")
-        return self._model().findings.selections[self._curve_name(curve)].inclusion(points)
+        return self._model().findings.selections[self._curve_name(curve)].inclusion(as_points(t))
 
     @documented
     def regions(
@@ -284,7 +279,7 @@ class SBayEstimator(FittedOnCurves):
         mean, lower, upper : arrays [m]
         """
         return self._model().coefficient_function(
-            as_numbers(t, "t").astype(float).ravel(),
+            as_points(t).ravel(),
             check_between("level", level, 0, 1),
             self._curve_name(curve),
         )

@@ -10,7 +10,14 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import column_or_1d
 
-from .._checks import check_between, check_choice, check_hidden, check_integer, check_prior
+from .._checks import (
+    check_between,
+    check_choice,
+    check_device,
+    check_hidden,
+    check_integer,
+    check_prior,
+)
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
 from ._base import SBayEstimator
 from ._data.arrays import as_numbers, check_finite
@@ -124,17 +131,6 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         tags.target_tags.positive_only = self.loss == Poisson.name
         return tags
 
-    def _device(self) -> torch.device:
-        try:
-            device = torch.device(self.device or "cpu")
-            torch.ops.sbay.spike_slab_pip(torch.zeros(1, 1, device=device), 0.5, 1.0, 2.0).cpu()
-        except (RuntimeError, AssertionError, TypeError, ImportError) as error:
-            reason = str(error).splitlines()[0][:200]
-            raise ValueError(
-                f'device is {self.device!r}, which cannot be used ({reason}). Use "cpu".'
-            ) from None
-        return device
-
     def _method(self) -> Method:
         check_choice("loss", self.loss, _LOSSES)
         if check_choice("method", self.method, ["posterior", "map"]) == "posterior":
@@ -166,7 +162,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             schedule,
             check_integer("n_restarts", self.n_restarts, 1, 1000),
             check_choice("criterion", self.criterion, ["evidence", "exact_evidence", "validation"]),
-            self._device(),
+            check_device(self.device or "cpu"),
         )
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:

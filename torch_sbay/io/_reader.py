@@ -38,14 +38,37 @@ def match_name(wanted: str, names: Iterable[str]) -> list[str]:
 
 @dataclass
 class CurveTable:
-    """What ``read_curves`` understood. Every part has one row for each sample."""
+    """What ``read_curves`` understood. Every part has one row for each sample.
 
-    curves: dict[str, NDArray[np.float64]]  # by name; a lone unnamed curve is "curve"
+    Attributes
+    ----------
+    curves, grids : dicts of arrays [n, T] and [T]
+        By name. A lone unnamed curve is "curve", and is also ``X`` on ``grid``.
+    columns, text : DataFrames
+        All other columns: as numbers where they are numbers, and as they were written.
+    target, id_column : str or None
+        The headers of ``y`` and of ``ids``.
+    places : list of str
+        Where each sample stands in the file.
+    decimal : str
+        The file's decimal mark.
+    notes : list of str
+        What was skipped, joined or assumed.
+
+    Examples
+    --------
+    >>> _ = Path("a.csv").write_text("id,900,902,904\\n007,0.1,0.2,0.3")
+    >>> table = read_curves("a.csv")
+    >>> table.ids, table.describe()
+    (['007'], ['1 rows', 'grid: 3 points from 900 to 904'])
+    """
+
+    curves: dict[str, NDArray[np.float64]]
     grids: dict[str, NDArray[np.float64]]
-    columns: pd.DataFrame  # all other columns: as numbers where they are numbers, else as text
-    text: pd.DataFrame  # the same columns as they were written
+    columns: pd.DataFrame
+    text: pd.DataFrame
     id_column: str | None
-    places: list[str]  # where each sample stands in the file
+    places: list[str]
     decimal: str
     notes: list[str] = field(default_factory=list)
     target: str | None = None
@@ -79,7 +102,7 @@ class CurveTable:
         return None if self.id_column is None else self.text[self.id_column].tolist()
 
     def column(self, name: str, role: str = "column") -> str:
-        """The header that ``name`` means, whatever its letter case and spaces."""
+        """The header that ``name`` means, whatever its letter case and spaces. An error calls it ``role``."""
         found = match_name(name, self.columns.columns)
         if len(found) != 1:
             raise ValueError(
@@ -91,13 +114,14 @@ class CurveTable:
         return found[0]
 
     def numbers(self, name: str) -> NDArray[np.float64]:
-        """A column cell by cell, with NaN for whatever is not a number."""
+        """The column ``name``, cell by cell, with NaN for whatever is not a number."""
         if self.columns[name].dtype.kind == "f":
             return self.columns[name].to_numpy()
         text = self.text[name].to_numpy(object).astype(np.dtypes.StringDType())
         return to_numbers(text[None], self.decimal)[0]
 
     def describe(self) -> list[str]:
+        """What was read, as lines for a person."""
         lines = [f"{len(self)} rows"]
         for name, grid in self.grids.items():
             gaps = int(np.isnan(self.curves[name]).sum())
@@ -228,11 +252,20 @@ def read_curves(
     sheet: str | None = None,
     layout: str | None = None,
 ) -> CurveTable:
-    """Reads a CSV, TSV or xlsx file whose headers are the grid.
+    """Reads the CSV, TSV or xlsx file at ``path``, whose headers are the grid.
 
     ``target`` names the column that becomes ``y``. ``targets`` is a second file, joined by id. The
     options from ``sep`` on are detected, and settle a file that is ambiguous; ``layout`` is "rows"
     or "columns", whichever hold the curves. A file without curves gives its columns alone.
+    ``id_column`` names the ids, ``decimal`` is "." or ",", ``encoding`` is a codec's name, and
+    ``sheet`` is a workbook's.
+
+    Examples
+    --------
+    >>> _ = Path("a.csv").write_text("fat;900;902;904\\n1,5;0,1;0,2;0,3")
+    >>> table = read_curves("a.csv", "fat")
+    >>> table.X, table.y
+    (array([[0.1, 0.2, 0.3]]), array([1.5]))
     """
     if decimal is not None:
         check_choice("decimal", decimal, [".", ","])

@@ -1,18 +1,24 @@
 """Layers and losses that add region selection to any PyTorch model."""
 
 from .blocks import CurveBlocks
-from .losses import cox_loss, student_t_loss
+from .gate import RegionGate
+from .gate_sampler import GateSampler
+from .losses import GaussianLoss, cox_loss, student_t_loss
 from .network import SBayFDNN
 from .projection import BSplineProjection
-from .spike_slab import SpikeSlabLinear, neg_log_prior, prior_warmup
+from .spike_slab import SpikeSlabLinear, check_exclusion, neg_log_prior, prior_warmup
 from .standardize import Standardize
 
 __all__ = [
     "BSplineProjection",
     "CurveBlocks",
+    "GateSampler",
+    "GaussianLoss",
+    "RegionGate",
     "SBayFDNN",
     "SpikeSlabLinear",
     "Standardize",
+    "check_exclusion",
     "cox_loss",
     "neg_log_prior",
     "prior_warmup",

@@ -1,6 +1,7 @@
 """Behaviour that the layers share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Self
 
 import numpy as np
@@ -41,3 +42,15 @@ class Constants(KeepsPrecision):
         super().__init__()
         for name, array in arrays.items():
             self.register_buffer(name, torch.from_numpy(np.array(array, order="C")))
+
+
+@contextmanager
+def evaluating(model: torch.nn.Module) -> Iterator[None]:
+    """In evaluation mode. Afterwards each part is back in the mode that it had."""
+    modes = {module: module.training for module in model.modules()}
+    model.eval()
+    try:
+        yield
+    finally:
+        for module, training in modes.items():
+            module.training = training

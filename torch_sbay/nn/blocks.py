@@ -10,7 +10,25 @@ from .projection import BSplineProjection
 
 
 class CurveBlocks(Scriptable):
-    """Joins the features of named curves ``[..., T]`` and covariates ``[...]``, in that order."""
+    """Joins the features of named curves ``[..., T]`` and covariates ``[...]``, in that order.
+
+    It takes a dict of them, and gives ``[..., out_features]``.
+
+    Parameters
+    ----------
+    curves : dict from name to BSplineProjection
+    covariates : names
+
+    Attributes
+    ----------
+    out_features : int
+
+    Examples
+    --------
+    >>> blocks = CurveBlocks({"ecg": BSplineProjection(range(50), 10)}, ["age"])
+    >>> blocks({"ecg": torch.randn(4, 50), "age": torch.randn(4)}).shape
+    torch.Size([4, 11])
+    """
 
     _exported = ("split", "regions")
 
@@ -40,12 +58,12 @@ class CurveBlocks(Scriptable):
         return torch.cat(parts, -1)
 
     def split(self, pip: Tensor) -> dict[str, Tensor]:
-        """Each block's part of the first layer's inclusion probabilities."""
+        """Each block's part of the first layer's ``pip [out_features]``."""
         parts = pip.split(self.sizes, -1)
         return {name: parts[i] for i, name in enumerate(self.names)}
 
     def regions(self, pip: Tensor, threshold: float = 0.5) -> dict[str, Tensor]:
-        """Each curve's regions, ``[K, 2]``, in its own units."""
+        """Each curve's regions, ``[K, 2]`` in its own units, where ``pip`` passes ``threshold``."""
         parts = pip.split(self.sizes)
         found: dict[str, Tensor] = {}
         for i, project in enumerate(self.projections):

@@ -1,29 +1,55 @@
 """The sparse first layer, and its prior in a training loop."""
 
+import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import torch
 from torch import Tensor
+from torch.nn.utils.prune import BasePruningMethod
+from torch.nn.utils.spectral_norm import SpectralNorm
+from torch.nn.utils.weight_norm import WeightNorm
 
+from .. import ops
 from .._checks import check_between, check_prior
-from ._module import Scriptable
+from ._module import KeepsPrecision, evaluating
+
+_LEAST_SPREAD = 0.1  # of the output, for a standardised response or for logits
 
 
-class SpikeSlabLinear(Scriptable, torch.nn.Linear):
+class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
     """An ``nn.Linear`` whose weights for each input share a spike-and-slab prior.
 
-    ``spike_var`` and ``slab_var`` are variances. The defaults are the paper's, for standardised
-    inputs, a standardised response and about a thousand samples or more.
+    An input counts as excluded when its weights are small. So standardise the inputs and the
+    response, and put no normalisation after this layer or on its weight, as that undoes their size.
+    ``check_exclusion`` tells. For any other network, use ``RegionGate``.
+
+    Parameters
+    ----------
+    in_features, out_features, bias, device, dtype
+        As in ``nn.Linear``.
+    inclusion : float
+        The prior probability that an input's weights come from the slab.
+    spike_var, slab_var : float
+        The two variances. The defaults are the paper's. All three travel in the state dict.
+
+    Examples
+    --------
+    >>> layer = SpikeSlabLinear(3, 64)
+    >>> layer.weight.data[:, 0] = 0
+    >>> layer.pip().round()
+    tensor([0., 1., 1.])
     """
 
     _exported = ("neg_log_prior", "pip")
+    prior: Tensor
 
     def __init__(
         self,
         in_features: int,
         out_features: int,
         bias: bool = True,
-        device: Any = None,
+        device: torch.device | str | None = None,
         dtype: torch.dtype | None = None,
         *,
         inclusion: float = 1e-5,
@@ -32,18 +58,46 @@ class SpikeSlabLinear(Scriptable, torch.nn.Linear):
     ) -> None:
         super().__init__(in_features, out_features, bias, device, dtype)
         self.inclusion, self.spike_var, self.slab_var = check_prior(inclusion, spike_var, slab_var)
+        self.register_buffer("prior", self._settings())
 
     def neg_log_prior(self) -> Tensor:
         """Add this, divided by the number of training samples, to a mean loss."""
-        return torch.ops.sbay.spike_slab_nll(
-            self.weight, self.inclusion, self.spike_var, self.slab_var
-        )
+        return ops.spike_slab_nll(self._weight(), self.inclusion, self.spike_var, self.slab_var)
 
     def pip(self) -> Tensor:
         """``[in_features]``: each input's inclusion probability, given the weights."""
-        return torch.ops.sbay.spike_slab_pip(
-            self.weight.detach(), self.inclusion, self.spike_var, self.slab_var
-        )
+        weight = self._weight().detach()
+        return ops.spike_slab_pip(weight, self.inclusion, self.spike_var, self.slab_var)
+
+    def _weight(self) -> Tensor:
+        """Pruning and the old norms compute ``weight`` only before a forward pass, so it is stale."""
+        if not torch.jit.is_scripting():
+            for hook in self._forward_pre_hooks.values():
+                if isinstance(hook, BasePruningMethod | WeightNorm):
+                    hook(self, ())
+                elif isinstance(hook, SpectralNorm):
+                    return hook.compute_weight(self, do_power_iteration=False)
+        return self.weight
+
+    def _settings(self) -> Tensor:
+        """The operators take plain numbers, so the buffer only carries them in a state dict."""
+        values = [self.inclusion, self.spike_var, self.slab_var]
+        return torch.tensor(values, dtype=torch.float64, device=self.weight.device)
+
+    def _save_to_state_dict(self, *arguments: Any) -> None:
+        self.prior = self._settings()
+        super()._save_to_state_dict(*arguments)
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        saved = state.setdefault(prefix + "prior", self._settings())  # released ones have none
+        if saved.shape == (3,) and saved.dtype == torch.float64 and not saved.is_meta:
+            self.inclusion, self.spike_var, self.slab_var = check_prior(*saved.tolist())
+        super()._load_from_state_dict(state, prefix, *rest)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "prior" not in self._buffers:  # a released pickle
+            self.register_buffer("prior", self._settings())
 
     def extra_repr(self) -> str:
         return (
@@ -52,18 +106,103 @@ class SpikeSlabLinear(Scriptable, torch.nn.Linear):
         )
 
 
+def _layers(model: torch.nn.Module) -> list[Any]:
+    """Scripted or not. A wrapper, as of ``torch.compile``, shows its child's attributes as its own."""
+    return [
+        module
+        for module in model.modules()
+        if isinstance(module, SpikeSlabLinear)
+        or (
+            hasattr(module, "spike_var")
+            and not any(hasattr(child, "spike_var") for child in module.children())
+        )
+    ]
+
+
 def neg_log_prior(model: torch.nn.Module) -> Tensor:
-    """The sum over every spike-and-slab layer in ``model``, scripted or not; zero if it has none."""
-    layers: list[Any] = [module for module in model.modules() if hasattr(module, "spike_var")]
-    terms = [layer.neg_log_prior() for layer in layers]
-    return sum(terms[1:], terms[0]) if terms else torch.zeros(())
+    """The sum over every spike-and-slab layer in ``model``. With none, it warns and gives zero.
+
+    Examples
+    --------
+    >>> model = torch.nn.Sequential(SpikeSlabLinear(3, 8), torch.nn.Linear(8, 1))
+    >>> torch.equal(neg_log_prior(model), model[0].neg_log_prior())
+    True
+    """
+    terms = [layer.neg_log_prior() for layer in _layers(model)]
+    if terms:
+        return sum(terms[1:], terms[0])
+    if not torch.compiler.is_compiling():  # where a warning would break the graph
+        warnings.warn(
+            f"model is a {type(model).__name__} with no SpikeSlabLinear, so its prior is 0. Tracing "
+            "and torch.export dissolve the layers: pass the original module, which shares their "
+            "weights. A RegionGate adds nothing to the loss.",
+            stacklevel=2,
+        )
+    return torch.zeros(())
 
 
 def prior_warmup(step: int, total_steps: int) -> float:
-    """A factor for the prior that rises from 0 to 1 over the first half of training.
+    """A factor for the prior at ``step``, which rises from 0 to 1 over half of ``total_steps``.
 
     Adam follows the prior's steady gradient at full speed, and would push every input into the
     spike before the network has found the signal.
+
+    Examples
+    --------
+    >>> [prior_warmup(step, 100) for step in (0, 25, 80)]
+    [0.0, 0.5, 1.0]
     """
     check_between("total_steps", total_steps, 0, float("inf"))
     return min(1.0, max(0.0, 2 * step / total_steps))
+
+
+@torch.no_grad()
+def check_exclusion(model: torch.nn.Module, inputs: Any, tolerance: float = 0.1) -> float:
+    """Warns if the inputs that the spike-and-slab layers exclude still drive the output.
+
+    Parameters
+    ----------
+    model : nn.Module
+        Trained, and not scripted.
+    inputs
+        A batch of training rows, as the model takes them.
+    tolerance : float
+        The result above which it warns.
+
+    Returns
+    -------
+    float
+        How far the output moves when those inputs are held at their means, over its own spread.
+        A model whose output hardly varies has nothing to hide, and gives about 0.
+
+    Examples
+    --------
+    >>> layer = SpikeSlabLinear(3, 64)
+    >>> layer.weight.data[:, 0] = 0
+    >>> check_exclusion(layer, torch.randn(50, 3))
+    0.0
+    """
+    layers = _layers(model)
+    if not layers or not all(isinstance(layer, SpikeSlabLinear) for layer in layers):
+        raise ValueError(
+            f"model is a {type(model).__name__} with no SpikeSlabLinear, or is scripted. Pass the "
+            "module that was trained."
+        )
+
+    def exclude(layer: Any, arguments: tuple[Tensor]) -> Tensor:
+        return torch.where(layer.pip() > 0.5, arguments[0], arguments[0].mean(0))
+
+    with evaluating(model), ExitStack() as hooks:
+        whole = model(inputs).double()
+        for layer in layers:
+            hooks.enter_context(layer.register_forward_pre_hook(exclude))
+        change = (model(inputs) - whole).square().mean().sqrt()
+    drift = float(change / whole.var(0, correction=0).mean().sqrt().clamp(min=_LEAST_SPREAD))
+    if drift > tolerance:
+        warnings.warn(
+            f"The excluded inputs still move the output by {drift:.0%} of its spread, so the regions "
+            "cannot be trusted. Remove any normalisation after SpikeSlabLinear or on its weight, and "
+            "decay the later weights. Or use RegionGate, which holds for any network.",
+            stacklevel=3,
+        )
+    return drift

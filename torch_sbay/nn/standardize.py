@@ -5,22 +5,37 @@ from torch import Tensor
 
 
 class Standardize(torch.nn.Module):
-    """Gives each feature mean 0 and variance 1, as measured once on ``features [..., F]``.
+    """Gives each feature mean 0 and variance 1, as measured once. A constant feature becomes zero.
 
-    The prior's variances assume this scale. A constant feature becomes zero.
+    The spike-and-slab prior's variances assume this scale.
+
+    Parameters
+    ----------
+    features : tensor [n, ..., F]
+        Of the training rows.
+    per_channel : bool
+        For ``[n, C, F]``, whether each channel has its own means and scales, or all are pooled.
+
+    Examples
+    --------
+    >>> features = torch.tensor([[1.0, 5], [3, 5]])
+    >>> Standardize(features)(features)
+    tensor([[-1.,  0.],
+            [ 1.,  0.]])
     """
 
     mean: Tensor
     deviation: Tensor
 
-    def __init__(self, features: Tensor) -> None:
+    def __init__(self, features: Tensor, *, per_channel: bool = False) -> None:
         super().__init__()
-        if features.dim() < 2 or features.shape[:-1].numel() < 2 or not features.isfinite().all():
+        rows = features.detach().double()
+        rows = rows if per_channel or rows.dim() < 2 else rows.flatten(0, -2)
+        if rows.dim() < 2 or len(rows) < 2 or not (rows.is_meta or rows.isfinite().all()):
             raise ValueError(
                 f"features has shape {tuple(features.shape)} or is not finite. Pass the finite "
                 "features of at least two training curves, e.g. Standardize(project(curves))."
             )
-        rows = features.detach().flatten(0, -2).double()
         deviation, mean = torch.std_mean(rows, 0, correction=0)
         varies = deviation > torch.finfo(features.dtype).eps * mean.abs()
         self.register_buffer("mean", mean.to(features.dtype))

@@ -1,10 +1,7 @@
 // Metropolis sampling of the support of a linear Gaussian problem, with the weights integrated out.
 #pragma once
 
-#include <optional>
-
-#include "fit/posterior/support.h"
-#include "fit/runtime.h"
+#include "fit/posterior/moves.h"
 
 namespace sbay::fit {
 
@@ -51,24 +48,11 @@ class Sampler {
   const Support& support() const { return current_; }
 
  private:
-  // Each edits proposal_, and returns the log Hastings ratio, or nothing if it has no valid move.
-  std::optional<double> propose(Index b);
-  std::optional<double> change_slab(Index b);
-  std::optional<double> move_ends(const Block& block);
-  std::optional<double> insert_stretch(const Block& block);
-  std::optional<double> remove_stretch(const Block& block);
-  void flip(Index start, Index end);
-  Index draw_length(const Block& block);
-  double log_prior(Index b, const Support& support);
-
-  const std::vector<Block>& blocks_;
-  std::vector<SupportPrior> priors_;
-  Indices block_lottery_;  // curves hold more tickets than covariates
   Random& random_;
+  Moves moves_;
   Conditional conditional_;
-  Support current_, proposal_;
+  Support current_;
   double log_likelihood_;
-  std::vector<Run> runs_;  // of the block last passed to log_prior
 };
 
 }  // namespace sbay::fit

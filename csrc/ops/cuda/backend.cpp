@@ -6,6 +6,7 @@
 
 #include "core/spline_table.h"
 #include "cuda/launch.h"
+#include "ops/gate.h"
 #include "ops/intervals.h"
 #include "ops/prior.h"
 #include "ops/projection.h"
@@ -149,11 +150,29 @@ void intervals_on_cuda(const IntervalCall& c) {
   C10_CUDA_KERNEL_LAUNCH_CHECK();
 }
 
+struct GateOnCuda {
+  static void basis(const Tensor& points, const Tensor& knots, Index degree, const Tensor& out) {
+    const c10::cuda::CUDAGuard guard(out.device());
+    cuda::launch_basis(c10::cuda::getCurrentCUDAStream(), points.const_data_ptr<double>(),
+                       knots.const_data_ptr<double>(), points.numel(), out.size(-1), degree,
+                       out.mutable_data_ptr<double>());
+    C10_CUDA_KERNEL_LAUNCH_CHECK();
+  }
+
+  template <class T>
+  static void gate(const GateRows<T>& in, c10::Device device) {
+    const c10::cuda::CUDAGuard guard(device);
+    cuda::Launch<T>::gate(c10::cuda::getCurrentCUDAStream(), in);
+    C10_CUDA_KERNEL_LAUNCH_CHECK();
+  }
+};
+
 }  // namespace
 
 TORCH_LIBRARY_FRAGMENT(sbay, m) {
   constexpr c10::DispatchKey kKey = c10::DispatchKey::CUDA;
   register_projection<project_on_cuda>(m, kKey);
+  register_gate<GateOnCuda>(m, kKey);
   register_prior<prior_on_cuda>(m, kKey);
   register_kernel<intervals_with<intervals_on_cuda>>(m, "pip_to_intervals", kKey);
 }

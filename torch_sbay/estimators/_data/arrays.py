@@ -47,6 +47,13 @@ def as_numbers(values: Any, name: str) -> Array:
         raise type(error)(f"{name} is not numeric ({error}). Pass numbers.") from None
 
 
+def as_points(t: Any) -> Array:
+    points = as_numbers(t, "t").astype(float)
+    if np.isnan(points).any():
+        raise ValueError("t holds NaN. Pass points of the domain.")
+    return points
+
+
 def check_finite(values: Array, name: str) -> Array:
     bad = np.argwhere(~np.isfinite(values))
     if len(bad):

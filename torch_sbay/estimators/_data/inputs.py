@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._checks import listed
 from ..._headers import DEFAULT_CURVE, find_curves, parse_header
 from ..._types import Array
-from ...nn.projection import as_grid
+from ...nn._splines import as_grid
 from .arrays import as_array, as_numbers, row_chunks
 
 
@@ -141,7 +141,7 @@ def _curve(name: str, values: Any, grid: Any, columns: Array | None = None) -> C
                     f"{curve.label}: row {i} has {len(row)} values but its grid has {len(own)} "
                     "points. Pass one point for each value."
                 )
-    curve.grid = as_grid(points).numpy() if points.ndim == 1 else points.astype(float, copy=False)
+    curve.grid = as_grid(points) if points.ndim == 1 else points.astype(float, copy=False)
     return curve
 
 

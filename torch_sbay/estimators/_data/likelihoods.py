@@ -73,7 +73,7 @@ class Likelihood:
 
     def predict(self, f: Array) -> Array:
         """From outputs ``[n, C]`` to what the user asked about."""
-        return OutputModule(self)(torch.tensor(f)).numpy()
+        return OutputModule(self)(torch.tensor(f, device="cpu")).numpy()
 
     @staticmethod
     def describe_error(observed: Array, predicted: Array) -> str:

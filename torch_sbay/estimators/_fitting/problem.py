@@ -21,6 +21,10 @@ from .tasks import Runner
 _EXAMPLES = 40  # training curves kept for the picture
 
 
+def example_rows(n: int) -> Array:
+    return np.unique(np.linspace(0, n - 1, _EXAMPLES).astype(int))
+
+
 @dataclass
 class Problem:
     schema: Schema
@@ -58,7 +62,7 @@ class Solution:
 
     def completed(self, method: str, problem: Problem, threshold: float) -> Fitted:
         n, response = len(problem.inputs), problem.response
-        rows = np.unique(np.linspace(0, n - 1, _EXAMPLES).astype(int))
+        rows = example_rows(n)
         examples = [
             (c.grid.copy() if c.grid.ndim == 1 else c.grid[rows], np.array(c.values[rows], float))
             for c in problem.inputs.curves

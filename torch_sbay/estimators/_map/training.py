@@ -49,7 +49,9 @@ def network_of(parameters: list[Tensor], prior: Prior) -> torch.nn.Sequential:
             slab_var=slab_var,
         )
         model = torch.nn.Sequential(first, *relu_head([len(bias) for bias in parameters[1::2]]))
-    model.load_state_dict(dict(zip(model.state_dict(), parameters, strict=True)), assign=True)
+    model.load_state_dict(
+        dict(zip(dict(model.named_parameters()), parameters, strict=True)), assign=True
+    )
     return model
 
 

@@ -22,7 +22,8 @@ _CATEGORY_SCALE = 0.5  # that of a fair coin, for all categories, or a rare one 
 
 
 def projection_for(spec: CurveSpec, n_basis: int, degree: int) -> BSplineProjection:
-    return BSplineProjection(spec.domain if spec.grid is None else spec.grid, n_basis, degree)
+    with torch.device("cpu"):
+        return BSplineProjection(spec.domain if spec.grid is None else spec.grid, n_basis, degree)
 
 
 def project_curve(project: BSplineProjection, curve: Curve) -> Array:

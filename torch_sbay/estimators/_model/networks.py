@@ -43,7 +43,10 @@ class Ensemble:
     def __call__(self, x: Array) -> Array:
         module = EnsembleModule(self)
         width = max([1, *(bias.size for n in self.networks for bias in n.biases)])
-        parts = [module(torch.tensor(x[rows])).numpy() for rows in row_chunks(len(x), width)]
+        parts = [
+            module(torch.tensor(x[rows], device="cpu")).numpy()
+            for rows in row_chunks(len(x), width)
+        ]
         return np.concatenate(parts)
 
 

@@ -50,8 +50,8 @@ class Selection:
     draws: Array  # [draws, splines], bool
 
     def intervals(self, pip: Array, threshold: float) -> Array:
-        tensors = torch.tensor(pip, dtype=torch.float64), torch.tensor(self.knots)
-        merged = ops.pip_to_intervals(*tensors, self.degree, threshold).numpy()
+        values, knots = (torch.from_numpy(np.array(v, float)) for v in (pip, self.knots))
+        merged = ops.pip_to_intervals(values, knots, self.degree, threshold).numpy()
         starts = np.maximum(merged[:, None, 0], self.live[:, 0]).ravel()
         ends = np.minimum(merged[:, None, 1], self.live[:, 1]).ravel()
         return np.column_stack([starts, ends])[starts < ends]

@@ -1,0 +1,68 @@
+// B-splines at single points, and the gate that they form.
+#pragma once
+
+#include "core/spline.h"
+
+namespace sbay {
+
+// The degree + 1 splines that are not zero at t, by de Boor's recursion. They sum to 1. A point
+// outside the base interval counts as its nearest end. knots is [n_basis + degree + 1].
+struct LocalBasis {
+  Index first;  // the spline of values[0]
+  Index order;
+  double values[kMaxDegree + 1];
+
+  SBAY_HD LocalBasis(const double* knots, Index n_basis, Index degree, double t)
+      : order(degree + 1), values{1} {
+    t = lesser(greater(t, knots[degree]), knots[n_basis]);
+    first = count_up_to(knots + order, n_basis - order, t);
+    while (first > 0 && knots[first + degree] == knots[first + order]) --first;
+    const Index span = first + degree;
+    for (Index p = 1; p <= degree; ++p) {
+      double carried = 0;
+      for (Index r = 0; r < p; ++r) {
+        const double left = knots[span + r + 1 - p];
+        const double share = (t - left) / (knots[span + r + 1] - left);
+        const double value = values[r];
+        values[r] = carried + (1 - share) * value;
+        carried = share * value;
+      }
+      values[p] = carried;
+    }
+  }
+
+  // row [n_basis] = every spline's value.
+  SBAY_HD void spread(Index n_basis, double* row) const {
+    for (Index j = 0; j < n_basis; ++j) {
+      row[j] = j >= first && j < first + order ? values[j - first] : 0;
+    }
+  }
+};
+
+// center + m (x - center), where m = sum_j gates[j] B_j. Summing m and 1 - m apart makes an open
+// point exactly x, and a closed one exactly center, even where x is NaN.
+template <class T, class Value>
+SBAY_HD T gated(const Value* basis, Index order, const T* gates, T x, T center) {
+  T open = 0;
+  T closed = 0;
+  for (Index k = 0; k < order; ++k) {
+    open += gates[k] * static_cast<T>(basis[k]);
+    closed += (1 - gates[k]) * static_cast<T>(basis[k]);
+  }
+  return closed == 0 ? x : (open == 0 ? center : center + open * (x - center));
+}
+
+// The contiguous arguments of the gate. Row r uses row r % gate_rows of the gates, and so the
+// center.
+template <class T>
+struct GateRows {
+  const T* curves;      // [rows, n_points]
+  const T* gates;       // [gate_rows, n_basis]
+  const T* center;      // [center_rows, n_points]
+  const double* grid;   // [n_points]
+  const double* knots;  // [n_basis + degree + 1]
+  Index rows, gate_rows, center_rows, n_points, n_basis, degree;
+  T* out;  // [rows, n_points]
+};
+
+}  // namespace sbay

@@ -1,0 +1,35 @@
+// CUDA kernels of the basis and the gate. See Note [Kernels without a GPU].
+#pragma once
+
+#include "core/gate.h"
+#include "cuda/threads.h"
+
+namespace sbay::cuda {
+
+inline constexpr Index kGateRowsPerThread = 8;  // which share one evaluation of the basis
+
+// A thread takes one point. out is [n_points, n_basis].
+static __global__ void basis_kernel(const double* points, const double* knots, Index n_points,
+                                    Index n_basis, Index degree, double* out) {
+  for (Index i = grid_thread(); i < n_points; i += grid_threads()) {
+    LocalBasis(knots, n_basis, degree, points[i]).spread(n_basis, out + i * n_basis);
+  }
+}
+
+// A thread takes one point of a few rows, and its neighbours take the points beside it.
+template <class T>
+__global__ void gate_kernel(GateRows<T> in) {
+  const Index work = ceil_div(in.rows, kGateRowsPerThread) * in.n_points;
+  for (Index at = grid_thread(); at < work; at += grid_threads()) {
+    const Index i = at % in.n_points;
+    const Index begin = at / in.n_points * kGateRowsPerThread;
+    const LocalBasis basis(in.knots, in.n_basis, in.degree, in.grid[i]);
+    for (Index r = begin; r < lesser(begin + kGateRowsPerThread, in.rows); ++r) {
+      in.out[r * in.n_points + i] =
+          gated(basis.values, basis.order, in.gates + r % in.gate_rows * in.n_basis + basis.first,
+                in.curves[r * in.n_points + i], in.center[r % in.center_rows * in.n_points + i]);
+    }
+  }
+}
+
+}  // namespace sbay::cuda

@@ -1,0 +1,58 @@
+// The basis and the gate on the CPU, where the values can be checked.
+#include "ops/gate.h"
+
+#include <ATen/Parallel.h>
+
+#include <vector>
+
+namespace sbay::ops {
+namespace {
+
+void check_points(const char* name, const double* points, Index size) {
+  for (Index i = 0; i < size; ++i) {
+    TORCH_CHECK(!std::isnan(points[i]), name, "[", i, "] is NaN. Pass points of the domain.");
+  }
+}
+
+struct GateOnCpu {
+  static void basis(const Tensor& points, const Tensor& knots, Index degree, const Tensor& out) {
+    const double* t = points.const_data_ptr<double>();
+    const Index n_basis = out.size(-1);
+    check_knot_values(knots.const_data_ptr<double>(), n_basis, degree);
+    check_points("points", t, points.numel());
+    for (Index i = 0; i < points.numel(); ++i) {
+      LocalBasis(knots.const_data_ptr<double>(), n_basis, degree, t[i])
+          .spread(n_basis, out.mutable_data_ptr<double>() + i * n_basis);
+    }
+  }
+
+  template <class T>
+  static void gate(const GateRows<T>& in, c10::Device /*device*/) {
+    constexpr Index kPointsPerTask = 32768;
+    check_knot_values(in.knots, in.n_basis, in.degree);
+    check_points("grid", in.grid, in.n_points);
+    const Index order = in.degree + 1;
+    std::vector<Index> first(in.n_points);
+    std::vector<T> values(in.n_points * order);
+    for (Index i = 0; i < in.n_points; ++i) {
+      const LocalBasis local(in.knots, in.n_basis, in.degree, in.grid[i]);
+      first[i] = local.first;
+      std::copy_n(local.values, order, &values[i * order]);
+    }
+    at::parallel_for(0, in.rows, ceil_div(kPointsPerTask, in.n_points), [&](Index r, Index end) {
+      for (; r < end; ++r) {
+        const T* gates = in.gates + r % in.gate_rows * in.n_basis;
+        const T* center = in.center + r % in.center_rows * in.n_points;
+        for (Index i = 0, at = r * in.n_points; i < in.n_points; ++i, ++at) {
+          in.out[at] = gated(&values[i * order], order, gates + first[i], in.curves[at], center[i]);
+        }
+      }
+    });
+  }
+};
+
+}  // namespace
+
+TORCH_LIBRARY_FRAGMENT(sbay, m) { register_gate<GateOnCpu>(m, c10::DispatchKey::CPU); }
+
+}  // namespace sbay::ops

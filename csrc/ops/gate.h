@@ -1,0 +1,86 @@
+// The device-independent part of bspline_basis and bspline_gate.
+#pragma once
+
+#include <ATen/ExpandUtils.h>
+
+#include "core/gate.h"
+#include "ops/common.h"
+
+namespace sbay::ops {
+
+// A back end is a class with two static functions, which see checked and contiguous arguments:
+//   basis(points, knots, degree, out), on float64 tensors
+//   gate(const GateRows<T>&, c10::Device)
+// With `void` these only check and allocate, as the Meta kernels must.
+
+template <class Backend>
+Tensor basis_with(const Tensor& points, const Tensor& knots, Index degree) {
+  check_floating("points", points, 0);
+  c10::SymDimVector shape(points.sym_sizes().begin(), points.sym_sizes().end());
+  shape.push_back(check_basis(knots, degree, points));
+  const Tensor out = at::empty_symint(shape, points.options().dtype(at::kDouble));
+  if constexpr (!std::is_void_v<Backend>) {
+    Backend::basis(dense(points, at::kDouble), dense(knots, at::kDouble), degree, out);
+  }
+  return as_type(out, points.scalar_type());
+}
+
+// `rows` must end in `width`, and its other dimensions must broadcast to those of the curves.
+inline void check_rows(const char* name, const Tensor& rows, const c10::SymInt& width,
+                       const Tensor& curves) {
+  check_floating(name, rows, 1);
+  check_positions(name, rows, curves);
+  c10::SymDimVector shape(curves.sym_sizes().begin(), curves.sym_sizes().end());
+  shape.back() = width;
+  TORCH_CHECK(rows.sym_size(-1) == width && at::is_expandable_to(rows.sym_sizes(), shape), name,
+              " has shape ", rows.sym_sizes(), " but curves has shape ", curves.sym_sizes(),
+              ". Pass shape [", width, "], or one that broadcasts to ", c10::SymIntArrayRef(shape),
+              ".");
+}
+
+// Contiguous rows that repeat along the rows of the curves. It copies only where they would not.
+inline Tensor repeating(const Tensor& rows, const Tensor& curves, at::ScalarType type) {
+  at::DimVector shape(curves.sizes().slice(curves.dim() - rows.dim()));
+  shape.back() = rows.size(-1);
+  return dense(rows.expand(shape), type);
+}
+
+template <class Backend>
+Tensor gate_with(const Tensor& curves, const Tensor& gates, const Tensor& center,
+                 const Tensor& grid, const Tensor& knots, Index degree) {
+  check_floating("curves", curves, 1);
+  check_positions("grid", grid, curves);
+  TORCH_CHECK(grid.dim() == 1 && grid.sym_size(0) == curves.sym_size(-1), "grid has shape ",
+              grid.sym_sizes(), " but curves has shape ", curves.sym_sizes(),
+              ". Pass curves whose last dimension is the grid.");
+  check_rows("gates", gates, check_basis(knots, degree, curves), curves);
+  check_rows("center", center, curves.sym_size(-1), curves);
+  const at::ScalarType type = working_type(curves);
+  const Tensor out = at::empty_symint(curves.sym_sizes(), curves.options().dtype(type));
+  if constexpr (!std::is_void_v<Backend>) {
+    if (out.numel() > 0) {
+      const Tensor x = dense(curves, type);
+      const Tensor z = repeating(gates, curves, type);
+      const Tensor c = repeating(center, curves, type);
+      const Tensor t = dense(grid, at::kDouble);
+      const Tensor k = dense(knots, at::kDouble);
+      const auto rows = [](const Tensor& tensor) { return tensor.numel() / tensor.size(-1); };
+      with_working_type(out, [&]<class T>(T) {
+        Backend::gate(
+            GateRows<T>{x.const_data_ptr<T>(), z.const_data_ptr<T>(), c.const_data_ptr<T>(),
+                        t.const_data_ptr<double>(), k.const_data_ptr<double>(), rows(x), rows(z),
+                        rows(c), x.size(-1), z.size(-1), degree, out.mutable_data_ptr<T>()},
+            out.device());
+      });
+    }
+  }
+  return as_type(out, curves.scalar_type());
+}
+
+template <class Backend>
+void register_gate(torch::Library& library, c10::DispatchKey key) {
+  register_kernel<basis_with<Backend>>(library, "bspline_basis", key);
+  register_kernel<gate_with<Backend>>(library, "bspline_gate", key);
+}
+
+}  // namespace sbay::ops

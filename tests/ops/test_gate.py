@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+import torch
+from helpers import clamped_knots
+from scipy.interpolate import BSpline
+from torch.testing import assert_close
+
+from torch_sbay import ops, reference
+
+
+@pytest.mark.parametrize("degree", [0, 1, 3, 16])
+def test_the_basis_matches_scipy(device, degree):
+    knots = np.sort(np.random.default_rng(degree).random(2 * degree + 9))
+    knots[degree + 3] = knots[degree + 4]
+    t = np.r_[np.linspace(knots[degree], knots[-degree - 1], 50), knots[degree + 3]]
+    arguments = [torch.tensor(v, device=device) for v in (t, knots)]
+    expected = BSpline.design_matrix(t, knots, degree).toarray()
+    for module in (ops, reference):
+        np.testing.assert_allclose(
+            module.bspline_basis(*arguments, degree).cpu(), expected, atol=1e-12
+        )
+
+
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32, torch.bfloat16])
+@pytest.mark.parametrize("gates", [(7,), (3, 7), (4, 1, 7), (4, 3, 7)])
+@pytest.mark.parametrize("center", [(20,), (3, 20)])
+def test_the_gate_matches_plain_pytorch(device, dtype, gates, center):
+    tensors = [torch.randn(20, 3, 4).permute(2, 1, 0), torch.rand(gates), torch.randn(center)]
+    tensors = [tensor.to(device, dtype) for tensor in tensors]
+    basis = torch.linspace(1.1, -0.1, 20, device=device), clamped_knots(7, 2).to(device), 2
+    expected = reference.bspline_gate(*(tensor.double() for tensor in tensors), *basis)
+    assert_close(ops.bspline_gate(*tensors, *basis), expected.to(dtype))
+
+
+def test_open_and_closed_are_exact(device):
+    x, center = 1e3 * torch.randn(5, 41, device=device), torch.randn(41, device=device)
+    x[0, 0], x[1, 1] = torch.nan, torch.inf
+    basis = torch.linspace(0, 1, 41, device=device), clamped_knots(13, 3).to(device), 3
+    gates = torch.ones(13, device=device)
+    assert_close(ops.bspline_gate(x, gates, center, *basis), x, atol=0, rtol=0, equal_nan=True)
+    gates[:6] = 0
+    assert torch.equal(
+        ops.bspline_gate(x, gates, center, *basis)[:, :12], center[:12].expand(5, -1)
+    )
+
+
+def test_derivatives(device):
+    inputs = [
+        torch.rand(shape).to(device, torch.float64).requires_grad_()
+        for shape in [(2, 3, 6), (2, 1, 4), (3, 6)]
+    ]
+    basis = torch.linspace(0, 1, 6, device=device), clamped_knots(4, 1).to(device), 1
+
+    def gate(*tensors):
+        return ops.bspline_gate(*tensors, *basis)
+
+    assert torch.autograd.gradcheck(gate, inputs, check_forward_ad=True, check_batched_grad=True)
+    assert torch.autograd.gradgradcheck(gate, inputs)
+
+
+def test_vmap_over_gates():
+    x, gates = torch.randn(3, 6), torch.rand(5, 4)
+    rest = torch.zeros(6), torch.linspace(0, 1, 6), clamped_knots(4, 1), 1
+    found = torch.func.vmap(lambda z: ops.bspline_gate(x, z, *rest))(gates)
+    assert_close(found, reference.bspline_gate(x, gates[:, None], *rest))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({1: torch.ones(5)}, r"gates has shape \[5\].*Pass shape \[4\]"),
+        ({1: torch.ones(2, 4)}, r"gates has shape \[2, 4\]"),
+        ({2: torch.ones(1)}, r"center has shape \[1\]"),
+        ({3: torch.ones(7)}, r"grid has shape \[7\]"),
+        ({3: torch.full([6], torch.nan)}, r"grid\[0\] is NaN"),
+        ({4: torch.zeros(6)}, "the domain is empty"),
+    ],
+)
+def test_bad_arguments(change, message):
+    good = torch.ones(3, 6), torch.ones(4), torch.ones(6), torch.rand(6), clamped_knots(4, 1), 1
+    with pytest.raises(RuntimeError, match=message):
+        ops.bspline_gate(*(dict(enumerate(good)) | change).values())

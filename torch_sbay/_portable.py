@@ -1,0 +1,107 @@
+"""Stand-ins for the layers, in stock operators only."""
+
+import copy
+
+import torch
+from torch import Tensor
+
+from . import reference
+from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
+from .nn._module import Constants
+
+
+class DenseProjection(Constants):
+    """The projection on one fixed grid, as gap filling and a matrix product."""
+
+    grid: Tensor
+    matrix: Tensor
+    columns: Tensor
+    knots: Tensor
+    domain: Tensor
+
+    def __init__(self, project: BSplineProjection) -> None:
+        size = len(project.unit_grid)
+        columns = torch.arange(size, device=project.knots.device)
+        units = ((columns == rows[:, None]).double() for rows in columns.split(256))
+        matrix = torch.cat([project(unit) for unit in units])
+        arrays = {"grid": project.unit_grid, "matrix": matrix, "columns": columns}
+        arrays |= {"knots": project.knots, "domain": project.domain}
+        super().__init__(**{name: tensor.cpu().numpy() for name, tensor in arrays.items()})
+        self.size, self.degree = size, project.degree
+
+    def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
+        if grid is not None:
+            raise ValueError("A portable model knows only the fitted grid. Pass grid=None.")
+        features = self._project(curves.reshape(-1, self.size).double()).to(curves.dtype)
+        return features.reshape(list(curves.shape[:-1]) + [features.size(1)])  # noqa: RUF005
+
+    def _project(self, curves: Tensor) -> Tensor:
+        seen = (curves == curves).long()
+        rank = seen.cumsum(1)  # of the last observed point so far, from 1
+        # by_rank[:, r] is the column of the observed point of rank r; the gaps all land in 0.
+        slots = torch.cat([torch.zeros_like(rank), torch.zeros_like(rank[:, :1])], 1)
+        by_rank = slots.scatter(1, rank * seen, self.columns * seen)
+        left = by_rank.gather(1, rank.clamp(min=1))
+        right = by_rank.gather(1, torch.minimum(rank + 1 - seen, rank[:, self.size - 1 :]))
+        width = self.grid[right] - self.grid[left]
+        empty = (width == 0).to(width.dtype)
+        share = (1 - empty) * (self.grid - self.grid[left]) / (width + empty)
+        filled = (1 - share) * curves.gather(1, left) + share * curves.gather(1, right)
+        return filled @ self.matrix
+
+    def regions(self, pip: Tensor, threshold: float = 0.5) -> Tensor:
+        found = reference.pip_to_intervals(pip, self.knots, self.degree, threshold)
+        return torch.lerp(self.domain[0], self.domain[1], found)
+
+
+class FixedGate(Constants):
+    opening: Tensor
+    center: Tensor
+
+    def __init__(self, gate: RegionGate) -> None:
+        opening = gate.gates @ gate.basis().T
+        super().__init__(opening=opening.cpu().numpy(), center=gate.center.cpu().numpy())
+
+    def forward(self, curves: Tensor) -> Tensor:
+        opening, center = self.opening.to(curves.dtype), self.center.to(curves.dtype)
+        return torch.where(opening == 0, center, center + opening * (curves - center))
+
+
+class PlainLinear(torch.nn.Module):
+    """Remembers the prior and the probabilities that its weights had."""
+
+    value: Tensor
+    probability: Tensor
+
+    def __init__(self, layer: SpikeSlabLinear) -> None:
+        super().__init__()
+        self.weight, self.bias = torch.nn.Parameter(layer._weight().detach()), layer.bias
+        self.register_buffer("value", layer.neg_log_prior().detach())
+        self.register_buffer("probability", layer.pip())
+
+    def forward(self, x: Tensor) -> Tensor:
+        return torch.nn.functional.linear(x, self.weight, self.bias)
+
+    def neg_log_prior(self) -> Tensor:
+        return self.value
+
+    def pip(self) -> Tensor:
+        return self.probability
+
+
+_STAND_INS: dict[type, type] = {
+    BSplineProjection: DenseProjection,
+    RegionGate: FixedGate,
+    SpikeSlabLinear: PlainLinear,
+}
+
+
+def stock_copy(model: torch.nn.Module) -> torch.nn.Module:
+    """A copy on the CPU, in evaluation mode, with a stand-in for each of our layers."""
+    stand_ins = {
+        id(module): copy.deepcopy(stand_in(module))
+        for module in model.modules()
+        for cls, stand_in in _STAND_INS.items()
+        if isinstance(module, cls)
+    }
+    return copy.deepcopy(model, stand_ins).cpu().eval()

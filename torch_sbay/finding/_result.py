@@ -1,0 +1,101 @@
+"""What ``find_regions`` found."""
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._checks import check_between, check_integer
+from .._files import StrPath
+from .._types import Array, Numbers
+from ..estimators._data.arrays import as_points
+from ..estimators._fitting.problem import example_rows
+from ..nn import RegionGate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class FoundRegions:
+    """The result of ``find_regions``, which alone makes one from its ``model``, ``X``, ``classes``
+    and ``threshold``.
+
+    Attributes
+    ----------
+    regions_ : list of (start, end)
+        Ascending, in the grid's units. Where channels have their own, a list of one for each.
+    pip_ : array [n_basis] or [C, n_basis]
+        Each spline's inclusion probability.
+    classes_ : array
+        If y held classes: the labels, in the order of the logits.
+
+    Examples
+    --------
+    >>> from torch_sbay import find_regions
+    >>> X = torch.randn(40, 2, 10)
+    >>> net = torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(20, 1))
+    >>> found = find_regions(net, X, X[:, 0, 3], steps=50)
+    >>> len(found.regions_), found.inclusion([1, 2, 3]).shape, found.to_module()(X).shape
+    (2, (2, 3), torch.Size([40, 1]))
+    """
+
+    def __init__(
+        self, model: torch.nn.Module, X: Tensor, classes: Array | None, threshold: float
+    ) -> None:
+        self._model, self._threshold = model, threshold
+        self._gate: RegionGate = copy.deepcopy(model.get_submodule("gate")).cpu()  # type: ignore[assignment]
+        self._examples = X[example_rows(len(X))].double().numpy()
+        self.regions_ = self.regions(threshold)
+        self.pip_ = self._gate.pip().numpy()
+        if classes is not None:
+            self.classes_ = classes
+
+    def __repr__(self) -> str:
+        return f"FoundRegions(regions_={self.regions_})"
+
+    def regions(self, threshold: float = 0.5) -> list[Any]:
+        """As ``regions_``, at any ``threshold``."""
+        found = self._gate.regions(check_between("threshold", threshold, 0, 1, closed=True))
+        if isinstance(found, Tensor):
+            return list(map(tuple, found.tolist()))
+        return [list(map(tuple, channel.tolist())) for channel in found]
+
+    def inclusion(self, t: Numbers, channel: int | None = None) -> Array:
+        """The probability that the network needs each point of ``t [m]``.
+
+        It is ``[m]``. Where channels have their own regions, and no ``channel`` is named, ``[C, m]``.
+        """
+        points = as_points(t)
+        values = self._gate.inclusion(torch.from_numpy(points.ravel())).numpy()
+        if channel is not None and values.ndim == 2:
+            values = values[check_integer("channel", channel, 0, len(values) - 1)]
+        return values.reshape(*values.shape[:-1], *points.shape)
+
+    def to_module(self) -> torch.nn.Module:
+        """A copy of the trained network behind its gate, as the parts ``gate`` and ``net``."""
+        return copy.deepcopy(self._model)
+
+    def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
+        """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
+        from ..estimators._report.panels import (  # matplotlib is slow to import
+            CurveView,
+            draw_curves,
+        )
+
+        grid = self._gate._from_unit(self._gate.unit_grid).numpy()
+        t = np.linspace(grid.min(), grid.max(), 1500)
+        values, inclusion = self._examples, self.inclusion(t)
+        if inclusion.ndim == 1:
+            views = [
+                CurveView(
+                    "Curves", grid, values.reshape(-1, len(grid)), t, inclusion, self.regions_
+                )
+            ]
+        else:
+            views = [
+                CurveView(f"Channel {c}", grid, values[:, c], t, inclusion[c], regions)
+                for c, regions in enumerate(self.regions_)
+            ]
+        return draw_curves(views, self._threshold, path, xlabel)

@@ -1,0 +1,128 @@
+"""A gate that lets any network read only some stretches of its curve."""
+
+from typing import Any, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import ops
+from .._checks import MAX_WIDTH, check_integer
+from .._types import Numbers
+from ._splines import OnSplines
+
+_MOST_SPLINES = 60  # by default
+
+
+class RegionGate(OnSplines):
+    """``[..., T] -> [..., T]``: passes the open stretches of a curve, and replaces the closed ones.
+
+    Each spline is open or closed, under a spike-and-slab prior that favours a few contiguous runs.
+    It starts all open, as the identity, so it can stand before a trained network. A ``GateSampler``
+    learns which splines to close. A point outside ``regions()`` then has exactly no effect, whatever
+    the network does, and may be NaN.
+
+    Parameters
+    ----------
+    grid : array [T]
+        Ascending or descending.
+    n_basis : int or None
+        The number of splines, which sets the resolution. None means 60, or T if that is fewer.
+    degree : int
+        Of the splines. With 0 the edges are hard.
+    channels : int or None
+        For ``[..., channels, T]``, gives each channel its own regions. With None they share them.
+    domain : (start, end) or None
+        What the splines span, by default the range of the grid.
+
+    Attributes
+    ----------
+    center : tensor [T] or [C, T]
+        What replaces a closed point: zero, until ``center_on`` sets the mean curve.
+    gates : tensor [n_basis] or [channels, n_basis]
+        1 for an open spline, and 0 for a closed one.
+
+    Examples
+    --------
+    >>> gate = RegionGate(range(6), n_basis=3, degree=0).eval()
+    >>> gate.gates[0] = 0
+    >>> gate(torch.arange(1.0, 7))
+    tensor([0., 0., 3., 4., 5., 6.])
+    """
+
+    _exported = ("basis", "inclusion", "pip", "regions")
+    center: Tensor
+    gates: Tensor
+    probability: Tensor
+    pool: Tensor
+
+    def __init__(
+        self,
+        grid: Numbers,
+        n_basis: int | None = None,
+        degree: int = 1,
+        *,
+        channels: int | None = None,
+        domain: tuple[float, float] | None = None,
+    ) -> None:
+        if n_basis is None:
+            n_basis = max(min(_MOST_SPLINES, max(np.shape(grid), default=0)), degree + 1)
+        super().__init__(grid, n_basis, degree, domain)
+        shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
+        own = {
+            "center": np.zeros(len(self.unit_grid)),
+            "gates": np.ones([*shape, self.n_basis]),
+            "probability": np.ones([*shape, self.n_basis]),
+        }
+        self._initial |= own
+        for name, values in own.items():
+            self.register_buffer(name, torch.tensor(values))
+        # While a GateSampler runs, each training row stands behind one of these, drawn at random.
+        self.register_buffer("pool", self.gates.new_empty(0, *self.gates.shape), persistent=False)
+
+    def center_on(self, curves: Tensor) -> Self:
+        """Sets ``center`` to the mean of the training ``curves``, ``[n, T]`` or ``[n, C, T]``."""
+        if curves.dim() < 2 or curves.size(-1) != len(self.unit_grid):
+            raise ValueError(
+                f"curves has shape {tuple(curves.shape)}. Pass [n, {len(self.unit_grid)}] or "
+                f"[n, channels, {len(self.unit_grid)}], as the grid has that many points."
+            )
+        self.center = curves.detach().double().nanmean(0).nan_to_num().to(self.knots.device)
+        return self
+
+    def forward(self, curves: Tensor) -> Tensor:
+        if not self.training or self.pool.size(0) == 0 or curves.dim() <= self.gates.dim():
+            return self._behind(curves, self.gates)
+        gates = self.pool[torch.randint(self.pool.size(0), [curves.size(0)], device=curves.device)]
+        return self._behind_each(curves, gates)
+
+    def _behind(self, curves: Tensor, gates: Tensor) -> Tensor:
+        return ops.bspline_gate(curves, gates, self.center, self.unit_grid, self.knots, self.degree)
+
+    def _behind_each(self, curves: Tensor, gates: Tensor) -> Tensor:
+        """With gates for each row of the batch."""
+        for _ in range(curves.dim() - gates.dim()):
+            gates = gates.unsqueeze(1)
+        return self._behind(curves, gates)
+
+    def pip(self) -> Tensor:
+        """Each spline's inclusion probability, in the shape of ``gates``."""
+        return self.probability
+
+    def inclusion(self, t: Tensor) -> Tensor:
+        """``[m]``, or ``[channels, m]``: the highest probability among the splines at ``t [m]``."""
+        inside = (t >= self.domain[0]) & (t <= self.domain[1])
+        return (self.probability.unsqueeze(-2) * (self.basis(t) > 0)).amax(-1) * inside
+
+    def regions(self, threshold: float = 0.5) -> Tensor:
+        """``[K, 2]``: the supports of the splines whose probability passes ``threshold``.
+
+        With ``channels`` it gives a list, with one for each (not in TorchScript).
+        """
+        return self._regions(self.probability, threshold)
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        center = state.get(prefix + "center")  # it has channels only once it has seen data
+        if center is not None and center.shape[-1:] == self.center.shape[-1:]:
+            self.center = self.center.new_zeros(center.shape)
+        super()._load_from_state_dict(state, prefix, *rest)
