@@ -60,6 +60,7 @@ setup(
     install_requires=[
         # The library works only with the minor version that it was built against.
         f"torch=={TORCH[1]}.*" if TORCH and TORCH[1] in ("2.13", "2.14") else TORCH_REQUIREMENT,
+        "narwhals>=2.0",
         "numpy>=2.0",
         "scipy>=1.13",
         "scikit-learn>=1.7",
@@ -67,7 +68,7 @@ setup(
         "matplotlib>=3.9",
         "joblib>=1.5",
         "openpyxl>=3.1",
-        "threadpoolctl>=3.1",
+        "threadpoolctl>=3.5",
         "tqdm>=4.60",
     ],
 )

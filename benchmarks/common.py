@@ -14,9 +14,11 @@ import pandas as pd
 import torch
 from sklearn.exceptions import ConvergenceWarning
 
-import torch_sbay  # noqa: F401  (registers the operators)
+from torch_sbay import OutlierWarning
+from torch_sbay.metrics import region_f1
 
 warnings.filterwarnings("ignore", category=ConvergenceWarning)
+warnings.filterwarnings("ignore", category=OutlierWarning)
 
 # The nine regression tasks: file, target, and the column that groups the rows.
 REAL_TASKS = [
@@ -79,6 +81,16 @@ def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = False, **
 
 def rmse(truth: Any, prediction: Any) -> float:
     return float(np.sqrt(np.mean((np.asarray(truth) - np.ravel(prediction)) ** 2)))
+
+
+def geometric_mean(values: Any) -> float:
+    return float(np.exp(np.mean(np.log(values))))
+
+
+def overlap(a: Any, b: Any) -> float:
+    """Intersection over union, of two lists of intervals."""
+    f1 = region_f1(a, b) if a or b else 1
+    return f1 / (2 - f1)
 
 
 def header(*names: str) -> None:

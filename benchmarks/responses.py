@@ -193,7 +193,7 @@ def partial_likelihood() -> None:
     )
     y, weights = torch.tensor(np.column_stack([time, event])), torch.ones(500, dtype=torch.float64)
     ours = float(
-        torch.ops.sbay._posterior_stack([torch.tensor(risk[:, None])], "cox", y, weights)[1].sum()
+        torch.ops.sbay._posterior_losses(torch.tensor(risk[:, None]), "cox", y, weights).sum()
     )
     print(f"\nCox negative log partial likelihood: {ours:.9f}; scikit-survival: {theirs:.9f}")
 

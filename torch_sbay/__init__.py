@@ -7,11 +7,19 @@ from . import nn, ops
 from ._library import __version__, cmake_prefix_path, has_cuda
 
 if TYPE_CHECKING:
-    from .estimators import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures, load
+    from .estimators import (
+        OutlierWarning,
+        SBayClassifier,
+        SBayCox,
+        SBayRegressor,
+        SplineFeatures,
+        load,
+    )
     from .finding import FoundRegions, find_regions
 
 __all__ = [
     "FoundRegions",
+    "OutlierWarning",
     "SBayClassifier",
     "SBayCox",
     "SBayRegressor",

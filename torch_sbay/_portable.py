@@ -1,20 +1,22 @@
 """Stand-ins for the layers, in stock operators only."""
 
 import copy
+from typing import Any
 
 import torch
+from scipy import sparse
 from torch import Tensor
 
 from . import reference
 from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
+from .nn._banded import Banded, bands_of
 from .nn._module import Constants
 
 
 class DenseProjection(Constants):
-    """The projection on one fixed grid, as gap filling and a matrix product."""
+    """The projection on one fixed grid, as gap filling and a banded product."""
 
-    grid: Tensor
-    matrix: Tensor
+    unit_grid: Tensor
     columns: Tensor
     knots: Tensor
     domain: Tensor
@@ -23,10 +25,13 @@ class DenseProjection(Constants):
         size = len(project.unit_grid)
         columns = torch.arange(size, device=project.knots.device)
         units = ((columns == rows[:, None]).double() for rows in columns.split(256))
-        matrix = torch.cat([project(unit) for unit in units])
-        arrays = {"grid": project.unit_grid, "matrix": matrix, "columns": columns}
+        rows, weights = bands_of(
+            sparse.vstack([sparse.csr_array(project(u).cpu().numpy()) for u in units])
+        )
+        arrays = {"unit_grid": project.unit_grid, "columns": columns}
         arrays |= {"knots": project.knots, "domain": project.domain}
         super().__init__(**{name: tensor.cpu().numpy() for name, tensor in arrays.items()})
+        self.band = Banded(rows=rows, weights=weights)
         self.size, self.degree = size, project.degree
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
@@ -43,11 +48,18 @@ class DenseProjection(Constants):
         by_rank = slots.scatter(1, rank * seen, self.columns * seen)
         left = by_rank.gather(1, rank.clamp(min=1))
         right = by_rank.gather(1, torch.minimum(rank + 1 - seen, rank[:, self.size - 1 :]))
-        width = self.grid[right] - self.grid[left]
+        width = self.unit_grid[right] - self.unit_grid[left]
         empty = (width == 0).to(width.dtype)
-        share = (1 - empty) * (self.grid - self.grid[left]) / (width + empty)
+        share = (1 - empty) * (self.unit_grid - self.unit_grid[left]) / (width + empty)
         filled = (1 - share) * curves.gather(1, left) + share * curves.gather(1, right)
-        return filled @ self.matrix
+        return self.band(filled)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "matrix" in self._buffers:  # a released pickle, which held it whole
+            self._buffers["unit_grid"] = self._buffers.pop("grid")
+            rows, weights = bands_of(sparse.csr_array(self._buffers.pop("matrix")))
+            self.band = Banded(rows=rows, weights=weights)
 
     def regions(self, pip: Tensor, threshold: float = 0.5) -> Tensor:
         found = reference.pip_to_intervals(pip, self.knots, self.degree, threshold)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ._checks import check_between, check_choice, check_integer
 from ._types import Seed
 
-__all__ = ["Dataset", "load_tecator", "make_simulation"]
+__all__ = ["Dataset", "load_tecator", "make_peaks", "make_simulation"]
 
 Array = NDArray[np.float64]
 Function = Callable[[Array], Array]
@@ -136,6 +136,88 @@ def make_simulation(
     )
     y = signal + math.sqrt(signal.var() / snr) * errors
     return Dataset(curves, y, grid, regions, signal, on_grid)
+
+
+def make_peaks(
+    n_samples: int = 120,
+    *,
+    n_points: int = 2000,
+    n_peaks: int = 3,
+    n_interferents: int = 6,
+    widths: tuple[float, float] = (0.003, 0.012),
+    baseline: float = 0.3,
+    scatter: float = 0.03,
+    shift: float = 0.05,
+    noise: float = 0.1,
+    snr: float = 1e4,
+    random_state: Seed = None,
+) -> Dataset:
+    """Spectra of mixtures on [0, 1], as in Raman or NMR. ``y`` is one constituent's concentration.
+
+    Each constituent has a few sharp Gaussian peaks of height 0.5 to 1, at random places, and a
+    concentration from 0 to 1. ``regions`` are the analyte's peaks, out to two standard deviations.
+
+    Parameters
+    ----------
+    n_samples, n_points : int
+    n_peaks : int
+        Of each constituent.
+    n_interferents : int
+        The other constituents. The first has a peak that overlaps one of the analyte's.
+    widths : (low, high)
+        The range of a peak's four standard deviations, as a share of the domain.
+    baseline, scatter, shift, noise : float
+        Standard deviations: of each term of a cubic baseline, of the logarithm of a spectrum's
+        scale, of its shift in units of the narrowest peak's width, and of white noise.
+    snr : float
+        The variance of the concentration over that of the error in y.
+    random_state : int, generator or None
+
+    Examples
+    --------
+    >>> data = make_peaks(50, random_state=0)
+    >>> data.X.shape, len(data.regions)
+    ((50, 2000), 3)
+    """
+    n = check_integer("n_samples", n_samples, 2, 10**8)
+    grid = np.linspace(0, 1, check_integer("n_points", n_points, 2, 10**6))
+    shape = (
+        1 + check_integer("n_interferents", n_interferents, 0, 1000),
+        check_integer("n_peaks", n_peaks, 1, 1000),
+    )
+    low = check_between("widths[0]", widths[0], 0, 1)
+    high = check_between("widths[1]", widths[1], low, 1, closed=True)
+    for name, value in {
+        "baseline": baseline,
+        "scatter": scatter,
+        "shift": shift,
+        "noise": noise,
+    }.items():
+        check_between(name, value, 0, 1e6, closed=True)
+    check_between("snr", snr, 1e-12, math.inf, closed=True)
+    rng = np.random.default_rng(random_state)
+    centers, deviations = rng.uniform(0.05, 0.95, shape), rng.uniform(low, high, shape) / 4
+    centers[1:2, 0] = centers[0, 0] + 2 * deviations[0, 0]
+    amounts = rng.random((n, shape[0]))
+    t = grid + shift * low * rng.normal(size=(n, 1))
+    curves = np.zeros_like(t)
+    for (c, p), height in np.ndenumerate(rng.uniform(0.5, 1, shape)):
+        curves += (
+            height * amounts[:, [c]] * np.exp(-(((t - centers[c, p]) / deviations[c, p]) ** 2) / 2)
+        )
+    curves += np.polynomial.legendre.legval(2 * grid - 1, rng.normal(0, baseline, (4, n)))
+    curves = curves * np.exp(rng.normal(0, scatter, (n, 1))) + rng.normal(0, noise, t.shape)
+    signal = amounts[:, 0]
+    regions = sorted(
+        zip(
+            (centers - 2 * deviations)[0].tolist(),
+            (centers + 2 * deviations)[0].tolist(),
+            strict=True,
+        )
+    )
+    return Dataset(
+        curves, signal + rng.normal(0, math.sqrt(1 / 12 / snr), n), grid, regions, signal
+    )
 
 
 def load_tecator(target: str = "water") -> Dataset:

@@ -11,6 +11,17 @@ constexpr Index kPanel = kTileVectors * kLanes<double>;
 
 constexpr Index vector_start(Index column) { return column / kLanes<double> * kLanes<double>; }
 
+inline void product(const double* a, Index a_stride, Index rows, Index depth, const double* b,
+                    Index columns, double* out) {
+  constexpr Index kPad = kPadBytes / sizeof(double);
+  const Index stride = (columns + kPad - 1) / kPad * kPad;
+  for (Index column = 0; column < columns; column += kPanel) {
+    multiply(Product<double>{a, a_stride, 1, b, stride, depth}, 0, rows, column,
+             column + kPanel < columns ? column + kPanel : columns,
+             [=](Index r, Index c, Vec<double> sum) SBAY_INLINE { store(out + r * stride + c, sum); });
+  }
+}
+
 inline void add_gram(const double* rows, Index count, Index size, Index stride, double* gram) {
   constexpr Index kDepth = 96;  // keeps a panel of the right operand in the first-level cache
   const auto add = [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
@@ -41,17 +52,27 @@ inline void add_gram_product(const double* rows, Index split, Index count, Index
   }
 }
 
-// Left-looking, a tile of rows at a time. Lanes left of the diagonal hold junk that nothing reads.
+// Left-looking: a block of rows takes what earlier blocks owe it, then is factored a tile at a time.
+// Lanes left of the diagonal hold junk that nothing reads.
 inline bool cholesky(double* a, Index size, Index stride) {
-  const auto subtract = [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
-    store(a + r * stride + c, load(a + r * stride + c) - sum);
+  constexpr Index kBlock = 16 * kTileRows;
+  const auto subtract = [=](Index first, Index depth, Index top, Index bottom) {
+    const double* rows = a + first * stride;
+    for (Index column = vector_start(top); column < stride; column += kPanel) {
+      multiply(Product<double>{rows, 1, stride, rows, stride, depth}, top, bottom, column,
+               column + kPanel < stride ? column + kPanel : stride,
+               [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
+                 store(a + r * stride + c, load(a + r * stride + c) - sum);
+               });
+    }
   };
   for (Index top = 0; top < size; top += kTileRows) {
     const Index bottom = top + kTileRows < size ? top + kTileRows : size;
-    if (top > 0) {
-      multiply(Product<double>{a, 1, stride, a, stride, top}, top, bottom, vector_start(top),
-               stride, subtract);
+    const Index block = top / kBlock * kBlock;
+    for (Index first = 0; top == block && first < block; first += kBlock) {
+      subtract(first, kBlock, block, block + kBlock < size ? block + kBlock : size);
     }
+    if (top > block) subtract(block, top - block, top, bottom);
     for (Index r = top; r < bottom; ++r) {
       double* row = a + r * stride;
       double pivot = row[r];

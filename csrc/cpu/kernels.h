@@ -72,6 +72,9 @@ struct Kernels {
   const char* name;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
+  // out [rows, columns] = a [rows, depth] times b [depth, columns]. The rows of b and out are padded.
+  void (*product)(const double* a, Index a_stride, Index rows, Index depth, const double* b,
+                  Index columns, double* out);
   // Upper triangle of gram [size, stride] += rows' rows, where rows is [count, stride], padded.
   void (*add_gram)(const double* rows, Index count, Index size, Index stride, double* gram);
   // Upper triangle of total [size, stride] += (A'A) * (B'B), element by element, where A is the

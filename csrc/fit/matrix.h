@@ -19,7 +19,13 @@ class Padded {
  public:
   using View = Eigen::Map<Matrix, Eigen::Unaligned, Eigen::OuterStride<>>;
 
+  using ConstView = Eigen::Map<const Matrix, Eigen::Unaligned, Eigen::OuterStride<>>;
+
   Padded() = default;
+  template <class Derived>
+  explicit Padded(const Eigen::MatrixBase<Derived>& values) : Padded(values.rows(), values.cols()) {
+    view() = values;
+  }
   Padded(Index rows, Index columns) { reset(rows, columns); }
 
   // All zeros.
@@ -33,6 +39,17 @@ class Padded {
   Index rows() const { return rows_; }
   double* row(Index r) { return values_.data() + r * stride_; }
   View view() { return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)}; }
+
+  ConstView view() const { return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)}; }
+
+  // Becomes a times the rows of b from `first` on. The rows of a must be contiguous.
+  template <class Left>
+  void assign_product(const Left& a, const Padded& b, Index first = 0) {
+    if (rows_ != a.rows() || columns_ != b.columns_ || a.cols() == 0) reset(a.rows(), b.columns_);
+    if (a.size() == 0) return;
+    cpu::kernels().product(a.data(), a.outerStride(), rows_, a.cols(),
+                           b.values_.data() + first * stride_, columns_, values_.data());
+  }
 
   // The upper triangle += A'A, where A is the first `count` rows of `rows`, of the same width.
   void add_gram(const Padded& rows, Index count) {
@@ -69,11 +86,18 @@ class Padded {
 // A'A
 template <class Derived>
 Matrix gram_of(const Eigen::MatrixBase<Derived>& a) {
-  Padded rows(a.rows(), a.cols());
-  rows.view() = a;
+  const Padded rows(a);
   Padded gram(a.cols(), a.cols());
   gram.add_gram(rows, a.rows());
   return gram.symmetric();
+}
+
+// A B
+template <class Derived>
+Matrix product_of(const Matrix& a, const Eigen::MatrixBase<Derived>& b) {
+  Padded result;
+  result.assign_product(a, Padded(b));
+  return result.view();
 }
 
 }  // namespace sbay::fit

@@ -9,7 +9,8 @@ add_library(gtest STATIC ${GTEST_SOURCE}/src/gtest-all.cc ${GTEST_SOURCE}/src/gt
 target_include_directories(gtest SYSTEM PUBLIC ${GTEST_SOURCE}/include PRIVATE ${GTEST_SOURCE})
 target_compile_options(gtest PRIVATE -O0 -w)
 
-add_executable(sbay_tests algebra_test.cpp likelihood_test.cpp sampler_test.cpp sgd_test.cpp)
+add_executable(sbay_tests algebra_test.cpp likelihood_test.cpp sampler_test.cpp sgd_test.cpp
+  windows_test.cpp)
 target_link_libraries(sbay_tests PRIVATE sbay_fit gtest)
 add_executable(sbay_torch_tests torch_test.cpp)
 target_link_libraries(sbay_torch_tests PRIVATE sbay sbay_fit sbay::torch gtest)

@@ -37,8 +37,8 @@ TEST(Network, NormalEquationsMatchAutograd) {
   constexpr Index kRows = 40;
   constexpr Index kFeatures = 5;
   Random random(7);
-  for (const Shape shape : {Shape{1, 4, 1}, Shape{2, 3, 3}, Shape{3, 0, 3}, Shape{2, 0, 3}}) {
-    const auto [K, H, C] = shape;
+  for (const Shape shape : {Shape{1, 4, 1}, Shape{2, 3, 3}, Shape{3, 0, 3}, Shape{2, 0, 3}, Shape{1, 2, 1, true}}) {
+    const auto [K, H, C, periodic] = shape;
     const Network network{shape, 0.5 * normal_matrix(K, kFeatures, random),
                           normal_matrix(shape.head_size(), 1, random)};
     const Matrix x = normal_matrix(kRows, kFeatures, random);
@@ -53,7 +53,8 @@ TEST(Network, NormalEquationsMatchAutograd) {
     const auto parts = all.split_with_sizes({K * kFeatures, H * K, H, C * H, C, C * K, K});
     const at::Tensor input = as_tensor(x).requires_grad_();
     const at::Tensor u = input.mm(parts[0].view({K, kFeatures}).t()).add(parts[6]);
-    const at::Tensor z = u.mm(parts[1].view({H, K}).t()).add(parts[2]).tanh();
+    const at::Tensor inner = u.mm(parts[1].view({H, K}).t()).add(parts[2]);
+    const at::Tensor z = periodic ? inner.sin() : inner.tanh();
     const at::Tensor f =
         z.mm(parts[3].view({C, H}).t()).add(parts[4]).add(u.mm(parts[5].view({C, K}).t()));
     const at::Tensor centred = C > 1 ? f.sub(f.mul(as_tensor(loss.mix)).sum(1, true)) : f;

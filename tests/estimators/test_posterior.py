@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 from helpers import QUICK, regression
@@ -9,8 +7,8 @@ from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 from torch_sbay import SBayRegressor
 from torch_sbay.datasets import make_simulation
 from torch_sbay.estimators._model.regions import Selection
-from torch_sbay.estimators._posterior import fit as _posterior
-from torch_sbay.estimators._posterior.chains import Chain
+from torch_sbay.estimators._posterior import agreement
+from torch_sbay.estimators._posterior.agreement import expected_overlap
 from torch_sbay.metrics import region_f1
 
 DATA = make_simulation(3000, link=lambda u: np.tanh(u / 15), random_state=0)
@@ -79,19 +77,18 @@ def test_an_interaction_gets_a_second_index():
         fit.coefficient_function([1])
 
 
-def test_a_sharp_peak_gets_more_splines():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(300, 120))
-    fit = SBayRegressor(n_indices=0, **QUICK).fit(
-        X, X[:, 50] - X[:, 51] + 0.3 * rng.normal(size=300)
-    )
-    assert fit.n_basis_ == 120
+def test_a_link_that_repeats_along_its_index():
+    data = make_simulation(1200, link="sinusoidal", snr=10, random_state=0)
+    fit = SBayRegressor(data.grid, **QUICK).fit(data.X, data.y)
+    assert fit.diagnostics_["structure"] == "1 index, periodic"
+    assert region_f1(data.regions, fit.regions_) > 0.85
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_no_region_for_an_unrelated_response(seed):
     y = np.random.default_rng(seed + 99).normal(size=150)
-    assert SBayRegressor(random_state=seed).fit(regression(seed=seed)[0], y).regions_ == []
+    fit = SBayRegressor(random_state=seed).fit(regression(seed=seed)[0], y)
+    assert fit.regions_ == fit.bands_ == []
 
 
 def test_thresholds_and_false_discovery_rates():
@@ -130,10 +127,19 @@ def test_a_splitter_that_is_not_a_partition():
     assert SBayRegressor(**QUICK | {"cv": TimeSeriesSplit(2)}).fit(X, y).score(X, y) > 0.9
 
 
-def test_chains_that_disagree_say_what_to_raise():
-    settings = _posterior.Posterior(None, 3, None, 2, 10)
-    on, off = (Chain(None, None, np.full((5, 8), value), None) for value in (True, False))
-    with pytest.warns(ConvergenceWarning, match=r"Raise n_chains \(now 2\)"):
-        _posterior._check_agreement([on, off], settings)
-    with warnings.catch_warnings(action="error"):
-        assert _posterior._check_agreement([on, on], settings) == 0
+def test_the_expected_overlap_is_what_another_seed_shows():
+    rng = np.random.default_rng(0)
+    for doubt in (0.02, 0.3):
+        pip = np.linspace(0, 1, 200)
+        runs = pip + doubt * rng.normal(size=(100, 8, 200))
+        found = runs.mean(1) > 0.5
+        seen = np.mean((found[1:] & found[:-1]).sum(1) / (found[1:] | found[:-1]).sum(1))
+        assert np.mean([expected_overlap(run, 0.5) for run in runs]) == pytest.approx(
+            seen, abs=0.04
+        )
+
+
+def test_chains_that_disagree_run_on_and_then_say_what_to_raise(monkeypatch):
+    monkeypatch.setattr(agreement, "expected_overlap", lambda *_: 0.5)
+    with pytest.warns(ConvergenceWarning, match=r"after 16 of them.*n_chains \(now 2\)"):
+        SBayRegressor(n_indices=0, **QUICK).fit(*regression(40, 10))

@@ -4,6 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from containers import spc
 from helpers import python, regression
 
 from torch_sbay import load
@@ -71,6 +72,45 @@ def test_classes_from_a_second_file(sbay):
     assert "left out 5 rows" in report
     output = pd.read_csv(io.StringIO(sbay("predict m.sbay data.csv")))
     assert np.mean((output["prediction"] == "'@hi") == (Y > 0)) > 0.9
+
+
+def test_repeated_ids_are_held_out_together(sbay):
+    rng = np.random.default_rng(0)
+    TABLE[:15].assign(fat=rng.normal(size=15)).iloc[rng.permutation(45) % 15].to_csv(
+        "data.csv", index=False
+    )
+    report = sbay("fit data.csv --target fat --out m.sbay")
+    assert "15 samples, each one's rows held out together" in report
+    assert load("m.sbay")._fitted.held_out_score() < 0.5
+
+
+def test_a_folder_of_instrument_files_with_their_own_grids(sbay, write):
+    for i, x in enumerate(X[:40]):
+        write(spc(x, np.linspace(900, 928, 15) + i / 400), f"scans/n{i}.spc")
+    TABLE[:40].assign(id=[f"n{i}.spc" for i in range(40)])[["id", "fat"]].to_csv(
+        "y.csv", index=False
+    )
+    assert (
+        "928.0975 cm-1"
+        in sbay("fit scans --targets y.csv --target fat --out m.sbay").split("Fitted on")[1]
+    )
+    assert (
+        np.corrcoef(pd.read_csv(io.StringIO(sbay("predict m.sbay scans")))["prediction"], Y[:40])[
+            0, 1
+        ]
+        > 0.9
+    )
+
+
+def test_a_model_with_max_share_needs_only_its_columns(sbay):
+    assert "that the model reads" in sbay("fit data.csv --target fat --max-share 0.4 --out m.sbay")
+    read = [t for t in TABLE.columns[4:] if load("m.sbay").inclusion([t])[0]]
+    TABLE[["id", *read]].to_csv("few.csv", index=False)
+    few, whole = (
+        pd.read_csv(io.StringIO(sbay(f"predict m.sbay {name}.csv"))) for name in ("few", "data")
+    )
+    assert list(few) == ["id", "prediction", "lower", "upper", "outlier_score"]
+    pd.testing.assert_frame_equal(few, whole)
 
 
 @pytest.mark.parametrize(

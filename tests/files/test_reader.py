@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from torch_sbay.io import _cells, read_curves, spreadsheet_text
+from torch_sbay.io import _samples, read_curves, spreadsheet_text
 
 CLEAN = "id,fat,850,852.5,855,857.5\n007,1.5,0.25,0.5,,1e-3\ncafé,2,-1,3.5,2,4\nc,,5,1,7,1234.5\n"
 VALUES = [[0.25, 0.5, np.nan, 1e-3], [-1, 3.5, 2, 4], [5, 1, 7, 1234.5]]
@@ -22,15 +22,6 @@ def workbook(**sheets):
             sheet.append([float(cell) if "." in cell else cell or None for cell in row])
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
 
 
 FORMS = {
@@ -151,7 +142,7 @@ def test_a_bad_file_is_explained(write, content, message):
 
 def test_the_size_limit(tmp_path):
     with open(tmp_path / "big.csv", "wb") as file:
-        file.truncate(_cells.MAX_FILE_BYTES + 1)
+        file.truncate(_samples.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="past the limit"):
         read_curves(tmp_path / "big.csv")
 

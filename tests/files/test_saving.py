@@ -141,6 +141,15 @@ def test_a_broken_or_foreign_file(tmp_path, content):
         load(tmp_path / "m")
 
 
+def test_an_array_with_a_damaged_header(tmp_path):
+    source = ROOT / "tests/fixtures/v1/posterior.sbay"
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(tmp_path / "m.sbay", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"), }", b"(, }"))
+    with pytest.raises(ValueError, match="damaged"):
+        load(tmp_path / "m.sbay")
+
+
 def test_a_pickle_inside_is_not_run(tmp_path):
     class Trap:
         def __reduce__(self):

@@ -30,7 +30,7 @@ def test_both_cox_losses_match_scikit_survival(distinct_times):
         lambda r: snn.cox_loss(r, time, event), risk.clone().requires_grad_()
     )
     y = torch.stack([time, event.double()], 1)
-    fused = torch.ops.sbay._posterior_stack([risk[:, None]], "cox", y, torch.ones_like(time))[1]
+    fused = torch.ops.sbay._posterior_losses(risk[:, None], "cox", y, torch.ones_like(time))
     assert fused.mean().item() == pytest.approx(expected, rel=1e-12)
 
 

@@ -23,8 +23,12 @@ def _complain(kind: str, message: object, *_: Any, **__: Any) -> None:
 
 
 def _add_file(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV or xlsx, with the grid as headers")
-    parser.add_argument("--targets", metavar="FILE", help="a second file of columns, joined by id")
+    parser.add_argument(
+        "file", metavar="FILE", help="a table, an instrument's file, or a folder of files"
+    )
+    parser.add_argument(
+        "--targets", metavar="FILE", help="a second file of columns, joined by id or order"
+    )
     parser.add_argument("--id", dest="id_column", metavar="NAME", help="the column of sample ids")
     group = parser.add_argument_group("reading the file (detected unless given)")
     group.add_argument("--sep", help="the character between cells")
@@ -32,8 +36,16 @@ def _add_file(parser: argparse.ArgumentParser) -> None:
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,"
     )
     group.add_argument("--encoding", help="e.g. cp1250")
-    group.add_argument("--sheet", help="the name of a workbook's sheet")
-    group.add_argument("--layout", choices=["rows", "columns"], help="which hold the curves")
+    group.add_argument("--sheet", help="a workbook's sheet, or the matrix of a .npz or .mat file")
+    layouts = ["rows", "columns", "pairs", "long", "values", "ucr"]
+    group.add_argument("--layout", choices=layouts, help="how the curves stand in the table")
+    group.add_argument(
+        "--grid",
+        type=float,
+        nargs="+",
+        metavar="T",
+        help="in place of the headers: each position, or the two ends",
+    )
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -75,6 +87,14 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--n-rounds", type=int, default=10, metavar="N", help="the length of each chain"
     )
+    fit.add_argument(
+        "--max-share",
+        type=float,
+        metavar="SHARE",
+        help="read at most so much of the curve, e.g. 0.1",
+    )
+    fit.add_argument("--scatter", choices=["auto", "snv", "none"], default="auto")
+    fit.add_argument("--derivative", choices=["auto", "0", "1", "2"], default="auto")
     fit.add_argument("--seed", type=int, default=0)
 
     predict = commands.add_parser("predict", help="write predictions as CSV on standard output")

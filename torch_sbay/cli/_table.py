@@ -12,7 +12,7 @@ from ..io import CurveTable, read_curves
 
 
 def read_table(args: argparse.Namespace, target: str | None = None) -> CurveTable:
-    names = ("targets", "id_column", "sep", "decimal", "encoding", "sheet", "layout")
+    names = ("targets", "id_column", "sep", "decimal", "encoding", "sheet", "layout", "grid")
     table = read_curves(args.file, target, **{name: getattr(args, name) for name in names})
     if not table.curves:
         raise ValueError(
@@ -20,6 +20,10 @@ def read_table(args: argparse.Namespace, target: str | None = None) -> CurveTabl
             "850nm, 852nm. Rename the headers, or pass --layout columns if each column is a curve."
         )
     return table
+
+
+def model_grids(table: CurveTable, rows: Array) -> dict[str, Array]:
+    return {name: grid if grid.ndim == 1 else grid[rows] for name, grid in table.grids.items()}
 
 
 def model_inputs(table: CurveTable, covariates: Mapping[str, str], rows: Array) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._baseline import PLSBaseline
+from .._baseline import TunedPLS
 from ..datasets import load_tecator
 from ..estimators import SBayRegressor
 from ..plot import check_picture_path
@@ -26,13 +26,15 @@ def run(args: argparse.Namespace) -> None:
         X, y
     )
     seconds = time.perf_counter() - start
+    tuned = TunedPLS().fit(X, y)
     ours, pls = (
         np.sqrt(np.mean((model.predict(data.X[test]) - data.y[test]) ** 2))
-        for model in (fit, PLSBaseline().fit(X, y))
+        for model in (fit, tuned)
     )
     fit.plot(args.plot, xlabel="wavelength (nm)")
     intervals = ", ".join(f"{start:.0f}-{end:.0f} nm" for start, end in fit.regions_)
     print(fit.summary())
-    print(f"\nTest RMSE: {ours:.3f} (PLS: {pls:.3f}), fitted in {seconds:.1f} s")
+    print(f"\nTest RMSE: {ours:.3f} in {seconds:.1f} s")
+    print(f"Tuned PLS: {pls:.3f} ({tuned.description})")
     print(f"Selected wavelength intervals: {intervals or 'none'}")
     print(f"Wrote {args.plot}")

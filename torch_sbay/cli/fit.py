@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import GroupShuffleSplit, train_test_split
 
-from .._baseline import PLSBaseline
+from .._baseline import TunedPLS
 from .._checks import listed
 from .._files import check_destination
 from .._types import Array
@@ -16,15 +16,16 @@ from ..estimators import SBayClassifier, SBayRegressor
 from ..estimators._data.likelihoods import Gaussian
 from ..estimators._report.summary import aligned, printable
 from ..io import CurveTable
-from ..io._reader import match_name
+from ..io._table import match_name
 from ..plot import check_picture_path
-from ._table import model_inputs, read_table
+from ._table import model_grids, model_inputs, read_table
 
 _TRAINING = ["train", "training", "cal", "calibration"]
 _VALIDATION = ["val", "valid", "validation"]
 _TEST = ["test", "testing"]
 _HELD_OUT_SHARE = 0.2
 _LEAST_FOR_HOLDING_OUT = 10
+_LEAST_GROUPS = 5
 
 
 def _check_outputs(args: argparse.Namespace) -> Path:
@@ -33,6 +34,12 @@ def _check_outputs(args: argparse.Namespace) -> Path:
     picture = Path(args.plot) if args.plot else Path(args.out).with_suffix(".png")
     check_picture_path(picture)
     taken = [Path(path) for path in (args.file, args.targets) if path]
+    if taken[0].is_dir():  # what an earlier fit left there may be replaced
+        taken += [
+            path
+            for path in taken[0].iterdir()
+            if path.suffix not in (".sbay", ".png", ".svg", ".pdf")
+        ]
     for flag, path in [("--out", model), ("--plot", picture.resolve())]:
         if any(
             path == other.resolve() or (path.exists() and other.exists() and path.samefile(other))
@@ -78,6 +85,22 @@ def _read_target(
     return numbers, known, task
 
 
+def _repeated_ids(table: CurveTable, known: Array, target: str) -> Array | None:
+    """Scans of one sample would otherwise be tested on each other."""
+    if table.ids is None or table.id_column == target:
+        return None
+    ids = np.array([name or f"\0{row}" for row, name in enumerate(table.ids)], object)
+    if not 1 < (count := len(set(ids[known]))) < known.sum():
+        return None
+    if count < _LEAST_GROUPS:
+        table.notes.append(
+            f"{table.id_column!r} has only {count} values; if they are samples, pass --groups"
+        )
+        return None
+    table.notes.append(f"the ids repeat: {count} samples, each one's rows held out together")
+    return ids
+
+
 def _rows_marked_test(table: CurveTable, column: str, known: Array) -> Array:
     marks = table.text[column].str.lower().to_numpy()
     if (strange := known & ~np.isin(marks, _TRAINING + _VALIDATION + _TEST)).any():
@@ -110,6 +133,15 @@ def _random_test_rows(known: Array, y: Array, groups: Array | None, task: str, s
     return np.isin(np.arange(len(known)), chosen)
 
 
+def _on_one_grid(values: Array, grid: Array) -> Array:
+    """PLS needs one."""
+    if grid.ndim == 1:
+        return values
+    common, seen = np.linspace(np.nanmin(grid), np.nanmax(grid), grid.shape[1]), ~np.isnan(values)
+    rows = zip(grid, values, seen, strict=True)
+    return np.array([np.interp(common, t[s], x[s]) if s.any() else x for t, x, s in rows])
+
+
 def _compare(
     model: Any,
     table: CurveTable,
@@ -119,14 +151,15 @@ def _compare(
     train: Array,
     test: Array,
 ) -> list[str]:
-    columns = [*table.curves.values()]
+    columns = [_on_one_grid(table.curves[name], grid) for name, grid in table.grids.items()]
+    pls = TunedPLS([values.shape[1] for values in columns])
     if covariates:
         columns.append(pd.get_dummies(table.columns[list(covariates)]).to_numpy(float))
     joined, X = np.hstack(columns), model_inputs(table, covariates, test)
     classes = getattr(model, "classes_", None)
     response = y[train] if classes is None else (y[train, None] == classes).astype(float)
-    pls = PLSBaseline().fit(joined[train], response, None if groups is None else groups[train])
-    predictions = [model.predict(X, grid=table.grids), pls.predict(joined[test])]
+    pls.fit(joined[train], response, None if groups is None else groups[train])
+    predictions = [model.predict(X, grid=model_grids(table, test)), pls.predict(joined[test])]
     if classes is None:
         errors = [Gaussian.describe_error(y[test], predicted) for predicted in predictions]
     else:
@@ -134,26 +167,30 @@ def _compare(
             f"accuracy {np.mean(found == y[test]):.3f}"
             for found in (predictions[0], classes[predictions[1].argmax(1)])
         ]
-    return aligned([("sbay", errors[0]), (f"PLS ({pls.n_components_} components)", errors[1])])
+    return aligned([("sbay", errors[0]), (f"Tuned PLS ({pls.description})", errors[1])])
 
 
 def _estimator(
-    args: argparse.Namespace, task: str, table: CurveTable, covariates: dict[str, str]
+    args: argparse.Namespace, task: str, table: CurveTable, covariates: dict[str, str], rows: Array
 ) -> Any:
     common = {
         "covariates": list(covariates),
         "n_basis": args.n_basis,
         "n_chains": args.n_chains,
         "n_rounds": args.n_rounds,
+        "scatter": args.scatter,
+        "derivative": int(args.derivative) if args.derivative.isdigit() else args.derivative,
+        "max_share": args.max_share,
+        "unit": table.units or None,
         "random_state": args.seed,
     }
     if task == "regression":
-        return SBayRegressor(table.grids, method=args.method, loss=args.loss, **common)
+        return SBayRegressor(model_grids(table, rows), method=args.method, loss=args.loss, **common)
     if (args.method, args.loss) != ("posterior", "gaussian"):
         raise ValueError(
             "--method and --loss serve regression, but the target holds classes. Drop them, or pass --task regression."
         )
-    return SBayClassifier(table.grids, **common)
+    return SBayClassifier(model_grids(table, rows), **common)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -167,7 +204,9 @@ def run(args: argparse.Namespace) -> None:
     if target in covariates:
         raise ValueError(f"--covariates holds the target, {target!r}. Leave it out.")
     group_column = args.groups and table.column(args.groups, "--groups")
-    groups = table.text[group_column].to_numpy() if group_column else None
+    groups = (
+        table.text[group_column].to_numpy() if group_column else _repeated_ids(table, known, target)
+    )
     split = (
         table.column(args.split, "--split")
         if args.split
@@ -201,7 +240,7 @@ def run(args: argparse.Namespace) -> None:
 
     def fit(rows: Array) -> Any:
         X = model_inputs(table, covariates, rows)
-        return _estimator(args, task, table, covariates).fit(
+        return _estimator(args, task, table, covariates, rows).fit(
             X, y[rows], groups=None if groups is None else groups[rows]
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..estimators import SBayClassifier, SBayRegressor, load
 from ..io import spreadsheet_text
-from ..io._reader import match_name
+from ..io._table import match_name
 from ._table import model_inputs, read_table
 
 
@@ -50,6 +50,8 @@ def run(args: argparse.Namespace) -> None:
     }
     X = model_inputs(table, covariates, np.ones(len(table), bool))
     results = _results(model, X, table.grids, args.level)
+    if model._model().novelty is not None:
+        results["outlier_score"] = model.outlier_scores(X, table.grids).score
     ids = (
         {"row": range(1, len(table) + 1)}
         if table.ids is None

@@ -2,12 +2,25 @@
 
 from . import _old_names
 from ._loading import load
-from ._model.regions import Region
+from ._model.findings import Band
+from ._model.novelty import OutlierScores, OutlierWarning
+from ._model.regions import CredibleSet, Region
 from .classifier import SBayClassifier
 from .regressor import SBayRegressor
 from .survival import SBayCox
 from .transformer import SplineFeatures
 
-__all__ = ["Region", "SBayClassifier", "SBayCox", "SBayRegressor", "SplineFeatures", "load"]
+__all__ = [
+    "Band",
+    "CredibleSet",
+    "OutlierScores",
+    "OutlierWarning",
+    "Region",
+    "SBayClassifier",
+    "SBayCox",
+    "SBayRegressor",
+    "SplineFeatures",
+    "load",
+]
 
 _old_names.install()

@@ -1,6 +1,8 @@
 """What the estimators share: fitting, regions and export."""
 
+import inspect
 import numbers
+import warnings
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -10,7 +12,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_integer, listed
+from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_choice, check_integer, listed
 from .._files import StrPath
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers, Seed, Target
 from ._data.arrays import as_points
@@ -25,10 +27,13 @@ from ._fitting.serial import serial_libraries
 from ._fitting.tasks import Runner, seed_of
 from ._model.archive import write_model
 from ._model.fitted import Fitted
+from ._model.gaps import lacks_points
 from ._model.migrations import from_pickled, to_pickled
 from ._model.module import FittedModule
-from ._model.regions import Region
-from ._posterior.fit import MAX_INDICES, Posterior
+from ._model.novelty import Novelty, OutlierScores, OutlierWarning
+from ._model.regions import CredibleSet, Region
+from ._posterior.contest import MAX_INDICES, Options
+from ._posterior.fit import Posterior
 from ._report.summary import Summary, summarize
 
 if TYPE_CHECKING:
@@ -90,6 +95,10 @@ class SBayEstimator(FittedOnCurves):
         n_indices: Candidates = None,
         n_chains: int = 4,
         n_rounds: int = 10,
+        scatter: str | None = "auto",
+        derivative: int | str = "auto",
+        max_share: float | None = None,
+        unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool | None = None,
@@ -104,6 +113,10 @@ class SBayEstimator(FittedOnCurves):
         self.n_indices = n_indices
         self.n_chains = n_chains
         self.n_rounds = n_rounds
+        self.scatter = scatter
+        self.derivative = derivative
+        self.max_share = max_share
+        self.unit = unit
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
@@ -112,6 +125,13 @@ class SBayEstimator(FittedOnCurves):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle lacks the later parameters and attributes."""
+        later = inspect.signature(SBayEstimator.__init__).parameters.values()
+        super().__setstate__({p.name: p.default for p in later if p.kind == p.KEYWORD_ONLY} | state)
+        if self._record in state and "bands_" not in state:
+            self._adopt(self._fitted)
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
         raise NotImplementedError
@@ -124,11 +144,22 @@ class SBayEstimator(FittedOnCurves):
 
     def _method(self) -> Method:
         counts = as_candidates("n_indices", self.n_indices)
-        return Posterior(
+        scatter = self.scatter and check_choice("scatter", self.scatter, ["auto", "snv", "none"])
+        options = Options(
             *self._basis(3),
             counts and [check_integer("n_indices", count, 0, MAX_INDICES) for count in counts],
+            [False, True] if scatter == "auto" else [scatter == "snv"],
+            [0, 1, 2]
+            if self.derivative == "auto"
+            else [check_integer("derivative", self.derivative, 0, 2, ', or "auto"')],
+        )
+        share = self.max_share
+        return Posterior(
+            options,
             check_integer("n_chains", self.n_chains, 2, 256),
             check_integer("n_rounds", self.n_rounds, 1, 1000),
+            self.threshold,
+            None if share is None else check_between("max_share", share, 0, 1, closed=True),
         )
 
     def _finish(self, fitted: Fitted, problem: Problem) -> None:
@@ -148,9 +179,10 @@ class SBayEstimator(FittedOnCurves):
         Parameters
         ----------
         X : curves
-            An array, tensor or memory map ``[n, T]``, with NaN for gaps. A DataFrame whose headers
-            are the grid, such as "850", "850nm", or "v1:850" for the curve "v1". A list of
-            ``(grid, values)`` pairs. A dict of named curves and covariates. Or an ``FDataGrid``.
+            An array, tensor or memory map ``[n, T]`` or ``[n, channels, T]``, with NaN for gaps. A
+            pandas, polars or Arrow table whose headers are the grid, such as "850", "850nm", "00:30",
+            or "v1:850" for the curve "v1". A list of ``(grid, values)`` pairs. A dict of named curves
+            and covariates. Or an ``FDataGrid``.
         y : array
             As the class describes, with a row for each curve.
         sample_weight : array [n] or None
@@ -170,6 +202,7 @@ class SBayEstimator(FittedOnCurves):
             )
         inputs = read_inputs(X, self.grid if grid is None else grid, self.covariates, self.curves)
         schema = Schema.of(inputs)
+        schema.name_units(self.unit)
         row_weight = read_sample_weight(sample_weight, len(inputs))
         response = self._read_response(y, row_weight)
         row_weight *= 1 if response.class_weight is None else response.class_weight
@@ -181,6 +214,8 @@ class SBayEstimator(FittedOnCurves):
         cv = method.default_folds if self.cv is None else self.cv
         folds = make_folds(cv, response.observed, response.strata, units, used)
         coverages = [Coverage.of(curve) for curve in inputs.curves]
+        for spec, curve, coverage in zip(schema.curves, inputs.curves, coverages, strict=True):
+            spec.readable = curve.readable = coverage.readable(spec.grid)
         problem = Problem(schema, inputs, coverages, response, row_weight, units, folds)
         with (
             Runner(self.n_jobs, self.verbose, seed_of(self.random_state)) as runner,
@@ -188,6 +223,13 @@ class SBayEstimator(FittedOnCurves):
         ):
             fitted = method.fit(problem, runner).completed(method.name, problem, threshold)
         self._finish(fitted, problem)
+        if fitted.novelty is not None and len(left_out := fitted.novelty.left_out):
+            warnings.warn(
+                f"Left out the training rows {listed(left_out.tolist(), 10)} (counting from 0), whose "
+                "curves are unlike the rest and harm their fit. Check them, and correct or drop them.",
+                OutlierWarning,
+                stacklevel=2,
+            )
         return self._adopt(fitted)
 
     def _adopt(self, fitted: Fitted) -> Self:
@@ -203,6 +245,8 @@ class SBayEstimator(FittedOnCurves):
         self.pip_ = by_curve([selection.pip for selection in selections.values()])
         self.n_basis_ = by_curve([len(selection.pip) for selection in selections.values()])
         self.covariate_pip_ = fitted.findings.covariate_pips
+        self.bands_ = list(fitted.findings.bands)
+        self.outliers_ = np.empty(0, int) if fitted.novelty is None else fitted.novelty.odd_rows
         self.diagnostics_ = fitted.diagnostics
         self._record_columns(fitted.schema)
         return self
@@ -215,7 +259,52 @@ class SBayEstimator(FittedOnCurves):
         return self._model().schema.read(X, grid, type(self).__name__)
 
     def _predict(self, X: Curves, grid: Grids) -> Array:
-        return self._model().predict(self._read(X, grid))
+        fitted, inputs = self._model(), self._read(X, grid)
+        predictions, scores = fitted.predict_and_score(inputs)
+        sparse = lacks_points(fitted, inputs)
+        faults = {
+            "lack much of what the model reads": sparse,
+            "are unlike the training ones (see outlier_scores)": (scores > 1) & ~sparse,
+        }
+        if found := [
+            f"{rows.sum()} of {len(rows)} curves {fault}: rows {listed(np.flatnonzero(rows).tolist(), 10)}"
+            for fault, rows in faults.items()
+            if rows.any()
+        ]:
+            message = f"{'; '.join(found)} (counting from 0). Their predictions are in doubt."
+            warnings.warn(message, OutlierWarning, stacklevel=3)
+        return predictions
+
+    def _novelty(self) -> Novelty:
+        if (novelty := self._model().novelty) is None:
+            raise ValueError(
+                "This model does not know what an ordinary curve is, as it was fitted by torch_sbay "
+                "0.1, on under 10 curves, or on data that never vary. Refit it on more."
+            )
+        return novelty
+
+    @documented
+    def outlier_scores(self, X: Curves, grid: Grids = None) -> OutlierScores:
+        """How unlike the training curves each one is. A score above 1 marks an outlier.
+
+        Parameters
+        ----------
+        $X
+        """
+        return self._novelty().scores(self._read(X, grid))
+
+    @documented
+    def credible_sets(self, level: float = 0.95, curve: str | None = None) -> list[CredibleSet]:
+        """Sets of rival places, of which one would do. Such places may each miss the threshold.
+
+        Parameters
+        ----------
+        level : float
+            The least probability that one of a set's places matters.
+        $curve
+        """
+        selection = self._model().findings.selections[self._curve_name(curve)]
+        return selection.credible_sets(check_between("level", level, 0, 1))
 
     def _curve_name(self, curve: str | None) -> str:
         names = [spec.name for spec in self._model().schema.curves]
@@ -285,7 +374,7 @@ class SBayEstimator(FittedOnCurves):
         )
 
     def link_function(self) -> tuple[Array, Array]:
-        """``(index [101], prediction [101])`` across the training data, for a single-index fit."""
+        """``(index [m], prediction [m])`` across the training data, for a single-index fit."""
         return self._model().link_function()
 
     def summary(self) -> Summary:
@@ -306,25 +395,31 @@ class SBayEstimator(FittedOnCurves):
 
         return draw(self._model(), path, xlabel)
 
-    def to_module(self) -> torch.nn.Module:
+    def to_module(self, *, outlier_scores: bool = False) -> torch.nn.Module:
         """A scriptable module from ``to_tensor(X)`` to predictions, or class probabilities.
 
         Its second argument gives another grid. It carries the buffers ``regions [K, 2]`` and
         ``region_curves [K]``, the positions in its list ``curve_names`` of the regions' curves.
+        With ``outlier_scores`` it gives each curve's outlier score ``[n]`` instead.
         """
-        return FittedModule(self._model()).eval()
+        return FittedModule(self._model(), self._novelty() if outlier_scores else None).eval()
 
     def to_tensor(self, X: Curves) -> torch.Tensor:
         """``X`` as ``to_module()`` takes it: ``[n, n_features_in_]``, with categories as numbers."""
         inputs = self._read(X, None)
         schema = self._fitted.schema
-        matrix = np.empty((len(inputs), schema.n_columns))
+        matrix = np.full((len(inputs), schema.n_columns), np.nan)
         for spec, curve in zip(schema.curves, inputs.curves, strict=True):
-            if spec.grid is None or curve.grid is None or not np.array_equal(spec.grid, curve.grid):
+            for columns in (spec.columns, spec.columns[schema.columns_read()[spec.columns]]):
+                if spec.grid is not None and np.array_equal(
+                    spec.grid[np.isin(spec.columns, columns)], curve.grid
+                ):
+                    matrix[:, columns] = curve.values
+                    break
+            else:
                 raise ValueError(
                     f"{curve.label} is not on the fitted grid. Pass its grid to the module."
                 )
-            matrix[:, spec.columns] = curve.values
         matrix[:, [spec.column for spec in schema.covariates]] = schema.encode_covariates(inputs)
         return torch.from_numpy(matrix)
 

@@ -17,7 +17,8 @@ curves : dict or None
 covariates : list of str or int, or None
     The columns of X that are scalars. Text and categorical columns are categories.
 n_basis : int, list of int, or None
-    The number of splines for each curve, or candidates for it. None chooses.
+    The number of even splines for each curve, on which the regions then lie, or candidates for it.
+    None lets the data choose between 60 splines and windows of any width.
 degree : int or None
     Of the splines. None means 3, or 4 for the paper's method.
 threshold : float
@@ -26,10 +27,21 @@ cv : int, splitter, list of (training rows, held-out rows), or None
     The folds behind every choice, and behind the reported error. None means 5. A number deals
     streaks of neighbouring rows to the folds, and uses only enough to hold out 5,000 rows.
 n_indices : int, list of int, or None
-    How many linear indices feed the network, or candidates. 0 is the linear model alone, and 1
+    How many linear indices feed the network, or candidates. 0 allows only linear models, and 1
     guarantees a coefficient function. None chooses.
 n_chains, n_rounds : int
-    The number and length of the sampler's chains. Raise them if a warning says that they disagree.
+    The least number of the sampler's chains, and their length. More are run until they agree, up
+    to eight times as many. Raise these if a warning says that they still do not.
+scatter : "auto", "snv" or "none"
+    Whether each curve is normalised by its own mean and deviation. "auto" lets the data choose.
+derivative : "auto", 0, 1 or 2
+    The smoothed derivative that the members see. With "auto", those that read the whole curve
+    choose, and regions come from the curve itself.
+max_share : float or None
+    Reads at most this share of the domain. ``regions_`` are then what is read: no other point can
+    move a prediction, and X may lack them. The fit takes about five times as long.
+unit : str, dict of them, or None
+    Of the grid, for the summary and the picture. None takes it from the headers, as in "850nm".
 random_state : int, generator or None
     A seed gives the same result on any number of threads.
 n_jobs : int or None
@@ -37,6 +49,9 @@ n_jobs : int or None
 verbose : bool or None
     Whether to show a progress bar. None shows it on a terminal.""",
     "attributes": """\
+bands_ : list of Band
+    A few narrow bands, best first, each with the held-out score of the bands so far. It is empty if
+    the model does not predict, and for the paper's method.
 regions_ : list of (start, end)
     Ascending, in the grid's units. With several curves, this, ``pip_`` and ``n_basis_`` are dicts.
 pip_ : array [n_basis_]
@@ -44,8 +59,10 @@ pip_ : array [n_basis_]
 n_basis_ : int
 covariate_pip_ : dict
     Each covariate's inclusion probability.
+outliers_ : array
+    The training rows whose curves are unlike the rest. Those that harm the fit are left out of it.
 diagnostics_ : dict
-    The chosen structure, each member's share of the prediction, and the chains' disagreement.
+    The chosen structure and treatment, each member's share of the prediction, and the chains' agreement.
 n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : array of str

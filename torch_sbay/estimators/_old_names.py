@@ -11,7 +11,7 @@ import torch
 
 from ._data.likelihoods import Bernoulli, Categorical, Gaussian, Likelihood, OutputModule, Poisson
 from ._data.stored import Record
-from ._model.design import Features
+from ._model.features import Features
 from ._model.members import BranchModule
 from ._model.module import CurveInput, FittedModule
 from ._model.networks import EnsembleModule, _Layer
@@ -34,10 +34,13 @@ class _OldFittedModule(torch.nn.Module):
         branch = BranchModule.__new__(BranchModule)
         torch.nn.Module.__init__(branch)
         branch.projections = torch.nn.ModuleList(c._modules.pop("project") for c in parts["curves"])
-        branch.features, branch.ensemble = parts.pop("features"), parts.pop("ensemble")
+        branch.features = parts.pop("features")
+        branch.heads = torch.nn.ModuleList([parts.pop("ensemble")])
         parts["branches"] = torch.nn.ModuleList([branch]).train(state["training"])
         parts["output"].link = _LINKS[parts["output"].link].link()
         super().__setstate__(state)
+        self.register_buffer("spread", torch.zeros(0, dtype=torch.int64), persistent=False)
+        self.n_read = self.n_columns
         self.__class__ = FittedModule  # type: ignore[assignment]
 
 

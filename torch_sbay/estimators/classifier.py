@@ -62,6 +62,10 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
         n_indices: Candidates = None,
         n_chains: int = 4,
         n_rounds: int = 10,
+        scatter: str | None = "auto",
+        derivative: int | str = "auto",
+        max_share: float | None = None,
+        unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool | None = None,
@@ -69,6 +73,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
         super().__init__(
             grid, n_basis=n_basis, degree=degree, covariates=covariates, curves=curves,
             threshold=threshold, cv=cv, n_indices=n_indices, n_chains=n_chains, n_rounds=n_rounds,
+            scatter=scatter, derivative=derivative, max_share=max_share, unit=unit,
             random_state=random_state, n_jobs=n_jobs, verbose=verbose,
         )  # fmt: skip
         self.class_weight = class_weight

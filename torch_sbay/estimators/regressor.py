@@ -1,7 +1,6 @@
 """Numbers and counts from curves."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -27,6 +26,7 @@ from ._fitting.problem import Method
 from ._fitting.response import MAX_OUTPUTS, Response, check_rows
 from ._map.fit import DEFAULT_BASIS, PRESETS, Map
 from ._map.training import Schedule
+from ._model.intervals import predict_interval
 
 _LOSSES = {loss.name: loss for loss in (Gaussian, StudentT, Poisson)}
 _MOMENTUM = 0.9
@@ -104,6 +104,10 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         max_steps: int = 80_001,
         patience: int = 3_000,
         device: str | torch.device = "cpu",
+        scatter: str | None = "auto",
+        derivative: int | str = "auto",
+        max_share: float | None = None,
+        unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
         verbose: bool | None = None,
@@ -111,6 +115,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         super().__init__(
             grid, n_basis=n_basis, degree=degree, covariates=covariates, curves=curves,
             threshold=threshold, cv=cv, n_indices=n_indices, n_chains=n_chains, n_rounds=n_rounds,
+            scatter=scatter, derivative=derivative, max_share=max_share, unit=unit,
             random_state=random_state, n_jobs=n_jobs, verbose=verbose,
         )  # fmt: skip
         self.method = method
@@ -139,6 +144,15 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
                     f'device is {self.device!r}, but only method="map" leaves the CPU. Use "cpu".'
                 )
             return super()._method()
+        if (
+            self.max_share is not None
+            or self.scatter == "snv"
+            or self.derivative not in ("auto", 0)
+        ):
+            raise ValueError(
+                f"max_share, scatter and derivative are {self.max_share!r}, {self.scatter!r} and "
+                f'{self.derivative!r}, but method="map" reads the raw, whole curve. Use method="posterior".'
+            )
         if isinstance(self.prior, tuple | list) and len(self.prior) == 3:
             prior, batch_size = check_prior(*self.prior), PRESETS["simulation"].batch_size
         else:
@@ -203,22 +217,9 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         ----------
         $X
         level : float
-            The share of held-out values that such intervals held.
+            The share of new values that they should hold. An interval is wider for a curve that
+            is unlike the training ones, that the members disagree on, or that lacks points.
         """
-        check_between("level", level, 0, 1)
-        fitted, prediction = self._model(), self.predict(X, grid)
-        likelihood = fitted.likelihood
-        assert isinstance(likelihood, Gaussian)
-        held_out = fitted.held_out_predictions()
-        scores = np.sort(
-            np.abs(fitted.held_out.observed - held_out) / likelihood.spread(held_out), axis=0
+        return predict_interval(
+            self._model(), self._read(X, grid), check_between("level", level, 0, 1)
         )
-        rank = math.ceil((len(scores) + 1) * level - 1e-9)
-        if rank > len(scores):
-            warnings.warn(
-                f"level={level} cannot be calibrated on {len(scores)} held-out curves, so the "
-                f"intervals may be too narrow. Use level <= {len(scores) / (len(scores) + 1):.3f}.",
-                stacklevel=2,
-            )
-        half = scores[min(max(rank, 1), len(scores)) - 1] * likelihood.spread(prediction)
-        return np.stack([(prediction - half).clip(min=likelihood.lowest), prediction + half], -1)

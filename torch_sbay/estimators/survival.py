@@ -7,6 +7,7 @@ import numpy as np
 from .._types import Array, Curves, Grids, Numbers, Target
 from ._base import SBayEstimator
 from ._data.arrays import as_array, as_numbers, check_finite
+from ._data.frames import as_pandas
 from ._data.likelihoods import Cox, concordance
 from ._docs import documented
 from ._fitting.problem import Problem
@@ -15,14 +16,22 @@ from ._model.fitted import Fitted
 
 
 def _read_survival(y: Any, n: int) -> tuple[Array, Array]:
+    y = as_pandas(y, "y")
     records = y.to_records(index=False) if hasattr(y, "to_records") else as_array(y, "y")
+    if records.dtype.names is None and records.shape[1:] == (2,):
+        records = np.rec.fromarrays(list(records.T))
     names = records.dtype.names
-    if names is None or len(names) != 2 or records.dtype[0].kind != "b":
+    if names is None or len(names) != 2:
         raise ValueError(
             f"y has dtype {records.dtype}. Pass a structured array or a DataFrame of two fields: "
-            "the event as bool, then the time. np.rec.fromarrays([event, time]) makes one."
+            "the event as bool or 0 and 1, then the time. np.rec.fromarrays([event, time]) makes one."
         )
     event, time = (check_vector(records, "y", n)[name] for name in names)
+    if not (binary := np.isin(event, [0, 1])).all():
+        raise ValueError(
+            f"The event, y's first field, is {event[binary.argmin()]} in row {binary.argmin()}. Pass "
+            "the event as bool or 0 and 1, then the time."
+        )
     time = check_finite(as_numbers(time, "The time in y").astype(float), "The time in y")
     if (time < 0).any():
         raise ValueError(

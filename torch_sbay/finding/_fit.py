@@ -119,7 +119,8 @@ def find_regions(
     n_basis : int or None
         The gate's resolution. None means 60 splines, or T if that is fewer.
     threshold : float
-        The probability that a region must pass. The gated module reads nothing else.
+        The probability that a region must pass. The gated module reads nothing else; but if the
+        network predicts and no region passes, it warns, and the module reads the whole curve.
     steps, batch_size, learning_rate
         Of each of the two trainings, by AdamW with a weight decay of 0.1.
     device : str, torch.device or None

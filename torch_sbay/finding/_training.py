@@ -1,6 +1,7 @@
 """The two trainings of ``find_regions``: while the gates are sampled, and behind the final ones."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ _WEIGHT_DECAY = 0.1
 _WARM_UP = 20  # steps
 _COOLING = 0.13  # the last share of the steps, over which the learning rate falls to zero
 _CHECK_EVERY = 20  # steps
+_REAL_GAIN = 4  # nats: the best of many checks gains one or two by luck
 _PATIENCE = 0.3  # of the steps
 
 
@@ -53,9 +55,14 @@ class Training:
             sampler.step()
 
         # That network has had time to memorise. A fresh one stops early, and is often the better.
-        scorer = HeldOutRows(*held_out, self.loss)
+        scorer = HeldOutRows(*held_out, self.loss, groups=self.rows.groups)
         least = scorer.mean_loss(scorer.outputs(best.eval(), self.device))
-        start.get_submodule("gate").load_state_dict(best.get_submodule("gate").state_dict())
+        gate = start.get_submodule("gate")
+        gate.load_state_dict(best.get_submodule("gate").state_dict())
+        closed = None
+        if not gate.get_buffer("gates").any():  # few rows may place no region, and still predict
+            gate.get_buffer("gates").fill_(1)
+            closed, closed_loss = best, least
         average, own_least, improved = copy.deepcopy(start).eval(), float("inf"), 0
         for step in self._steps(start):
             if step % _CHECK_EVERY == 0:
@@ -68,5 +75,17 @@ class Training:
                     break
             if step % AVERAGE_EVERY == 0:
                 follow(average, start, self.steps)
+        if closed is not None and best is not closed:
+            if (closed_loss - least) * scorer.nats_per_loss(
+                scorer.outputs(best, self.device)
+            ) < _REAL_GAIN:
+                best = closed
+            else:
+                warnings.warn(
+                    f"The network predicts, but {len(held_out[1])} held-out rows place no region above "
+                    f"threshold={threshold}, so the module reads the whole curve. See inclusion(t), or "
+                    "pass more rows.",
+                    stacklevel=3,
+                )
         best.zero_grad()
         return best

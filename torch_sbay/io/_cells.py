@@ -1,23 +1,23 @@
-"""A file as a rectangle of text: encodings, separators and workbooks."""
+"""Text, a workbook or a parquet file as a rectangle of text."""
 
 import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import islice
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+import openpyxl
 
 from .._checks import listed
+from .._types import Array
+from ._samples import TEXT, Budget, Options, check_cells, needs_extra
 
-MAX_FILE_BYTES = 1 << 30
-MAX_CELLS = 100_000_000
+UNKNOWN_BINARY = "it is a binary file of an unknown kind, not a text file. Export it as CSV."
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,19 +30,22 @@ _SEPARATORS = ["\t", ";", "|", ",", " "]
 
 @dataclass
 class Cells:
-    text: NDArray[Any]  # [rows, columns], trimmed, with no empty row or column
-    lines: NDArray[Any]  # each row's number in the file, from 1
-    lengths: NDArray[Any]  # how many cells each row had in the file
+    text: Array  # [rows, columns], trimmed, with no empty row or column
+    lines: Array  # each row's number in the file, from 1
+    lengths: Array  # how many cells each row had in the file
     width: int  # how many a row needs to reach the last filled column
-    separator: str | None  # None for a workbook
+    separator: str | None  # None unless the file is text
     notes: list[str]
 
 
-def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
+    if encoding is None and abs(even - odd) > 0.4 * len(raw[:200]):
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    if encoding is None and re.search(rb"[\0-\x08\x0e-\x19]", raw[:4096]):
+        raise ValueError(UNKNOWN_BINARY)
     try:
         try:
             text = raw.decode(encoding or "utf-8")
@@ -61,7 +64,7 @@ def _decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
             f"it cannot be decoded ({error}). Set encoding, or save it as UTF-8 CSV."
         ) from None
     if "\0" in text:
-        raise ValueError("it is not a text file. Save it as CSV, TSV or xlsx.")
+        raise ValueError(UNKNOWN_BINARY)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
@@ -71,7 +74,9 @@ def _rows(text: str, separator: str) -> Any:
 
 def _sniff(text: str) -> str:
     """The first separator that cuts most lines alike. Commas come late, as they may be decimal."""
-    lines = [line for line in re.split(r"\r\n|\r|\n", text[: 1 << 22]) if line.strip()][:200]
+    lines = [line for line in re.split(r"\r\n|\r|\n", text.lstrip()[: 1 << 22]) if line.strip()][
+        :200
+    ]
     scores = {}
     for separator in _SEPARATORS:
         counts = Counter(len(row) for row in _rows("\n".join(lines), separator))
@@ -93,7 +98,7 @@ def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
         raise ValueError(f"sep is {separator!r}. Pass one character.")
     try:
         separator = separator or _sniff(text)
-        _check_size(text.count(separator))
+        check_cells(text.count(separator) + text.count("\n"))
         return list(_rows(text, separator)), separator
     except csv.Error as error:
         raise ValueError(
@@ -101,67 +106,12 @@ def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
         ) from None
 
 
-def _check_size(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise ValueError(
-            f"it has {cells:,} cells, past the limit of {MAX_CELLS:,}. Split it, or fit from a "
-            "memory-mapped array in Python."
-        )
-
-
-def _workbook(path: Path, sheet: str | None, notes: list[str]) -> list[list[str]]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > MAX_FILE_BYTES:
-            raise ValueError(
-                f"it unpacks to {unpacked:,} bytes, past the limit of {MAX_FILE_BYTES:,}"
-            )
-        with pd.ExcelFile(path, engine="openpyxl") as book:
-            names = [str(name) for name in book.sheet_names]
-            wanted = names if sheet is None else [name for name in names if name == sheet]
-            tables = {
-                name: pd.read_excel(book, name, header=None, dtype=str, na_filter=False)
-                for name in wanted
-            }
-    except Exception as error:  # openpyxl raises all kinds for a damaged file
-        raise ValueError(
-            f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
-    if not tables:
-        raise ValueError(f"sheet is {sheet!r}. Use one of: {listed(names, 10)}.")
-    # A sheet of notes is narrow; two wide ones could each be the data.
-    wide = [
-        name for name, table in tables.items() if table.shape[1] > 1 and len(table) > 1
-    ] or list(tables)[:1]
-    if len(wide) > 1:
-        raise ValueError(
-            f"it has tables on the sheets {listed(wide)}. Choose one with sheet (--sheet)."
-        )
-    if len(names) > 1:
-        notes.append(f"read sheet {wide[0]!r}")
-    return tables[wide[0]].to_numpy().tolist()
-
-
-def read_cells(path: Path, sep: str | None, encoding: str | None, sheet: str | None) -> Cells:
-    if (size := path.stat().st_size) > MAX_FILE_BYTES:
-        raise ValueError(
-            f"it has {size:,} bytes, past the limit of {MAX_FILE_BYTES:,}. Split it, or fit from a "
-            "memory-mapped array in Python."
-        )
-    with path.open("rb") as file:
-        raw = file.read(MAX_FILE_BYTES)
-    notes: list[str] = []
-    separator = None
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("it is an old .xls or an encrypted workbook. Save it as xlsx or CSV.")
-    if raw.startswith(b"PK\x03\x04"):
-        rows = _workbook(path, sheet, notes)
-    else:
-        rows, separator = _split(_decode(raw, encoding, notes), sep)
+def _rectangle(
+    rows: list[list[str]], separator: str | None, notes: list[str], budget: Budget
+) -> Cells:
     width = max(map(len, rows), default=0)
-    _check_size(width * len(rows))
-    text = np.zeros((len(rows), width), np.dtypes.StringDType())
+    budget.spend_cells(width * len(rows))
+    text = np.zeros((len(rows), width), TEXT)
     for cells, row in zip(text, rows, strict=True):
         cells[: len(row)] = row
     text = np.strings.strip(text)
@@ -169,6 +119,84 @@ def read_cells(path: Path, sep: str | None, encoding: str | None, sheet: str | N
     if not filled.any():
         raise ValueError("it is empty. Pass a table with one curve in each row.")
     (kept,) = np.nonzero(filled.any(1))
-    lengths = np.array([len(rows[i]) for i in kept])
+    lengths = np.array([len(rows[i]) if separator else width for i in kept])
     last = np.flatnonzero(filled.any(0))[-1] + 1
     return Cells(text[kept][:, filled.any(0)], kept + 1, lengths, int(last), separator, notes)
+
+
+def _has_row_names(rows: list[list[str]]) -> bool:
+    """R leaves the corner out, so that the header is one cell short."""
+    header, *data = [row for row in rows if row] or [[]]
+    return (
+        all(len(row) == len(header) + 1 for row in data)
+        and any(row[-1].strip() for row in data)
+        and len({row[0] for row in data}) == len(data)
+        and len(header) > 1
+    )
+
+
+def text_cells(text: str, options: Options, notes: list[str], budget: Budget) -> Cells:
+    rows, separator = _split(text, options.sep)
+    if _has_row_names(rows):
+        next(filter(None, rows)).insert(0, "")
+        notes.append("the header is one cell short, so the first column holds row names")
+    return _rectangle(rows, separator, notes, budget)
+
+
+def _written(values: Iterable[Any]) -> list[str]:
+    return ["" if value is None else str(value) for value in values]
+
+
+def _sheet_rows(sheet: Any) -> list[list[str]]:
+    sheet.reset_dimensions()  # they may claim a million rows
+    rows, count = [], 0
+    for values in islice(sheet.iter_rows(values_only=True), 1 << 20):
+        rows.append(
+            _written(int(v) if isinstance(v, float) and v.is_integer() else v for v in values)
+        )
+        check_cells(count := count + len(values))
+    return rows
+
+
+def workbook_cells(raw: bytes, options: Options, budget: Budget) -> Cells:
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+        names = [sheet.title for sheet in book.worksheets]
+        tables = {name: _sheet_rows(book[name]) for name in names if options.sheet in (None, name)}
+    except Exception as error:  # openpyxl raises all kinds for a damaged file
+        raise ValueError(
+            f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from None
+    if not tables:
+        raise ValueError(f"sheet is {options.sheet!r}. Use one of: {listed(names, 10)}.")
+    # A sheet of notes is narrow; two wide ones could each be the data.
+    wide = [
+        name for name, rows in tables.items() if len(rows) > 1 and any(any(r[1:]) for r in rows)
+    ]
+    if len(wide) > 1:
+        raise ValueError(
+            f"it has tables on the sheets {listed(wide)}. Choose one with sheet (--sheet)."
+        )
+    name = next(iter(wide or tables))
+    return _rectangle(tables[name], None, [f"read sheet {name!r}"] * (len(names) > 1), budget)
+
+
+def parquet_cells(raw: bytes, budget: Budget) -> Cells:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise needs_extra("parquet", "pyarrow") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(raw))
+        groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
+        chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
+        check_cells(sum(chunk.num_values for chunk in chunks))
+        budget.spend(sum(chunk.total_uncompressed_size for chunk in chunks))
+        rows = [[re.sub(r"^__index_level_\d+__$", "", name) for name in file.schema_arrow.names]]
+        # A dictionary's words are stored once, so only the batches show what they unpack to.
+        for batch in file.iter_batches(256, use_threads=False):
+            budget.spend(sum(c.nbytes for c in batch.columns if "string" in str(c.type)))
+            rows += zip(*(_written(column.to_pylist()) for column in batch.columns), strict=True)
+    except Exception as error:  # as for workbooks
+        raise ValueError(f"it is not a readable parquet file ({error}). Write it again.") from None
+    return _rectangle(rows, None, [], budget)

@@ -8,10 +8,13 @@ from .network import SBayFDNN
 from .projection import BSplineProjection
 from .spike_slab import SpikeSlabLinear, check_exclusion, neg_log_prior, prior_warmup
 from .standardize import Standardize
+from .treatments import SNV, Derivative
 
 __all__ = [
+    "SNV",
     "BSplineProjection",
     "CurveBlocks",
+    "Derivative",
     "GateSampler",
     "GaussianLoss",
     "RegionGate",

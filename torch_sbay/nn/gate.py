@@ -9,7 +9,7 @@ from torch import Tensor
 from .. import ops
 from .._checks import MAX_WIDTH, check_integer
 from .._types import Numbers
-from ._splines import OnSplines
+from ._splines import OnSplines, default_size
 
 _MOST_SPLINES = 60  # by default
 
@@ -66,7 +66,7 @@ class RegionGate(OnSplines):
         domain: tuple[float, float] | None = None,
     ) -> None:
         if n_basis is None:
-            n_basis = max(min(_MOST_SPLINES, max(np.shape(grid), default=0)), degree + 1)
+            n_basis = default_size(grid, _MOST_SPLINES, degree)
         super().__init__(grid, n_basis, degree, domain)
         shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
         own = {

@@ -7,9 +7,6 @@
 namespace sbay::fit {
 namespace {
 
-// The head and the noise are held at their estimates, which makes the linearised likelihood
-// somewhat too sharp.
-constexpr double kTempering = 1.2;
 constexpr double kSettled = 0.05;     // nats that a step must gain to count
 constexpr double kClearlyBetter = 3;  // nats by which a later start must win
 constexpr double kStartingHeat = 4;
@@ -29,11 +26,10 @@ void descend(Optimiser& optimiser, int steps, Learn learn, const StopFlag& stop)
   }
 }
 
-Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape, Random& random,
+Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape, const Vector& wave, Random& random,
                     const StopFlag& stop) {
-  const Matrix constant = likelihood.intercept().transpose().replicate(data.x.rows(), 1);
-  likelihood.calibrate(constant, {}, 0);
-  const std::vector<Start> starts = starting_points(data, likelihood, shape, random);
+  likelihood.calibrate(likelihood.constant(data.x.rows()), {}, 0);
+  const std::vector<Start> starts = shape.periodic ? std::vector{periodic_start(data, shape, wave)} : starting_points(data, likelihood, shape, random);
   // The variances stay fixed at first: learned too early, they would flatten the hidden units.
   const auto tried = [&](const Start& start) {
     Optimiser candidate(data, likelihood, start.network, start.support);
@@ -69,31 +65,25 @@ Index moves_for(Index moves, Index parameters) {
 
 }  // namespace
 
-Network fit_ridge(const Matrix& x, Likelihood& likelihood, Index indices, std::uint64_t seed,
+Network fit_dense(const Matrix& x, Likelihood& likelihood, const Shape& shape, Random& random,
                   const StopFlag& stop) {
-  [[maybe_unused]] const FlushDenormals flush;
-  Random random(seed);
   const Data data{x, {{0, x.cols(), false}}};
-  return dense_fit(data, likelihood, {indices, 0, likelihood.outputs()}, random, stop).network();
+  return dense_fit(data, likelihood, shape, {}, random, stop).network();
 }
 
 Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& options,
                 const StopFlag& stop) {
   [[maybe_unused]] const FlushDenormals flush;
   Random random(options.seed);
-  const Shape shape{options.indices, options.hidden, likelihood.outputs()};
+  const Shape shape{options.indices, options.hidden, likelihood.outputs(), options.wave.size() > 0};
   const Index features = data.x.cols();
   const Index draws = options.rounds * kDrawsPerRound;
   Chain chain{{}, Matrix::Zero(draws, features), Matrix::Zero(draws, features)};
-  Optimiser optimiser = dense_fit(data, likelihood, shape, random, stop);
-  const auto keep = [&] {
-    chain.networks.push_back({shape, optimiser.whole_first(), optimiser.network().head});
-  };
-  keep();
+  Optimiser optimiser = dense_fit(data, likelihood, shape, options.wave, random, stop);
   for (Index round = -options.burn_in; round < options.rounds; ++round) {
     LinearProblem problem = optimiser.linearise();
-    problem.gram /= kTempering;
-    problem.rhs /= kTempering;
+    problem.gram /= kTempering * options.dependence;
+    problem.rhs /= kTempering * options.dependence;
     Sampler sampler(problem, data.blocks, optimiser.support(), random);
     Conditional conditional(problem, data.blocks);
     const Index moves = moves_for(options.moves, optimiser.network().first.size());
@@ -115,7 +105,7 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
       optimiser.restart(sampler.support(), conditional.weights());
     }
     descend(optimiser, kRefitSteps, Learn::kHeadAndNoise, stop);
-    if (round >= 0) keep();
+    if (round >= 0) chain.networks.push_back({shape, optimiser.whole_first(), optimiser.network().head});
   }
   return chain;
 }

@@ -5,24 +5,30 @@
 
 namespace sbay::fit {
 
+// The head and the noise are held at their estimates, which makes the linearised likelihood
+// somewhat too sharp.
+inline constexpr double kTempering = 1.2;
+
 struct ChainOptions {
   Index indices, hidden;
   Index burn_in, rounds;  // rounds discarded, and kept
   Index moves;            // in a round, on a small support
+  double dependence;      // how many rows count as one
   std::uint64_t seed;
+  Vector wave;  // [features], or empty. If given, the units are sines, and start at x'wave radians.
 };
 
 inline constexpr Index kDrawsPerRound = 25;
 
 struct Chain {
-  // The dense fit, then each kept round's fit on its sampled support. All read every feature.
+  // Each kept round's fit on its sampled support. All read every feature.
   std::vector<Network> networks;
   Matrix supports;  // [draws, features], of 0 and 1
   Matrix weights;   // [draws, features]: the first index's weights, drawn given each support
 };
 
-// The linear model f = x W' + b of x [n, features], with W_cj ~ N(0, v) and v set by the evidence.
-Network fit_ridge(const Matrix& x, Likelihood& likelihood, Index indices, std::uint64_t seed,
+// A network on all of x [n, features], whose first layer has one variance, set by the evidence.
+Network fit_dense(const Matrix& x, Likelihood& likelihood, const Shape& shape, Random& random,
                   const StopFlag& stop);
 
 Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& options,

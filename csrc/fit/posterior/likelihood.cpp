@@ -16,6 +16,12 @@ Matrix Quadratic::gradient() const {
   return -pull;
 }
 
+std::pair<Matrix, Vector> Likelihood::working_response(const Matrix& f) const {
+  const Quadratic model = quadratic(f);
+  const Vector curvature = model.scale.rowwise().squaredNorm() / f.cols();
+  return {f - curvature.cwiseInverse().asDiagonal() * model.gradient(), curvature};
+}
+
 namespace {
 
 using Array = Eigen::Array<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
@@ -66,6 +72,7 @@ class Location final : public Weighted {
   }
 
   Vector intercept() const override { return Vector::Zero(outputs()); }
+  bool is_least_squares() const override { return !heavy_tails_; }
 
   void calibrate(const Matrix& f, const Matrix& steepness, double parameters) override {
     const double n = sample_weight_.sum();
@@ -158,6 +165,7 @@ class Poisson final : public Weighted {
 class Bernoulli final : public Weighted {
  public:
   using Weighted::Weighted;
+  bool separates() const override { return true; }
 
   Vector losses(const Matrix& f) const override {
     return total(f.array().max(0.0) + (1 + (-f.array().abs()).exp()).log() - y_ * f.array());
@@ -178,6 +186,7 @@ class Bernoulli final : public Weighted {
 class Categorical final : public Weighted {
  public:
   using Weighted::Weighted;
+  bool separates() const override { return true; }
 
   Vector losses(const Matrix& f) const override { return total(-y_ * log_softmax(f)); }
 

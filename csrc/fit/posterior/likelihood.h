@@ -28,9 +28,18 @@ class Likelihood {
   virtual Quadratic quadratic(const Matrix& f) const = 0;
   // [C]: the outputs of a model that ignores the inputs.
   virtual Vector intercept() const = 0;
+  // Whether the loss is quadratic in the outputs, and whether it can fall without end.
+  virtual bool is_least_squares() const { return false; }
+  virtual bool separates() const { return false; }
   // Re-estimates the noise, given that the fit used up `parameters` degrees of freedom.
   // steepness is [n, C], |d f / d x|^2, or empty.
   virtual void calibrate(const Matrix& /*f*/, const Matrix& /*steepness*/, double /*parameters*/) {}
+
+  // [n, C]: the intercept in each row.
+  Matrix constant(Index rows) const { return intercept().transpose().replicate(rows, 1); }
+  // The target [n, C] and sample weight h [n] of one Newton step from f, with the curvature h
+  // averaged over a row's outputs: target = f - gradient / h.
+  std::pair<Matrix, Vector> working_response(const Matrix& f) const;
 };
 
 // kind           y

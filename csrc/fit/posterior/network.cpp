@@ -21,14 +21,14 @@ struct Pullback {
 
   explicit Pullback(const Shape& shape) : hidden(shape.hidden), index(shape.indices) {}
 
-  void run(const Network& network, const double* z, const Vector& direction) {
+  void run(const Network& network, const Activations& at, Index row, const Vector& direction) {
     const MatrixView v = network.v();
     const MatrixView a = network.a();
     const MatrixView s = network.s();
     for (Index h = 0; h < hidden.size(); ++h) {
       double sum = 0;
       for (Index c = 0; c < direction.size(); ++c) sum += direction[c] * a(c, h);
-      hidden[h] = sum * (1 - z[h] * z[h]);
+      hidden[h] = sum * (network.shape.periodic ? at.cosines(row, h) : 1 - at.z(row, h) * at.z(row, h));
     }
     for (Index k = 0; k < index.size(); ++k) {
       double sum = 0;
@@ -65,14 +65,20 @@ Activations Network::forward(const Matrix& x) const {
     z.view().row(h).setConstant(head[shape.c_at() + h]);
     for (Index k = 0; k < shape.indices; ++k) z.view().row(h) += v()(h, k) * u.row(k);
   }
-  z.tanh();
+  Matrix cosines;
+  if (shape.periodic) {
+    cosines = z.view().transpose().array().cos();
+    z.view() = z.view().array().sin();
+  } else {
+    z.tanh();
+  }
   Matrix f(shape.outputs, n);
   for (Index c = 0; c < shape.outputs; ++c) {
     f.row(c).setConstant(head[shape.b_at() + c]);
     for (Index k = 0; k < shape.indices; ++k) f.row(c) += s()(c, k) * u.row(k);
     for (Index h = 0; h < shape.hidden; ++h) f.row(c) += a()(c, h) * z.view().row(h);
   }
-  return {u.transpose(), z.view().transpose(), f.transpose()};
+  return {u.transpose(), z.view().transpose(), f.transpose(), cosines};
 }
 
 Matrix Network::steepness(const Activations& at) const {
@@ -82,7 +88,7 @@ Matrix Network::steepness(const Activations& at) const {
   for (Index c = 0; c < shape.outputs; ++c) {
     const Vector direction = Vector::Unit(shape.outputs, c);
     for (Index i = 0; i < result.rows(); ++i) {
-      back.run(*this, at.z.data() + i * shape.hidden, direction);
+      back.run(*this, at, i, direction);
       result(i, c) = back.index.dot(metric.lazyProduct(back.index));
     }
   }
@@ -92,7 +98,7 @@ Matrix Network::steepness(const Activations& at) const {
 Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Quadratic& loss,
                                  bool head_fixed) const {
   constexpr Index kChunk = 96;  // rows of G held at a time
-  const auto [K, H, C] = shape;
+  const auto [K, H, C, periodic] = shape;
   const Index width = K * x.cols() + (head_fixed ? K + C : shape.free_head_size()) + 1;
   Padded gram(width, width);
   Padded rows(kChunk, width);
@@ -107,7 +113,7 @@ Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Q
         direction[other] = loss.scale(i, c) *
                            ((other == c ? 1 : 0) - (loss.mix.size() > 0 ? loss.mix(i, other) : 0));
       }
-      back.run(*this, z, direction);
+      back.run(*this, at, i, direction);
       double* to = outer(back.index.data(), K, x.data() + i * x.cols(), x.cols(), rows.row(filled));
       if (head_fixed) {
         to = std::copy_n(back.index.data(), K, to);

@@ -8,6 +8,7 @@ namespace sbay::fit {
 
 struct Shape {
   Index indices, hidden, outputs;  // K, H, C
+  bool periodic = false;           // sine units in place of tanh
 
   // A linear model with an index for each output holds S at the identity.
   bool fixed_skip() const { return hidden == 0 && indices == outputs; }
@@ -25,6 +26,7 @@ struct Activations {
   Matrix u;  // [n, K]
   Matrix z;  // [n, H]: the tanh units
   Matrix f;  // [n, C]
+  Matrix cosines;  // [n, H], of periodic units only
 };
 
 struct Network {

@@ -2,24 +2,25 @@
 
 namespace sbay::fit {
 
-Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs) {
+Vector held_out_losses(Likelihood& likelihood, const Matrix& f) {
+  likelihood.calibrate(f, {}, 0);
+  return likelihood.losses(f);
+}
+
+Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const Vector& prior,
+             double caution) {
   const Index models = std::ssize(outputs);
-  Stack result{Vector::Constant(models, 1.0 / models), Matrix(models, outputs.front().rows())};
-  const auto losses = [&](const Matrix& f) {
-    likelihood.calibrate(f, {}, 0);
-    return likelihood.losses(f);
-  };
-  for (Index m = 0; m < models; ++m) result.losses.row(m) = losses(outputs[m]);
-  if (models == 1) return result;
+  Vector best = prior / prior.sum();
   const auto mixture = [&](const Vector& shares) {
     Matrix f = shares[0] * outputs[0];
     for (Index m = 1; m < models; ++m) f += shares[m] * outputs[m];
     return f;
   };
-  // The entropy bonus, in nats, shares the prediction among models that the data cannot tell apart.
-  constexpr double kEntropyBonus = 1.0;
+  const auto surprise = [&](const Vector& shares) -> Vector {
+    return caution * shares.cwiseQuotient(prior).array().log();
+  };
   const auto objective = [&](const Vector& shares) {
-    return losses(mixture(shares)).sum() + kEntropyBonus * shares.dot(Vector(shares.array().log()));
+    return held_out_losses(likelihood, mixture(shares)).sum() + shares.dot(surprise(shares));
   };
   // Exponentiated gradient, with a step that grows on success and shrinks on failure.
   constexpr int kMaxSteps = 300;
@@ -29,22 +30,21 @@ Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs) {
   constexpr double kShrinkage = 0.4;
   double rate = 1;
   for (int step = 0; step < kMaxSteps && rate > kLeastRate; ++step) {
-    const double before = objective(result.shares);
-    const Matrix gradient = likelihood.quadratic(mixture(result.shares)).gradient();
-    Vector slope = kEntropyBonus * result.shares.array().log();
+    const double before = objective(best);
+    const Matrix gradient = likelihood.quadratic(mixture(best)).gradient();
+    Vector slope = surprise(best);
     for (Index m = 0; m < models; ++m) slope[m] += gradient.cwiseProduct(outputs[m]).sum();
-    slope.array() -= slope.dot(result.shares);
-    const double spread = std::sqrt(slope.cwiseAbs2().dot(result.shares));
+    slope.array() -= slope.dot(best);
+    const double spread = std::sqrt(slope.cwiseAbs2().dot(best));
     if (!(spread > kFlat)) break;
     Vector moved =
-        result.shares.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
+        best.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
     moved = (moved / moved.sum()).cwiseMax(1e-12);
     const bool better = objective(moved) < before;
-    if (better) result.shares = moved;
+    if (better) best = moved;
     rate *= better ? kGrowth : kShrinkage;
   }
-  result.shares /= result.shares.sum();
-  return result;
+  return best / best.sum();
 }
 
 }  // namespace sbay::fit

@@ -5,12 +5,13 @@
 
 namespace sbay::fit {
 
-struct Stack {
-  Vector shares;  // [models], non-negative and summing to one
-  Matrix losses;  // [models, n]: each model on its own, with its own noise level
-};
+// [n]: the loss of outputs f [n, C], at the noise level that they leave.
+Vector held_out_losses(Likelihood& likelihood, const Matrix& f);
 
-// With outputs f_m [n, C], minimises  loss(sum_m s_m f_m) + sum_m s_m log s_m  over the shares s.
-Stack stack(Likelihood& likelihood, const std::vector<Matrix>& outputs);
+// With outputs f_m [n, C] and prior shares p_m, the shares s [models] that minimise
+//   loss(sum_m s_m f_m) + caution * sum_m s_m log(s_m / p_m).
+// The second term, in nats, spreads the prediction over models that the data cannot tell apart.
+Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const Vector& prior,
+             double caution);
 
 }  // namespace sbay::fit

@@ -160,11 +160,23 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Shape& sh
 
 }  // namespace
 
+Start periodic_start(const Data& data, const Shape& shape, const Vector& wave) {
+  Start start{{shape, wave.transpose(), Vector::Zero(shape.head_size())},
+              {std::vector<std::uint8_t>(data.x.cols(), 1), {}}};
+  start.network.head.head(shape.hidden).setOnes();
+  start.network.head[shape.c_at()] = std::numbers::pi / 2;
+  for (const Block& block : data.blocks) {
+    const double variance = wave.segment(block.start, block.size).squaredNorm() / block.size;
+    start.support.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(), block.max_log_variance())});
+  }
+  return start;
+}
+
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
                                    const Shape& shape, Random& random) {
   const Matrix& x = data.x;
   const Quadratic null_model =
-      likelihood.quadratic(likelihood.intercept().transpose().replicate(x.rows(), 1));
+      likelihood.quadratic(likelihood.constant(x.rows()));
   Matrix target = -null_model.gradient() / null_model.scale.array().square().mean();
   target.rowwise() -= target.colwise().mean().eval();
   const Spectrum components(gram_of(x));

@@ -15,4 +15,7 @@ struct Start {
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
                                    const Shape& shape, Random& random);
 
+// For one index and two sine units: sin(x'wave) and cos(x'wave).
+Start periodic_start(const Data& data, const Shape& shape, const Vector& wave);
+
 }  // namespace sbay::fit

@@ -41,6 +41,12 @@ inline void check_count(const char* name, Index value, Index low, Index high) {
   TORCH_CHECK(value >= low && value <= high, name, " is ", value, ". Use ", low, " to ", high, ".");
 }
 
+inline double checked_dependence(double dependence) {
+  TORCH_CHECK(dependence >= 1 && std::isfinite(dependence), "dependence is ", dependence,
+              ". Pass a finite number of 1 or more.");
+  return dependence;
+}
+
 inline std::unique_ptr<fit::Likelihood> to_likelihood(std::string_view kind, const Tensor& y,
                                                       const Tensor& sample_weight) {
   const fit::Matrix targets = to_matrix("y", y, -1, -1);

@@ -5,24 +5,32 @@
 namespace sbay::ops {
 namespace {
 
-std::tuple<Tensor, Tensor> posterior_stack(at::TensorList outputs, std::string_view kind,
-                                           const Tensor& y, const Tensor& sample_weight) {
-  TORCH_CHECK(!outputs.empty(), "outputs is empty. Pass at least one model's outputs.");
+Tensor posterior_losses(const Tensor& f, std::string_view kind, const Tensor& y, const Tensor& sample_weight) {
+  const auto likelihood = to_likelihood(kind, y, sample_weight);
+  return to_tensor(fit::held_out_losses(*likelihood, to_matrix("f", f, y.size(0), likelihood->outputs()))).flatten();
+}
+
+Tensor posterior_stack(at::TensorList outputs, at::ArrayRef<double> prior, double caution,
+                       std::string_view kind, const Tensor& y, const Tensor& sample_weight) {
+  const fit::VectorView shares(prior.data(), std::ssize(prior));
+  TORCH_CHECK(!outputs.empty() && outputs.size() == prior.size() && shares.minCoeff() > 0,
+              "prior is ", prior, " for ", outputs.size(), " outputs. Pass a positive share for each.");
   const auto likelihood = to_likelihood(kind, y, sample_weight);
   std::vector<fit::Matrix> matrices;
   for (const Tensor& f : outputs) {
     matrices.push_back(to_matrix("outputs", f, y.size(0), likelihood->outputs()));
   }
-  const fit::Stack result = fit::stack(*likelihood, matrices);
-  return {to_tensor(result.shares).flatten(), to_tensor(result.losses)};
+  return to_tensor(fit::stack(*likelihood, matrices, shares, caution)).flatten();
 }
 
 }  // namespace
 
 TORCH_LIBRARY_FRAGMENT(sbay, m) {
+  m.def("_posterior_losses(Tensor f, str likelihood, Tensor y, Tensor sample_weight) -> Tensor");
   m.def(
-      "_posterior_stack(Tensor[] outputs, str likelihood, Tensor y, Tensor sample_weight) -> "
-      "(Tensor, Tensor)");
+      "_posterior_stack(Tensor[] outputs, float[] prior, float caution, str likelihood, Tensor y, "
+      "Tensor sample_weight) -> Tensor");
+  register_kernel<posterior_losses>(m, "_posterior_losses", c10::DispatchKey::CPU);
   register_kernel<posterior_stack>(m, "_posterior_stack", c10::DispatchKey::CPU);
 }
 

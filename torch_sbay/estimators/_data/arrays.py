@@ -9,6 +9,7 @@ import torch
 from scipy import sparse
 
 from ..._types import Array
+from .frames import as_pandas
 
 _CHUNK_VALUES = 1 << 20  # 8 MB of float64
 
@@ -29,7 +30,7 @@ def as_array(values: Any, name: str) -> Array:
         values = (values.float() if values.dtype == torch.bfloat16 else values).numpy()
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
-    array = np.asarray(values)
+    array = np.asarray(as_pandas(values, name))
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported in {name}. Pass its real part or modulus.")
     return array
@@ -63,6 +64,23 @@ def check_finite(values: Array, name: str) -> Array:
             "Correct the value, or drop the row."
         )
     return values
+
+
+def within(t: Array, intervals: Array) -> Array:
+    """Whether each point lies in one of the closed ``intervals [K, 2]``."""
+    return ((t[..., None] >= intervals[:, 0]) & (t[..., None] <= intervals[:, 1])).any(-1)
+
+
+def overlap(a: Array, b: Array) -> Array:
+    """``[K, 2]``: what two ascending sets of intervals share."""
+    starts = np.maximum(a[:, None, 0], b[:, 0]).ravel()
+    ends = np.minimum(a[:, None, 1], b[:, 1]).ravel()
+    return np.column_stack([starts, ends])[starts < ends]
+
+
+def runs_of(marks: Array) -> Array:
+    """``[K, 2]``: where each run of true values starts, and the place after its end."""
+    return np.flatnonzero(np.diff(np.r_[False, marks, False])).reshape(-1, 2)
 
 
 def row_chunks(n_rows: int, width: int) -> Iterator[slice]:

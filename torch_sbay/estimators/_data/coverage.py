@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..._types import Array
+from .arrays import runs_of
 from .inputs import Curve
 
 # A hole is wide enough to hide a spline, and far wider than the steps around it: a grid that merely
@@ -13,6 +14,8 @@ from .inputs import Curve
 _HOLE_SPANS = 2
 _HOLE_STEPS = 3
 _NEIGHBOURS = 9
+_COARSEST = 60  # splines, for curves on their own grids, whose steps are random
+_SLACK = 0.25  # of a step, so that a point beside a hole survives rounding
 
 
 @dataclass
@@ -41,13 +44,49 @@ class Coverage:
         points, where = np.unique(curve.grid[count > 0], return_inverse=True)
         return cls(points, np.bincount(where, differs[count > 0]) > 0, len(points))
 
+    @property
+    def share(self) -> float:
+        """Of the points' range, that lies outside holes."""
+        steps = np.diff(self.points)
+        if len(steps) == 0:
+            return 1.0
+        holes = self._holes(np.ptp(self.points) / _COARSEST)
+        return float(steps[~holes].sum() / steps.sum())
+
+    def _holes(self, knot_spacing: float) -> Array:
+        """For each step between points."""
+        steps = np.diff(self.points)
+        usual = median_filter(steps, _NEIGHBOURS, mode="mirror")
+        return (steps > _HOLE_SPANS * knot_spacing) & (steps > _HOLE_STEPS * usual)
+
+    def readable(self, grid: Array | None) -> Array | None:
+        """``[K, 2]``: all but the holes and the points of a shared grid that no curve has.
+
+        The features bridge those in training, so what a new curve holds there must not reach them.
+        """
+        if len(self.points) < 2:
+            return None
+        ends = np.r_[-np.inf, self.points, np.inf]
+        cut = np.r_[
+            False, self._holes(np.ptp(self.points) / _COARSEST if grid is None else 0), False
+        ]
+        if grid is not None:
+            cut[np.searchsorted(self.points, np.setdiff1d(grid, self.points))] = True
+        if not cut.any():
+            return None
+        margin = _SLACK * np.diff(self.points).min()
+        starts, stops = (
+            np.r_[-np.inf, ends[1:][cut] - margin],
+            np.r_[ends[:-1][cut] + margin, np.inf],
+        )
+        return np.column_stack([starts, stops])[starts < stops]
+
     def intervals(self, knot_spacing: float) -> Array:
         """``[K, 2]``: the domain without its holes and its constant stretches."""
         steps = np.diff(self.points)
         if len(steps) == 0:
             return np.empty((0, 2))
-        usual = median_filter(steps, _NEIGHBOURS, mode="mirror")
-        hole = (steps > _HOLE_SPANS * knot_spacing) & (steps > _HOLE_STEPS * usual)
+        hole = self._holes(knot_spacing)
         joined = self.varies[:-1] & self.varies[1:] & ~hole
         alone = self.varies & ~np.r_[False, joined] & ~np.r_[joined, False]
         # Each step has two halves; a varying point with no varying neighbour keeps those beside it.
@@ -58,4 +97,4 @@ class Coverage:
             np.column_stack([self.points[:-1], self.points[:-1] + steps / 2]).ravel(),
             self.points[-1],
         ]
-        return edges[np.flatnonzero(np.diff(np.r_[False, halves, False]))].reshape(-1, 2)
+        return edges[runs_of(halves)]

@@ -1,7 +1,7 @@
 """The one place where X enters: any accepted form becomes named curves and covariates."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,19 @@ import pandas as pd
 from scipy import sparse
 
 from ..._checks import listed
-from ..._headers import DEFAULT_CURVE, find_curves, parse_header
+from ..._headers import (
+    DEFAULT_CURVE,
+    TIME_OF_DAY,
+    AmbiguousAxis,
+    find_curves,
+    grid_order,
+    parse_header,
+    read_axis,
+)
 from ..._types import Array
 from ...nn._splines import as_grid
-from .arrays import as_array, as_numbers, row_chunks
+from .arrays import as_array, as_numbers, row_chunks, within
+from .frames import as_pandas
 
 
 @dataclass
@@ -21,6 +30,8 @@ class Curve:
     values: Array  # [n, T], of any numeric type; NaN is a missing point
     grid: Array | None  # [T], [n, T], or None if X does not say
     columns: Array  # [T]: where the values stand in X
+    readable: Array | None = None  # [K, 2]: points outside these count as missing
+    unit: str | None = None  # of the grid
 
     @property
     def label(self) -> str:
@@ -32,11 +43,15 @@ class Curve:
         for rows in row_chunks(*self.values.shape):
             values = np.array(self.values[rows], float, order="C")
             grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
+            where = ""
+            if self.readable is not None:
+                values[np.broadcast_to(~within(grid, self.readable), values.shape)] = np.nan
+                where = " where the model reads"
             faults = {
                 "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(
                     values
                 ).any(1),
-                "has no finite value. Drop the row": np.isnan(values).all(1),
+                f"has no finite value{where}. Drop the row": np.isnan(values).all(1),
             }
             if grid.ndim == 2:
                 rises = grid >= np.fmax.accumulate(grid, 1)
@@ -104,7 +119,7 @@ def _matrix(values: Any) -> Array:
     if matrix.ndim != 2:
         raise ValueError(
             f"X has shape {matrix.shape}. Reshape your data to one curve in each row: use "
-            "X.reshape(1, -1) for a single curve, and a dict for several curves of each subject."
+            "X.reshape(1, -1) for a single curve, and [n, C, T] or a dict for several of each subject."
         )
     return matrix
 
@@ -172,23 +187,24 @@ def _locate(table: pd.DataFrame, wanted: Any, argument: str) -> list[int]:
 def _table_curve(
     table: pd.DataFrame, name: str, columns: list[int], grid: Any, named: bool
 ) -> Curve:
+    unit = None
     if grid is None and named:
-        headers = [parse_header(table.columns[column]) for column in columns]
-        positions = [header.position for header in headers if header is not None]
-        if len(positions) < len(columns):
+        headers = [found for column in columns if (found := parse_header(table.columns[column]))]
+        if len(headers) < len(columns) or not headers:
             raise ValueError(
                 f"The headers of curve {name!r} are not all numbers. Pass grid={{{name!r}: ...}}."
             )
-        steps = np.diff(positions)
-        order = (
-            np.arange(len(columns)) if (steps <= 0).all() else np.argsort(positions, kind="stable")
-        )
-        columns, grid = [columns[i] for i in order], np.array(positions)[order]
+        try:
+            positions, unit, _ = read_axis(headers)
+        except AmbiguousAxis as error:
+            raise ValueError(f"In X, {error}") from None
+        order = grid_order(positions)
+        columns, grid = [columns[i] for i in order], positions[order]
     part = table.iloc[:, columns]
     for label, dtype in part.dtypes.items():
         if dtype.kind not in "fiub":
             as_numbers(part[label], f"Column {label!r} of X")
-    return _curve(name, part, grid, np.array(columns, int))
+    return replace(_curve(name, part, grid, np.array(columns, int)), unit=unit)
 
 
 def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curves: Any) -> Inputs:
@@ -204,7 +220,11 @@ def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curve
     elif named:
         found, strays = find_curves((column, table.columns[column]) for column in rest)
         groups = {name: list(columns) for name, columns in found.items()}
-        if grid is not None and not isinstance(grid, Mapping) and not groups:
+        # With a grid, headers that are no axis, such as "a1_1" or "00:00", need not make a curve.
+        plain = all(
+            "_" in h.number or h.unit == TIME_OF_DAY for own in found.values() for h in own.values()
+        )
+        if grid is not None and not isinstance(grid, Mapping) and plain and len(groups) < 2:
             groups, strays = {DEFAULT_CURVE: rest}, []
     else:
         groups, strays = {DEFAULT_CURVE: rest}, []
@@ -224,16 +244,26 @@ def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curve
     )
 
 
+def _from_channels(array: Array, grid: Any, names: Sequence[str | None] = ()) -> Inputs:
+    """``[n, C, T]``"""
+    _, count, size = array.shape
+    if count == 0 or size == 1:
+        raise ValueError(f"X has shape {array.shape}. Pass [n, channels, points], or [n, points].")
+    given = [str(name or f"{DEFAULT_CURVE}{i}") for i, name in enumerate(names or [None] * count)]
+    given = given if count > 1 else [DEFAULT_CURVE]
+    return Inputs(
+        [
+            _curve(name, array[:, i], _grid_of(grid, name, given), i * size + np.arange(size))
+            for i, name in enumerate(given)
+        ]
+    )
+
+
 def _from_fdatagrid(data: Any) -> Inputs:
     if len(data.grid_points) != 1:
         raise ValueError(f"X has {len(data.grid_points)} domain dimensions. Pass curves, with one.")
-    _, size, count = data.data_matrix.shape
-    names = [str(name or f"{DEFAULT_CURVE}{i}") for i, name in enumerate(data.coordinate_names)]
-    return Inputs(
-        [
-            _curve(name, data.data_matrix[..., i], data.grid_points[0], i * size + np.arange(size))
-            for i, name in enumerate(names if count > 1 else [DEFAULT_CURVE])
-        ]
+    return _from_channels(
+        data.data_matrix.swapaxes(1, 2), data.grid_points[0], data.coordinate_names
     )
 
 
@@ -246,6 +276,7 @@ def _from_mapping(blocks: Mapping[Any, Any], grid: Any, covariates: Sequence[Any
     inputs = Inputs([])
     for key, values in blocks.items():
         name, start = str(key), inputs.n_columns
+        values = as_pandas(values, f"X[{key!r}]")
         if key in covariates:
             column = values if isinstance(values, pd.Series) else as_array(values, name)
             if column.ndim != 1:
@@ -258,7 +289,7 @@ def _from_mapping(blocks: Mapping[Any, Any], grid: Any, covariates: Sequence[Any
             raise ValueError(f"In X[{key!r}], which is not in covariates: {error}") from None
         if len(found) != 1:
             raise ValueError(f"X[{key!r}] holds {len(found)} curves. Give each its own entry.")
-        inputs.curves.append(Curve(name, found[0].values, found[0].grid, found[0].columns + start))
+        inputs.curves.append(replace(found[0], name=name, columns=found[0].columns + start))
     sizes = {curve.name: len(curve.values) for curve in inputs.curves}
     sizes |= {name: len(column) for name, (_, column) in inputs.covariates.items()}
     if len(set(sizes.values())) > 1:
@@ -275,12 +306,16 @@ def read_inputs(X: Any, grid: Any = None, covariates: Any = None, curves: Any = 
     )
     if isinstance(X, Mapping) and not sparse.issparse(X):
         return _from_mapping(X, grid, scalars)
-    if isinstance(X, pd.DataFrame):
+    if isinstance(X := as_pandas(X, "X"), pd.DataFrame):
         return _from_table(X, grid, scalars, curves)
-    if hasattr(X, "data_matrix") and hasattr(X, "grid_points"):  # scikit-fda's FDataGrid
-        if scalars:
-            raise ValueError(f"covariates is {covariates!r}, but X has none. Pass X as a dict.")
-        return _from_fdatagrid(X)
+    is_fdatagrid = hasattr(X, "data_matrix") and hasattr(X, "grid_points")  # scikit-fda's
+    if is_fdatagrid or getattr(X, "ndim", None) == 3:
+        if scalars or (curves and not is_fdatagrid):
+            raise ValueError(
+                f"covariates and curves are {covariates!r} and {curves!r}, but X has no columns. "
+                "Pass X as a dict."
+            )
+        return _from_fdatagrid(X) if is_fdatagrid else _from_channels(as_array(X, "X"), grid)
     if scalars or curves is not None:
         array = as_array(X, "X")
         table = pd.DataFrame(array if array.ndim == 2 else _matrix(array), copy=False)

@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 import torch
+from sklearn.metrics import r2_score
 from torch import Tensor
 
 from ..._types import Array
@@ -47,6 +48,7 @@ class OutputModule(Constants):
 @dataclass
 class Likelihood:
     name: ClassVar[str]  # see csrc/fit/posterior/likelihood.h
+    score_name: ClassVar[str]
     has_level: ClassVar[bool] = True  # whether a constant added to the outputs changes the loss
 
     center: Array  # [C]
@@ -75,14 +77,29 @@ class Likelihood:
         """From outputs ``[n, C]`` to what the user asked about."""
         return OutputModule(self)(torch.tensor(f, device="cpu")).numpy()
 
+    def residuals(self, y: Array, f: Array) -> Array:
+        """``[n, C]``, for y as the loss reads it."""
+        return y - self.link()(torch.from_numpy(f)).numpy()[:, -y.shape[1] :]
+
+    @staticmethod
+    def softened(y: Array) -> Array:
+        """The y by which held-out outputs are scored."""
+        return y
+
     @staticmethod
     def describe_error(observed: Array, predicted: Array) -> str:
+        raise NotImplementedError
+
+    @staticmethod
+    def score(observed: Array, predicted: Array) -> float:
+        """Higher is better, and 1 is perfect."""
         raise NotImplementedError
 
 
 @saved_as("Gaussian", "center scale vector")
 class Gaussian(Likelihood):
     name = "gaussian"
+    score_name = "R2"
     lowest: ClassVar[float] = -math.inf
 
     @staticmethod
@@ -102,6 +119,15 @@ class Gaussian(Likelihood):
     def spread(mean: Array) -> Array:
         """The noise's standard deviation at each prediction, up to a factor."""
         return np.ones_like(mean)
+
+    @staticmethod
+    def error_variance(y: Array, f: Array) -> Array:
+        """``[C]``: of the held-out errors, in the units of the outputs f."""
+        return np.mean((y - f) ** 2, axis=0)
+
+    @staticmethod
+    def score(observed: Array, predicted: Array) -> float:
+        return float(r2_score(observed, predicted))
 
     @staticmethod
     def describe_error(observed: Array, predicted: Array) -> str:
@@ -145,9 +171,15 @@ class Poisson(Gaussian):
     def spread(mean: Array) -> Array:
         return np.sqrt(mean + _LEAST_COUNT_VARIANCE)
 
+    @staticmethod
+    def error_variance(y: Array, f: Array) -> Array:
+        return np.mean((y - np.exp(f)) ** 2, axis=0) / np.mean(np.exp(2 * f), axis=0)
+
 
 @dataclass
 class Classes(Likelihood):
+    score_name = "accuracy"
+
     labels: Array
 
     @staticmethod
@@ -166,9 +198,18 @@ class Classes(Likelihood):
         return f"probability of {self.labels[-1]}"
 
     @staticmethod
+    def softened(y: Array) -> Array:
+        """As if one more row were anyone's guess, or else a faultless fold would ask for certainty."""
+        return (len(y) * y + 1 / max(2, y.shape[1])) / (len(y) + 1)
+
+    @staticmethod
+    def score(observed: Array, predicted: Array) -> float:
+        return float(np.mean(predicted.argmax(1) == observed))
+
+    @staticmethod
     def describe_error(observed: Array, predicted: Array) -> str:
         right = predicted[np.arange(len(observed)), observed].clip(min=_LEAST_PROBABILITY)
-        return f"accuracy {np.mean(predicted.argmax(1) == observed):.3f}, log loss {-np.log(right).mean():.3f}"
+        return f"accuracy {Classes.score(observed, predicted):.3f}, log loss {-np.log(right).mean():.3f}"
 
 
 @saved_as("Bernoulli", "center scale vector labels")
@@ -203,6 +244,7 @@ def concordance(time: Array, event: Array, risk: Array) -> float:
 @dataclass
 class Cox(Likelihood):
     name = "cox"
+    score_name = "concordance"
     has_level = False
 
     times: Array = field(default_factory=lambda: np.empty(0))  # of the training events
@@ -211,6 +253,11 @@ class Cox(Likelihood):
     @property
     def meaning(self) -> str:
         return "log hazard ratio"
+
+    def residuals(self, y: Array, f: Array) -> Array:
+        """Each event less its expected number, with the baseline hazard taken as constant."""
+        expected = y[:, :1] * np.exp(f)
+        return y[:, 1:] - expected * y[:, 1].sum() / (expected.sum() or 1)
 
     def fit_baseline(self, y: Array, sample_weight: Array, f: Array) -> None:
         """Breslow's estimate, from ``y [n, 2]`` of (time, event) and the log hazard ratios ``[n]``.
@@ -229,5 +276,9 @@ class Cox(Likelihood):
         return np.exp(-np.outer(np.exp(f), hazard))
 
     @staticmethod
+    def score(observed: Array, predicted: Array) -> float:
+        return concordance(observed[:, 0], observed[:, 1], predicted)
+
+    @staticmethod
     def describe_error(observed: Array, predicted: Array) -> str:
-        return f"concordance {concordance(observed[:, 0], observed[:, 1], predicted):.3f}"
+        return f"concordance {Cox.score(observed, predicted):.3f}"

@@ -1,5 +1,7 @@
 """What X looked like in ``fit``, and how a later X is matched to it."""
 
+import contextlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import listed
-from ..._headers import find_curves
+from ..._headers import COLUMN_NUMBER, AmbiguousAxis, find_curves, read_axis
 from ..._types import Array, Grids
-from .arrays import as_array, as_numbers, check_finite
+from .arrays import as_array, as_numbers, check_finite, within
+from .frames import as_pandas
 from .inputs import Curve, Inputs, read_inputs
 from .stored import saved_as
 
@@ -17,13 +20,15 @@ MAX_LEVELS = 200
 _MAX_SHORTFALL = 0.1  # of the domain, at either end
 
 
-@saved_as("CurveSpec", "name grid domain columns")
+@saved_as("CurveSpec", "name grid domain columns readable unit")
 @dataclass
 class CurveSpec:
     name: str
     grid: Array | None  # None if each curve had its own
     domain: tuple[float, float]
     columns: Array
+    readable: Array | None = None  # [K, 2]: no point outside these moves a prediction
+    unit: str | None = None
 
     @classmethod
     def of(cls, curve: Curve) -> "CurveSpec":
@@ -32,14 +37,18 @@ class CurveSpec:
                 raise ValueError(
                     f"{curve.label} has 1 feature(s). Pass curves of 2 or more points."
                 )
-            curve.grid = np.arange(curve.values.shape[1], dtype=float)
+            curve.grid, curve.unit = np.arange(curve.values.shape[1], dtype=float), COLUMN_NUMBER
         finite = curve.grid[np.isfinite(curve.grid)]
         if finite.size == 0 or finite.min() == finite.max():
             raise ValueError(f"The grids of {curve.label} span nothing. Pass 2 or more points.")
         shared = curve.grid.copy() if curve.grid.ndim == 1 else None
-        return cls(curve.name, shared, (float(finite.min()), float(finite.max())), curve.columns)
+        domain = float(finite.min()), float(finite.max())
+        return cls(curve.name, shared, domain, curve.columns, unit=curve.unit)
 
     def conform(self, curve: Curve, owner: str) -> None:
+        if curve.grid is None and self.grid is not None and self.readable is not None:
+            read = self.grid[within(self.grid, self.readable)]
+            curve.grid = read if curve.values.shape[1] == len(read) > 0 else None
         if curve.grid is None:
             if self.grid is None:
                 raise ValueError(
@@ -52,10 +61,12 @@ class CurveSpec:
                     f"{len(self.grid)} features as input. For another grid, pass grid=..."
                 )
             curve.grid = self.grid
-        start, end = self.domain
+        curve.readable, (start, end) = self.readable, self.domain
+        allowed = (_MAX_SHORTFALL if curve.grid.ndim == 1 else 1) * (end - start)
+        if self.readable is not None and len(self.readable):
+            start, end = np.clip(self.readable[[0, -1], [0, 1]], start, end)
         low, high = np.fmin.reduce(curve.grid, None), np.fmax.reduce(curve.grid, None)
         # A curve on its own grid may be short, as in training, but must reach into the domain.
-        allowed = (_MAX_SHORTFALL if curve.grid.ndim == 1 else 1) * (end - start)
         if low - start > allowed or end - high > allowed:
             raise ValueError(
                 f"The grid of {curve.label} covers {low:g} to {high:g}, well short of the fitted "
@@ -120,10 +131,28 @@ class Schema:
             inputs.n_columns,
         )
 
+    def name_units(self, unit: str | Mapping[str, str] | None) -> None:
+        names = [spec.name for spec in self.curves]
+        units = unit if isinstance(unit, Mapping) else dict.fromkeys(names if unit else [], unit)
+        if not set(units) <= set(names) or not all(isinstance(u, str) for u in units.values()):
+            raise ValueError(
+                f'unit is {unit!r}. Pass text such as "nm", or a dict of it for the curves {listed(names)}.'
+            )
+        for spec in self.curves:
+            spec.unit = units.get(spec.name, spec.unit)
+
     @property
     def plain(self) -> bool:
         """One curve and nothing else."""
         return len(self.curves) == 1 and not self.covariates
+
+    def columns_read(self) -> Array:
+        """``[n_columns]``: whether each can move a prediction."""
+        read = np.ones(self.n_columns, bool)
+        for spec in self.curves:
+            if spec.readable is not None and spec.grid is not None:
+                read[spec.columns] = within(spec.grid, spec.readable)
+        return read
 
     def read(self, X: Any, grid: Grids, owner: str) -> Inputs:
         """The curves of X in the fitted order, each with a grid."""
@@ -147,18 +176,24 @@ class Schema:
 
     def _read_any(self, X: Any, grid: Grids) -> Inputs:
         names = [spec.name for spec in self.covariates]
-        if isinstance(X, pd.DataFrame):
+        if isinstance(X := as_pandas(X, "X"), pd.DataFrame):
             labels = [str(label) for label in X.columns]
             if self.labels is not None and sorted(labels) == sorted(self.labels):
                 return self._read_as_fitted(
                     X if labels == self.labels else self._reordered(X), grid
                 )
+            read = np.array(self.labels or [], object)[
+                self.columns_read()[: len(self.labels or [])]
+            ]
+            if len(read) and sorted(labels) == sorted(read):  # only the columns that can matter
+                return self._read_as_fitted(self._reordered(X), grid)
             if not X.columns.equals(pd.RangeIndex(X.shape[1])):
                 self._check_headers_are_grids(labels, grid)
                 return read_inputs(X, grid, names)
         if (
             self.plain
             or hasattr(X, "data_matrix")
+            or getattr(X, "ndim", None) == 3
             or (hasattr(X, "items") and not hasattr(X, "iloc"))
         ):
             return read_inputs(X, grid, names)
@@ -194,7 +229,13 @@ class Schema:
             return
         found, _ = find_curves(enumerate(self.labels))
         for spec in self.curves:
-            positions = [found.get(spec.name, {}).get(column, np.nan) for column in spec.columns]
+            headers, positions = found.get(spec.name, {}), np.array(np.nan)
+            if set(headers) == set(spec.columns):
+                with contextlib.suppress(AmbiguousAxis):
+                    read = dict(
+                        zip(headers, read_axis(list(headers.values())).positions, strict=True)
+                    )
+                    positions = np.array([read[column] for column in spec.columns])
             span = spec.domain[1] - spec.domain[0]
             if spec.grid is None or not np.allclose(positions, spec.grid, 0, 1e-3 * span):
                 raise ValueError(

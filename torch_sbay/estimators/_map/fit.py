@@ -166,4 +166,12 @@ def _fit(problem: Problem, settings: Map, runner: Runner) -> Solution:
     }
     member = Member(diagnostics["structure"], 1.0, 1.0, design, ensemble)
     findings = Findings.of(design, pips.mean(0), pips > 0.5, cells=False)
-    return Solution([member], findings, validation, ensemble(x[validation]), diagnostics)
+    return Solution(
+        [member],
+        findings,
+        validation,
+        ensemble(x[validation])[None],
+        np.ones(1),
+        diagnostics,
+        problem.screened(),
+    )

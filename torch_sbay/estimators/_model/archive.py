@@ -2,6 +2,7 @@
 
 import json
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -91,7 +92,7 @@ def read_model(
                     return make(manifest["estimator"], to_records(manifest["parameters"]), fitted)
         except (
             zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError,
-            AttributeError, RuntimeError,
+            AttributeError, RuntimeError, SyntaxError, tokenize.TokenError, ArithmeticError,
         ) as error:  # fmt: skip
             raise ValueError(
                 f"{path} is not a torch_sbay model, or is truncated or damaged ({error}). Pass a "

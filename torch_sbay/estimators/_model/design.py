@@ -1,21 +1,19 @@
 """From curves and covariates to the standardised features that the networks see."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from scipy.interpolate import BSpline
-from torch import Tensor
 
 from ..._types import Array
 from ...nn import BSplineProjection
-from ...nn._module import Constants
-from .._data.arrays import FEATURE_BITS, snapped
+from .._data.arrays import FEATURE_BITS, overlap, snapped, within
 from .._data.coverage import Coverage
 from .._data.inputs import Curve, Inputs
 from .._data.schema import CurveSpec, Schema
 from .._data.stored import saved_as
+from .features import Features, TreatedProjection
 
 _ROUNDING = 1e-13  # a feature whose relative spread is smaller does not vary
 _CATEGORY_SCALE = 0.5  # that of a fair coin, for all categories, or a rare one would dominate
@@ -26,7 +24,9 @@ def projection_for(spec: CurveSpec, n_basis: int, degree: int) -> BSplineProject
         return BSplineProjection(spec.domain if spec.grid is None else spec.grid, n_basis, degree)
 
 
-def project_curve(project: BSplineProjection, curve: Curve) -> Array:
+def project_curve(project: torch.nn.Module, curve: Curve) -> Array:
+    if isinstance(project, TreatedProjection) and project.idle:
+        return np.zeros((len(curve.values), project.n_basis))
     chunks = (map(torch.from_numpy, chunk) for chunk in curve.chunks())
     return np.concatenate([project(*chunk).numpy() for chunk in chunks])
 
@@ -68,43 +68,17 @@ class Basis:
         greville = np.lib.stride_tricks.sliding_window_view(self.knots[1:-1], self.degree).mean(1)
         return np.r_[self.knots[0], (greville[:-1] + greville[1:]) / 2, self.knots[-1]]
 
+    def places(self) -> Array:
+        """The center of mass of each spline, on [0, 1]."""
+        steps = self._steps()
+        return np.lib.stride_tricks.sliding_window_view(steps, self.degree + 2).mean(1) / steps[-1]
+
     def live_cells(self) -> Array:
         edges = self.cell_edges()[:, None]
         return np.any((edges[:-1] < self.live[:, 1]) & (edges[1:] > self.live[:, 0]), axis=1)
 
 
-class Features(Constants):
-    """Expands the categories, and standardises. ``levels`` is 0 for a covariate that is a number."""
-
-    source: Tensor
-    level: Tensor
-    kept: Tensor
-    center: Tensor
-    scale: Tensor
-
-    def __init__(self, levels: Sequence[int], kept: Array, center: Array, scale: Array) -> None:
-        columns = [(i, level) for i, n in enumerate(levels) for level in (range(n) if n else [-1])]
-        source, level = np.array(columns, np.int64).reshape(-1, 2).T
-        super().__init__(
-            source=source, level=level.astype(float), kept=kept, center=center, scale=scale
-        )
-        self.has_covariates = bool(levels)
-
-    def join(self, splines: Tensor, codes: Tensor) -> Tensor:
-        if not self.has_covariates:
-            return splines
-        values = codes.index_select(-1, self.source)
-        expanded = torch.where(self.level < 0, values, (values == self.level).to(values.dtype))
-        return torch.cat([splines, expanded], -1)
-
-    def standardize(self, raw: Tensor) -> Tensor:
-        return (raw.index_select(-1, self.kept) - self.center) / self.scale
-
-    def forward(self, splines: Tensor, codes: Tensor) -> Tensor:
-        return self.standardize(self.join(splines, codes))
-
-
-@saved_as("Design", "schema bases kept center scale")
+@saved_as("Design", "schema bases kept center scale snv")
 @dataclass(eq=False)
 class Design:
     """The raw features are each curve's splines, then a column for each number or category."""
@@ -114,6 +88,7 @@ class Design:
     kept: Array  # the raw features that vary; the rest never reach a network
     center: Array  # [kept]
     scale: Array  # [kept]
+    snv: bool = False  # whether each curve is normalised first
 
     def blocks(self) -> list[slice]:
         """Each curve's raw features, then each covariate's."""
@@ -133,9 +108,33 @@ class Design:
         wide[..., self.kept] = values
         return wide
 
-    def projections(self) -> list[BSplineProjection]:
-        pairs = zip(self.schema.curves, self.bases, strict=True)
-        return [projection_for(spec, basis.size, basis.degree) for spec, basis in pairs]
+    def projections(self) -> list[torch.nn.Module]:
+        return [
+            self._projection(*pair) for pair in zip(self.schema.curves, self.bases, strict=True)
+        ]
+
+    def _projection(self, spec: CurveSpec, basis: Basis) -> torch.nn.Module:
+        project = projection_for(spec, basis.size, basis.degree)
+        if spec.readable is None and not self.snv:
+            return project
+        readable = np.array([[-np.inf, np.inf]]) if spec.readable is None else spec.readable
+        shares = basis.integrals() * basis.live_cells()
+        return TreatedProjection(
+            project,
+            self.snv,
+            readable=readable,
+            unread=~within(np.array(spec.domain) if spec.grid is None else spec.grid, readable),
+            integrals=basis.integrals(),
+            shares=shares / (shares.sum() or 1),
+        )
+
+    def curve_columns(self) -> list[tuple[Basis, Array, Array]]:
+        """For each curve: its basis, its columns among the kept features, and their splines."""
+        found = []
+        for basis, block in zip(self.bases, self.blocks(), strict=False):
+            (columns,) = np.nonzero((self.kept >= block.start) & (self.kept < block.stop))
+            found.append((basis, columns, self.kept[columns] - block.start))
+        return found
 
     def features(self) -> Features:
         levels = [0 if spec.levels is None else len(spec.levels) for spec in self.schema.covariates]
@@ -162,6 +161,7 @@ def make_design(
     sizes: list[int],
     degree: int,
     common_scale: bool,
+    snv: bool = False,
 ) -> tuple[Design, Array]:
     """Returns the design and the training features.
 
@@ -173,8 +173,11 @@ def make_design(
         project = projection_for(spec, size, degree)
         spacing = (spec.domain[1] - spec.domain[0]) / (size - degree)
         knots = project._from_unit(project.knots).numpy()
-        bases.append(Basis(knots, degree, coverage.intervals(spacing)))
-    design = Design(schema, bases, np.empty(0, int), np.empty(0), np.empty(0))
+        live = coverage.intervals(spacing)
+        bases.append(
+            Basis(knots, degree, live if spec.readable is None else overlap(live, spec.readable))
+        )
+    design = Design(schema, bases, np.empty(0, int), np.empty(0), np.empty(0), snv)
     raw = design.raw(inputs)
     magnitude = np.maximum(np.abs(raw).max(0), np.finfo(float).tiny)  # keeps the squares in range
     center, scale = (raw / magnitude).mean(0) * magnitude, (raw / magnitude).std(0) * magnitude

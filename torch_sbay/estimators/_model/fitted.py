@@ -1,6 +1,6 @@
 """All that a fit leaves behind."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -11,7 +11,8 @@ from .._data.likelihoods import Likelihood
 from .._data.schema import Schema
 from .._data.stored import saved_as
 from .findings import Effect, Findings
-from .members import Member, outputs_of
+from .members import Member, outputs_by_member
+from .novelty import Novelty
 
 
 class Candidate(TypedDict):
@@ -28,21 +29,28 @@ class Diagnostics(TypedDict):
     n_indices: NotRequired[int]
     shares: NotRequired[dict[str, float]]
     pip_error: NotRequired[float]
+    n_chains: NotRequired[int]
+    agreement: NotRequired[float]
+    treatment: NotRequired[str]
+    max_share: NotRequired[float]
     criterion: NotRequired[str]
     candidates: NotRequired[list[Candidate]]
 
 
-@saved_as("HeldOut", "rows observed outputs")
+@saved_as("HeldOut", "rows observed outputs doubt errors units")
 @dataclass
 class HeldOut:
     rows: Array  # [m]
     observed: Array  # the response in those rows
     outputs: Array  # [m, C], of models that did not train on them
+    doubt: Array | None = None  # [m, C]: see intervals.py
+    errors: Array = field(default_factory=lambda: np.ones(1))  # [C]: their variance, in outputs
+    units: int = 0  # how many of the rows count as independent
 
 
 @saved_as(
     "Fitted",
-    "method schema likelihood members findings held_out diagnostics threshold n_samples examples",
+    "method schema likelihood members findings held_out diagnostics threshold n_samples examples novelty",
 )
 @dataclass
 class Fitted:
@@ -56,6 +64,7 @@ class Fitted:
     threshold: float
     n_samples: int
     examples: list[tuple[Array, Array]]  # for each curve, (grids, values) of a few training rows
+    novelty: Novelty | None
 
     def regions(self) -> dict[str, Array]:
         """Each curve's, as ``[K, 2]``."""
@@ -63,10 +72,23 @@ class Fitted:
         return {name: s.intervals(s.pip, self.threshold) for name, s in selections}
 
     def predict(self, inputs: Inputs) -> Array:
-        return self.likelihood.predict(outputs_of(self.members, inputs))
+        return self.likelihood.predict(self.blend(outputs_by_member(self.members, inputs)))
+
+    def predict_and_score(self, inputs: Inputs) -> tuple[Array, Array]:
+        """With the outlier scores, which are 0 if it cannot tell."""
+        scores = (
+            np.zeros(len(inputs)) if self.novelty is None else self.novelty.scores(inputs).score
+        )
+        return self.predict(inputs), scores
+
+    def blend(self, by_member: Array) -> Array:
+        return np.einsum("m,mnc->nc", [member.share for member in self.members], by_member)
 
     def held_out_predictions(self) -> Array:
         return self.likelihood.predict(self.held_out.outputs)
+
+    def held_out_score(self) -> float:
+        return self.likelihood.score(self.held_out.observed, self.held_out_predictions())
 
     def describe_error(self) -> str:
         return self.likelihood.describe_error(self.held_out.observed, self.held_out_predictions())

@@ -1,7 +1,8 @@
 """The terms of a prediction."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -11,7 +12,10 @@ from ..._types import Array
 from .._data.inputs import Inputs
 from .._data.stored import saved_as
 from .design import Design
-from .networks import Ensemble, EnsembleModule, mix
+from .kernels import Kernel
+from .networks import Ensemble, mix
+
+Head = Ensemble | Kernel  # from a design's features [n, F] to outputs [n, C]
 
 
 @saved_as("Member", "name share regional design head")
@@ -23,34 +27,47 @@ class Member:
     share: float  # the members' shares sum to 1
     regional: float  # the part of this member that reads only the sampled regions
     design: Design
-    head: Ensemble
+    head: Head
 
 
 class BranchModule(torch.nn.Module):
-    """The members that share one design, whose features are then computed once."""
+    """The sum of the heads that share one design, whose features are then computed once."""
 
-    def __init__(self, design: Design, head: Ensemble) -> None:
+    def __init__(self, design: Design, heads: Sequence[torch.nn.Module]) -> None:
         super().__init__()
         self.projections = torch.nn.ModuleList(design.projections())
         self.features = design.features()
-        self.ensemble = EnsembleModule(head)
+        self.heads = torch.nn.ModuleList(heads)
 
     def forward(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
         splines: list[Tensor] = []
         for i, project in enumerate(self.projections):
             splines.append(project(curves[i], grids[i]))
-        return self.ensemble(self.features(torch.cat(splines, -1), codes))
+        x = self.features(torch.cat(splines, -1), codes)
+        return torch.stack([head(x) for head in self.heads]).sum(0)
 
 
-def _branches(members: Sequence[Member]) -> dict[Design, Ensemble]:
-    designs = dict.fromkeys(member.design for member in members)
-    return {d: mix([(m.share, m.head) for m in members if m.design is d]) for d in designs}
+def merged(members: Sequence[Member]) -> list[Member]:
+    """With the networks of one name and design joined into one member."""
+    alike = defaultdict(list)
+    for i, m in enumerate(members):
+        alike[(m.name, m.design) if isinstance(m.head, Ensemble) else i].append(m)
+    result = []
+    for group in alike.values():
+        share = sum(m.share for m in group)
+        parts = [(m.share / share, m.head) for m in group if isinstance(m.head, Ensemble)]
+        result.append(replace(group[0], share=share, head=mix(parts)) if parts else group[0])
+    return result
 
 
-def outputs_of(members: Sequence[Member], inputs: Inputs) -> Array:
-    """``[n, C]``, before the link."""
-    return np.sum([head(design(inputs)) for design, head in _branches(members).items()], 0)
+def outputs_by_member(members: Sequence[Member], inputs: Inputs) -> Array:
+    """``[members, n, C]``, before the link."""
+    features = {design: design(inputs) for design in {member.design for member in members}}
+    return np.array([member.head(features[member.design]) for member in members])
 
 
 def modules_of(members: Sequence[Member]) -> torch.nn.ModuleList:
-    return torch.nn.ModuleList(BranchModule(*branch) for branch in _branches(members).items())
+    heads = defaultdict(list)
+    for m in members:
+        heads[m.design].append(m.head.scaled(m.share, np.zeros(1)).module())
+    return torch.nn.ModuleList(BranchModule(*branch) for branch in heads.items())

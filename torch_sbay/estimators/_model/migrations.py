@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .._data.stored import Record, build, to_records, to_tree
 from .findings import Findings
 
@@ -20,9 +22,12 @@ _LIKELIHOODS_1 = {
 
 def _from_version_1(old: Record) -> Record:
     """It held the members already mixed into one, and their shares only by name."""
-    if old._kind != "Fitted":
+    for curve in (old if old._kind == "Schema" else old.solution.design.schema).curves:
+        curve.readable = curve.unit = None
+    if old._kind == "Schema":
         return old
     solution, design = old.solution, old.solution.design
+    design.snv = False
     findings = Findings.of(
         build(design), solution.pip, solution.supports, cells=old.method != "map"
     )
@@ -40,8 +45,15 @@ def _from_version_1(old: Record) -> Record:
         "members": [member],
         "findings": to_records(to_tree(findings)),
         "held_out": Record(
-            "HeldOut", rows=solution.held_out_rows, observed=old.observed, outputs=solution.held_out
+            "HeldOut",
+            rows=solution.held_out_rows,
+            observed=old.observed,
+            outputs=solution.held_out,
+            doubt=None,
+            errors=np.ones(1),
+            units=0,
         ),
+        "novelty": None,
         "diagnostics": solution.report,
     }
     return Record("Fitted", **_fields(old) | changed)

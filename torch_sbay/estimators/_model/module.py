@@ -11,12 +11,14 @@ from ..._types import Array
 from ...nn._module import Constants
 from .._data.likelihoods import OutputModule
 from .fitted import Fitted
-from .members import modules_of
+from .members import BranchModule, modules_of
+from .novelty import Novelty, ScoreModule
 
 # A state dict of format version 1 has one branch, whose parts stand at the top.
 _RENAMED = {
     r"curves\.(\d+)\.project\.": r"branches.0.projections.\1.",
-    r"(features|ensemble)\.": r"branches.0.\1.",
+    r"features\.": "branches.0.features.",
+    r"ensemble\.": "branches.0.heads.0.",
 }
 
 
@@ -43,15 +45,18 @@ class CurveInput(Constants):
 class FittedModule(Constants):
     """Raw inputs ``[n, columns]`` to predictions, in the type of the input.
 
+    The columns that the model never reads may all be left out.
+
     ``regions [K, 2]`` lists every curve's regions, and ``region_curves [K]`` says whose they are,
     as positions in ``curve_names``.
     """
 
     covariate_columns: Tensor
+    spread: Tensor
     regions: Tensor
     region_curves: Tensor
 
-    def __init__(self, fitted: Fitted) -> None:
+    def __init__(self, fitted: Fitted, novelty: Novelty | None = None) -> None:
         schema, regions = fitted.schema, list(fitted.regions().values())
         super().__init__(
             covariate_columns=np.array([spec.column for spec in schema.covariates], np.int64),
@@ -68,11 +73,27 @@ class FittedModule(Constants):
                 schema.curves, fitted.findings.selections.values(), strict=True
             )
         )
-        self.branches = modules_of(fitted.members)
-        self.output = OutputModule(fitted.likelihood)
+        if novelty is None:
+            self.branches = modules_of(fitted.members)
+            self.output: torch.nn.Module = OutputModule(fitted.likelihood)
+        else:
+            self.branches = torch.nn.ModuleList(
+                [BranchModule(novelty.design, [ScoreModule(novelty)])]
+            )
+            self.output = torch.nn.Identity()
+        read = schema.columns_read()
+        self.n_read = int(read.sum())
+        # Each column's place among those that are read. Any serves for the rest, which are ignored.
+        self.register_buffer(
+            "spread", torch.from_numpy((read.cumsum() - 1).clip(0)), persistent=False
+        )
 
     def forward(self, x: Tensor, grid: Tensor | None = None) -> Tensor:
         """``grid``, as ``[columns]`` or in the shape of x, replaces the fitted grids."""
+        if x.dim() == 3:  # [n, channels, T]
+            x = x.flatten(1)
+        if grid is None and self.n_read < self.n_columns and x.size(-1) == self.n_read:
+            x = x.index_select(-1, self.spread)
         if not torch.jit.is_tracing():
             self._check(x, self.any_width and grid is not None)
         exact = x.double()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from scipy.sparse.linalg import LinearOperator
 from torch import Tensor
 
 from ..._types import Array
@@ -33,21 +34,30 @@ class Ensemble:
     offset: Array  # [C]
     networks: list[Networks]
 
-    def after(self, matrix: Array) -> "Ensemble":
+    def after(self, matrix: LinearOperator) -> "Ensemble":
         """The ensemble that does to x what this one does to ``x @ matrix``."""
         networks = [
-            replace(n, weights=[matrix @ n.weights[0], *n.weights[1:]]) for n in self.networks
+            replace(n, weights=[np.array([matrix @ w for w in n.weights[0]]), *n.weights[1:]])
+            for n in self.networks
         ]
         return Ensemble(matrix @ self.skip, self.offset, networks)
 
+    def scaled(self, factor: float, shift: Array) -> "Ensemble":
+        """Gives ``factor * output + shift``."""
+        return replace(mix([(factor, self)]), offset=factor * self.offset + shift)
+
+    def module(self) -> torch.nn.Module:
+        return EnsembleModule(self)
+
     def __call__(self, x: Array) -> Array:
-        module = EnsembleModule(self)
         width = max([1, *(bias.size for n in self.networks for bias in n.biases)])
-        parts = [
-            module(torch.tensor(x[rows], device="cpu")).numpy()
-            for rows in row_chunks(len(x), width)
-        ]
-        return np.concatenate(parts)
+        return in_chunks(self.module(), x, width)
+
+
+def in_chunks(module: torch.nn.Module, x: Array, width: int) -> Array:
+    """``width`` is how many values the module holds at once for each row."""
+    parts = (torch.tensor(x[rows], device="cpu") for rows in row_chunks(len(x), width))
+    return np.concatenate([module(part).numpy() for part in parts])
 
 
 def mix(parts: Sequence[tuple[float, Ensemble]]) -> Ensemble:

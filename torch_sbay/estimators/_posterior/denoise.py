@@ -24,11 +24,10 @@ def denoiser(design: Design, x: Array) -> Array:
     ``M = I - U diag(noise / d) U' W``, where the noise is a share of the lowest d.
     """
     matrix = np.eye(x.shape[1])
-    for basis, block in zip(design.bases, design.blocks(), strict=False):
-        (columns,) = np.nonzero((design.kept >= block.start) & (design.kept < block.stop))
+    for basis, columns, splines in design.curve_columns():
         if len(columns) < 2:
             continue
-        splines, integrals = design.kept[columns] - block.start, basis.integrals()
+        integrals = basis.integrals()
         white = (basis.gram() / np.outer(integrals, integrals))[np.ix_(splines, splines)]
         variances, directions = eigh(x[:, columns].T @ x[:, columns], white)
         floor = np.quantile(variances, _FLOOR_QUANTILE)

@@ -1,39 +1,57 @@
 """``method="posterior"``: choose on held-out folds, then sample on all the data."""
 
-import warnings
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from .._data.likelihoods import Classes
 from .._fitting.problem import Problem, Solution
-from .._fitting.tasks import Runner, Task
+from .._fitting.screening import Screening
+from .._fitting.tasks import Runner
 from .._model.findings import Findings
-from .._model.members import Member
-from .._model.networks import mix
-from .chains import MAX_FIRST_LAYER, Chain, Effort, Structure
+from .._model.fitted import Diagnostics
+from .._model.members import Member, merged, outputs_by_member
+from .agreement import run_until_agreed
+from .bands import MOST_BANDS, WIDEST, choose_bands, scored_bands
+from .contest import NETWORK_SPLINES, REAL_SIGNAL, Chosen, Contest, Options
 from .effect import summarize_effect
-from .recipes import WHOLE, Recipe
-from .search import Margin, Search, Trial
-from .wide import Wide
+from .kernels import spread_rows
+from .limited import choose_within, inner_problem, restricted, selections_of
+from .odd_rows import without_harmful_rows
+from .recipes import Chain, Recipe, Run, Structure
+from .search import Search, members_of
+from .views import Treatment, View
 
-MAX_INDICES = 8
+_CHAINS_THAT_PREDICT = 4  # of those that give the regions: more would only cost time
+_KEPT_DRAWS = 1000
 
-_BASIS_STEPS = (60, 120, 240)
-_LEAST_REFINEMENT = 1.3  # a basis that is finer by less would only repeat the last
-_HIDDEN = 10
-_CONSTANT = Structure(0, 0)
-_MAX_PIP_ERROR = 0.15
-_LONG_MOVES = 4000  # in a round of the chains that give the regions
-_EXTRA_CHAINS = 2  # on all the rows, for a recipe that predicts but does not give the regions
 
-_FINER_BASIS = Margin(errors=1, nats=3)  # it costs time, and splits regions
-_WORTH_TRYING = Margin(errors=0)  # one more index, if the last gained at all
-_FIRST_NETWORK = Margin(errors=0.5, nats=2)  # a link that is missed misplaces the regions
-_ANOTHER_INDEX = Margin(errors=2, nats=2)  # a needless one blurs them
-_REAL_SIGNAL = Margin(errors=2)  # over the constant model, or noise would get regions
+def _members(search: Search, chosen: Chosen, chains: dict[Recipe, list[Chain]]) -> list[Member]:
+    """Each recipe gets a chain on all rows. The folds' come free, and their variety steadies the mean."""
+    wanted = [trial.recipe for _, trial in chosen if trial.recipe and trial.recipe not in chains]
+    runs = [Run(search.problem.rows, search.runner.seed(), search.dependence) for _ in wanted]
+    done = search.runner.run([recipe.task(run) for recipe, run in zip(wanted, runs, strict=True)])
+    chains = chains | {recipe: [chain] for recipe, chain in zip(wanted, done, strict=True)}
+    members = []
+    for share, trial in chosen:
+        own = trial.members
+        if trial.recipe is not None:
+            own = members_of(
+                trial.recipe, [*trial.chains, *chains[trial.recipe][:_CHAINS_THAT_PREDICT]]
+            )
+        members += [
+            replace(m, share=share * m.share, head=m.head.scaled(trial.factor, trial.shift))
+            for m in own
+        ]
+    return merged(members)
+
+
+def _findings(recipe: Recipe, chains: list[Chain]) -> Findings:
+    supports = np.concatenate([chain.supports for chain in chains])
+    return Findings.of(
+        recipe.view.design, supports.mean(0), spread_rows(supports, _KEPT_DRAWS), cells=True
+    )
 
 
 @dataclass
@@ -41,145 +59,113 @@ class Posterior:
     name: ClassVar[str] = "posterior"
     default_folds: ClassVar[int] = 5
 
-    n_basis: list[int] | None
-    degree: int
-    n_indices: list[int] | None
+    options: Options
     n_chains: int
     n_rounds: int
+    threshold: float
+    max_share: float | None
 
     def fit(self, problem: Problem, runner: Runner) -> Solution:
-        return _fit(problem, self, runner)
-
-
-def _resolutions(problem: Problem, settings: Posterior) -> list[list[int]]:
-    """Candidate numbers of splines for the curves, coarsest first."""
-    if settings.n_basis is not None:
-        return [[size] * len(problem.coverages) for size in sorted(set(settings.n_basis))]
-    candidates: list[list[int]] = []
-    for limit in _BASIS_STEPS:
-        sizes = [max(settings.degree + 1, min(limit, c.resolution)) for c in problem.coverages]
-        if (
-            not candidates
-            or _LEAST_REFINEMENT * sum(candidates[-1]) < sum(sizes) <= MAX_FIRST_LAYER / MAX_INDICES
-        ):
-            candidates.append(sizes)
-    return candidates
-
-
-def _choose_resolution(
-    problem: Problem, settings: Posterior, runner: Runner, linear: Structure
-) -> tuple[Search, Trial | None]:
-    """Finer splines must predict clearly better. The linear model judges, as it is the cheapest."""
-    best: tuple[Search, Trial] | None = None
-    for sizes in _resolutions(problem, settings):
-        search = Search(problem, runner, *problem.design(sizes, settings.degree, True))
-        if not problem.has_signal(search.x):
-            return search, None
-        (trial,) = search.try_out([linear])
-        if best is None or trial.beats(best[1], _FINER_BASIS):
-            best = search, trial
-        elif settings.n_basis is None:
-            break
-    assert best is not None
-    return best
-
-
-def _try_networks(
-    search: Search, settings: Posterior, linear: Structure
-) -> tuple[list[Trial], list[Trial]]:
-    """Networks of rising size, and then the models that have no regions, the constant one last."""
-    likelihood = search.problem.response.likelihood
-    least = min(likelihood.n_directions, MAX_INDICES - 2)
-    counts = settings.n_indices or (
-        [1, 2, 3] if likelihood.n_outputs == 1 else [max(1, least - 1), least + 1]
-    )
-    recipes = [Structure(count, _HIDDEN) for count in sorted(set(counts)) if count > 0]
-    first = recipes if settings.n_indices else recipes[:2]
-    wide = isinstance(likelihood, Classes) and not settings.n_indices
-    others: list[Recipe] = [Wide(linear.indices), _CONSTANT] if wide else [_CONSTANT]
-    trials = search.try_out([*first, *others])
-    networks = trials[: len(first)]
-    if len(first) < len(recipes) and networks[-1].beats(networks[-2], _WORTH_TRYING):
-        networks += search.try_out(recipes[len(first) :])
-    return networks, trials[len(first) :]
-
-
-def _leader(linear: Trial, networks: list[Trial], constant: Trial) -> Structure:
-    """The structure that gives the regions. A needless index blurs them, so each must earn its place."""
-    leader = linear
-    for trial in networks:
-        if trial.beats(
-            leader, _FIRST_NETWORK if leader is linear else _ANOTHER_INDEX
-        ) and trial.beats(constant, _REAL_SIGNAL):
-            leader = trial
-    assert isinstance(leader.recipe, Structure)
-    return leader.recipe
-
-
-def _check_agreement(chains: list[Chain], settings: Posterior) -> float:
-    """The standard error of the PIPs across chains, at the worst tenth of the features."""
-    means = np.array([chain.supports.mean(0) for chain in chains])
-    error = float(np.quantile(means.std(0, ddof=1), 0.9) / np.sqrt(len(chains)))
-    if error > _MAX_PIP_ERROR:
-        warnings.warn(
-            f"The chains disagree: some inclusion probabilities have a standard error of {error:.2f}. "
-            f"Raise n_chains (now {settings.n_chains}) or n_rounds (now {settings.n_rounds}).",
-            ConvergenceWarning,
-            stacklevel=5,
+        design, x = problem.design(
+            self._sizes(problem), self.options.degree, True, self.options.snv[0]
         )
-    return error
+        if not problem.has_signal(x):
+            search = Search(problem, runner)
+            trial = search.try_out(Structure(View.of(problem, Treatment(), design, x), 0, 0))
+            return Solution.constant(
+                design, trial.chains[0].networks.ensemble(), search.rows, trial.outputs
+            )
+        problem, screening = without_harmful_rows(problem, runner)
+        if self.max_share is not None and self.max_share < 1:
+            return self._fit_within(problem, runner, self.max_share, screening)
+        return replace(self._fit(problem, runner), screening=screening)
 
-
-def _fit(problem: Problem, settings: Posterior, runner: Runner) -> Solution:
-    n_outputs = problem.response.likelihood.n_outputs
-    linear = Structure(min(n_outputs, MAX_INDICES), 0)
-    search, linear_trial = _choose_resolution(problem, settings, runner, linear)
-    design, sample, rows = search.design, search.sample, np.flatnonzero(problem.sample_weight)
-    if linear_trial is None:
-        (trial,) = search.try_out([_CONSTANT])
-        (chain,) = runner.run([_CONSTANT.task(sample, rows, runner.seed())])
-        return Solution.constant(
-            design, chain.heads()[WHOLE], search.held_out_rows, trial.outputs[WHOLE]
+    def _sizes(self, problem: Problem) -> list[int]:
+        given = self.options.n_basis
+        return (
+            [min(given)] * len(problem.coverages)
+            if given
+            else problem.sizes(NETWORK_SPLINES, self.options.degree)
         )
 
-    networks, others = _try_networks(search, settings, linear)
-    lead = _leader(linear_trial, networks, others[-1])
-    fallback = others[0] if len(others) > 1 else linear_trial
-    chosen, held_out = search.weigh([linear_trial, *networks, *others], fallback)
+    def _compete(self, problem: Problem, runner: Runner) -> tuple[Contest, Chosen]:
+        contest = Contest(Search(problem, runner), self.options)
+        return contest, contest.run()
 
-    long = Effort(2 + settings.n_rounds // 8, settings.n_rounds, _LONG_MOVES)
-    recipes: list[Recipe] = [lead] * settings.n_chains
-    tasks: list[Task[Any]] = [lead.task(sample, rows, runner.seed(), long) for _ in recipes]
-    for recipe in dict.fromkeys(trial.recipe for _, trial, _ in chosen if trial.recipe != lead):
-        recipes += [recipe] * _EXTRA_CHAINS
-        tasks += [recipe.task(sample, rows, runner.seed()) for _ in range(_EXTRA_CHAINS)]
-    results = runner.run(tasks)
-    temperature = sum(share for share, _, _ in chosen)
-    members = []
-    for share, trial, kind in chosen:
-        # The folds' models come free, and their variety steadies the mean.
-        own = trial.heads + [
-            r.heads() for r, recipe in zip(results, recipes, strict=True) if recipe == trial.recipe
-        ]
-        head = mix([(temperature / len(own), heads[kind]) for heads in own]).after(search.denoiser)
-        name = f"{trial.recipe}, {kind.name}"
-        members.append(Member(name, share / temperature, float(kind.regional), design, head))
+    def _fit(self, problem: Problem, runner: Runner, limited: bool = False) -> Solution:
+        contest, chosen = self._compete(problem, runner)
+        search, lead = contest.search, contest.leader()
+        recipe, shares = lead.recipe, np.array([share for share, _ in chosen])
+        assert recipe is not None
+        # Under max_share the regions are what is read, and the chains need not agree on any.
+        chains, agreement = run_until_agreed(
+            search, recipe, self.n_chains, self.n_rounds, 1 if limited else self.threshold
+        )
+        members = _members(search, chosen, {recipe: chains})
+        held_out = np.array([trial.outputs for _, trial in chosen])
+        blend = np.einsum("m,mnc->nc", shares, held_out)
 
-    chains = results[: settings.n_chains]
-    supports = np.concatenate([chain.supports for chain in chains])
-    findings = Findings.of(design, supports.mean(0), supports, cells=True)
-    if lead.indices == 1 and n_outputs == 1:
-        trend = (held_out[:, 0] - held_out[:, 0].mean()) @ search.x[search.held_out_rows]
-        findings.effect = summarize_effect(chains, design, search.x, trend)
-    return Solution(
-        members,
-        findings,
-        search.held_out_rows,
-        held_out,
-        {
-            "structure": str(lead),
-            "n_indices": lead.indices,
-            "shares": {member.name: member.share for member in members},
-            "pip_error": _check_agreement(chains, settings),
-        },
-    )
+        findings = _findings(recipe, chains)
+        if problem.schema.covariates and not isinstance(recipe, Structure):  # windows keep them all
+            if contest.network_leader() is None:
+                contest.try_linear(recipe.view.treatment._replace(detrend=False))
+            other = (contest.network_leader() or lead).recipe
+            assert other is not None
+            findings.covariate_pips = _findings(
+                other, run_until_agreed(search, other, self.n_chains, self.n_rounds, 1)[0]
+            ).covariate_pips
+        if recipe.indices == 1 and search.likelihood.n_outputs == 1:
+            findings.effect = summarize_effect(chains, recipe.view, lead, search.rows, blend[:, 0])
+        predicts = REAL_SIGNAL.is_passed(contest.constant.losses - search.losses(blend))
+        if predicts and not limited and problem.cells()[0].kept_sizes()[0]:
+            findings.bands = scored_bands(
+                search, choose_bands(search, contest.guide(), (MOST_BANDS, WIDEST, 1.0))
+            )
+
+        by_name: dict[str, float] = defaultdict(float)
+        for member in members:
+            by_name[member.name] += member.share
+        means = np.array([chain.supports.mean(0) for chain in chains])
+        diagnostics: Diagnostics = {
+            "structure": str(recipe),
+            "n_indices": recipe.indices,
+            "treatment": str(recipe.view.treatment),
+            "shares": dict(sorted(by_name.items(), key=lambda item: -item[1])),
+            "n_chains": len(chains),
+            "agreement": agreement,
+            "pip_error": float(np.quantile(means.std(0, ddof=1), 0.9) / np.sqrt(len(chains))),
+        }
+        return Solution(
+            members, findings, search.rows, held_out, shares, diagnostics, None, search.dependence
+        )
+
+    def _fit_within(
+        self, problem: Problem, runner: Runner, share: float, screening: Screening | None
+    ) -> Solution:
+        """Each fold chooses its own bands and fits all anew, so the held-out error includes both."""
+        scout = Contest(Search(problem, runner), self.options)
+        scout.try_networks(scout.try_linear(Treatment()), [1])
+        choices = choose_within(scout.search, scout.guide(), share)
+        outputs = []
+        for choice, (train, test) in zip(choices, problem.folds, strict=False):
+            inner = restricted(inner_problem(problem, train), choice)
+            contest, chosen = self._compete(inner, runner)
+            members = _members(contest.search, chosen, {})
+            by_member = outputs_by_member(members, inner.inputs)[:, test]
+            outputs.append(np.einsum("m,mnc->nc", [m.share for m in members], by_member))
+        final = restricted(problem, choices[-1])
+        solution = self._fit(final, runner, limited=True)
+        solution.findings.selections = selections_of(problem, choices[-1])
+        solution.findings.bands = scored_bands(scout.search, choices, trim=False)
+        solution.diagnostics["max_share"] = share
+        # The members' spread comes from the final bands, about the honest outputs.
+        solution.held_out += np.concatenate(outputs) - np.einsum(
+            "m,mnc->nc", solution.shares, solution.held_out
+        )
+        solution.screening = final.screened()
+        if solution.screening and screening:
+            solution.screening.novelty.left_out = screening.novelty.left_out
+            solution.screening.novelty.odd_rows = np.union1d(
+                solution.screening.novelty.odd_rows, screening.novelty.left_out
+            )
+        return solution

@@ -1,26 +1,25 @@
-"""Trying candidate models on the held-out folds, for ``method="posterior"``."""
+"""Trying members on the held-out folds, and sharing the prediction among them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from ..._types import Array
-from .._data.arrays import FEATURE_BITS, snapped
 from .._data.likelihoods import Classes
 from .._fitting.problem import Problem
 from .._fitting.tasks import Runner
-from .._model.design import Design
-from .._model.networks import Ensemble
-from .denoise import denoiser
-from .recipes import Kind, Recipe, Sample
+from .._model.members import Member
+from .recipes import Chain, Recipe, Run
 
 _STREAKS = 40  # of neighbouring rows: enough units for a standard error
-_CONVINCING = 2.5  # standard errors
-_LEAST_SHARE = 0.02  # a member with less is not worth its cost at prediction
-_LOGIT_FACTORS = (0.25, 2.0)  # the range of the temperature
+_LEAST_SHARE = 0.03  # a member with less is not worth its cost at prediction
+_CAUTION = 2  # nats: the pull of the stack towards the prior shares
+_LOGIT_FACTORS = np.geomspace(0.1, 30, 26)
+_TELLING_ROWS = 200  # so many held-out rows show whether a recipe gains at all
+_FIRST_FOLDS = 2  # at most, before a recipe may be dropped
 
 
 class Margin(NamedTuple):
@@ -29,97 +28,133 @@ class Margin(NamedTuple):
     errors: float  # standard errors of the paired difference
     nats: float = 0
 
+    def is_passed(self, gains: Array) -> bool:
+        """By the gains of the independent units."""
+        return bool(gains.sum() > max(self.nats, self.errors * gains.std() * np.sqrt(len(gains))))
+
+
+_HOPELESS = Margin(errors=1.5, nats=3)
+
 
 @dataclass
 class Trial:
-    recipe: Recipe
-    heads: list[dict[Kind, Ensemble]]  # for each fold
-    outputs: dict[Kind, Array]  # on the held-out rows
-    losses: Array  # of the blend of the kinds, summed within each independent unit
+    outputs: Array  # [held-out rows, C]
+    members: list[Member]  # whose shares sum to 1
+    recipe: Recipe | None = None
+    chains: Sequence[Chain] = ()  # one for each fold
+    # Its outputs are these many times its members', plus the shift.
+    factor: float = 1
+    shift: Array = field(default_factory=lambda: np.zeros(1))
+    losses: Array = field(
+        default_factory=lambda: np.zeros(0)
+    )  # summed within each independent unit
+
+    def sharpened(self, factor: float) -> "Trial":
+        """Scaled about the mean output."""
+        shift = (1 - factor) * self.outputs.mean(0)
+        return replace(
+            self,
+            outputs=factor * self.outputs + shift,
+            factor=factor * self.factor,
+            shift=factor * self.shift + shift,
+        )
+
+    def gain(self, other: "Trial") -> float:
+        return float((other.losses - self.losses).sum())
 
     def beats(self, other: "Trial", margin: Margin) -> bool:
-        gain = other.losses - self.losses
-        return bool(gain.sum() > margin.nats and _standard_errors(gain) > margin.errors)
+        return margin.is_passed(other.losses - self.losses)
 
 
-def _standard_errors(gain: Array) -> float:
-    return float(gain.sum() / (gain.std() * np.sqrt(len(gain)) + 1e-300))
+def members_of(recipe: Recipe, chains: Sequence[Chain]) -> list[Member]:
+    view, regional = recipe.view, float(recipe.indices > 0)
+    name = f"{recipe} ({view.treatment})" if any(view.treatment) else str(recipe)
+    heads = [chain.networks.ensemble().after(view.matrix) for chain in chains]
+    return [Member(name, 1 / len(heads), regional, view.design, head) for head in heads]
 
 
 class Search:
-    """Runs tasks on one set of features."""
+    """Its choices use seeds of their own, so that the data alone make them."""
 
-    def __init__(self, problem: Problem, runner: Runner, design: Design, x: Array) -> None:
-        self.problem, self.runner, self.design = problem, runner, design
-        self.denoiser = denoiser(design, x)
-        self.x = snapped(x @ self.denoiser, FEATURE_BITS)
-        response = problem.response
-        self.sample = Sample(
-            self.x, design.kept_sizes(), response.likelihood.name, response.y, problem.sample_weight
-        )
-        self.held_out_rows = np.concatenate([test for _, test in problem.folds])
+    def __init__(self, problem: Problem, runner: Runner) -> None:
+        self.problem, self.runner = problem, runner
+        self.likelihood, self.rows = problem.response.likelihood, problem.held_out_rows
+        self.dependence = 1.0
+        self._seeds = np.random.default_rng(0)
         # Standard errors count groups, or else streaks of neighbours, as the independent units.
-        rows = self.held_out_rows
-        units = (
-            rows // max(1, len(x) // _STREAKS) if problem.groups is None else problem.groups[rows]
+        streaks = self.rows // max(1, len(problem.inputs) // _STREAKS)
+        units = streaks if problem.groups is None else problem.groups[self.rows]
+        self._units = np.unique(units, return_inverse=True)[1]
+        self._y = self.likelihood.softened(problem.response.y[self.rows])
+
+    def _response(self, count: int) -> tuple[str, torch.Tensor, torch.Tensor]:
+        """Of the first so many held-out rows."""
+        parts = self._y[:count], self.problem.sample_weight[self.rows[:count]]
+        return self.likelihood.name, torch.from_numpy(parts[0]), torch.from_numpy(parts[1])
+
+    def measure_dependence(self, outputs: Array) -> None:
+        """The design effect of the groups: sum_g (sum of their residuals)^2 / the sum of squares."""
+        if self.problem.groups is not None:
+            residuals = self.likelihood.residuals(self.problem.response.y[self.rows], outputs)
+            residuals = residuals - residuals.mean(0)
+            sums = sum((np.bincount(self._units, column) ** 2).sum() for column in residuals.T)
+            self.dependence = max(1.0, round(sums / ((residuals**2).sum() or 1), 2))
+
+    def losses(self, outputs: Array) -> Array:
+        by_row = torch.ops.sbay._posterior_losses(
+            torch.from_numpy(np.ascontiguousarray(outputs)), *self._response(len(outputs))
         )
-        self.units = np.unique(units, return_inverse=True)[1]
+        return np.bincount(self._units[: len(outputs)], by_row.numpy())
 
-    def _stack(self, outputs: list[Array]) -> tuple[Array, Array]:
-        """The best mixture of these held-out outputs, and each one's loss on each row."""
-        shares, losses = torch.ops.sbay._posterior_stack(
-            [torch.from_numpy(f) for f in outputs], *self.sample.response(self.held_out_rows)
-        )
-        return shares.numpy(), losses.numpy()
+    def _temperature(self, trial: Trial) -> float:
+        """Least squares and averaging both leave logits timid, so the held-out rows set their scale."""
+        if not isinstance(self.likelihood, Classes):
+            return 1
+        return min(_LOGIT_FACTORS, key=lambda f: self.losses(trial.sharpened(f).outputs).sum())
 
-    def _losses(self, outputs: Array) -> Array:
-        return np.bincount(self.units, self._stack([outputs])[1][0])
+    def scored(self, trial: Trial) -> Trial:
+        trial = trial.sharpened(self._temperature(trial))
+        return replace(trial, losses=self.losses(trial.outputs))
 
-    def weigh(
-        self, trials: list[Trial], fallback: Trial
-    ) -> tuple[list[tuple[float, Trial, Kind]], Array]:
-        """The (share, trial, kind) of the models to average, and that average's held-out outputs.
-
-        Stacking overfits small or dependent samples. So it takes over from the fallback only as far
-        as its held-out gain is convincing.
-        """
-        candidates = [(trial, kind) for trial in trials for kind in trial.outputs]
-        outputs = np.array([trial.outputs[kind] for trial, kind in candidates])
-        stacked = self._stack(list(outputs))[0]
-        gain = fallback.losses - self._losses(np.einsum("m,mnc->nc", stacked, outputs))
-        trust = np.clip(_standard_errors(gain) / _CONVINCING, 0, 1)
-        plain = np.array([kind.share if t is fallback else 0 for t, kind in candidates])
-        shares = trust * stacked + (1 - trust) * plain
-        shares = np.where(shares < _LEAST_SHARE, 0, shares)
-        shares /= shares.sum()
-        if isinstance(self.problem.response.likelihood, Classes):
-            # Averaged, shrunken logits can be timid. The held-out rows set their temperature.
-            logits = np.einsum("m,mnc->nc", shares, outputs)
-            shares *= (
-                self._stack([factor * logits for factor in _LOGIT_FACTORS])[0] @ _LOGIT_FACTORS
-            )
-        chosen = [
-            (float(share), *candidate)
-            for share, candidate in zip(shares, candidates, strict=True)
-            if share
+    def _chains(self, recipe: Recipe, folds: slice) -> list[Chain]:
+        runs = [
+            Run(train, int(self._seeds.integers(2**62)), self.dependence)
+            for train, _ in self.problem.folds[folds]
         ]
-        return chosen, np.einsum("m,mnc->nc", shares, outputs)
+        return self.runner.run([recipe.task(run) for run in runs])
 
-    def try_out(self, recipes: Sequence[Recipe]) -> list[Trial]:
-        folds, seed = self.problem.folds, self.runner.seed
-        tasks = [r.task(self.sample, train, seed()) for r in recipes for train, _ in folds]
-        done = iter(self.runner.run(tasks))
-        return [self._score(recipe, [next(done).heads() for _ in folds]) for recipe in recipes]
-
-    def _score(self, recipe: Recipe, heads: list[dict[Kind, Ensemble]]) -> Trial:
-        outputs = {kind: self._held_out([fold[kind] for fold in heads]) for kind in heads[0]}
-        blend = np.sum([kind.share * f for kind, f in outputs.items()], 0)
-        return Trial(recipe, heads, outputs, self._losses(blend))
-
-    def _held_out(self, models: list[Ensemble]) -> Array:
-        parts = []
-        for model, (train, test) in zip(models, self.problem.folds, strict=True):
+    def _trial(self, recipe: Recipe, chains: list[Chain]) -> Trial:
+        parts, x = [], recipe.view.sample.x
+        for chain, (train, test) in zip(chains, self.problem.folds, strict=False):
+            head = chain.networks.ensemble()
             # A partial likelihood leaves the level free, and the folds must agree on one.
-            level = 0 if self.problem.response.likelihood.has_level else model(self.x[train]).mean()
-            parts.append(model(self.x[test]) - level)
-        return np.concatenate(parts)
+            parts.append(
+                head(x[test]) - (0 if self.likelihood.has_level else head(x[train]).mean())
+            )
+        return self.scored(Trial(np.concatenate(parts), members_of(recipe, chains), recipe, chains))
+
+    def try_out(self, recipe: Recipe) -> Trial:
+        return self._trial(recipe, self._chains(recipe, slice(None)))
+
+    def challenge(self, recipe: Recipe, rival: Trial) -> Trial | None:
+        """None if the first folds already show that it would add nothing to ``rival``."""
+        first = self._trial(recipe, self._chains(recipe, slice(_FIRST_FOLDS)))
+        lead = first.losses - self.losses(rival.outputs[: len(first.outputs)])
+        if _HOPELESS.is_passed(lead) or (len(first.outputs) >= _TELLING_ROWS and lead.sum() > 0):
+            return None
+        return self._trial(
+            recipe, [*first.chains, *self._chains(recipe, slice(_FIRST_FOLDS, None))]
+        )
+
+    def weigh(self, priors: Sequence[tuple[Trial, float]]) -> tuple[Array, float]:
+        """The trials' shares of the prediction, given those beforehand, and their blend's temperature."""
+        shares = torch.ops.sbay._posterior_stack(
+            [torch.from_numpy(np.ascontiguousarray(trial.outputs)) for trial, _ in priors],
+            [prior for _, prior in priors],
+            _CAUTION * self.dependence,
+            *self._response(len(self.rows)),
+        ).numpy()
+        shares = np.where(shares < min(_LEAST_SHARE, shares.max()), 0, shares)
+        shares /= shares.sum()
+        blend = np.einsum("m,mnc->nc", shares, [trial.outputs for trial, _ in priors])
+        return shares, self._temperature(Trial(blend, []))

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from ..._files import StrPath, atomic_path, check_destination
+from ..._headers import TIME_OF_DAY, clock_text
 from ..._types import Array, Intervals
 from .summary import printable
 
-INK, REGION, FAINT = "#1f4e79", "#e69f00", "#7a7a7a"
+INK, REGION, BAND, FAINT = "#1f4e79", "#e69f00", "#009e73", "#7a7a7a"
 MAX_CURVES = 12
 # A "$" in a user's label is a dollar, not the start of a formula.
 _PLAIN_TEXT: Any = {
@@ -74,6 +75,8 @@ class CurveView:
     inclusion: Array  # at t
     regions: Intervals
     coefficient: tuple[Array, Array, Array] | None = None  # at t: the mean, and the band's edges
+    bands: dict[int, tuple[float, float]] = field(default_factory=dict)  # by rank
+    unit: str | None = None
 
     def draw(
         self, figure: Figure, place: SubplotSpec, threshold: float, xlabel: str | None
@@ -87,7 +90,14 @@ class CurveView:
         ):
             shown = ~np.isnan(points)
             panels[0].plot(points[shown], curve[shown], color=INK, lw=0.6, alpha=0.4)
-        panels[0].set(ylabel="value", title=f"{printable(self.title)} (regions shaded)")
+        shaded = "bands in green, best first" if self.bands else "regions shaded"
+        panels[0].set(ylabel="value", title=f"{printable(self.title)} ({shaded})")
+        for rank, band in self.bands.items():
+            panels[0].axvspan(*band, color=BAND, alpha=0.12 + 0.3 / rank, lw=0, zorder=0)
+            top = panels[0].get_xaxis_transform()
+            panels[0].text(sum(band) / 2, 0.98, str(rank), ha="center", va="top", transform=top)
+        if self.bands:
+            panels[1].set_title("Regions: all that helps, baselines too", fontsize="medium")
         panels[1].fill_between(t, self.inclusion, color=INK, alpha=0.25, lw=0)
         panels[1].plot(t, self.inclusion, color=INK, lw=1.2)
         panels[1].axhline(threshold, color=FAINT, lw=0.8, ls="--")
@@ -100,11 +110,13 @@ class CurveView:
             panels[2].set(ylabel="coefficient, 90% band")
         descending = self.grid.ndim == 1 and self.grid[0] > self.grid[-1]
         for panel in panels:
-            for start, end in self.regions:
+            for start, end in [] if self.bands and panel is panels[0] else self.regions:
                 panel.axvspan(start, end, color=REGION, alpha=0.22, lw=0, zorder=0)
             panel.set_xlim((t[-1], t[0]) if descending else (t[0], t[-1]))
             panel.tick_params(labelbottom=panel is panels[-1])
-        panels[-1].set_xlabel(printable(xlabel or "position on the grid"))
+            if self.unit == TIME_OF_DAY:
+                panel.xaxis.set_major_formatter(lambda hours, _: clock_text(hours))
+        panels[-1].set_xlabel(printable(xlabel or self.unit or "position on the grid"))
         return panels
 
 

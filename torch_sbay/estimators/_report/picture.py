@@ -9,7 +9,7 @@ from ..._headers import DEFAULT_CURVE
 from ..._types import Array
 from .._data.likelihoods import Classes, Cox
 from .._model.fitted import Fitted
-from .panels import FAINT, INK, MAX_CURVES, REGION, CurveView, picture
+from .panels import BAND, FAINT, INK, MAX_CURVES, REGION, CurveView, picture
 from .summary import printable
 
 
@@ -20,7 +20,21 @@ def _view(fitted: Fitted, name: str, grid: Array, values: Array) -> CurveView:
         "Curves" if name == DEFAULT_CURVE else name, grid, values, t, selection.inclusion(t),
         fitted.regions()[name].tolist(),
         None if fitted.findings.effect is None else fitted.coefficient_function(t, 0.9, name),
+        {i: (b.start, b.end) for i, b in enumerate(fitted.findings.bands, 1) if b.curve == name},
+        next(spec.unit for spec in fitted.schema.curves if spec.name == name),
     )  # fmt: skip
+
+
+def _draw_bands(panel: Axes, fitted: Fitted) -> None:
+    points = [(100 * band.share, band.score) for band in fitted.findings.bands]
+    panel.plot(*np.transpose(points), "o-", color=BAND)
+    for rank, point in enumerate(points, 1):
+        panel.annotate(str(rank), point, (5, -10), textcoords="offset points")
+    panel.axhline(fitted.held_out_score(), color=FAINT, lw=0.8, ls="--", label="whole model")
+    panel.margins(0.15)
+    panel.set(title="Bands so far", xlabel="share of the curve (%)", xlim=(0, None))
+    panel.set_ylabel(f"held-out {fitted.likelihood.score_name}")
+    panel.legend(frameon=False, loc="lower right")
 
 
 def _draw_link(panel: Axes, fitted: Fitted) -> None:
@@ -66,7 +80,8 @@ def _draw_held_out(panel: Axes, fitted: Fitted) -> None:
         panel.axline((observed.min(),) * 2, slope=1, color=FAINT, lw=0.8)
 
 
-def _draw_covariates(panel: Axes, pips: dict[str, float]) -> None:
+def _draw_covariates(panel: Axes, fitted: Fitted) -> None:
+    pips = fitted.findings.covariate_pips
     names = sorted(pips, key=lambda name: -pips[name])[:15][::-1]
     panel.barh(range(len(names)), [pips[name] for name in names], color=INK)
     panel.set_yticks(range(len(names)), [printable(name)[:24] for name in names])
@@ -75,19 +90,18 @@ def _draw_covariates(panel: Axes, pips: dict[str, float]) -> None:
 
 def draw(fitted: Fitted, path: StrPath | None, xlabel: str | None) -> Figure:
     """A column for each curve, and one for the model."""
-    covariates, has_effect = fitted.findings.covariate_pips, fitted.findings.effect is not None
+    findings = fitted.findings
+    sides = [_draw_bands] if findings.bands else []
+    sides += [_draw_held_out] + [_draw_link] * (findings.effect is not None)
+    sides += [_draw_covariates] * bool(findings.covariate_pips)
     curves = list(zip(fitted.findings.selections, fitted.examples, strict=True))[:MAX_CURVES]
     width = 7 if len(curves) == 1 else 4.8
-    with picture((width * len(curves) + 3.6, 7 if has_effect else 5.6), path) as figure:
+    with picture((width * len(curves) + 3.6, max(5.6, 2 + 2 * len(sides))), path) as figure:
         columns = figure.add_gridspec(
             1, len(curves) + 1, width_ratios=[width] * len(curves) + [3.3]
         )
         for i, (name, example) in enumerate(curves):
             _view(fitted, name, *example).draw(figure, columns[i], fitted.threshold, xlabel)
-        side = columns[-1].subgridspec(1 + has_effect + bool(covariates), 1)
-        _draw_held_out(figure.add_subplot(side[0]), fitted)
-        if has_effect:
-            _draw_link(figure.add_subplot(side[1]), fitted)
-        if covariates:
-            _draw_covariates(figure.add_subplot(side[-1]), covariates)
+        for place, side in zip(columns[-1].subgridspec(len(sides), 1), sides, strict=True):
+            side(figure.add_subplot(place), fitted)
     return figure

@@ -61,7 +61,7 @@ def decimal_mark(text: NDArray[Any], separator: str | None) -> str:
     return "."
 
 
-def _parse(cell: str, decimal: str) -> float:
+def parse_number(cell: str, decimal: str) -> float:
     if not _NUMBER[decimal].fullmatch(cell):
         return np.inf if cell.lower().lstrip("+-") in ("inf", "infinity") else np.nan
     digits = re.sub(rf"[^-+\deE{decimal}]", "", cell.replace("\N{MINUS SIGN}", "-"))
@@ -82,5 +82,5 @@ def to_numbers(text: NDArray[Any], decimal: str) -> NDArray[np.float64]:
                         part if decimal == "." else np.strings.replace(part, ",", ".")
                     ).astype(float)
                     continue
-            row[start : start + 32] = [_parse(cell, decimal) for cell in part.tolist()]
+            row[start : start + 32] = [parse_number(cell, decimal) for cell in part.tolist()]
     return numbers

@@ -1,0 +1,61 @@
+#include "fit/posterior/bands.h"
+
+#include <algorithm>
+#include <numeric>
+
+#include "fit/posterior/window_sampler.h"
+
+namespace sbay::fit {
+
+std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
+                                 const StopFlag& stop) {
+  constexpr Index kRefined = 8;  // of the best tiles, whose middles only hint at their best windows
+  constexpr int kSteps = 4;      // across a tile
+  const Tiles tiles(model.sizes());
+  const auto total = static_cast<double>(std::reduce(model.sizes().begin(), model.sizes().end()));
+  std::vector<Window> bands;
+  // Five shapes need as many cells, if the curve can spare them.
+  const double narrowest = std::floor(lesser(kShapes + 1.0, lesser(options.widest, options.budget) * total / 2));
+  double left = options.budget * total;
+  const auto merit = [&](Window& window) {
+    const Cells own = model.cells(window);
+    const auto size = static_cast<double>(own.end - own.start);
+    const bool overlaps = std::ranges::any_of(bands, [&](const Window& band) {
+      return model.cells(band).start < own.end && own.start < model.cells(band).end;
+    });
+    if (overlaps || size > left || size < narrowest || window.width > greater(options.widest * total, 2 * kLeastWidth)) {
+      return -HUGE_VAL;
+    }
+    return model.tuned_gain(window) / std::sqrt(size / total + options.widest);
+  };
+  while (std::ssize(bands) < lesser(options.count, kSlots)) {
+    stop.check();
+    model.condition();
+    std::vector<std::pair<double, Index>> ranked;
+    for (Index t = 0; t < tiles.size(); ++t) {
+      Window window = tiles.window(t);
+      ranked.emplace_back(-merit(window), t);
+    }
+    std::ranges::sort(ranked);
+    Window best;
+    double most = -HUGE_VAL;
+    for (Index rank = 0; rank < lesser(kRefined, tiles.size()); ++rank) {
+      for (int u = 0; u < kSteps; ++u) {
+        for (int v = 0; v < kSteps; ++v) {
+          Window window = tiles.window(ranked[rank].second, 1.0 * u / kSteps, 1.0 * v / kSteps);
+          if (const double value = merit(window); value > most) {
+            most = value;
+            best = window;
+          }
+        }
+      }
+    }
+    if (!std::isfinite(most)) break;
+    model.place(std::ssize(bands), best);
+    bands.push_back(best);
+    left -= model.cells(best).end - model.cells(best).start;
+  }
+  return bands;
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,138 @@
+#include "fit/posterior/window_chain.h"
+
+#include "fit/posterior/chain.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr Index kLinkUnits = 6;
+constexpr double kLinkCost = 6;  // nats that it must save, as it is judged on the training rows
+constexpr Index kRelinearisations = 3;
+constexpr Index kMostScans = 6;  // later windows come by jumps to the places that these found
+constexpr Index kSweepsPerScan = 4;
+constexpr Index kSweepsPerDraw = 2;
+constexpr double kFirstHeat = 3;  // lets chains leave the greedy start by different ways
+
+// f = network(u), on a standardised index u.
+struct Link {
+  Network network;
+  double mean, deviation, loss;
+
+  Link(const Vector& index, Likelihood& likelihood, Index units, Random& random, const StopFlag& stop)
+      : mean(index.mean()), deviation(std::sqrt((index.array() - mean).square().mean()) + 1e-100) {
+    network = fit_dense(standardised(index), likelihood, {1, units, 1}, random, stop);
+    loss = likelihood.losses((*this)(index)).sum();
+  }
+
+  Matrix standardised(const Vector& index) const { return (index.array() - mean) / deviation; }
+  Matrix operator()(const Vector& index) const { return network.forward(standardised(index)).f; }
+};
+
+// Once there is a link, the index is no longer in the outputs' units, so it stays.
+std::optional<Link> best_link(const Vector& index, bool linked, Likelihood& likelihood,
+                              Random& random, const StopFlag& stop) {
+  Link link(index, likelihood, kLinkUnits, random, stop);
+  if (linked || link.loss < Link(index, likelihood, 0, random, stop).loss - kLinkCost) return link;
+  return {};
+}
+
+Matrix outputs(const Matrix& x, const Matrix& coefficients) {
+  return (x * coefficients.topRows(x.cols())).rowwise() + coefficients.row(x.cols());
+}
+
+}  // namespace
+
+WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likelihood& likelihood,
+                              const Matrix& f, double dependence) {
+  const auto [target, weight] = likelihood.working_response(f);
+  return {x, sizes, target, weight, greater(1.0, (x.rows() - 1) / dependence)};
+}
+
+WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
+                             const Vector& hint, const WindowOptions& options, const StopFlag& stop) {
+  Random random(options.seed);
+  const Index n_outputs = likelihood.outputs();
+  const auto problem_at = [&](const Matrix& f) {
+    likelihood.calibrate(f, {}, 0);
+    return working_problem(x, sizes, likelihood, f, options.dependence);
+  };
+  // In the index, by the chain rule.
+  const auto problem_behind = [&](const Link& link, const Vector& index) {
+    const Matrix f = link(index);
+    const double step = 1e-4 * link.deviation;
+    Vector slope = (link(index.array() + step) - f) / step;
+    slope = (slope.array().abs() < 1e-9 / link.deviation).select(1e-9 / link.deviation, slope);
+    WindowProblem problem = problem_at(f);
+    problem.target = index + (problem.target - f).cwiseQuotient(slope);
+    problem.weight.array() *= slope.array().square();
+    problem.rows /= kTempering;
+    return problem;
+  };
+  WindowModel model(hint.size() > 0 ? problem_behind(Link(hint, likelihood, kLinkUnits, random, stop), hint)
+                                    : problem_at(likelihood.constant(x.rows())));
+  WindowSampler sampler(model, random);
+  const auto sweep = [&](Index count, double heat) {
+    for (; count > 0; --count) {
+      stop.check();
+      sampler.sweep(heat);
+    }
+  };
+  const auto mean_coefficients = [&](Index draws, auto visit) {
+    Matrix sum = Matrix::Zero(x.cols() + 1, n_outputs);
+    for (Index draw = 0; draw < draws; ++draw) {
+      sweep(kSweepsPerDraw, 1);
+      model.condition();
+      sum += model.coefficients();
+      visit(draw);
+    }
+    return Matrix(sum / draws);
+  };
+
+  // Fill the slots greedily, until a scan leaves its slot empty.
+  for (Index slot = 0; slot < kSlots; ++slot) {
+    if (slot >= kMostScans || std::ssize(model.windows()) < slot - 1) break;
+    sampler.scan(slot);
+    sweep(kSweepsPerScan, 1);
+  }
+  const Index burn_in = options.draws * kSweepsPerDraw / 2;
+  for (Index i = 0; i < burn_in; ++i) sweep(1, std::pow(kFirstHeat, greater(0.0, 1 - 1.5 * i / burn_in)));
+
+  // Classes stay with least squares: where they separate, the weights of a refit would vanish.
+  const bool may_link = options.link && n_outputs == 1 && !likelihood.separates();
+  bool linked = hint.size() > 0;
+  for (Index round = 0; round < kRelinearisations && !likelihood.separates(); ++round) {
+    const Matrix f = outputs(x, mean_coefficients(kSweepsPerScan, [](Index) {}));
+    const auto link = may_link ? best_link(f, linked, likelihood, random, stop) : std::nullopt;
+    if (!link && likelihood.is_least_squares()) break;
+    linked = link.has_value();
+    WindowModel next(link ? problem_behind(*link, f) : problem_at(f));
+    for (Index slot = 0; slot < kSlots; ++slot) next.place(slot, model.slot(slot));
+    model = std::move(next);
+    sampler.scan(kSlots - 1);
+    sweep(2 * kSweepsPerScan, 1);
+  }
+
+  WindowChain chain{{}, Matrix::Zero(options.draws, x.cols()), Matrix(options.draws, x.cols())};
+  const Matrix mean = mean_coefficients(options.draws, [&](Index draw) {
+    for (const Window& window : model.windows()) {
+      const auto [start, end] = model.cells(window);
+      chain.supports.row(draw).segment(start, end - start).setOnes();
+    }
+    chain.weights.row(draw) = model.coefficients(&random).col(0).head(x.cols());
+  });
+  if (linked) {
+    const Link link(outputs(x, mean), likelihood, kLinkUnits, random, stop);
+    Matrix first = mean.transpose();
+    first(0, x.cols()) -= link.mean;
+    chain.network = link.network;
+    chain.network.first = link.network.first(0, 0) / link.deviation * first;
+    chain.weights *= link.network.first(0, 0) / link.deviation;
+  } else {
+    const Shape shape{n_outputs, 0, n_outputs};
+    chain.network = {shape, mean.transpose(), Vector::Zero(shape.head_size())};
+    Eigen::Map<Matrix>(chain.network.head.data() + shape.s_at(), n_outputs, n_outputs).setIdentity();
+  }
+  return chain;
+}
+
+}  // namespace sbay::fit

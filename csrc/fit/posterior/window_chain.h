@@ -1,0 +1,31 @@
+// One chain of the window model, under any likelihood, with a link if the data call for one.
+#pragma once
+
+#include "fit/posterior/network.h"
+#include "fit/posterior/window_sampler.h"
+
+namespace sbay::fit {
+
+struct WindowOptions {
+  Index draws;
+  bool link;          // whether it may have one
+  double dependence;  // how many rows count as one
+  std::uint64_t seed;
+};
+
+struct WindowChain {
+  Network network;  // on x, with a last column of ones
+  Matrix supports;  // [draws, features], of 0 and 1
+  Matrix weights;   // [draws, features]: the first output's, drawn given each support
+};
+
+// The least-squares problem that the loss resembles about the outputs f [n, C].
+WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likelihood& likelihood,
+                              const Matrix& f, double dependence);
+
+// x is as in WindowProblem. `hint` [n], if not empty, is an index to start from, for a link that
+// has no linear trend.
+WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
+                             const Vector& hint, const WindowOptions& options, const StopFlag& stop);
+
+}  // namespace sbay::fit

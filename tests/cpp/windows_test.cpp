@@ -1,0 +1,103 @@
+// The window model against dense algebra, and its sampler against draws from the prior.
+#include <Eigen/Cholesky>
+
+#include "fit/posterior/window_sampler.h"
+#include "helpers.h"
+
+namespace sbay::fit {
+namespace {
+
+Matrix centred(const Matrix& x) { return (x.rowwise() - x.colwise().mean()) / std::sqrt(x.rows()); }
+
+double dense_evidence(const WindowProblem& problem, const WindowModel& model,
+                      const std::vector<Window>& windows) {
+  Matrix covariance = Matrix::Identity(problem.x.rows(), problem.x.rows());
+  for (const Window& window : windows) {
+    const Matrix features = (centred(problem.x) * model.shapes(window)).normalized();
+    covariance += std::exp(window.log_gain) * features * features.transpose();
+  }
+  const Eigen::LLT<Matrix> factor(covariance);
+  const Matrix whitened = factor.matrixL().solve(centred(problem.target));
+  return -whitened.cols() * factor.matrixLLT().diagonal().array().log().sum() -
+         problem.rows / 2 * whitened.colwise().squaredNorm().array().log().sum();
+}
+
+// As window_sampler.h states it, for one curve.
+Window prior_window(double cells, Random& random) {
+  while (true) {
+    const double width = kLeastWidth * std::pow(2 * cells / kLeastWidth, random.uniform());
+    if (random.uniform() < std::exp(-8 * width / cells)) {
+      return {0, cells * random.uniform(), width,
+              std::lerp(kLeastLogGain, kMostLogGain, random.uniform()), random.below(2) == 0};
+    }
+  }
+}
+
+Vector covered(const WindowModel& model) {
+  Vector marks = Vector::Zero(model.features());
+  for (const Window& window : model.windows()) {
+    const auto [start, end] = model.cells(window);
+    marks.segment(start, end - start).setOnes();
+  }
+  return marks;
+}
+
+}  // namespace
+
+TEST(Windows, EvidenceMatchesDenseAlgebra) {
+  Random random(1);
+  for (const Index rows : {20, 120}) {  // fewer and more than the features
+    const Matrix x = normal_matrix(rows, 90, random);
+    const WindowProblem problem{x, {70, 20}, x.middleCols(9, 2) + normal_matrix(rows, 2, random),
+                                Vector::Ones(rows), rows - 1.0};
+    WindowModel model(problem);
+    std::vector<Window> windows;
+    for (const Window& window : {Window{0, 10, 6, 5, false}, Window{0, 50, 69, 3, true},
+                                 Window{1, 18, 9.5, 8, false}}) {
+      model.condition();
+      const double before = dense_evidence(problem, model, windows);
+      windows.push_back(window);
+      EXPECT_NEAR(model.gain(window), dense_evidence(problem, model, windows) - before, 1e-7);
+      model.place(std::ssize(windows), window);
+    }
+  }
+}
+
+TEST(Windows, InclusionMatchesImportanceSampling) {
+  constexpr Index kCells = 24;
+  Random random(2);
+  const Matrix x = normal_matrix(12, kCells, random);
+  const WindowProblem problem{
+      x, {kCells}, x.col(6) + x.col(7) + 0.7 * normal_matrix(12, 1, random), Vector::Ones(12), 11};
+  WindowModel model(problem);
+  // Each prefix of a draw is a draw of that many windows. More than four hold no mass here.
+  Vector expected = Vector::Zero(kCells);
+  double total = 0;
+  for (int draw = 0; draw < 20000; ++draw) {
+    double mass = 1;
+    total += mass;
+    for (Index slot = 0; slot < 4; ++slot) model.place(slot, {});
+    for (Index slot = 0; slot < 4; ++slot) {
+      const Window window = prior_window(kCells, random);
+      model.condition();
+      mass *= (slot == 0 ? 0.3 : 0.7) * std::exp(model.gain(window));
+      model.place(slot, window);
+      expected += mass * covered(model);
+      total += mass;
+    }
+  }
+  expected /= total;
+  ASSERT_GT((expected.array() * (1 - expected.array())).maxCoeff(), 0.1) << "no doubt to test";
+
+  constexpr int kSweeps = 30000;
+  WindowSampler sampler(model, random);
+  sampler.scan(0);
+  Vector sampled = Vector::Zero(kCells);
+  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    sampler.sweep();
+    sampled += covered(model) / kSweeps;
+  }
+  EXPECT_LT(distance(sampled, expected), 0.03) << sampled.transpose() << "\n" << expected.transpose();
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,70 @@
+"""The scriptable steps from raw curves to standardised features."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._types import Array
+from ...nn import BSplineProjection
+from ...nn._module import Constants
+from ...nn.treatments import location_and_scale
+
+
+class TreatedProjection(Constants):
+    """Ignores the points that are not readable, and with ``snv`` normalises what is left."""
+
+    readable: Tensor  # [K, 2]
+    unread: Tensor  # [T], on the fitted grid
+    integrals: Tensor  # [J]
+    shares: Tensor  # [J]: each spline's in the normalisation
+
+    def __init__(self, project: BSplineProjection, snv: bool, **arrays: Array) -> None:
+        super().__init__(**arrays)
+        self.project, self.snv = project, snv
+        self.n_basis, self.idle = project.n_basis, len(self.readable) == 0
+
+    def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
+        if self.idle:
+            return curves.new_zeros([curves.size(0), self.n_basis])
+        unread = self.unread
+        if grid is not None:
+            t = grid.unsqueeze(-1)
+            unread = ~((t >= self.readable[:, 0]) & (t <= self.readable[:, 1])).any(-1)
+        splines = self.project(curves.masked_fill(unread, torch.nan), grid)
+        if self.snv:
+            mean, deviation = location_and_scale(splines / self.integrals, self.shares)
+            splines = (splines - mean * self.integrals) / deviation
+        return splines
+
+
+class Features(Constants):
+    """Expands the categories, and standardises. ``levels`` is 0 for a covariate that is a number."""
+
+    source: Tensor
+    level: Tensor
+    kept: Tensor
+    center: Tensor
+    scale: Tensor
+
+    def __init__(self, levels: Sequence[int], kept: Array, center: Array, scale: Array) -> None:
+        columns = [(i, level) for i, n in enumerate(levels) for level in (range(n) if n else [-1])]
+        source, level = np.array(columns, np.int64).reshape(-1, 2).T
+        super().__init__(
+            source=source, level=level.astype(float), kept=kept, center=center, scale=scale
+        )
+        self.has_covariates = bool(levels)
+
+    def join(self, splines: Tensor, codes: Tensor) -> Tensor:
+        if not self.has_covariates:
+            return splines
+        values = codes.index_select(-1, self.source)
+        expanded = torch.where(self.level < 0, values, (values == self.level).to(values.dtype))
+        return torch.cat([splines, expanded], -1)
+
+    def standardize(self, raw: Tensor) -> Tensor:
+        return (raw.index_select(-1, self.kept) - self.center) / self.scale
+
+    def forward(self, splines: Tensor, codes: Tensor) -> Tensor:
+        return self.standardize(self.join(splines, codes))

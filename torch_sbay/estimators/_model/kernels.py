@@ -1,0 +1,78 @@
+"""A head that compares a curve with training curves. csrc/fit/posterior/kernel.h fits it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._types import Array
+from ...nn._banded import Banded
+from ...nn._module import Constants
+from .._data.stored import saved_as
+from .networks import in_chunks
+from .shapes import Shapes
+
+KERNELS = ("linear", "gaussian", "matern")  # in the order of KernelKind
+
+
+@saved_as("Kernel", "shapes band center kind width anchors duals offset")
+@dataclass
+class Kernel:
+    """``k(z, anchors) @ duals + offset``, where ``z = shapes(x) @ band - center``."""
+
+    shapes: Shapes | None
+    band: tuple[Array, Array]  # see bands_of
+    center: Array  # [F]
+    kind: str
+    width: float
+    anchors: Array  # [m, F]
+    duals: Array  # [m, C]
+    offset: Array  # [C]
+
+    def scaled(self, factor: float, shift: Array) -> "Kernel":
+        """Gives ``factor * output + shift``."""
+        return replace(self, duals=factor * self.duals, offset=factor * self.offset + shift)
+
+    def compact(self) -> "Kernel":
+        """A linear kernel needs only one anchor for each output."""
+        if self.kind != "linear":
+            return self
+        return replace(self, anchors=self.duals.T @ self.anchors, duals=np.eye(self.duals.shape[1]))
+
+    def module(self) -> torch.nn.Module:
+        head = KernelModule(self)
+        return head if self.shapes is None else torch.nn.Sequential(self.shapes.module(), head)
+
+    def __call__(self, x: Array) -> Array:
+        features = x if self.shapes is None else self.shapes(x)
+        return in_chunks(KernelModule(self), features, max(self.band[0].size, len(self.anchors)))
+
+
+class KernelModule(Constants):
+    center: Tensor
+    anchors: Tensor
+    norms: Tensor
+    duals: Tensor
+    offset: Tensor
+    width: Tensor
+
+    def __init__(self, kernel: Kernel) -> None:
+        super().__init__(
+            center=kernel.center, anchors=kernel.anchors.T, norms=(kernel.anchors**2).sum(1),
+            duals=kernel.duals, offset=kernel.offset, width=np.array(kernel.width),
+        )  # fmt: skip
+        self.band = Banded(rows=kernel.band[0], weights=kernel.band[1])
+        self.kind = kernel.kind
+
+    def forward(self, x: Tensor) -> Tensor:
+        z = self.band(x) - self.center
+        k = z @ self.anchors
+        if self.kind != "linear":
+            squares = (z.square().sum(1, keepdim=True) + self.norms - 2 * k).clamp(min=0)
+            if self.kind == "gaussian":
+                k = (-self.width * squares).exp()
+            else:
+                reach = self.width * squares.sqrt()
+                k = (1 + reach) * (-reach).exp()
+        return k @ self.duals + self.offset

@@ -1,0 +1,122 @@
+"""The layout with one point in each row: an id, a position and a value."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._headers import DEFAULT_CURVE
+from .._types import Array
+from ._rows import header_curves
+from ._samples import LEAST_POINTS, Samples, Series, runs_one_way
+from ._sheet import ANY_AXIS, ID_NAME, Claim, Evidence, Sheet, counts_up, unit_in
+
+_MOST_COLUMNS = 50
+
+
+class Roles(NamedTuple):
+    id: int
+    axis: int
+    varying: list[int]  # the other columns that vary within a sample
+    constant: list[int]
+    rows: list[Array]  # of each sample
+
+
+def _roles_given(sheet: Sheet, id_column: int) -> Roles | None:
+    first, names = sheet.top + 1, sheet.text[sheet.top].tolist()
+    codes, ids = pd.factorize(sheet.text[first:, id_column].astype(object))
+    if len(codes) < LEAST_POINTS * len(ids):
+        return None
+    rows = np.split(first + np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    leads = np.array([own[0] for own in rows])[codes]
+    varies = (sheet.text[first:] != sheet.text[leads]).any(0)
+    varying = [
+        c
+        for c in np.flatnonzero(varies).tolist()
+        if names[c] or not counts_up(sheet.numbers[first:, c])
+    ]
+    named = [c for c in varying if ANY_AXIS.search(names[c])]
+    for column in named or varying:
+        axis = sheet.axis(column)[0]
+        fits = np.isfinite(axis[first:]).all() and (
+            named or all(runs_one_way(axis[own]) for own in rows)
+        )
+        if fits and (values := [c for c in varying if c != column]):
+            constant = [c for c in np.flatnonzero(~varies).tolist() if c != id_column]
+            return Roles(id_column, column, values, constant, rows)
+    return None
+
+
+def _roles(sheet: Sheet) -> Roles | None:
+    """The id is the column that is named so, or else the one that tells the most samples apart."""
+    names = sheet.text[sheet.top].tolist()
+    if not 3 <= len(names) <= _MOST_COLUMNS or np.isfinite(sheet.numbers[sheet.top]).any():
+        return None
+    if len(sheet.text) - sheet.top <= LEAST_POINTS:
+        return None
+    wanted = (sheet.options.id_column or "").casefold()
+    named = [c for c, name in enumerate(names) if name.casefold() == wanted and name]
+    named = named or [c for c, name in enumerate(names) if ID_NAME.fullmatch(name)]
+    rest = [c for c, name in enumerate(names) if not ANY_AXIS.search(name)]
+    for columns in (named, rest):
+        found = [roles for column in columns if (roles := _roles_given(sheet, column))]
+        if found:
+            wordy = np.isnan(sheet.numbers[-1])
+            return max(
+                found, key=lambda r: (not _repeat(sheet, r), wordy[r.id], len(r.rows), -r.id)
+            )
+    return None
+
+
+def _repeat(sheet: Sheet, roles: Roles) -> int:
+    """A row that gives a sample's position a second time, or 0."""
+    axis = sheet.axis(roles.axis)[0]
+    for own in roles.rows:
+        if (again := pd.Index(axis[own]).duplicated()).any():
+            return int(own[again.argmax()])
+    return 0
+
+
+def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
+    if roles is None:
+        raise ValueError(
+            "it has no columns of repeated ids, positions and values. Name the ids with id_column "
+            "(--id), or check layout (--layout)."
+        )
+    names, (axis, unit) = sheet.text[sheet.top].tolist(), sheet.axis(roles.axis)
+    everything = np.arange(sheet.top + 1, len(sheet.text))
+    sheet.check_lengths(everything, sheet.top)
+    if row := _repeat(sheet, roles):
+        raise ValueError(
+            f"{sheet.line(row)} gives {sheet.text[row, roles.id]!r} a second value at "
+            f"{sheet.text[row, roles.axis]}. Give each scan its own id, and name that column with id_column (--id)."
+        )
+    numeric = [c for c in roles.varying if np.isfinite(sheet.numbers[everything, c]).any()]
+    curves = {}
+    for column in numeric:
+        values = sheet.values(everything, np.array([column]), sheet.top)[:, 0]
+        own = [(axis[rows], values[rows - everything[0]]) for rows in roles.rows]
+        name = names[column] if len(numeric) > 1 else DEFAULT_CURVE
+        curves[name] = Series.of_own_grids(own, unit or unit_in([names[roles.axis]]))
+    leads = np.array([rows[0] for rows in roles.rows])
+    notes = [f"a long table: one curve for each {names[roles.id]!r}, along {names[roles.axis]!r}"]
+    notes += [
+        f"left out {names[c]!r}, which varies within a sample"
+        for c in roles.varying
+        if c not in numeric
+    ]
+    columns = [(names[c], sheet.text[leads, c]) for c in (roles.id, *roles.constant)]
+    return Samples(
+        curves, columns, [sheet.line(row) for row in leads], notes, id_column=names[roles.id]
+    )
+
+
+def claim_long(sheet: Sheet) -> Claim:
+    roles = None if header_curves(sheet) and sheet.options.layout != "long" else _roles(sheet)
+    evidence = Evidence.NONE
+    if roles is not None and len(roles.rows) > 1:
+        named = ANY_AXIS.search(sheet.text[sheet.top, roles.axis])
+        shared = len(set(sheet.text[:, roles.axis].tolist())) < len(sheet.text) / 1.5
+        evidence = Evidence.CONCLUSIVE if named else Evidence.SOME if shared else Evidence.NONE
+    return Claim(evidence, partial(_read_long, sheet, roles))
