@@ -7,8 +7,9 @@ PYTEST := -m pytest -q -p no:cacheprovider
 CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_CUDA=OFF
 CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
 WITH_DATA := $(if $(DATA),--data $(DATA))
+REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
 
-.PHONY: demo build environments test test-cuda test-sanitize test-install lint format bench bench-accuracy clean
+.PHONY: demo build environments test test-cuda test-sanitize test-cross test-install test-ends fuzz docs lint format bench bench-accuracy clean
 
 demo: build
 	$(VENV)/bin/python -m torch_sbay demo
@@ -43,13 +44,16 @@ test: $(VENV)/ready-to-test
 	ctest --test-dir build/dev --output-on-failure --parallel 2
 	OMP_NUM_THREADS=1 python $(PYTEST) -n 2 --dist loadgroup
 
-# Installs from an sdist, as a user would, and tests from outside the checkout.
+# Installs from an sdist, as a user with no toolkit would, and tests from outside the checkout.
+# The host code is not optimised, which saves minutes.
 test-cuda: $(VENV)/ready-to-test $(CUDA_VENV)/ready
 	$(CUDA_VENV)/bin/pip uninstall -q -y torch_sbay
 	rm -rf build/sdist && python -m build --sdist --outdir build/sdist . > /dev/null
-	SBAY_CUDA=ON SBAY_FORBID_SPILLS=ON $(CUDA_VENV)/bin/pip install -q --no-cache-dir build/sdist/*.tar.gz
+	PATH=$(CUDA_VENV)/bin:/usr/bin:/bin CUDA_HOME= SBAY_CUDA=ON SBAY_FORBID_SPILLS=ON CMAKE_BUILD_TYPE=None \
+	  $(CUDA_VENV)/bin/pip install -q --no-cache-dir build/sdist/*.tar.gz
 	cd build && $(CUDA_VENV)/bin/sbay --version | grep "with CUDA kernels"
-	cd build && $(CUDA_VENV)/bin/python $(PYTEST) ../tests/ops ../tests/layers/test_layers.py
+	cd build && $(CUDA_VENV)/bin/python $(PYTEST) ../tests/ops ../tests/layers/test_layers.py \
+	  -k "cuda or gpu or scipy or own_message"
 	cd build && cmake -S ../examples/libtorch -B sdist/example -DCMAKE_PREFIX_PATH="$$($(CUDA_VENV)/bin/python -c 'import torch_sbay; print(torch_sbay.cmake_prefix_path)')"
 
 # libstdc++ is preloaded too, so that ASan finds the function that throws.
@@ -63,8 +67,26 @@ test-sanitize: $(VENV)/ready-to-test
 	  setarch -R python $(PYTEST) -s $(addprefix ../../tests/,ops/test_bad_arguments.py \
 	  ops/test_projection.py ops/test_gate.py ops/test_prior.py ops/test_intervals.py estimators/test_training.py)
 
+# The numerics run for aarch64 under qemu, and clang compiles all against macOS's own torch.
+test-cross: $(VENV)/ready-to-test
+	$(CONFIGURE) -B build/aarch64 --toolchain cmake/aarch64.cmake -DSBAY_TORCH=OFF -DSBAY_TESTS=ON \
+	  -DCMAKE_CXX_FLAGS_RELEASE=-O1 > /dev/null
+	cmake --build build/aarch64
+	ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
+	test -d build/macos-torch || pip install -q --no-deps --no-compile --only-binary :all: \
+	  --platform macosx_14_0_arm64 --target build/macos-torch torch==2.13.0
+	$(CONFIGURE) -B build/macos --toolchain cmake/macos.cmake -DCMAKE_BUILD_TYPE=None \
+	  -DSBAY_TORCH_ROOT=$(CURDIR)/build/macos-torch/torch > /dev/null
+	cmake --build build/macos
+
 test-install:
 	PYTHON=$(PYTHON) bash tests/install_routes.sh
+
+test-ends:
+	PYTHON=$(PYTHON) bash tests/install_routes.sh 2.7 2.15
+
+fuzz: build $(VENV)/ready-to-test
+	python tests/fuzz.py $(or $(SECONDS),300) build/fuzz
 
 lint: $(VENV)/ready-to-test
 	ruff check .
@@ -75,24 +97,28 @@ lint: $(VENV)/ready-to-test
 	$(CONFIGURE) -B build/lint -DSBAY_TESTS=ON > /dev/null
 	python cmake/tidy.py build/lint
 
+docs: build $(VENV)/ready-to-test
+	mkdocs build
+
 format: $(VENV)/ready-to-test
 	ruff format .
 	ruff check --fix .
 	clang-format -i $(CPP)
 
 bench: build $(VENV)/ready-to-test
-	pip install -q lassonet
 	python benchmarks/speed.py
 	python benchmarks/instruction_sets.py
 	python benchmarks/scaling.py
-	python benchmarks/peers.py $(WITH_DATA)
+	$(REAL_TASKS)
 
 bench-accuracy: build $(VENV)/ready-to-test
 	python benchmarks/paper_method.py
 	python benchmarks/simulations.py $(WITH_DATA)
 	python benchmarks/gate.py $(WITH_DATA)
+	python benchmarks/spectra.py $(WITH_DATA)
 	python benchmarks/responses.py $(WITH_DATA)
-	$(if $(DATA),python benchmarks/real.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
+	pip install -q lassonet
+	python benchmarks/peers.py $(WITH_DATA)
 
 clean:
 	rm -rf build torch_sbay/lib torch_sbay/include

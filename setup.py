@@ -18,10 +18,10 @@ from sbay_build import TORCH_REQUIREMENT, find_torch  # noqa: E402
 TORCH = find_torch()
 
 
-def eigen_options() -> list[str]:
-    """cmeel-eigen's copy if it is installed; otherwise CMake looks on the system."""
-    for found in metadata.distributions(name="cmeel-eigen"):
-        return [f"-DEigen3_DIR={found.locate_file('cmeel.prefix/share/eigen3/cmake')}"]
+def wheel_option(option: str, wheel: str, folder: str) -> list[str]:
+    """Tells CMake of a tool's wheel, if it is installed."""
+    for found in metadata.distributions(name=wheel):
+        return [f"-D{option}={found.locate_file(folder)}"]
     return []
 
 
@@ -32,9 +32,10 @@ class CMakeBuild(build_ext):
         in_place = self.inplace or self.editable_mode
         package = (ROOT if in_place else Path(self.build_lib).resolve()) / "torch_sbay"
         options = [
-            f"-DSBAY_TORCH_ROOT={TORCH[0]}",
+            f"-DSBAY_TORCH_ROOT={TORCH.root}",
             f"-DSBAY_CUDA={os.environ.get('SBAY_CUDA', 'AUTO')}",
-            *eigen_options(),
+            *wheel_option("Eigen3_DIR", "cmeel-eigen", "cmeel.prefix/share/eigen3/cmake"),
+            *wheel_option("SBAY_NVCC_WHEEL", "nvidia-cuda-nvcc", "nvidia/cu13/bin"),
             *(["-GNinja"] if shutil.which("ninja") else []),
         ]
         jobs = os.environ.get("MAX_JOBS", str(min(8, os.cpu_count() or 1)))
@@ -59,7 +60,7 @@ setup(
     cmdclass={"build_ext": CMakeBuild},
     install_requires=[
         # The library works only with the minor version that it was built against.
-        f"torch=={TORCH[1]}.*" if TORCH and TORCH[1] in ("2.13", "2.14") else TORCH_REQUIREMENT,
+        f"torch=={TORCH.version}.*" if TORCH else TORCH_REQUIREMENT,
         "narwhals>=2.0",
         "numpy>=2.0",
         "scipy>=1.13",

@@ -58,15 +58,17 @@ def read_table(folder: Path, name: str, target: str | None = None) -> Table:
     )
 
 
-def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = False, **counts: int) -> Any:
+def arguments(
+    doc: str | None, parts: Iterable[str] = (), data: bool = False, **defaults: Any
+) -> Any:
     """Parses the command line, and prints the hardware."""
     parser = argparse.ArgumentParser(description=doc)
     if names := list(parts):
         parser.add_argument("--only", nargs="+", choices=names, default=names)
     text = "the folder of public data sets that docs/benchmarks.md describes"
     parser.add_argument("--data", type=Path, required=data, help=text)
-    for name, default in counts.items():
-        parser.add_argument(f"--{name}", type=int, default=default)
+    for name, default in defaults.items():
+        parser.add_argument(f"--{name}", type=type(default), default=default)
     args = parser.parse_args()
     if args.data is not None and not (args.data / "tecator.csv").exists():
         parser.error(f"--data is {args.data}, which has no tecator.csv. Pass {text}.")
@@ -118,9 +120,15 @@ def target(what: str, value: float, low: float = -np.inf, high: float = np.inf) 
     )
 
 
+def wait_for_device() -> None:
+    if torch.cuda.is_initialized():
+        torch.cuda.synchronize()
+
+
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     start = time.perf_counter()
     result = work()
+    wait_for_device()
     return time.perf_counter() - start, result
 
 
@@ -145,6 +153,7 @@ def race(
         run, start = runners[name], time.perf_counter()
         for _ in range(calls[count, name]):
             run()
+        wait_for_device()
         times[count, name].append((time.perf_counter() - start) / calls[count, name])
     torch.set_num_threads(before)
     return {

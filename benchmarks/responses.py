@@ -34,7 +34,7 @@ def classes(folder: Path, seeds: int) -> None:
     for name, column, least in [
         ("phoneme", "phoneme", 0.93),
         ("growth", "sex", 0.95),
-        ("ecg200", "label", 0.86),
+        ("ecg200", "label", 0.89),
     ]:
         table = read_table(folder, name)
         X, y, test = table.curves.to_numpy(), table.others[column].to_numpy(), table.test

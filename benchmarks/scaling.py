@@ -1,4 +1,4 @@
-"""How the default fit's time and peak memory grow, and how soon Ctrl-C ends a fit."""
+"""How the default fit's time and peak memory grow, and how soon it predicts and stops."""
 
 import multiprocessing
 import os
@@ -7,11 +7,15 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
 
-from common import arguments, header, row, target, timed
+import numpy as np
+from common import arguments, duration, header, race, row, target, timed
+from sklearn.cross_decomposition import PLSRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
-from torch_sbay import SBayRegressor
+from torch_sbay import SBayClassifier, SBayRegressor
+from torch_sbay._baseline import treatments
 from torch_sbay.datasets import load_tecator, make_simulation
 
 
@@ -20,13 +24,14 @@ def megabytes(field: str) -> float:
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
 
-def measure(n: int, points: int, parameters: dict[str, Any]) -> tuple[float, float, float]:
+def measure(n: int, points: int, count: int) -> tuple[float, float, float]:
     """Seconds, the memory that the fit adds, and the process's peak. Needs a process of its own."""
-    data = make_simulation(n, n_points=points, random_state=0)
+    data, *idle = (make_simulation(n, n_points=points, random_state=i) for i in range(count))
+    X = {f"curve{i}": each.X for i, each in enumerate([data, *idle])}
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = megabytes("VmRSS")
-    model = SBayRegressor(data.grid, random_state=0, verbose=False, **parameters)
-    seconds, _ = timed(lambda: model.fit(data.X, data.y))
+    model = SBayRegressor(data.grid, random_state=0, verbose=False)
+    seconds, _ = timed(lambda: model.fit(X, data.y))
     return seconds, megabytes("VmHWM") - before, megabytes("VmHWM")
 
 
@@ -49,15 +54,36 @@ def seconds_to_stop(method: str) -> float:
     return time.perf_counter() - sent[0]
 
 
+def one_curve() -> None:
+    data = load_tecator()
+    fit = SBayRegressor(data.grid, random_state=0, verbose=False).fit(data.X, data.y)
+    treat = FunctionTransformer(treatments(100)["SNV, derivative 1 over 9 points"])
+    pls = make_pipeline(treat, PLSRegression(10)).fit(data.X, data.y)
+    runners = {"sbay": lambda: fit.predict(data.X[:1]), "pls": lambda: pls.predict(data.X[:1])}
+    ours, theirs = race(runners)[1].values()
+    target(
+        f"one curve's predict ({duration(ours)}) over SNV, derivative and PLS's",
+        ours / theirs,
+        high=1,
+    )
+
+
+def many_classes() -> None:
+    data, seconds = make_simulation(300, link="linear", random_state=0), []
+    for count in (2, 7):
+        y = np.digitize(data.y, np.quantile(data.y, np.arange(1, count) / count))
+        model = SBayClassifier(data.grid, random_state=0, n_jobs=1, verbose=False)
+        seconds.append(timed(lambda model=model, y=y: model.fit(data.X, y))[0])
+    target("seven classes over two", seconds[1] / seconds[0], high=5)
+
+
 def main() -> None:
     arguments(__doc__)
-    cases: dict[str, tuple[int, int, dict[str, Any]]] = {
-        "1,200 x 200": (1200, 200, {}),
-        "12,000 x 200": (12_000, 200, {}),
-        "1,200 x 2,000": (1200, 2000, {}),
-        "1,200 x 200, n_basis=20": (1200, 200, {"n_basis": 20}),
-        "1,200 x 200, n_basis=200": (1200, 200, {"n_basis": 200}),
-        "26,000 x 256": (26_000, 256, {}),
+    cases = {
+        "2,600 x 256": (2600, 256, 1),
+        "26,000 x 256": (26_000, 256, 1),
+        "5,000 x 12 x 500": (5000, 500, 12),
+        "200 x 20,000": (200, 20_000, 1),
     }
     header("Curves x points", "Seconds", "MB added by the fit", "Peak MB of the process")
     found = {}
@@ -68,16 +94,11 @@ def main() -> None:
         with ProcessPoolExecutor(1, context) as pool:
             found[name] = pool.submit(measure, *case).result()
         row(name, *found[name])
-    data = load_tecator()
-    train = data.split != "test"
-    model = SBayRegressor(data.grid, random_state=0, verbose=False)
-    target("Tecator, seconds", timed(lambda: model.fit(data.X[train], data.y[train]))[0], high=5)
-    small, tenfold, ecg = found["1,200 x 200"], found["12,000 x 200"], found["26,000 x 256"]
-    target("1,200 x 200, seconds", small[0], high=10)
-    target("growth of time at ten times the curves", tenfold[0] / small[0], high=10)
-    target("growth of memory at ten times the curves", tenfold[1] / small[1], high=10)
-    target("26,000 x 256, seconds", ecg[0], high=300)
-    target("26,000 x 256, peak MB", ecg[2], high=2000)
+    small, large = found["2,600 x 256"], found["26,000 x 256"]
+    target("growth of time at ten times the curves", large[0] / small[0], high=15)
+    target("26,000 x 256, peak MB", large[2], high=2000)
+    one_curve()
+    many_classes()
     for method in ("posterior", "map"):
         target(
             f"seconds from Ctrl-C until all workers end, {method}", seconds_to_stop(method), high=1

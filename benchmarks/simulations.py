@@ -1,5 +1,7 @@
 """Accuracy, regions and honesty on simulations. --data adds real spectra with a planted region."""
 
+from collections import defaultdict
+
 import numpy as np
 import scenarios
 from common import arguments, calibration_error, header, read_table, row, target
@@ -20,20 +22,20 @@ def low_snr(replicates: int) -> list[Outcome]:
         ratios.append(mean(found, "rmse") / error)
         row(name, mean(found, "rmse"), error, mean(found, "f1"), f1, mean(found, "seconds"))
     target("worst RMSE over the paper's", max(ratios), high=1)
-    target("mean F1", mean(everything, "f1"), low=0.88)
+    target("mean F1", mean(everything, "f1"), low=0.9)
     return everything
 
 
-def beside_map(cases: dict[str, Scenario], replicates: int) -> list[Outcome]:
-    header("Scenario", "RMSE", "F1", "RMSE, map", "F1, map")
-    everything: list[Outcome] = []
-    for name, scenario in cases.items():
-        seeds = range(len(everything), len(everything) + replicates)
-        ours = [replicate(scenario, seed) for seed in seeds]
-        paper = [replicate(scenario, seed, method="map", n_basis=60) for seed in seeds]
-        everything += ours
-        row(name, mean(ours, "rmse"), mean(ours, "f1"), mean(paper, "rmse"), mean(paper, "f1"))
-    return everything
+def by_link(replicates: int) -> list[Outcome]:
+    """The paper's 24 main scenarios, which differ in beta and SNR too, and its stress tests."""
+    header("Link or test", "F1", "Lowest", "RMSE over the noise's")
+    groups: dict[str, list[Outcome]] = defaultdict(list)
+    for number, (name, scenario) in enumerate((scenarios.MAIN | scenarios.STRESS).items()):
+        seeds = range(number * replicates, (number + 1) * replicates)
+        groups[name.split(", ")[-2]] += [replicate(scenario, seed) for seed in seeds]
+    for name, found in groups.items():
+        row(name, mean(found, "f1"), min(outcome.f1 for outcome in found), mean(found, "excess"))
+    return [outcome for found in groups.values() for outcome in found]
 
 
 def shapes(cases: dict[str, Scenario], replicates: int) -> list[Outcome]:
@@ -43,7 +45,7 @@ def shapes(cases: dict[str, Scenario], replicates: int) -> list[Outcome]:
         found = [replicate(scenario, len(everything) + i) for i in range(replicates)]
         everything += found
         row(name, mean(found, "f1"), min(outcome.f1 for outcome in found))
-    target("mean F1", mean(everything, "f1"), low=0.85)
+    target("mean F1", mean(everything, "f1"), low=0.9)
     return everything
 
 
@@ -65,7 +67,7 @@ def main() -> None:
     if "low-snr" in args.only:
         groups["low SNR"] = low_snr(args.replicates)
     if "main" in args.only:
-        groups["main and stress"] = beside_map(scenarios.MAIN | scenarios.STRESS, args.few)
+        groups["main and stress"] = by_link(args.few)
     if "shapes" in args.only:
         planted = scenarios.planted_scenarios(args.data) if args.data else {}
         groups["other shapes"] = shapes(scenarios.SHAPES | planted, args.few)
@@ -82,7 +84,7 @@ def main() -> None:
         for name, found in groups.items():
             error = calibration_error([o.inclusion for o in found], [o.truth for o in found])
             row(name, len(found), error, mean(found, "coverage"))
-        target("calibration error", error, high=0.05)
+        target("calibration error", error, high=0.04)
         target("coverage", mean(found, "coverage"), 0.87, 0.93)
 
 

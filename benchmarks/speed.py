@@ -1,4 +1,7 @@
-"""The operators, the training step and whole fits, beside the alternatives and the machine's limits."""
+"""The operators, the training step and whole fits, beside the alternatives and the machine's limits.
+
+`--device cuda` times the operators on a GPU.
+"""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -20,10 +23,11 @@ from workloads import (
 )
 
 from torch_sbay import nn, ops, reference
+from torch_sbay._checks import check_device
 
 warnings.filterwarnings("ignore", "Sparse ")
 Times = dict[int, dict[str, float]]  # by threads, then by runner
-THREADS = (1, 2)
+THREADS = [1, 2]
 speed_ups: list[tuple[str, float, str]] = []
 
 
@@ -51,6 +55,8 @@ def report(work: str, times: Times, **targets: float | dict[int, float]) -> None
 
 def note_speed_up(work: str, times: Times, limit: str) -> None:
     """Of two threads over one, beside that of the machine's limit in the same turns."""
+    if len(times) < 2:
+        return
     ours, best = (times[1][name] / times[2][name] for name in ("sbay", limit))
     speed_ups.append((work, ours, f"{limit} {best:.2f}"))
 
@@ -173,7 +179,14 @@ def main() -> None:
         "step": step,
         "fits": fits,
     }
-    args = arguments(__doc__, parts)
+    args = arguments(__doc__, parts, device="cpu")
+    if args.device != "cpu":
+        torch.set_default_device(check_device(args.device))
+        print(torch.cuda.get_device_name(args.device))
+        THREADS.pop()
+        args.only = [
+            name for name in args.only if name not in ("step", "fits")
+        ]  # those stay on the CPU
     header("Work", "Threads", "sbay", "Beside (its time over sbay's)")
     for name in args.only:
         parts[name]()

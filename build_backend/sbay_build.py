@@ -1,53 +1,131 @@
 """A PEP 517 backend that builds against the torch that will run the result.
 
-pip builds in an isolated environment. A torch installed there would seldom be the user's, and the
-import would then die on an undefined symbol. So torch is a build requirement only if the target
-environment has none.
+Installers build in an isolated environment. A torch installed there would seldom be the user's, and
+would then replace it. So torch is a build requirement only if the target environment has none.
 """
 
 import os
+import re
+import shutil
+import subprocess
 import sys
-import sysconfig
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from setuptools import build_meta
 from setuptools.build_meta import *  # noqa: F403
 
-TORCH_REQUIREMENT = "torch>=2.13,<2.15"
+OLDEST, NEWEST = (2, 7), (2, 15)
+TORCH_REQUIREMENT = f"torch>={OLDEST[0]}.{OLDEST[1]},<{NEWEST[0]}.{NEWEST[1] + 1}"
+_NVCC_WHEELS = ["cuda-nvcc", "cuda-runtime", "cuda-cccl", "cuda-crt", "nvvm"]
+_CUDA_ON_PYPI = "13.0"  # of the newest torch. Any 13 builds for it.
+_THROW_AWAY = re.compile(r"(pip-)?build-env-|\.tmp")  # of build, pip and uv
+
+if sys.platform in ("win32", "cygwin"):
+    raise SystemExit(
+        "torch_sbay does not build on Windows. Install it inside WSL, which also has CUDA: "
+        "https://learn.microsoft.com/windows/wsl/install"
+    )
 
 
-def find_torch() -> tuple[Path, str] | None:
-    """The folder of the torch package, and its major.minor version."""
+class Torch(NamedTuple):
+    root: Path
+    version: str  # major.minor
+    cuda: str | None  # major.minor
+
+
+def _is_throw_away(prefix: Path) -> bool:
+    return any(_THROW_AWAY.match(part) for part in prefix.parts[-2:])
+
+
+def _caller() -> str:
+    """The program that the installer was started as."""
+    line = Path(f"/proc/{os.getppid()}/cmdline")
+    if line.exists():
+        return line.read_text().split("\0")[0]
+    listing = subprocess.run(
+        ["ps", "-o", "comm=", "-p", str(os.getppid())], capture_output=True, text=True
+    )
+    return listing.stdout.strip()
+
+
+def _target_python() -> str | None:
+    """The interpreter that is being installed into, looked for as pip and uv look."""
+    if not _is_throw_away(Path(sys.prefix)):
+        return sys.executable
+    here, caller = Path(os.environ.get("PWD", "/")), _caller()
+    # uv points VIRTUAL_ENV at its own, but an activated one is still on PATH.
+    folders = [f for f in map(Path, os.get_exec_path()) if not _is_throw_away(f.parent)]
+    if Path(caller).name.lower().startswith("python"):
+        return (
+            str(here / caller)
+            if os.sep in caller
+            else shutil.which(caller, path=os.pathsep.join(map(str, folders)))
+        )
+    prefixes = [Path(os.environ.get("VIRTUAL_ENV", "/")), *(folder.parent for folder in folders)]
+    found = [p for p in prefixes if (p / "pyvenv.cfg").exists() and not _is_throw_away(p)]
+    found += [Path(os.environ["CONDA_PREFIX"])] if "CONDA_PREFIX" in os.environ else []
+    found += [folder / ".venv" for folder in (here, *here.parents)]
+    return next((str(p / "bin/python") for p in found if (p / "bin/python").exists()), None)
+
+
+def _search_path() -> list[str]:
     if override := os.environ.get("SBAY_TORCH_ROOT"):
-        folders = [str(Path(override).resolve().parent)]
-    else:
-        # Isolation hides site-packages from sys.path, but not from sysconfig.
-        folders = [sysconfig.get_path("platlib")]
-        if sys.prefix == sys.base_prefix or _has_system_packages():
-            folders.append(sysconfig.get_path("platlib", "posix_user"))
-            folders.append(sysconfig.get_path("platlib", vars={"platbase": sys.base_exec_prefix}))
-        # Only a front end's throw-away environment defers to the active one.
-        active = os.environ.get("VIRTUAL_ENV")
-        if active and Path(sys.prefix).name.startswith(("build-env-", ".tmp")):
-            folders.append(sysconfig.get_path("platlib", "venv", {"platbase": active}))
-        folders += sys.path
-    for found in metadata.distributions(name="torch", path=folders):
-        return Path(str(found.locate_file("torch"))), ".".join(found.version.split(".")[:2])
-    if override:
+        return [str(Path(override).resolve().parent)]
+    if (python := _target_python()) is None:
+        raise SystemExit(
+            "torch_sbay cannot tell which environment it is built for, and must use its torch. "
+            "Activate that environment, or set SBAY_TORCH_ROOT to its torch folder."
+        )
+    # Isolation works through these variables, which would hide the target's packages.
+    plain = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "PYTHONNOUSERSITE")}
+    script = "import sys; print(*sys.path[1:], sep='\\n')"
+    done = subprocess.run(
+        [python, "-c", script], env=plain, capture_output=True, text=True, check=True
+    )
+    return [*done.stdout.splitlines(), *sys.path]
+
+
+def find_torch() -> Torch | None:
+    for found in metadata.distributions(name="torch", path=_search_path()):
+        root, version = Path(str(found.locate_file("torch"))), found.version.split(".")[:2]
+        if not OLDEST <= tuple(map(int, version)) <= NEWEST:
+            raise SystemExit(
+                f"torch_sbay needs {TORCH_REQUIREMENT}, but {root} is {found.version}. It will not "
+                "replace your torch: install a supported one, or use another environment."
+            )
+        cuda = re.search(r"(?m)^cuda.*= ['\"](\d+\.\d+)", (root / "version.py").read_text())
+        return Torch(root, ".".join(version), cuda[1] if cuda else None)
+    if override := os.environ.get("SBAY_TORCH_ROOT"):
         raise SystemExit(f"SBAY_TORCH_ROOT is {override}, which is not an installed torch package.")
     return None
 
 
-def _has_system_packages() -> bool:
-    config = Path(sys.prefix, "pyvenv.cfg")
-    return config.exists() and "include-system-site-packages = true" in config.read_text()
+def _nvcc_wheels(cuda: str | None) -> list[str]:
+    """Only CUDA 13 has a whole nvcc on PyPI. The user's own comes first."""
+    wanted = os.environ.get("SBAY_CUDA", "AUTO").upper() not in ("OFF", "0", "NO", "FALSE")
+    if not (wanted and cuda and cuda.startswith("13.")) or os.environ.get("CUDACXX"):
+        return []
+    for nvcc in (shutil.which("nvcc"), shutil.which(f"{os.environ.get('CUDA_HOME')}/bin/nvcc")):
+        if (
+            nvcc
+            and "release 13."
+            in subprocess.run([nvcc, "--version"], capture_output=True, text=True).stdout
+        ):
+            return []
+    return [f"nvidia-{name}=={cuda}.*" for name in _NVCC_WHEELS]
 
 
 def get_requires_for_build_wheel(config_settings: Any = None) -> list[str]:
-    needed = build_meta.get_requires_for_build_wheel(config_settings)
-    return needed if find_torch() else [*needed, TORCH_REQUIREMENT]
+    torch, needed = find_torch(), build_meta.get_requires_for_build_wheel(config_settings)
+    if torch is None:
+        return [
+            *needed,
+            TORCH_REQUIREMENT,
+            *_nvcc_wheels(_CUDA_ON_PYPI if sys.platform == "linux" else None),
+        ]
+    return needed + _nvcc_wheels(torch.cuda)
 
 
 get_requires_for_build_editable = get_requires_for_build_wheel

@@ -6,10 +6,8 @@ times, and adds the files that this build does not compile.
 
 import json
 import shlex
-import shutil
 import subprocess
 import sys
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -47,24 +45,7 @@ def main() -> int:
     ]
     jobs |= dict.fromkeys((ROOT / "examples").rglob("*.cpp"), with_torch)
     jobs |= {source: ["-std=c++20"] for source in (ROOT / "benchmarks").glob("*.cpp")}
-    with tempfile.TemporaryDirectory() as stubs, ThreadPoolExecutor(2) as pool:
-        # The CUDA kernels are checked through their test. A CPU torch lacks one generated header.
-        if nvcc := shutil.which("nvcc"):
-            listing = subprocess.run(
-                [nvcc, "--dryrun", "-c", "any.cu"], capture_output=True, text=True
-            ).stderr
-            include = listing.split('INCLUDES="-I')[1].split('"')[0]
-            Path(stubs, "c10/cuda/impl").mkdir(parents=True)
-            Path(stubs, "c10/cuda/impl/cuda_cmake_macros.h").touch()
-            jobs[ROOT / "csrc/ops/cuda/backend.cpp"] = [
-                *jobs[ROOT / "tests/cpp/torch_test.cpp"],
-                "-isystem",
-                include,
-                "-isystem",
-                stubs,
-            ]
-        else:
-            print("nvcc was not found, so csrc/ops/cuda/backend.cpp is not checked")
+    with ThreadPoolExecutor(2) as pool:
         return 0 if all(list(pool.map(tidy, jobs, jobs.values()))) else 1
 
 

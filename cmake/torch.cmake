@@ -16,6 +16,6 @@ if(NOT TARGET sbay::torch)
   target_include_directories(sbay::torch INTERFACE
     "${SBAY_TORCH_ROOT}/include" "${SBAY_TORCH_ROOT}/include/torch/csrc/api/include")
   target_link_libraries(sbay::torch INTERFACE
-    "${SBAY_TORCH_ROOT}/lib/libtorch_cpu.so" "${SBAY_TORCH_ROOT}/lib/libc10.so")
+    "${SBAY_TORCH_ROOT}/lib/libtorch_cpu${CMAKE_SHARED_LIBRARY_SUFFIX}" "${SBAY_TORCH_ROOT}/lib/libc10${CMAKE_SHARED_LIBRARY_SUFFIX}")
   target_compile_features(sbay::torch INTERFACE cxx_std_20)
 endif()

@@ -18,8 +18,7 @@ def train(rank: int, processes: int) -> dict[str, torch.Tensor]:
     torch.manual_seed(0)
     X, y = torch.randn(64, 50, dtype=torch.float64), torch.randn(64, 1, dtype=torch.float64)
     model = snn.SBayFDNN(range(50), 12, hidden=(8,)).double().standardize(X)
-    # The buffers never change, and a broadcast would make the CUDA kernels rebuild their weights.
-    wrapped = DistributedDataParallel(model, broadcast_buffers=False) if processes > 1 else model
+    wrapped = DistributedDataParallel(model) if processes > 1 else model
     optimizer = torch.optim.SGD(wrapped.parameters(), 1e-3, momentum=0.9)
     for _ in range(10):
         loss = (wrapped(X[rank::processes]) - y[rank::processes]).square().mean() / 2

@@ -10,6 +10,17 @@ settings.load_profile("quick")
 _NO_GPU = pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--cuda-on-cpu", help="a library that runs the CUDA back end on CPU tensors")
+
+
+def pytest_configure(config):
+    if library := config.getoption("--cuda-on-cpu"):
+        import torch_sbay  # noqa: F401  (its kernels come first, to be replaced)
+
+        torch.ops.load_library(library)
+
+
 @pytest.fixture(params=["cpu", pytest.param("cuda", marks=[pytest.mark.gpu, _NO_GPU])])
 def device(request):
     if request.param == "cuda":
@@ -18,6 +29,11 @@ def device(request):
         if not has_cuda:
             pytest.skip("this is a CPU-only build")
     return request.param
+
+
+@pytest.fixture
+def on_cuda_backend(request, device):
+    return device == "cuda" or bool(request.config.getoption("--cuda-on-cpu"))
 
 
 @pytest.fixture(autouse=True)

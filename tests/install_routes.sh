@@ -1,23 +1,35 @@
 #!/usr/bin/env bash
 # Installs the last commit by each route into a new environment, and uses it from elsewhere.
-#   install_routes.sh [folder] [wheel] [git] [no-torch]
+#   install_routes.sh [folder] [wheel] [git] [uv] [venv-isolation] [no-torch] [2.7] [2.15]
+# A version runs the tests of the operators, layers and saved models on that torch.
 set -euo pipefail
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 git clone -q "$(dirname "$0")/.." "$work/source"
 cd "$work"
-for route in ${@:-folder wheel git no-torch}; do
+for route in ${@:-folder wheel git uv venv-isolation no-torch}; do
   rm -rf venv && "${PYTHON:-python3}" -m venv venv
-  [ "$route" = no-torch ] || venv/bin/pip install -q torch==2.13.0
   case $route in
-    folder | no-torch) venv/bin/pip install -q ./source ;;
+    no-torch) ;;
+    2.*) venv/bin/pip install -q --no-compile "torch==$route.*" pytest hypothesis ;;
+    *) venv/bin/pip install -q --no-compile torch==2.13.0 ;;
+  esac
+  before=$(venv/bin/pip freeze | grep '^torch\b' || true)
+  case $route in
     wheel) venv/bin/pip wheel -q --no-deps ./source && venv/bin/pip install -q ./*.whl ;;
     git) venv/bin/pip install -q "git+file://$work/source" ;;
+    uv) venv/bin/pip install -q uv && (source venv/bin/activate && uv pip install -q ./source) ;;
+    venv-isolation) venv/bin/pip install -q -U pip && venv/bin/pip install -q --use-feature=venv-isolation ./source ;;
+    *) venv/bin/pip install -q --no-compile ./source ;;
   esac
+  [ -z "$before" ] || venv/bin/pip freeze | grep -qxF "$before" || { echo "$route replaced $before"; exit 1; }
   echo -n "$route: "
   venv/bin/python -c "
 import torch, torch_sbay
 X = torch.randn(99, 20)
 assert torch_sbay.SBayRegressor().fit(X, X[:, 5]).score(X, X[:, 5]) > 0.9
 print(torch.__version__, 'with CUDA kernels' if torch_sbay.has_cuda else 'CPU only')"
+  if [[ $route == 2.* ]]; then
+    venv/bin/python -m pytest -q -p no:cacheprovider source/tests/{ops,layers/test_layers.py,files/test_saving.py}
+  fi
 done

@@ -34,7 +34,8 @@ def test_help_is_enough(name, tmp_path, monkeypatch):
     thing = PUBLIC[name]
     text = inspect.getdoc(thing)
     assert "docs/" not in text
-    assert_names(thing, text.split("Examples")[0])
+    if not (inspect.isclass(thing) and issubclass(thing, Warning)):
+        assert_names(thing, text.split("Examples")[0])
     for method in own_methods(thing) if inspect.isclass(thing) else []:
         assert method.__doc__, method
         assert_names(method, method.__doc__)

@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 StrPath = str | os.PathLike[str]
@@ -18,6 +18,16 @@ def check_destination(path: StrPath) -> Path:
     return target
 
 
+def _sync_folder(folder: Path) -> None:
+    """Or a crash could undo the renaming. Some file systems cannot, and the file is whole anyway."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
 def atomic_path(path: StrPath) -> Iterator[Path]:
     """Yields a temporary path, which replaces ``path`` only once it is whole and on disk."""
@@ -30,5 +40,6 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         if target.exists():
             temporary.chmod(target.stat().st_mode)
         temporary.replace(target)
+        _sync_folder(target.parent)
     finally:
         temporary.unlink(missing_ok=True)

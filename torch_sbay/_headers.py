@@ -95,7 +95,7 @@ def _magnitudes(headers: Sequence[Header], decimal: str | None) -> Array:
     if not readings:
         odd = next(h for h, n in zip(headers, numbers, strict=True) if not n.isdigit())
         raise AmbiguousAxis(odd.label, "or its neighbours are not numbers with one decimal mark")
-    if len(readings) == 1 or np.array_equal(*readings.values()):
+    if len(readings) == 1 or np.array_equal(readings["."], readings[","]):
         return next(iter(readings.values()))
     smooth, rough = sorted(readings.values(), key=_roughness)
     if _roughness(rough) > _MUCH_SMOOTHER * _roughness(smooth):

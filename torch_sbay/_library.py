@@ -1,6 +1,7 @@
 """Loads libsbay, after checking that it was built for this torch."""
 
 import json
+import sys
 from pathlib import Path
 
 import torch
@@ -27,7 +28,9 @@ def _load() -> tuple[str, bool]:
             f"{_REBUILD}"
         )
     try:
-        torch.ops.load_library(str(_LIB / "libsbay.so"))
+        torch.ops.load_library(
+            str(_LIB / f"libsbay.{'dylib' if sys.platform == 'darwin' else 'so'}")
+        )
     except OSError as error:
         raise ImportError(
             f"torch_sbay's library does not load with torch {torch.__version__} "

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
 
 #ifdef __CUDACC__
 #define SBAY_HD __host__ __device__ inline
@@ -16,14 +17,15 @@ using Index = std::int64_t;
 inline constexpr Index kMaxDegree = 16;
 inline constexpr Index kMaxBasis = 100000;
 
-// std::min and std::max are not callable on the device.
+// std::min and std::max are not callable on the device, and on macOS they would refuse an Index
+// beside a ptrdiff_t, which is as wide but another type.
 template <class T>
-SBAY_HD T lesser(T a, T b) {
+SBAY_HD T lesser(T a, std::type_identity_t<T> b) {
   return b < a ? b : a;
 }
 
 template <class T>
-SBAY_HD T greater(T a, T b) {
+SBAY_HD T greater(T a, std::type_identity_t<T> b) {
   return a < b ? b : a;
 }
 

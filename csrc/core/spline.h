@@ -12,7 +12,7 @@
 
 namespace sbay {
 
-// A view of the flat table that make_spline_table builds.
+// A view of the flat table that fill_spline_table builds.
 struct Splines {
   const double* table;
   Index n_basis;
@@ -21,6 +21,9 @@ struct Splines {
   SBAY_HD Index order() const { return degree + 1; }
   SBAY_HD Index n_spans() const { return n_basis - degree; }
   SBAY_HD Index n_nodes() const { return (degree + 3) / 2; }
+  SBAY_HD Index table_size() const {
+    return n_spans() * (1 + order() * order()) + 1 + 2 * n_nodes();
+  }
   // [n_spans + 1]: the knots of the base interval.
   SBAY_HD const double* breaks() const { return table; }
   // [n_nodes] each: the quadrature rule on [0, 1].

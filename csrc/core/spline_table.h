@@ -2,69 +2,15 @@
 #pragma once
 
 #include <algorithm>
-#include <cmath>
-#include <numbers>
 #include <vector>
 
-#include "core/spline.h"
+#include "core/spline_pieces.h"
 
 namespace sbay {
 
-// Appends the n nodes, then the n weights, of the Gauss-Legendre rule on [0, 1].
-inline void append_gauss_legendre(Index n, std::vector<double>& out) {
-  std::vector<double> weights;
-  for (Index i = 0; i < n; ++i) {
-    double x = std::cos(std::numbers::pi * (i + 0.75) / (n + 0.5));
-    double slope = 1;
-    for (int newton = 0; newton < 10; ++newton) {
-      double value = 1;
-      double previous = 0;
-      for (Index k = 1; k <= n; ++k) {
-        const double next = ((2 * k - 1) * x * value - (k - 1) * previous) / k;
-        previous = value;
-        value = next;
-      }
-      slope = n * (x * value - previous) / (x * x - 1);
-      x -= value / slope;
-    }
-    out.push_back((1 - x) / 2);
-    weights.push_back(1 / ((1 - x * x) * slope * slope));
-  }
-  out.insert(out.end(), weights.begin(), weights.end());
-}
-
-// The Cox-de Boor recursion, run on polynomials in z. knots is [n_basis + degree + 1].
-// See Note [Span polynomials].
 inline std::vector<double> make_spline_table(const double* knots, Index n_basis, Index degree) {
-  const Index order = degree + 1;
-  std::vector<double> table(knots + degree, knots + n_basis + 1);
-  append_gauss_legendre(Splines{nullptr, n_basis, degree}.n_nodes(), table);
-  std::vector<double> pieces(order * order);
-  std::vector<double> raised(order * order);
-  for (Index i = degree; i < n_basis; ++i) {
-    const double half = (knots[i + 1] - knots[i]) / 2;
-    std::ranges::fill(pieces, 0);
-    pieces[0] = half > 0 ? 1 : 0;
-    for (Index p = 1; p <= degree && half > 0; ++p) {
-      std::ranges::fill(raised, 0);
-      for (Index r = 0; r < p; ++r) {
-        // Spline r of degree p - 1 gives the share a + b z to its right heir, the rest to its left.
-        const double from = knots[i + r + 1 - p];
-        const double width = knots[i + r + 1] - from;
-        const double a = (knots[i] - from + half) / width;
-        const double b = half / width;
-        for (Index k = 0; k < p; ++k) {
-          const double c = pieces[r * order + k];
-          raised[(r + 1) * order + k] += a * c;
-          raised[(r + 1) * order + k + 1] += b * c;
-          raised[r * order + k] += (1 - a) * c;
-          raised[r * order + k + 1] -= b * c;
-        }
-      }
-      pieces.swap(raised);
-    }
-    table.insert(table.end(), pieces.begin(), pieces.end());
-  }
+  std::vector<double> table(Splines{nullptr, n_basis, degree}.table_size());
+  fill_spline_table(knots, n_basis, degree, 0, 1, table.data());
   return table;
 }
 

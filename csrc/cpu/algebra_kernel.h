@@ -18,7 +18,8 @@ inline void product(const double* a, Index a_stride, Index rows, Index depth, co
   for (Index column = 0; column < columns; column += kPanel) {
     multiply(Product<double>{a, a_stride, 1, b, stride, depth}, 0, rows, column,
              column + kPanel < columns ? column + kPanel : columns,
-             [=](Index r, Index c, Vec<double> sum) SBAY_INLINE { store(out + r * stride + c, sum); });
+             [=](Index r, Index c, Vec<double> sum)
+                 SBAY_INLINE { store(out + r * stride + c, sum); });
   }
 }
 
@@ -52,8 +53,8 @@ inline void add_gram_product(const double* rows, Index split, Index count, Index
   }
 }
 
-// Left-looking: a block of rows takes what earlier blocks owe it, then is factored a tile at a time.
-// Lanes left of the diagonal hold junk that nothing reads.
+// Left-looking: a block of rows takes what earlier blocks owe it, then is factored a tile at a
+// time. Lanes left of the diagonal hold junk that nothing reads.
 inline bool cholesky(double* a, Index size, Index stride) {
   constexpr Index kBlock = 16 * kTileRows;
   const auto subtract = [=](Index first, Index depth, Index top, Index bottom) {
@@ -61,9 +62,8 @@ inline bool cholesky(double* a, Index size, Index stride) {
     for (Index column = vector_start(top); column < stride; column += kPanel) {
       multiply(Product<double>{rows, 1, stride, rows, stride, depth}, top, bottom, column,
                column + kPanel < stride ? column + kPanel : stride,
-               [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
-                 store(a + r * stride + c, load(a + r * stride + c) - sum);
-               });
+               [=](Index r, Index c, Vec<double> sum)
+                   SBAY_INLINE { store(a + r * stride + c, load(a + r * stride + c) - sum); });
     }
   };
   for (Index top = 0; top < size; top += kTileRows) {

@@ -11,7 +11,8 @@ static constexpr TypedKernels<T> kTyped{kLanes<T>, band_product<T>, column_squar
                                         scale_columns<T>};
 
 extern const Kernels SBAY_TABLE;
-constexpr Kernels SBAY_TABLE{SBAY_ISA, kTyped<float>, kTyped<double>, product, add_gram, add_gram_product,
-                             cholesky, tanh_in_place, row_squares,    forward,  backward};
+constexpr Kernels SBAY_TABLE{SBAY_ISA,    kTyped<float>,    kTyped<double>, product,
+                             add_gram,    add_gram_product, cholesky,       tanh_in_place,
+                             row_squares, forward,          backward};
 
 }  // namespace sbay::cpu

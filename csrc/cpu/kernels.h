@@ -72,7 +72,8 @@ struct Kernels {
   const char* name;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
-  // out [rows, columns] = a [rows, depth] times b [depth, columns]. The rows of b and out are padded.
+  // out [rows, columns] = a [rows, depth] times b [depth, columns]. The rows of b and out are
+  // padded.
   void (*product)(const double* a, Index a_stride, Index rows, Index depth, const double* b,
                   Index columns, double* out);
   // Upper triangle of gram [size, stride] += rows' rows, where rows is [count, stride], padded.

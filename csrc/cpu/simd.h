@@ -16,6 +16,9 @@ constexpr int kTileVectors = 4;  // 6 x 4 sums fill 24 of the 32 registers
 #elif defined(__AVX2__)
 constexpr int kVectorBytes = 32;
 constexpr int kTileVectors = 2;
+#elif defined(__aarch64__)
+constexpr int kVectorBytes = 16;  // NEON is the baseline there, and has 32 registers too
+constexpr int kTileVectors = 4;
 #else
 constexpr int kVectorBytes = 16;
 constexpr int kTileVectors = 2;

@@ -11,8 +11,7 @@ namespace sbay::cuda {
 
 template <class T>
 struct Launch {
-  static void band(cudaStream_t stream, const Index* first, const Index* offset, const T* weights,
-                   const T* in, Index rows, Index n_inputs, Index n_outputs, T* out);
+  static void matrix(cudaStream_t stream, const Setup& in, T* out);
   // The adjoint if `features` is not null. The workspace serves `blocks` blocks.
   static void rows(cudaStream_t stream, const CurveRows<T>& in, Index blocks, const T* features,
                    T* out);
@@ -21,6 +20,8 @@ struct Launch {
                     const GroupShape& shape, double* nll, T* value, T* pip, T* gradient);
   static void gate(cudaStream_t stream, const GateRows<T>& in);
 };
+
+void launch_setup(cudaStream_t stream, const Setup& in);
 
 void launch_basis(cudaStream_t stream, const double* points, const double* knots, Index n_points,
                   Index n_basis, Index degree, double* out);

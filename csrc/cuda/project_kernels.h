@@ -7,21 +7,53 @@
 
 #include <cmath>
 
+#include "core/spline_pieces.h"
 #include "cuda/curve_rows.h"
 #include "cuda/threads.h"
 
 namespace sbay::cuda {
 
-// out [rows, n_outputs] = in [rows, n_inputs] times a Band (core/spline_table.h) of width 1.
+// One block fills the table, and checks what the host could only check by waiting for it. A bad
+// grid or knot makes the results NaN.
+static __global__ void setup_kernel(Setup in) {
+  double faults = in.knots[in.degree] < in.knots[in.n_basis] ? 0 : 1;
+  const auto check = [&](const double* values, Index size) {
+    for (Index i = threadIdx.x; i < size; i += blockDim.x) {
+      faults +=
+          !std::isfinite(values[i] - values[0]) || (i > 0 && values[i] < values[i - 1]) ? 1 : 0;
+    }
+  };
+  check(in.knots, in.n_basis + in.degree + 1);
+  fill_spline_table(in.knots, in.n_basis, in.degree, threadIdx.x, blockDim.x, in.table);
+  if (in.grid != nullptr) {
+    const GridOrder order(in.grid, in.n_points);
+    for (Index i = threadIdx.x; i < in.n_points; i += blockDim.x) in.rising[i] = in.grid[order[i]];
+    __syncthreads();
+    check(in.rising, in.n_points);
+  }
+  faults = block_sum(faults);
+  if (threadIdx.x == 0) *in.faults = faults;
+}
+
+// matrix [n_points, n_basis] takes a complete curve on the shared grid to its features.
 template <class T>
-__global__ void band_kernel(const Index* first, const Index* offset, const T* weights, const T* in,
-                            Index rows, Index n_inputs, Index n_outputs, T* out) {
-  for (Index at = grid_thread(); at < rows * n_outputs; at += grid_threads()) {
-    const Index j = at % n_outputs;
-    const T* x = in + at / n_outputs * n_inputs + first[j];
-    T sum = 0;
-    for (Index k = offset[j]; k < offset[j + 1]; ++k) sum += weights[k] * x[k - offset[j]];
-    out[at] = sum;
+__global__ void matrix_kernel(Setup in, T* matrix) {
+  const Splines splines{in.table, in.n_basis, in.degree};
+  const GridOrder order(in.grid, in.n_points);
+  for (Index at = grid_thread(); at < in.n_points * in.n_basis; at += grid_threads()) {
+    const Index point = order[at / in.n_basis];
+    const Index j = at % in.n_basis;
+    const bool apart = (point > 0 && in.rising[point - 1] >= in.knots[j + splines.order()]) ||
+                       (point + 1 < in.n_points && in.rising[point + 1] <= in.knots[j]);
+    double sum = *in.faults > 0 ? NAN : 0;
+    if (!apart && sum == 0) {
+      for_each_hat_node(splines, in.rising, in.n_points, point,
+                        [&](Index span, double z, double weight) {
+                          if (span <= j && j <= span + in.degree)
+                            sum += weight * horner(splines.piece(span, j), splines.order(), z);
+                        });
+    }
+    matrix[at] = static_cast<T>(sum);
   }
 }
 
@@ -32,40 +64,30 @@ struct ObservedRow {
   Index size;              // zero if the row has no point, or its grid is invalid
 };
 
-// Packs the row's observed points: each thread counts its own, then writes them after those before.
+// Packs the row's observed points. Neighbouring threads read neighbouring points, each once.
 template <class T>
 __device__ ObservedRow observe(const CurveRows<T>& in, Index row) {
-  __shared__ Index counts[kMaxThreads];
   double* memory = in.workspace + blockIdx.x * in.workspace_size();
   ObservedRow seen{memory, memory + in.n_points, memory + 2 * in.n_points, memory + 3 * in.n_points,
                    0};
   const T* curve = in.curves + row * in.n_points;
   const double* grid = in.grid + (in.own_grids ? row * in.n_points : 0);
   const GridOrder order(grid, in.n_points);
-  const Index per_thread = ceil_div(in.n_points, blockDim.x);
-  const Index begin = threadIdx.x * per_thread;
-  const Index end = lesser(begin + per_thread, in.n_points);
-  Index count = 0;
-  for (Index rank = begin; rank < end; ++rank) count += std::isnan(curve[order[rank]]) ? 0 : 1;
-  __syncthreads();  // the previous row is finished with the workspace
-  counts[threadIdx.x] = count;
-  __syncthreads();
-  Index at = 0;
-  for (Index thread = 0; thread < blockDim.x; ++thread) {
-    if (thread == threadIdx.x) at = seen.size;
-    seen.size += counts[thread];
-  }
-  if (!in.own_grids && seen.size == in.n_points) return seen;
-  for (Index rank = begin; rank < end; ++rank) {
-    const Index i = order[rank];
-    if (std::isnan(curve[i])) continue;
-    seen.t[at] = grid[i];
-    seen.x[at] = curve[i];
-    seen.column[at++] = static_cast<double>(i);
+  for (Index first = 0; first < in.n_points; first += blockDim.x) {
+    const Index rank = first + threadIdx.x;
+    const double x = rank < in.n_points ? static_cast<double>(curve[order[rank]]) : NAN;
+    // Its barriers also wait until the previous row is finished with the workspace.
+    const Count count = block_count(!std::isnan(x));
+    if (!std::isnan(x)) {
+      const Index at = seen.size + count.before;
+      seen.t[at] = grid[order[rank]];
+      seen.x[at] = x;
+      seen.column[at] = static_cast<double>(order[rank]);
+    }
+    seen.size += count.total;
   }
   __syncthreads();
-  // The host cannot check a grid without waiting for the device, so a bad one gives NaN.
-  double faults = 0;
+  double faults = *in.faults;
   for (Index i = threadIdx.x; i < seen.size; i += blockDim.x) {
     faults += !std::isfinite(seen.t[i]) || (i > 0 && seen.t[i] < seen.t[i - 1]) ? 1 : 0;
   }
@@ -77,8 +99,10 @@ template <class T>
 __global__ void project_rows_kernel(CurveRows<T> in, T* features) {
   const Splines& splines = in.splines;
   for (Index row = blockIdx.x; row < in.rows; row += gridDim.x) {
+    // A gap has made all of its row's product NaN, so complete rows need not be read again.
+    if (in.after_product && std::isfinite(static_cast<double>(features[row * splines.n_basis])))
+      continue;
     const ObservedRow seen = observe(in, row);
-    if (!in.own_grids && seen.size == in.n_points) continue;
     for (Index span = threadIdx.x; span < splines.n_spans() && seen.size > 0; span += blockDim.x) {
       span_moments(splines, span, {seen.t, seen.x, seen.size}, seen.spans + span * splines.order());
     }
@@ -94,8 +118,14 @@ template <class T>
 __global__ void adjoint_rows_kernel(CurveRows<T> in, const T* features, T* out) {
   const Splines& splines = in.splines;
   for (Index row = blockIdx.x; row < in.rows; row += gridDim.x) {
+    if (in.after_product) {
+      double gaps = 0;
+      for (Index i = threadIdx.x; i < in.n_points; i += blockDim.x) {
+        gaps += std::isnan(static_cast<double>(in.curves[row * in.n_points + i])) ? 1 : 0;
+      }
+      if (block_sum(gaps) == 0) continue;
+    }
     const ObservedRow seen = observe(in, row);
-    if (!in.own_grids && seen.size == in.n_points) continue;
     T* to = out + row * in.n_points;
     for (Index span = threadIdx.x; span < splines.n_spans(); span += blockDim.x) {
       span_polynomial(splines, span, features + row * splines.n_basis,

@@ -25,4 +25,21 @@ __device__ inline double block_sum(double value) {
   return partial[0];
 }
 
+struct Count {
+  Index before, total;  // of the threads that are marked: those below this one, and all
+};
+
+// Every thread of the block calls this.
+__device__ inline Count block_count(bool marked) {
+  __shared__ int sums[kMaxThreads];
+  int sum = marked ? 1 : 0;
+  for (unsigned reach = 1;; reach *= 2) {
+    __syncthreads();  // the previous sums have been read
+    sums[threadIdx.x] = sum;
+    __syncthreads();
+    if (reach >= blockDim.x) return {sum - (marked ? 1 : 0), sums[blockDim.x - 1]};
+    if (threadIdx.x >= reach) sum += sums[threadIdx.x - reach];
+  }
+}
+
 }  // namespace sbay::cuda

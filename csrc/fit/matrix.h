@@ -40,7 +40,9 @@ class Padded {
   double* row(Index r) { return values_.data() + r * stride_; }
   View view() { return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)}; }
 
-  ConstView view() const { return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)}; }
+  ConstView view() const {
+    return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)};
+  }
 
   // Becomes a times the rows of b from `first` on. The rows of a must be contiguous.
   template <class Left>

@@ -1,7 +1,6 @@
 // What a long fit needs from its surroundings: random numbers, a stop flag, and no denormals.
 #pragma once
 
-#include <atomic>
 #include <cmath>
 #include <cstdint>
 #include <numbers>
@@ -40,7 +39,7 @@ class StopFlag {
   explicit StopFlag(Index* flag = nullptr) : flag_(flag) {}
 
   void check() const {
-    if (flag_ != nullptr && std::atomic_ref(*flag_).load(std::memory_order_relaxed) != 0) {
+    if (flag_ != nullptr && __atomic_load_n(flag_, __ATOMIC_RELAXED) != 0) {
       throw std::runtime_error("The fit was interrupted.");
     }
   }

@@ -96,7 +96,7 @@ class Backward : public torch::autograd::Node {
 void record_backward(const char* name, Rule rule, at::TensorList inputs, at::TensorList outputs,
                      at::TensorList saved, at::ArrayRef<double> numbers) {
   if (!torch::autograd::compute_requires_grad(inputs)) return;
-  const auto node = c10::make_intrusive<Backward>(name, rule, saved, numbers);
+  const auto node = make_node<Backward>(name, rule, saved, numbers);
   node->set_next_edges(torch::autograd::collect_next_edges(inputs));
   for (const Tensor& output : outputs) torch::autograd::set_history(output, node);
 }

@@ -6,6 +6,8 @@
 
 #include <torch/csrc/autograd/functions/utils.h>
 
+#include <memory>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -27,6 +29,16 @@ struct Context {
 
 // Gives the gradient of each input that is wanted.
 using Rule = Tensors (*)(const Context&);
+
+// Later releases of torch hold a node by an intrusive pointer.
+template <class Node, class... Arguments>
+auto make_node(Arguments... arguments) {
+  if constexpr (std::is_base_of_v<c10::intrusive_ptr_target, Node>) {
+    return c10::make_intrusive<Node>(arguments...);
+  } else {
+    return std::make_shared<Node>(arguments...);
+  }
+}
 
 // Reverse mode.
 void record_backward(const char* name, Rule rule, at::TensorList inputs, at::TensorList outputs,

@@ -3,7 +3,12 @@
 // The shim must come first.
 #include <gtest/gtest.h>
 
+#include <array>
+#include <mutex>
+#include <numeric>
 #include <random>
+#include <set>
+#include <span>
 
 #include "cpu/prior.h"
 #include "cpu/project.h"
@@ -73,17 +78,30 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
     const cpu::SharedGridProjection<T> shared(splines, grid.data(), kPoints);
     shared.project(curves.data(), kRows, expected_features.data());
     shared.adjoint(upstream.data(), curves.data(), kRows, expected_gradient.data());
-    for (const bool adjoint : {false, true}) {
-      const std::vector<BandEntry> entries = band_entries(splines, grid.data(), kPoints);
-      const Band<T> band(entries, {entries, kPoints, kBasis, adjoint});
-      launch(kBlocks, threads, [&] {
-        band_kernel(band.first.data(), band.offset.data(), band.weights.data(),
-                    (adjoint ? upstream : curves).data(), kRows, band.n_inputs, band.n_outputs,
-                    (adjoint ? gradient : features).data());
-      });
+  }
+  std::vector<double> device_table(table.size(), -1);
+  std::vector<double> rising(kPoints);
+  double faults = -1;
+  const Setup setup{knots.data(),  own_grids ? nullptr : grid.data(),
+                    kPoints,       kBasis,
+                    degree,        device_table.data(),
+                    rising.data(), &faults};
+  launch(1, threads, [&] { setup_kernel(setup); });
+  expect_close(device_table, table);
+  if (!own_grids) {
+    std::vector<T> matrix(kPoints * kBasis, -1);
+    launch(kBlocks, threads, [&] { matrix_kernel(setup, matrix.data()); });
+    std::ranges::fill(features, 0);
+    std::ranges::fill(gradient, 0);
+    for (Index r = 0; r < kRows; ++r) {
+      for (Index at = 0; at < kPoints * kBasis; ++at) {
+        features[r * kBasis + at % kBasis] += curves[r * kPoints + at / kBasis] * matrix[at];
+        gradient[r * kPoints + at / kBasis] += upstream[r * kBasis + at % kBasis] * matrix[at];
+      }
     }
   }
-  CurveRows<T> rows{splines, curves.data(), grid.data(), own_grids, kRows, kPoints, nullptr};
+  CurveRows<T> rows{splines,    curves.data(), grid.data(), &faults, own_grids,
+                    !own_grids, kRows,         kPoints,     nullptr};
   std::vector<double> workspace(kBlocks * rows.workspace_size());
   rows.workspace = workspace.data();
   launch(kBlocks, threads, [&] { project_rows_kernel(rows, features.data()); });
@@ -120,6 +138,28 @@ void check_prior(unsigned threads, GroupShape shape) {
   expect_close(total, {expected_total});
 }
 
+// A float that notes who reads it. A warp's threads make their nth loads together, and each
+// 32-byte sector that these touch is one transaction.
+struct Traced {
+  float value;
+
+  Traced(double given = 0) : value(static_cast<float>(given)) {}
+  operator double() const {
+    if (this >= watched.data() && this < watched.data() + watched.size()) {
+      thread_local Index nth = 0;
+      const std::scoped_lock lock(mutex);
+      transactions.insert({blockIdx.x, threadIdx.x / 32, nth++, (this - watched.data()) / 8});
+      ++loads;
+    }
+    return value;
+  }
+
+  static inline std::span<const Traced> watched;
+  static inline std::set<std::array<Index, 4>> transactions;
+  static inline Index loads = 0;
+  static inline std::mutex mutex;
+};
+
 class CudaKernels : public testing::TestWithParam<unsigned> {};
 
 }  // namespace
@@ -129,6 +169,42 @@ TEST_P(CudaKernels, Projection) {
     check_projection<double>(GetParam(), 0, own_grids);
     check_projection<float>(GetParam(), 3, own_grids);
   }
+}
+
+TEST(CudaMemory, CurvesAreReadOnceAndCoalesced) {
+  constexpr Index kLong = 256;
+  const std::vector<double> knots{0, 0, 100, 255, 255};
+  const std::vector<double> table = make_spline_table(knots.data(), 3, 1);
+  std::vector<double> grid(kLong);
+  std::iota(grid.begin(), grid.end(), 0);
+  const std::vector<Traced> curves(kRows * kLong, 1.0);
+  const double faults = 0;
+  CurveRows<Traced> rows{{table.data(), 3, 1},
+                         curves.data(),
+                         grid.data(),
+                         &faults,
+                         false,
+                         false,
+                         kRows,
+                         kLong,
+                         nullptr};
+  std::vector<double> workspace(kBlocks * rows.workspace_size());
+  rows.workspace = workspace.data();
+  std::vector<Traced> features(kRows * 3);
+  std::vector<Traced> gradient(curves.size());
+  const auto expect_reads = [&](Index values, auto kernel) {
+    Traced::watched = curves;
+    Traced::transactions.clear();
+    Traced::loads = 0;
+    launch(kBlocks, 64, kernel);
+    EXPECT_EQ(Traced::loads, values);
+    EXPECT_EQ(Traced::transactions.size(), values / 8);  // the fewest that could be
+  };
+  expect_reads(kRows * kLong, [&] { project_rows_kernel(rows, features.data()); });
+  rows.after_product = true;
+  features[3] = NAN;  // as the product leaves a row with a gap
+  expect_reads(kLong, [&] { project_rows_kernel(rows, features.data()); });
+  expect_reads(kRows * kLong, [&] { adjoint_rows_kernel(rows, features.data(), gradient.data()); });
 }
 
 TEST_P(CudaKernels, Prior) {

@@ -24,7 +24,7 @@ template <class Kernel>
 void launch(unsigned blocks, unsigned threads, Kernel kernel) {
   for (unsigned block = 0; block < blocks; ++block) {
     std::barrier<> barrier(threads);
-    std::vector<std::jthread> running;
+    std::vector<std::thread> running;
     running.reserve(threads);
     for (unsigned thread = 0; thread < threads; ++thread) {
       running.emplace_back([&, thread] {
@@ -36,5 +36,6 @@ void launch(unsigned blocks, unsigned threads, Kernel kernel) {
         kernel();
       });
     }
+    for (std::thread& thread : running) thread.join();
   }
 }

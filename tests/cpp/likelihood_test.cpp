@@ -41,7 +41,8 @@ TEST(Stacking, RecoversAKnownMixture) {
   const std::vector<Matrix> outputs{normal_matrix(500, 1, random), normal_matrix(500, 1, random),
                                     normal_matrix(500, 1, random)};
   const Matrix y = 0.7 * outputs[0] + 0.3 * outputs[1] + 0.05 * normal_matrix(500, 1, random);
-  const Vector shares = stack(*make_likelihood("gaussian", y, Vector::Ones(500)), outputs, Vector::Ones(3), 1);
+  const Vector shares =
+      stack(*make_likelihood("gaussian", y, Vector::Ones(500)), outputs, Vector::Ones(3), 1);
   EXPECT_LT(distance(shares, Eigen::Vector3d(0.7, 0.3, 0)), 0.01);
 }
 

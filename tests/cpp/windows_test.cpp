@@ -48,12 +48,15 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
   Random random(1);
   for (const Index rows : {20, 120}) {  // fewer and more than the features
     const Matrix x = normal_matrix(rows, 90, random);
-    const WindowProblem problem{x, {70, 20}, x.middleCols(9, 2) + normal_matrix(rows, 2, random),
-                                Vector::Ones(rows), rows - 1.0};
+    const WindowProblem problem{x,
+                                {70, 20},
+                                x.middleCols(9, 2) + normal_matrix(rows, 2, random),
+                                Vector::Ones(rows),
+                                rows - 1.0};
     WindowModel model(problem);
     std::vector<Window> windows;
-    for (const Window& window : {Window{0, 10, 6, 5, false}, Window{0, 50, 69, 3, true},
-                                 Window{1, 18, 9.5, 8, false}}) {
+    for (const Window& window :
+         {Window{0, 10, 6, 5, false}, Window{0, 50, 69, 3, true}, Window{1, 18, 9.5, 8, false}}) {
       model.condition();
       const double before = dense_evidence(problem, model, windows);
       windows.push_back(window);
@@ -97,7 +100,8 @@ TEST(Windows, InclusionMatchesImportanceSampling) {
     sampler.sweep();
     sampled += covered(model) / kSweeps;
   }
-  EXPECT_LT(distance(sampled, expected), 0.03) << sampled.transpose() << "\n" << expected.transpose();
+  EXPECT_LT(distance(sampled, expected), 0.03) << sampled.transpose() << "\n"
+                                               << expected.transpose();
 }
 
 }  // namespace sbay::fit

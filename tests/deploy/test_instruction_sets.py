@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, python, run
 
-FLAGS = Path("/proc/cpuinfo").read_text().split()
+FLAGS = Path("/proc/cpuinfo").read_text().split() if sys.platform == "linux" else []
 NARROWER = ["baseline", *(["avx2"] if "avx2" in FLAGS else [])]
 
 
@@ -46,7 +46,7 @@ y, parameters = x[:, 3].clone(), [torch.ones(1, 9), torch.ones(1)]
 sbay.spike_slab_nll_grad(x, 0.5, 0.1, 1.0)
 sbay._map_train(parameters, x, y, x, y, 0.5, 0.1, 1.0, 1e-3, 0.9, 8, 20, 20, 5, 0, stop)
 x, y = x.double(), y[:, None].double()
-sbay._posterior_chain(x, [9], [], "gaussian", y, torch.ones(30).double(), 1, 2, 1, 1, 50, 0, stop)
+sbay._posterior_chain(x, [9], [], "gaussian", y, torch.ones(30).double(), 1, 2, None, 1, 1, 50, 0, stop)
 print(sbay._cpu_isa())
 """
     assert run("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script).strip() == "baseline"

@@ -5,14 +5,16 @@ import signal
 import threading
 from contextlib import ExitStack
 
+import joblib
 import numpy as np
 import pytest
 import torch
-from helpers import QUICK, QUICK_MAP, regression
+from helpers import QUICK, QUICK_MAP, python, regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from torch_sbay import SBayRegressor
 from torch_sbay.estimators._fitting.serial import serial_libraries
+from torch_sbay.estimators._fitting.tasks import Runner
 
 X, Y = regression()
 
@@ -67,3 +69,28 @@ def test_ctrl_c_ends_a_fit_and_its_workers(endless, n_jobs):
         if not worker.daemon:
             worker.join(60)  # a guard against hanging; benchmarks/scaling.py times the stop
             assert not worker.is_alive()
+
+
+def test_joblib_can_ask_for_one_job():
+    with joblib.parallel_config(n_jobs=1), Runner(None, False, 0) as runner:
+        assert runner._pool._max_workers == 1
+    with Runner(None, False, 0) as runner:
+        assert runner._pool._max_workers == torch.get_num_threads()
+
+
+FORKING = """
+import joblib, multiprocessing, numpy as np, torch
+from torch_sbay import SBayRegressor
+torch.set_num_threads(2)
+X = np.random.default_rng(0).normal(size=(4000, 100))
+model = SBayRegressor(cv=2, n_indices=0, n_basis=8, n_rounds=1, random_state=0)
+expected = model.fit(X[:40], X[:40, 3]).predict(X)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    np.testing.assert_allclose(pool.apply_async(model.predict, [X]).get(120), expected, atol=1e-12)
+with joblib.parallel_config("multiprocessing", n_jobs=2):
+    print(np.array_equal(model.fit(X[:40], X[:40, 3]).predict(X), expected))
+"""
+
+
+def test_forked_children_predict_and_fit():
+    assert python("-c", FORKING, OMP_NUM_THREADS="2").strip() == "True"

@@ -142,7 +142,7 @@ def test_each_id_of_a_long_table_may_have_its_own_grid(read):
     text = "id,time,x / a,0,1 / a,2,3 / a,1,2 / b,0.5,4 / b,1.5,5 / b,2.5,6 / b,3.5,7"
     assert_array_equal(read(text).grid, [[0, 1, 2, np.nan], [0.5, 1.5, 2.5, 3.5]])
     assert_array_equal(read(text).X, [[1, 2, 3, np.nan], [4, 5, 6, 7]])
-    with pytest.raises(ValueError, match="gives 'b' a second value at 3.5"):
+    with pytest.raises(ValueError, match=r"gives 'b' a second value at 3\.5"):
         read(text + " / b,3.5,8")
 
 

@@ -10,13 +10,18 @@ def test_the_picture_shows_the_regions_on_the_users_axis(tmp_path):
     fit = SBayRegressor({name + "$": np.linspace(4000, 400, 30)}, n_indices=1, **QUICK).fit(
         {name + "$": X}, y
     )
-    curves, inclusion, coefficient, held_out, link = fit.plot(
+    curves, inclusion, coefficient, scores, held_out, link = fit.plot(
         tmp_path / "fit.svg", xlabel="$5 to $6"
     ).axes
     assert inclusion.get_xlim() == (4000, 400)
-    np.testing.assert_allclose(
-        [(p.get_x(), p.get_x() + p.get_width()) for p in curves.patches], fit.regions_
-    )
+    for panel, spans in [
+        (inclusion, fit.regions_),
+        (curves, [(b.start, b.end) for b in fit.bands_]),
+    ]:
+        np.testing.assert_allclose(
+            [(p.get_x(), p.get_x() + p.get_width()) for p in panel.patches], spans
+        )
+    assert scores.lines[0].get_ydata().tolist() == [band.score for band in fit.bands_]
     t, shown = inclusion.lines[0].get_data()
     np.testing.assert_array_equal(shown, fit.inclusion(t))
     np.testing.assert_array_equal(np.sort(held_out.lines[0].get_xdata()), np.sort(y))

@@ -85,7 +85,8 @@ def test_released_pipelines_and_results_open(folder):
     assert_allclose(joblib.load(pickles / "pipeline.joblib").predict(X), expected["pipeline"])
     assert_allclose(joblib.load(pickles / "features.pkl").transform(X), expected["features"])
     regions, summary = joblib.load(pickles / "results.pkl")
-    assert (regions[0].probability, repr(summary)[:3]) == (model.regions()[0].probability, "Fit")
+    assert regions[0].probability == model.regions()[0].probability
+    assert "Fit\n" in repr(summary)
     portable, network = (
         torch.load(pickles / name, weights_only=False)
         for name in ("portable_module.pt", "network.pt")

@@ -226,7 +226,7 @@ class SBayEstimator(FittedOnCurves):
         if fitted.novelty is not None and len(left_out := fitted.novelty.left_out):
             warnings.warn(
                 f"Left out the training rows {listed(left_out.tolist(), 10)} (counting from 0), whose "
-                "curves are unlike the rest and harm their fit. Check them, and correct or drop them.",
+                "curves are unlike the rest and would mislead the fit. Check them, and correct or drop them.",
                 OutlierWarning,
                 stacklevel=2,
             )
@@ -291,7 +291,7 @@ class SBayEstimator(FittedOnCurves):
         ----------
         $X
         """
-        return self._novelty().scores(self._read(X, grid))
+        return self._novelty().scores(self._fitted.predictor(self._read(X, grid))[1])
 
     @documented
     def credible_sets(self, level: float = 0.95, curve: str | None = None) -> list[CredibleSet]:
@@ -410,6 +410,7 @@ class SBayEstimator(FittedOnCurves):
         schema = self._fitted.schema
         matrix = np.full((len(inputs), schema.n_columns), np.nan)
         for spec, curve in zip(schema.curves, inputs.curves, strict=True):
+            assert curve.grid is not None
             for columns in (spec.columns, spec.columns[schema.columns_read()[spec.columns]]):
                 if spec.grid is not None and np.array_equal(
                     spec.grid[np.isin(spec.columns, columns)], curve.grid
@@ -426,7 +427,7 @@ class SBayEstimator(FittedOnCurves):
     def save(self, path: StrPath) -> None:
         """Writes the model to ``path`` atomically, for ``load``, which runs no code from it.
 
-        The file holds training data: up to 40 curves, and the held-out responses. A splitter or a
+        The file holds training data: some curves, their features and responses. A splitter or a
         generator among the parameters is code, and only served the fit, so it is saved as None.
         """
         fitted = self._model()

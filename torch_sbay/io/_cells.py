@@ -196,7 +196,9 @@ def parquet_cells(raw: bytes, budget: Budget) -> Cells:
         # A dictionary's words are stored once, so only the batches show what they unpack to.
         for batch in file.iter_batches(256, use_threads=False):
             budget.spend(sum(c.nbytes for c in batch.columns if "string" in str(c.type)))
-            rows += zip(*(_written(column.to_pylist()) for column in batch.columns), strict=True)
+            rows += map(
+                list, zip(*(_written(column.to_pylist()) for column in batch.columns), strict=True)
+            )
     except Exception as error:  # as for workbooks
         raise ValueError(f"it is not a readable parquet file ({error}). Write it again.") from None
     return _rectangle(rows, None, [], budget)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._headers import DEFAULT_CURVE
 from .._types import Array
+from ._rows import header_curves
 from ._samples import LEAST_POINTS, TEXT, Samples, Series, is_even, runs_one_way
 from ._sheet import (
     ANY_AXIS,
@@ -50,6 +51,8 @@ def _evidence(sheet: Sheet, column: int) -> Evidence:
     if (np.isnan(data) & (np.strings.str_len(sheet.text[rows, column + 1 :]) > 0)).all(0).any():
         return Evidence.NONE  # a column of words
     names = sheet.text[sheet.top : rows[0], column].tolist()
+    if names and any(column in points for points in header_curves(sheet).values()):
+        return Evidence.NONE
     if any(SPECTRAL_AXIS.search(name) for name in names):
         # Its name may head a row of positions instead, but only if that row holds nothing else.
         wordy = np.isnan(sheet.numbers[sheet.top, column + 1 :]).any() or rows[0] > sheet.top + 1

@@ -43,7 +43,7 @@ def _is_header(sheet: Sheet, curves: Curves) -> bool:
     top, below = sheet.top, sheet.numbers[sheet.top + 1 :]
     if len(curves) != 1:
         return True
-    columns = list(*curves.values())
+    columns = list(next(iter(curves.values())))
     positions = sheet.numbers[top, columns]
     if np.isnan(positions).any():
         return True
@@ -139,7 +139,9 @@ def _samples(
     notes += [axis.note for _, axis in axes.values() if axis.note]
     columns = [(name, sheet.text[rows, column]) for column, name in others.items()]
     titles = [f"skipped {sheet.top} title row(s)"] * (sheet.top > 0)
-    return Samples(curves, columns, [sheet.line(row) for row in rows], titles + notes), rows
+    return Samples(
+        curves, columns, [sheet.line(row) for row in range(first, end)], titles + notes
+    ), rows
 
 
 def _read_rows(sheet: Sheet, curves: Curves) -> Samples:

@@ -54,6 +54,8 @@ class CurveTable:
 
     Examples
     --------
+    >>> from pathlib import Path
+    >>> from torch_sbay.io import read_curves
     >>> _ = Path("a.csv").write_text("id,900,902,904\\n007,0.1,0.2,0.3")
     >>> table = read_curves("a.csv")
     >>> table.ids, table.describe()
@@ -127,7 +129,7 @@ class CurveTable:
             ends = grid[[0, -1]] if grid.ndim == 1 else (np.nanmin(grid), np.nanmax(grid))
             lines.append(
                 f"{'grid' if name == DEFAULT_CURVE else f'curve {name!r}'}: {points} from "
-                + span_text(*ends, self.units.get(name))
+                + span_text(ends[0], ends[1], self.units.get(name))
                 + (f", {gaps} values missing" if gaps else "")
             )
         return lines + self.notes

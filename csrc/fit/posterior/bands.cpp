@@ -15,7 +15,8 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
   const auto total = static_cast<double>(std::reduce(model.sizes().begin(), model.sizes().end()));
   std::vector<Window> bands;
   // Five shapes need as many cells, if the curve can spare them.
-  const double narrowest = std::floor(lesser(kShapes + 1.0, lesser(options.widest, options.budget) * total / 2));
+  const double narrowest =
+      std::floor(lesser(kShapes + 1.0, lesser(options.widest, options.budget) * total / 2));
   double left = options.budget * total;
   const auto merit = [&](Window& window) {
     const Cells own = model.cells(window);
@@ -23,7 +24,8 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
     const bool overlaps = std::ranges::any_of(bands, [&](const Window& band) {
       return model.cells(band).start < own.end && own.start < model.cells(band).end;
     });
-    if (overlaps || size > left || size < narrowest || window.width > greater(options.widest * total, 2 * kLeastWidth)) {
+    if (overlaps || size > left || size < narrowest ||
+        window.width > greater(options.widest * total, 2 * kLeastWidth)) {
       return -HUGE_VAL;
     }
     return model.tuned_gain(window) / std::sqrt(size / total + options.widest);

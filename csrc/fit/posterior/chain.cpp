@@ -26,10 +26,12 @@ void descend(Optimiser& optimiser, int steps, Learn learn, const StopFlag& stop)
   }
 }
 
-Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape, const Vector& wave, Random& random,
-                    const StopFlag& stop) {
+Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape,
+                    const Vector& wave, Random& random, const StopFlag& stop) {
   likelihood.calibrate(likelihood.constant(data.x.rows()), {}, 0);
-  const std::vector<Start> starts = shape.periodic ? std::vector{periodic_start(data, shape, wave)} : starting_points(data, likelihood, shape, random);
+  const std::vector<Start> starts = shape.periodic
+                                        ? std::vector{periodic_start(data, shape, wave)}
+                                        : starting_points(data, likelihood, shape, random);
   // The variances stay fixed at first: learned too early, they would flatten the hidden units.
   const auto tried = [&](const Start& start) {
     Optimiser candidate(data, likelihood, start.network, start.support);
@@ -82,8 +84,8 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
   Optimiser optimiser = dense_fit(data, likelihood, shape, options.wave, random, stop);
   for (Index round = -options.burn_in; round < options.rounds; ++round) {
     LinearProblem problem = optimiser.linearise();
-    problem.gram /= kTempering * options.dependence;
-    problem.rhs /= kTempering * options.dependence;
+    problem.gram /= kTempering;
+    problem.rhs /= kTempering;
     Sampler sampler(problem, data.blocks, optimiser.support(), random);
     Conditional conditional(problem, data.blocks);
     const Index moves = moves_for(options.moves, optimiser.network().first.size());
@@ -105,7 +107,8 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
       optimiser.restart(sampler.support(), conditional.weights());
     }
     descend(optimiser, kRefitSteps, Learn::kHeadAndNoise, stop);
-    if (round >= 0) chain.networks.push_back({shape, optimiser.whole_first(), optimiser.network().head});
+    if (round >= 0)
+      chain.networks.push_back({shape, optimiser.whole_first(), optimiser.network().head});
   }
   return chain;
 }

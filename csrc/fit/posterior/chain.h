@@ -13,7 +13,6 @@ struct ChainOptions {
   Index indices, hidden;
   Index burn_in, rounds;  // rounds discarded, and kept
   Index moves;            // in a round, on a small support
-  double dependence;      // how many rows count as one
   std::uint64_t seed;
   Vector wave;  // [features], or empty. If given, the units are sines, and start at x'wave radians.
 };

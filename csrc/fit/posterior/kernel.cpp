@@ -24,7 +24,8 @@ class Process {
     target_.rowwise() -= mean_;
     // A few hundred rows place the ridge roughly, at a small part of the cost.
     Indices rows;
-    for (Index i = 0; i < kernel.rows(); i += ceil_div(kernel.rows(), kRowsForRidge)) rows.push_back(i);
+    for (Index i = 0; i < kernel.rows(); i += ceil_div(kernel.rows(), kRowsForRidge))
+      rows.push_back(i);
     for (int step = kRidgeSteps - 1; step >= 0; --step) {
       if (!attempt(rows, kLeastLogRidge + step * kRidgeStep)) break;
     }
@@ -39,11 +40,15 @@ class Process {
     }
   }
 
-  static double nats(double squares, Index count) { return -0.5 * count * std::log(squares + 1e-300); }
+  static double nats(double squares, Index count) {
+    return -0.5 * count * std::log(squares + 1e-300);
+  }
   const Indices& all() const { return all_; }
   double evidence() const { return evidence_; }
   Eigen::RowVectorXd offset(const Matrix& duals) const { return mean_ + duals.colwise().sum(); }
-  Matrix outputs(const Matrix& duals) const { return product_of(kernel_, duals).rowwise() + offset(duals); }
+  Matrix outputs(const Matrix& duals) const {
+    return product_of(kernel_, duals).rowwise() + offset(duals);
+  }
 
   Matrix duals(const Indices& rows) {
     Matrix result = Matrix::Zero(target_.rows(), target_.cols());
@@ -114,7 +119,9 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
   for (int step = 0; refit && step < kRefits; ++step) {
     stop.check();
     Process process(kernel, likelihood, f);
-    f += (process.outputs(process.duals(process.all())) - f).cwiseMin(kLargestStep).cwiseMax(-kLargestStep);
+    f += (process.outputs(process.duals(process.all())) - f)
+             .cwiseMin(kLargestStep)
+             .cwiseMax(-kLargestStep);
     likelihood.calibrate(f, {}, 0);
   }
   Process process(kernel, likelihood, f);

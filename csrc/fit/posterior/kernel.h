@@ -17,7 +17,8 @@ struct Split {
 };
 
 struct KernelFit {
-  // In nats: the mean of the log evidence and the held-out log likelihood. Each alone chooses worse.
+  // In nats: the mean of the log evidence and the held-out log likelihood. Each alone chooses
+  // worse.
   double score;
   // For each split's training rows, and last for all: f(x) = k(x, rows) duals + offset.
   std::vector<Matrix> duals;  // [n, C], zero in the rows that were left out

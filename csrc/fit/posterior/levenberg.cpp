@@ -30,7 +30,7 @@ Optimiser::Optimiser(const Data& data, Likelihood& likelihood, Network network,
 void Optimiser::restart(const Support& support, const Matrix& first) {
   support_ = support;
   precision_.assign(data_->blocks, support_);
-  x_ = data_->x(Eigen::all, precision_.active);
+  x_ = data_->x(Eigen::indexing::all, precision_.active);
   network_.first = first;
   activations_ = network_.forward(x_);
   damping_ = lesser(damping_, kStartingDamping);
@@ -38,7 +38,7 @@ void Optimiser::restart(const Support& support, const Matrix& first) {
 
 Matrix Optimiser::whole_first() const {
   Matrix whole = Matrix::Zero(network_.shape.indices, data_->x.cols());
-  whole(Eigen::all, precision_.active) = network_.first;
+  whole(Eigen::indexing::all, precision_.active) = network_.first;
   return whole;
 }
 

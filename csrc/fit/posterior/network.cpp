@@ -28,7 +28,8 @@ struct Pullback {
     for (Index h = 0; h < hidden.size(); ++h) {
       double sum = 0;
       for (Index c = 0; c < direction.size(); ++c) sum += direction[c] * a(c, h);
-      hidden[h] = sum * (network.shape.periodic ? at.cosines(row, h) : 1 - at.z(row, h) * at.z(row, h));
+      hidden[h] =
+          sum * (network.shape.periodic ? at.cosines(row, h) : 1 - at.z(row, h) * at.z(row, h));
     }
     for (Index k = 0; k < index.size(); ++k) {
       double sum = 0;

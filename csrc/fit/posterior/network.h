@@ -23,9 +23,9 @@ struct Shape {
 };
 
 struct Activations {
-  Matrix u;  // [n, K]
-  Matrix z;  // [n, H]: the tanh units
-  Matrix f;  // [n, C]
+  Matrix u;        // [n, K]
+  Matrix z;        // [n, H]: the tanh units
+  Matrix f;        // [n, C]
   Matrix cosines;  // [n, H], of periodic units only
 };
 

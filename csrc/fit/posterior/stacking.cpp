@@ -37,8 +37,7 @@ Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const V
     slope.array() -= slope.dot(best);
     const double spread = std::sqrt(slope.cwiseAbs2().dot(best));
     if (!(spread > kFlat)) break;
-    Vector moved =
-        best.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
+    Vector moved = best.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
     moved = (moved / moved.sum()).cwiseMax(1e-12);
     const bool better = objective(moved) < before;
     if (better) best = moved;

@@ -80,8 +80,8 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
   constexpr double kHalfRange = 2.4;   // of the bins, in standard deviations of the index
   const Index stride = ceil_div(x.rows(), kEnoughRows);
   const auto rows = Eigen::seq(0, x.rows() - 1, stride);
-  const Matrix scores = whiten * Matrix(x(rows, Eigen::all).transpose());
-  const Matrix values = target(rows, Eigen::all);
+  const Matrix scores = whiten * Matrix(x(rows, Eigen::indexing::all).transpose());
+  const Matrix values = target(rows, Eigen::indexing::all);
   const Index bins = std::clamp<Index>(values.rows() / kRowsPerBin, 4, 32);
   Vector best = Vector::Unit(whiten.rows(), 0);
   double most = 0;
@@ -167,7 +167,8 @@ Start periodic_start(const Data& data, const Shape& shape, const Vector& wave) {
   start.network.head[shape.c_at()] = std::numbers::pi / 2;
   for (const Block& block : data.blocks) {
     const double variance = wave.segment(block.start, block.size).squaredNorm() / block.size;
-    start.support.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(), block.max_log_variance())});
+    start.support.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
+                                              block.max_log_variance())});
   }
   return start;
 }
@@ -175,8 +176,7 @@ Start periodic_start(const Data& data, const Shape& shape, const Vector& wave) {
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
                                    const Shape& shape, Random& random) {
   const Matrix& x = data.x;
-  const Quadratic null_model =
-      likelihood.quadratic(likelihood.constant(x.rows()));
+  const Quadratic null_model = likelihood.quadratic(likelihood.constant(x.rows()));
   Matrix target = -null_model.gradient() / null_model.scale.array().square().mean();
   target.rowwise() -= target.colwise().mean().eval();
   const Spectrum components(gram_of(x));

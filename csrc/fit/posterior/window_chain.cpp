@@ -18,7 +18,8 @@ struct Link {
   Network network;
   double mean, deviation, loss;
 
-  Link(const Vector& index, Likelihood& likelihood, Index units, Random& random, const StopFlag& stop)
+  Link(const Vector& index, Likelihood& likelihood, Index units, Random& random,
+       const StopFlag& stop)
       : mean(index.mean()), deviation(std::sqrt((index.array() - mean).square().mean()) + 1e-100) {
     network = fit_dense(standardised(index), likelihood, {1, units, 1}, random, stop);
     loss = likelihood.losses((*this)(index)).sum();
@@ -49,7 +50,8 @@ WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likel
 }
 
 WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
-                             const Vector& hint, const WindowOptions& options, const StopFlag& stop) {
+                             const Vector& hint, const WindowOptions& options,
+                             const StopFlag& stop) {
   Random random(options.seed);
   const Index n_outputs = likelihood.outputs();
   const auto problem_at = [&](const Matrix& f) {
@@ -68,8 +70,9 @@ WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& 
     problem.rows /= kTempering;
     return problem;
   };
-  WindowModel model(hint.size() > 0 ? problem_behind(Link(hint, likelihood, kLinkUnits, random, stop), hint)
-                                    : problem_at(likelihood.constant(x.rows())));
+  WindowModel model(hint.size() > 0
+                        ? problem_behind(Link(hint, likelihood, kLinkUnits, random, stop), hint)
+                        : problem_at(likelihood.constant(x.rows())));
   WindowSampler sampler(model, random);
   const auto sweep = [&](Index count, double heat) {
     for (; count > 0; --count) {
@@ -95,7 +98,8 @@ WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& 
     sweep(kSweepsPerScan, 1);
   }
   const Index burn_in = options.draws * kSweepsPerDraw / 2;
-  for (Index i = 0; i < burn_in; ++i) sweep(1, std::pow(kFirstHeat, greater(0.0, 1 - 1.5 * i / burn_in)));
+  for (Index i = 0; i < burn_in; ++i)
+    sweep(1, std::pow(kFirstHeat, greater(0.0, 1 - 1.5 * i / burn_in)));
 
   // Classes stay with least squares: where they separate, the weights of a refit would vanish.
   const bool may_link = options.link && n_outputs == 1 && !likelihood.separates();
@@ -130,7 +134,8 @@ WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& 
   } else {
     const Shape shape{n_outputs, 0, n_outputs};
     chain.network = {shape, mean.transpose(), Vector::Zero(shape.head_size())};
-    Eigen::Map<Matrix>(chain.network.head.data() + shape.s_at(), n_outputs, n_outputs).setIdentity();
+    Eigen::Map<Matrix>(chain.network.head.data() + shape.s_at(), n_outputs, n_outputs)
+        .setIdentity();
   }
   return chain;
 }

@@ -26,6 +26,7 @@ WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likel
 // x is as in WindowProblem. `hint` [n], if not empty, is an index to start from, for a link that
 // has no linear trend.
 WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
-                             const Vector& hint, const WindowOptions& options, const StopFlag& stop);
+                             const Vector& hint, const WindowOptions& options,
+                             const StopFlag& stop);
 
 }  // namespace sbay::fit

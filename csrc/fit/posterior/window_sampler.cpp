@@ -56,14 +56,16 @@ const Tiles::Level& Tiles::level_of(Index tile) const {
 
 Window Tiles::window(Index tile, double u, double v) const {
   const Level& level = level_of(tile);
-  return {level.curve, (tile - level.first + v) * level.step, std::exp(level.log_width + u * level.log_step)};
+  return {level.curve, (tile - level.first + v) * level.step,
+          std::exp(level.log_width + u * level.log_step)};
 }
 
 std::optional<Index> Tiles::find(const Window& window) const {
   if (!(window.center >= 0 && window.center < sizes_[window.curve] && window.width > 0)) return {};
   const double log_width = std::log(window.width);
   for (const Level& level : levels_) {
-    if (level.curve == window.curve && log_width >= level.log_width && log_width < level.log_width + level.log_step) {
+    if (level.curve == window.curve && log_width >= level.log_width &&
+        log_width < level.log_width + level.log_step) {
       return level.first + lesser(static_cast<Index>(window.center / level.step), level.count - 1);
     }
   }
@@ -79,7 +81,11 @@ double Tiles::log_area(Index tile) const {
 }
 
 WindowSampler::WindowSampler(WindowModel& model, Random& random)
-    : model_(model), random_(random), tiles_(model.sizes()), proposal_(tiles_.size()), cumulative_(tiles_.size()) {
+    : model_(model),
+      random_(random),
+      tiles_(model.sizes()),
+      proposal_(tiles_.size()),
+      cumulative_(tiles_.size()) {
   for (Index t = 0; t < tiles_.size(); ++t) {
     proposal_[t] = std::exp(tiles_.log_prior(tiles_.window(t)) + tiles_.log_area(t));
   }
@@ -122,8 +128,9 @@ Window WindowSampler::draw_window() {
   const Index tile = draw_tile(cumulative_);
   const double u = random_.uniform();
   Window window = tiles_.window(tile, u, random_.uniform());
-  window.log_gain = random_.uniform() < kBlindGains ? kLeastLogGain + kLogGainRange * random_.uniform()
-                                                    : best_log_gain_[tile] + kGainSpread * random_.normal();
+  window.log_gain = random_.uniform() < kBlindGains
+                        ? kLeastLogGain + kLogGainRange * random_.uniform()
+                        : best_log_gain_[tile] + kGainSpread * random_.normal();
   window.smooth = random_.below(2) == 0;
   return window;
 }
@@ -168,12 +175,15 @@ void WindowSampler::sweep(double heat) {
       const bool jump = choice < kBirthShare + kRelocationShare;
       std::optional<Window> next;
       if (!current || choice >= kBirthShare) next = jump ? draw_window() : nudged(*current);
-      if (next && (!tiles_.find(*next) || next->log_gain < kLeastLogGain || next->log_gain > kMostLogGain)) continue;
+      if (next &&
+          (!tiles_.find(*next) || next->log_gain < kLeastLogGain || next->log_gain > kMostLogGain))
+        continue;
       const auto log_odds = [&](const std::optional<Window>& window) {
         return !window ? 0 : (jump ? full + log_importance(*window) : tiles_.log_prior(*window));
       };
       const double next_gain = next ? model_.gain(*next) : 0;
-      if (std::log(random_.uniform()) < (next_gain - gain) / heat + log_odds(next) - log_odds(current)) {
+      if (std::log(random_.uniform()) <
+          (next_gain - gain) / heat + log_odds(next) - log_odds(current)) {
         current = next;
         gain = next_gain;
       }

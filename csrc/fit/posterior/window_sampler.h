@@ -1,7 +1,8 @@
 // Metropolis sampling of a few windows. See windows.h for their likelihood.
 //
-// Each of ten slots is empty or holds a window, and their number is geometric. A window's curve, center and log
-// gain are uniform, and so is its log width but for a factor exp(-price * its share of the curve).
+// Each of ten slots is empty or holds a window, and their number is geometric. A window's curve,
+// center and log gain are uniform, and so is its log width but for a factor exp(-price * its share
+// of the curve).
 #pragma once
 
 #include <optional>
@@ -41,7 +42,8 @@ class WindowSampler {
   WindowSampler(WindowModel& model, Random& random);
 
   // For burn-in only. Scores every tile given the other slots, fills this slot if it is empty,
-  // and mixes the scores into the proposal. So later jumps know of distant places that serve as well.
+  // and mixes the scores into the proposal. So later jumps know of distant places that serve as
+  // well.
   void scan(Index slot);
   // A few Metropolis moves on each slot. A heat above 1 flattens the likelihood.
   void sweep(double heat = 1);

@@ -11,14 +11,16 @@ constexpr double kRounding = 1e-13;    // of a sum of squares
 
 }  // namespace
 
-WindowModel::WindowModel(const WindowProblem& problem) : sizes_(problem.sizes), rows_(problem.rows) {
+WindowModel::WindowModel(const WindowProblem& problem)
+    : sizes_(problem.sizes), rows_(problem.rows) {
   const Index features = problem.x.cols();
   const Index outputs = problem.target.cols();
   const Vector share = problem.weight / problem.weight.sum();
   mean_ = problem.x.transpose() * share;
   target_mean_ = problem.target.transpose() * share;
   Matrix samples(problem.x.rows(), features + outputs);
-  samples << problem.x.rowwise() - mean_.transpose(), problem.target.rowwise() - target_mean_.transpose();
+  samples << problem.x.rowwise() - mean_.transpose(),
+      problem.target.rowwise() - target_mean_.transpose();
   samples = share.cwiseSqrt().asDiagonal() * samples;
   if (samples.rows() > samples.cols()) {
     Padded gram(gram_of(samples));
@@ -32,7 +34,8 @@ WindowModel::WindowModel(const WindowProblem& problem) : sizes_(problem.sizes), 
     levels.emplace_back(samples.middleCols(start, size).transpose());
     while (levels.back().rows() > kSumsPerWindow) {
       Padded sums(ceil_div(levels.back().rows(), 2), samples.rows());
-      for (Index i = 0; i < levels.back().rows(); ++i) sums.view().row(i / 2) += levels.back().view().row(i);
+      for (Index i = 0; i < levels.back().rows(); ++i)
+        sums.view().row(i / 2) += levels.back().view().row(i);
       levels.push_back(std::move(sums));
     }
     start += size;
@@ -57,14 +60,16 @@ Cells WindowModel::cells(const Window& window) const {
 
 WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   const auto& levels = sums_[window.curve];
-  const auto level = std::clamp<Index>(std::ilogb(window.width / kSumsPerWindow), 0, std::ssize(levels) - 1);
+  const auto level =
+      std::clamp<Index>(std::ilogb(window.width / kSumsPerWindow), 0, std::ssize(levels) - 1);
   const double step = std::ldexp(1, static_cast<int>(level));
   const double from = window.center - window.width / 2;
   // Only the sums that lie wholly within cells(window), so that it reads nothing else.
   const auto [start, end] = cells(window);
   const Index offset = starts_[window.curve];
   const Index first = ceil_div(start - offset, Index{1} << level);
-  const Index last = end - offset == sizes_[window.curve] ? levels[level].rows() : (end - offset) >> level;
+  const Index last =
+      end - offset == sizes_[window.curve] ? levels[level].rows() : (end - offset) >> level;
   Stencil result{level, first, Matrix(kShapes, greater<Index>(last - first, 0))};
   for (Index i = first; i < last; ++i) {
     const double angle = std::numbers::pi * ((i + 0.5) * step - from) / window.width;
@@ -79,7 +84,8 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   return result;
 }
 
-void WindowModel::spread(const Window& window, const Stencil& s, const Matrix& by_sum, Matrix& to) const {
+void WindowModel::spread(const Window& window, const Stencil& s, const Matrix& by_sum,
+                         Matrix& to) const {
   const Index end = lesser((s.first + by_sum.rows()) << s.level, sizes_[window.curve]);
   for (Index cell = s.first << s.level; cell < end; ++cell) {
     to.row(starts_[window.curve] + cell) += by_sum.row((cell >> s.level) - s.first);
@@ -216,7 +222,8 @@ Matrix WindowModel::coefficients(Random* random) {
   const std::vector<Window> all = windows();
   for (Index k = 0; k < std::ssize(all); ++k) {
     const Stencil s = stencil(all[k]);
-    spread(all[k], s, s.sines.transpose().lazyProduct(weights.middleRows(k * kShapes, kShapes)), result);
+    spread(all[k], s, s.sines.transpose().lazyProduct(weights.middleRows(k * kShapes, kShapes)),
+           result);
   }
   result.row(features()) = target_mean_.transpose() - mean_.transpose() * slopes;
   return result;

@@ -16,7 +16,7 @@
 namespace sbay::fit {
 
 inline constexpr Index kShapes = 5;
-inline constexpr Index kSlots = 10;  // each is empty, or holds a window
+inline constexpr Index kSlots = 10;         // each is empty, or holds a window
 inline constexpr double kLeastWidth = 3.5;  // cells
 // From a window that explains as much as seven rows' noise, to the rounding error of spectra.
 inline constexpr double kLeastLogGain = 2;
@@ -61,7 +61,8 @@ class WindowModel {
   double gain(const Window& window);
   // The same, after moving the window's log_gain to about its best.
   double tuned_gain(Window& window);
-  // [features + 1, C]: after condition(), the mean of the weights on x, and last the intercept. With `random`, a draw.
+  // [features + 1, C]: after condition(), the mean of the weights on x, and last the intercept.
+  // With `random`, a draw.
   Matrix coefficients(Random* random = nullptr);
   // [features, kShapes]: takes x to the window's features, up to a factor.
   Matrix shapes(const Window& window) const;
@@ -92,9 +93,9 @@ class WindowModel {
   // With the R features that it conditions on, and U'U = I + F F':
   Indices active_;
   Padded factor_;    // U, solve(U', I) and solve(U', F y)
-  Padded whitener_;  // [columns, R + C]: takes products with the columns to those with solve(U', F),
-                     // and with the residuals
-  Vector squares_;   // [C]: y' (I + F'F)^-1 y
+  Padded whitener_;  // [columns, R + C]: takes products with the columns to those with solve(U',
+                     // F), and with the residuals
+  Vector squares_;  // [C]: y' (I + F'F)^-1 y
   Padded own_, products_, cross_;
   Eigen::Matrix<double, kShapes, kShapes> schur_;
 };

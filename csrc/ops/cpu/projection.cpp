@@ -9,7 +9,7 @@
 
 #include "cpu/project.h"
 #include "ops/cpu/memory.h"
-#include "ops/recent.h"
+#include "ops/cpu/recent.h"
 
 namespace sbay::ops {
 namespace {

@@ -1,126 +1,80 @@
-// Connects the operators to the CUDA launches. Only a CUDA build compiles this.
-#include <ATen/ops/from_blob.h>
+// Connects the operators to the CUDA launches. A call keeps nothing on the device and never waits
+// for it, so it is right under graph capture, on any stream, and when a compiler reuses buffers.
+#include <ATen/Context.h>
+#include <ATen/ops/mm.h>
 #include <c10/cuda/CUDAException.h>
 #include <c10/cuda/CUDAGuard.h>
 #include <c10/cuda/CUDAStream.h>
 
-#include "core/spline_table.h"
 #include "cuda/launch.h"
 #include "ops/gate.h"
 #include "ops/intervals.h"
 #include "ops/prior.h"
 #include "ops/projection.h"
-#include "ops/recent.h"
+
+// The tests run this file on CPU tensors. See Note [Kernels without a GPU].
+#ifndef SBAY_DEVICE
+#define SBAY_DEVICE CUDA
+#endif
 
 namespace sbay::ops {
 namespace {
 
+constexpr Index kMaxMatrix = Index{1}
+                             << 24U;  // entries. A larger one leaves all to the rows kernel.
+constexpr Index kMaxWorkspace = Index{1} << 22U;  // doubles
+
+// The matrix is banded, but cuBLAS reads the curves once and coalesced, which is what counts.
 template <class T>
-Tensor upload(std::vector<T> values, c10::Device device) {
-  return at::from_blob(values.data(), {std::ssize(values)}, c10::CppTypeToScalarType<T>::value)
-      .to(device);
-}
-
-// Comparing contents would wait for the device, so a tensor is known by its memory and its
-// version. Holding it keeps that memory from being reused. Inference tensors have no version.
-class Identity {
- public:
-  explicit Identity(const Tensor& tensor) : tensor_(tensor), version_(version(tensor)) {}
-
-  bool is(const Tensor& other) const {
-    if (!tensor_.defined() || !other.defined()) return tensor_.defined() == other.defined();
-    return tensor_.const_data_ptr() == other.const_data_ptr() && tensor_.dtype() == other.dtype() &&
-           tensor_.sizes() == other.sizes() && tensor_.strides() == other.strides() &&
-           version_ == version(other) && (!other.is_inference() || copy_.equal(other));
-  }
-
- private:
-  static Index version(const Tensor& t) {
-    return t.defined() && !t.is_inference() ? t._version() : -1;
-  }
-
-  Tensor tensor_;
-  Index version_;
-  Tensor copy_ = tensor_.defined() && tensor_.is_inference() ? tensor_.clone() : Tensor();
-};
-
-struct DeviceBand {
-  Tensor first, offset, weights;
-};
-
-template <class T>
-struct CudaPlan {
-  Identity grid, knots;  // the grid is undefined if each curve has its own
-  Index degree;
-  Tensor table;
-  DeviceBand forward, backward;
-};
-
-// The first call with a grid copies it to the host, to check it and build the weights.
-template <class T>
-CudaPlan<T> make_cuda_plan(const Projection& call, const Tensor& shared_grid) {
-  const c10::Device device = call.out.device();
-  const Tensor knots = dense(call.knots.cpu(), at::kDouble);
-  check_knot_values(knots.const_data_ptr<double>(), call.n_basis, call.degree);
-  const std::vector<double> table =
-      make_spline_table(knots.const_data_ptr<double>(), call.n_basis, call.degree);
-  CudaPlan<T> plan{
-      Identity(shared_grid), Identity(call.knots), call.degree, upload(table, device), {}, {}};
-  if (shared_grid.defined()) {
-    const Tensor grid = dense(shared_grid.cpu(), at::kDouble);
-    check_shared_grid(grid.const_data_ptr<double>(), call.n_points);
-    const std::vector<BandEntry> entries = band_entries(
-        {table.data(), call.n_basis, call.degree}, grid.const_data_ptr<double>(), call.n_points);
-    const auto to_device = [&](bool adjoint) {
-      const Band<T> band(entries, {entries, call.n_points, call.n_basis, adjoint});
-      return DeviceBand{upload(band.first, device), upload(band.offset, device),
-                        upload(band.weights, device)};
-    };
-    plan.forward = to_device(false);
-    plan.backward = to_device(true);
-  }
-  return plan;
+void multiply(const Projection& call, const cuda::Setup& setup, const Tensor& curves) {
+  const Tensor matrix = at::empty({call.n_points, call.n_basis}, call.out.options());
+  cuda::Launch<T>::matrix(c10::cuda::getCurrentCUDAStream(), setup, matrix.mutable_data_ptr<T>());
+  C10_CUDA_KERNEL_LAUNCH_CHECK();
+  const at::NoTF32Guard exact;  // spectra differ in digits that TF32 lacks
+  const at::AutoDispatchBelowADInplaceOrView plain;
+  Tensor out = call.out.view({call.rows, -1});
+  at::mm_out(out, (call.adjoint() ? call.features : curves).view({call.rows, -1}),
+             call.adjoint() ? matrix.t() : matrix);
 }
 
 template <class T>
 void launch_projection(const Projection& call) {
-  constexpr Index kMaxWorkspace = 4194304;  // doubles
-  const c10::cuda::CUDAStream stream = c10::cuda::getCurrentCUDAStream();
-  const Tensor shared_grid = call.own_grids() ? Tensor() : call.grid;
-  const auto& plan = recent<CudaPlan<T>>(
-      [&](const CudaPlan<T>& p) {
-        return p.degree == call.degree && p.knots.is(call.knots) && p.grid.is(shared_grid);
-      },
-      [&] { return make_cuda_plan<T>(call, shared_grid); });
   if (call.rows == 0) return;
-  // The cache may drop the plan while this stream still reads it.
-  const auto use = [&]<class Value>(const Tensor& tensor, Value) {
-    tensor.record_stream(stream);
-    return tensor.const_data_ptr<Value>();
-  };
-  const Tensor dense_curves = dense(call.curves, call.out.scalar_type());
-  const T* curves = dense_curves.const_data_ptr<T>();
-  const T* features = call.adjoint() ? call.features.const_data_ptr<T>() : nullptr;
-  T* out = call.out.mutable_data_ptr<T>();
-  if (!call.own_grids()) {
-    const DeviceBand& band = call.adjoint() ? plan.backward : plan.forward;
-    cuda::Launch<T>::band(stream, use(band.first, Index{}), use(band.offset, Index{}),
-                          use(band.weights, T{}), call.adjoint() ? features : curves, call.rows,
-                          call.adjoint() ? call.n_basis : call.n_points, call.out.size(-1), out);
-    C10_CUDA_KERNEL_LAUNCH_CHECK();
-  }
+  const auto stream = c10::cuda::getCurrentCUDAStream();
+  const Tensor curves = dense(call.curves, call.out.scalar_type());
   const Tensor grid = dense(call.grid, at::kDouble);
-  cuda::CurveRows<T> rows{{use(plan.table, double{}), call.n_basis, call.degree},
-                          curves,
+  const Tensor knots = dense(call.knots, at::kDouble);
+  Splines splines{nullptr, call.n_basis, call.degree};
+  const Tensor derived = at::empty({1 + call.n_points + splines.table_size()}, grid.options());
+  auto* faults = derived.mutable_data_ptr<double>();
+  const cuda::Setup setup{knots.const_data_ptr<double>(),
+                          call.own_grids() ? nullptr : grid.const_data_ptr<double>(),
+                          call.n_points,
+                          call.n_basis,
+                          call.degree,
+                          faults + 1 + call.n_points,
+                          faults + 1,
+                          faults};
+  splines.table = setup.table;
+  cuda::launch_setup(stream, setup);
+  C10_CUDA_KERNEL_LAUNCH_CHECK();
+  const bool product = !call.own_grids() && call.n_points * call.n_basis <= kMaxMatrix;
+  if (product) multiply<T>(call, setup, curves);
+  cuda::CurveRows<T> rows{splines,
+                          curves.const_data_ptr<T>(),
                           grid.const_data_ptr<double>(),
+                          faults,
                           call.own_grids(),
+                          product,
                           call.rows,
                           call.n_points,
                           nullptr};
   const Index blocks = lesser(call.rows, ceil_div(kMaxWorkspace, rows.workspace_size()));
   const Tensor workspace = at::empty({blocks, rows.workspace_size()}, grid.options());
   rows.workspace = workspace.mutable_data_ptr<double>();
-  cuda::Launch<T>::rows(stream, rows, blocks, features, out);
+  cuda::Launch<T>::rows(stream, rows, blocks,
+                        call.adjoint() ? call.features.const_data_ptr<T>() : nullptr,
+                        call.out.mutable_data_ptr<T>());
   C10_CUDA_KERNEL_LAUNCH_CHECK();
 }
 
@@ -170,7 +124,7 @@ struct GateOnCuda {
 }  // namespace
 
 TORCH_LIBRARY_FRAGMENT(sbay, m) {
-  constexpr c10::DispatchKey kKey = c10::DispatchKey::CUDA;
+  constexpr c10::DispatchKey kKey = c10::DispatchKey::SBAY_DEVICE;
   register_projection<project_on_cuda>(m, kKey);
   register_gate<GateOnCuda>(m, kKey);
   register_prior<prior_on_cuda>(m, kKey);

@@ -7,9 +7,12 @@ namespace {
 
 // roles is [splits, n]: 1 for a training row, -1 for a held-out one. Returns the scores [kernels],
 // duals [kernels, splits + 1, n, C] and offsets [kernels, splits + 1, C].
-std::tuple<Tensor, Tensor, Tensor> posterior_kernels(
-    const Tensor& x, at::IntArrayRef kinds, at::ArrayRef<double> widths, std::string_view kind,
-    const Tensor& y, const Tensor& sample_weight, const Tensor& roles, bool refit, const Tensor& stop) {
+std::tuple<Tensor, Tensor, Tensor> posterior_kernels(const Tensor& x, at::IntArrayRef kinds,
+                                                     at::ArrayRef<double> widths,
+                                                     std::string_view kind, const Tensor& y,
+                                                     const Tensor& sample_weight,
+                                                     const Tensor& roles, bool refit,
+                                                     const Tensor& stop) {
   const auto likelihood = to_likelihood(kind, y, sample_weight);
   TORCH_CHECK(!kinds.empty() && kinds.size() == widths.size(), "There are ", kinds.size(),
               " kinds and ", widths.size(), " widths. Pass one of each for every kernel.");
@@ -33,7 +36,8 @@ std::tuple<Tensor, Tensor, Tensor> posterior_kernels(
     for (const fit::Matrix& part : result.duals) duals.push_back(to_tensor(part));
     offsets.push_back(to_tensor(result.offsets));
   }
-  return {to_tensor(scores).flatten(), at::stack(duals).unflatten(0, {scores.size(), -1}), at::stack(offsets)};
+  return {to_tensor(scores).flatten(), at::stack(duals).unflatten(0, {scores.size(), -1}),
+          at::stack(offsets)};
 }
 
 }  // namespace

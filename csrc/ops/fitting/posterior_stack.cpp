@@ -5,16 +5,20 @@
 namespace sbay::ops {
 namespace {
 
-Tensor posterior_losses(const Tensor& f, std::string_view kind, const Tensor& y, const Tensor& sample_weight) {
+Tensor posterior_losses(const Tensor& f, std::string_view kind, const Tensor& y,
+                        const Tensor& sample_weight) {
   const auto likelihood = to_likelihood(kind, y, sample_weight);
-  return to_tensor(fit::held_out_losses(*likelihood, to_matrix("f", f, y.size(0), likelihood->outputs()))).flatten();
+  return to_tensor(
+             fit::held_out_losses(*likelihood, to_matrix("f", f, y.size(0), likelihood->outputs())))
+      .flatten();
 }
 
 Tensor posterior_stack(at::TensorList outputs, at::ArrayRef<double> prior, double caution,
                        std::string_view kind, const Tensor& y, const Tensor& sample_weight) {
   const fit::VectorView shares(prior.data(), std::ssize(prior));
   TORCH_CHECK(!outputs.empty() && outputs.size() == prior.size() && shares.minCoeff() > 0,
-              "prior is ", prior, " for ", outputs.size(), " outputs. Pass a positive share for each.");
+              "prior is ", prior, " for ", outputs.size(),
+              " outputs. Pass a positive share for each.");
   const auto likelihood = to_likelihood(kind, y, sample_weight);
   std::vector<fit::Matrix> matrices;
   for (const Tensor& f : outputs) {

@@ -17,8 +17,8 @@ fit::Indices to_sizes(at::IntArrayRef curves, Index features) {
 
 std::tuple<std::vector<Tensor>, Tensor, Tensor> posterior_windows(
     const Tensor& x, at::IntArrayRef curves, std::string_view kind, const Tensor& y,
-    const Tensor& sample_weight, const std::optional<Tensor>& hint, Index draws, bool link, double dependence,
-    Index seed, const Tensor& stop) {
+    const Tensor& sample_weight, const std::optional<Tensor>& hint, Index draws, bool link,
+    double dependence, Index seed, const Tensor& stop) {
   const auto likelihood = to_likelihood(kind, y, sample_weight);
   const fit::Matrix cells = to_matrix("x", x, y.size(0), -1);
   check_count("draws", draws, 1, 1000000);
@@ -26,7 +26,8 @@ std::tuple<std::vector<Tensor>, Tensor, Tensor> posterior_windows(
   const fit::WindowChain chain = fit::run_window_chain(
       cells, to_sizes(curves, cells.cols()), *likelihood,
       hint ? fit::Vector(to_matrix("hint", *hint, cells.rows(), 1)) : fit::Vector(),
-      {draws, link, checked_dependence(dependence), static_cast<std::uint64_t>(seed)}, stop_flag(stop));
+      {draws, link, checked_dependence(dependence), static_cast<std::uint64_t>(seed)},
+      stop_flag(stop));
   return {to_tensors({chain.network}), to_tensor(chain.supports), to_tensor(chain.weights)};
 }
 

@@ -68,7 +68,9 @@ def check_finite(values: Array, name: str) -> Array:
 
 def within(t: Array, intervals: Array) -> Array:
     """Whether each point lies in one of the closed ``intervals [K, 2]``."""
-    return ((t[..., None] >= intervals[:, 0]) & (t[..., None] <= intervals[:, 1])).any(-1)
+    return np.asarray(
+        ((t[..., None] >= intervals[:, 0]) & (t[..., None] <= intervals[:, 1])).any(-1)
+    )
 
 
 def overlap(a: Array, b: Array) -> Array:

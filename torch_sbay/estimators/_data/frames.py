@@ -4,6 +4,7 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import pandas as pd
+from narwhals import Series
 
 
 def as_pandas(values: Any, name: str) -> Any:
@@ -22,7 +23,7 @@ def as_pandas(values: Any, name: str) -> Any:
     return values
 
 
-def _column(column: nw.Series[Any]) -> pd.Series:
+def _column(column: Series[Any]) -> pd.Series:
     """By way of NumPy, as the frames' own conversions need pyarrow."""
     if column.dtype in (nw.Categorical, nw.Enum):
         return pd.Series(column.to_list(), dtype="category")

@@ -21,6 +21,7 @@ from ..._headers import (
 from ..._types import Array
 from ...nn._splines import as_grid
 from .arrays import as_array, as_numbers, row_chunks, within
+from .forks import settle_after_fork
 from .frames import as_pandas
 
 
@@ -38,33 +39,35 @@ class Curve:
         return "X" if self.name == DEFAULT_CURVE else f"Curve {self.name!r} of X"
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
-        """Checked float64 copies of (values, grid), a few rows at a time."""
+        return map(self.checked, row_chunks(*self.values.shape))
+
+    def checked(self, rows: slice) -> tuple[Array, Array]:
+        """Float64 copies of those rows' (values, grid)."""
         assert self.grid is not None
-        for rows in row_chunks(*self.values.shape):
-            values = np.array(self.values[rows], float, order="C")
-            grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
-            where = ""
-            if self.readable is not None:
-                values[np.broadcast_to(~within(grid, self.readable), values.shape)] = np.nan
-                where = " where the model reads"
-            faults = {
-                "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(
-                    values
-                ).any(1),
-                f"has no finite value{where}. Drop the row": np.isnan(values).all(1),
-            }
-            if grid.ndim == 2:
-                rises = grid >= np.fmax.accumulate(grid, 1)
-                falls = grid <= np.fmin.accumulate(grid, 1)
-                padding = np.isnan(grid) & np.isnan(values)
-                faults[
-                    "has a grid that is unsorted or not finite. Give each value a sorted point"
-                ] = ~((rises | padding).all(1) | (falls | padding).all(1)) | np.isinf(grid).any(1)
-            for fault, found in faults.items():
-                if found.any():
-                    row = rows.start + found.argmax()
-                    raise ValueError(f"{self.label}: row {row} (counting from 0) {fault}.")
-            yield values, grid
+        values = np.array(self.values[rows], float, order="C")
+        grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
+        where = ""
+        if self.readable is not None:
+            values[np.broadcast_to(~within(grid, self.readable), values.shape)] = np.nan
+            where = " where the model reads"
+        faults = {
+            "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(values).any(
+                1
+            ),
+            f"has no finite value{where}. Drop the row": np.isnan(values).all(1),
+        }
+        if grid.ndim == 2:
+            rises = grid >= np.fmax.accumulate(grid, 1)
+            falls = grid <= np.fmin.accumulate(grid, 1)
+            padding = np.isnan(grid) & np.isnan(values)
+            faults["has a grid that is unsorted or not finite. Give each value a sorted point"] = ~(
+                (rises | padding).all(1) | (falls | padding).all(1)
+            ) | np.isinf(grid).any(1)
+        for fault, found in faults.items():
+            if found.any():
+                row = rows.start + found.argmax()
+                raise ValueError(f"{self.label}: row {row} (counting from 0) {fault}.")
+        return values, grid
 
 
 @dataclass
@@ -299,6 +302,7 @@ def _from_mapping(blocks: Mapping[Any, Any], grid: Any, covariates: Sequence[Any
 
 def read_inputs(X: Any, grid: Any = None, covariates: Any = None, curves: Any = None) -> Inputs:
     """The estimators' ``fit`` lists the forms that X can take."""
+    settle_after_fork()
     if curves is not None and not isinstance(curves, Mapping):
         raise TypeError(f"curves is {curves!r}. Pass a dict from each curve's name to its columns.")
     scalars = (

@@ -134,7 +134,7 @@ class Solution:
 
     def completed(self, method: str, problem: Problem, threshold: float) -> Fitted:
         n, response = len(problem.inputs), problem.response
-        novelty = self.screening and self.screening.novelty
+        novelty = self.screening.novelty if self.screening else None
         rows = np.setdiff1d(np.arange(n), [] if novelty is None else novelty.left_out)
         rows = rows[example_rows(len(rows))]
         examples = [

@@ -1,6 +1,6 @@
 """Runs restarts, chains and folds side by side, with a progress bar and a quick Ctrl-C."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
@@ -38,9 +38,12 @@ class Runner:
     """
 
     def __init__(self, n_jobs: int | None, verbose: bool | None, seed: int) -> None:
-        backend, configured = joblib.parallel.get_active_backend(prefer="threads")
+        backend, _ = joblib.parallel.get_active_backend(prefer="threads")
         self._remote = not getattr(backend, "uses_threads", False)
-        self._n_jobs = n_jobs or configured
+        self._streams = getattr(backend, "supports_return_generator", False)
+        # The call above reports 1 wherever it has had to fall back to threads.
+        configured = joblib.parallel.get_active_backend()[1]
+        self._n_jobs = n_jobs = n_jobs or configured
         self._seeds = np.random.default_rng(seed)
         self._stop = _new_flag()
         threads = torch.get_num_threads() if n_jobs is None else joblib.effective_n_jobs(n_jobs)
@@ -70,8 +73,10 @@ class Runner:
             self._bar.update()
         return results[::-1]
 
-    def _start(self, tasks: Sequence[Task[Result]]) -> Iterator[Result]:
+    def _start(self, tasks: Sequence[Task[Result]]) -> Iterable[Result]:
         if self._remote:
-            parallel = joblib.Parallel(self._n_jobs or -1, return_as="generator")
+            parallel = joblib.Parallel(
+                self._n_jobs or -1, return_as="generator" if self._streams else "list"
+            )
             return parallel(joblib.delayed(_run_in_worker)(task) for task in tasks)
         return self._pool.map(lambda task: task(self._stop), tasks)

@@ -1,18 +1,21 @@
 """All that a fit leaves behind."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NotRequired, TypedDict
 
 import numpy as np
+import torch
 
 from ..._types import Array
 from .._data.inputs import Inputs
-from .._data.likelihoods import Likelihood
+from .._data.likelihoods import Likelihood, OutputModule
 from .._data.schema import Schema
 from .._data.stored import saved_as
 from .findings import Effect, Findings
-from .members import Member, outputs_by_member
+from .members import Member
 from .novelty import Novelty
+from .predictor import Predictor
 
 
 class Candidate(TypedDict):
@@ -71,15 +74,22 @@ class Fitted:
         selections = self.findings.selections.items()
         return {name: s.intervals(s.pip, self.threshold) for name, s in selections}
 
+    @cached_property
+    def predictor(self) -> Predictor:
+        return Predictor(self.members, self.novelty)
+
+    @cached_property
+    def _output(self) -> OutputModule:
+        return OutputModule(self.likelihood)
+
     def predict(self, inputs: Inputs) -> Array:
-        return self.likelihood.predict(self.blend(outputs_by_member(self.members, inputs)))
+        return self.predict_and_score(inputs)[0]
 
     def predict_and_score(self, inputs: Inputs) -> tuple[Array, Array]:
         """With the outlier scores, which are 0 if it cannot tell."""
-        scores = (
-            np.zeros(len(inputs)) if self.novelty is None else self.novelty.scores(inputs).score
-        )
-        return self.predict(inputs), scores
+        by_member, sizes = self.predictor(inputs)
+        scores = self.novelty.scores(sizes).score if self.novelty else np.zeros(len(inputs))
+        return self._output(torch.from_numpy(self.blend(by_member))).numpy(), scores
 
     def blend(self, by_member: Array) -> Array:
         return np.einsum("m,mnc->nc", [member.share for member in self.members], by_member)

@@ -36,7 +36,7 @@ def lacks_points(fitted: Fitted, inputs: Inputs) -> Array:
         if not len(rows):
             continue
         stretches = np.vstack([spec.domain, fitted.regions()[spec.name]])
-        probes = np.linspace(*stretches.T, _PROBES, axis=1)
+        probes = np.linspace(stretches[:, 0], stretches[:, 1], _PROBES, axis=1)
         if spec.readable is not None:
             probes[~within(probes, spec.readable)] = np.nan  # unseen by all alike
         span = np.ptp(spec.domain)

@@ -12,7 +12,6 @@ from .._data.arrays import row_chunks
 from .._data.inputs import Inputs
 from .._data.likelihoods import Gaussian
 from .fitted import Fitted
-from .members import outputs_by_member
 
 _STRANGE_SHARE = 0.25  # of the error's variance, taken to grow with a curve's strangeness
 _OPTIMISM = 3  # rows: members and shares were chosen on the held-out errors, which flatters them
@@ -86,7 +85,7 @@ def _probed(
 def predict_interval(fitted: Fitted, inputs: Inputs, level: float) -> Array:
     likelihood, held_out = fitted.likelihood, fitted.held_out
     assert isinstance(likelihood, Gaussian)
-    by_member = outputs_by_member(fitted.members, inputs)
+    by_member, sizes = fitted.predictor(inputs)
     prediction, expected = (
         likelihood.predict(fitted.blend(by_member)),
         fitted.held_out_predictions(),
@@ -104,7 +103,7 @@ def predict_interval(fitted: Fitted, inputs: Inputs, level: float) -> Array:
         half = np.sort(errors, axis=0)[rank] * likelihood.spread(prediction)
     else:
         shares = np.array([member.share for member in fitted.members])
-        strangeness = fitted.novelty.strangeness(fitted.novelty.sizes(inputs))
+        strangeness = fitted.novelty.strangeness(sizes)
         doubt = doubt_of(by_member, shares, strangeness, held_out.errors).reshape(prediction.shape)
         usual = np.sort(errors / held_out.doubt.reshape(errors.shape), axis=0)[rank]
         half = (1 + _OPTIMISM / held_out.units) * usual * doubt * likelihood.spread(prediction)

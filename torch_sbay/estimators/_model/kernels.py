@@ -44,9 +44,14 @@ class Kernel:
         head = KernelModule(self)
         return head if self.shapes is None else torch.nn.Sequential(self.shapes.module(), head)
 
+    @property
+    def width_held(self) -> int:
+        return max(
+            self.band[0].size, len(self.anchors), self.shapes.width_held if self.shapes else 0
+        )
+
     def __call__(self, x: Array) -> Array:
-        features = x if self.shapes is None else self.shapes(x)
-        return in_chunks(KernelModule(self), features, max(self.band[0].size, len(self.anchors)))
+        return in_chunks(self.module(), x, self.width_held)
 
 
 class KernelModule(Constants):

@@ -8,8 +8,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._types import Array
-from .._data.inputs import Inputs
 from .._data.stored import saved_as
 from .design import Design
 from .kernels import Kernel
@@ -39,11 +37,16 @@ class BranchModule(torch.nn.Module):
         self.features = design.features()
         self.heads = torch.nn.ModuleList(heads)
 
-    def forward(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
+    def standardized(
+        self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor
+    ) -> Tensor:
         splines: list[Tensor] = []
         for i, project in enumerate(self.projections):
             splines.append(project(curves[i], grids[i]))
-        x = self.features(torch.cat(splines, -1), codes)
+        return self.features(torch.cat(splines, -1), codes)
+
+    def forward(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
+        x = self.standardized(curves, grids, codes)
         return torch.stack([head(x) for head in self.heads]).sum(0)
 
 
@@ -58,12 +61,6 @@ def merged(members: Sequence[Member]) -> list[Member]:
         parts = [(m.share / share, m.head) for m in group if isinstance(m.head, Ensemble)]
         result.append(replace(group[0], share=share, head=mix(parts)) if parts else group[0])
     return result
-
-
-def outputs_by_member(members: Sequence[Member], inputs: Inputs) -> Array:
-    """``[members, n, C]``, before the link."""
-    features = {design: design(inputs) for design in {member.design for member in members}}
-    return np.array([member.head(features[member.design]) for member in members])
 
 
 def modules_of(members: Sequence[Member]) -> torch.nn.ModuleList:

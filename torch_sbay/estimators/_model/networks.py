@@ -49,13 +49,16 @@ class Ensemble:
     def module(self) -> torch.nn.Module:
         return EnsembleModule(self)
 
+    @property
+    def width_held(self) -> int:
+        """How many values its module holds at once for each row."""
+        return max([1, *(bias.size for n in self.networks for bias in n.biases)])
+
     def __call__(self, x: Array) -> Array:
-        width = max([1, *(bias.size for n in self.networks for bias in n.biases)])
-        return in_chunks(self.module(), x, width)
+        return in_chunks(self.module(), x, self.width_held)
 
 
 def in_chunks(module: torch.nn.Module, x: Array, width: int) -> Array:
-    """``width`` is how many values the module holds at once for each row."""
     parts = (torch.tensor(x[rows], device="cpu") for rows in row_chunks(len(x), width))
     return np.concatenate([module(part).numpy() for part in parts])
 

@@ -9,7 +9,6 @@ from torch import Tensor
 
 from ..._types import Array
 from ...nn._module import Constants
-from .._data.inputs import Inputs
 from .._data.stored import saved_as
 from .design import Design
 from .networks import in_chunks
@@ -97,11 +96,8 @@ class Novelty:
     odd_rows: Array  # of the training curves
     left_out: Array  # those of them that harmed the fit
 
-    def sizes(self, inputs: Inputs) -> Array:
-        return self.subspace(self.design(inputs))
-
-    def scores(self, inputs: Inputs) -> OutlierScores:
-        parts = self.sizes(inputs) / self.limits
+    def scores(self, sizes: Array) -> OutlierScores:
+        parts = sizes / self.limits
         return OutlierScores(parts.max(1), *parts.T)
 
     def strangeness(self, sizes: Array) -> Array:

@@ -128,7 +128,7 @@ class Selection:
                     covered = covered | hits[chosen[-1]]
                 at_once = sum(hits[run].mean() for run in chosen)
                 if len(chosen) > 1 and covered.mean() >= level and at_once <= _MOST_AT_ONCE:
-                    places = []
+                    places: list[tuple[float, float]] = []
                     for start, end in chosen:
                         alone = np.zeros(len(taken))
                         alone[start:end] = taken[start:end] = 1

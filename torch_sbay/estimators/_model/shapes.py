@@ -28,8 +28,12 @@ class Shapes:
     def module(self) -> "ShapesModule":
         return ShapesModule(**vars(self))
 
+    @property
+    def width_held(self) -> int:
+        return 8 * self.taps.shape[1] * self.thresholds[0].size
+
     def __call__(self, x: Array) -> Array:
-        return in_chunks(self.module(), x, 8 * self.taps.shape[1] * self.thresholds[0].size)
+        return in_chunks(self.module(), x, self.width_held)
 
 
 class ShapesModule(Constants):

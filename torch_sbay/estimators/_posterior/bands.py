@@ -78,7 +78,7 @@ def _spaces(sample: Sample, choice: Choice, count: int, rows: Array) -> list[Spa
 
 
 def _scores(search: Search, choices: list[Choice], most: int) -> list[float]:
-    problem, likelihood = search.problem, search.likelihood
+    problem = search.problem
     sample, jobs = Sample.of(problem, *problem.cells()), []
     for count in range(1, most + 1):
         for choice, (train, test) in zip(choices, problem.folds, strict=False):
@@ -95,11 +95,7 @@ def _scores(search: Search, choices: list[Choice], most: int) -> list[float]:
             ((fit, space) for space in spaces for fit in next(done)), key=lambda pair: pair[0].score
         )
         outputs.append(fit.heads[-1](space.features(test)))
-    observed = problem.response.observed[search.rows]
-    return [
-        likelihood.score(observed, likelihood.predict(f))
-        for f in np.split(np.concatenate(outputs), most)
-    ]
+    return [search.score(f) for f in np.split(np.concatenate(outputs), most)]
 
 
 def stretches_of(design: Design, cells: Array) -> list[tuple[int, float, float]]:

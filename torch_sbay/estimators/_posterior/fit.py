@@ -11,7 +11,8 @@ from .._fitting.screening import Screening
 from .._fitting.tasks import Runner
 from .._model.findings import Findings
 from .._model.fitted import Diagnostics
-from .._model.members import Member, merged, outputs_by_member
+from .._model.members import Member, merged
+from .._model.predictor import Predictor
 from .agreement import run_until_agreed
 from .bands import MOST_BANDS, WIDEST, choose_bands, scored_bands
 from .contest import NETWORK_SPLINES, REAL_SIGNAL, Chosen, Contest, Options
@@ -20,11 +21,12 @@ from .kernels import spread_rows
 from .limited import choose_within, inner_problem, restricted, selections_of
 from .odd_rows import without_harmful_rows
 from .recipes import Chain, Recipe, Run, Structure
-from .search import Search, members_of
+from .search import Margin, Search, members_of
 from .views import Treatment, View
 
 _CHAINS_THAT_PREDICT = 4  # of those that give the regions: more would only cost time
 _KEPT_DRAWS = 1000
+_BEYOND_DOUBT = Margin(errors=2.5, nats=8)
 
 
 def _members(search: Search, chosen: Chosen, chains: dict[Recipe, list[Chain]]) -> list[Member]:
@@ -71,9 +73,10 @@ class Posterior:
         )
         if not problem.has_signal(x):
             search = Search(problem, runner)
-            trial = search.try_out(Structure(View.of(problem, Treatment(), design, x), 0, 0))
+            recipe = Structure(View.of(problem, Treatment(), design, x), 0, 0)
+            (chain,) = runner.run([recipe.task(Run(problem.rows, 0, 1))])
             return Solution.constant(
-                design, trial.chains[0].networks.ensemble(), search.rows, trial.outputs
+                design, chain.networks.ensemble(), search.rows, search.try_out(recipe).outputs
             )
         problem, screening = without_harmful_rows(problem, runner)
         if self.max_share is not None and self.max_share < 1:
@@ -116,11 +119,13 @@ class Posterior:
             ).covariate_pips
         if recipe.indices == 1 and search.likelihood.n_outputs == 1:
             findings.effect = summarize_effect(chains, recipe.view, lead, search.rows, blend[:, 0])
-        predicts = REAL_SIGNAL.is_passed(contest.constant.losses - search.losses(blend))
-        if predicts and not limited and problem.cells()[0].kept_sizes()[0]:
-            findings.bands = scored_bands(
-                search, choose_bands(search, contest.guide(), (MOST_BANDS, WIDEST, 1.0))
-            )
+        gains = contest.constant.losses - search.losses(blend)
+        if REAL_SIGNAL.is_passed(gains) and not limited and problem.cells()[0].kept_sizes()[0]:
+            choices = choose_bands(search, contest.guide(), (MOST_BANDS, WIDEST, 1.0))
+            bands, chance = scored_bands(search, choices), search.score(contest.constant.outputs)
+            # The shares were chosen on these very rows, so a slight gain needs a second witness.
+            if _BEYOND_DOUBT.is_passed(gains) or any(b.score > max(0, chance) for b in bands):
+                findings.bands = bands
 
         by_name: dict[str, float] = defaultdict(float)
         for member in members:
@@ -151,7 +156,7 @@ class Posterior:
             inner = restricted(inner_problem(problem, train), choice)
             contest, chosen = self._compete(inner, runner)
             members = _members(contest.search, chosen, {})
-            by_member = outputs_by_member(members, inner.inputs)[:, test]
+            by_member = Predictor(members)(inner.inputs)[0][:, test]
             outputs.append(np.einsum("m,mnc->nc", [m.share for m in members], by_member))
         final = restricted(problem, choices[-1])
         solution = self._fit(final, runner, limited=True)

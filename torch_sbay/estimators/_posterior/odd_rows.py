@@ -12,6 +12,7 @@ from .search import Search
 from .views import Treatment
 
 _HARM = 0.1  # nats for each held-out row: a tenth of the RMSE
+_GROSS, _HELP = 5, 0.02  # a curve with a higher score stays only if it gains the others so much
 _MOST_JUDGED = 12
 _ENOUGH_ROWS = 200
 
@@ -25,7 +26,8 @@ def without_harmful_rows(problem: Problem, runner: Runner) -> tuple[Problem, Scr
     options = smooth_options(clean, [Treatment()])
     if not clean.folds or not options:
         return problem, screening
-    odd = odd[np.argsort(-(screening.sizes[odd] / screening.novelty.limits).max(1))][:_MOST_JUDGED]
+    scores = screening.novelty.scores(screening.sizes).score
+    odd = odd[np.argsort(-scores[odd])][:_MOST_JUDGED]
     search, rows = Search(clean, runner), spread_rows(clean.rows, _ENOUGH_ROWS)
     space = replace(
         options[0].space,
@@ -40,5 +42,6 @@ def without_harmful_rows(problem: Problem, runner: Runner) -> tuple[Problem, Scr
         losses.append(
             search.losses(space.held_out(fit.heads, clean.folds)).sum() / len(search.rows)
         )
-    screening.novelty.left_out = np.sort(odd[np.array(losses[1:]) - losses[0] > _HARM])
+    harm = np.array(losses[1:]) - losses[0]
+    screening.novelty.left_out = np.sort(odd[harm > np.where(scores[odd] > _GROSS, -_HELP, _HARM)])
     return problem.without(screening.novelty.left_out), screening

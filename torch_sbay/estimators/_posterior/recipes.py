@@ -125,9 +125,10 @@ def _run_network(
         if run.rounds is None
         else (2 + run.rounds // 8, run.rounds, _LONG_MOVES)
     )
+    likelihood, y, sample_weight = sample.response(run.rows)
     parts, supports, weights = torch.ops.sbay._posterior_chain(
-        torch.from_numpy(x), *blocks, *sample.response(run.rows), max(indices, 1), hidden,
-        _column(wave), *effort, run.dependence, run.seed, stop,
+        torch.from_numpy(x), *blocks, likelihood, y, sample_weight / run.dependence, max(indices, 1),
+        hidden, _column(wave), *effort, run.seed, stop,
     )  # fmt: skip
     unit = "tanh" if wave is None else "sin"
     networks = IndexNetworks.of(parts, unit)
@@ -150,7 +151,7 @@ class Windows:
 
     def task(self, run: Run) -> Task[Chain]:
         return partial(
-            _run_windows, self.view.sample, self.link, self.hint and self.hint.sample, run
+            _run_windows, self.view.sample, self.link, self.hint.sample if self.hint else None, run
         )
 
 

@@ -106,6 +106,10 @@ class Search:
         )
         return np.bincount(self._units[: len(outputs)], by_row.numpy())
 
+    def score(self, outputs: Array) -> float:
+        observed = self.problem.response.observed[self.rows]
+        return self.likelihood.score(observed, self.likelihood.predict(outputs))
+
     def _temperature(self, trial: Trial) -> float:
         """Least squares and averaging both leave logits timid, so the held-out rows set their scale."""
         if not isinstance(self.likelihood, Classes):

@@ -102,6 +102,7 @@ def draw(fitted: Fitted, path: StrPath | None, xlabel: str | None) -> Figure:
         )
         for i, (name, example) in enumerate(curves):
             _view(fitted, name, *example).draw(figure, columns[i], fitted.threshold, xlabel)
-        for place, side in zip(columns[-1].subgridspec(len(sides), 1), sides, strict=True):
-            side(figure.add_subplot(place), fitted)
+        places = columns[-1].subgridspec(len(sides), 1)
+        for i, side in enumerate(sides):
+            side(figure.add_subplot(places[i]), fitted)
     return figure

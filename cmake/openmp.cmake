@@ -1,0 +1,10 @@
+# at::parallel_for is serial without OpenMP, and must share the runtime that torch has loaded.
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  target_compile_options(sbay PRIVATE -fopenmp)
+  target_link_options(sbay PRIVATE -fopenmp)
+elseif(APPLE AND EXISTS "${SBAY_TORCH_ROOT}/lib/libomp.dylib" AND EXISTS "${SBAY_TORCH_ROOT}/include/omp.h")
+  target_compile_options(sbay PRIVATE "SHELL:-Xclang -fopenmp")
+  target_link_libraries(sbay PRIVATE "${SBAY_TORCH_ROOT}/lib/libomp.dylib")
+else()
+  message(STATUS "sbay: the operators will use one thread, as this compiler's OpenMP is not torch's")
+endif()

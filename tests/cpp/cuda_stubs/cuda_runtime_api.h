@@ -1,0 +1,4 @@
+// With its neighbours, what csrc/ops/cuda/backend.cpp needs of CUDA, for CPU tensors.
+#pragma once
+
+using cudaStream_t = void*;

@@ -1,0 +1,82 @@
+"""The build backend, run as installers run it, beside make-believe torch packages."""
+
+import os
+import shutil
+import sys
+import sysconfig
+import venv
+
+import pytest
+import setuptools
+from helpers import ROOT, run
+
+ASK = (
+    "import sbay_build as b; t = b.find_torch(); print(t.root, t.version, *b._nvcc_wheels(t.cuda))"
+)
+
+
+def environment(folder, torch=None, cuda=None):
+    venv.create(folder, symlinks=True)
+    site = folder / os.path.relpath(sysconfig.get_path("platlib"), sys.prefix)
+    if torch:
+        for path, text in {
+            f"torch-{torch}.dist-info/METADATA": f"Name: torch\nVersion: {torch}",
+            "torch/version.py": f"cuda: Optional[str] = {cuda!r}",
+        }.items():
+            (site / path).parent.mkdir()
+            (site / path).write_text(text)
+    else:
+        for name in ("setuptools", "_distutils_hack"):
+            (site / name).symlink_to(os.path.join(os.path.dirname(setuptools.__path__[0]), name))
+    return folder
+
+
+def ask(tmp_path, installer, torch, cuda=None, script=ASK):
+    user = environment(tmp_path / "mine", torch, cuda)
+    build = environment(tmp_path / (".tmpXYZ" if installer == "uv" else "pip-build-env-1"))
+    command = [build / "bin/python", "-c", script]
+    if installer == "uv":  # which is no Python, and hides the activated environment
+        command, path = (
+            [shutil.which("sh"), "-c", '"$@" || exit', "sh", *command],
+            f"{build}/bin:{user}/bin",
+        )
+    else:
+        start = "import subprocess, sys; sys.exit(subprocess.call(sys.argv[1:]))"
+        command, path = [user / "bin/python", "-c", start, *command], f"{build}/bin:/usr/bin:/bin"
+    variables = {"CUDACXX": "", "CUDA_HOME": "", "SBAY_CUDA": "AUTO", "SBAY_TORCH_ROOT": ""}
+    return run(
+        *command,
+        cwd=tmp_path,
+        PATH=path,
+        VIRTUAL_ENV=str(build),
+        PYTHONPATH=str(ROOT / "build_backend"),
+        **variables,
+    ).split()
+
+
+@pytest.mark.parametrize(
+    ("installer", "torch", "version"), [("uv", "2.7.1+cpu", "2.7"), ("pip", "2.15.0", "2.15")]
+)
+def test_the_users_torch_is_found(tmp_path, installer, torch, version):
+    root, found = ask(tmp_path, installer, torch)
+    assert (root.startswith(str(tmp_path / "mine")), found) == (True, version)
+
+
+def test_a_cuda_13_torch_gets_the_nvcc_wheels(tmp_path):
+    assert "nvidia-cuda-nvcc==13.0.*" in ask(tmp_path, "uv", "2.14.1", "13.0")
+
+
+@pytest.mark.parametrize("torch", ["2.6.0", "2.16.0"])
+def test_an_unsupported_torch_stops_the_build(tmp_path, torch):
+    with pytest.raises(AssertionError, match=f"is {torch}. It will not replace your torch"):
+        ask(tmp_path, "uv", torch)
+
+
+def test_windows_is_pointed_to_wsl(tmp_path):
+    with pytest.raises(AssertionError, match="inside WSL"):
+        ask(
+            tmp_path,
+            "uv",
+            "2.13.0",
+            script="import setuptools.build_meta, sys; sys.platform = 'win32'; import sbay_build",
+        )
