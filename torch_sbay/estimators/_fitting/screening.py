@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 from scipy.ndimage import uniform_filter1d
 from sklearn.utils.extmath import randomized_svd
 
 from ..._types import Array
 from .._data.arrays import MATRIX_BITS, snapped
 from .._model.design import Design
-from .._model.novelty import Novelty, Subspace
+from .._model.novelty import Novelty, Subspace, log_norm
 from .folds import make_folds
 
 _LEAST_ROWS = 10  # fewer say nothing of what is ordinary
@@ -21,16 +22,17 @@ _NOISE_FLOOR = 0.1  # of the mean residual, so that a place that was always quie
 _ROUNDING = 1e-5  # of a feature's standard deviation
 # A limit is this factor above the upper tail of the held-out training curves, and at least the
 # second factor above their median. The tail leaves out as many as may be odd themselves.
-_TAIL, _MARGIN, _LEAST_MARGIN = 0.95, 2.0, 2.5
+_TAIL, _MARGINS, _LEAST_MARGIN = 0.95, np.array([2, 2, 2, 1.5]), 2.5  # a log size has light tails
+_LEAST_LIMITS = np.array([0, 0, 0, 0.05])  # curves may all have been given one size
 
 
 @dataclass
 class Screening:
     novelty: Novelty
-    sizes: Array  # [n, 3]: of each training curve, while it was held out
+    sizes: Array  # [n, 4]: of each training curve, while it was held out
 
 
-def _subspace(x: Array) -> Subspace:
+def _subspace(x: Array, origin: Array) -> Subspace:
     x = x[:: -(-len(x) // _ENOUGH_ROWS)]
     mean = x.mean(0)
     count = max(1, min(_MOST_COMPONENTS, len(x) // _ROWS_PER_COMPONENT, x.shape[1] // 3))
@@ -39,7 +41,8 @@ def _subspace(x: Array) -> Subspace:
     noise = np.sqrt(
         uniform_filter1d(variance, 5).clip(0) + _NOISE_FLOOR * variance.mean() + _ROUNDING**2
     )
-    parts = mean, components.T, values / np.sqrt(len(x)) + _ROUNDING, noise
+    typical = np.median(log_norm(torch.from_numpy(x - origin)).numpy(), keepdims=True)
+    parts = mean, components.T, values / np.sqrt(len(x)) + _ROUNDING, noise, origin, typical
     return Subspace(*(snapped(part, MATRIX_BITS) for part in parts))
 
 
@@ -51,15 +54,15 @@ def screen(design: Design, features: Array, rows: Array, groups: Array | None) -
     everything = np.arange(len(x))
     units = groups if groups is not None and len(np.unique(groups[rows])) > 1 else None
     folds = make_folds(_FOLDS, everything, None, units, np.isin(everything, rows))
-    ordinary = rows
+    ordinary, origin = rows, -(design.center / design.scale)[: x.shape[1]]
     for _ in range(2):
-        subspace = _subspace(x[ordinary])
+        subspace = _subspace(x[ordinary], origin)
         sizes = subspace(x)
         for train, test in folds:
             if len(kept := np.intersect1d(train, ordinary)):
-                sizes[test] = _subspace(x[kept])(x[test])
+                sizes[test] = _subspace(x[kept], origin)(x[test])
         usual, tail = np.quantile(sizes[rows], [0.5, _TAIL], axis=0, method="lower") + _ROUNDING
-        limits = np.maximum(_MARGIN * tail, _LEAST_MARGIN * usual)
+        limits = np.max([_MARGINS * tail, _LEAST_MARGIN * usual, _LEAST_LIMITS], 0)
         odd = rows[(sizes[rows] > limits).any(1)]
         ordinary = np.setdiff1d(rows, odd)
         if not len(odd):

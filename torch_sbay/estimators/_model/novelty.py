@@ -31,7 +31,7 @@ class OutlierScores(NamedTuple):
     Attributes
     ----------
     score
-        The greatest of the other three.
+        The greatest of the other four.
     leverage
         The distance from the mean curve within the training curves' principal components, as in
         Hotelling's T2. It is high for a usual shape in an unusual amount.
@@ -39,10 +39,12 @@ class OutlierScores(NamedTuple):
         The size of what those components leave, as in the Q statistic: a shape never seen.
     spike
         The greatest such residual at any one place, against the usual one there.
+    size
+        How far the curve's overall size is from the usual one, as a ratio. It sees a wrong scale.
 
     Examples
     --------
-    >>> scores = OutlierScores(*np.array([[0.4, 3.0], [0.4, 0.2], [0.3, 3.0], [0.2, 1.1]]))
+    >>> scores = OutlierScores(*np.array([[0.4, 3.0], [0.4, 0.2], [0.3, 3.0], [0.2, 1.1], [0.1, 0.1]]))
     >>> np.flatnonzero(scores.score > 1)
     array([1])
     """
@@ -51,9 +53,10 @@ class OutlierScores(NamedTuple):
     leverage: Array
     residual: Array
     spike: Array
+    size: Array
 
 
-@saved_as("Subspace", "mean components deviations noise")
+@saved_as("Subspace", "mean components deviations noise origin typical")
 @dataclass
 class Subspace:
     """Principal components of the first F features, which are the curves'."""
@@ -62,9 +65,15 @@ class Subspace:
     components: Array  # [F, K], orthonormal
     deviations: Array  # [K], of the scores
     noise: Array  # [F]: the usual residual at each place
+    origin: Array  # [F]: the features of a curve that is zero
+    typical: Array  # [1]: the median log distance from that
 
     def __call__(self, x: Array) -> Array:
         return in_chunks(SubspaceModule(**vars(self)), x, len(self.mean))
+
+
+def log_norm(x: Tensor) -> Tensor:
+    return (x.square().mean(1) + 1e-12).log() / 2
 
 
 class SubspaceModule(Constants):
@@ -72,9 +81,11 @@ class SubspaceModule(Constants):
     components: Tensor
     deviations: Tensor
     noise: Tensor
+    origin: Tensor
+    typical: Tensor
 
     def forward(self, x: Tensor) -> Tensor:
-        """``[n, 3]``: leverage, residual and spike, each in proportion to the curve."""
+        """``[n, 4]``: leverage, residual, spike and size."""
         centred = x[:, : self.mean.size(0)] - self.mean
         scores = centred @ self.components
         left = (centred - scores @ self.components.t()) / self.noise
@@ -82,6 +93,7 @@ class SubspaceModule(Constants):
             (scores / self.deviations).square().mean(1),
             left.square().mean(1),
             left.square().amax(1),
+            (log_norm(centred + self.mean - self.origin) - self.typical).square(),
         ]
         return torch.stack(sizes, 1).sqrt()
 
@@ -91,8 +103,8 @@ class SubspaceModule(Constants):
 class Novelty:
     design: Design
     subspace: Subspace
-    limits: Array  # [3]
-    usual: Array  # [3]: the median of held-out training curves
+    limits: Array  # [4]
+    usual: Array  # [4]: the median of held-out training curves
     odd_rows: Array  # of the training curves
     left_out: Array  # those of them that harmed the fit
 

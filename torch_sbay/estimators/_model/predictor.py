@@ -24,7 +24,7 @@ class Predictor:
 
     @torch.inference_mode()
     def __call__(self, inputs: Inputs) -> tuple[Array, Array]:
-        """The outputs ``[members, n, C]`` before the link, and Novelty's sizes ``[n, 3]`` if any."""
+        """The outputs ``[members, n, C]`` before the link, and Novelty's sizes ``[n, 4]`` if any."""
         codes, parts = torch.from_numpy(self._schema.encode_covariates(inputs)), []
         for rows in row_chunks(len(inputs), max(self._width, inputs.n_columns)):
             pairs = [
