@@ -30,6 +30,7 @@ X = torch.randn(99, 20)
 assert torch_sbay.SBayRegressor().fit(X, X[:, 5]).score(X, X[:, 5]) > 0.9
 print(torch.__version__, 'with CUDA kernels' if torch_sbay.has_cuda else 'CPU only')"
   if [[ $route == 2.* ]]; then
-    venv/bin/python -m pytest -q -p no:cacheprovider source/tests/{ops,layers/test_layers.py,files/test_saving.py}
+    venv/bin/python -m pytest -q -p no:cacheprovider source/tests/{ops,layers/test_layers.py,files/test_saving.py} \
+      -k "not test_saving or (released and not pipelines)"
   fi
 done

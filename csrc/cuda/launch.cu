@@ -18,7 +18,7 @@ void run(void (*kernel)(Parameters...), Index blocks, [[maybe_unused]] cudaStrea
   kernel<<<count, kThreads, 0, stream>>>(arguments...);
 #else
   // See Note [Kernels without a GPU].
-  launch(lesser(count, 2U), 3, [&] { kernel(arguments...); });
+  launch(lesser(count, 2U), 1, [&] { kernel(arguments...); });
 #endif
 }
 

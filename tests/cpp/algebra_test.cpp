@@ -15,7 +15,7 @@ TEST(Algebra, GramMatchesEigen) {
 
 TEST(Algebra, CholeskyAndSolveMatchEigen) {
   Random random(2);
-  for (const Index size : {1, 5, 6, 13, 50}) {
+  for (const Index size : {1, 5, 6, 13, 50, 97, 205}) {
     const Matrix a = gram_of(normal_matrix(size + 9, size, random));
     const Matrix b = normal_matrix(size, 1, random);
     Padded system(size, size + 1);

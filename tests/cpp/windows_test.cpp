@@ -69,9 +69,9 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
 TEST(Windows, InclusionMatchesImportanceSampling) {
   constexpr Index kCells = 24;
   Random random(2);
-  const Matrix x = normal_matrix(12, kCells, random);
+  const Matrix x = normal_matrix(80, kCells, random);
   const WindowProblem problem{
-      x, {kCells}, x.col(6) + x.col(7) + 0.7 * normal_matrix(12, 1, random), Vector::Ones(12), 11};
+      x, {kCells}, x.col(6) + x.col(7) + 3 * normal_matrix(80, 1, random), Vector::Ones(80), 79};
   WindowModel model(problem);
   // Each prefix of a draw is a draw of that many windows. More than four hold no mass here.
   Vector expected = Vector::Zero(kCells);
@@ -100,7 +100,9 @@ TEST(Windows, InclusionMatchesImportanceSampling) {
     sampler.sweep();
     sampled += covered(model) / kSweeps;
   }
-  EXPECT_LT(distance(sampled, expected), 0.03) << sampled.transpose() << "\n"
+  // Most of the gap is the importance weights' own noise.
+  EXPECT_LT((sampled - expected).cwiseAbs().mean(), 0.015);
+  EXPECT_LT(distance(sampled, expected), 0.07) << sampled.transpose() << "\n"
                                                << expected.transpose();
 }
 

@@ -2,13 +2,14 @@
 
 import argparse
 import time
+import warnings
 from typing import Any
 
 import numpy as np
 
 from .._baseline import TunedPLS
 from ..datasets import load_tecator
-from ..estimators import SBayRegressor
+from ..estimators import OutlierWarning, SBayRegressor
 from ..plot import check_picture_path
 
 # What the paper uses for these data.
@@ -27,6 +28,7 @@ def run(args: argparse.Namespace) -> None:
     )
     seconds = time.perf_counter() - start
     tuned = TunedPLS().fit(X, y)
+    warnings.simplefilter("ignore", OutlierWarning)  # they are counted below
     ours, pls = (
         np.sqrt(np.mean((model.predict(data.X[test]) - data.y[test]) ** 2))
         for model in (fit, tuned)
@@ -36,5 +38,8 @@ def run(args: argparse.Namespace) -> None:
     print(fit.summary())
     print(f"\nTest RMSE: {ours:.3f} in {seconds:.1f} s")
     print(f"Tuned PLS: {pls:.3f} ({tuned.description})")
+    if args.method != "map":
+        odd = (fit.outlier_scores(data.X[test]).score > 1).sum()
+        print(f"Test spectra unlike the training ones: {odd} of {test.sum()}")
     print(f"Selected wavelength intervals: {intervals or 'none'}")
     print(f"Wrote {args.plot}")

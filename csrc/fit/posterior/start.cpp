@@ -80,7 +80,8 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
   constexpr double kHalfRange = 2.4;   // of the bins, in standard deviations of the index
   const Index stride = ceil_div(x.rows(), kEnoughRows);
   const auto rows = Eigen::seq(0, x.rows() - 1, stride);
-  const Matrix scores = whiten * Matrix(x(rows, Eigen::indexing::all).transpose());
+  const Matrix chosen = x(rows, Eigen::indexing::all);  // an IndexedView cannot be transposed
+  const Matrix scores = whiten * Matrix(chosen.transpose());
   const Matrix values = target(rows, Eigen::indexing::all);
   const Index bins = std::clamp<Index>(values.rows() / kRowsPerBin, 4, 32);
   Vector best = Vector::Unit(whiten.rows(), 0);

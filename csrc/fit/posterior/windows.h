@@ -95,7 +95,7 @@ class WindowModel {
   Padded factor_;    // U, solve(U', I) and solve(U', F y)
   Padded whitener_;  // [columns, R + C]: takes products with the columns to those with solve(U',
                      // F), and with the residuals
-  Vector squares_;  // [C]: y' (I + F'F)^-1 y
+  Vector squares_;   // [C]: y' (I + F'F)^-1 y
   Padded own_, products_, cross_;
   Eigen::Matrix<double, kShapes, kShapes> schur_;
 };

@@ -91,11 +91,12 @@ def predict_interval(fitted: Fitted, inputs: Inputs, level: float) -> Array:
         fitted.held_out_predictions(),
     )
     errors = np.abs(held_out.observed - expected) / likelihood.spread(expected)
-    rank = math.ceil((len(errors) + 1) * level - 1e-9)
+    units = held_out.units or len(errors)
+    rank = math.ceil(len(errors) * (1 + 1 / units) * level - 1e-9)
     if rank > len(errors):
         warnings.warn(
-            f"level={level} cannot be calibrated on {len(errors)} held-out curves, so the "
-            f"intervals may be too narrow. Use level <= {len(errors) / (len(errors) + 1):.3f}.",
+            f"level={level} cannot be calibrated on {units} independent held-out curves, so the "
+            f"intervals may be too narrow. Use level <= {units / (units + 1):.3f}.",
             stacklevel=3,
         )
     rank = min(max(rank, 1), len(errors)) - 1

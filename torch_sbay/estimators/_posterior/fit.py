@@ -102,7 +102,7 @@ class Posterior:
         assert recipe is not None
         # Under max_share the regions are what is read, and the chains need not agree on any.
         chains, agreement = run_until_agreed(
-            search, recipe, self.n_chains, self.n_rounds, 1 if limited else self.threshold
+            search, recipe, self.n_chains, self.n_rounds, np.inf if limited else self.threshold
         )
         members = _members(search, chosen, {recipe: chains})
         held_out = np.array([trial.outputs for _, trial in chosen])
@@ -115,7 +115,7 @@ class Posterior:
             other = (contest.network_leader() or lead).recipe
             assert other is not None
             findings.covariate_pips = _findings(
-                other, run_until_agreed(search, other, self.n_chains, self.n_rounds, 1)[0]
+                other, run_until_agreed(search, other, self.n_chains, self.n_rounds, np.inf)[0]
             ).covariate_pips
         if recipe.indices == 1 and search.likelihood.n_outputs == 1:
             findings.effect = summarize_effect(chains, recipe.view, lead, search.rows, blend[:, 0])

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import rankdata
 
+from ..._types import Array
 from .._fitting.problem import Problem
 from .._fitting.screening import Screening
 from .._fitting.tasks import Runner
@@ -13,8 +15,16 @@ from .views import Treatment
 
 _HARM = 0.1  # nats for each held-out row: a tenth of the RMSE
 _GROSS, _HELP = 5, 0.02  # a curve with a higher score stays only if it gains the others so much
+_TELLING = 2.5  # standard errors
 _MOST_JUDGED = 12
 _ENOUGH_ROWS = 200
+
+
+def _share_a_response(problem: Problem, rows: Array) -> bool:
+    """Faulty scans have no reason to. If these do, their oddness is itself a signal."""
+    ranks = rankdata(problem.response.y, axis=0)
+    lean = np.abs((ranks[rows] - ranks.mean(0)).sum(0))
+    return len(rows) > 1 and bool((lean > _TELLING * np.sqrt(len(rows)) * ranks.std(0)).any())
 
 
 def without_harmful_rows(problem: Problem, runner: Runner) -> tuple[Problem, Screening | None]:
@@ -43,5 +53,7 @@ def without_harmful_rows(problem: Problem, runner: Runner) -> tuple[Problem, Scr
             search.losses(space.held_out(fit.heads, clean.folds)).sum() / len(search.rows)
         )
     harm = np.array(losses[1:]) - losses[0]
-    screening.novelty.left_out = np.sort(odd[harm > np.where(scores[odd] > _GROSS, -_HELP, _HARM)])
+    suspects = np.sort(odd[harm > np.where(scores[odd] > _GROSS, -_HELP, _HARM)])
+    if not _share_a_response(problem, suspects):
+        screening.novelty.left_out = suspects
     return problem.without(screening.novelty.left_out), screening

@@ -34,7 +34,7 @@ def _draw_bands(panel: Axes, fitted: Fitted) -> None:
     panel.margins(0.15)
     panel.set(title="Bands so far", xlabel="share of the curve (%)", xlim=(0, None))
     panel.set_ylabel(f"held-out {fitted.likelihood.score_name}")
-    panel.legend(frameon=False, loc="lower right")
+    panel.legend(frameon=False, loc="center left")
 
 
 def _draw_link(panel: Axes, fitted: Fitted) -> None:
