@@ -118,7 +118,7 @@ bench-accuracy: build $(VENV)/ready-to-test
 	python benchmarks/spectra.py $(WITH_DATA)
 	python benchmarks/responses.py $(WITH_DATA)
 	pip install -q lassonet
-	python benchmarks/peers.py $(WITH_DATA)
+	python benchmarks/peers.py
 
 clean:
 	rm -rf build torch_sbay/lib torch_sbay/include

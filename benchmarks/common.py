@@ -32,8 +32,6 @@ REAL_TASKS = [
     ("household_power", "next_day_kwh", None),
     ("medfly", "eggs_remaining", None),
 ]
-# Where the paper expects each of these tasks' signal.
-PAPER_REGIONS = {("tecator", "water"): [(965, 985)], ("ludb_beats", "qrs_ms"): [(-60, 60)]}
 
 
 class Table(NamedTuple):

@@ -1,22 +1,18 @@
-"""Test error, region F1 and time, beside the peers that install from PyPI. --data adds real sets."""
+"""Test error, region F1 and time, beside the peers that install from PyPI."""
 
 import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import scenarios
 import torch
 from common import (
-    PAPER_REGIONS,
-    REAL_TASKS,
     arguments,
     figure,
     header,
-    read_table,
     rmse,
     row,
     target,
@@ -161,18 +157,13 @@ def score(method: Callable[..., Fit], task: Task) -> Score:
     )
 
 
-def load_tasks(folder: Path | None) -> dict[str, Task]:
+def load_tasks() -> dict[str, Task]:
     data = load_tecator()
     tasks = {"tecator water": Task(data.grid, data.X, data.y, data.split == "test", data.regions)}
     for name in ("simple, 3", "medium, 3", "complex, 3"):
         data = scenarios.LOW_SNR[name](random_state=0)
         test = np.arange(len(data.y)) >= scenarios.N_TRAIN
         tasks[name] = Task(data.grid, data.X, data.y, test, data.regions)
-    for name, column, _ in REAL_TASKS if folder else []:
-        table = read_table(folder, name, column)
-        X, y = table.curves.to_numpy(float), table.others[column].to_numpy(float)
-        task = Task(table.grid, X, y, table.test, PAPER_REGIONS.get((name, column)))
-        tasks.setdefault(f"{name} {column}", task)
     return tasks
 
 
@@ -208,7 +199,7 @@ def race_lassonet(tasks: dict[str, Task]) -> None:
 def main() -> None:
     parts = {"accuracy": compare, "lassonet": race_lassonet}
     args = arguments(__doc__, parts)
-    tasks = load_tasks(args.data)
+    tasks = load_tasks()
     for name in args.only:
         parts[name](tasks)
 

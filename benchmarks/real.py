@@ -8,6 +8,7 @@ import ablation
 import numpy as np
 import torch
 from common import arguments, geometric_mean, header, overlap, rmse, row, target, timed
+from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import log_loss
 from suite import Task, TunedKernelRidge, class_tasks, regression_tasks
@@ -68,7 +69,25 @@ def first_bands(fit: Any) -> str:
     return ", ".join(f"{band.start:.4g} to {band.end:.4g}" for band in fit.bands_[:2])
 
 
-def regression(tasks: Sequence[Task], seeds: int) -> None:
+def draw(results: dict[str, Result], path: str) -> None:
+    names = sorted(results, key=lambda name: -results[name].error / results[name].pls)
+    r, figure = (
+        Result(*np.transpose([results[name] for name in names])),
+        Figure((7, 5.5), layout="constrained"),
+    )
+    panel = figure.subplots()
+    panel.axvline(1, color="grey", lw=0.8)
+    panel.plot(r.error / r.pls, names, "o", label="tuned PLS")
+    panel.plot(r.error / r.kernel, names, "D", ms=5, label="tuned kernel ridge")
+    panel.set(xscale="log", xlabel="our test RMSE over the peer's (left of 1 is a win)")
+    panel.set_xticks(ticks := [0.2, 0.3, 0.5, 0.7, 1, 1.5], map(str, ticks))
+    panel.minorticks_off()
+    panel.grid(axis="y", alpha=0.3)
+    panel.legend(loc="lower left")
+    figure.savefig(path, dpi=100)
+
+
+def regression(tasks: Sequence[Task], seeds: int, plot: str) -> None:
     header(
         "Task", "RMSE", "Tuned PLS", "Tuned kernel ridge", "90% coverage", "Interval score",
         "Seconds", "Peers' seconds", "Seeds' overlap", "Warned", "Flagged", "First bands",
@@ -81,6 +100,8 @@ def regression(tasks: Sequence[Task], seeds: int) -> None:
         if task.lines:
             pairs = [(band, line) for band in fit.bands_[:2] for line in task.lines]
             met[task.name] = any(b.start < end and start < b.end for b, (start, end) in pairs)
+    if plot:
+        draw(results, plot)
     r = Result(*np.transpose(list(results.values())))
     print("One of the first two bands meets a known line:", met)
     for name, errors, most in [("PLS", r.pls, 0.74), ("kernel ridge", r.kernel, 0.92)]:
@@ -116,11 +137,11 @@ def classes(tasks: Sequence[Task], seeds: int) -> None:
 
 
 def main() -> None:
-    args = arguments(__doc__, ["regression", "classes"], data=True, seeds=3)
+    args = arguments(__doc__, ["regression", "classes"], data=True, seeds=3, plot="")
     torch.set_num_threads(1)
     with threadpool_limits(1):
         if "regression" in args.only:
-            regression(regression_tasks(args.data), args.seeds)
+            regression(regression_tasks(args.data), args.seeds, args.plot)
         if "classes" in args.only:
             classes(class_tasks(args.data), args.seeds)
     ablation.report()

@@ -8,7 +8,7 @@ from torch_sbay import SBayRegressor
 from torch_sbay.datasets import make_simulation
 
 if __name__ == "__main__":
-    data = make_simulation(200, random_state=0)
+    data = make_simulation(100, link="linear", n_points=40, random_state=0)
     model = SBayRegressor(data.grid, random_state=0)
     local = model.fit(data.X, data.y).predict(data.X)
     cluster = LocalCluster(

@@ -12,7 +12,7 @@ target_compile_options(gtest PRIVATE -O0 -w)
 add_executable(sbay_tests algebra_test.cpp likelihood_test.cpp sampler_test.cpp sgd_test.cpp
   windows_test.cpp)
 target_link_libraries(sbay_tests PRIVATE sbay_fit gtest)
-target_compile_options(sbay_tests PRIVATE $<IF:$<BOOL:${CMAKE_CROSSCOMPILING}>,-O1,-O0>)
+target_compile_options(sbay_tests PRIVATE -O0)
 if(NOT DEFINED CMAKE_UNITY_BUILD)
   set_target_properties(sbay_tests PROPERTIES UNITY_BUILD ON)
 endif()

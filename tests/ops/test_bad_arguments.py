@@ -92,13 +92,13 @@ def test_internal_operators():
     calls = {
         "features has shape": lambda: sbay._bspline_project_adjoint(torch.ones(2, 9), **PROJECT),
         "blocks hold 3": lambda: sbay._posterior_chain(
-            x, [3], [], "gaussian", y, weights, 1, 0, 1, 1, 9, 0, stop
+            x, [3], [], "gaussian", y, weights, 1, 0, None, 1, 1, 9, 0, stop
         ),
         "indices is 0": lambda: sbay._posterior_chain(
-            x, [4], [], "gaussian", y, weights, 0, 0, 1, 1, 9, 0, stop
+            x, [4], [], "gaussian", y, weights, 0, 0, None, 1, 1, 9, 0, stop
         ),
-        "two columns": lambda: sbay._posterior_stack([y], "cox", y, weights),
-        "outputs is a": lambda: sbay._posterior_stack([x], "gaussian", y, weights),
+        "two columns": lambda: sbay._posterior_stack([y], [1], 1, "cox", y, weights),
+        "outputs is a": lambda: sbay._posterior_stack([x], [1], 1, "gaussian", y, weights),
         "weight is a": lambda: sbay._map_log_determinant([x, weights], x, 1.0, stop),
     }
     for message, call in calls.items():

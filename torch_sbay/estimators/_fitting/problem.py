@@ -23,7 +23,7 @@ from .tasks import Runner
 
 _EXAMPLES = 40  # training curves kept for the picture and the intervals
 _MOST_CELLS = 4096  # of a curve
-_CELL_BUDGET = 1 << 23  # for all rows together: 64 MB
+_CELL_BUDGET = 1 << 21  # for all rows together: 16 MB, of which a task makes a few copies
 _LEAST_CELLS = 60
 
 

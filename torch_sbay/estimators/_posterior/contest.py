@@ -63,9 +63,16 @@ class Contest:
     def run(self) -> Chosen:
         treatment, options = self._try_kernels(), self.options
         given = options.n_basis or options.n_indices
-        if self.search.likelihood.n_directions > _MOST_DIRECTIONS and not given:
+        directions = self.search.likelihood.n_directions
+        if directions > _MOST_DIRECTIONS and not given:
+            # Kernels and windows fit classes by least squares, which the softmax beats on many rows.
+            if (
+                directions < MAX_INDICES
+                and len(self.search.problem.rows) >= directions * NETWORK_SPLINES
+            ):
+                self.try_linear(treatment)
             self._try_windows(treatment, None)
-        if "windows" not in self.families:
+        if not {"windows", "linear"} & set(self.families):
             view = self.try_linear(treatment)
             self.try_networks(view, options.n_indices)
             self._try_windows(treatment, view)
