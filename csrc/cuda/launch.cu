@@ -13,7 +13,7 @@ static_assert(kThreads <= kMaxThreads);
 template <class... Parameters, class... Arguments>
 void run(void (*kernel)(Parameters...), Index blocks, [[maybe_unused]] cudaStream_t stream,
          Arguments... arguments) {
-  const auto count = static_cast<unsigned>(greater<Index>(1, lesser<Index>(blocks, 1 << 16)));
+  const auto count = static_cast<unsigned>(greater<Index>(1, lesser<Index>(blocks, 65536)));
 #ifdef __CUDACC__
   kernel<<<count, kThreads, 0, stream>>>(arguments...);
 #else

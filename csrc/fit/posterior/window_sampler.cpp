@@ -174,7 +174,8 @@ void WindowSampler::sweep(double heat) {
       if (!current && choice >= kBirthShare) continue;
       const bool jump = choice < kBirthShare + kRelocationShare;
       std::optional<Window> next;
-      if (!current || choice >= kBirthShare) next = jump ? draw_window() : nudged(*current);
+      if (!current || choice >= kBirthShare)
+        next = current && !jump ? nudged(*current) : draw_window();
       if (next &&
           (!tiles_.find(*next) || next->log_gain < kLeastLogGain || next->log_gain > kMostLogGain))
         continue;

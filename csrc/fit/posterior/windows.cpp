@@ -62,15 +62,15 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   const auto& levels = sums_[window.curve];
   const auto level =
       std::clamp<Index>(std::ilogb(window.width / kSumsPerWindow), 0, std::ssize(levels) - 1);
-  const double step = std::ldexp(1, static_cast<int>(level));
+  const auto step = static_cast<Index>(std::ldexp(1, static_cast<int>(level)));
   const double from = window.center - window.width / 2;
   // Only the sums that lie wholly within cells(window), so that it reads nothing else.
   const auto [start, end] = cells(window);
   const Index offset = starts_[window.curve];
-  const Index first = ceil_div(start - offset, Index{1} << level);
+  const Index first = ceil_div(start - offset, step);
   const Index last =
-      end - offset == sizes_[window.curve] ? levels[level].rows() : (end - offset) >> level;
-  Stencil result{level, first, Matrix(kShapes, greater<Index>(last - first, 0))};
+      end - offset == sizes_[window.curve] ? levels[level].rows() : (end - offset) / step;
+  Stencil result{level, step, first, Matrix(kShapes, greater<Index>(last - first, 0))};
   for (Index i = first; i < last; ++i) {
     const double angle = std::numbers::pi * ((i + 0.5) * step - from) / window.width;
     const double twice_cosine = 2 * std::cos(angle);
@@ -86,9 +86,9 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
 
 void WindowModel::spread(const Window& window, const Stencil& s, const Matrix& by_sum,
                          Matrix& to) const {
-  const Index end = lesser((s.first + by_sum.rows()) << s.level, sizes_[window.curve]);
-  for (Index cell = s.first << s.level; cell < end; ++cell) {
-    to.row(starts_[window.curve] + cell) += by_sum.row((cell >> s.level) - s.first);
+  const Index end = lesser((s.first + by_sum.rows()) * s.step, sizes_[window.curve]);
+  for (Index cell = s.first * s.step; cell < end; ++cell) {
+    to.row(starts_[window.curve] + cell) += by_sum.row(cell / s.step - s.first);
   }
 }
 

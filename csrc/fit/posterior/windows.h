@@ -70,8 +70,8 @@ class WindowModel {
  private:
   // Wide windows read sums of neighbouring cells, so that every window costs about the same.
   struct Stencil {
-    Index level, first;
-    Matrix sines;  // [kShapes, sums]
+    Index level, step, first;  // step = 2^level cells make one sum
+    Matrix sines;              // [kShapes, sums]
   };
   Stencil stencil(const Window& window) const;
   // Adds each row of by_sum to the rows of its cells.

@@ -20,9 +20,8 @@
 namespace sbay::ops {
 namespace {
 
-constexpr Index kMaxMatrix = Index{1}
-                             << 24U;  // entries. A larger one leaves all to the rows kernel.
-constexpr Index kMaxWorkspace = Index{1} << 22U;  // doubles
+constexpr Index kMaxMatrix = 16777216;    // entries. A larger one leaves all to the rows kernel.
+constexpr Index kMaxWorkspace = 4194304;  // doubles
 
 // The matrix is banded, but cuBLAS reads the curves once and coalesced, which is what counts.
 template <class T>

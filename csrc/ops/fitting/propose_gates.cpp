@@ -16,8 +16,8 @@ std::tuple<Tensor, Tensor> propose_gates(const Tensor& gates, Index channels, In
   TORCH_CHECK(channels > 0 && rows.cols() % channels == 0, "channels is ", channels,
               ". Pass a divisor of ", rows.cols(), ".");
   const Index size = rows.cols() / channels;
-  std::vector<fit::Block> blocks;
-  for (Index c = 0; c < channels; ++c) blocks.push_back({c * size, size, true});
+  std::vector<fit::Block> blocks(channels);
+  for (Index c = 0; c < channels; ++c) blocks[c] = {c * size, size, true};
   fit::Random random(seed);
   fit::Moves moves(blocks, random);
   fit::Vector needed = fit::Vector::Zero(rows.rows());
