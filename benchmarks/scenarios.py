@@ -124,7 +124,6 @@ class Outcome(NamedTuple):
     inclusion: np.ndarray  # on the grid
     truth: np.ndarray
     fit: SBayRegressor
-    excess: float  # the RMSE over that of the true signal
 
 
 def is_inside(regions: list[tuple[float, float]], t: np.ndarray) -> np.ndarray:
@@ -142,16 +141,14 @@ def replicate(scenario: Scenario, seed: int, **parameters: Any) -> Outcome:
     model = SBayRegressor(data.grid, random_state=seed, verbose=False, **parameters)
     seconds, fit = timed(lambda: model.fit(data.X[train], data.y[train]))
     low, high = fit.predict_interval(data.X[test]).T
-    error = rmse(data.y[test], fit.predict(data.X[test]))
     return Outcome(
-        error,
+        rmse(data.y[test], fit.predict(data.X[test])),
         region_f1(data.regions, fit.regions_),
         float(np.mean((low <= data.y[test]) & (data.y[test] <= high))),
         seconds,
         fit.inclusion(data.grid),
         is_inside(data.regions, data.grid),
         fit,
-        np.nan if data.signal is None else error / rmse(data.y[test], data.signal[test]),
     )
 
 

@@ -28,13 +28,13 @@ def low_snr(replicates: int) -> list[Outcome]:
 
 def by_link(replicates: int) -> list[Outcome]:
     """The paper's 24 main scenarios, which differ in beta and SNR too, and its stress tests."""
-    header("Link or test", "F1", "Lowest", "RMSE over the noise's")
+    header("Link or test", "F1", "Lowest")
     groups: dict[str, list[Outcome]] = defaultdict(list)
     for number, (name, scenario) in enumerate((scenarios.MAIN | scenarios.STRESS).items()):
         seeds = range(number * replicates, (number + 1) * replicates)
         groups[name.split(", ")[-2]] += [replicate(scenario, seed) for seed in seeds]
     for name, found in groups.items():
-        row(name, mean(found, "f1"), min(outcome.f1 for outcome in found), mean(found, "excess"))
+        row(name, mean(found, "f1"), min(outcome.f1 for outcome in found))
     return [outcome for found in groups.values() for outcome in found]
 
 

@@ -28,6 +28,9 @@ def read(write):
         ",Wavelength (nm),a,b / 0,1000,0.1,0.5 / 1,1010,0.2,0.4 / 2,1020,0.4,0.7",
         f"1/cm,a,b / {DOWN}",
         f",a,b / {DOWN}",
+        "a,nm,b,note / 0.1,1000,0.5,ok / 0.2,1010,0.4,ok / 0.4,1020,0.7,bad",
+        "id,fat,nm,x / ,%,nm,AU / a,4.5,1000,0.1 / a,,1010,0.2 / a,,1020,0.4 / b,3,1000,0.5 / b,,1010,0.4"
+        " / b,,1020,0.7 / Total,7.5,6060,2.3",
         "nm,a,b,Mean / 1000,0.1,0.5,0.3 / 1010,0.2,0.4,0.3 / 1020,0.4,0.7,0.55",
         "a,,b, / nm,Abs,nm,Abs / 1000,0.1,1000,0.5 / 1010,0.2,1010,0.4 / 1020,0.4,1020,0.7",
         f"{HEADER} / {ACROSS} / Mean,3.75,0.3,0.3,0.55 / SD,1,0.28,0.14,0.21",
@@ -98,6 +101,11 @@ def test_a_numeric_header_that_is_left_out_is_said_aloud(read):
     assert "'lead2'" in read("lead2,y,850,852,854 / 1.5,1,0.1,0.2,0.4").notes[0]
     with pytest.raises(ValueError, match="'Abs--10' beside 'Abs-0'"):
         read("y,Abs--10,Abs-0,Abs-10,Abs-20 / 1,0.3,0.1,0.2,0.4")
+
+
+def test_a_point_whose_position_is_lost_is_an_error(read):
+    with pytest.raises(ValueError, match="line 2 has numbers, but '#REF!'"):
+        read(f"nm,a,b / #REF!,0.3,0.2 / {DOWN}")
 
 
 def test_overlapping_detectors(read):

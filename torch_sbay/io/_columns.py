@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._headers import DEFAULT_CURVE
+from .._numbers import is_missing
 from .._types import Array
 from ._rows import header_curves
 from ._samples import LEAST_POINTS, TEXT, Samples, Series, is_even, runs_one_way
@@ -16,12 +17,14 @@ from ._sheet import (
     Evidence,
     Sheet,
     counts_up,
+    is_lost_name,
     stands_apart,
     unit_in,
 )  # fmt: skip
 from ._summaries import count_samples
 
 _MOST_HEADER_ROWS = 12
+_MOSTLY = 0.7
 
 
 def _point_rows(sheet: Sheet, axis: Array) -> Array:
@@ -30,32 +33,68 @@ def _point_rows(sheet: Sheet, axis: Array) -> Array:
 
 
 def _axis_column(sheet: Sheet) -> int:
-    """The first, unless that only numbers the rows, as pandas and R do."""
-    if sheet.text.shape[1] < 3 or sheet.text[sheet.top, 0].lower() not in (
-        "",
-        "index",
-        "unnamed: 0",
-    ):
+    """The one that is named so, or else the first."""
+    names = sheet.text[sheet.top].tolist()
+    named = [column for column, name in enumerate(names) if SPECTRAL_AXIS.search(name)]
+    if len(named) == 1 and not header_curves(sheet):
+        return named[0]
+    if len(names) < 3 or not _is_index(sheet, 0):
         return 0
-    index, second = (sheet.axis(column)[0] for column in (0, 1))
-    rows, named = _point_rows(sheet, index), ANY_AXIS.search(sheet.text[sheet.top, 1])
-    return int(counts_up(index[rows]) and runs_one_way(second[rows]) and bool(named))
+    second = sheet.axis(1)[0]
+    return int(bool(ANY_AXIS.search(names[1])) and runs_one_way(second[_point_rows(sheet, second)]))
+
+
+def _is_index(sheet: Sheet, column: int) -> bool:
+    """Whether it only numbers the rows, as pandas and R do."""
+    values = sheet.numbers[:, column]
+    unnamed = sheet.text[sheet.top, column].lower() in ("", "index", "unnamed: 0")
+    return unnamed and counts_up(values[_point_rows(sheet, values)])
+
+
+def _sample_columns(sheet: Sheet, axis: int, rows: Array) -> tuple[Array, Array]:
+    """With those that hold only words."""
+    others = np.array(
+        [
+            c
+            for c in range(sheet.text.shape[1])
+            if c != axis and not (c == 0 and _is_index(sheet, c))
+        ],
+        int,
+    )
+    cells = np.ix_(rows, others)
+    words = np.isnan(sheet.numbers[cells]).all(0) & ~is_missing(
+        sheet.text[rows[:1]][:, others]
+    ).all(0)
+    return others[~words], others[words]
+
+
+def _check_no_point_is_lost(sheet: Sheet, column: int, rows: list[int]) -> None:
+    """A point whose position is spoilt would otherwise pass for a target."""
+    for row in rows:
+        label, values = sheet.text[row, column], np.delete(sheet.numbers[row], column)
+        if is_lost_name(label) and (values[np.isfinite(values)] % 1).any():
+            raise ValueError(
+                f"{sheet.line(row)} has numbers, but {label!r} for their position. Write it, or name the row."
+            )
 
 
 def _evidence(sheet: Sheet, column: int) -> Evidence:
     axis = sheet.axis(column)[0]
     rows = _point_rows(sheet, axis)
-    axis, data = axis[rows], sheet.numbers[rows, column + 1 :]
+    if len(set(axis[rows])) < _MOSTLY * len(rows):
+        return Evidence.NONE  # it starts anew for each sample
+    samples, words = _sample_columns(sheet, column, rows)
+    axis, data = axis[rows], sheet.numbers[np.ix_(rows, samples)]
     if not data.size or not runs_one_way(axis) or rows[0] - sheet.top > _MOST_HEADER_ROWS:
         return Evidence.NONE
-    if (np.isnan(data) & (np.strings.str_len(sheet.text[rows, column + 1 :]) > 0)).all(0).any():
-        return Evidence.NONE  # a column of words
     names = sheet.text[sheet.top : rows[0], column].tolist()
+    if len(words) and (header_curves(sheet) or not any(map(SPECTRAL_AXIS.search, names))):
+        return Evidence.NONE
     if names and any(column in points for points in header_curves(sheet).values()):
         return Evidence.NONE
     if any(SPECTRAL_AXIS.search(name) for name in names):
         # Its name may head a row of positions instead, but only if that row holds nothing else.
-        wordy = np.isnan(sheet.numbers[sheet.top, column + 1 :]).any() or rows[0] > sheet.top + 1
+        wordy = np.isnan(sheet.numbers[sheet.top, samples]).any() or rows[0] > sheet.top + 1
         return Evidence.CERTAIN if wordy else Evidence.STRONG
     if any(ANY_AXIS.search(name) for name in names):
         return Evidence.STRONG
@@ -83,7 +122,8 @@ def _names(headers: Array, count: int) -> tuple[int | None, Array]:
 
 def _read_columns(sheet: Sheet, column: int) -> Samples:
     axis, unit = sheet.axis(column)
-    rows, samples = _point_rows(sheet, axis), np.arange(column + 1, sheet.text.shape[1])
+    rows = _point_rows(sheet, axis)
+    samples, words = _sample_columns(sheet, column, rows)
     if len(rows) < LEAST_POINTS or not len(samples):
         raise ValueError("its first column is not a grid of numbers. Check layout (--layout).")
     if len(stray := np.setdiff1d(np.arange(rows[0], rows[-1]), rows)):
@@ -94,6 +134,7 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     sheet.check_lengths(rows, None)
     above = np.arange(max(0, min(sheet.top, rows[0] - 1)), rows[0])
     labels = sheet.text[:, column]
+    _check_no_point_is_lost(sheet, column, [*above[1:], *range(rows[-1] + 1, len(labels))])
     # A row of numbers under a name of its own is a target, and names no sample.
     named = [
         row for row in above[1:]
@@ -112,15 +153,13 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     properties = [
         r for r in (*above, *range(rows[-1] + 1, len(labels))) if r != header and labels[r]
     ]
+    properties = [row for row in properties if not ANY_AXIS.search(labels[row])]
+    notes += [f"the row {labels[row]!r} is no point of the curves" for row in properties]
+    notes += [f"left out column {c + 1}, which holds words" for c in words]
     samples, unit = samples[:count], unit or unit_in(labels[above].tolist())
     return Samples(
         {DEFAULT_CURVE: Series.of(sheet.values(rows, samples, header).T, axis[rows], unit)},
-        [("id", names[:count])]
-        + [
-            (labels[r], sheet.text[r, samples])
-            for r in properties
-            if not ANY_AXIS.search(labels[r])
-        ],
+        [("id", names[:count])] + [(labels[r], sheet.text[r, samples]) for r in properties],
         [f"column {sample + 1}" for sample in samples],
         notes,
     )

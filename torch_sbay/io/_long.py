@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._headers import DEFAULT_CURVE
+from .._numbers import is_missing
 from .._types import Array
 from ._rows import header_curves
-from ._samples import LEAST_POINTS, Samples, Series, runs_one_way
+from ._samples import LEAST_POINTS, TEXT, Samples, Series, runs_one_way
 from ._sheet import ANY_AXIS, ID_NAME, Claim, Evidence, Sheet, counts_up, unit_in
+from ._summaries import count_samples
 
 _MOST_COLUMNS = 50
 
@@ -19,31 +21,41 @@ class Roles(NamedTuple):
     id: int
     axis: int
     varying: list[int]  # the other columns that vary within a sample
-    constant: list[int]
+    constant: dict[int, Array]  # the rest, with each sample's value
     rows: list[Array]  # of each sample
 
 
-def _roles_given(sheet: Sheet, id_column: int) -> Roles | None:
-    first, names = sheet.top + 1, sheet.text[sheet.top].tolist()
-    codes, ids = pd.factorize(sheet.text[first:, id_column].astype(object))
-    if len(codes) < LEAST_POINTS * len(ids):
+def _body(sheet: Sheet) -> Array:
+    """The rows of points: all but a row of units, and closing summaries."""
+    first = sheet.top + 1 + (not np.isfinite(sheet.numbers[sheet.top + 1]).any())
+    return np.arange(
+        first, first + count_samples(sheet.text[first:].tolist(), sheet.numbers[first:])
+    )
+
+
+def _roles_given(sheet: Sheet, body: Array, id_column: int) -> Roles | None:
+    names, text = sheet.text[sheet.top].tolist(), sheet.text[body]
+    codes, ids = pd.factorize(text[:, id_column].astype(object))
+    if len(codes) < LEAST_POINTS * max(1, len(ids)):
         return None
-    rows = np.split(first + np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
-    leads = np.array([own[0] for own in rows])[codes]
-    varies = (sheet.text[first:] != sheet.text[leads]).any(0)
+    rows = np.split(body[np.argsort(codes, kind="stable")], np.bincount(codes).cumsum()[:-1])
+    # A sample's target may stand in only some of its rows.
+    known = pd.DataFrame(text.astype(object)).mask(is_missing(text)).groupby(codes)
+    varies = known.nunique().to_numpy().max(0) > 1
     varying = [
         c
         for c in np.flatnonzero(varies).tolist()
-        if names[c] or not counts_up(sheet.numbers[first:, c])
+        if names[c] or not counts_up(sheet.numbers[body, c])
     ]
     named = [c for c in varying if ANY_AXIS.search(names[c])]
     for column in named or varying:
         axis = sheet.axis(column)[0]
-        fits = np.isfinite(axis[first:]).all() and (
+        fits = np.isfinite(axis[body]).all() and (
             named or all(runs_one_way(axis[own]) for own in rows)
         )
         if fits and (values := [c for c in varying if c != column]):
-            constant = [c for c in np.flatnonzero(~varies).tolist() if c != id_column]
+            firsts = known.first().fillna("").to_numpy().astype(TEXT)
+            constant = {c: firsts[:, c] for c in np.flatnonzero(~varies).tolist() if c != id_column}
             return Roles(id_column, column, values, constant, rows)
     return None
 
@@ -55,14 +67,15 @@ def _roles(sheet: Sheet) -> Roles | None:
         return None
     if len(sheet.text) - sheet.top <= LEAST_POINTS:
         return None
+    body = _body(sheet)
     wanted = (sheet.options.id_column or "").casefold()
     named = [c for c, name in enumerate(names) if name.casefold() == wanted and name]
     named = named or [c for c, name in enumerate(names) if ID_NAME.fullmatch(name)]
     rest = [c for c, name in enumerate(names) if not ANY_AXIS.search(name)]
     for columns in (named, rest):
-        found = [roles for column in columns if (roles := _roles_given(sheet, column))]
+        found = [roles for column in columns if (roles := _roles_given(sheet, body, column))]
         if found:
-            wordy = np.isnan(sheet.numbers[-1])
+            wordy = np.isnan(sheet.numbers[body[-1]])
             return max(
                 found, key=lambda r: (not _repeat(sheet, r), wordy[r.id], len(r.rows), -r.id)
             )
@@ -85,7 +98,7 @@ def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
             "(--id), or check layout (--layout)."
         )
     names, (axis, unit) = sheet.text[sheet.top].tolist(), sheet.axis(roles.axis)
-    everything = np.arange(sheet.top + 1, len(sheet.text))
+    everything = _body(sheet)
     sheet.check_lengths(everything, sheet.top)
     if row := _repeat(sheet, roles):
         raise ValueError(
@@ -106,7 +119,12 @@ def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
         for c in roles.varying
         if c not in numeric
     ]
-    columns = [(names[c], sheet.text[leads, c]) for c in (roles.id, *roles.constant)]
+    skipped = np.setdiff1d(np.arange(sheet.top + 1, len(sheet.text)), everything)
+    notes += [f"{sheet.line(row)} holds units or a summary; left it out" for row in skipped]
+    columns = [
+        (names[c], text)
+        for c, text in {roles.id: sheet.text[leads, roles.id], **roles.constant}.items()
+    ]
     return Samples(
         curves, columns, [sheet.line(row) for row in leads], notes, id_column=names[roles.id]
     )

@@ -10,10 +10,19 @@ from .._headers import COLUMN_NUMBER, DEFAULT_CURVE, Axis, Header, find_curves, 
 from .._numbers import MISSING, is_missing
 from .._types import Array
 from ._samples import LEAST_POINTS, Samples, Series, given_grid, is_even, runs_one_way
-from ._sheet import ANY_AXIS, ID_NAME, Claim, Evidence, Sheet, counts_up, stands_apart, unit_in
+from ._sheet import (
+    ANY_AXIS,
+    ID_NAME,
+    Claim,
+    Evidence,
+    Sheet,
+    counts_up,
+    is_lost_name,
+    stands_apart,
+    unit_in,
+)
 from ._summaries import count_samples
 
-_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _TYPE = re.compile(
     r"|[cdstmiw]|continuous|discrete|string|time|meta|class|ignore|weight|feature|"
     r"<?(numeric|factor|character|text|dbl|chr|fct|(float|int)\d*)>?",
@@ -105,9 +114,8 @@ def _account_for_headers(sheet: Sheet, curves: Curves, rows: Array, notes: list[
         # Whole numbers under no header are more likely a row count.
         if not any(sides) or not (values[np.isfinite(values)] % 1).any():
             continue
-        blank = header.lower() in [*MISSING, "inf", "infinity"] or _CELL_ERROR.fullmatch(header)
         alike = all(sides) or re.sub(r"[\W\d_]", "", header) in letters
-        if (blank and column > 0) or (alike and re.search(r"\d", header)):
+        if (is_lost_name(header) and column > 0) or (alike and re.search(r"\d", header)):
             raise ValueError(
                 f"{sheet.line(sheet.top)} has the header {header!r} beside "
                 f"{headers[column - 1 if sides[0] else column + 1]!r}, over a column of numbers. "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._headers import TIME_OF_DAY, parse_header, read_axis
-from .._numbers import decimal_mark, is_missing, to_numbers
+from .._numbers import MISSING, decimal_mark, is_missing, to_numbers
 from .._types import Array
 from ._cells import Cells
 from ._samples import Options, Samples, is_even
@@ -27,6 +27,7 @@ ID_NAME = re.compile(
 _UNIT = re.compile(
     r"[(\[]([^()\[\]]{1,12})[)\]]|(?:^|[ _/,])(nm|[uµμ]m|ppm|hz|ms|cm-1|1/cm)$", re.I
 )
+_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _MAX_TITLE_ROWS = 200
 _EVEN_BY_DESIGN = 6  # points: fewer may be evenly spaced by chance
 _MANY_CURVES = 20  # their range at each point is then about the whole population's
@@ -122,6 +123,10 @@ def unit_in(names: list[str]) -> str | None:
     """Of an axis that is called "Wavelength (nm)", say."""
     sound = [name for name in names if not re.search(r"wavenumber.*nm|wavelength.*cm", name, re.I)]
     return next((found[1] or found[2] for name in sound if (found := _UNIT.search(name))), None)
+
+
+def is_lost_name(text: str) -> bool:
+    return text.lower() in [*MISSING, "inf", "infinity"] or bool(_CELL_ERROR.fullmatch(text))
 
 
 def counts_up(values: Array) -> bool:
