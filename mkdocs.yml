@@ -25,6 +25,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: ["docs/hooks.py:HideTupleFields"]
             force_inspection: true # the estimators' docstrings are put together on import
             docstring_style: numpy
             docstring_section_style: list

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
@@ -23,3 +24,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     return re.sub(r"\]\(\.\./", "](", markdown.replace("../README.md", "index.md"))
+
+
+class HideTupleFields(griffe.Extension):
+    """Their class describes them, and their own docstrings only give their positions."""
+
+    def on_attribute_instance(self, *, attr: griffe.Attribute, **_: object) -> None:
+        if attr.docstring and attr.docstring.value.startswith("Alias for field"):
+            attr.docstring = None
