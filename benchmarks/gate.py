@@ -117,7 +117,8 @@ def layer_recipe(X: Tensor, y: Tensor, grid: np.ndarray) -> tuple[nn.Module, lis
         optimizer.zero_grad()
         (loss + snn.prior_warmup(step, 2000) * prior / min(len(X), 150)).backward()
         optimizer.step()
-    return model, project.regions(first.pip()).tolist()
+    predicts = (output - y)[n:].square().mean() < (1 - 6 / (len(X) - n)) * y[n:].var()
+    return model, project.regions(predicts * first.pip()).tolist()
 
 
 def noise(replicates: int) -> None:
