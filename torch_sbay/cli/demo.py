@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
     print(f"\nTest RMSE: {ours:.3f} in {seconds:.1f} s")
     print(f"Tuned PLS: {pls:.3f} ({tuned.description})")
     if args.method != "map":
-        odd = (fit.outlier_scores(data.X[test]).score > 1).sum()
-        print(f"Test spectra unlike the training ones: {odd} of {test.sum()}")
+        odd = np.count_nonzero(fit.outlier_scores(data.X[test]).score > 1)
+        print(f"Test spectra unlike the training ones: {odd} of {np.count_nonzero(test)}")
     print(f"Selected wavelength intervals: {intervals or 'none'}")
     print(f"Wrote {args.plot}")
