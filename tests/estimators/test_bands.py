@@ -94,6 +94,14 @@ def test_the_error_under_max_share_includes_the_choosing():
     assert fit._fitted.held_out_score() < 0.05
 
 
+def test_max_share_may_leave_a_whole_curve_unread():
+    rng = np.random.default_rng(0)
+    X = {"a": rng.normal(size=(50, 20)), "b": rng.normal(size=(50, 20))}
+    fit = SBayRegressor(max_share=0.12, n_indices=0, **QUICK).fit(X, X["a"][:, 8:12].sum(1))
+    assert fit.regions_["b"] == []
+    assert_allclose(fit.predict(X | {"b": X["b"] * np.nan}), fit.predict(X), atol=1e-12)
+
+
 def test_max_share_must_leave_a_point():
     with pytest.raises(ValueError, match=r"max_share is 0\.01, but one point"):
         SBayRegressor(max_share=0.01, **QUICK).fit(*walks(30, 10)[:2])

@@ -46,6 +46,8 @@ class Curve:
         assert self.grid is not None
         values = np.array(self.values[rows], float, order="C")
         grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
+        if self.readable is not None and len(self.readable) == 0:
+            return np.full_like(values, np.nan), grid  # under max_share, a curve may go unread
         where = ""
         if self.readable is not None:
             values[np.broadcast_to(~within(grid, self.readable), values.shape)] = np.nan

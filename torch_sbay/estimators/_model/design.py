@@ -25,8 +25,6 @@ def projection_for(spec: CurveSpec, n_basis: int, degree: int) -> BSplineProject
 
 
 def project_curve(project: torch.nn.Module, curve: Curve) -> Array:
-    if isinstance(project, TreatedProjection) and project.idle:
-        return np.zeros((len(curve.values), project.n_basis))
     chunks = (map(torch.from_numpy, chunk) for chunk in curve.chunks())
     return np.concatenate([project(*chunk).numpy() for chunk in chunks])
 
