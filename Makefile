@@ -65,15 +65,16 @@ test-sanitize: $(VENV)/ready-to-test
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
 	  LD_PRELOAD="$$(c++ -print-file-name=libasan.so) $$(c++ -print-file-name=libstdc++.so)" \
 	  setarch -R python $(PYTEST) -s $(addprefix ../../tests/,ops/test_bad_arguments.py \
-	  ops/test_projection.py ops/test_gate.py ops/test_prior.py ops/test_intervals.py estimators/test_training.py)
+	  ops/test_projection.py ops/test_gate.py ops/test_prior.py ops/test_intervals.py estimators/test_training.py \
+	  estimators/test_engine.py)
 
 # The numerics run for aarch64 under qemu, and clang compiles all against macOS's own torch.
-# The two long runs of the samplers would take many minutes there.
+# The long runs of the samplers and the periodogram would take many minutes there.
 test-cross: $(VENV)/ready-to-test
 	$(CONFIGURE) -B build/aarch64 --toolchain cmake/aarch64.cmake -DSBAY_TORCH=OFF -DSBAY_TESTS=ON \
-	  -DCMAKE_CXX_FLAGS_RELEASE=-O1 > /dev/null
+	  -DCMAKE_CXX_FLAGS_RELEASE=-O0 > /dev/null
 	cmake --build build/aarch64
-	GTEST_FILTER='-*.Inclusion*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
+	GTEST_FILTER='-*.Inclusion*:Periodogram.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
 	test -d build/macos-torch || pip install -q --no-deps --no-compile --only-binary :all: \
 	  --platform macosx_14_0_arm64 --target build/macos-torch torch==2.13.0
 	$(CONFIGURE) -B build/macos --toolchain cmake/macos.cmake -DCMAKE_BUILD_TYPE=None \
@@ -118,6 +119,7 @@ bench-accuracy: build $(VENV)/ready-to-test
 	python benchmarks/gate.py $(WITH_DATA)
 	python benchmarks/spectra.py $(WITH_DATA)
 	python benchmarks/responses.py $(WITH_DATA)
+	$(if $(DATA),python benchmarks/ablation.py $(WITH_DATA))
 	pip install -q lassonet
 	python benchmarks/peers.py
 

@@ -1,54 +1,50 @@
-"""What the prediction loses without each family of members. real.py prints it."""
+"""What the prediction loses without each family of members, and by thinning the networks."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from unittest import mock
+import warnings
+from typing import Any
 
 import numpy as np
-from common import geometric_mean, header, rmse, row
+from common import arguments, geometric_mean, header, rmse, row, target
 from sklearn.metrics import log_loss
-from suite import Task
+from suite import Task, class_tasks, regression_tasks
 
-from torch_sbay.estimators._model.predictor import Predictor
-from torch_sbay.estimators._posterior.contest import Contest
+from torch_sbay import SBayClassifier, SBayRegressor
+from torch_sbay.estimators._posterior import Posterior
 
-_FAMILIES = ["whole curve", "shapes", "windows", "networks", "linear"]
-# By task: the loss without each family, over that with all.
-_errors: dict[str, dict[str, float]] = defaultdict(dict)
-_log_losses: dict[str, dict[str, float]] = defaultdict(dict)
+_PARTS = ["whole curve", "shapes", "windows", "networks", "linear", "thinning"]
 
 
-def _loss(contest: Contest, task: Task, without: str | None) -> float:
-    """Of the folds' models, weighed anew."""
-    search, dropped = contest.search, {id(trial) for trial in contest.families.get(without, [])}
-    priors = [(trial, prior) for trial, prior in contest.priors() if id(trial) not in dropped]
-    shares, factor = search.weigh(priors)
-    inputs, outputs = search.problem.schema.read(task.X_test, None, "the fit"), 0
-    for share, (trial, _) in zip(shares, priors, strict=True):
-        if share:
-            trial, own = trial.sharpened(factor), Predictor(trial.members)(inputs)[0]
-            blend = np.einsum("m,mnc->nc", [member.share for member in trial.members], own)
-            outputs = outputs + share * (trial.factor * blend + trial.shift)
-    predicted = search.likelihood.predict(outputs)
-    return (rmse if predicted.ndim == 1 else log_loss)(task.y_test, predicted)
+def measure(task: Task, cls: Any, without: str) -> tuple[float, int]:
+    """The test loss, and the number of networks in the model."""
+
+    class Ablated(cls):
+        def _method(self) -> Posterior:
+            return Posterior(super()._method().options._replace(without=without))
+
+    fit = Ablated(task.grid, random_state=0, verbose=False).fit(task.X, task.y, groups=task.groups)
+    heads = [member.head for member in fit._fitted.members]
+    count = sum(len(n.biases[0]) for head in heads for n in getattr(head, "networks", []))
+    if cls is SBayRegressor:
+        return rmse(task.y_test, fit.predict(task.X_test)), count
+    return log_loss(task.y_test, fit.predict_proba(task.X_test)), count
 
 
-@contextmanager
-def ablated(task: Task, classes: bool = False) -> Iterator[None]:
-    """Around some fits of the task. Their contests are alike, as no seed moves one."""
-    with mock.patch.object(Contest, "run", autospec=True, side_effect=Contest.run) as run:
-        yield
-    whole, *others = (_loss(run.call_args.args[0], task, name) for name in (None, *_FAMILIES))
-    for name, loss in zip(_FAMILIES, others, strict=True):
-        (_log_losses if classes else _errors)[name][task.name] = loss / whole
+def main() -> None:
+    args = arguments(__doc__, _PARTS, data=True)
+    warnings.simplefilter("ignore")
+    for cls, tasks in [(SBayRegressor, regression_tasks), (SBayClassifier, class_tasks)]:
+        sets = tasks(args.data)
+        whole, counts = np.transpose([measure(task, cls, "") for task in sets])
+        header("Without", "Loss over that with all", "Worst", "Networks", "Those with all")
+        for part in args.only:
+            losses, own = np.transpose([measure(task, cls, part) for task in sets])
+            ratios = losses / whole
+            worst = f"{ratios.max():.2f} ({sets[ratios.argmax()].name})"
+            row(part, geometric_mean(ratios), worst, int(own.sum()), int(counts.sum()))
+            if part == "thinning":
+                what = f"thinned over whole (at worst {1 / ratios.min():.4f})"
+                target(what, 1 / geometric_mean(ratios), high=1.005)
 
 
-def report() -> None:
-    header("Without", "RMSE", "Worst task", "Log loss", "Worst set")
-    for name in _FAMILIES:
-        cells = []
-        for ratios in (_errors[name] or {"none": 1.0}, _log_losses[name] or {"none": 1.0}):
-            worst = max(ratios, key=ratios.get)
-            cells += [geometric_mean(list(ratios.values())), f"{ratios[worst]:.2f} ({worst})"]
-        row(name, *cells)
+if __name__ == "__main__":
+    main()

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import ablation
 import numpy as np
 import torch
 from common import arguments, geometric_mean, header, overlap, rmse, row, target, timed
@@ -94,8 +93,7 @@ def regression(tasks: Sequence[Task], seeds: int, plot: str) -> None:
     )  # fmt: skip
     results, met = {}, {}
     for task in tasks:
-        with ablation.ablated(task):
-            results[task.name], fit = measure(task, seeds)
+        results[task.name], fit = measure(task, seeds)
         row(task.name, *(f"{value:.3g}" for value in results[task.name]), first_bands(fit))
         if task.lines:
             pairs = [(band, line) for band in fit.bands_[:2] for line in task.lines]
@@ -123,8 +121,7 @@ def classes(tasks: Sequence[Task], seeds: int) -> None:
     means, banded = [], 0
     for task in tasks:
         scores = []
-        with ablation.ablated(task, classes=True):
-            runs = [fitted(task, SBayClassifier, seed) for seed in range(seeds)]
+        runs = [fitted(task, SBayClassifier, seed) for seed in range(seeds)]
         for seconds, fit, _ in runs:
             loss = log_loss(task.y_test, fit.predict_proba(task.X_test))
             scores.append((fit.score(task.X_test, task.y_test), loss, seconds))
@@ -144,7 +141,6 @@ def main() -> None:
             regression(regression_tasks(args.data), args.seeds, args.plot)
         if "classes" in args.only:
             classes(class_tasks(args.data), args.seeds)
-    ablation.report()
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 from common import arguments, header, read_table, rmse, row, target
 from scipy.special import expit, softmax
 from sklearn.ensemble import ExtraTreesClassifier
@@ -18,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures
 from torch_sbay._baseline import PLSBaseline
 from torch_sbay.datasets import make_simulation
+from torch_sbay.estimators._data import engine
 from torch_sbay.metrics import region_f1
 
 
@@ -191,10 +191,7 @@ def partial_likelihood() -> None:
     theirs = 500 * CoxPHOptimizer(risk[:, None], event, time, np.zeros(1), "efron").nlog_likelihood(
         np.ones(1)
     )
-    y, weights = torch.tensor(np.column_stack([time, event])), torch.ones(500, dtype=torch.float64)
-    ours = float(
-        torch.ops.sbay._posterior_losses(torch.tensor(risk[:, None]), "cox", y, weights).sum()
-    )
+    ours = engine.call("losses", ("cox", np.column_stack([time, event]), np.ones(500)), risk).sum()
     print(f"\nCox negative log partial likelihood: {ours:.9f}; scikit-survival: {theirs:.9f}")
 
 

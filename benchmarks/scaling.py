@@ -30,7 +30,7 @@ def measure(n: int, points: int, count: int) -> tuple[float, float, float]:
     X = {f"curve{i}": each.X for i, each in enumerate([data, *idle])}
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = megabytes("VmRSS")
-    model = SBayRegressor(data.grid, random_state=0, verbose=False)
+    model = SBayRegressor(data.grid, random_state=0, n_jobs=1, verbose=False)
     seconds, _ = timed(lambda: model.fit(X, data.y))
     return seconds, megabytes("VmHWM") - before, megabytes("VmHWM")
 
@@ -46,7 +46,8 @@ def seconds_to_stop(method: str) -> float:
 
     threading.Timer(1.5, interrupt).start()
     try:
-        SBayRegressor(data.grid, method=method, verbose=False).fit(data.X, data.y)
+        model = SBayRegressor(data.grid, method=method, criterion="validation", verbose=False)
+        model.fit(data.X, data.y)
     except KeyboardInterrupt:
         for worker in set(threading.enumerate()) - before:
             if not worker.daemon:

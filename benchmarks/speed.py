@@ -83,6 +83,15 @@ def large_projection() -> None:
 def small_layer() -> None:
     layer = nn.BSplineProjection(np.arange(200), 60)
     matrix, x, ones = layer(torch.eye(200)), torch.randn(64, 200), torch.ones(64, 60)
+    tiny = nn.BSplineProjection(np.arange(100), 60)
+    weights, linear = tiny(torch.eye(100)), torch.nn.Linear(100, 60, False).requires_grad_(False)
+    for rows in (torch.randn(1, 100), torch.randn(32, 100)):
+        runners = {
+            "sbay": lambda rows=rows: tiny(rows),
+            "dense": lambda rows=rows: rows @ weights,
+            "nn.Linear": lambda rows=rows: linear(rows),
+        }
+        report(f"Layer, {len(rows)} x 100, forward", measure(runners))
     leaf = x.clone().requires_grad_()
     forward = {"sbay": lambda: layer(x), "dense": lambda: x @ matrix}
     report("Layer, 64 x 200, forward", measure(forward), dense=1)
@@ -166,7 +175,7 @@ def fits() -> None:
         threads: {"sbay": t["sbay"], "eager": t["eager"] * steps} for threads, t in times.items()
     }
     report(f"Algorithm 1, n = 1,000 ({steps:,} steps; eager is scaled)", times, eager={2: 25})
-    times = measure({"sbay": whole_fit("posterior")[0], "peak": burst})
+    times = measure({"sbay": whole_fit("posterior")[0], "peak": burst}, 5, 0)
     note_speed_up("Default fit, 1,200 x 200", times, "peak")
 
 

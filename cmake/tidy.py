@@ -41,7 +41,9 @@ def main() -> int:
         if "gtest_vendor" not in entry["file"] and "googletest" not in entry["file"]:
             jobs[Path(entry["file"])] = flags  # of several builds of a file, the last is the widest
     with_torch = [
-        f for f in jobs[ROOT / "tests/cpp/torch_test.cpp"] if f != "-DAT_PER_OPERATOR_HEADERS"
+        f
+        for f in next(f for s, f in jobs.items() if "sbay_torch_tests" in str(s))
+        if f != "-DAT_PER_OPERATOR_HEADERS"
     ]
     jobs |= dict.fromkeys((ROOT / "examples").rglob("*.cpp"), with_torch)
     jobs |= {source: ["-std=c++20"] for source in (ROOT / "benchmarks").glob("*.cpp")}

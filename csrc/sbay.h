@@ -1,11 +1,17 @@
 // The C++ interface of torch_sbay. Each function calls the operator of the same name in
-// torch.ops.sbay, with autograd. docs/operators.md gives shapes, types and limits.
+// torch.ops.sbay, with autograd: docs/operators.md gives shapes, types and limits. Model is the
+// estimators' default fit.
 #pragma once
 
 #include <ATen/core/Tensor.h>
 
 #include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
 #include <tuple>
+#include <utility>
+#include <vector>
 
 #define SBAY_API __attribute__((visibility("default")))
 
@@ -47,6 +53,84 @@ SBAY_API std::tuple<at::Tensor, at::Tensor> pip_to_intervals(const at::Tensor& p
                                                              const at::Tensor& knots,
                                                              std::int64_t degree,
                                                              double threshold = 0.5);
+
+// Curves and covariates, with a row for each sample. Any real type will do, and NaN is a gap.
+struct Data {
+  std::vector<at::Tensor> curves;  // each [n, T]
+  std::vector<at::Tensor> grids;   // each [T] or [n, T]. A model knows those that it was fitted on.
+  // [n, k], or undefined. For a model from Python, a category is its place in their sorted list.
+  at::Tensor covariates;
+
+  Data() = default;
+  // One curve.
+  Data(at::Tensor values, at::Tensor grid = {})
+      : curves{std::move(values)}, grids{std::move(grid)} {}
+};
+
+// The estimators' parameters: see docs/estimators.md.
+struct FitOptions {
+  // "gaussian", "student_t" or "poisson", for y [n] or [n, targets]; "classes", for y [n] of 0, 1,
+  // 2, ...; or "cox", for y [n, 2] of (time, event).
+  std::string likelihood = "gaussian";
+  std::int64_t seed = 0;     // random_state
+  std::int64_t threads = 0;  // 0 means torch's number. The result does not depend on it.
+  at::Tensor sample_weight;  // [n], or undefined
+  at::Tensor groups;         // [n] integers, or undefined
+  std::int64_t folds = 5;
+  std::vector<std::int64_t> n_basis, n_indices;  // candidates; none leaves it to the fit
+  std::int64_t degree = 3, n_chains = 4, n_rounds = 10;
+  std::string scatter = "auto";
+  std::vector<std::int64_t> derivatives = {0, 1, 2};
+  double threshold = 0.5, max_share = 1;
+  // Told the tasks done and those known so far, by one of the fit's threads at a time. If it
+  // throws, the fit ends with that exception.
+  std::function<void(std::int64_t done, std::int64_t total)> progress;
+};
+
+// It never changes, so copies are cheap and threads may share one. Results are float64, on the
+// CPU. Bad input throws std::invalid_argument, and doubts are torch's warnings.
+class SBAY_API Model {
+ public:
+  struct Region {
+    double start, end;
+    double probability;                                // that some part of it matters
+    std::pair<double, double> start_range, end_range;  // in 90% of the draws that include it
+  };
+
+  struct Band {
+    double start, end;
+    std::int64_t curve;
+    double share;  // of the domain, that this band and those before it cover
+    double score;  // the held-out R2, accuracy or concordance of those bands alone
+  };
+
+  static Model fit(const Data& data, const at::Tensor& y, const FitOptions& options = {});
+  // Both use the .sbay files of Python's save and load.
+  static Model load(const std::string& path);
+  void save(const std::string& path) const;
+
+  // In the shape of y; or [n, classes] probabilities; or [n] log hazard ratios.
+  at::Tensor predict(const Data& data) const;
+  // With a last dimension for the lower and the upper end.
+  at::Tensor predict_interval(const Data& data, double level = 0.9) const;
+  // [n]: above 1, a curve is unlike the training ones.
+  at::Tensor outlier_scores(const Data& data) const;
+
+  // Ascending, in the grid's units.
+  std::vector<Region> regions(std::int64_t curve = 0) const;
+  // The probability that the curve matters at each point of t [m].
+  at::Tensor inclusion(const at::Tensor& t, std::int64_t curve = 0) const;
+  // Best first.
+  std::vector<Band> bands() const;
+  // In the order that Data must have.
+  std::vector<std::string> curve_names() const;
+
+ private:
+  struct State;
+  explicit Model(std::shared_ptr<const State> state) : state_(std::move(state)) {}
+
+  std::shared_ptr<const State> state_;
+};
 
 SBAY_API const char* version() noexcept;
 

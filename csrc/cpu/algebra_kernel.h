@@ -11,16 +11,48 @@ constexpr Index kPanel = kTileVectors * kLanes<double>;
 
 constexpr Index vector_start(Index column) { return column / kLanes<double> * kLanes<double>; }
 
+constexpr Index kManyRows = 24;  // over which a copy of b's panel pays
+constexpr Index kCachedValues = 4096;
+
+// In blocks: a panel of b for the first-level cache, and some rows of a for the second.
+inline void large_product(const Product<double>& whole, Index rows, Index columns, double* out) {
+  constexpr Index kDepth = 2048 / kPanel;
+  constexpr Index kRows = 20 * kTileRows;
+  const Index stride = whole.b_step;
+  alignas(kPadBytes) double packed[kDepth * kPanel];
+  for (Index first = 0; first < whole.depth; first += kDepth) {
+    const Product<double> p{whole.a + first,
+                            whole.a_row,
+                            1,
+                            whole.b + first * stride,
+                            stride,
+                            whole.depth - first < kDepth ? whole.depth - first : kDepth,
+                            packed};
+    for (Index top = 0; top < rows; top += kRows) {
+      multiply(p, top, top + kRows < rows ? top + kRows : rows, 0, columns,
+               [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
+                 double* to = out + r * stride + c;
+                 store(to, first == 0 ? sum : sum + load(to));
+               });
+    }
+  }
+}
+
 inline void product(const double* a, Index a_stride, Index rows, Index depth, const double* b,
                     Index columns, double* out) {
-  constexpr Index kPad = kPadBytes / sizeof(double);
-  const Index stride = (columns + kPad - 1) / kPad * kPad;
-  for (Index column = 0; column < columns; column += kPanel) {
-    multiply(Product<double>{a, a_stride, 1, b, stride, depth}, 0, rows, column,
-             column + kPanel < columns ? column + kPanel : columns,
-             [=](Index r, Index c, Vec<double> sum)
-                 SBAY_INLINE { store(out + r * stride + c, sum); });
+  const Index stride = padded_stride(columns);
+  const auto put = [=](Index r, Index c, Vec<double> sum)
+                       SBAY_INLINE { store(out + r * stride + c, sum); };
+  Index column = 0;
+  if (rows >= kManyRows && depth * stride > kCachedValues) {
+    return large_product({a, a_stride, 1, b, stride, depth}, rows, columns, out);
   }
+  // A window has five features, for which a tile of four and a tile of one would be slow.
+  for (; rows == 5 && column + kPanel <= stride; column += kPanel) {
+    tile<5, kTileVectors>(Product<double>{a, a_stride, 1, b + column, stride, depth}, 0, column,
+                          put);
+  }
+  multiply(Product<double>{a, a_stride, 1, b, stride, depth}, 0, rows, column, columns, put);
 }
 
 inline void add_gram(const double* rows, Index count, Index size, Index stride, double* gram) {
@@ -89,22 +121,80 @@ inline bool cholesky(double* a, Index size, Index stride) {
   return true;
 }
 
-// tanh x = (E - 1) / (E + 1), with E = exp(2x) = 2^k exp(r) and a Taylor series in the small r.
-inline void tanh_in_place(double* values, Index size) {
-  constexpr double kSaturated = 20;
-  constexpr double kLn2 = 0.6931471805599453;
-  constexpr double kRounder = 0x1.8p52 + 1023;  // leaves k + 1023 in the low bits
-  for (Index i = 0; i < size; i += kLanes<double>) {
-    Vec<double> x = load(values + i);
-    x = x > kSaturated ? kSaturated : x;
-    x = x < -kSaturated ? -kSaturated : x;
-    const Vec<double> rounded = x * (2 / kLn2) + kRounder;
-    const Vec<double> r = 2 * x - (rounded - kRounder) * kLn2;
-    Vec<double> e = Vec<double>{} + 1;
-    SBAY_UNROLL
-    for (int term = 12; term > 0; --term) e = 1 + e * (r * (1.0 / term));
-    e *= __builtin_bit_cast(Vec<double>, __builtin_bit_cast(Vec<std::uint64_t>, rounded) << 52U);
-    store(values + i, (e - 1) / (e + 1));
+// By forward substitution, a tile of rows at a time. A column is zero above its diagonal.
+inline void inverse_root(const double* a, Index size, Index stride, double* root,
+                         Index root_stride) {
+  for (Index top = 0; top < size; top += kTileRows) {
+    const Index bottom = top + kTileRows < size ? top + kTileRows : size;
+    for (Index column = 0; column < top; column += kPanel) {
+      multiply(Product<double>{a + column * stride, 1, stride, root + column * root_stride,
+                               root_stride, top - column},
+               top, bottom, column, column + kPanel < top ? column + kPanel : top,
+               [=](Index r, Index c, Vec<double> sum)
+                   SBAY_INLINE { store(root + r * root_stride + c, -sum); });
+    }
+    for (Index r = top; r < bottom; ++r) {
+      double* row = root + r * root_stride;
+      const double scale = 1 / a[r * stride + r];
+      row[r] = 1;
+      for (Index c = 0; c <= r; c += kLanes<double>) {
+        Vec<double> value = load(row + c);
+        for (Index k = top; k < r; ++k)
+          value -= a[k * stride + r] * load(root + k * root_stride + c);
+        store(row + c, value * scale);
+      }
+    }
+  }
+}
+
+inline void five_dots(const double* a, const double* const* rows, Index count, Index stride,
+                      double* out, Index out_stride) {
+  constexpr int kRows = 5;
+  for (Index j = 0; j < count; j += 2) {
+    const Index next = j + 1 < count ? j + 1 : j;
+    Vec<double> sums[kRows][2] = {};
+    for (Index k = 0; k < stride; k += kLanes<double>) {
+      const Vec<double> first = load(rows[j] + k);
+      const Vec<double> second = load(rows[next] + k);
+      SBAY_UNROLL
+      for (int r = 0; r < kRows; ++r) {
+        const Vec<double> own = load(a + r * stride + k);
+        sums[r][0] += own * first;
+        sums[r][1] += own * second;
+      }
+    } SBAY_UNROLL
+    for (int r = 0; r < kRows; ++r) {
+      out[r * out_stride + j] = sum_lanes<double>(sums[r][0]);
+      out[r * out_stride + next] = sum_lanes<double>(sums[r][1]);
+    }
+  }
+}
+
+// With four sums at once, to hide the latency of each.
+inline void dots(const double* a, Index a_rows, const double* b, Index b_rows, Index depth,
+                 double* out) {
+  constexpr Index kAtOnce = 4;
+  const bool along_a = a_rows >= b_rows;
+  const Index many = along_a ? a_rows : b_rows;
+  const Index whole = vector_start(depth);
+  for (Index top = 0; top < many; top += kAtOnce) {
+    const double* rows[kAtOnce];
+    for (Index r = 0; r < kAtOnce; ++r) {
+      rows[r] = (along_a ? a : b) + (top + r < many ? top + r : top) * depth;
+    }
+    for (Index other = 0; other < (along_a ? b_rows : a_rows); ++other) {
+      const double* one = (along_a ? b : a) + other * depth;
+      Vec<double> sums[kAtOnce] = {};
+      for (Index k = 0; k < whole; k += kLanes<double>) {
+        SBAY_UNROLL
+        for (Index r = 0; r < kAtOnce; ++r) sums[r] += load(rows[r] + k) * load(one + k);
+      }
+      for (Index r = 0; r < kAtOnce && top + r < many; ++r) {
+        double sum = sum_lanes<double>(sums[r]);
+        for (Index k = whole; k < depth; ++k) sum += rows[r][k] * one[k];
+        out[along_a ? (top + r) * b_rows + other : other * b_rows + top + r] = sum;
+      }
+    }
   }
 }
 

@@ -86,8 +86,20 @@ struct Kernels {
   // Turns the upper triangle of the leading square of a [size, stride], padded, into U, where
   // A = U'U, and each further column b into solve(U', b). False if A is not positive definite.
   bool (*cholesky)(double* a, Index size, Index stride);
-  // values = tanh(values), for a padded size.
+  // After that, root [size, root_stride], padded and zero, becomes the lower triangle solve(U', I).
+  void (*inverse_root)(const double* a, Index size, Index stride, double* root, Index root_stride);
+  // out [5, out_stride] = a [5, stride] times each of these rows. All of a padded stride is read.
+  void (*five_dots)(const double* a, const double* const* rows, Index count, Index stride,
+                    double* out, Index out_stride);
+  // out [a_rows, b_rows] = a [a_rows, depth] times b [b_rows, depth]', none of them padded.
+  void (*dots)(const double* a, Index a_rows, const double* b, Index b_rows, Index depth,
+               double* out);
+  // In place. exp gives at least exp(-100).
   void (*tanh)(double* values, Index size);
+  void (*exp)(double* values, Index size);
+  // means[c] = the mean over r of clamp(a[r, c] + b[r, c] - thresholds[c], 0, 1). All are padded.
+  void (*ramp_means)(const double* a, const double* b, Index rows, Index columns,
+                     const double* thresholds, double* means);
   // sums[r] = sum_c matrix[r, c]^2, for a padded stride.
   void (*row_squares)(const float* matrix, Index rows, Index stride, float* sums);
   // Fills each layer's output from x [batch, x_stride].

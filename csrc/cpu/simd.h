@@ -37,6 +37,12 @@ using Vec = VectorOf<T>::Type;
 template <class T>
 constexpr Index kLanes = kVectorBytes / sizeof(T);
 
+// As padded<double>, which the other objects share.
+constexpr Index padded_stride(Index columns) {
+  constexpr Index kPad = kPadBytes / sizeof(double);
+  return (columns + kPad - 1) / kPad * kPad;
+}
+
 template <class T>
 SBAY_INLINE inline Vec<T> load(const T* from) {
   return *reinterpret_cast<const VectorOf<T>::Unaligned*>(from);

@@ -3,7 +3,7 @@ cmake_minimum_required(VERSION 3.20)
 project(sbay_examples CXX)
 
 find_package(sbay REQUIRED)
-foreach(name predict train)
+foreach(name fit predict train)
   add_executable(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE sbay::sbay)
 endforeach()

@@ -1,4 +1,5 @@
-// Runs a TorchScript file (.pt) or an AOTInductor package (.pt2), with no Python in the process.
+// Runs a saved estimator (.sbay), a TorchScript file (.pt) or an AOTInductor package (.pt2), with
+// no Python in the process.
 //   predict MODEL POINTS < curves.txt
 #include <sbay.h>
 #include <torch/csrc/inductor/aoti_package/model_package_loader.h>
@@ -19,8 +20,9 @@ int main(int argc, char** argv) try {
   const std::vector<double> values(std::istream_iterator<double>(std::cin), {});
   const at::Tensor curves = at::tensor(values).view({-1, std::stol(argv[2])});
   const at::Tensor predictions =
-      path.ends_with(".pt2") ? torch::inductor::AOTIModelPackageLoader(path).run({curves})[0]
-                             : torch::jit::load(path).forward({curves}).toTensor();
+      path.ends_with(".sbay")  ? sbay::Model::load(path).predict(curves)
+      : path.ends_with(".pt2") ? torch::inductor::AOTIModelPackageLoader(path).run({curves})[0]
+                               : torch::jit::load(path).forward({curves}).toTensor();
   for (const at::Tensor& value : predictions.flatten().unbind()) {
     std::cout << std::setprecision(17) << value.item<double>() << '\n';
   }

@@ -9,7 +9,7 @@ add_library(gtest STATIC ${GTEST_SOURCE}/src/gtest-all.cc ${GTEST_SOURCE}/src/gt
 target_include_directories(gtest SYSTEM PUBLIC ${GTEST_SOURCE}/include PRIVATE ${GTEST_SOURCE})
 target_compile_options(gtest PRIVATE -O0 -w)
 
-add_executable(sbay_tests algebra_test.cpp likelihood_test.cpp sampler_test.cpp sgd_test.cpp
+add_executable(sbay_tests algebra_test.cpp likelihood_test.cpp sampler_test.cpp search_test.cpp sgd_test.cpp
   windows_test.cpp)
 target_link_libraries(sbay_tests PRIVATE sbay_fit gtest)
 target_compile_options(sbay_tests PRIVATE -O0)
@@ -31,7 +31,9 @@ if(NOT SBAY_TORCH)
   return()
 endif()
 
-add_executable(sbay_torch_tests torch_test.cpp)
+add_executable(sbay_torch_tests model_test.cpp torch_test.cpp)
+target_compile_definitions(sbay_torch_tests PRIVATE SBAY_FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")
+set_target_properties(sbay_torch_tests PROPERTIES UNITY_BUILD ON)
 add_library(sbay_cuda_on_cpu MODULE cuda_on_cpu.cpp)
 target_include_directories(sbay_cuda_on_cpu BEFORE PRIVATE cuda_stubs)
 target_link_libraries(sbay_torch_tests PRIVATE sbay_fit gtest)

@@ -2,8 +2,8 @@
 
 #include <gtest/gtest.h>
 
-#include "fit/matrix.h"
-#include "fit/runtime.h"
+#include "fit/base/matrix.h"
+#include "fit/base/runtime.h"
 
 namespace sbay::fit {
 

@@ -7,17 +7,19 @@
 namespace sbay::fit {
 namespace {
 
-Matrix centred(const Matrix& x) { return (x.rowwise() - x.colwise().mean()) / std::sqrt(x.rows()); }
+Matrix standard(const Matrix& x) {
+  return (x.rowwise() - x.colwise().mean()) / std::sqrt(x.rows());
+}
 
 double dense_evidence(const WindowProblem& problem, const WindowModel& model,
                       const std::vector<Window>& windows) {
   Matrix covariance = Matrix::Identity(problem.x.rows(), problem.x.rows());
   for (const Window& window : windows) {
-    const Matrix features = (centred(problem.x) * model.shapes(window)).normalized();
+    const Matrix features = (standard(problem.x) * model.shapes(window)).normalized();
     covariance += std::exp(window.log_gain) * features * features.transpose();
   }
   const Eigen::LLT<Matrix> factor(covariance);
-  const Matrix whitened = factor.matrixL().solve(centred(problem.target));
+  const Matrix whitened = factor.matrixL().solve(standard(problem.target));
   return -whitened.cols() * factor.matrixLLT().diagonal().array().log().sum() -
          problem.rows / 2 * whitened.colwise().squaredNorm().array().log().sum();
 }
@@ -61,7 +63,14 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
       const double before = dense_evidence(problem, model, windows);
       windows.push_back(window);
       EXPECT_NEAR(model.gain(window), dense_evidence(problem, model, windows) - before, 1e-7);
+      Window tuned = window;
+      model.survey();
+      for (int again = 0; again < 2; ++again) {
+        const double gain = model.surveyed_gain(tuned, std::ssize(windows));
+        EXPECT_NEAR(gain, model.gain(tuned), 1e-7);
+      }
       model.place(std::ssize(windows), window);
+      EXPECT_NEAR(model.slot_gain(std::ssize(windows)), model.gain(window), 1e-7);
     }
   }
 }

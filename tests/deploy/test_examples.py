@@ -10,6 +10,7 @@ import torch
 from helpers import ROOT, python, run
 
 import torch_sbay
+from torch_sbay import SBayRegressor, datasets, load
 from torch_sbay.metrics import region_f1
 
 EXAMPLES = ROOT / "examples"
@@ -59,14 +60,38 @@ def test_cpp_predicts_as_python_does(programs, tmp_path, name):
         if name == "torchscript"
         else torch.export.load(tmp_path / "exported.pt2").module()
     )
-    text = " ".join(map(repr, x.flatten().tolist()))
-    output = subprocess.check_output(
-        [programs / "predict", tmp_path / file, str(points)], input=text, text=True
-    )
+    output = piped([x.numpy()], programs / "predict", tmp_path / file, points)
     np.testing.assert_allclose(
         np.loadtxt(io.StringIO(output)), model(x).detach().flatten(), rtol=1e-9
     )
     assert "libpython" not in run("ldd", programs / "predict")
+
+
+def piped(numbers, *command):
+    text = " ".join(map(repr, np.concatenate([np.ravel(part) for part in numbers]).tolist()))
+    return subprocess.check_output(list(map(str, command)), input=text, text=True)
+
+
+@pytest.mark.xdist_group("libtorch")
+def test_cpp_fits_as_python_does_and_each_opens_the_others_model(programs, tmp_path):
+    data = datasets.make_simulation(150, n_points=50, random_state=0)
+    fit = SBayRegressor(data.grid, random_state=7).fit(data.X, data.y)
+    numbers = data.grid, np.column_stack([data.y, data.X])
+    lines = piped(numbers, programs / "fit", 50, 7, tmp_path / "cpp.sbay").splitlines()
+    assert fit.regions_
+    assert fit.bands_
+    assert [(word, *map(float, rest)) for word, *rest in map(str.split, lines)] == [
+        *(("region", *region[:3]) for region in fit.regions()),
+        *(("band", band.start, band.end, band.score) for band in fit.bands_),
+        ("first", fit.predict(data.X[:1])[0], *fit.predict_interval(data.X[:1])[0]),
+    ]
+    theirs = load(tmp_path / "cpp.sbay")
+    assert theirs.summary() == fit.summary()
+    np.testing.assert_array_equal(theirs.predict(data.X), fit.predict(data.X))
+    fit.save(tmp_path / "python.sbay")
+    output = piped([data.X], programs / "predict", tmp_path / "python.sbay", 50)
+    np.testing.assert_array_equal(np.loadtxt(io.StringIO(output)), fit.predict(data.X))
+    assert "libpython" not in run("ldd", programs / "fit")
 
 
 @pytest.mark.xdist_group("libtorch")

@@ -40,13 +40,15 @@ def test_an_unknown_instruction_set_is_refused():
 def test_runs_on_a_processor_without_avx():
     script = """
 import torch, torch_sbay
+from torch_sbay.estimators._data import engine
 sbay, stop = torch.ops.sbay, torch.tensor([0])
 x = torch_sbay.nn.BSplineProjection(range(40), 9)(torch.randn(30, 40))
 y, parameters = x[:, 3].clone(), [torch.ones(1, 9), torch.ones(1)]
 sbay.spike_slab_nll_grad(x, 0.5, 0.1, 1.0)
 sbay._map_train(parameters, x, y, x, y, 0.5, 0.1, 1.0, 1e-3, 0.9, 8, 20, 20, 5, 0, stop)
-x, y = x.double(), y[:, None].double()
-sbay._posterior_chain(x, [9], [], "gaussian", y, torch.ones(30).double(), 1, 2, None, 1, 1, 50, 0, stop)
+shape, rows = (1, 2, False, False, False), torch.arange(30).numpy()
+sample, targets = (x.numpy(), [9], []), ("gaussian", y.numpy(), rows + 1.0)
+engine.call("chain", (shape, sample, None, targets, rows, 1, 0, 0))
 print(sbay._cpu_isa())
 """
     assert run("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script).strip() == "baseline"

@@ -95,3 +95,12 @@ def test_fdatagrid_and_spline_features_agree_with_scikit_fda():
     assert len(transformer.get_feature_names_out()) == 8
     data = skfda.FDataGrid(A, 900 + 2 * np.arange(30))
     assert region_f1([(923, 935)], SBayRegressor(**QUICK).fit(data, SIGNAL).regions_) > 0.8
+
+
+def test_of_many_curves_only_those_that_matter_get_regions():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 6, 40)).cumsum(2) / 4 + rng.normal(size=(400, 6, 40))
+    y = np.tanh(X[:, 1, 10:15].mean(1) - X[:, 4, 25:30].mean(1)) + 0.1 * rng.normal(size=400)
+    fit = SBayRegressor(n_basis=40, n_indices=1, **QUICK).fit(X[:300], y[:300])
+    assert [name for name, regions in fit.regions_.items() if regions] == ["curve1", "curve4"]
+    assert fit.score(X[300:], y[300:]) > 0.9

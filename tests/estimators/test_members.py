@@ -9,7 +9,8 @@ from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern
 
 from torch_sbay import SBayClassifier, SBayRegressor, export
-from torch_sbay.estimators._model.kernels import KERNELS, Kernel
+from torch_sbay.estimators._data import engine
+from torch_sbay.estimators._model.kernels import Kernel
 
 
 @pytest.mark.parametrize(
@@ -20,19 +21,16 @@ def test_a_kernel_member_is_a_gaussian_process(kind, theirs):
     rng = np.random.default_rng(0)
     z, new = rng.normal(size=(40, 3)), rng.normal(size=(5, 3))
     y = np.sin(z[:, :1]) + 0.1 * rng.normal(size=(40, 1))
-    roles = torch.tensor(np.where(np.arange(40) < 30, 1.0, -1.0)[None])
-    _, duals, offsets = torch.ops.sbay._posterior_kernels(
-        torch.tensor(z), [KERNELS.index(kind)], [0.3], "gaussian", torch.tensor(y),
-        torch.ones(40).double(), roles, False, torch.zeros(1, dtype=torch.int64),
-    )  # fmt: skip
+    z -= z.mean(0)
+    split, targets = (np.arange(30), np.arange(30, 40)), ("gaussian", y, np.ones(40))
+    _, duals, offsets = engine.call("process", z, (kind, 0.3), targets, [split])
     band = np.arange(3)[None], np.ones((1, 3))
-    head = Kernel(
-        None, band, np.zeros(3), kind, 0.3, z, duals[0, -1].numpy(), offsets[0, -1].numpy()
-    )
-    ridge = np.median((y - head(z)) / head.duals)
-    solved = np.linalg.solve(theirs(z) + 1 + ridge * np.eye(40), y - y.mean())
-    assert_allclose(head(new), y.mean() + (theirs(new, z) + 1) @ solved, atol=1e-6)
-    assert not duals[0, 0, 30:].any()
+    head = Kernel(None, band, np.zeros(3), kind, 0.3, z, duals[-1], offsets[-1]).module()
+    ridge = np.median((y - head(torch.tensor(z)).numpy()) / duals[-1])
+    for rows, own in zip((30, 40), duals, strict=True):  # a fold reuses the mean and the ridge
+        solved = np.linalg.solve(theirs(z[:rows]) + 1 + ridge * np.eye(rows), y[:rows] - y.mean())
+        assert_allclose(own, np.r_[solved, np.zeros((40 - rows, 1))], atol=1e-5)
+    assert_allclose(head(torch.tensor(new)), y.mean() + (theirs(new, z) + 1) @ solved, atol=1e-6)
 
 
 def test_scatter_is_found_named_and_exported():

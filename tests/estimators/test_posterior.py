@@ -6,9 +6,8 @@ from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 
 from torch_sbay import SBayRegressor
 from torch_sbay.datasets import make_simulation
+from torch_sbay.estimators._data import engine
 from torch_sbay.estimators._model.regions import Selection
-from torch_sbay.estimators._posterior import agreement
-from torch_sbay.estimators._posterior.agreement import expected_overlap
 from torch_sbay.metrics import region_f1
 
 DATA = make_simulation(3000, link=lambda u: np.tanh(u / 15), random_state=0)
@@ -98,7 +97,11 @@ def test_thresholds_and_false_discovery_rates():
     assert [r[:3] for r in selection.regions(0.5)] == [(0, 2, 1), (3, 4, 0.6)]
     assert selection.regions(0.5)[0].end_range == (1, 2)
     # The expected false shares are 0, 0.1 / 2 and 0.5 / 3.
-    assert [selection.threshold_for(fdr) for fdr in (0.01, 0.06, 0.2)] == [0.9, 0.6, 0]
+    assert [engine.call("threshold_for", selection, fdr) for fdr in (0.01, 0.06, 0.2)] == [
+        0.9,
+        0.6,
+        0,
+    ]
 
 
 def test_a_lower_threshold_needs_no_refit(fit):
@@ -134,12 +137,14 @@ def test_the_expected_overlap_is_what_another_seed_shows():
         runs = pip + doubt * rng.normal(size=(100, 8, 200))
         found = runs.mean(1) > 0.5
         seen = np.mean((found[1:] & found[:-1]).sum(1) / (found[1:] | found[:-1]).sum(1))
-        assert np.mean([expected_overlap(run, 0.5) for run in runs]) == pytest.approx(
-            seen, abs=0.04
-        )
+        assert np.mean(
+            [engine.call("expected_overlap", run, 0.5) for run in runs]
+        ) == pytest.approx(seen, abs=0.04)
 
 
-def test_chains_that_disagree_run_on_and_then_say_what_to_raise(monkeypatch):
-    monkeypatch.setattr(agreement, "expected_overlap", lambda *_: 0.5)
+def test_chains_that_disagree_run_on_and_then_say_what_to_raise():
+    # Either of two equal halves would do, so each has a probability near the threshold.
+    half = np.random.default_rng(0).normal(size=(60, 20))
+    y = half[:, 10] + 0.1 * np.random.default_rng(1).normal(size=60)
     with pytest.warns(ConvergenceWarning, match=r"after 16 of them.*n_chains \(now 2\)"):
-        SBayRegressor(n_indices=0, **QUICK).fit(*regression(40, 10))
+        SBayRegressor(n_indices=0, **QUICK | {"n_rounds": 1}).fit({"a": half, "b": half}, y)

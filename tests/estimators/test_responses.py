@@ -100,7 +100,7 @@ def test_cox_matches_scikit_survival_given_its_risk():
         (SBayClassifier(), np.zeros(20), "1 class"),
         (SBayClassifier(), [None, *"ab" * 9, "a"], "row 0"),
         (SBayClassifier(class_weight={"c": 1}), [*"ab" * 10], "class_weight is"),
-        (SBayRegressor(loss="poisson"), np.arange(20) - 1, "y is -1.0 in row 0"),
+        (SBayRegressor(loss="poisson"), np.arange(20) - 1, "y is -1 in row 0"),
         (SBayRegressor(method="map", loss="student_t"), np.arange(20), 'use method="posterior"'),
         (SBayCox(), np.arange(20), "structured array"),
         (SBayCox(), np.rec.fromarrays([np.zeros(20, bool), np.ones(20)]), "censored"),

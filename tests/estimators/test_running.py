@@ -13,8 +13,8 @@ from helpers import QUICK, QUICK_MAP, python, regression
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from torch_sbay import SBayRegressor
-from torch_sbay.estimators._fitting.serial import serial_libraries
 from torch_sbay.estimators._fitting.tasks import Runner
+from torch_sbay.estimators._map.serial import serial_libraries
 
 X, Y = regression()
 

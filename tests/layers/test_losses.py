@@ -5,6 +5,7 @@ from scipy import stats
 from sksurv.linear_model.coxph import CoxPHOptimizer
 
 from torch_sbay import nn as snn
+from torch_sbay.estimators._data import engine
 
 
 def test_student_t_matches_scipy():
@@ -29,8 +30,8 @@ def test_both_cox_losses_match_scikit_survival(distinct_times):
     assert torch.autograd.gradcheck(
         lambda r: snn.cox_loss(r, time, event), risk.clone().requires_grad_()
     )
-    y = torch.stack([time, event.double()], 1)
-    fused = torch.ops.sbay._posterior_losses(risk[:, None], "cox", y, torch.ones_like(time))
+    targets = "cox", np.column_stack([time, event]), np.ones(len(time))
+    fused = engine.call("losses", targets, risk.numpy())
     assert fused.mean().item() == pytest.approx(expected, rel=1e-12)
 
 

@@ -87,18 +87,18 @@ def test_intervals(change, message):
 
 
 def test_internal_operators():
-    x, y, stop = torch.randn(9, 4).double(), torch.randn(9, 1).double(), T([0])
+    def text(words):
+        return T(list(words.encode()), dtype=torch.uint8)
+
+    x, stop = torch.randn(9, 4).double(), T([0])
     weights = torch.ones(9).double()
     calls = {
         "features has shape": lambda: sbay._bspline_project_adjoint(torch.ones(2, 9), **PROJECT),
-        "blocks hold 3": lambda: sbay._posterior_chain(
-            x, [3], [], "gaussian", y, weights, 1, 0, None, 1, 1, 9, 0, stop
+        "no call": lambda: sbay._engine("nothing", [text("[]")]),
+        "description": lambda: sbay._engine("session", [text("[1, 2, 3")]),
+        "length": lambda: sbay._engine(
+            "score", [text('[{"array": [1, "<f8", [9], [8], 0]}]'), text("short")]
         ),
-        "indices is 0": lambda: sbay._posterior_chain(
-            x, [4], [], "gaussian", y, weights, 0, 0, None, 1, 1, 9, 0, stop
-        ),
-        "two columns": lambda: sbay._posterior_stack([y], [1], 1, "cox", y, weights),
-        "outputs is a": lambda: sbay._posterior_stack([x], [1], 1, "gaussian", y, weights),
         "weight is a": lambda: sbay._map_log_determinant([x, weights], x, 1.0, stop),
     }
     for message, call in calls.items():

@@ -9,35 +9,40 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import torch
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_choice, check_integer, listed
 from .._files import StrPath
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers, Seed, Target
+from ._data import engine
 from ._data.arrays import as_points
-from ._data.coverage import Coverage
 from ._data.inputs import Inputs, read_inputs
 from ._data.schema import Schema
 from ._docs import documented
-from ._fitting.folds import make_folds
-from ._fitting.problem import Method, Problem
+from ._fitting.problem import Method, pose
 from ._fitting.response import Response, read_groups, read_sample_weight
-from ._fitting.serial import serial_libraries
-from ._fitting.tasks import Runner, seed_of
+from ._fitting.tasks import Runner
 from ._model.archive import write_model
 from ._model.fitted import Fitted
-from ._model.gaps import lacks_points
 from ._model.migrations import from_pickled, to_pickled
 from ._model.module import FittedModule
 from ._model.novelty import Novelty, OutlierScores, OutlierWarning
 from ._model.regions import CredibleSet, Region
-from ._posterior.contest import MAX_INDICES, Options
-from ._posterior.fit import Posterior
+from ._posterior import MAX_INDICES, Options, Posterior
 from ._report.summary import Summary, summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_WARNINGS = {"chains": ConvergenceWarning, "outliers": OutlierWarning, "level": UserWarning}
+
+
+def warn_of(doubts: list[tuple[str, str]]) -> None:
+    """The engine's, as from the line that called our caller."""
+    for topic, message in doubts:
+        warnings.warn(message, _WARNINGS[topic], stacklevel=3)
 
 
 def as_candidates(name: str, value: Any) -> list[Any] | None:
@@ -142,28 +147,26 @@ class SBayEstimator(FittedOnCurves):
         checked = [check_basis(size, degree, MAX_FIT_BASIS)[0] for size in sizes or [MAX_FIT_BASIS]]
         return (None if sizes is None else checked), int(degree)
 
+    def _threshold(self) -> float:
+        return check_between("threshold", self.threshold, 0, 1, closed=True)
+
     def _method(self) -> Method:
-        counts = as_candidates("n_indices", self.n_indices)
-        scatter = self.scatter and check_choice("scatter", self.scatter, ["auto", "snv", "none"])
+        (sizes, degree), share = self._basis(3), self.max_share
+        counts = as_candidates("n_indices", self.n_indices) or []
         options = Options(
-            *self._basis(3),
-            counts and [check_integer("n_indices", count, 0, MAX_INDICES) for count in counts],
-            [False, True] if scatter == "auto" else [scatter == "snv"],
+            sizes or [],
+            degree,
+            [check_integer("n_indices", count, 0, MAX_INDICES) for count in counts],
+            check_choice("scatter", self.scatter or "none", ["auto", "snv", "none"]),
             [0, 1, 2]
             if self.derivative == "auto"
             else [check_integer("derivative", self.derivative, 0, 2, ', or "auto"')],
-        )
-        share = self.max_share
-        return Posterior(
-            options,
             check_integer("n_chains", self.n_chains, 2, 256),
             check_integer("n_rounds", self.n_rounds, 1, 1000),
-            self.threshold,
-            None if share is None else check_between("max_share", share, 0, 1, closed=True),
+            self._threshold(),
+            1 if share is None else check_between("max_share", share, 0, 1, closed=True),
         )
-
-    def _finish(self, fitted: Fitted, problem: Problem) -> None:
-        """Adds what needs the finished model."""
+        return Posterior(options)
 
     def fit(
         self,
@@ -193,7 +196,6 @@ class SBayEstimator(FittedOnCurves):
             Replaces the parameter.
         """
         method = self._method()
-        threshold = check_between("threshold", self.threshold, 0, 1, closed=True)
         if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs, -4096, 4096) == 0:
             raise ValueError("n_jobs is 0. Pass a number of jobs, or -1 for all processors.")
         if y is None:
@@ -206,30 +208,12 @@ class SBayEstimator(FittedOnCurves):
         row_weight = read_sample_weight(sample_weight, len(inputs))
         response = self._read_response(y, row_weight)
         row_weight *= 1 if response.class_weight is None else response.class_weight
-        used = row_weight > 0
-        if used.sum() < 3:
-            raise ValueError(f"X has {used.sum()} sample(s) with weight. Pass at least 3.")
-        row_weight /= row_weight[used].mean()
         units = read_groups(groups, len(inputs))
         cv = method.default_folds if self.cv is None else self.cv
-        folds = make_folds(cv, response.observed, response.strata, units, used)
-        coverages = [Coverage.of(curve) for curve in inputs.curves]
-        for spec, curve, coverage in zip(schema.curves, inputs.curves, coverages, strict=True):
-            spec.readable = curve.readable = coverage.readable(spec.grid)
-        problem = Problem(schema, inputs, coverages, response, row_weight, units, folds)
-        with (
-            Runner(self.n_jobs, self.verbose, seed_of(self.random_state)) as runner,
-            serial_libraries(),
-        ):
-            fitted = method.fit(problem, runner).completed(method.name, problem, threshold)
-        self._finish(fitted, problem)
-        if fitted.novelty is not None and len(left_out := fitted.novelty.left_out):
-            warnings.warn(
-                f"Left out the training rows {listed(left_out.tolist(), 10)} (counting from 0), whose "
-                "curves are unlike the rest and would mislead the fit. Check them, and correct or drop them.",
-                OutlierWarning,
-                stacklevel=2,
-            )
+        with Runner(self.n_jobs, self.verbose, self.random_state) as runner:
+            problem = pose(schema, inputs, response, row_weight, units, cv, runner)
+            fitted, doubts = method.fit(problem, runner)
+        warn_of(doubts)
         return self._adopt(fitted)
 
     def _adopt(self, fitted: Fitted) -> Self:
@@ -252,28 +236,28 @@ class SBayEstimator(FittedOnCurves):
         return self
 
     def _model(self) -> Fitted:
-        check_is_fitted(self)
+        if self._record not in vars(self):  # the check takes as long as a prediction
+            check_is_fitted(self)
         return self._fitted
 
     def _read(self, X: Curves, grid: Grids) -> Inputs:
         return self._model().schema.read(X, grid, type(self).__name__)
 
     def _predict(self, X: Curves, grid: Grids) -> Array:
-        fitted, inputs = self._model(), self._read(X, grid)
-        predictions, scores = fitted.predict_and_score(inputs)
-        sparse = lacks_points(fitted, inputs)
+        fitted = self._model()
+        predictions, sparse, odd = fitted.run("predict", self._read(X, grid))
         faults = {
             "lack much of what the model reads": sparse,
-            "are unlike the training ones (see outlier_scores)": (scores > 1) & ~sparse,
+            "are unlike the training ones (see outlier_scores)": odd,
         }
         if found := [
-            f"{rows.sum()} of {len(rows)} curves {fault}: rows {listed(np.flatnonzero(rows).tolist(), 10)}"
+            f"{len(rows)} of {len(predictions)} curves {fault}: rows {listed(rows.tolist(), 10)}"
             for fault, rows in faults.items()
-            if rows.any()
+            if len(rows)
         ]:
             message = f"{'; '.join(found)} (counting from 0). Their predictions are in doubt."
             warnings.warn(message, OutlierWarning, stacklevel=3)
-        return predictions
+        return fitted.likelihood.shaped(predictions)
 
     def _novelty(self) -> Novelty:
         if (novelty := self._model().novelty) is None:
@@ -291,7 +275,8 @@ class SBayEstimator(FittedOnCurves):
         ----------
         $X
         """
-        return self._novelty().scores(self._fitted.predictor(self._read(X, grid))[1])
+        self._novelty()
+        return OutlierScores(*self._fitted.run("outlier_scores", self._read(X, grid)).T)
 
     @documented
     def credible_sets(self, level: float = 0.95, curve: str | None = None) -> list[CredibleSet]:
@@ -342,7 +327,7 @@ class SBayEstimator(FittedOnCurves):
         if fdr is not None:
             if threshold is not None:
                 raise ValueError(f"threshold is {threshold} and fdr is {fdr}. Pass one of the two.")
-            threshold = selection.threshold_for(check_between("fdr", fdr, 0, 1))
+            threshold = engine.call("threshold_for", selection, check_between("fdr", fdr, 0, 1))
         threshold = self._fitted.threshold if threshold is None else threshold
         return selection.regions(check_between("threshold", threshold, 0, 1, closed=True))
 

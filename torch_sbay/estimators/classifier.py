@@ -112,7 +112,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
                 f"{MAX_OUTPUTS}; for a measurement, use SBayRegressor."
             )
         by_class = self._class_weights(classes, labels, sample_weight)
-        return Response(*Classes.of(classes, codes), codes, codes, by_class[codes])
+        return Response("classes", codes, False, classes, codes, by_class[codes])
 
     def _adopt(self, fitted: Fitted) -> Self:
         assert isinstance(fitted.likelihood, Classes)

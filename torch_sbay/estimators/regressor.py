@@ -18,7 +18,7 @@ from .._checks import (
     check_prior,
 )
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
-from ._base import SBayEstimator
+from ._base import SBayEstimator, warn_of
 from ._data.arrays import as_numbers, check_finite
 from ._data.likelihoods import Gaussian, Poisson, StudentT
 from ._docs import documented
@@ -26,9 +26,8 @@ from ._fitting.problem import Method
 from ._fitting.response import MAX_OUTPUTS, Response, check_rows
 from ._map.fit import DEFAULT_BASIS, PRESETS, Map
 from ._map.training import Schedule
-from ._model.intervals import predict_interval
 
-_LOSSES = {loss.name: loss for loss in (Gaussian, StudentT, Poisson)}
+_LOSSES = [loss.name for loss in (Gaussian, StudentT, Poisson)]
 _MOMENTUM = 0.9
 _CHECK_EVERY = 50
 
@@ -177,6 +176,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             check_integer("n_restarts", self.n_restarts, 1, 1000),
             check_choice("criterion", self.criterion, ["evidence", "exact_evidence", "validation"]),
             check_device(self.device or "cpu"),
+            self._threshold(),
         )
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
@@ -185,19 +185,17 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         )
         if self.method == "map" and values.shape[1:] == (1,):
             values = column_or_1d(values, warn=True)
-        columns = np.ascontiguousarray(values.reshape(len(values), -1))
-        count, loss = columns.shape[1], _LOSSES[self.loss]
+        count = math.prod(values.shape[1:])
         if values.ndim > 2 or not 1 <= count <= MAX_OUTPUTS:
             raise ValueError(f"y has shape {values.shape}. Pass [n], or [n, 1 to {MAX_OUTPUTS}].")
         if self.method == "map" and (
-            loss is not Gaussian or count > 1 or np.ptp(sample_weight) > 0
+            self.loss != Gaussian.name or count > 1 or np.ptp(sample_weight) > 0
         ):
             raise ValueError(
                 'method="map" fits one target, with loss="gaussian" and equal sample_weight. '
                 f'For {count} target(s) with loss={self.loss!r} and these sample weights, use method="posterior".'
             )
-        likelihood, columns = loss.of(columns, sample_weight > 0, values.ndim == 1)
-        return Response(likelihood, columns, values)
+        return Response(self.loss, values, values.ndim == 1)
 
     @documented
     def predict(self, X: Curves, grid: Grids = None) -> Array:
@@ -220,6 +218,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             The share of new values that they should hold. An interval is wider for a curve that
             is unlike the training ones, that the members disagree on, or that lacks points.
         """
-        return predict_interval(
-            self._model(), self._read(X, grid), check_between("level", level, 0, 1)
-        )
+        fitted, level = self._model(), check_between("level", level, 0, 1)
+        *ends, doubts = fitted.run("intervals", self._read(X, grid), level)
+        warn_of(doubts)
+        return np.stack([fitted.likelihood.shaped(end) for end in ends], -1)

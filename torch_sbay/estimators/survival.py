@@ -6,11 +6,11 @@ import numpy as np
 
 from .._types import Array, Curves, Grids, Numbers, Target
 from ._base import SBayEstimator
+from ._data import engine
 from ._data.arrays import as_array, as_numbers, check_finite
 from ._data.frames import as_pandas
-from ._data.likelihoods import Cox, concordance
+from ._data.likelihoods import Cox
 from ._docs import documented
-from ._fitting.problem import Problem
 from ._fitting.response import Response, check_vector
 from ._model.fitted import Fitted
 
@@ -70,14 +70,7 @@ class SBayCox(SBayEstimator):
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
         time, event = _read_survival(y, len(sample_weight))
-        if not event[sample_weight > 0].any():
-            raise ValueError("Every time in y is censored. Pass at least one event.")
-        columns = np.column_stack([time, event])
-        return Response(Cox(np.zeros(1), np.ones(1), True), columns, columns, event)
-
-    def _finish(self, fitted: Fitted, problem: Problem) -> None:
-        risk = fitted.predict(problem.inputs)
-        cast(Cox, fitted.likelihood).fit_baseline(problem.response.y, problem.sample_weight, risk)
+        return Response(Cox.name, np.column_stack([time, event]), True, strata=event)
 
     def _adopt(self, fitted: Fitted) -> Self:
         self.event_times_ = cast(Cox, fitted.likelihood).times
@@ -107,9 +100,9 @@ class SBayCox(SBayEstimator):
         """
         risk = self.predict(X, grid)
         at = self.event_times_ if times is None else as_numbers(times, "times").ravel()
-        return cast(Cox, self._fitted.likelihood).survival(risk, check_finite(at, "times"))
+        return engine.call("survival", self._fitted.likelihood, risk, check_finite(at, "times"))
 
     def score(self, X: Curves, y: Target) -> float:
         """Harrell's concordance index of the predictions for ``X`` with the records ``y``."""
         risk = self.predict(X)
-        return concordance(*_read_survival(y, len(risk)), risk)
+        return self._fitted.likelihood.score(np.column_stack(_read_survival(y, len(risk))), risk)

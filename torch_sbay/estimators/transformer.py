@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from .._checks import MAX_FIT_BASIS, check_basis
 from .._types import Array, Columns, Curves, Grids
 from ._base import FittedOnCurves
+from ._data import engine
 from ._data.inputs import read_inputs
 from ._data.schema import Schema
 from ._docs import documented
-from ._model.design import project_curve, projection_for
 
 
 @documented
@@ -74,10 +74,8 @@ class SplineFeatures(TransformerMixin, FittedOnCurves):
         """
         check_is_fitted(self)
         inputs = self._schema.read(X, grid, type(self).__name__)
-        pairs = zip(self._schema.curves, inputs.curves, strict=True)
-        return np.concatenate(
-            [project_curve(projection_for(s, *self._basis), c) for s, c in pairs], 1
-        )
+        encoded = self._schema.encode(inputs)
+        return engine.call_over_rows(len(inputs), "project", self._schema, encoded, *self._basis)
 
     def get_feature_names_out(self, input_features: object = None) -> Array:
         """Such as "curve_spline0". ``input_features`` is ignored."""

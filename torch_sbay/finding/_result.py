@@ -11,11 +11,12 @@ from .._checks import check_between, check_integer
 from .._files import StrPath
 from .._types import Array, Numbers
 from ..estimators._data.arrays import as_points
-from ..estimators._fitting.problem import example_rows
 from ..nn import RegionGate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_EXAMPLES = 40  # curves kept for the picture
 
 
 class FoundRegions:
@@ -46,7 +47,7 @@ class FoundRegions:
     ) -> None:
         self._model, self._threshold = model, threshold
         self._gate: RegionGate = copy.deepcopy(model.get_submodule("gate")).cpu()  # type: ignore[assignment]
-        self._examples = X[example_rows(len(X))].double().numpy()
+        self._examples = X[:: -(-len(X) // _EXAMPLES)].double().numpy()
         self.regions_ = self.regions(threshold)
         self.pip_ = self._gate.pip().numpy()
         if classes is not None:

@@ -9,8 +9,8 @@ from torch import Tensor
 from torch.utils.data import DataLoader, SequentialSampler
 
 from .._types import Array, Numbers
+from ..estimators._data import engine
 from ..estimators._data.arrays import as_array, as_numbers, check_finite
-from ..estimators._fitting.folds import make_folds
 from ..estimators._fitting.response import check_present, check_rows, read_groups
 
 _HELD_OUT = 4  # one row in so many
@@ -71,12 +71,12 @@ def read_rows(
             raise ValueError(f"y has shape {values.shape}. Pass classes as a vector, or floats.")
         classes, values = np.unique(values.ravel(), return_inverse=True)
     units = read_groups(groups, len(curves))
-    (train, held_out), *_ = make_folds(
+    (train, held_out), *_ = engine.call(
+        "folds",
         max(_HELD_OUT, min(1000, len(curves) // _ENOUGH_HELD_OUT)),
-        values,
-        None if classes is None else values,
-        units,
-        np.ones(len(curves), bool),
+        np.arange(len(curves)),
+        [] if classes is None else values,
+        [] if units is None else units,
     )
     target = torch.tensor(
         values.copy(), dtype=dtype if values.dtype.kind == "f" else None, device="cpu"

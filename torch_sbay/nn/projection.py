@@ -6,6 +6,8 @@ from torch import Tensor
 from .._types import Numbers
 from ._splines import OnSplines
 
+_PROJECT = torch.ops.sbay.bspline_project.default
+
 
 class BSplineProjection(OnSplines):
     """``[..., T] -> [..., n_basis]``: integrals against evenly spaced, clamped B-splines.
@@ -44,6 +46,10 @@ class BSplineProjection(OnSplines):
         super().__init__(grid, n_basis, degree, domain)
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
+        if not torch.jit.is_scripting():  # noqa: SIM102  (TorchScript must not see the rest)
+            if grid is None:  # Module's own lookup of a buffer takes as long as a small projection
+                own = self._buffers
+                return _PROJECT(curves, own["unit_grid"], own["knots"], self.degree)
         unit_grid = self.unit_grid if grid is None else self._to_unit(grid)
         return torch.ops.sbay.bspline_project(curves, unit_grid, self.knots, self.degree)
 

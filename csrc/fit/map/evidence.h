@@ -3,9 +3,9 @@
 
 #include <vector>
 
+#include "fit/base/matrix.h"
+#include "fit/base/runtime.h"
 #include "fit/map/sgd.h"
-#include "fit/matrix.h"
-#include "fit/runtime.h"
 
 namespace sbay::fit {
 

@@ -7,7 +7,7 @@
 
 #include "core/prior.h"
 #include "cpu/aligned.h"
-#include "fit/runtime.h"
+#include "fit/base/runtime.h"
 
 namespace sbay::fit {
 

@@ -18,7 +18,8 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
   const double narrowest =
       std::floor(lesser(kShapes + 1.0, lesser(options.widest, options.budget) * total / 2));
   double left = options.budget * total;
-  const auto merit = [&](Window& window) {
+  // A window that is no tile's middle has the number -1.
+  const auto merit = [&](Window& window, Index tile) {
     const Cells own = model.cells(window);
     const auto size = static_cast<double>(own.end - own.start);
     const bool overlaps = std::ranges::any_of(bands, [&](const Window& band) {
@@ -28,15 +29,17 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
         window.width > greater(options.widest * total, 2 * kLeastWidth)) {
       return -HUGE_VAL;
     }
-    return model.tuned_gain(window) / std::sqrt(size / total + options.widest);
+    return (tile < 0 ? model.tuned_gain(window) : model.surveyed_gain(window, tile)) /
+           std::sqrt(size / total + options.widest);
   };
   while (std::ssize(bands) < lesser(options.count, kSlots)) {
     stop.check();
     model.condition();
+    model.survey();
     std::vector<std::pair<double, Index>> ranked;
     for (Index t = 0; t < tiles.size(); ++t) {
       Window window = tiles.window(t);
-      ranked.emplace_back(-merit(window), t);
+      ranked.emplace_back(-merit(window, t), t);
     }
     std::ranges::sort(ranked);
     Window best;
@@ -45,7 +48,7 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
       for (int u = 0; u < kSteps; ++u) {
         for (int v = 0; v < kSteps; ++v) {
           Window window = tiles.window(ranked[rank].second, 1.0 * u / kSteps, 1.0 * v / kSteps);
-          if (const double value = merit(window); value > most) {
+          if (const double value = merit(window, -1); value > most) {
             most = value;
             best = window;
           }

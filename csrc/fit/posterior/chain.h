@@ -26,10 +26,6 @@ struct Chain {
   Matrix weights;   // [draws, features]: the first index's weights, drawn given each support
 };
 
-// A network on all of x [n, features], whose first layer has one variance, set by the evidence.
-Network fit_dense(const Matrix& x, Likelihood& likelihood, const Shape& shape, Random& random,
-                  const StopFlag& stop);
-
 Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& options,
                 const StopFlag& stop);
 

@@ -36,6 +36,18 @@ void Optimiser::restart(const Support& support, const Matrix& first) {
   damping_ = lesser(damping_, kStartingDamping);
 }
 
+void Optimiser::restart_safely(const Support& support, Matrix first) {
+  constexpr int kMostHalvings = 30;
+  constexpr double kLeastGain = 0.3;  // nats
+  restart(support, first);
+  for (int step = 0; step < kMostHalvings; ++step, first /= 2) {
+    const double before = objective();
+    restart(support, first / 2);
+    if (std::isfinite(before) && !(objective() < before - kLeastGain)) break;
+  }
+  restart(support, first);
+}
+
 Matrix Optimiser::whole_first() const {
   Matrix whole = Matrix::Zero(network_.shape.indices, data_->x.cols());
   whole(Eigen::indexing::all, precision_.active) = network_.first;
@@ -64,10 +76,12 @@ double Optimiser::objective(const Network& network, const Activations& activatio
 bool Optimiser::factor(const Matrix& equations, double factor, const Matrix& extra,
                        Padded& system) const {
   const Index size = extra.rows();
-  system.reset(size, size + extra.cols());
+  system.reshape(size, size + extra.cols());
+  for (Index r = 0; r < size; ++r) {
+    std::copy_n(extra.data() + r * extra.cols(), extra.cols(),
+                std::copy_n(&equations(r, r), size - r, system.row(r) + r));
+  }
   Padded::View view = system.view();
-  view.leftCols(size) = equations.topLeftCorner(size, size);
-  view.rightCols(extra.cols()) = extra;
   precision_.add_to(view, network_.shape.indices, factor);
   view.leftCols(size).diagonal().tail(network_.shape.free_head_size()) += factor * head_precision();
   return system.factor();
@@ -109,14 +123,15 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   const Index size = equations.rows() - 1;
   const Index n_first = network_.first.size();
   Padded system;
-  if (!factor(equations, 1, Matrix::Identity(size, size), system)) return;
+  if (!factor(equations, 1, Matrix(size, 0), system)) return;
   // The covariance is root' root, and only its tridiagonal part is needed.
-  const auto root = system.view().rightCols(size);
+  Padded root;
+  system.inverse_root(root);
   Vector variance = Vector::Zero(size);
   Vector with_next = Vector::Zero(size);
   for (Index r = 0; r < size; ++r) {
-    variance.head(r + 1) += root.row(r).head(r + 1).cwiseAbs2();
-    with_next.head(r) += root.row(r).head(r).cwiseProduct(root.row(r).segment(1, r));
+    variance.head(r + 1) += VectorView(root.row(r), r + 1).cwiseAbs2();
+    with_next.head(r) += VectorView(root.row(r), r).cwiseProduct(VectorView(root.row(r) + 1, r));
   }
   Vector effective(size);
   for (Index i = 0; i < n_first; ++i) {
@@ -142,6 +157,7 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
           Eigen::RowVector2d(penalty[i], effective[i]);
     }
     for (Index b = 0; b < sums.rows(); ++b) {
+      if (sums(b, 1) == 0) continue;  // it is out
       double& log_variance = support_.slabs[b].log_variance;
       log_variance =
           std::clamp(log_variance + std::log(ratio(sums(b, 0), sums(b, 1))),

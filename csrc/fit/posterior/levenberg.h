@@ -1,15 +1,17 @@
 // Levenberg-Marquardt on the penalised loss, with MacKay's evidence updates of the variances.
 #pragma once
 
+#include "fit/base/runtime.h"
 #include "fit/posterior/network.h"
 #include "fit/posterior/sampler.h"
-#include "fit/runtime.h"
 
 namespace sbay::fit {
 
 struct Data {
   Matrix x;  // [n, features]
   std::vector<Block> blocks;
+
+  Index n_curves() const { return std::ranges::count(blocks, true, &Block::curve); }
 };
 
 // Which variances a step re-estimates.
@@ -22,6 +24,9 @@ class Optimiser {
 
   // Moves to another support, starting from the given first layer.
   void restart(const Support& support, const Matrix& first);
+  // The same, with those weights halved while that clearly helps. Where classes separate, the
+  // weights of a linearised problem can overshoot so far that no step comes back.
+  void restart_safely(const Support& support, Matrix first);
   // With G [n C, parameters] and r from Network::normal_equations and Q the prior precision,
   //   theta += solve(G'G + (1 + damping) Q, G'r - Q theta).
   // Returns how far the objective fell: zero if no step helps.

@@ -4,7 +4,7 @@
 #include <memory>
 #include <string_view>
 
-#include "fit/matrix.h"
+#include "fit/base/matrix.h"
 
 namespace sbay::fit {
 

@@ -3,8 +3,8 @@
 
 #include <optional>
 
+#include "fit/base/runtime.h"
 #include "fit/posterior/support.h"
-#include "fit/runtime.h"
 
 namespace sbay::fit {
 

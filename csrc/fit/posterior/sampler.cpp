@@ -8,18 +8,28 @@ namespace sbay::fit {
 double Conditional::condition(const Support& support) {
   precision_.assign(blocks_, support);
   const Index features = std::ssize(support.on);
-  rows_.clear();
+  // The weights that are in, as stretches of the problem's rows.
+  stretches_.clear();
   for (Index k = 0; k < problem_.indices; ++k) {
-    for (const Index j : precision_.active) rows_.push_back(k * features + j);
+    for (const Index j : precision_.active) {
+      const Index row = k * features + j;
+      if (stretches_.empty() || stretches_.back().end != row) stretches_.push_back({row, row});
+      ++stretches_.back().end;
+    }
   }
-  const Index size = std::ssize(rows_);
-  factor_.reset(size, size + 1);
+  const Index size = problem_.indices * precision_.size();
+  factor_.reshape(size, size + 1);
   if (size == 0) return 0;
-  for (Index r = 0; r < size; ++r) {
-    const double* from = &problem_.gram(rows_[r], 0);
-    double* to = factor_.row(r);
-    for (Index c = r; c < size; ++c) to[c] = from[rows_[c]];
-    to[size] = problem_.rhs[rows_[r]];
+  Index r = 0;
+  for (auto own = stretches_.begin(); own != stretches_.end(); ++own) {
+    for (Index row = own->start; row < own->end; ++row, ++r) {
+      const double* from = &problem_.gram(row, 0);
+      double* to = std::copy(from + row, from + own->end, factor_.row(r) + r);
+      for (auto later = own + 1; later != stretches_.end(); ++later) {
+        to = std::copy(from + later->start, from + later->end, to);
+      }
+      *to = problem_.rhs[row];
+    }
   }
   precision_.add_to(factor_.view(), problem_.indices);
   if (!factor_.factor()) return -std::numeric_limits<double>::infinity();

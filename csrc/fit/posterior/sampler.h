@@ -29,7 +29,7 @@ class Conditional {
   const LinearProblem& problem_;
   const std::vector<Block>& blocks_;
   Precision precision_;
-  Indices rows_;
+  std::vector<Run> stretches_;
   Padded factor_;
 };
 

@@ -1,5 +1,7 @@
 #include "fit/posterior/stacking.h"
 
+#include "fit/base/algebra.h"
+
 namespace sbay::fit {
 
 Vector held_out_losses(Likelihood& likelihood, const Matrix& f) {
@@ -11,16 +13,11 @@ Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const V
              double caution) {
   const Index models = std::ssize(outputs);
   Vector best = prior / prior.sum();
-  const auto mixture = [&](const Vector& shares) {
-    Matrix f = shares[0] * outputs[0];
-    for (Index m = 1; m < models; ++m) f += shares[m] * outputs[m];
-    return f;
-  };
   const auto surprise = [&](const Vector& shares) -> Vector {
     return caution * shares.cwiseQuotient(prior).array().log();
   };
   const auto objective = [&](const Vector& shares) {
-    return held_out_losses(likelihood, mixture(shares)).sum() + shares.dot(surprise(shares));
+    return held_out_losses(likelihood, blend(shares, outputs)).sum() + shares.dot(surprise(shares));
   };
   // Exponentiated gradient, with a step that grows on success and shrinks on failure.
   constexpr int kMaxSteps = 300;
@@ -31,7 +28,7 @@ Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const V
   double rate = 1;
   for (int step = 0; step < kMaxSteps && rate > kLeastRate; ++step) {
     const double before = objective(best);
-    const Matrix gradient = likelihood.quadratic(mixture(best)).gradient();
+    const Matrix gradient = likelihood.quadratic(blend(best, outputs)).gradient();
     Vector slope = surprise(best);
     for (Index m = 0; m < models; ++m) slope[m] += gradient.cwiseProduct(outputs[m]).sum();
     slope.array() -= slope.dot(best);

@@ -1,23 +1,12 @@
 #include "fit/posterior/start.h"
 
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <limits>
 
+#include "fit/base/algebra.h"
+
 namespace sbay::fit {
 namespace {
-
-// Of a symmetric matrix, largest first. The vectors are rows.
-struct Spectrum {
-  Vector values;
-  Matrix vectors;
-
-  explicit Spectrum(const Matrix& matrix) {
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(matrix);
-    values = solver.eigenvalues().reverse().cwiseMax(0);
-    vectors = solver.eigenvectors().rowwise().reverse().transpose();
-  }
-};
 
 struct Ridge {
   Matrix weights;  // [C, features]

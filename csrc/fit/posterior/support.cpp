@@ -1,6 +1,7 @@
 #include "fit/posterior/support.h"
 
 #include <cmath>
+#include <cstring>
 
 namespace sbay::fit {
 namespace {
@@ -21,10 +22,13 @@ double taper(const Block& block, const Run& run, Index j) {
 
 void find_runs(const Block& block, const Support& support, std::vector<Run>& runs) {
   runs.clear();
-  for (Index j = block.start; j < block.end(); ++j) {
-    if (support.on[j] == 0) continue;
-    if (runs.empty() || runs.back().end != j) runs.push_back({j, j});
-    ++runs.back().end;
+  const auto next = [&](Index from, int value) {
+    const std::uint8_t* on = support.on.data();
+    const void* found = std::memchr(on + from, value, block.end() - from);
+    return found != nullptr ? static_cast<const std::uint8_t*>(found) - on : block.end();
+  };
+  for (Index start = next(block.start, 1); start < block.end(); start = next(runs.back().end, 1)) {
+    runs.push_back({start, next(start, 0)});
   }
 }
 
@@ -33,14 +37,13 @@ void Precision::assign(const std::vector<Block>& blocks, const Support& support)
   block.clear();
   diagonal.clear();
   next.clear();
-  log_determinant = 0;
+  LogProduct determinant;
   for (Index b = 0; b < std::ssize(blocks); ++b) {
     const Slab& slab = support.slabs[b];
     const double reach = kCorrelationLengths[slab.smoothness] * static_cast<double>(blocks[b].size);
     const double rho = blocks[b].curve && reach > 0 ? std::exp(-1 / reach) : 0;
     const double deviation = std::exp(slab.log_variance / 2);
     const double innovation = 1 / (1 - rho * rho);
-    const double log_innovation = std::log(innovation);
     find_runs(blocks[b], support, runs_);
     for (const Run& run : runs_) {
       double previous = 0;
@@ -51,17 +54,17 @@ void Precision::assign(const std::vector<Block>& blocks, const Support& support)
         if (j > run.start) {
           diagonal.back() += innovation * rho * rho * previous * previous;
           next.back() = -innovation * rho * previous * inverse;
-          log_determinant += log_innovation;
         }
         active.push_back(j);
         block.push_back(b);
         diagonal.push_back((j > run.start ? innovation : 1) * inverse * inverse);
         next.push_back(0);
-        log_determinant -= slab.log_variance + (height == 1 ? 0 : 2 * std::log(height));
+        determinant.add(diagonal.back());
         previous = inverse;
       }
     }
   }
+  log_determinant = determinant.value();
 }
 
 Matrix Precision::times(const Matrix& weights) const {

@@ -9,7 +9,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "fit/matrix.h"
+#include "fit/base/matrix.h"
 
 namespace sbay::fit {
 

@@ -1,6 +1,7 @@
 #include "fit/posterior/window_chain.h"
 
-#include "fit/posterior/chain.h"
+#include "fit/base/algebra.h"
+#include "fit/posterior/dense.h"
 
 namespace sbay::fit {
 namespace {
@@ -21,7 +22,7 @@ struct Link {
   Link(const Vector& index, Likelihood& likelihood, Index units, Random& random,
        const StopFlag& stop)
       : mean(index.mean()), deviation(std::sqrt((index.array() - mean).square().mean()) + 1e-100) {
-    network = fit_dense(standardised(index), likelihood, {1, units, 1}, random, stop);
+    network = plain_fit(standardised(index), likelihood, {1, units, 1}, random, stop);
     loss = likelihood.losses((*this)(index)).sum();
   }
 
@@ -49,9 +50,8 @@ WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likel
   return {x, sizes, target, weight, greater(1.0, (x.rows() - 1) / dependence)};
 }
 
-WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
-                             const Vector& hint, const WindowOptions& options,
-                             const StopFlag& stop) {
+Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
+                       const Vector& hint, const WindowOptions& options, const StopFlag& stop) {
   Random random(options.seed);
   const Index n_outputs = likelihood.outputs();
   const auto problem_at = [&](const Matrix& f) {
@@ -116,7 +116,7 @@ WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& 
     sweep(2 * kSweepsPerScan, 1);
   }
 
-  WindowChain chain{{}, Matrix::Zero(options.draws, x.cols()), Matrix(options.draws, x.cols())};
+  Chain chain{{}, Matrix::Zero(options.draws, x.cols()), Matrix(options.draws, x.cols())};
   const Matrix mean = mean_coefficients(options.draws, [&](Index draw) {
     for (const Window& window : model.windows()) {
       const auto [start, end] = model.cells(window);
@@ -124,19 +124,26 @@ WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& 
     }
     chain.weights.row(draw) = model.coefficients(&random).col(0).head(x.cols());
   });
+  const Shape linear{n_outputs, 0, n_outputs};
+  Network network{linear, Matrix::Identity(n_outputs, n_outputs), Vector::Zero(linear.head_size())};
+  Vector level = mean.row(x.cols());
   if (linked) {
     const Link link(outputs(x, mean), likelihood, kLinkUnits, random, stop);
-    Matrix first = mean.transpose();
-    first(0, x.cols()) -= link.mean;
-    chain.network = link.network;
-    chain.network.first = link.network.first(0, 0) / link.deviation * first;
-    chain.weights *= link.network.first(0, 0) / link.deviation;
+    network = link.network;
+    network.first /= link.deviation;
+    level[0] -= link.mean;
+    chain.weights *= network.first(0, 0);
   } else {
-    const Shape shape{n_outputs, 0, n_outputs};
-    chain.network = {shape, mean.transpose(), Vector::Zero(shape.head_size())};
-    Eigen::Map<Matrix>(chain.network.head.data() + shape.s_at(), n_outputs, n_outputs)
-        .setIdentity();
+    network.head.tail(network.first.size()) =
+        VectorView(network.first.data(), network.first.size());
   }
+  // The intercept moves into the biases.
+  const Shape& shape = network.shape;
+  level = times_vector(network.first, level);
+  network.head.segment(shape.c_at(), shape.hidden) += times_vector(network.v(), level);
+  network.head.segment(shape.b_at(), shape.outputs) += times_vector(network.s(), level);
+  network.first = times_transposed(network.first, mean.topRows(x.cols()));
+  chain.networks = {network};
   return chain;
 }
 

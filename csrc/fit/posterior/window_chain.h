@@ -1,7 +1,7 @@
 // One chain of the window model, under any likelihood, with a link if the data call for one.
 #pragma once
 
-#include "fit/posterior/network.h"
+#include "fit/posterior/chain.h"
 #include "fit/posterior/window_sampler.h"
 
 namespace sbay::fit {
@@ -13,20 +13,13 @@ struct WindowOptions {
   std::uint64_t seed;
 };
 
-struct WindowChain {
-  Network network;  // on x, with a last column of ones
-  Matrix supports;  // [draws, features], of 0 and 1
-  Matrix weights;   // [draws, features]: the first output's, drawn given each support
-};
-
 // The least-squares problem that the loss resembles about the outputs f [n, C].
 WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likelihood& likelihood,
                               const Matrix& f, double dependence);
 
 // x is as in WindowProblem. `hint` [n], if not empty, is an index to start from, for a link that
-// has no linear trend.
-WindowChain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
-                             const Vector& hint, const WindowOptions& options,
-                             const StopFlag& stop);
+// has no linear trend. The chain has one network, of the mean weights.
+Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
+                       const Vector& hint, const WindowOptions& options, const StopFlag& stop);
 
 }  // namespace sbay::fit

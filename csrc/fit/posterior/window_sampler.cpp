@@ -101,11 +101,12 @@ Index WindowSampler::draw_tile(const Vector& cumulative) {
 
 void WindowSampler::scan(Index slot) {
   model_.condition(slot);
+  model_.survey();
   Vector score(tiles_.size());
   Vector log_gain(tiles_.size());
   for (Index t = 0; t < tiles_.size(); ++t) {
     Window window = tiles_.window(t);
-    score[t] = model_.tuned_gain(window) + tiles_.log_prior(window) + tiles_.log_area(t);
+    score[t] = model_.surveyed_gain(window, t) + tiles_.log_prior(window) + tiles_.log_area(t);
     log_gain[t] = window.log_gain;
   }
   const double top = score.maxCoeff();
@@ -168,7 +169,7 @@ void WindowSampler::sweep(double heat) {
     std::optional<Window> current = model_.slot(slot);
     if (current || !conditioned_on_all) model_.condition(slot);
     const double full = log_odds_of_window(std::ssize(model_.windows(slot)));
-    double gain = current ? model_.gain(*current) : 0;
+    double gain = current ? model_.slot_gain(slot) : 0;
     for (Index move = 0; move < kMovesPerSlot; ++move) {
       const double choice = random_.uniform();
       if (!current && choice >= kBirthShare) continue;

@@ -10,8 +10,8 @@
 #include <array>
 #include <optional>
 
-#include "fit/matrix.h"
-#include "fit/runtime.h"
+#include "fit/base/matrix.h"
+#include "fit/base/runtime.h"
 
 namespace sbay::fit {
 
@@ -28,6 +28,8 @@ struct Window {
   double width = kLeastWidth;
   double log_gain = kLeastLogGain;
   bool smooth = false;  // whether the later sines fade, which leaves nearly one bump
+
+  bool operator==(const Window&) const = default;
 };
 
 // A weighted least-squares problem. The columns of x are each curve's cells, then the covariates,
@@ -59,8 +61,14 @@ class WindowModel {
   void condition(Index except = -1);
   // The log evidence that one more window adds.
   double gain(const Window& window);
+  // The same, of the window in the slot that condition() left out.
+  double slot_gain(Index k);
   // The same, after moving the window's log_gain to about its best.
   double tuned_gain(Window& window);
+  // The same and far cheaper, after survey(), for windows that cover the curves. A number must
+  // always stand for one window, whose own products are kept.
+  void survey();
+  double surveyed_gain(Window& window, Index number);
   // [features + 1, C]: after condition(), the mean of the weights on x, and last the intercept.
   // With `random`, a draw.
   Matrix coefficients(Random* random = nullptr);
@@ -68,36 +76,53 @@ class WindowModel {
   Matrix shapes(const Window& window) const;
 
  private:
+  using Square = Eigen::Matrix<double, kShapes, kShapes>;
+  using Levels = std::vector<Padded>;  // for each level, a row for each sum
+
+  static constexpr Index kSumsPerWindow = 16;  // at least, and at most about twice as many
+  static constexpr Index kMostSums = 2 * kSumsPerWindow + 2;
   // Wide windows read sums of neighbouring cells, so that every window costs about the same.
   struct Stencil {
     Index level, step, first;  // step = 2^level cells make one sum
-    Matrix sines;              // [kShapes, sums]
+    Eigen::Matrix<double, kShapes, Eigen::Dynamic, Eigen::RowMajor, kShapes, kMostSums>
+        sines;  // for each sum
   };
+  static Levels levels_of(Padded cells);
   Stencil stencil(const Window& window) const;
   // Adds each row of by_sum to the rows of its cells.
   void spread(const Window& window, const Stencil& s, const Matrix& by_sum, Matrix& to) const;
-  double measure(const Window& window);  // fills own_, and returns the factor that scaled it
-  void whiten();
-  double evidence(double log_gain) const;
+  void measure(const Window& window);  // fills own_
+  // products_ becomes own_ times these rows, and then times its own.
+  void multiply(std::vector<const double*>& rows);
+  // The products of own_ with itself, after multiply().
+  Square own_products() const;
+  // Each fills cross_ and schur_, and returns the squared norm of the window's features.
+  double whiten(const Window& window);
+  double complement(const Square& own);  // given cross_
+  double tuned(Window& window, double squares) const;
+  double evidence(double gain) const;
 
   Indices sizes_, starts_;
   double rows_;
   Vector mean_, target_mean_;
   // A column for each weighted, centred sample, or for each row of their factor if that is fewer.
-  std::vector<std::vector<Padded>> sums_;  // for each curve and level, [cells / 2^level, samples]
+  std::vector<Levels> sums_;  // for each curve
   std::array<std::optional<Window>, kSlots> slots_;
-  Padded columns_;  // [samples, 5 slots + covariates + C]: F', scaled by the gains' roots, then y
-  Matrix gram_;     // of those columns
-  Vector scales_;   // of those of F'
+  Padded series_;  // [5 slots + covariates + C, samples]: F, scaled by the gains' roots, then y'
+  Matrix gram_;    // of those rows
+  Vector scales_;  // of those of F
 
   // With the R features that it conditions on, and U'U = I + F F':
   Indices active_;
-  Padded factor_;    // U, solve(U', I) and solve(U', F y)
-  Padded whitener_;  // [columns, R + C]: takes products with the columns to those with solve(U',
-                     // F), and with the residuals
+  std::vector<const double*> given_;  // their series, and then y's
+  Padded factor_;                     // U and solve(U', F y)
+  Padded root_;                       // solve(U', I)
+  Padded whitener_;  // [R + C, R + C]: from those series to solve(U', F) and the residuals
   Vector squares_;   // [C]: y' (I + F'F)^-1 y
   Padded own_, products_, cross_;
-  Eigen::Matrix<double, kShapes, kShapes> schur_;
+  Square schur_;                  // its lower triangle
+  std::vector<Levels> surveyed_;  // the sums' products with the whitened series
+  std::vector<std::optional<Square>> known_;
 };
 
 }  // namespace sbay::fit

@@ -3,8 +3,9 @@
 
 #include <vector>
 
+#include "fit/base/matrix.h"
+#include "fit/base/runtime.h"
 #include "fit/map/sgd.h"
-#include "fit/runtime.h"
 #include "ops/common.h"
 
 namespace sbay::ops {
@@ -18,6 +19,12 @@ inline void check_array(const char* name, const Tensor& tensor, at::ScalarType t
     fits = sizes[d] < 0 || sizes[d] == tensor.size(d);
   TORCH_CHECK(fits, name, " is a ", tensor.toString(), " of shape ", tensor.sizes(),
               ". Pass a contiguous CPU tensor of dtype ", type, " and shape ", sizes, ".");
+}
+
+inline Tensor to_tensor(const fit::Matrix& matrix) {
+  Tensor tensor = at::empty({matrix.rows(), matrix.cols()}, at::kDouble);
+  std::copy_n(matrix.data(), matrix.size(), tensor.mutable_data_ptr<double>());
+  return tensor;
 }
 
 inline fit::StopFlag stop_flag(const Tensor& stop) {

@@ -1,6 +1,6 @@
 // The moves of GateSampler, whose likelihood is the user's network. See fit/posterior/moves.h.
 #include "fit/posterior/moves.h"
-#include "ops/fitting/posterior.h"
+#include "ops/fitting/arguments.h"
 
 namespace sbay::ops {
 namespace {
@@ -12,9 +12,10 @@ std::tuple<Tensor, Tensor> propose_gates(const Tensor& gates, Index channels, In
   // need more than a small move could gain, are drawn again.
   constexpr double kHopeless = 12;
   constexpr int kAttempts = 1000;
-  fit::Matrix rows = to_matrix("gates", gates, -1, -1);
-  TORCH_CHECK(channels > 0 && rows.cols() % channels == 0, "channels is ", channels,
-              ". Pass a divisor of ", rows.cols(), ".");
+  check_array("gates", gates, at::kDouble, {-1, -1});
+  fit::Matrix rows = fit::MatrixView(gates.const_data_ptr<double>(), gates.size(0), gates.size(1));
+  TORCH_CHECK(channels > 0 && rows.cols() > 0 && rows.cols() % channels == 0, "channels is ",
+              channels, ". Pass a divisor of ", rows.cols(), ".");
   const Index size = rows.cols() / channels;
   std::vector<fit::Block> blocks(channels);
   for (Index c = 0; c < channels; ++c) blocks[c] = {c * size, size, true};

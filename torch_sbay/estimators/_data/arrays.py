@@ -1,6 +1,5 @@
 """Whatever people pass, as NumPy arrays."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,6 @@ from scipy import sparse
 
 from ..._types import Array
 from .frames import as_pandas
-
-_CHUNK_VALUES = 1 << 20  # 8 MB of float64
-
-# See ``snapped``. Each is well above the rounding error of what it rounds, and well below its noise.
-FEATURE_BITS = 26  # half of float64's digits: a projection loses some to cancellation
-RESPONSE_BITS = 18  # leaves room for an offset a million times the spread
-MATRIX_BITS = 30  # for a matrix computed from features that are already rounded
 
 
 def as_array(values: Any, name: str) -> Array:
@@ -71,25 +63,3 @@ def within(t: Array, intervals: Array) -> Array:
     return np.asarray(
         ((t[..., None] >= intervals[:, 0]) & (t[..., None] <= intervals[:, 1])).any(-1)
     )
-
-
-def overlap(a: Array, b: Array) -> Array:
-    """``[K, 2]``: what two ascending sets of intervals share."""
-    starts = np.maximum(a[:, None, 0], b[:, 0]).ravel()
-    ends = np.minimum(a[:, None, 1], b[:, 1]).ravel()
-    return np.column_stack([starts, ends])[starts < ends]
-
-
-def runs_of(marks: Array) -> Array:
-    """``[K, 2]``: where each run of true values starts, and the place after its end."""
-    return np.flatnonzero(np.diff(np.r_[False, marks, False])).reshape(-1, 2)
-
-
-def row_chunks(n_rows: int, width: int) -> Iterator[slice]:
-    step = max(1, _CHUNK_VALUES // max(width, 1))
-    return (slice(start, start + step) for start in range(0, n_rows, step))
-
-
-def snapped(values: Array, bits: int) -> Array:
-    """Rounds standardised values, so that a change of units leaves a fit the same to the bit."""
-    return np.round(values * 2.0**bits) / 2.0**bits

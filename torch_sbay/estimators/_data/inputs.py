@@ -1,6 +1,6 @@
 """The one place where X enters: any accepted form becomes named curves and covariates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from ..._headers import (
 )
 from ..._types import Array
 from ...nn._splines import as_grid
-from .arrays import as_array, as_numbers, row_chunks, within
+from .arrays import as_array, as_numbers
 from .forks import settle_after_fork
 from .frames import as_pandas
 
@@ -31,45 +31,11 @@ class Curve:
     values: Array  # [n, T], of any numeric type; NaN is a missing point
     grid: Array | None  # [T], [n, T], or None if X does not say
     columns: Array  # [T]: where the values stand in X
-    readable: Array | None = None  # [K, 2]: points outside these count as missing
     unit: str | None = None  # of the grid
 
     @property
     def label(self) -> str:
         return "X" if self.name == DEFAULT_CURVE else f"Curve {self.name!r} of X"
-
-    def chunks(self) -> Iterator[tuple[Array, Array]]:
-        return map(self.checked, row_chunks(*self.values.shape))
-
-    def checked(self, rows: slice) -> tuple[Array, Array]:
-        """Float64 copies of those rows' (values, grid)."""
-        assert self.grid is not None
-        values = np.array(self.values[rows], float, order="C")
-        grid = np.array(self.grid if self.grid.ndim == 1 else self.grid[rows], float)
-        if self.readable is not None and len(self.readable) == 0:
-            return np.full_like(values, np.nan), grid  # under max_share, a curve may go unread
-        where = ""
-        if self.readable is not None:
-            values[np.broadcast_to(~within(grid, self.readable), values.shape)] = np.nan
-            where = " where the model reads"
-        faults = {
-            "holds an infinity. Correct it, or mark it as missing with NaN": np.isinf(values).any(
-                1
-            ),
-            f"has no finite value{where}. Drop the row": np.isnan(values).all(1),
-        }
-        if grid.ndim == 2:
-            rises = grid >= np.fmax.accumulate(grid, 1)
-            falls = grid <= np.fmin.accumulate(grid, 1)
-            padding = np.isnan(grid) & np.isnan(values)
-            faults["has a grid that is unsorted or not finite. Give each value a sorted point"] = ~(
-                (rises | padding).all(1) | (falls | padding).all(1)
-            ) | np.isinf(grid).any(1)
-        for fault, found in faults.items():
-            if found.any():
-                row = rows.start + found.argmax()
-                raise ValueError(f"{self.label}: row {row} (counting from 0) {fault}.")
-        return values, grid
 
 
 @dataclass

@@ -17,7 +17,6 @@ from .inputs import Curve, Inputs, read_inputs
 from .stored import saved_as
 
 MAX_LEVELS = 200
-_MAX_SHORTFALL = 0.1  # of the domain, at either end
 
 
 @saved_as("CurveSpec", "name grid domain columns readable unit")
@@ -61,17 +60,6 @@ class CurveSpec:
                     f"{len(self.grid)} features as input. For another grid, pass grid=..."
                 )
             curve.grid = self.grid
-        curve.readable, (start, end) = self.readable, self.domain
-        allowed = (_MAX_SHORTFALL if curve.grid.ndim == 1 else 1) * (end - start)
-        if self.readable is not None and len(self.readable):
-            start, end = np.clip(self.readable[[0, -1], [0, 1]], start, end)
-        low, high = np.fmin.reduce(curve.grid, None), np.fmax.reduce(curve.grid, None)
-        # A curve on its own grid may be short, as in training, but must reach into the domain.
-        if low - start > allowed or end - high > allowed:
-            raise ValueError(
-                f"The grid of {curve.label} covers {low:g} to {high:g}, well short of the fitted "
-                f"domain, {start:g} to {end:g}. Check its units, or refit on the shorter range."
-            )
 
 
 @saved_as("CovariateSpec", "name column levels")
@@ -173,6 +161,10 @@ class Schema:
         """``[n, covariates]``"""
         columns = [spec.encode(inputs.covariates[spec.name][1]) for spec in self.covariates]
         return np.column_stack(columns) if columns else np.empty((len(inputs), 0))
+
+    def encode(self, inputs: Inputs) -> tuple[list[tuple[str, Array, Array | None]], Array]:
+        """As the engine takes them."""
+        return [(c.label, c.values, c.grid) for c in inputs.curves], self.encode_covariates(inputs)
 
     def _read_any(self, X: Any, grid: Grids) -> Inputs:
         names = [spec.name for spec in self.covariates]

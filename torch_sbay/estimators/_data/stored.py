@@ -3,10 +3,12 @@
 Note [The saved format]
 A tree names no class or module, so the code can move. JSON's own values and arrays stand as they
 are. All else is a dict of one key, which gives its kind. The kinds and fields that ``saved_as``
-declares are the format: a change to them needs a migration (_model/migrations.py).
+declares are the format: a change to them needs a migration (_model/migrations.py), and the same
+change in csrc/fit/store/format.h.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -25,6 +27,13 @@ _CONTAINERS: dict[str, Callable[[Any], Any]] = {
     "dict": dict,
     "objects": lambda items: np.array(items, object),
 }
+
+
+@dataclass(frozen=True)
+class Handle:
+    """An object of the engine's, which lives as long as this does. It is never saved."""
+
+    tensor: torch.Tensor
 
 
 class Record(SimpleNamespace):
@@ -53,7 +62,7 @@ def to_tree(root: Any) -> Any:
     def walk(value: Any) -> Any:
         if isinstance(value, np.generic):
             value = value.item()
-        if value is None or isinstance(value, str | int | float):
+        if value is None or isinstance(value, str | int | float | Handle):
             return value
         if isinstance(value, list | range):
             return [walk(item) for item in value]

@@ -7,16 +7,16 @@ import pandas as pd
 
 from ..._types import Array, Numbers
 from .._data.arrays import as_array, as_numbers, check_finite
-from .._data.likelihoods import Likelihood
 
 MAX_OUTPUTS = 100
 
 
 @dataclass
 class Response:
-    likelihood: Likelihood
-    y: Array  # [n, columns], as that likelihood's loss reads it
+    likelihood: str  # see Outcome::of in csrc/fit/data/outcome.h
     observed: Array  # [n] or [n, C]: y in the user's units, class numbers, or (time, event)
+    vector: bool  # whether a prediction is [n]
+    labels: Array | None = None  # of the classes
     strata: Array | None = None  # what every fold should hold some of
     class_weight: Array | None = None  # [n]: multiplies the sample weights
 

@@ -1,7 +1,9 @@
 """Runs restarts, chains and folds side by side, with a progress bar and a quick Ctrl-C."""
 
+import numbers
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import joblib
@@ -11,6 +13,7 @@ from sklearn.utils import check_random_state
 from tqdm.auto import tqdm
 
 from ..._types import Seed
+from .._data import engine
 
 Result = TypeVar("Result")
 # A task takes a one-element tensor, which turns non-zero when it should give up.
@@ -31,24 +34,32 @@ def _run_in_worker(task: Task[Result]) -> Result:
     return task(_new_flag())
 
 
+def _run_chain(task: Any, stop: torch.Tensor) -> Any:
+    return engine.call("chain", task)
+
+
 class Runner:
     """Uses threads, unless ``joblib.parallel_config`` names a backend of processes or machines.
 
     Seeds are drawn in the order that tasks are made, so no result depends on who runs them.
     """
 
-    def __init__(self, n_jobs: int | None, verbose: bool | None, seed: int) -> None:
+    def __init__(self, n_jobs: int | None, verbose: bool | None, random_state: Seed) -> None:
         backend, _ = joblib.parallel.get_active_backend(prefer="threads")
         self._remote = not getattr(backend, "uses_threads", False)
         self._streams = getattr(backend, "supports_return_generator", False)
         # The call above reports 1 wherever it has had to fall back to threads.
         configured = joblib.parallel.get_active_backend()[1]
         self._n_jobs = n_jobs = n_jobs or configured
+        seed = seed_of(random_state)
         self._seeds = np.random.default_rng(seed)
+        # A number reaches the engine as it is, so that it means the same in C++.
+        self.first_seed = int(random_state) if isinstance(random_state, numbers.Integral) else seed
         self._stop = _new_flag()
         threads = torch.get_num_threads() if n_jobs is None else joblib.effective_n_jobs(n_jobs)
         # Even one job gets its own thread: the main one must stay free to hear Ctrl-C.
         self._pool = ThreadPoolExecutor(threads)
+        self._session = engine.call("session", threads, self._remote)
         disable = None if verbose is None else not verbose
         self._bar = tqdm(total=0, desc="Fitting", unit="run", leave=False, disable=disable)
 
@@ -65,13 +76,23 @@ class Runner:
 
     def run(self, tasks: Sequence[Task[Result]]) -> list[Result]:
         """Starts from the end, where callers put the long tasks, so that the cores finish together."""
-        self._bar.total += len(tasks)
-        self._bar.refresh()
+        self._bar.reset(len(tasks))
         results = []
         for result in self._start(tasks[::-1]):
             results.append(result)
             self._bar.update()
         return results[::-1]
+
+    def call(self, name: str, *arguments: Any) -> Any:
+        """One of the engine's calls, which runs its own tasks but sends a cluster its chains."""
+        return engine.call_watched(name, *arguments, session=self._session, watch=self._watch)
+
+    def _watch(self) -> None:
+        (done, self._bar.total), chains = engine.call("poll", self._session)
+        self._bar.update(done - self._bar.n)
+        if chains:
+            results = self._start([partial(_run_chain, chain) for chain in chains])
+            engine.call("deliver", self._session, list(results))
 
     def _start(self, tasks: Sequence[Task[Result]]) -> Iterable[Result]:
         if self._remote:

@@ -10,13 +10,13 @@ import torch
 
 from ... import ops
 from ..._types import Array
-from .._fitting.problem import Problem, Solution
+from .._data.stored import Handle
+from .._fitting.problem import Result
 from .._fitting.tasks import Runner
-from .._model.findings import Findings
 from .._model.fitted import Candidate, Diagnostics
-from .._model.members import Member
 from .._model.networks import Ensemble, Networks, mix
 from .evidence import evidence_is_affordable, log_evidence
+from .serial import serial_libraries
 from .training import Prior, Schedule, train_fused, train_layers
 
 
@@ -34,7 +34,6 @@ DEFAULT_BASIS = [55, 60, 70, 80]
 
 @dataclass
 class Map:
-    name: ClassVar[str] = "map"
     default_folds: ClassVar[int] = 6  # the paper validates on a sixth of its curves
 
     n_basis: list[int]
@@ -45,9 +44,11 @@ class Map:
     n_restarts: int
     criterion: str  # "evidence", "exact_evidence" or "validation"
     device: torch.device
+    threshold: float
 
-    def fit(self, problem: Problem, runner: Runner) -> Solution:
-        return _fit(problem, self, runner)
+    def fit(self, problem: Handle, runner: Runner) -> Result:
+        with serial_libraries():
+            return _fit(problem, self, runner)
 
 
 @dataclass
@@ -111,20 +112,17 @@ def _as_ensemble(restart: Restart) -> Ensemble:
     return Ensemble(np.zeros((weights[0].shape[1], 1)), np.zeros(1), [network])
 
 
-def _fit(problem: Problem, settings: Map, runner: Runner) -> Solution:
-    train, validation = problem.folds[0]
-    y = problem.response.y[:, 0]
-    n_curves = len(problem.coverages)
-    designs = [
-        problem.design([size] * n_curves, settings.degree, False) for size in settings.n_basis
-    ]
-    if not all(problem.has_signal(x) for _, x in designs):
-        design, x = designs[0]
-        constant = Ensemble(np.zeros((x.shape[1], 1)), np.zeros(1), [])
-        return Solution.constant(design, constant, validation, constant(x[validation]))
+def _fit(problem: Handle, settings: Map, runner: Runner) -> Result:
+    features, (y, *_), (fold, *_), varied = zip(
+        *(runner.call("map_data", problem, size, settings.degree) for size in settings.n_basis),
+        strict=True,
+    )
+    if not all(varied):
+        first = settings.n_basis[0]
+        return runner.call("map_constant", problem, first, settings.degree, settings.threshold)
 
-    criterion = settings.criterion
-    widths = [max(x.shape[1] for _, x in designs), *settings.hidden, 1]
+    criterion, train = settings.criterion, fold[0]
+    widths = [max(x.shape[1] for x in features), *settings.hidden, 1]
     if criterion != "validation" and not evidence_is_affordable(widths, len(train), criterion):
         warnings.warn(
             f"criterion={criterion!r} needs too large a matrix for {len(train)} curves and this "
@@ -133,19 +131,18 @@ def _fit(problem: Problem, settings: Map, runner: Runner) -> Solution:
         )
         criterion = "validation"
     tasks = [
-        RestartTask(x, y, (train, validation), settings, criterion, runner.seed())
-        for _, x in designs
+        RestartTask(x, y[:, 0], fold, settings, criterion, runner.seed())
+        for x in features
         for _ in range(settings.n_restarts)
     ]
     done = iter(runner.run(tasks))
-    runs = [[next(done) for _ in range(settings.n_restarts)] for _ in designs]
+    runs = [[next(done) for _ in range(settings.n_restarts)] for _ in features]
     errors = [float(np.mean([r.validation_error for r in restarts])) for restarts in runs]
     evidences = [
         None if criterion == "validation" else float(np.mean([r.evidence or 0 for r in rs]))
         for rs in runs
     ]
     best = int(np.argmin(errors) if criterion == "validation" else np.argmax(np.array(evidences)))
-    design, x = designs[best]
     ensemble = mix([(1 / settings.n_restarts, _as_ensemble(restart)) for restart in runs[best]])
     pips = np.array([restart.pip for restart in runs[best]])
     candidates: list[Candidate] = [
@@ -164,14 +161,7 @@ def _fit(problem: Problem, settings: Map, runner: Runner) -> Solution:
         "criterion": criterion,
         "candidates": candidates,
     }
-    member = Member(diagnostics["structure"], 1.0, 1.0, design, ensemble)
-    findings = Findings.of(design, pips.mean(0), pips > 0.5, cells=False)
-    return Solution(
-        [member],
-        findings,
-        validation,
-        ensemble(x[validation])[None],
-        np.ones(1),
-        diagnostics,
-        problem.screened(),
-    )
+    return runner.call(
+        "map_model", problem, settings.n_basis[best], settings.degree, settings.threshold,
+        diagnostics["structure"], ensemble, pips, diagnostics,
+    )  # fmt: skip

@@ -1,4 +1,7 @@
-"""The .sbay file: a zip of model.json and .npy arrays. See Note [The saved format]."""
+"""The .sbay file: a zip of model.json and .npy arrays. See Note [The saved format].
+
+It is not compressed, so that csrc/fit/store reads it with no library.
+"""
 
 import json
 import math
@@ -21,21 +24,19 @@ Estimator = TypeVar("Estimator")
 
 FORMAT = "torch_sbay"
 MAX_BYTES = 2 << 30  # unpacked
+_MOST_WRITTEN = 2_000_000_000  # with the headers, it still needs no Zip64
 
 
-def _size_problem(archive: zipfile.ZipFile) -> str | None:
-    size = sum(member.file_size for member in archive.infolist())
-    return (
-        f"it unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}"
-        if size > MAX_BYTES
-        else None
-    )
+def _size(archive: zipfile.ZipFile) -> int:
+    return sum(member.file_size for member in archive.infolist())
 
 
 def _write_array(archive: zipfile.ZipFile, array: Array) -> dict[str, str]:
     name = f"{len(archive.namelist())}.npy"
-    with archive.open(name, "w", force_zip64=True) as member:
-        np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+    if _size(archive) + array.nbytes > _MOST_WRITTEN:
+        raise ValueError("The model takes over 2 GB. Fit a smaller one, or save it with pickle.")
+    with archive.open(name, "w") as member:
+        np.lib.format.write_array(member, np.asarray(array, order="C"), (1, 0), allow_pickle=False)
     return {"array": name}
 
 
@@ -58,14 +59,9 @@ def write_model(path: StrPath, estimator: str, parameters: dict[str, Any], fitte
         "parameters": to_tree(parameters),
         "fitted": to_tree(fitted),
     }
-    with (
-        atomic_path(path) as temporary,
-        zipfile.ZipFile(temporary, "x", zipfile.ZIP_DEFLATED) as archive,
-    ):
+    with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "x") as archive:
         text = json.dumps(manifest, default=lambda array: _write_array(archive, array))
         archive.writestr("model.json", text)
-        if (problem := _size_problem(archive)) is not None:
-            raise ValueError(f"Cannot save {path}: {problem}. Fit a smaller model, or use pickle.")
 
 
 def read_model(
@@ -75,8 +71,10 @@ def read_model(
     with open(path, "rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                if (problem := _size_problem(archive)) is not None:
-                    raise ValueError(problem)
+                if (size := _size(archive)) > MAX_BYTES:
+                    raise ValueError(
+                        f"it unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}"
+                    )
                 text = archive.read("model.json")
                 manifest = json.loads(text)
                 if manifest["format"] != FORMAT:
@@ -89,6 +87,7 @@ def read_model(
                         ),
                     )
                     fitted = restore(to_records(manifest["fitted"]), manifest["version"])
+                    _ = fitted.predictor  # so that damage shows now
                     return make(manifest["estimator"], to_records(manifest["parameters"]), fitted)
         except (
             zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError,

@@ -56,15 +56,10 @@ class Features(Constants):
         )
         self.has_covariates = bool(levels)
 
-    def join(self, splines: Tensor, codes: Tensor) -> Tensor:
-        if not self.has_covariates:
-            return splines
-        values = codes.index_select(-1, self.source)
-        expanded = torch.where(self.level < 0, values, (values == self.level).to(values.dtype))
-        return torch.cat([splines, expanded], -1)
-
-    def standardize(self, raw: Tensor) -> Tensor:
-        return (raw.index_select(-1, self.kept) - self.center) / self.scale
-
     def forward(self, splines: Tensor, codes: Tensor) -> Tensor:
-        return self.standardize(self.join(splines, codes))
+        raw = splines
+        if self.has_covariates:
+            values = codes.index_select(-1, self.source)
+            expanded = torch.where(self.level < 0, values, (values == self.level).to(values.dtype))
+            raw = torch.cat([splines, expanded], -1)
+        return (raw.index_select(-1, self.kept) - self.center) / self.scale

@@ -2,9 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-from scipy.interpolate import BSpline
-
 from ..._types import Array
 from .._data.stored import saved_as
 from .design import Design
@@ -21,13 +18,6 @@ class Effect:
     index: Array  # [points], ascending
     link: Array  # [points]
     linear: bool
-
-    def coefficients(self, curve: int, t: Array) -> Array:
-        """``[draws, len(t)]`` of beta(t), where the index is the integral of (X - its mean) beta."""
-        design, basis = self.design, self.design.bases[curve]
-        values = design.widen(self.draws / design.scale)[:, design.blocks()[curve]]
-        spline = BSpline(basis.knots, values.T, basis.degree, extrapolate=False)
-        return np.nan_to_num(spline(t)).T / np.ptp(basis.knots)
 
 
 @saved_as("Band", "start end curve share score")
@@ -67,19 +57,3 @@ class Findings:
     covariate_pips: dict[str, float]
     effect: Effect | None = None
     bands: list[Band] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, design: Design, pip: Array, supports: Array, *, cells: bool) -> "Findings":
-        """From ``pip [kept]`` and ``supports [draws, kept]``.
-
-        The paper maps a spline to its whole support. That overshoots, so sampling uses ``cells``.
-        """
-        pip, draws, blocks = design.widen(pip), design.widen(supports), iter(design.blocks())
-        selections = {}
-        for spec, basis, block in zip(design.schema.curves, design.bases, blocks, strict=False):
-            knots, degree = (basis.cell_edges(), 0) if cells else (basis.knots, basis.degree)
-            selections[spec.name] = Selection(
-                knots, degree, basis.live, pip[block], draws[:, block]
-            )
-        covariates = zip(design.schema.covariates, blocks, strict=True)
-        return cls(selections, {spec.name: float(pip[b].max()) for spec, b in covariates})

@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
-import torch
 
 from ..._types import Array
+from .._data import engine
 from .._data.inputs import Inputs
-from .._data.likelihoods import Likelihood, OutputModule
+from .._data.likelihoods import Likelihood
 from .._data.schema import Schema
-from .._data.stored import saved_as
+from .._data.stored import Handle, saved_as
 from .findings import Effect, Findings
 from .members import Member
 from .novelty import Novelty
-from .predictor import Predictor
 
 
 class Candidate(TypedDict):
@@ -46,7 +45,7 @@ class HeldOut:
     rows: Array  # [m]
     observed: Array  # the response in those rows
     outputs: Array  # [m, C], of models that did not train on them
-    doubt: Array | None = None  # [m, C]: see intervals.py
+    doubt: Array | None = None  # [m, C]: see csrc/fit/model/intervals.h
     errors: Array = field(default_factory=lambda: np.ones(1))  # [C]: their variance, in outputs
     units: int = 0  # how many of the rows count as independent
 
@@ -72,36 +71,29 @@ class Fitted:
     def regions(self) -> dict[str, Array]:
         """Each curve's, as ``[K, 2]``."""
         selections = self.findings.selections.items()
-        return {name: s.intervals(s.pip, self.threshold) for name, s in selections}
+        return {name: engine.call("stretches", s, self.threshold) for name, s in selections}
 
     @cached_property
-    def predictor(self) -> Predictor:
-        return Predictor(self.members, self.novelty)
+    def predictor(self) -> Handle:
+        """The engine's copy, which is checked and made ready once."""
+        return engine.call("predictor", self)
 
-    @cached_property
-    def _output(self) -> OutputModule:
-        return OutputModule(self.likelihood)
+    def run(self, name: str, inputs: Inputs, *arguments: Any) -> Any:
+        """One of the engine's calls on the model and new inputs."""
+        encoded = self.schema.encode(inputs)
+        return engine.call_over_rows(len(inputs), name, self.predictor, encoded, *arguments)
 
-    def predict(self, inputs: Inputs) -> Array:
-        return self.predict_and_score(inputs)[0]
-
-    def predict_and_score(self, inputs: Inputs) -> tuple[Array, Array]:
-        """With the outlier scores, which are 0 if it cannot tell."""
-        by_member, sizes = self.predictor(inputs)
-        scores = self.novelty.scores(sizes).score if self.novelty else np.zeros(len(inputs))
-        return self._output(torch.from_numpy(self.blend(by_member))).numpy(), scores
-
-    def blend(self, by_member: Array) -> Array:
-        return np.einsum("m,mnc->nc", [member.share for member in self.members], by_member)
+    def held_out_response(self) -> Array:
+        return self.likelihood.observed(self.held_out.observed)
 
     def held_out_predictions(self) -> Array:
         return self.likelihood.predict(self.held_out.outputs)
 
     def held_out_score(self) -> float:
-        return self.likelihood.score(self.held_out.observed, self.held_out_predictions())
+        return self.likelihood.score(self.held_out_response(), self.held_out_predictions())
 
     def describe_error(self) -> str:
-        return self.likelihood.describe_error(self.held_out.observed, self.held_out_predictions())
+        return self.likelihood.describe_error(self.held_out_response(), self.held_out_predictions())
 
     def _effect(self) -> tuple[Effect, float]:
         """With the unit of its index: y's if it is linear."""
@@ -117,9 +109,8 @@ class Fitted:
         self, t: Array, level: float, curve: str
     ) -> tuple[Array, Array, Array]:
         effect, unit = self._effect()
-        draws = effect.coefficients(list(self.findings.selections).index(curve), t) * unit
-        lower, upper = np.quantile(draws, [(1 - level) / 2, 1 - (1 - level) / 2], axis=0)
-        return draws.mean(0), lower, upper
+        number = list(self.findings.selections).index(curve)
+        return tuple(engine.call("coefficients", effect, number, t, level) * unit)
 
     def link_function(self) -> tuple[Array, Array]:
         effect, unit = self._effect()

@@ -1,4 +1,4 @@
-"""A head that compares a curve with training curves. csrc/fit/posterior/kernel.h fits it."""
+"""A head that compares a curve with training curves. See csrc/fit/model/kernel_head.h."""
 
 from dataclasses import dataclass, replace
 
@@ -10,10 +10,7 @@ from ..._types import Array
 from ...nn._banded import Banded
 from ...nn._module import Constants
 from .._data.stored import saved_as
-from .networks import in_chunks
 from .shapes import Shapes
-
-KERNELS = ("linear", "gaussian", "matern")  # in the order of KernelKind
 
 
 @saved_as("Kernel", "shapes band center kind width anchors duals offset")
@@ -22,7 +19,7 @@ class Kernel:
     """``k(z, anchors) @ duals + offset``, where ``z = shapes(x) @ band - center``."""
 
     shapes: Shapes | None
-    band: tuple[Array, Array]  # see bands_of
+    band: tuple[Array, Array]  # see Banded
     center: Array  # [F]
     kind: str
     width: float
@@ -30,28 +27,12 @@ class Kernel:
     duals: Array  # [m, C]
     offset: Array  # [C]
 
-    def scaled(self, factor: float, shift: Array) -> "Kernel":
-        """Gives ``factor * output + shift``."""
-        return replace(self, duals=factor * self.duals, offset=factor * self.offset + shift)
-
-    def compact(self) -> "Kernel":
-        """A linear kernel needs only one anchor for each output."""
-        if self.kind != "linear":
-            return self
-        return replace(self, anchors=self.duals.T @ self.anchors, duals=np.eye(self.duals.shape[1]))
+    def scaled(self, factor: float) -> "Kernel":
+        return replace(self, duals=factor * self.duals, offset=factor * self.offset)
 
     def module(self) -> torch.nn.Module:
         head = KernelModule(self)
         return head if self.shapes is None else torch.nn.Sequential(self.shapes.module(), head)
-
-    @property
-    def width_held(self) -> int:
-        return max(
-            self.band[0].size, len(self.anchors), self.shapes.width_held if self.shapes else 0
-        )
-
-    def __call__(self, x: Array) -> Array:
-        return in_chunks(self.module(), x, self.width_held)
 
 
 class KernelModule(Constants):

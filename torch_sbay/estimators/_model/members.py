@@ -2,16 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from .._data.stored import saved_as
 from .design import Design
 from .kernels import Kernel
-from .networks import Ensemble, mix
+from .networks import Ensemble
 
 Head = Ensemble | Kernel  # from a design's features [n, F] to outputs [n, C]
 
@@ -37,34 +36,16 @@ class BranchModule(torch.nn.Module):
         self.features = design.features()
         self.heads = torch.nn.ModuleList(heads)
 
-    def standardized(
-        self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor
-    ) -> Tensor:
+    def forward(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
         splines: list[Tensor] = []
         for i, project in enumerate(self.projections):
             splines.append(project(curves[i], grids[i]))
-        return self.features(torch.cat(splines, -1), codes)
-
-    def forward(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
-        x = self.standardized(curves, grids, codes)
+        x = self.features(torch.cat(splines, -1), codes)
         return torch.stack([head(x) for head in self.heads]).sum(0)
-
-
-def merged(members: Sequence[Member]) -> list[Member]:
-    """With the networks of one name and design joined into one member."""
-    alike = defaultdict(list)
-    for i, m in enumerate(members):
-        alike[(m.name, m.design) if isinstance(m.head, Ensemble) else i].append(m)
-    result = []
-    for group in alike.values():
-        share = sum(m.share for m in group)
-        parts = [(m.share / share, m.head) for m in group if isinstance(m.head, Ensemble)]
-        result.append(replace(group[0], share=share, head=mix(parts)) if parts else group[0])
-    return result
 
 
 def modules_of(members: Sequence[Member]) -> torch.nn.ModuleList:
     heads = defaultdict(list)
     for m in members:
-        heads[m.design].append(m.head.scaled(m.share, np.zeros(1)).module())
+        heads[m.design].append(m.head.scaled(m.share).module())
     return torch.nn.ModuleList(BranchModule(*branch) for branch in heads.items())

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._data import engine
 from .._data.stored import Record, build, to_records, to_tree
-from .findings import Findings
 
 VERSION = 2
 
@@ -28,11 +28,11 @@ def _from_version_1(old: Record) -> Record:
         return old
     solution, design = old.solution, old.solution.design
     design.snv = False
-    findings = Findings.of(
-        build(design), solution.pip, solution.supports, cells=old.method != "map"
-    )
+    cells = old.method != "map"
+    found = engine.call("findings_of", build(design), solution.pip, solution.supports, cells)
+    findings = to_records(to_tree(found))
     if solution.effect is not None:
-        findings.effect = build(Record("Effect", **_fields(solution.effect), design=design))
+        findings.effect = Record("Effect", **_fields(solution.effect), design=design)
     extras = {"labels" if name == "classes" else name: v for name, v in old.extras.items()}
     shares = solution.report.get("shares", {})
     regional = sum(share for name, share in shares.items() if name.endswith("sparse"))
@@ -43,7 +43,7 @@ def _from_version_1(old: Record) -> Record:
         "schema": design.schema,
         "likelihood": Record(_LIKELIHOODS_1[old.likelihood], **_fields(old.output), **extras),
         "members": [member],
-        "findings": to_records(to_tree(findings)),
+        "findings": findings,
         "held_out": Record(
             "HeldOut",
             rows=solution.held_out_rows,

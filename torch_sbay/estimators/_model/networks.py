@@ -2,16 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy.sparse.linalg import LinearOperator
 from torch import Tensor
 
 from ..._types import Array
 from ...nn._module import Constants
-from .._data.arrays import row_chunks
 from .._data.stored import saved_as
 
 
@@ -34,33 +32,11 @@ class Ensemble:
     offset: Array  # [C]
     networks: list[Networks]
 
-    def after(self, matrix: LinearOperator) -> "Ensemble":
-        """The ensemble that does to x what this one does to ``x @ matrix``."""
-        networks = [
-            replace(n, weights=[np.array([matrix @ w for w in n.weights[0]]), *n.weights[1:]])
-            for n in self.networks
-        ]
-        return Ensemble(matrix @ self.skip, self.offset, networks)
-
-    def scaled(self, factor: float, shift: Array) -> "Ensemble":
-        """Gives ``factor * output + shift``."""
-        return replace(mix([(factor, self)]), offset=factor * self.offset + shift)
+    def scaled(self, factor: float) -> "Ensemble":
+        return mix([(factor, self)])
 
     def module(self) -> torch.nn.Module:
         return EnsembleModule(self)
-
-    @property
-    def width_held(self) -> int:
-        """How many values its module holds at once for each row."""
-        return max([1, *(bias.size for n in self.networks for bias in n.biases)])
-
-    def __call__(self, x: Array) -> Array:
-        return in_chunks(self.module(), x, self.width_held)
-
-
-def in_chunks(module: torch.nn.Module, x: Array, width: int) -> Array:
-    parts = (torch.tensor(x[rows], device="cpu") for rows in row_chunks(len(x), width))
-    return np.concatenate([module(part).numpy() for part in parts])
 
 
 def mix(parts: Sequence[tuple[float, Ensemble]]) -> Ensemble:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -11,7 +10,6 @@ from ..._types import Array
 from ...nn._module import Constants
 from .._data.stored import saved_as
 from .design import Design
-from .networks import in_chunks
 
 
 class OutlierWarning(UserWarning):
@@ -44,6 +42,7 @@ class OutlierScores(NamedTuple):
 
     Examples
     --------
+    >>> import numpy as np
     >>> scores = OutlierScores(*np.array([[0.4, 3.0], [0.4, 0.2], [0.3, 3.0], [0.2, 1.1], [0.1, 0.1]]))
     >>> np.flatnonzero(scores.score > 1)
     array([1])
@@ -68,13 +67,6 @@ class Subspace:
     origin: Array  # [F]: the features of a curve that is zero
     typical: Array  # [1]: the median log distance from that
 
-    def __call__(self, x: Array) -> Array:
-        return in_chunks(SubspaceModule(**vars(self)), x, len(self.mean))
-
-
-def log_norm(x: Tensor) -> Tensor:
-    return (x.square().mean(1) + 1e-12).log() / 2
-
 
 class SubspaceModule(Constants):
     mean: Tensor
@@ -89,11 +81,12 @@ class SubspaceModule(Constants):
         centred = x[:, : self.mean.size(0)] - self.mean
         scores = centred @ self.components
         left = (centred - scores @ self.components.t()) / self.noise
+        distance = (centred + self.mean - self.origin).square().mean(1)
         sizes = [
             (scores / self.deviations).square().mean(1),
             left.square().mean(1),
             left.square().amax(1),
-            (log_norm(centred + self.mean - self.origin) - self.typical).square(),
+            ((distance + 1e-12).log() / 2 - self.typical).square(),
         ]
         return torch.stack(sizes, 1).sqrt()
 
@@ -107,14 +100,6 @@ class Novelty:
     usual: Array  # [4]: the median of held-out training curves
     odd_rows: Array  # of the training curves
     left_out: Array  # those of them that harmed the fit
-
-    def scores(self, sizes: Array) -> OutlierScores:
-        parts = sizes / self.limits
-        return OutlierScores(parts.max(1), *parts.T)
-
-    def strangeness(self, sizes: Array) -> Array:
-        """``[n]``: a ratio of variances, which is about 1 for an ordinary curve."""
-        return np.mean((sizes / self.usual)[:, :2] ** 2, axis=1)
 
 
 class ScoreModule(Constants):

@@ -59,7 +59,7 @@ def _draw_confusion(panel: Axes, observed: Array, predicted: Array, classes: Arr
 
 
 def _draw_held_out(panel: Axes, fitted: Fitted) -> None:
-    observed, predicted = fitted.held_out.observed, fitted.held_out_predictions()
+    observed, predicted = fitted.held_out_response(), fitted.held_out_predictions()
     error = fitted.describe_error().split(";")
     panel.set(xlabel="observed", ylabel="predicted")
     panel.set_title("Held out" + (f"\n{error[0]}" if len(error) == 1 else ""))

@@ -1,0 +1,75 @@
+// Functions of each value, for the kernels and networks of the default fit.
+#pragma once
+
+#include "cpu/simd.h"
+
+namespace sbay::cpu {
+namespace {
+
+SBAY_INLINE inline Vec<double> clamped(Vec<double> x, double low, double high) {
+  x = x > high ? high : x;
+  return x < low ? low : x;
+}
+
+// exp x = 2^k exp(r), with a Taylor series in the small r. For |x| < 708.
+SBAY_INLINE inline Vec<double> exponential(Vec<double> x) {
+  constexpr double kLn2 = 0.6931471805599453;
+  constexpr double kRounder = 0x1.8p52 + 1023;  // leaves k + 1023 in the low bits
+  const Vec<double> rounded = x * (1 / kLn2) + kRounder;
+  const Vec<double> r = x - (rounded - kRounder) * kLn2;
+  // The even and the odd terms apart, which halves the chain of dependent steps.
+  const Vec<double> square = r * r;
+  Vec<double> even{};
+  Vec<double> odd{};
+  double coefficient = 1.0 / 6227020800;  // 1 / 13!
+  SBAY_UNROLL
+  for (int power = 13; power > 0; power -= 2) {
+    odd = odd * square + coefficient;
+    coefficient *= power;
+    even = even * square + coefficient;
+    coefficient *= power - 1;
+  }
+  return (even + r * odd) *
+         __builtin_bit_cast(Vec<double>, __builtin_bit_cast(Vec<std::uint64_t>, rounded) << 52U);
+}
+
+template <class Function>
+void apply_in_place(double* values, Index size, Function function) {
+  Index i = 0;
+  for (; i + kLanes<double> <= size; i += kLanes<double>)
+    store(values + i, function(load(values + i)));
+  if (i == size) return;
+  double rest[kLanes<double>] = {};
+  for (Index k = i; k < size; ++k) rest[k - i] = values[k];
+  store(rest, function(load(rest)));
+  for (Index k = i; k < size; ++k) values[k] = rest[k - i];
+}
+
+inline void exp_in_place(double* values, Index size) {
+  // Products of lesser values would be denormal, and slow.
+  apply_in_place(values, size,
+                 [](Vec<double> x) SBAY_INLINE { return exponential(clamped(x, -100, 700)); });
+}
+
+inline void tanh_in_place(double* values, Index size) {
+  apply_in_place(values, size, [](Vec<double> x) SBAY_INLINE {
+    const Vec<double> e = exponential(2 * clamped(x, -20, 20));
+    return (e - 1) / (e + 1);
+  });
+}
+
+inline void ramp_means(const double* a, const double* b, Index rows, Index columns,
+                       const double* thresholds, double* means) {
+  const Index stride = padded_stride(columns);
+  for (Index c = 0; c < columns; c += kLanes<double>) {
+    const Vec<double> threshold = load(thresholds + c);
+    Vec<double> sum{};
+    for (Index at = c; at < rows * stride; at += stride) {
+      sum += clamped(load(a + at) + load(b + at) - threshold, 0, 1);
+    }
+    store(means + c, sum / static_cast<double>(rows));
+  }
+}
+
+}  // namespace
+}  // namespace sbay::cpu

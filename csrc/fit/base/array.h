@@ -1,0 +1,50 @@
+// A view of someone else's numbers, of any type and layout, as NumPy would describe it.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "core/common.h"
+
+namespace sbay::fit {
+
+struct Bytes {
+  const char* data = nullptr;
+  Index size = 0;
+  std::shared_ptr<const void> owner;
+
+  static Bytes of(std::string content);
+};
+
+class NdArray {
+ public:
+  using Sizes = std::vector<Index>;
+
+  NdArray() = default;
+  // `type` is such as "<f8". Strides are in bytes; none means rows one after another. It refuses a
+  // layout that would reach outside the bytes.
+  NdArray(Bytes bytes, std::string type, Sizes shape, Sizes strides = {}, Index offset = 0);
+  static NdArray copy_of(const void* values, std::string type, Sizes shape);
+
+  const std::string& type() const { return type_; }
+  const Sizes& shape() const { return shape_; }
+  Index rank() const { return std::ssize(shape_); }
+  Index size() const;
+  // Along the first dimension.
+  NdArray rows(Index first, Index count) const;
+  // All the values, row after row.
+  void read(double* out) const;
+  Bytes packed() const;
+
+ private:
+  template <class Visit>
+  void for_each_line(const char* at, Index dimension, Visit visit) const;
+
+  Bytes bytes_;
+  std::string type_ = "<f8";
+  Sizes shape_{0}, strides_{8};
+  Index offset_ = 0, item_size_ = 8;
+};
+
+}  // namespace sbay::fit

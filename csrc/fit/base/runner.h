@@ -1,0 +1,58 @@
+// Runs a fit's tasks side by side. Each writes only its own result and has its own seed, so nothing
+// depends on the number of threads.
+#pragma once
+
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+#include <set>
+#include <vector>
+
+#include "fit/base/runtime.h"
+
+namespace sbay::fit {
+
+// Calls may nest. Each brings its own threads, and they take turns in a fixed number of seats, so
+// one task's serial stretch is filled by another's work.
+class Runner {
+ public:
+  // Told the tasks done and those known so far, by one thread at a time.
+  using Progress = std::function<void(Index done, Index total)>;
+
+  explicit Runner(Index threads, Progress progress = {});
+
+  Index threads() const { return threads_; }
+  const StopFlag& stop() const { return stop_; }
+  // From any thread. The tasks soon throw.
+  void interrupt();
+
+  // body(0), ..., body(count - 1)
+  void each(Index count, const std::function<void(Index)>& body) { run(count, body, false); }
+  // The later ones get the seats that the earlier ones leave.
+  void branches(const std::vector<std::function<void()>>& bodies);
+
+  template <class Body>
+  auto map(Index count, Body body) {
+    std::vector<decltype(body(Index{}))> results(count);
+    each(count, [&](Index i) { results[i] = body(i); });
+    return results;
+  }
+
+ private:
+  void run(Index count, const std::function<void(Index)>& body, bool ranked);
+  // Waits for a seat, unless it becomes needless. Lower ranks go first.
+  bool enter(Index rank, const std::function<bool()>& needless = {});
+  void leave();
+  void give_way(Index rank);
+  void report(Index done, Index total);
+
+  Index threads_, free_seats_;
+  Index interrupted_ = 0, done_ = 0, total_ = 0;
+  StopFlag stop_{&interrupted_};
+  Progress progress_;
+  std::mutex seats_, reporting_;
+  std::condition_variable changed_;
+  std::multiset<Index> waiting_;
+};
+
+}  // namespace sbay::fit

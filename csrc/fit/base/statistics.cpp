@@ -1,0 +1,104 @@
+#include "fit/base/statistics.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+
+namespace sbay::fit {
+
+Vector sorted(Vector values) {
+  // NaN goes last: as an unordered value it could take the sort out of bounds.
+  double* end = std::partition(values.data(), values.data() + values.size(),
+                               [](double value) { return !std::isnan(value); });
+  std::sort(values.data(), end);
+  return values;
+}
+
+double quantile(Vector values, double level) {
+  if (values.size() == 0 || values.hasNaN()) return NAN;
+  const double place = level * (values.size() - 1);
+  const auto below = static_cast<Index>(place);
+  double* end = values.data() + values.size();
+  double* at = values.data() + below;
+  std::nth_element(values.data(), at, end);
+  return place == below ? *at : std::lerp(*at, *std::min_element(at + 1, end), place - below);
+}
+
+double lower_quantile(const Vector& values, double level) {
+  return sorted(values)[static_cast<Index>(level * (values.size() - 1))];
+}
+
+double normal_reach(double level) {
+  double low = 0;
+  double high = 10;
+  for (int step = 0; step < 60; ++step) {
+    const double middle = (low + high) / 2;
+    (std::erfc(middle / std::numbers::sqrt2) > 1 - level ? low : high) = middle;
+  }
+  return low;
+}
+
+Indices range_of(Index n) {
+  Indices all(n);
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
+
+Indices spread_rows(const Indices& rows, Index most) {
+  if (std::ssize(rows) <= most) return rows;
+  Indices chosen(most);
+  for (Index i = 0; i < most; ++i) chosen[i] = rows[i * (std::ssize(rows) - 1) / (most - 1)];
+  return chosen;
+}
+
+Indices shared_rows(const Indices& a, const Indices& b) {
+  Indices result;
+  std::set_intersection(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(result));
+  return result;
+}
+
+Indices rows_without(const Indices& a, const Indices& b) {
+  Indices result;
+  std::set_difference(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(result));
+  return result;
+}
+
+Indices picked(const Indices& values, const Indices& places) {
+  Indices result = places;
+  for (Index& place : result) place = values[place];
+  return result;
+}
+
+Indices order_of(const Vector& values) {
+  Indices order = range_of(values.size());
+  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) {
+    return values[a] < values[b] || (std::isnan(values[b]) && !std::isnan(values[a]));
+  });
+  return order;
+}
+
+Indices distinct(Indices values) {
+  std::sort(values.begin(), values.end());
+  values.erase(std::unique(values.begin(), values.end()), values.end());
+  return values;
+}
+
+Indices renumbered(const Indices& values) {
+  const Indices known = distinct(values);
+  Indices result = values;
+  for (Index& value : result) {
+    value = std::lower_bound(known.begin(), known.end(), value) - known.begin();
+  }
+  return result;
+}
+
+Index total_of(const Indices& values) { return std::reduce(values.begin(), values.end()); }
+
+Matrix snapped(Matrix values, int bits) {
+  const double unit = std::ldexp(1, bits);
+  values = (values.array() * unit).rint() / unit;
+  return values;
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,39 @@
+// Order statistics, sets of rows, and rounding.
+#pragma once
+
+#include "fit/base/matrix.h"
+
+namespace sbay::fit {
+
+Vector sorted(Vector values);
+// Interpolated between the order statistics.
+double quantile(Vector values, double level);
+// The order statistic at or below it.
+double lower_quantile(const Vector& values, double level);
+// The z that a standard normal stays within, either way, with this probability.
+double normal_reach(double level);
+
+// 0, 1, ..., n - 1
+Indices range_of(Index n);
+// At most so many, evenly from the first to the last.
+Indices spread_rows(const Indices& rows, Index most);
+// Both take and give ascending rows.
+Indices shared_rows(const Indices& a, const Indices& b);
+Indices rows_without(const Indices& a, const Indices& b);
+Indices picked(const Indices& values, const Indices& places);
+// The places of the values from the least to the greatest. Ties keep their order.
+Indices order_of(const Vector& values);
+// Ascending, and each once.
+Indices distinct(Indices values);
+// Each value's place among the distinct ones.
+Indices renumbered(const Indices& values);
+Index total_of(const Indices& values);
+
+// Each is well above the rounding error of what it rounds, and well below its noise.
+inline constexpr int kFeatureBits = 26;   // half of the digits: a projection loses some
+inline constexpr int kResponseBits = 18;  // leaves room for an offset a million times the spread
+
+// Rounds standardised values, so that a change of units leaves a fit the same to the bit.
+Matrix snapped(Matrix values, int bits);
+
+}  // namespace sbay::fit

@@ -1,0 +1,80 @@
+#include "fit/data/folds.h"
+
+#include <algorithm>
+
+#include "fit/base/errors.h"
+#include "fit/base/statistics.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr Index kStreaksPerFold = 4;
+constexpr Index kEnoughHeldOut = 5000;  // rows, which measure an error to 1%
+
+// Deals streaks of neighbours to the folds in turn, one stratum after another.
+Indices dealt(const Indices& strata, Index count, Index streak) {
+  Vector keys(std::ssize(strata));
+  std::copy(strata.begin(), strata.end(), keys.data());
+  Indices fold(strata.size());
+  Index place = 0;
+  for (const Index i : order_of(keys)) fold[i] = place++ / streak % count;
+  return fold;
+}
+
+// Neighbours often share a subject or a week, so a shuffle would leak. One streak for each fold
+// would make sorted data extrapolate.
+Indices by_streak(const Indices& strata, Index count) {
+  Indices sizes(*std::max_element(strata.begin(), strata.end()) + 1, 0);
+  for (const Index stratum : strata) ++sizes[stratum];
+  const Index smallest = *std::min_element(sizes.begin(), sizes.end());
+  return dealt(strata, count, greater<Index>(1, smallest / (count * kStreaksPerFold)));
+}
+
+Indices by_group(const Indices& groups, const Indices& strata, Index count) {
+  Indices own(*std::max_element(groups.begin(), groups.end()) + 1);  // that of its first row
+  if (own.size() < 2)
+    fail("groups holds one group. Pass at least two, so that one can be held out.");
+  for (Index i = std::ssize(groups) - 1; i >= 0; --i) own[groups[i]] = strata[i];
+  return picked(dealt(own, count, 1), groups);
+}
+
+}  // namespace
+
+Folds make_folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups) {
+  check_count("cv", count, 2, 1000);
+  const Indices own = strata.empty() ? Indices(rows.size(), 0) : renumbered(picked(strata, rows));
+  const Indices fold = groups.empty() ? by_streak(own, count)
+                                      : by_group(renumbered(picked(groups, rows)), own, count);
+  Folds folds;
+  for (Index k = 0, held_out = 0; k < count && (k < 2 || held_out < kEnoughHeldOut); ++k) {
+    Split split;
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      (fold[i] == k ? split.test : split.train).push_back(rows[i]);
+    }
+    held_out += std::ssize(split.test);
+    if (!split.test.empty()) folds.push_back(std::move(split));
+  }
+  return folds;
+}
+
+Indices groups_to_split(const Indices& groups, const Indices& rows) {
+  const auto differs = [&](Index row) { return groups[row] != groups[rows[0]]; };
+  return !groups.empty() && std::any_of(rows.begin(), rows.end(), differs) ? groups : Indices();
+}
+
+Folds folds_within(const Folds& folds, const Indices& rows) {
+  Folds result;
+  for (const Split& fold : folds) {
+    Split kept{shared_rows(fold.train, rows), shared_rows(fold.test, rows)};
+    if (!kept.train.empty() && !kept.test.empty()) result.push_back(std::move(kept));
+  }
+  return result;
+}
+
+Indices held_out_rows(const Folds& folds) {
+  Indices rows;
+  for (const Split& fold : folds) rows.insert(rows.end(), fold.test.begin(), fold.test.end());
+  return rows;
+}
+
+}  // namespace sbay::fit

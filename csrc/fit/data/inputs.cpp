@@ -1,0 +1,188 @@
+#include "fit/data/inputs.h"
+
+#include <cmath>
+
+#include "fit/base/errors.h"
+#include "fit/data/stretches.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr double kMostShortfall = 0.1;  // of the domain, at either end
+
+// Ascending or descending. NaN is padding, where `values` has NaN too.
+bool is_grid(const double* grid, const double* values, Index size) {
+  bool rises = true;
+  bool falls = true;
+  double last = NAN;
+  for (Index i = 0; i < size; ++i) {
+    if (values != nullptr && std::isnan(grid[i]) && std::isnan(values[i])) continue;
+    if (!std::isfinite(grid[i])) return false;
+    rises = rises && !(grid[i] < last);
+    falls = falls && !(grid[i] > last);
+    last = grid[i];
+  }
+  return rises || falls;
+}
+
+std::pair<double, double> range_of_grid(const Curve& curve) {
+  double low = NAN;
+  double high = NAN;
+  for (Index row = 0; row < (curve.has_own_grids() ? curve.grid.shape()[0] : 1); ++row) {
+    const Matrix grid = matrix_of(curve.has_own_grids() ? curve.grid.rows(row, 1) : curve.grid);
+    for (Index i = 0; i < grid.size(); ++i) {
+      low = std::fmin(low, grid(i));
+      high = std::fmax(high, grid(i));
+    }
+  }
+  return {low, high};
+}
+
+void check_reach(const Curve& curve, const CurveSpec& spec) {
+  auto [start, end] = spec.domain;
+  if (spec.readable && !spec.is_idle()) {
+    start = greater(start, (*spec.readable)(0, 0));
+    end = lesser(end, (*spec.readable)(spec.readable->rows() - 1, 1));
+  }
+  const auto [low, high] = range_of_grid(curve);
+  // A curve on its own grid may be short, as in training, but must reach into the domain.
+  const double allowed = (curve.has_own_grids() ? 1 : kMostShortfall) * spec.span();
+  if (low - start > allowed || end - high > allowed) {
+    fail("The grid of ", curve.label, " covers ", low, " to ", high,
+         ", well short of the fitted domain, ", start, " to ", end,
+         ". Check its units, or refit on the shorter range.");
+  }
+}
+
+void check_curve(const Curve& curve, const CurveSpec& spec, Index n) {
+  if (curve.values.rank() != 2 || curve.values.shape()[0] != n || curve.values.size() == 0) {
+    fail(curve.label, " is empty or has the wrong shape. Pass [n, points], where n is ", n, ".");
+  }
+  if (curve.grid.shape() != curve.values.shape() && curve.grid.shape() != Indices{curve.points()}) {
+    fail("grid has ", curve.grid.size(), " points but ", curve.label, " has ", curve.points(),
+         " columns. Pass one point for each column, or a grid for each row.");
+  }
+  if (curve.lies_on(spec)) return;
+  if (!curve.has_own_grids() && !is_grid(matrix_of(curve.grid).data(), nullptr, curve.points())) {
+    fail("The grid of ", curve.label, " is unsorted or not finite. Sort it, and the columns.");
+  }
+  check_reach(curve, spec);
+}
+
+}  // namespace
+
+void CurveSpec::check() const {
+  if (!(span() > 0 && std::isfinite(span())) ||
+      (grid && !is_grid(grid->data(), nullptr, grid->size()))) {
+    fail("The grid, from ", domain.first, " to ", domain.second,
+         ", is unsorted, not finite or spans nothing. Pass 2 or more points, in order.");
+  }
+  check_saved(!readable || readable->cols() == 2, "readable range");
+}
+
+bool Curve::lies_on(const CurveSpec& spec) const {
+  return spec.grid && grid.shape() == Indices{spec.grid->size()} &&
+         Vector(matrix_of(grid)) == *spec.grid;
+}
+
+CurveRows Curve::raw_rows(Index first, Index count) const {
+  CurveRows result{matrix_of(values.rows(first, count)),
+                   Matrix(has_own_grids() ? count : 1, points())};
+  (has_own_grids() ? grid.rows(first, count) : grid).read(result.grid.data());
+  return result;
+}
+
+CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
+  CurveRows result = raw_rows(first, count);
+  const Index size = points();
+  for (Index r = 0; r < count && !spec.is_idle(); ++r) {
+    double* row = &result.values(r, 0);
+    const double* t = result.points(r);
+    for (Index i = 0; spec.readable && i < size; ++i) {
+      if (!within(t[i], *spec.readable)) row[i] = NAN;
+    }
+    const auto refuse = [&](const auto&... fault) {
+      fail(label, ": row ", first + r, " (counting from 0) ", fault..., ".");
+    };
+    if (!std::isfinite(result.values.row(r).sum())) {
+      if (std::any_of(row, row + size, [](double v) { return std::isinf(v); })) {
+        refuse("holds an infinity. Correct it, or mark it as missing with NaN");
+      }
+      if (std::all_of(row, row + size, [](double v) { return std::isnan(v); })) {
+        refuse("has no finite value", spec.readable ? " where the model reads" : "",
+               ". Drop the row");
+      }
+    }
+    if (has_own_grids() && !is_grid(t, row, size)) {
+      refuse("has a grid that is unsorted or not finite. Give each value a sorted point");
+    }
+  }
+  return result;
+}
+
+Index Inputs::width() const {
+  Index count = codes.cols();
+  for (const Curve& curve : curves) count += curve.points();
+  return count;
+}
+
+void Inputs::check(const Schema& schema) const {
+  if (curves.empty() || curves.size() != schema.curves.size() ||
+      codes.cols() != std::ssize(schema.covariates)) {
+    fail("There are ", curves.size(), " curve(s) and ", codes.cols(), " covariate(s). Pass ",
+         greater<Index>(1, std::ssize(schema.curves)), " and ", schema.covariates.size(), ".");
+  }
+  for (std::size_t c = 0; c < curves.size(); ++c) check_curve(curves[c], schema.curves[c], size());
+  for (Index c = 0; c < codes.cols(); ++c) {
+    const CovariateSpec& spec = schema.covariates[c];
+    for (Index i = 0; i < size(); ++i) {
+      const double code = codes(i, c);
+      if (spec.levels ? code >= 0 && code < spec.width() && code == std::floor(code)
+                      : std::isfinite(code)) {
+        continue;
+      }
+      fail("Covariate '", spec.name, "' is ", code, " in row ", i, " (counting from 0). Pass ",
+           spec.levels ? "a category's place in their sorted list." : "a finite number.");
+    }
+  }
+}
+
+Batch Inputs::batch(const Schema& schema, Index first, Index count) const {
+  Batch result{{}, codes.middleRows(first, count)};
+  for (std::size_t c = 0; c < curves.size(); ++c) {
+    result.curves.push_back(curves[c].rows(schema.curves[c], first, count));
+  }
+  return result;
+}
+
+Schema schema_of(const Inputs& inputs) {
+  Schema schema{};
+  for (const Curve& curve : inputs.curves) {
+    CurveSpec& spec = schema.curves.emplace_back();
+    spec.name = inputs.curves.size() == 1 ? "curve" : text_of("curve", schema.curves.size() - 1);
+    if (!curve.has_own_grids()) spec.grid = matrix_of(curve.grid);
+    spec.domain = range_of_grid(curve);
+    for (Index i = 0; i < curve.points(); ++i) spec.columns.push_back(schema.n_columns++);
+  }
+  for (Index c = 0; c < inputs.codes.cols(); ++c, ++schema.n_columns) {
+    schema.covariates.push_back({text_of(schema.n_columns), schema.n_columns, {}});
+  }
+  return schema;
+}
+
+Matrix matrix_of(const NdArray& array) {
+  check_saved(array.rank() == 1 || array.rank() == 2, "matrix");
+  Matrix matrix(array.shape()[0], array.rank() == 2 ? array.shape()[1] : 1);
+  array.read(matrix.data());
+  return matrix;
+}
+
+NdArray array_of(const Matrix& matrix) {
+  return NdArray::copy_of(matrix.data(), "<f8", {matrix.rows(), matrix.cols()});
+}
+
+NdArray vector_array_of(const Vector& vector) {
+  return NdArray::copy_of(vector.data(), "<f8", {vector.size()});
+}
+
+}  // namespace sbay::fit

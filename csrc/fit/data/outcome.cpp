@@ -1,0 +1,160 @@
+#include "fit/data/outcome.h"
+
+#include <algorithm>
+
+#include "fit/base/algebra.h"
+#include "fit/base/errors.h"
+#include "fit/base/statistics.h"
+#include "fit/data/survival.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr Index kMostOutputs = 100;
+constexpr double kMadToDeviation = 1.4826;   // for normal data
+constexpr double kLeastCountVariance = 0.1;  // gives an interval some width where the mean is zero
+
+template <class Holds>
+void check_observed(const Matrix& y, Index from, Holds holds, const char* remedy) {
+  for (Index i = 0; i < y.rows(); ++i) {
+    for (Index c = from; c < y.cols(); ++c) {
+      if (!holds(y(i, c))) fail("y is ", y(i, c), " in row ", i, " (counting from 0). ", remedy);
+    }
+  }
+}
+
+std::pair<double, double> location_and_scale(const Vector& y, bool robust) {
+  if (y.minCoeff() == y.maxCoeff()) return {y[0], 0};
+  const double center = robust ? quantile(y, 0.5) : y.mean();
+  const double spread = robust ? kMadToDeviation * quantile((y.array() - center).abs(), 0.5) : 0;
+  const Vector deviations = y.array() - y.mean();
+  const double size = deviations.cwiseAbs().maxCoeff();  // keeps the squares in range
+  return {center, spread > 0 ? spread : size * (deviations / size).norm() / std::sqrt(y.size())};
+}
+
+double mean_r2(const Matrix& observed, const Matrix& predicted) {
+  const Vector errors = column_mean_squares(observed - predicted);
+  const Vector variances = column_mean_squares(centred(observed));
+  double sum = 0;
+  for (Index c = 0; c < errors.size(); ++c) {
+    sum += variances[c] > 0 ? 1 - errors[c] / variances[c] : (errors[c] == 0 ? 1 : 0);
+  }
+  return sum / errors.size();
+}
+
+}  // namespace
+
+Outcome Outcome::of(const std::string& name, const Matrix& observed, Index classes,
+                    const Indices& rows) {
+  Outcome outcome;
+  const Index place = std::find(kNames.begin(), kNames.end(), name) - kNames.begin();
+  outcome.kind = static_cast<Kind>(lesser(place, std::ssize(kNames) - 1));
+  Index outputs = observed.cols();
+  check_observed(observed, 0, [](double y) { return std::isfinite(y); }, "Drop the row.");
+  if (name == "classes") {
+    check_count("The number of y's columns", outputs, 1, 1);
+    const auto is_class = [&](double y) { return y >= 0 && y < classes && y == std::floor(y); };
+    check_observed(observed, 0, is_class, "Number the classes 0, 1, 2, ...");
+    check_count("The number of classes in y", classes, 2, kMostOutputs);
+    outcome.kind = classes == 2 ? Kind::kBernoulli : Kind::kCategorical;
+    outputs = classes == 2 ? 1 : classes;
+  } else if (place == std::ssize(kNames) || outcome.is_classes()) {
+    fail("likelihood is \"", name, "\". Use gaussian, student_t, poisson, classes or cox.");
+  } else if (outcome.is_survival()) {
+    check_count("The number of y's columns, time and event,", outputs, 2, 2);
+    check_observed(observed, 1, [](double y) { return y == 0 || y == 1; }, "An event is 0 or 1.");
+    if (rows_of(observed, rows).col(1).sum() == 0) {
+      fail("Every time in y is censored. Pass at least one event.");
+    }
+    outputs = 1;
+  } else if (outcome.kind == Kind::kPoisson) {
+    check_observed(
+        observed, 0, [](double y) { return y >= 0; },
+        "loss=\"poisson\" needs counts of 0 or more.");
+  }
+  check_count("The number of y's columns", outputs, 1, kMostOutputs);
+  outcome.center.setZero(outputs);
+  outcome.scale.setOnes(outputs);
+  if (outcome.kind == Kind::kGaussian || outcome.kind == Kind::kStudentT) {
+    for (Index c = 0; c < outputs; ++c) {
+      std::tie(outcome.center[c], outcome.scale[c]) =
+          location_and_scale(entries_of(observed.col(c), rows), outcome.kind == Kind::kStudentT);
+    }
+  }
+  return outcome;
+}
+
+Matrix Outcome::targets(const Matrix& observed) const {
+  if (kind == Kind::kGaussian || kind == Kind::kStudentT) {
+    const Vector factors = scale.unaryExpr([](double s) { return s > 0 ? 1 / s : 1; });
+    return snapped(scaled_columns(shifted(observed, -center), factors), kResponseBits);
+  }
+  if (kind != Kind::kCategorical) return observed;
+  Matrix one_hot = Matrix::Zero(observed.rows(), outputs());
+  for (Index i = 0; i < observed.rows(); ++i) one_hot(i, static_cast<Index>(observed(i))) = 1;
+  return one_hot;
+}
+
+// As if one more row were anyone's guess, or else a faultless fold would ask for certainty.
+Matrix Outcome::softened(const Matrix& y) const {
+  if (!is_classes()) return y;
+  const double n = y.rows();
+  return shifted(y, Vector::Constant(y.cols(), 1 / (n + 1) / (directions() + 1)), n / (n + 1));
+}
+
+Indices Outcome::strata(const Matrix& observed) const {
+  Indices result(is_measurement() ? 0 : observed.rows());
+  for (Index i = 0; i < std::ssize(result); ++i) result[i] = observed(i, observed.cols() - 1);
+  return result;
+}
+
+Matrix Outcome::link(Matrix f) const {
+  if (kind == Kind::kBernoulli) f = joined(Matrix::Zero(f.rows(), 1), f);
+  for (Index i = 0; i < f.rows() && (is_classes() || kind == Kind::kPoisson); ++i) {
+    const double top = is_classes() ? f.row(i).maxCoeff() : 0;
+    for (double& value : f.row(i)) value = std::exp(value - top);
+    if (is_classes()) f.row(i) /= f.row(i).sum();
+  }
+  return f;
+}
+
+Matrix Outcome::predict(const Matrix& f) const {
+  check_saved(f.cols() == outputs(), "number of outputs");
+  return link(shifted(scaled_columns(f, scale), center));
+}
+
+Matrix Outcome::residuals(const Matrix& y, const Matrix& f) const {
+  return is_survival() ? event_residuals(y, f) : Matrix(y - link(f).rightCols(y.cols()));
+}
+
+double Outcome::score(const Matrix& observed, const Matrix& predicted) const {
+  const Index columns = is_measurement() ? predicted.cols() : (is_survival() ? 2 : 1);
+  check_saved(
+      observed.rows() == predicted.rows() && observed.cols() == columns && predicted.size() > 0,
+      "held-out response");
+  if (is_survival()) return concordance(observed, predicted.col(0));
+  if (is_measurement()) return mean_r2(observed, predicted);
+  double right = 0;
+  for (Index i = 0; i < predicted.rows(); ++i) {
+    const double* row = &predicted(i, 0);
+    right += std::max_element(row, row + predicted.cols()) - row == observed(i) ? 1 : 0;
+  }
+  return right / predicted.rows();
+}
+
+double Outcome::spread(double mean) const {
+  return kind == Kind::kPoisson ? std::sqrt(mean + kLeastCountVariance) : 1;
+}
+
+Vector Outcome::error_variance(const Matrix& y, const Matrix& f) const {
+  const Vector squares = column_mean_squares(residuals(y, f));
+  return kind == Kind::kPoisson ? squares.cwiseQuotient(column_mean_squares(link(f))) : squares;
+}
+
+void Outcome::check() const {
+  check_saved(outputs() > 0 && scale.size() == outputs() && times.size() == hazard.size() &&
+                  (outputs() == 1 || is_measurement() || kind == Kind::kCategorical),
+              "likelihood");
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,66 @@
+#include "fit/data/survival.h"
+
+#include "core/spline.h"
+#include "fit/base/errors.h"
+#include "fit/base/statistics.h"
+
+namespace sbay::fit {
+
+double concordance(const Matrix& y, const Vector& f) {
+  check_saved(y.rows() == f.size() && y.cols() == 2, "held-out response");
+  double agreeing = 0;
+  double pairs = 0;
+  for (Index i = 0; i < y.rows(); ++i) {
+    for (Index j = 0; y(i, 1) != 0 && j < y.rows(); ++j) {
+      if (y(j, 0) < y(i, 0) || (y(j, 0) == y(i, 0) && y(j, 1) != 0)) continue;
+      agreeing += f[i] > f[j] ? 1 : (f[i] == f[j] ? 0.5 : 0);
+      ++pairs;
+    }
+  }
+  return pairs > 0 ? agreeing / pairs : NAN;
+}
+
+Matrix event_residuals(const Matrix& y, const Matrix& f) {
+  Vector expected(y.rows());
+  for (Index i = 0; i < y.rows(); ++i) expected[i] = y(i, 0) * std::exp(f(i));
+  const double total = expected.sum();
+  return y.col(1) - expected * (y.col(1).sum() / (total != 0 ? total : 1));
+}
+
+std::pair<Vector, Vector> baseline_hazard(const Matrix& y, const Vector& sample_weight,
+                                          const Vector& f) {
+  const Indices order = order_of(y.col(0));
+  std::vector<std::pair<double, double>> jumps;  // from the latest
+  double at_risk = 0;
+  double deaths = 0;
+  for (Index rank = y.rows() - 1; rank >= 0; --rank) {
+    const Index i = order[rank];
+    if (sample_weight[i] > 0) at_risk += sample_weight[i] * std::exp(f[i]);
+    deaths += sample_weight[i] * y(i, 1);
+    if (deaths == 0 || (rank > 0 && y(order[rank - 1], 0) == y(i, 0))) continue;
+    jumps.emplace_back(y(i, 0), deaths / at_risk);
+    deaths = 0;
+  }
+  Vector times(std::ssize(jumps));
+  Vector hazard(times.size());
+  for (Index k = 0; k < times.size(); ++k) {
+    std::tie(times[k], hazard[k]) = jumps[times.size() - 1 - k];
+    if (k > 0) hazard[k] += hazard[k - 1];
+  }
+  return {times, hazard};
+}
+
+Matrix survival_function(const Vector& times, const Vector& hazard, const Vector& f,
+                         const Vector& at) {
+  check_saved(times.size() == hazard.size(), "baseline hazard");
+  Matrix result(f.size(), at.size());
+  for (Index k = 0; k < at.size(); ++k) {
+    const Index passed = count_up_to(times.data(), times.size(), at[k]);
+    for (Index i = 0; i < f.size(); ++i) {
+      result(i, k) = passed == 0 ? 1 : std::exp(-std::exp(f[i]) * hazard[passed - 1]);
+    }
+  }
+  return result;
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,140 @@
+#include "fit/model/design.h"
+
+#include <algorithm>
+
+#include "fit/base/errors.h"
+
+namespace sbay::fit {
+namespace {
+
+// The standard normal variate: the curve less its mean, over its standard deviation.
+void normalise(Matrix& splines, const Vector& integrals, const Vector& shares) {
+  for (Index i = 0; i < splines.rows(); ++i) {
+    Vector means = splines.row(i).transpose().cwiseQuotient(integrals);
+    const double mean = means.dot(shares);
+    means.array() -= mean;
+    const double deviation = std::sqrt(means.cwiseAbs2().dot(shares));
+    // A flat curve has only rounding to show.
+    const double unit = deviation > 1e-9 * std::abs(mean) ? deviation : 1 + std::abs(mean);
+    splines.row(i) = means.cwiseProduct(integrals) * (1 / unit);
+  }
+}
+
+}  // namespace
+
+Indices Design::starts() const {
+  Indices result{0};
+  for (const Basis& basis : bases) result.push_back(result.back() + basis.size());
+  for (const CovariateSpec& spec : schema->covariates) {
+    result.push_back(result.back() + spec.width());
+  }
+  return result;
+}
+
+std::pair<Indices, Indices> Design::kept_sizes() const {
+  const Indices ends = starts();
+  std::pair<Indices, Indices> sizes;
+  for (std::size_t b = 0; b + 1 < ends.size(); ++b) {
+    const Index size = std::lower_bound(kept.begin(), kept.end(), ends[b + 1]) -
+                       std::lower_bound(kept.begin(), kept.end(), ends[b]);
+    if (size > 0) (b < bases.size() ? sizes.first : sizes.second).push_back(size);
+  }
+  return sizes;
+}
+
+std::vector<CurveColumns> Design::curve_columns() const {
+  std::vector<CurveColumns> found;
+  Index column = 0;
+  Index start = 0;
+  for (const Basis& basis : bases) {
+    found.push_back({&basis, column, {}});
+    for (; column < size() && kept[column] < start + basis.size(); ++column) {
+      found.back().splines.push_back(kept[column] - start);
+    }
+    start += basis.size();
+  }
+  return found;
+}
+
+Matrix Design::widen(const Matrix& values) const {
+  check_saved(values.cols() == size(), "number of features");
+  Matrix wide = Matrix::Zero(values.rows(), starts().back());
+  for (Index i = 0; i < values.rows(); ++i) {
+    for (Index j = 0; j < size(); ++j) wide(i, kept[j]) = values(i, j);
+  }
+  return wide;
+}
+
+Matrix Design::standardize(const Matrix& raw) const {
+  Matrix x(raw.rows(), size());
+  for (Index i = 0; i < x.rows(); ++i) {
+    for (Index j = 0; j < size(); ++j) x(i, j) = raw(i, kept[j]);
+    x.row(i) = (x.row(i) - center.transpose()).cwiseQuotient(scale.transpose());
+  }
+  return x;
+}
+
+void Design::check() const {
+  check_saved(schema && bases.size() == schema->curves.size() && center.size() == size() &&
+                  scale.size() == size() && std::is_sorted(kept.begin(), kept.end()) &&
+                  (kept.empty() || (kept.front() >= 0 && kept.back() < starts().back())),
+              "design");
+}
+
+Projector::Projector(const CurveSpec& spec, Index size, Index degree, const NdArray& grid)
+    : start_(spec.domain.first),
+      span_(spec.span()),
+      size_(size),
+      degree_(degree),
+      table_(make_spline_table(unit_knots(size, degree).data(), size, degree)) {
+  if (grid.rank() == 1 && grid.size() > 0) {
+    shared_.emplace(splines(), on_unit_domain(matrix_of(grid)).data(), grid.size());
+  }
+}
+
+Matrix Projector::on_unit_domain(const Matrix& grid) const {
+  return (grid.array() - start_) / span_;
+}
+
+Matrix Projector::operator()(const CurveRows& rows) const {
+  Matrix features(rows.values.rows(), size_);
+  if (shared_) {
+    shared_->project(rows.values.data(), features.rows(), features.data());
+  } else {
+    cpu::project_own_grids(splines(), rows.values.data(), on_unit_domain(rows.grid).data(),
+                           features.rows(), rows.values.cols(), features.data());
+  }
+  return features;
+}
+
+Features::Features(const Design& design, const std::vector<Curve>& curves) : design_(&design) {
+  for (std::size_t c = 0; c < curves.size(); ++c) {
+    const Basis& basis = design.bases[c];
+    projectors_.emplace_back(design.schema->curves[c], basis.size(), basis.degree, curves[c].grid);
+    integrals_.push_back(basis.integrals());
+    shares_.push_back(design.snv ? basis.shares() : Vector());
+  }
+}
+
+Matrix Features::raw(const Batch& batch) const {
+  const Schema& schema = *design_->schema;
+  const Indices starts = design_->starts();
+  Matrix result = Matrix::Zero(batch.codes.rows(), starts.back());
+  for (std::size_t c = 0; c < projectors_.size(); ++c) {
+    if (schema.curves[c].is_idle()) continue;
+    Matrix splines = projectors_[c](batch.curves[c]);
+    if (design_->snv) normalise(splines, integrals_[c], shares_[c]);
+    result.middleCols(starts[c], splines.cols()) = splines;
+  }
+  for (Index c = 0; c < batch.codes.cols(); ++c) {
+    const Index start = starts[std::ssize(projectors_) + c];
+    const bool is_category = schema.covariates[c].levels.has_value();
+    for (Index i = 0; i < result.rows(); ++i) {
+      const double code = batch.codes(i, c);
+      result(i, start + (is_category ? static_cast<Index>(code) : 0)) = is_category ? 1 : code;
+    }
+  }
+  return result;
+}
+
+}  // namespace sbay::fit

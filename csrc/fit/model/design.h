@@ -1,0 +1,73 @@
+// From curves and covariates to the standardised features that the members see.
+#pragma once
+
+#include <memory>
+
+#include "cpu/project.h"
+#include "fit/data/inputs.h"
+#include "fit/model/basis.h"
+
+namespace sbay::fit {
+
+// One curve's place among a design's kept features.
+struct CurveColumns {
+  const Basis* basis;
+  Index start;
+  Indices splines;  // of each of its features
+
+  Index size() const { return std::ssize(splines); }
+};
+
+// The raw features are each curve's splines, then a column for each number or category.
+struct Design {
+  std::shared_ptr<const Schema> schema;
+  std::vector<Basis> bases;
+  Indices kept;          // the raw features that vary; the rest never reach a member
+  Vector center, scale;  // [kept]
+  bool snv;              // whether each curve is normalised first
+
+  Index size() const { return std::ssize(kept); }
+  // Where each curve's raw features start, then each covariate's, and last their number.
+  Indices starts() const;
+  // How many features each curve, and each covariate, has left, if any.
+  std::pair<Indices, Indices> kept_sizes() const;
+  std::vector<CurveColumns> curve_columns() const;
+  // [m, kept] -> [m, raw], with zeros for the features that were dropped.
+  Matrix widen(const Matrix& values) const;
+  Matrix standardize(const Matrix& raw) const;
+  void check() const;
+};
+
+// As BSplineProjection does. The weights for a shared grid are built once.
+class Projector {
+ public:
+  Projector(const CurveSpec& spec, Index size, Index degree, const NdArray& grid);
+
+  // [rows, size]
+  Matrix operator()(const CurveRows& rows) const;
+
+ private:
+  Matrix on_unit_domain(const Matrix& grid) const;
+  Splines splines() const { return {table_.data(), size_, degree_}; }
+
+  double start_, span_;
+  Index size_, degree_;
+  std::vector<double> table_;
+  std::optional<cpu::SharedGridProjection<double>> shared_;
+};
+
+// A design, made ready for curves on these grids.
+class Features {
+ public:
+  Features(const Design& design, const std::vector<Curve>& curves);
+
+  Matrix raw(const Batch& batch) const;
+  Matrix operator()(const Batch& batch) const { return design_->standardize(raw(batch)); }
+
+ private:
+  const Design* design_;
+  std::vector<Projector> projectors_;
+  std::vector<Vector> integrals_, shares_;
+};
+
+}  // namespace sbay::fit

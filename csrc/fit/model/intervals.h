@@ -1,0 +1,22 @@
+// Prediction intervals: conformal, on held-out errors that are scaled by each curve's doubt.
+#pragma once
+
+#include "fit/base/errors.h"
+#include "fit/model/predictor.h"
+
+namespace sbay::fit {
+
+// [n, C]: the error's standard deviation, up to a factor. It grows with strangeness [n], and with
+// the spread of the models' outputs [n, C] over the usual squared errors [C].
+Matrix doubt_of(const std::vector<Matrix>& outputs, const Vector& shares, const Vector& strangeness,
+                const Vector& errors);
+
+struct Intervals {
+  Matrix lower, upper;  // [n, C]
+  Warnings warnings;
+};
+
+Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, double level,
+                           Runner& runner);
+
+}  // namespace sbay::fit

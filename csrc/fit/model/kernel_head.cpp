@@ -1,0 +1,42 @@
+#include "fit/model/kernel_head.h"
+
+#include "fit/base/algebra.h"
+#include "fit/base/errors.h"
+
+namespace sbay::fit {
+
+Matrix KernelForm::operator()(Matrix inner, const Vector& row_norms,
+                              const Vector& column_norms) const {
+  const bool matern = kind == "matern";
+  Vector reach(inner.cols());
+  for (Index i = 0; kind != "linear" && i < inner.rows(); ++i) {
+    Eigen::Map<Vector> row(&inner(i, 0), inner.cols());
+    reach = (column_norms.array() + row_norms[i] - 2 * row.array()).max(0.0);
+    if (matern) reach = reach.cwiseSqrt();
+    row = -width * reach;
+    cpu::kernels().exp(row.data(), row.size());
+    if (matern) row.array() *= 1 + width * reach.array();
+  }
+  return inner;
+}
+
+Matrix Kernel::operator()(const Matrix& features, const Vector& norms) const {
+  const Matrix z = shifted(band.apply(features), -center);
+  const Matrix k = KernelForm{kind, width}(times_transposed(z, anchors), row_squares(z), norms);
+  return shifted(times(k, duals), offset);
+}
+
+void Kernel::check_shape(Index features, Index outputs) const {
+  if (shapes) shapes->check_shape(features);
+  const Index size = center.size();
+  check_saved(band.rows.size() > 0 && band.rows.cols() == size && band.weights.cols() == size &&
+                  band.weights.rows() == band.rows.rows() && band.rows.minCoeff() >= 0 &&
+                  band.rows.maxCoeff() < (shapes ? shapes->size() : features),
+              "kernel's treatment");
+  check_saved(anchors.rows() > 0 && anchors.cols() == size && duals.rows() == anchors.rows() &&
+                  duals.cols() == outputs && offset.size() == outputs &&
+                  (kind == "linear" || kind == "gaussian" || kind == "matern"),
+              "kernel");
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,38 @@
+// A head that compares a curve with training curves. posterior/kernel.h fits it.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "fit/model/banded.h"
+#include "fit/model/shapes.h"
+
+namespace sbay::fit {
+
+// With d = |a - b|, "linear" is a'b, "gaussian" exp(-width d^2), and "matern"
+// (1 + width d) exp(-width d).
+struct KernelForm {
+  std::string kind;
+  double width;
+
+  // [n, m], from the inner products of n points with m, and the squared norms of each.
+  Matrix operator()(Matrix inner, const Vector& row_norms, const Vector& column_norms) const;
+};
+
+// k(z, anchors) duals + offset, where z = shapes(x) band - center.
+struct Kernel {
+  std::shared_ptr<const Shapes> shapes;  // may be null
+  Banded band;
+  Vector center;  // [F]
+  std::string kind;
+  double width;
+  Matrix anchors;  // [m, F]
+  Matrix duals;    // [m, C]
+  Vector offset;   // [C]
+
+  // From shapes(x), or x if there are none. `norms` are the anchors' squared ones.
+  Matrix operator()(const Matrix& features, const Vector& norms) const;
+  void check_shape(Index features, Index outputs) const;
+};
+
+}  // namespace sbay::fit

@@ -1,0 +1,65 @@
+#include "fit/model/novelty.h"
+
+#include "fit/base/algebra.h"
+#include "fit/base/errors.h"
+
+namespace sbay::fit {
+
+std::pair<Matrix, Matrix> Subspace::split(const Matrix& x) const {
+  Matrix left = shifted(x.leftCols(mean.size()), -mean);
+  const Matrix scores = times(left, components);
+  left -= times_transposed(scores, components);
+  return {scores, std::move(left)};
+}
+
+Vector Subspace::log_distances(const Matrix& x) const {
+  Vector result(x.rows());
+  for (Index i = 0; i < x.rows(); ++i) {
+    const double squares = (VectorView(&x(i, 0), origin.size()) - origin).squaredNorm();
+    result[i] = std::log(squares / origin.size() + 1e-12) / 2;
+  }
+  return result;
+}
+
+Matrix Subspace::sizes(const Matrix& x) const {
+  auto [scores, left] = split(x);
+  scores = scaled_columns(std::move(scores), deviations.cwiseInverse());
+  left = scaled_columns(std::move(left), noise.cwiseInverse());
+  const Vector distances = log_distances(x);
+  Matrix result(x.rows(), kOddities);
+  for (Index i = 0; i < x.rows(); ++i) {
+    result(i, 0) = scores.row(i).norm() / std::sqrt(scores.cols());
+    result(i, 1) = left.row(i).norm() / std::sqrt(left.cols());
+    result(i, 2) = left.row(i).cwiseAbs().maxCoeff();
+    result(i, 3) = std::abs(distances[i] - typical[0]);
+  }
+  return result;
+}
+
+Matrix Novelty::scores(const Matrix& sizes) const {
+  const Matrix parts = scaled_columns(sizes, limits.cwiseInverse());
+  return joined(parts.rowwise().maxCoeff(), parts);
+}
+
+Indices Novelty::odd_among(const Indices& rows, const Matrix& sizes) const {
+  const Matrix all = scores(sizes);
+  Indices odd = rows;
+  std::erase_if(odd, [&](Index i) { return !(all(i, 0) > 1); });
+  return odd;
+}
+
+Vector Novelty::strangeness(const Matrix& sizes) const {
+  return row_squares(scaled_columns(sizes, usual.cwiseInverse()).leftCols(2)) / 2;
+}
+
+void Novelty::check() const {
+  const Subspace& s = subspace;
+  const Index size = s.mean.size();
+  check_saved(design && size > 0 && size <= design->size() && s.components.rows() == size &&
+                  s.components.cols() == s.deviations.size() && s.noise.size() == size &&
+                  s.origin.size() == size && s.typical.size() == 1 && limits.size() == kOddities &&
+                  usual.size() == kOddities,
+              "outlier score");
+}
+
+}  // namespace sbay::fit

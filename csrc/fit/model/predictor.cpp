@@ -1,0 +1,84 @@
+#include "fit/model/predictor.h"
+
+#include <algorithm>
+
+#include "fit/base/algebra.h"
+#include "fit/base/errors.h"
+
+namespace sbay::fit {
+
+Predictor::Predictor(Fitted fitted) : fitted_(std::move(fitted)), heads_(fitted_.members) {
+  const auto add = [&](const Design& design) {
+    design_of_.push_back(std::find(designs_.begin(), designs_.end(), &design) - designs_.begin());
+    if (design_of_.back() == std::ssize(designs_)) designs_.push_back(&design);
+    width_ = greater(width_, design.starts().back());
+  };
+  for (const Member& member : fitted_.members) add(*member.design);
+  if (fitted_.novelty) add(*fitted_.novelty->design);
+  std::vector<Curve> curves;
+  for (const CurveSpec& spec : fitted_.schema->curves) {
+    curves.push_back({"", {}, spec.grid ? vector_array_of(*spec.grid) : NdArray()});
+  }
+  features_ = features_for(curves);
+}
+
+std::vector<Features> Predictor::features_for(const std::vector<Curve>& curves) const {
+  std::vector<Features> features;
+  features.reserve(designs_.size());
+  for (const Design* design : designs_) features.emplace_back(*design, curves);
+  return features;
+}
+
+Evaluation Predictor::run(const Inputs& inputs, Runner& runner, bool members) const {
+  constexpr Index kLeastWidth = 500;  // a kernel holds a value for each anchor
+  const Schema& schema = *fitted_.schema;
+  inputs.check(schema);
+  bool as_fitted = true;
+  for (std::size_t c = 0; c < inputs.curves.size(); ++c) {
+    as_fitted = as_fitted && inputs.curves[c].lies_on(schema.curves[c]);
+  }
+  const std::vector<Features> others =
+      as_fitted ? std::vector<Features>() : features_for(inputs.curves);
+  const Index n = inputs.size();
+  Evaluation result{
+      std::vector(members ? fitted_.members.size() : 0, Matrix(n, fitted_.likelihood.outputs())),
+      Matrix(n, fitted_.novelty ? kOddities : 0)};
+  const Chunks chunks(n, std::max({width_, inputs.width(), kLeastWidth}));
+  runner.each(chunks.count(), [&](Index chunk) {
+    const Index first = chunks.first(chunk);
+    const Batch batch = inputs.batch(schema, first, chunks.size(chunk));
+    std::vector<Matrix> x(designs_.size());
+    std::vector<const Matrix*> own;
+    for (Index d = 0; d < std::ssize(x); ++d) {
+      if (members || d == design_of_.back()) x[d] = (as_fitted ? features_ : others)[d](batch);
+    }
+    for (const Index d : design_of_) own.push_back(&x[d]);
+    const auto put = [&](const Matrix& part, Matrix& to) {
+      std::copy_n(part.data(), part.size(), &to(first, 0));
+    };
+    if (fitted_.novelty) put(fitted_.novelty->subspace.sizes(*own.back()), result.sizes);
+    if (!members) return;
+    const std::vector<Matrix> outputs = heads_(own);
+    for (std::size_t m = 0; m < outputs.size(); ++m) put(outputs[m], result.outputs[m]);
+  });
+  return result;
+}
+
+Evaluation Predictor::evaluate(const Inputs& inputs, Runner& runner) const {
+  return run(inputs, runner, true);
+}
+
+Matrix Predictor::predict(const Evaluation& evaluation) const {
+  return fitted_.likelihood.predict(blend(shares_of(fitted_.members), evaluation.outputs));
+}
+
+Matrix Predictor::outlier_scores(const Inputs& inputs, Runner& runner) const {
+  if (!fitted_.novelty) {
+    fail(
+        "This model does not know what an ordinary curve is, as it was fitted by torch_sbay 0.1, "
+        "on under 10 curves, or on data that never vary. Refit it on more.");
+  }
+  return fitted_.novelty->scores(run(inputs, runner, false).sizes);
+}
+
+}  // namespace sbay::fit

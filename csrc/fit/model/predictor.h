@@ -1,0 +1,39 @@
+// A fitted model, made ready once and then fed any number of rows. Threads may share it.
+#pragma once
+
+#include "fit/base/runner.h"
+#include "fit/model/fitted.h"
+
+namespace sbay::fit {
+
+struct Evaluation {
+  std::vector<Matrix> outputs;  // for each member, [n, C]
+  Matrix sizes;                 // Subspace's, or no columns
+};
+
+class Predictor {
+ public:
+  explicit Predictor(Fitted fitted);
+  Predictor(const Predictor&) = delete;
+  Predictor& operator=(const Predictor&) = delete;
+
+  const Fitted& fitted() const { return fitted_; }
+  Evaluation evaluate(const Inputs& inputs, Runner& runner) const;
+  // [n, C], or each class's probability.
+  Matrix predict(const Evaluation& evaluation) const;
+  // Novelty's, which need no member.
+  Matrix outlier_scores(const Inputs& inputs, Runner& runner) const;
+
+ private:
+  Evaluation run(const Inputs& inputs, Runner& runner, bool members) const;
+  std::vector<Features> features_for(const std::vector<Curve>& curves) const;
+
+  Fitted fitted_;
+  Heads heads_;
+  std::vector<const Design*> designs_;  // distinct
+  Indices design_of_;                   // each member's, and last the outlier score's
+  std::vector<Features> features_;      // on the fitted grids
+  Index width_ = 0;                     // the most values that a row needs at once
+};
+
+}  // namespace sbay::fit

@@ -1,0 +1,95 @@
+#include "fit/search/tasks.h"
+
+#include "fit/base/algebra.h"
+#include "fit/base/errors.h"
+#include "fit/posterior/window_chain.h"
+#include "fit/search/periodogram.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr Index kShortMoves = 700;  // in a round
+constexpr Index kLongMoves = 2000;
+constexpr Index kShortRounds = 3;
+constexpr Index kShortWindowDraws = 20;
+constexpr Index kWindowDrawsPerRound = 8;
+
+Chain run_network(const ChainTask& task, const StopFlag& stop) {
+  const Structure& structure = task.structure;
+  const auto likelihood = likelihood_on(*task.targets, task.rows, task.dependence);
+  ChainOptions options{structure.indices,
+                       structure.hidden,
+                       1,
+                       kShortRounds,
+                       kShortMoves,
+                       static_cast<std::uint64_t>(task.seed),
+                       {}};
+  if (task.rounds > 0) {
+    options.burn_in = 2 + task.rounds / 8;
+    options.rounds = task.rounds;
+    options.moves = kLongMoves;
+  }
+  if (structure.indices == 0) {  // a linear model on a feature that is always zero
+    options.indices = options.rounds = options.moves = 1;
+    const Data nothing{Matrix::Zero(std::ssize(task.rows), 1), {{0, 1, false}}};
+    Chain chain = run_chain(nothing, *likelihood, options, stop);
+    chain.networks[0].first.setZero(1, task.sample->x.cols());
+    return chain;
+  }
+  Data data{rows_of(task.sample->x, task.rows), {}};
+  for (const bool curve : {true, false}) {
+    for (const Index size : curve ? task.sample->curves : task.sample->covariates) {
+      data.blocks.push_back({data.blocks.empty() ? 0 : data.blocks.back().end(), size, curve});
+    }
+  }
+  if (structure.periodic) {
+    options.wave = strongest_wave(data.x, rows_of(task.targets->y, task.rows).col(0)).weights;
+  }
+  return run_chain(data, *likelihood, options, stop);
+}
+
+Chain run_windows(const ChainTask& task, const StopFlag& stop) {
+  Vector hint;
+  if (task.hint) {
+    const ChainTask scout{{1, kHiddenUnits}, task.hint,       nullptr, task.targets,
+                          task.rows,         task.dependence, 0,       task.seed};
+    hint = rows_of(indices_of(run_network(scout, stop), *task.hint), task.rows);
+  }
+  const Index draws = task.rounds > 0 ? kWindowDrawsPerRound * task.rounds : kShortWindowDraws;
+  return run_window_chain(
+      rows_of(task.sample->x, task.rows), task.sample->curves,
+      *likelihood_on(*task.targets, task.rows), hint,
+      {draws, task.structure.link, task.dependence, static_cast<std::uint64_t>(task.seed)}, stop);
+}
+
+}  // namespace
+
+std::string Structure::name() const {
+  if (windows) return "windows";
+  if (hidden == 0) return indices > 0 ? "linear" : "constant";
+  if (periodic) return "1 index, periodic";
+  return indices == 1 ? "1 index" : text_of(indices, " indices");
+}
+
+Chain run_task(const ChainTask& task, const StopFlag& stop) {
+  Chain chain = task.structure.windows ? run_windows(task, stop) : run_network(task, stop);
+  if (task.rounds == 0) chain.supports = chain.weights = Matrix();
+  return chain;
+}
+
+std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices& rows,
+                                          double dependence) {
+  return make_likelihood(targets.likelihood, rows_of(targets.y, rows),
+                         entries_of(targets.weight, rows) / dependence);
+}
+
+Matrix indices_of(const Chain& chain, const Sample& sample) {
+  return times_transposed(sample.x, chain.networks.back().first);
+}
+
+std::vector<Chain> Workers::run(const std::vector<ChainTask>& tasks) const {
+  if (cluster) return cluster(tasks);
+  return runner.map(std::ssize(tasks), [&](Index i) { return run_task(tasks[i], runner.stop()); });
+}
+
+}  // namespace sbay::fit

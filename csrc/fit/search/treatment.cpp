@@ -1,0 +1,128 @@
+#include "fit/search/treatment.h"
+
+#include <algorithm>
+
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr Index kTrendTerms = 4;      // a cubic
+constexpr Index kLeastForTrend = 20;  // features of a curve: fewer would keep little of it
+// The weakest directions of variation may be rough signal rather than noise. The data cannot say
+// which, so only this share of them is treated as noise.
+constexpr double kNoiseShare = 0.7;
+constexpr double kFloorQuantile = 0.1;  // of the variances: the very least is biased low
+
+// Differences of differences of the order + 1 values at these places, as weights on those values.
+Vector difference_weights(Vector places) {
+  Matrix weights = Matrix::Identity(places.size(), places.size());
+  for (Index left = places.size() - 1; left > 0; --left) {
+    for (Index i = 0; i < left; ++i) {
+      weights.row(i) = (weights.row(i + 1) - weights.row(i)) / (places[i + 1] - places[i]);
+      places[i] = (places[i + 1] + places[i]) / 2;
+    }
+  }
+  return weights.row(0);
+}
+
+Matrix white_covariance(const CurveColumns& curve) {
+  const Vector inverse = curve.basis->integrals().cwiseInverse();
+  const Matrix half = scaled_columns(curve.basis->gram(), inverse);
+  const Matrix whole = scaled_columns(transposed(half), inverse);
+  return rows_of(transposed(rows_of(whole, curve.splines)), curve.splines);
+}
+
+}  // namespace
+
+std::string Treatment::name() const {
+  std::string steps = snv ? ", SNV" : "";
+  if (detrend) steps += ", cubic baseline removed";
+  if (derivative > 0) steps += derivative == 1 ? ", first derivative" : ", second derivative";
+  return steps.empty() ? "raw curves" : steps.substr(2);
+}
+
+Matrix LinearMap::apply(const Matrix& x) const {
+  Matrix result = band.apply(x);
+  for (const auto& [start, left, right] : corrections) {
+    result.middleCols(start, left.rows()) -=
+        times(times(x.middleCols(start, left.rows()), left), right);
+  }
+  return result;
+}
+
+Matrix LinearMap::back(const Matrix& w) const {
+  Matrix result = band.back(w);
+  for (const auto& [start, left, right] : corrections) {
+    result.middleCols(start, left.rows()) -=
+        times_transposed(times_transposed(w.middleCols(start, left.rows()), right), left);
+  }
+  return result;
+}
+
+Banded derivative_band(const Design& design, Index order) {
+  Banded band = Banded::identity(design.size(), order + 1);
+  for (const CurveColumns& curve : design.curve_columns()) {
+    if (order == 0 || order >= curve.size()) continue;
+    const Vector places = entries_of(curve.basis->places(), curve.splines);
+    for (Index j = 0; j < curve.size(); ++j) {
+      const Index from = std::clamp<Index>(j - order / 2, 0, curve.size() - order - 1);
+      band.weights.col(curve.start + j) = difference_weights(places.segment(from, order + 1));
+      for (Index e = 0; e <= order; ++e) band.rows(e, curve.start + j) = curve.start + from + e;
+    }
+  }
+  return band;
+}
+
+LinearMap differentiator(const Design& design, const Matrix& x, Index order) {
+  Banded band = derivative_band(design, order);
+  if (order == 0) return {band, {}};
+  const Vector squares = column_mean_squares(band.apply(x));
+  for (const CurveColumns& curve : design.curve_columns()) {
+    const double variance =
+        order < curve.size() ? squares.segment(curve.start, curve.size()).mean() : 0;
+    if (variance > 0) band.weights.middleCols(curve.start, curve.size()) *= 1 / std::sqrt(variance);
+  }
+  return {band, {}};
+}
+
+LinearMap detrender(const Design& design) {
+  LinearMap map{Banded::identity(design.size()), {}};
+  for (const CurveColumns& curve : design.curve_columns()) {
+    if (curve.size() < kLeastForTrend) continue;
+    const Vector places = entries_of(curve.basis->places(), curve.splines);
+    Matrix powers(kTrendTerms, curve.size());
+    for (Index p = 0; p < kTrendTerms; ++p) {
+      for (Index j = 0; j < curve.size(); ++j) powers(p, j) = std::pow(places[j] - 0.5, p);
+    }
+    const Matrix trends = orthonormal_rows(powers);
+    map.corrections.push_back({curve.start, transposed(trends), trends});
+  }
+  return map;
+}
+
+LinearMap denoiser(const Design& design, const Matrix& x) {
+  LinearMap map{Banded::identity(design.size()), {}};
+  for (const CurveColumns& curve : design.curve_columns()) {
+    const Index size = curve.size();
+    if (size < 2) continue;
+    const Matrix white = white_covariance(curve);
+    Padded system(white);
+    if (!system.factor()) continue;
+    Padded root;
+    system.inverse_root(root);
+    const Matrix whiten = root.view();
+    const Matrix squares = gram_of(Matrix(x.middleCols(curve.start, size)));
+    const Spectrum spectrum(times_transposed(times(whiten, squares), whiten));
+    const double floor = quantile(spectrum.values, kFloorQuantile);
+    if (!(floor > 1e-12 * spectrum.values[0])) continue;
+    const Matrix directions = times(spectrum.vectors, whiten);
+    const Vector noise = kNoiseShare * floor * spectrum.values.cwiseMax(floor).cwiseInverse();
+    map.corrections.push_back(
+        {curve.start, scaled_columns(transposed(directions), noise), times(directions, white)});
+  }
+  return map;
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,201 @@
+#include "fit/service/calls.h"
+
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+#include "fit/data/survival.h"
+#include "fit/model/gaps.h"
+#include "fit/model/intervals.h"
+#include "fit/search/agreement.h"
+#include "fit/search/fit.h"
+#include "fit/search/spaces.h"
+#include "fit/service/session.h"
+#include "fit/store/format.h"
+#include "fit/training/standardize.h"
+
+namespace sbay::fit {
+
+SBAY_TUPLE(Curve, label, values, grid);
+SBAY_TUPLE(Inputs, curves, codes);
+SBAY_TUPLE(Split, train, test);
+SBAY_TUPLE(Request, schema, inputs, likelihood, observed, classes, vector, labels, sample_weight,
+           groups, n_folds, folds);
+SBAY_TUPLE(Options, n_basis, degree, n_indices, scatter, derivatives, n_chains, n_rounds, threshold,
+           max_share, without);
+SBAY_TUPLE(Warning, topic, message);
+SBAY_TUPLE(Result, fitted, warnings);
+SBAY_TUPLE(Intervals, lower, upper, warnings);
+SBAY_TUPLE(Region, start, end, probability, start_range, end_range);
+SBAY_TUPLE(CredibleSet, places, probability);
+SBAY_TUPLE(Structure, indices, hidden, periodic, windows, link);
+SBAY_TUPLE(Sample, x, curves, covariates);
+SBAY_TUPLE(Targets, likelihood, y, weight);
+SBAY_TUPLE(ChainTask, structure, sample, hint, targets, rows, dependence, rounds, seed);
+SBAY_TUPLE(Shape, indices, hidden, outputs, periodic);
+SBAY_TUPLE(Network, shape, first, head);
+SBAY_TUPLE(KernelForm, kind, width);
+SBAY_TUPLE(KernelFit, score, duals, offsets);
+SBAY_TUPLE(Chain, networks, supports, weights);
+
+namespace {
+
+using Call = Node (*)(const Node&);
+using Watched = const Handle<Session>&;
+using MaybeWatched = const std::optional<Handle<Session>>&;
+using Posed = const Handle<Problem>&;
+using Ready = const Handle<Predictor>&;
+
+template <auto kFunction, class Return, class... Arguments>
+Node apply_to(const Node& tree, Return (* /*signature*/)(Arguments...)) {
+  std::tuple<std::decay_t<Arguments>...> arguments;
+  Reader(tree).read(tree, arguments);
+  if constexpr (std::is_void_v<Return>) {
+    std::apply(kFunction, std::move(arguments));
+    return {};
+  } else {
+    return Writer().write(std::apply(kFunction, std::move(arguments)));
+  }
+}
+
+template <auto kFunction>
+Node bound(const Node& tree) {
+  return apply_to<kFunction>(tree, kFunction);
+}
+
+// With no session, the caller's thread does the work.
+std::shared_ptr<Runner> runner_of(MaybeWatched s) {
+  return s ? std::shared_ptr<Runner>(s->object, &(*s)->runner()) : std::make_shared<Runner>(1);
+}
+
+namespace offered {
+
+Handle<Session> session(Index threads, bool has_cluster) {
+  return {std::make_shared<Session>(threads, has_cluster)};
+}
+auto poll(Watched s) { return std::pair(s->progress(), s->take()); }
+void deliver(Watched s, std::vector<Chain> chains) { s->deliver(std::move(chains)); }
+void stop(Watched s) { s->stop(); }
+Chain chain(const ChainTask& task) { return run_task(task, StopFlag()); }
+
+Folds folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups) {
+  return make_folds(count, rows, strata, groups);
+}
+Handle<Problem> problem(Request request, Watched s) {
+  return {std::make_shared<Problem>(std::move(request), s->runner())};
+}
+Result posterior(Posed p, const Options& options, Index seed, Watched s) {
+  return fit_posterior(*p, options, s->workers(seed));
+}
+
+// For method="map", which trains on the features of one design and validates on the first fold.
+Featured map_design(Posed p, Index size, Index degree, Watched s) {
+  return p->design(s->runner(), Indices(p->n_curves(), size), degree, false, false);
+}
+auto map_data(Posed p, Index size, Index degree, Watched s) {
+  const Featured own = map_design(p, size, degree, s);
+  return std::tuple(own.sample->x, p->targets()->y, p->folds()[0], p->has_signal(*own.design));
+}
+Result map_constant(Posed p, Index size, Index degree, double threshold, Watched s) {
+  const Indices& rows = p->folds()[0].test;
+  return complete("map", *p,
+                  constant_solution(map_design(p, size, degree, s).design, Vector::Zero(1), rows,
+                                    Matrix::Zero(std::ssize(rows), 1)),
+                  threshold, s->runner());
+}
+// pips is [restarts, features].
+Result map_model(Posed p, Index size, Index degree, double threshold, const std::string& name,
+                 const Ensemble& head, const Matrix& pips, const Node& diagnostics, Watched s) {
+  const auto design = map_design(p, size, degree, s).design;
+  const Matrix votes = (pips.array() > 0.5).cast<double>();
+  return complete("map", *p,
+                  validated_solution(*p, {name, 1, 1, design, head},
+                                     findings_of(*design, column_means(pips), votes, false),
+                                     diagnostics, s->runner()),
+                  threshold, s->runner());
+}
+
+Matrix project(const Schema& schema, const Inputs& inputs, Index size, Index degree,
+               MaybeWatched s) {
+  inputs.check(schema);
+  const Basis basis{unit_knots(size, degree), degree, {}};
+  const Design design{std::make_shared<Schema>(schema),
+                      std::vector(schema.curves.size(), basis),
+                      {},
+                      {},
+                      {},
+                      false};
+  return stacked(raw_features(design, inputs, *runner_of(s)));
+}
+
+Handle<Predictor> predictor(Fitted fitted) {
+  return {std::make_shared<Predictor>(std::move(fitted))};
+}
+// With the rows that lack points, and the others that are outliers.
+auto predict(Ready model, const Inputs& inputs, MaybeWatched s) {
+  const Evaluation evaluation = model->evaluate(inputs, *runner_of(s));
+  const Indices sparse = rows_lacking_points(model->fitted(), inputs);
+  const std::optional<Novelty>& novelty = model->fitted().novelty;
+  const Indices odd =
+      novelty ? novelty->odd_among(range_of(inputs.size()), evaluation.sizes) : Indices();
+  return std::tuple(model->predict(evaluation), sparse, rows_without(odd, sparse));
+}
+Intervals intervals(Ready model, const Inputs& inputs, double level, MaybeWatched s) {
+  return predict_interval(*model, inputs, level, *runner_of(s));
+}
+Matrix outlier_scores(Ready model, const Inputs& inputs, MaybeWatched s) {
+  return model->outlier_scores(inputs, *runner_of(s));
+}
+
+Matrix linked(const Outcome& outcome, const Matrix& f) { return outcome.predict(f); }
+double score(const Outcome& outcome, const Matrix& observed, const Matrix& predicted) {
+  return outcome.score(observed, predicted);
+}
+Matrix survival(const Outcome& outcome, const Vector& f, const Vector& at) {
+  return survival_function(outcome.times, outcome.hazard, f, at);
+}
+auto spline_shares(const Basis& basis) { return std::pair(basis.integrals(), basis.shares()); }
+Matrix coefficients(const Effect& effect, Index curve, const Vector& t, double level) {
+  return effect.coefficients(curve, t, level);
+}
+Matrix stretches(const Selection& s, double threshold) { return s.intervals(s.pip, threshold); }
+Vector inclusion(const Selection& s, const Vector& t) { return s.inclusion(t); }
+double threshold_for(const Selection& s, double fdr) { return s.threshold_for(fdr); }
+auto regions(const Selection& s, double threshold) { return s.regions(threshold); }
+auto credible_sets(const Selection& s, double level) { return s.credible_sets(level); }
+
+// These let the tests hold parts of the fit against other libraries.
+Vector losses(const Targets& targets, const Matrix& f) {
+  return likelihood_on(targets, range_of(f.rows()))->losses(f);
+}
+KernelFit process(const Matrix& x, const KernelForm& form, const Targets& targets,
+                  const Folds& splits) {
+  return Anchors(x).fit(form, *likelihood_on(targets, range_of(x.rows())), splits, false,
+                        StopFlag());
+}
+
+}  // namespace offered
+}  // namespace
+
+Node call(std::string_view name, const Node& arguments) {
+  using namespace offered;
+#define SBAY_CALL(function)    \
+  {                            \
+    #function, bound<function> \
+  }
+  static const std::map<std::string_view, Call> calls{
+      SBAY_CALL(session),        SBAY_CALL(poll),          SBAY_CALL(deliver),
+      SBAY_CALL(stop),           SBAY_CALL(chain),         SBAY_CALL(folds),
+      SBAY_CALL(problem),        SBAY_CALL(posterior),     SBAY_CALL(map_data),
+      SBAY_CALL(map_constant),   SBAY_CALL(map_model),     SBAY_CALL(project),
+      SBAY_CALL(predictor),      SBAY_CALL(predict),       SBAY_CALL(intervals),
+      SBAY_CALL(outlier_scores), SBAY_CALL(linked),        SBAY_CALL(score),
+      SBAY_CALL(survival),       SBAY_CALL(spline_shares), SBAY_CALL(findings_of),
+      SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
+      SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
+      SBAY_CALL(losses),         SBAY_CALL(process),       SBAY_CALL(expected_overlap)};
+#undef SBAY_CALL
+  const auto found = calls.find(name);
+  if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");
+  return found->second(arguments);
+}
+
+}  // namespace sbay::fit

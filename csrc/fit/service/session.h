@@ -1,0 +1,36 @@
+// A long call, as another thread sees it: its progress, a way to stop it, and its tasks for a
+// cluster.
+#pragma once
+
+#include <atomic>
+
+#include "fit/search/tasks.h"
+
+namespace sbay::fit {
+
+class Session {
+ public:
+  Session(Index threads, bool has_cluster);
+
+  Runner& runner() { return runner_; }
+  Workers workers(Index seed);
+
+  std::pair<Index, Index> progress() const { return {done_, total_}; }
+  // The chains that wait for the cluster, if any. Their results are owed to deliver().
+  std::vector<ChainTask> take();
+  void deliver(std::vector<Chain> chains);
+  void stop();
+
+ private:
+  std::vector<Chain> send(const std::vector<ChainTask>& tasks);
+
+  std::atomic<Index> done_ = 0, total_ = 0;
+  Runner runner_;
+  bool has_cluster_, stopped_ = false;
+  std::mutex sending_, mutex_;
+  std::condition_variable changed_;
+  std::vector<ChainTask> tasks_;
+  std::vector<Chain> results_;
+};
+
+}  // namespace sbay::fit

@@ -1,0 +1,18 @@
+// The .sbay file: a zip of model.json and .npy arrays, as Python's _model/archive.py writes it.
+#pragma once
+
+#include "fit/model/fitted.h"
+
+namespace sbay::fit {
+
+struct SavedModel {
+  Fitted fitted;
+  Node parameters;  // of Python's estimator
+};
+
+SavedModel read_model(const std::string& path);
+// Atomically.
+void write_model(const std::string& path, const Fitted& fitted, const Node& parameters,
+                 const std::string& release);
+
+}  // namespace sbay::fit

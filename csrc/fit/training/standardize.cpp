@@ -1,0 +1,87 @@
+#include "fit/training/standardize.h"
+
+#include <limits>
+
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr double kLeastSpread = 1e-13;  // relative: a feature with less does not vary
+// That of a fair coin, for all categories, or a rare one would dominate.
+constexpr double kCategoryScale = 0.5;
+
+struct Moments {
+  Vector magnitude, center, scale;
+
+  // Over the magnitude, which keeps the squares in range.
+  Moments(const std::vector<Matrix>& parts, Index n)
+      : magnitude(Vector::Constant(parts[0].cols(), std::numeric_limits<double>::min())),
+        center(Vector::Zero(magnitude.size())),
+        scale(center) {
+    const auto for_each_row = [&](auto visit) {
+      for (const Matrix& part : parts) {
+        for (Index i = 0; i < part.rows(); ++i) visit(VectorView(&part(i, 0), part.cols()));
+      }
+    };
+    for_each_row([&](const VectorView& row) { magnitude = magnitude.cwiseMax(row.cwiseAbs()); });
+    const Vector unit = magnitude.cwiseInverse();
+    // About the first row, so that a long sum leaves a constant feature no spread.
+    const Vector first = parts[0].row(0).transpose().cwiseProduct(unit);
+    for_each_row([&](const VectorView& row) { center += row.cwiseProduct(unit) - first; });
+    center = center / n + first;
+    for_each_row(
+        [&](const VectorView& row) { scale += (row.cwiseProduct(unit) - center).cwiseAbs2(); });
+    center = center.cwiseProduct(magnitude);
+    scale = (scale / n).cwiseSqrt().cwiseProduct(magnitude);
+  }
+};
+
+}  // namespace
+
+std::vector<Matrix> raw_features(const Design& design, const Inputs& inputs, Runner& runner) {
+  const Features features(design, inputs.curves);
+  const Chunks chunks(inputs.size(), greater(inputs.width(), design.starts().back()));
+  return runner.map(chunks.count(), [&](Index chunk) {
+    return features.raw(inputs.batch(*design.schema, chunks.first(chunk), chunks.size(chunk)));
+  });
+}
+
+Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runner& runner) {
+  std::vector<Matrix> raw = raw_features(design, inputs, runner);
+  const Indices starts = design.starts();
+  Moments moments(raw, inputs.size());
+  for (std::size_t b = 0; b + 1 < starts.size(); ++b) {
+    const bool is_curve = b < design.bases.size();
+    const Vector live = is_curve ? design.bases[b].live_cells() : Vector();
+    Indices kept;
+    for (Index j = starts[b]; j < starts[b + 1]; ++j) {
+      if (moments.scale[j] > kLeastSpread * moments.magnitude[j] &&
+          (!is_curve || live[j - starts[b]] > 0)) {
+        kept.push_back(j - starts[b]);
+        design.kept.push_back(j);
+      }
+    }
+    auto scale = moments.scale.segment(starts[b], starts[b + 1] - starts[b]);
+    if (!is_curve && design.schema->covariates[b - design.bases.size()].levels) {
+      scale.setConstant(kCategoryScale);
+    } else if (is_curve && common_scale && !kept.empty()) {
+      const Vector integrals = design.bases[b].integrals();
+      const Vector local = entries_of(scale.cwiseQuotient(integrals), kept);
+      const double top = local.maxCoeff();
+      scale = integrals * (top * Vector(local / top).norm() / std::sqrt(local.size()));
+    }
+  }
+  design.center = entries_of(moments.center, design.kept);
+  design.scale = entries_of(moments.scale, design.kept);
+  Matrix x(inputs.size(), design.size());
+  const Index step = raw[0].rows();
+  runner.each(std::ssize(raw), [&](Index chunk) {
+    const Matrix own = std::exchange(raw[chunk], {});
+    x.middleRows(chunk * step, own.rows()) = snapped(design.standardize(own), kFeatureBits);
+  });
+  return x;
+}
+
+}  // namespace sbay::fit

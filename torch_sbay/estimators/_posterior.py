@@ -1,0 +1,35 @@
+"""``method="posterior"``, the default. All of it is in csrc/fit/search."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from ._data.stored import Handle
+from ._fitting.problem import Result
+from ._fitting.tasks import Runner
+
+MAX_INDICES = 8
+
+
+class Options(NamedTuple):
+    """See csrc/fit/search/options.h."""
+
+    n_basis: list[int]
+    degree: int
+    n_indices: list[int]
+    scatter: str
+    derivatives: list[int]
+    n_chains: int
+    n_rounds: int
+    threshold: float
+    max_share: float
+    without: str = ""
+
+
+@dataclass
+class Posterior:
+    default_folds: ClassVar[int] = 5
+
+    options: Options
+
+    def fit(self, problem: Handle, runner: Runner) -> Result:
+        return runner.call("posterior", problem, self.options, runner.first_seed)

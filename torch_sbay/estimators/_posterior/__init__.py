@@ -1,1 +1,0 @@
-"""``method="posterior"``, the default."""
