@@ -48,7 +48,7 @@ def test_bands_come_best_first_for_every_likelihood(kind):
 def test_twin_places_form_a_credible_set():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(100, 200))
-    X[:, 151:154] = X[:, 41:44]
+    X[:, 145:160] = X[:, 35:50]
     y = X[:, 41:44] @ [1, -1, 1] + rng.normal(size=100)
     fit = SBayRegressor(n_indices=0, random_state=0).fit(X, y)
     assert_allclose(fit.inclusion([42, 152]), 0.55, atol=0.2)

@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import zipfile
+from datetime import date
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from helpers import QUICK, ROOT, regression
 from models import answers, inputs
 from numpy.testing import assert_array_equal
 
-from torch_sbay import SBayRegressor, SplineFeatures, load
+from torch_sbay import SBayClassifier, SBayRegressor, SplineFeatures, load
 
 VALUES = np.random.default_rng(0).integers(0, 100, (7, 9))
 
@@ -60,3 +61,10 @@ def test_a_file_whose_parts_do_not_go_together_never_crashes(tmp_path, kind):
         with contextlib.suppress(ValueError, LookupError):
             answers(model, inputs(kind, 5, 1)[0])
     assert refused > 30
+
+
+def test_labels_of_any_type_stay_as_they_are():
+    X, y = regression(30, 5)
+    days = np.array([date(2020, 1, 1), date(2021, 1, 1)])[(y > np.median(y)) * 1]
+    fit = SBayClassifier(n_indices=0, **QUICK).fit(X, days)
+    assert np.mean(fit.predict(X) == days) > 0.7

@@ -19,6 +19,7 @@ from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers
 from ._data import engine
 from ._data.arrays import as_points
 from ._data.inputs import Inputs, read_inputs
+from ._data.likelihoods import Classes
 from ._data.schema import Schema
 from ._docs import documented
 from ._fitting.problem import Method, pose
@@ -213,6 +214,8 @@ class SBayEstimator(FittedOnCurves):
         with Runner(self.n_jobs, self.verbose, self.random_state) as runner:
             problem = pose(schema, inputs, response, row_weight, units, cv, runner)
             fitted, doubts = method.fit(problem, runner)
+        if isinstance(fitted.likelihood, Classes) and response.labels is not None:
+            fitted.likelihood.labels = response.labels
         warn_of(doubts)
         return self._adopt(fitted)
 

@@ -101,9 +101,9 @@ Inputs probes_for(const Fitted& fitted, const Indices& examples, const Inputs& i
 Indices rows_lacking_points(const Fitted& fitted, const Inputs& inputs) {
   Indices found;
   std::vector<std::optional<Blindness>> blindness(inputs.curves.size());
-  std::vector<bool> as_fitted;
+  std::vector<bool> as_fitted(inputs.curves.size());
   for (std::size_t c = 0; c < inputs.curves.size(); ++c) {
-    as_fitted.push_back(inputs.curves[c].lies_on(fitted.schema->curves[c]));
+    as_fitted[c] = inputs.curves[c].lies_on(fitted.schema->curves[c]);
   }
   for (Index i = 0; i < inputs.size(); ++i) {
     for (Index c = 0; c < std::ssize(inputs.curves); ++c) {

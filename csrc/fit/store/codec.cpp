@@ -151,10 +151,13 @@ void Reader::number(const Node& node) {
 }
 
 const Node& Reader::first_seen(const Node& node) const {
-  if (node.tag() != "again") return node;
-  const Index place = node.items[0].as(Node::Kind::kInteger).integer;
-  check_saved(place >= 0 && place < std::ssize(records_), "description");
-  return *records_[place];
+  const Node* found = &node;
+  if (node.tag() == "again") {
+    const Index place = node.items[0].as(Node::Kind::kInteger).integer;
+    check_saved(place >= 0 && place < std::ssize(records_), "description");
+    found = records_[place];
+  }
+  return *found;
 }
 
 }  // namespace sbay::fit

@@ -48,7 +48,7 @@ def call(name: str, *arguments: Any) -> Any:
             else Handle(reply[part])
         )
 
-    text = bytearray(json.dumps(to_tree(list(arguments)), default=describe), "ascii")
+    text = bytearray(json.dumps(to_tree(list(arguments), whole=False), default=describe), "ascii")
     reply = torch.ops.sbay._engine.default(
         name, [torch.from_numpy(np.frombuffer(text, np.uint8)), *message]
     )

@@ -55,8 +55,11 @@ def saved_as(kind: str, fields: str) -> Callable[[Class], Class]:
     return declare
 
 
-def to_tree(root: Any) -> Any:
-    """A record that is met again becomes its number, in order of completion."""
+def to_tree(root: Any, whole: bool = True) -> Any:
+    """A record that is met again becomes its number, in order of completion.
+
+    Unless it must be ``whole``, what a tree cannot hold, such as a date among labels, becomes None.
+    """
     numbers: dict[int, int] = {}
 
     def walk(value: Any) -> Any:
@@ -78,6 +81,8 @@ def to_tree(root: Any) -> Any:
             numbers[id(value)] = len(numbers)
             return node
         if not isinstance(value, np.ndarray | torch.Tensor | pd.Index | pd.Series):
+            if not whole:
+                return None
             raise TypeError(
                 f"{value!r} cannot be saved. Use numbers or text for labels and parameters."
             )

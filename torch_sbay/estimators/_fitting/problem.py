@@ -25,7 +25,7 @@ def pose(
     count, folds = given_folds(cv, observed, response.strata, groups, np.flatnonzero(sample_weight))
     request: tuple[Any, ...] = (
         schema, schema.encode(inputs), response.likelihood, observed,
-        0 if labels is None else len(labels), response.vector, labels, sample_weight,
+        0 if labels is None else len(labels), response.vector, None, sample_weight,
         [] if groups is None else groups, count, folds,
     )  # fmt: skip
     return runner.call("problem", request)
