@@ -16,6 +16,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for path in (
         ROOT / "LICENSE",
         ROOT / "benchmarks/scenarios.py",
+        ROOT / "csrc/sbay.h",
         *(ROOT / "examples").rglob("*.*"),
     ):
         files.append(File.generated(config, str(path.relative_to(ROOT)), abs_src_path=str(path)))

@@ -7,6 +7,7 @@ namespace {
 
 constexpr double kGoodOverlap = 0.91;  // stop here
 constexpr double kPoorOverlap = 0.85;  // warn below
+constexpr double kLuck = 0.16;         // over their number: a few chains can agree by chance
 constexpr Index kMostBatches = 8;      // of n_chains
 constexpr Index kSimulations = 200;
 
@@ -57,7 +58,7 @@ Agreement run_until_agreed(const Search& search, const Recipe& recipe, const Opt
       chains.push_back(std::move(chain));
     }
     result.overlap = expected_overlap(chain_means(chains), options.threshold);
-    if (result.overlap >= kGoodOverlap) break;
+    if (result.overlap >= kGoodOverlap + kLuck / chains.size()) break;
   }
   if (result.overlap < kPoorOverlap) {
     result.warnings.push_back(
