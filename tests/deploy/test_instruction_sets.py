@@ -39,16 +39,17 @@ def test_an_unknown_instruction_set_is_refused():
 )
 def test_runs_on_a_processor_without_avx():
     script = """
-import torch, torch_sbay
-from torch_sbay.estimators._data import engine
+import json, torch, torch_sbay
 sbay, stop = torch.ops.sbay, torch.tensor([0])
 x = torch_sbay.nn.BSplineProjection(range(40), 9)(torch.randn(30, 40))
 y, parameters = x[:, 3].clone(), [torch.ones(1, 9), torch.ones(1)]
 sbay.spike_slab_nll_grad(x, 0.5, 0.1, 1.0)
 sbay._map_train(parameters, x, y, x, y, 0.5, 0.1, 1.0, 1e-3, 0.9, 8, 20, 20, 5, 0, stop)
-shape, rows = (1, 2, False, False, False), torch.arange(30).numpy()
-sample, targets = (x.numpy(), [9], []), ("gaussian", y.numpy(), rows + 1.0)
-engine.call("chain", (shape, sample, None, targets, rows, 1, 0, 0))
+parts = [x, y, y * 0 + 1]  # the bridge's own module would take long to import here
+x, y, ones = ({"array": [i, "<f4", part.shape, [], 0]} for i, part in enumerate(parts, 1))
+task = [1, 2, False, False, False], [x, [9], []], None, ["gaussian", y, ones], [*range(30)], 1, 0, 0
+text = torch.tensor([*json.dumps([task]).encode()], dtype=torch.uint8)
+sbay._engine("chain", [text, *(part.flatten().view(torch.uint8) for part in parts)])
 print(sbay._cpu_isa())
 """
     assert run("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script).strip() == "baseline"
