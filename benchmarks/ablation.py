@@ -41,7 +41,7 @@ def main() -> None:
             ratios = losses / whole
             worst = f"{ratios.max():.2f} ({sets[ratios.argmax()].name})"
             row(part, geometric_mean(ratios), worst, int(own.sum()), int(counts.sum()))
-            if part == "thinning":
+            if part == "thinning" and cls is SBayRegressor:
                 what = f"thinned over whole (at worst {1 / ratios.min():.4f})"
                 target(what, 1 / geometric_mean(ratios), high=1.005)
 

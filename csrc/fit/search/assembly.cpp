@@ -64,7 +64,8 @@ std::vector<Member> assemble(const Search& search, const Options& options, const
     }
     const View& view = *trial.recipe.view;
     Mixture mixture(chains);
-    if (options.without != "thinning") {
+    // Classes that the training rows separate hide what thinning would cost on others.
+    if (options.without != "thinning" && !search.problem().outcome().is_classes()) {
       mixture.thin(rows_of(view.sample->x, rows),
                    2 * kThinningCost / curvature / std::pow(share * trial.scaling.factor, 2));
     }
