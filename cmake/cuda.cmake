@@ -43,16 +43,22 @@ set(architectures ${CMAKE_CUDA_ARCHITECTURES})
 if(NOT architectures)
   set(architectures $ENV{CUDAARCHS})
 endif()
-if(NOT architectures) # newer GPUs compile the PTX of the last
-  set(architectures 75-real 80-real 90)
+set(flags -std=c++20 -O3 -ccbin "${CMAKE_CXX_COMPILER}" -Xcompiler=-fPIC,-fvisibility=hidden
+  -Xptxas=--warn-on-spills)
+if(NOT architectures)
+  # The kernels use no later feature, so the oldest PTX is compiled once and serves all. It is kept,
+  # and the driver compiles it for any GPU that the list lacks.
+  set(listed 75 80 90)
   if(nvcc_version VERSION_GREATER_EQUAL 12.8)
-    set(architectures 75-real 80-real 90-real 100-real 120)
+    list(APPEND listed 100 120)
   endif()
   if(nvcc_major LESS 13)
-    list(PREPEND architectures 70-real)
+    list(PREPEND listed 70)
   endif()
+  list(GET listed 0 oldest)
+  list(JOIN listed ",sm_" images)
+  list(APPEND flags -arch=compute_${oldest} -code=sm_${images},compute_${oldest})
 endif()
-set(flags -std=c++20 -O3 -Xcompiler=-fPIC,-fvisibility=hidden -Xptxas=--warn-on-spills)
 foreach(architecture IN LISTS architectures)
   if(NOT architecture MATCHES "^([0-9]+[af]?)(-real|-virtual)?$")
     list(APPEND flags -arch=${architecture}) # native, all or all-major
@@ -70,12 +76,12 @@ option(SBAY_FORBID_SPILLS "Fail if a kernel spills registers" $ENV{SBAY_FORBID_S
 if(SBAY_FORBID_SPILLS)
   list(APPEND flags -Xptxas=--warning-as-error)
 endif()
-message(STATUS "sbay: CUDA kernels for ${architectures}, by ${nvcc}")
+message(STATUS "sbay: CUDA kernels for ${architectures}${listed}, by ${nvcc}")
 
 add_custom_command(OUTPUT launch.o DEPFILE launch.d DEPENDS csrc/cuda/launch.cu VERBATIM
   COMMAND "${nvcc}" ${flags} "-I${PROJECT_SOURCE_DIR}/csrc" -MD -MF launch.d
     -c "${PROJECT_SOURCE_DIR}/csrc/cuda/launch.cu" -o launch.o)
-execute_process(COMMAND "${nvcc}" --dryrun -c any.cu ERROR_VARIABLE steps)
+execute_process(COMMAND "${nvcc}" -ccbin "${CMAKE_CXX_COMPILER}" --dryrun -c any.cu ERROR_VARIABLE steps)
 set(toolkit_headers /usr/include)
 if(steps MATCHES "INCLUDES=\"-I([^\"]+)\"")
   set(toolkit_headers "${CMAKE_MATCH_1}")

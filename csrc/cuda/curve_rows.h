@@ -15,6 +15,25 @@ struct Setup {
   double* faults;  // [1]: not zero if the knots or the grid are unsorted or not finite
 };
 
+// The shared grid's matrix [n_points, n_basis], without its zeros.
+//
+// Note [The band on the device]
+// The point of rank p reaches the splines from span[p - 1] to span[p + 1] + degree, where the ends
+// reach the ends. Those counts telescope, so its entry for spline j can stand at
+// p (degree + 1) + span[p] + j, with no overlap, and the host knows the size without waiting.
+template <class T>
+struct BandMatrix {
+  Index n_points, n_basis, degree;
+  double* spans;  // [n_points]: each point's knot span, by rising t
+  T* weights;     // [size()]
+
+  SBAY_HD Index size() const { return n_points * (degree + 1) + 2 * n_basis; }
+  SBAY_HD Index span(Index p) const {
+    return p < 0 ? 0 : (p < n_points ? static_cast<Index>(spans[p]) : n_basis - degree - 1);
+  }
+  SBAY_HD T& weight(Index p, Index j) const { return weights[p * (degree + 1) + span(p) + j]; }
+};
+
 // Curves with gaps or their own grids. A block takes one row at a time.
 template <class T>
 struct CurveRows {

@@ -1,3 +1,4 @@
+#include "cuda/band_kernels.h"
 #include "cuda/gate_kernels.h"
 #include "cuda/launch.h"
 #include "cuda/prior_kernels.h"
@@ -29,6 +30,19 @@ void launch_setup(cudaStream_t stream, const Setup& in) { run(setup_kernel, 1, s
 template <class T>
 void Launch<T>::matrix(cudaStream_t stream, const Setup& in, T* out) {
   run(matrix_kernel<T>, ceil_div(in.n_points * in.n_basis, kThreads), stream, in, out);
+}
+
+template <class T>
+void Launch<T>::band(cudaStream_t stream, const Setup& setup, const BandMatrix<T>& band,
+                     const CurveRows<T>& in, const T* features, T* out) {
+  run(spans_kernel<T>, ceil_div(in.n_points, kThreads), stream, setup, band);
+  run(band_kernel<T>, ceil_div(in.n_points, kThreads), stream, setup, band);
+  if (features == nullptr) {
+    run(band_project_kernel<T>, ceil_div(in.rows * band.n_basis, kThreads), stream, band, in, out);
+  } else {
+    run(band_adjoint_kernel<T>, ceil_div(in.rows * in.n_points, kThreads), stream, band, in,
+        features, out);
+  }
 }
 
 template <class T>

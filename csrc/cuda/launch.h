@@ -12,7 +12,11 @@ namespace sbay::cuda {
 template <class T>
 struct Launch {
   static void matrix(cudaStream_t stream, const Setup& in, T* out);
-  // The adjoint if `features` is not null. The workspace serves `blocks` blocks.
+  // Fills the band, and multiplies by it. This and the next are the adjoint if `features` is not
+  // null.
+  static void band(cudaStream_t stream, const Setup& setup, const BandMatrix<T>& band,
+                   const CurveRows<T>& in, const T* features, T* out);
+  // The workspace serves `blocks` blocks.
   static void rows(cudaStream_t stream, const CurveRows<T>& in, Index blocks, const T* features,
                    T* out);
   // nll is scratch for [groups]; gradient may be null.

@@ -35,25 +35,28 @@ static __global__ void setup_kernel(Setup in) {
   if (threadIdx.x == 0) *in.faults = faults;
 }
 
-// matrix [n_points, n_basis] takes a complete curve on the shared grid to its features.
+// What the point of this rank on the shared grid adds to feature j of a complete curve.
+__device__ inline double point_weight(const Setup& in, Index point, Index j) {
+  const Splines splines{in.table, in.n_basis, in.degree};
+  const bool apart = (point > 0 && in.rising[point - 1] >= in.knots[j + splines.order()]) ||
+                     (point + 1 < in.n_points && in.rising[point + 1] <= in.knots[j]);
+  double sum = *in.faults > 0 ? NAN : 0;
+  if (!apart && sum == 0) {
+    for_each_hat_node(splines, in.rising, in.n_points, point,
+                      [&](Index span, double z, double weight) {
+                        if (span <= j && j <= span + in.degree)
+                          sum += weight * horner(splines.piece(span, j), splines.order(), z);
+                      });
+  }
+  return sum;
+}
+
+// matrix is [n_points, n_basis].
 template <class T>
 __global__ void matrix_kernel(Setup in, T* matrix) {
-  const Splines splines{in.table, in.n_basis, in.degree};
   const GridOrder order(in.grid, in.n_points);
   for (Index at = grid_thread(); at < in.n_points * in.n_basis; at += grid_threads()) {
-    const Index point = order[at / in.n_basis];
-    const Index j = at % in.n_basis;
-    const bool apart = (point > 0 && in.rising[point - 1] >= in.knots[j + splines.order()]) ||
-                       (point + 1 < in.n_points && in.rising[point + 1] <= in.knots[j]);
-    double sum = *in.faults > 0 ? NAN : 0;
-    if (!apart && sum == 0) {
-      for_each_hat_node(splines, in.rising, in.n_points, point,
-                        [&](Index span, double z, double weight) {
-                          if (span <= j && j <= span + in.degree)
-                            sum += weight * horner(splines.piece(span, j), splines.order(), z);
-                        });
-    }
-    matrix[at] = static_cast<T>(sum);
+    matrix[at] = static_cast<T>(point_weight(in, order[at / in.n_basis], at % in.n_basis));
   }
 }
 
@@ -95,13 +98,22 @@ __device__ ObservedRow observe(const CurveRows<T>& in, Index row) {
   return seen;
 }
 
+// Every thread of the block calls this.
+template <class T>
+__device__ bool has_nan(const T* values, Index size) {
+  double count = 0;
+  for (Index i = threadIdx.x; i < size; i += blockDim.x) {
+    count += std::isnan(static_cast<double>(values[i])) ? 1 : 0;
+  }
+  return block_sum(count) > 0;
+}
+
 template <class T>
 __global__ void project_rows_kernel(CurveRows<T> in, T* features) {
   const Splines& splines = in.splines;
   for (Index row = blockIdx.x; row < in.rows; row += gridDim.x) {
-    // A gap has made all of its row's product NaN, so complete rows need not be read again.
-    if (in.after_product && std::isfinite(static_cast<double>(features[row * splines.n_basis])))
-      continue;
+    // A gap has left NaN in its row's product, so complete rows need not be read again.
+    if (in.after_product && !has_nan(features + row * splines.n_basis, splines.n_basis)) continue;
     const ObservedRow seen = observe(in, row);
     for (Index span = threadIdx.x; span < splines.n_spans() && seen.size > 0; span += blockDim.x) {
       span_moments(splines, span, {seen.t, seen.x, seen.size}, seen.spans + span * splines.order());
@@ -118,13 +130,7 @@ template <class T>
 __global__ void adjoint_rows_kernel(CurveRows<T> in, const T* features, T* out) {
   const Splines& splines = in.splines;
   for (Index row = blockIdx.x; row < in.rows; row += gridDim.x) {
-    if (in.after_product) {
-      double gaps = 0;
-      for (Index i = threadIdx.x; i < in.n_points; i += blockDim.x) {
-        gaps += std::isnan(static_cast<double>(in.curves[row * in.n_points + i])) ? 1 : 0;
-      }
-      if (block_sum(gaps) == 0) continue;
-    }
+    if (in.after_product && !has_nan(in.curves + row * in.n_points, in.n_points)) continue;
     const ObservedRow seen = observe(in, row);
     T* to = out + row * in.n_points;
     for (Index span = threadIdx.x; span < splines.n_spans(); span += blockDim.x) {

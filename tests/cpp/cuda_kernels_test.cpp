@@ -12,6 +12,7 @@
 
 #include "cpu/prior.h"
 #include "cpu/project.h"
+#include "cuda/band_kernels.h"
 #include "cuda/gate_kernels.h"
 #include "cuda/prior_kernels.h"
 #include "cuda/project_kernels.h"
@@ -44,8 +45,11 @@ constexpr Index kRows = 7;
 constexpr Index kPoints = 37;
 constexpr Index kBasis = 11;
 
+enum class Route : std::uint8_t { kMatrix, kBand, kOwnGrids };
+
 template <class T>
-void check_projection(unsigned threads, Index degree, bool own_grids) {
+void check_projection(unsigned threads, Index degree, Route route) {
+  const bool own_grids = route == Route::kOwnGrids;
   std::vector<double> knots = uniform<double>(kBasis + degree + 1, 1);
   std::ranges::sort(knots);
   const std::vector<double> table = make_spline_table(knots.data(), kBasis, degree);
@@ -88,7 +92,7 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
                     rising.data(), &faults};
   launch(1, threads, [&] { setup_kernel(setup); });
   expect_close(device_table, table);
-  if (!own_grids) {
+  if (route == Route::kMatrix) {
     std::vector<T> matrix(kPoints * kBasis, -1);
     launch(kBlocks, threads, [&] { matrix_kernel(setup, matrix.data()); });
     std::ranges::fill(features, 0);
@@ -102,6 +106,18 @@ void check_projection(unsigned threads, Index degree, bool own_grids) {
   }
   CurveRows<T> rows{splines,    curves.data(), grid.data(), &faults, own_grids,
                     !own_grids, kRows,         kPoints,     nullptr};
+  if (route == Route::kBand) {
+    std::vector<double> spans(kPoints);
+    BandMatrix<T> band{kPoints, kBasis, degree, spans.data(), nullptr};
+    std::vector<T> weights(band.size(), 1e6);
+    band.weights = weights.data();
+    launch(kBlocks, threads, [&] { spans_kernel(setup, band); });
+    launch(kBlocks, threads, [&] { band_kernel(setup, band); });
+    launch(kBlocks, threads, [&] { band_project_kernel(band, rows, features.data()); });
+    launch(kBlocks, threads,
+           [&] { band_adjoint_kernel(band, rows, upstream.data(), gradient.data()); });
+    for (Index j = 0; j < kBasis; ++j) ASSERT_FALSE(std::isnan(features[j])) << "a complete row";
+  }
   std::vector<double> workspace(kBlocks * rows.workspace_size());
   rows.workspace = workspace.data();
   launch(kBlocks, threads, [&] { project_rows_kernel(rows, features.data()); });
@@ -165,9 +181,9 @@ class CudaKernels : public testing::TestWithParam<unsigned> {};
 }  // namespace
 
 TEST_P(CudaKernels, Projection) {
-  for (const bool own_grids : {false, true}) {
-    check_projection<double>(GetParam(), 0, own_grids);
-    check_projection<float>(GetParam(), 3, own_grids);
+  for (const Route route : {Route::kMatrix, Route::kBand, Route::kOwnGrids}) {
+    check_projection<double>(GetParam(), 0, route);
+    check_projection<float>(GetParam(), 3, route);
   }
 }
 

@@ -53,10 +53,27 @@ def test_unsorted_positions_never_give_a_number(device, on_cuda_backend, bad):
             ops.bspline_project(*given, 2)
 
 
-def test_more_weights_than_a_matrix_should_hold(device):
-    x, grid = torch.randn(2, 4200).double(), torch.linspace(0, 1, 4200).double()
-    found = ops.bspline_project(x.to(device), grid.to(device), clamped_knots(4200, 1).to(device), 1)
-    assert_close(found.sum(1).cpu(), torch.trapezoid(x, grid))
+@pytest.mark.parametrize(("points", "n_basis", "degree"), [(900, 600, 3), (40, 14_000, 1)])
+def test_more_weights_than_a_matrix_should_hold(device, on_cuda_backend, points, n_basis, degree):
+    x, knots = torch.randn(3, points).double(), clamped_knots(n_basis, degree)
+    grid = (1.2 * torch.rand(points).double() - 0.1).sort(descending=True).values
+    x[1, points // 2] = torch.nan
+    upstream = torch.randn(3, n_basis).double()
+
+    def both_ways(project, *given):
+        x = given[0].clone().requires_grad_()
+        features = project(x, *given[1:], degree)
+        return features, torch.autograd.grad(features, x, upstream.to(x.device))[0]
+
+    given = [tensor.to(device) for tensor in (x, grid, knots)]
+    with torch.profiler.profile(profile_memory=True) as profile:
+        found = both_ways(ops.bspline_project, *given)
+    assert_close(found, both_ways(reference.bspline_project, x, grid, knots), check_device=False)
+    largest = max(max(e.cpu_memory_usage, e.device_memory_usage) for e in profile.events())
+    assert 0 < largest < 8 * points * n_basis / 2
+    if on_cuda_backend:
+        given[1][4] = -1
+        assert ops.bspline_project(*given, degree).isnan().all()
 
 
 def test_another_kind_of_tensor_gets_our_own_message():

@@ -20,12 +20,12 @@
 namespace sbay::ops {
 namespace {
 
-constexpr Index kMaxMatrix = 16777216;    // entries. A larger one leaves all to the rows kernel.
+constexpr Index kMaxMatrix = 524288;      // entries. A larger one is kept as its band.
 constexpr Index kMaxWorkspace = 4194304;  // doubles
 
-// The matrix is banded, but cuBLAS reads the curves once and coalesced, which is what counts.
+// A small matrix is kept whole, as cuBLAS reads the curves once and coalesced.
 template <class T>
-void multiply(const Projection& call, const cuda::Setup& setup, const Tensor& curves) {
+void multiply_whole(const Projection& call, const cuda::Setup& setup, const Tensor& curves) {
   const Tensor matrix = at::empty({call.n_points, call.n_basis}, call.out.options());
   cuda::Launch<T>::matrix(c10::cuda::getCurrentCUDAStream(), setup, matrix.mutable_data_ptr<T>());
   C10_CUDA_KERNEL_LAUNCH_CHECK();
@@ -34,6 +34,19 @@ void multiply(const Projection& call, const cuda::Setup& setup, const Tensor& cu
   Tensor out = call.out.view({call.rows, -1});
   at::mm_out(out, (call.adjoint() ? call.features : curves).view({call.rows, -1}),
              call.adjoint() ? matrix.t() : matrix);
+}
+
+template <class T>
+void multiply_band(const Projection& call, const cuda::Setup& setup, const cuda::CurveRows<T>& rows,
+                   const T* features) {
+  const Tensor spans = at::empty({call.n_points}, call.out.options().dtype(at::kDouble));
+  cuda::BandMatrix<T> band{call.n_points, call.n_basis, call.degree,
+                           spans.mutable_data_ptr<double>(), nullptr};
+  const Tensor weights = at::empty({band.size()}, call.out.options());
+  band.weights = weights.mutable_data_ptr<T>();
+  cuda::Launch<T>::band(c10::cuda::getCurrentCUDAStream(), setup, band, rows, features,
+                        call.out.mutable_data_ptr<T>());
+  C10_CUDA_KERNEL_LAUNCH_CHECK();
 }
 
 template <class T>
@@ -57,23 +70,24 @@ void launch_projection(const Projection& call) {
   splines.table = setup.table;
   cuda::launch_setup(stream, setup);
   C10_CUDA_KERNEL_LAUNCH_CHECK();
-  const bool product = !call.own_grids() && call.n_points * call.n_basis <= kMaxMatrix;
-  if (product) multiply<T>(call, setup, curves);
   cuda::CurveRows<T> rows{splines,
                           curves.const_data_ptr<T>(),
                           grid.const_data_ptr<double>(),
                           faults,
                           call.own_grids(),
-                          product,
+                          !call.own_grids(),
                           call.rows,
                           call.n_points,
                           nullptr};
+  const T* features = call.adjoint() ? call.features.const_data_ptr<T>() : nullptr;
+  if (!call.own_grids()) {
+    call.n_points* call.n_basis <= kMaxMatrix ? multiply_whole<T>(call, setup, curves)
+                                              : multiply_band(call, setup, rows, features);
+  }
   const Index blocks = lesser(call.rows, ceil_div(kMaxWorkspace, rows.workspace_size()));
   const Tensor workspace = at::empty({blocks, rows.workspace_size()}, grid.options());
   rows.workspace = workspace.mutable_data_ptr<double>();
-  cuda::Launch<T>::rows(stream, rows, blocks,
-                        call.adjoint() ? call.features.const_data_ptr<T>() : nullptr,
-                        call.out.mutable_data_ptr<T>());
+  cuda::Launch<T>::rows(stream, rows, blocks, features, call.out.mutable_data_ptr<T>());
   C10_CUDA_KERNEL_LAUNCH_CHECK();
 }
 
