@@ -5,6 +5,8 @@ CUDA_VENV := $(CURDIR)/.venv-cuda
 export PATH := $(VENV)/bin:$(PATH)
 PYTEST := -m pytest -q -p no:cacheprovider
 CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_CUDA=OFF
+# CMake adds these to a toolchain's own flags. A user's build goes without, and is quicker.
+CONFIGURE := CXXFLAGS="-Wall -Wextra $(CXXFLAGS)" $(CONFIGURE)
 CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
 WITH_DATA := $(if $(DATA),--data $(DATA))
 REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
@@ -17,12 +19,12 @@ demo: build
 # The .pth file makes the checkout importable from anywhere.
 $(VENV)/ready: requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install -q torch==2.13.0 -r requirements-dev.txt
+	$(VENV)/bin/pip install -q --no-compile torch==2.13.0 -r requirements-dev.txt
 	echo $(CURDIR) > "$$($(VENV)/bin/python -c 'import site; print(site.getsitepackages()[0])')/torch_sbay.pth"
 	touch $@
 
 $(VENV)/ready-to-test: requirements-test.txt $(VENV)/ready
-	$(VENV)/bin/pip install -q -r requirements-test.txt
+	$(VENV)/bin/pip install -q --no-compile -r requirements-test.txt
 	touch $@
 
 $(CUDA_VENV)/ready: Makefile
@@ -45,12 +47,12 @@ test: $(VENV)/ready-to-test
 	OMP_NUM_THREADS=1 python $(PYTEST) -n 2 --dist loadgroup
 
 # Installs from an sdist, as a user with no toolkit would, and tests from outside the checkout.
-# The host code is not optimised, which saves minutes.
-test-cuda: $(VENV)/ready-to-test $(CUDA_VENV)/ready
+# The engine needs no torch, so it is taken from build/dev. The other host code is not optimised.
+test-cuda: build $(VENV)/ready-to-test $(CUDA_VENV)/ready
 	$(CUDA_VENV)/bin/pip uninstall -q -y torch_sbay
 	rm -rf build/sdist && python -m build --sdist --outdir build/sdist . > /dev/null
 	PATH=$(CUDA_VENV)/bin:/usr/bin:/bin CUDA_HOME= SBAY_CUDA=ON SBAY_FORBID_SPILLS=ON CMAKE_BUILD_TYPE=None \
-	  $(CUDA_VENV)/bin/pip install -q --no-cache-dir build/sdist/*.tar.gz
+	  SBAY_ENGINE=$(CURDIR)/build/dev $(CUDA_VENV)/bin/pip install -q --no-compile --no-cache-dir build/sdist/*.tar.gz
 	cd build && $(CUDA_VENV)/bin/sbay --version | grep "with CUDA kernels"
 	cd build && $(CUDA_VENV)/bin/python $(PYTEST) ../tests/ops ../tests/layers/test_layers.py \
 	  -k "cuda or gpu or scipy or own_message"
@@ -85,7 +87,7 @@ test-install:
 	PYTHON=$(PYTHON) bash tests/install_routes.sh
 
 test-ends:
-	PYTHON=$(PYTHON) bash tests/install_routes.sh 2.7 2.15
+	PYTHON=$(PYTHON) bash tests/install_routes.sh 2.7 2.16
 
 fuzz: build $(VENV)/ready-to-test
 	python tests/fuzz.py $(or $(SECONDS),300) build/fuzz

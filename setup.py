@@ -33,12 +33,14 @@ class CMakeBuild(build_ext):
         package = (ROOT if in_place else Path(self.build_lib).resolve()) / "torch_sbay"
         options = [
             f"-DSBAY_TORCH_ROOT={TORCH.root}",
+            f"-DSBAY_NOTICE={TORCH.notice}",
             f"-DSBAY_CUDA={os.environ.get('SBAY_CUDA', 'AUTO')}",
             *wheel_option("Eigen3_DIR", "cmeel-eigen", "cmeel.prefix/share/eigen3/cmake"),
             *wheel_option("SBAY_NVCC_WHEEL", "nvidia-cuda-nvcc", "nvidia/cu13/bin"),
             *(["-GNinja"] if shutil.which("ninja") else []),
         ]
-        jobs = os.environ.get("MAX_JOBS", str(min(8, os.cpu_count() or 1)))
+        # One more than the cores: three files take most of the time, and none should start late.
+        jobs = os.environ.get("MAX_JOBS", str(min(8, (os.cpu_count() or 1) + 1)))
         # A fresh folder each time: a kept CMake cache would remember another torch.
         with tempfile.TemporaryDirectory() as build:
             subprocess.run(["cmake", "-S", ROOT, "-B", build, *options], check=True)

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 from setuptools import build_meta
 from setuptools.build_meta import *  # noqa: F403
 
-OLDEST, NEWEST = (2, 7), (2, 15)
-TORCH_REQUIREMENT = f"torch>={OLDEST[0]}.{OLDEST[1]},<{NEWEST[0]}.{NEWEST[1] + 1}"
+OLDEST, NEWEST_TESTED = (2, 7), (2, 16)
+TORCH_REQUIREMENT = f"torch>={OLDEST[0]}.{OLDEST[1]}"
 _NVCC_WHEELS = ["cuda-nvcc", "cuda-runtime", "cuda-cccl", "cuda-crt", "nvvm"]
-_CUDA_ON_PYPI = "13.0"  # of the newest torch. Any 13 builds for it.
+_CUDA_ON_PYPI = "13.2"  # of the newest torch. Any 13 builds for it.
 _THROW_AWAY = re.compile(r"(pip-)?build-env-|\.tmp")  # of build, pip and uv
 
 if sys.platform in ("win32", "cygwin"):
@@ -33,6 +33,14 @@ class Torch(NamedTuple):
     root: Path
     version: str  # major.minor
     cuda: str | None  # major.minor
+
+    @property
+    def notice(self) -> str:
+        """For the build's log and ``sbay --version``, or empty."""
+        if tuple(map(int, self.version.split("."))) <= NEWEST_TESTED:
+            return ""
+        tested = ".".join(map(str, NEWEST_TESTED))
+        return f"torch {self.version} is newer than any tested with torch_sbay. If it fails, use {tested}."
 
 
 def _is_throw_away(prefix: Path) -> bool:
@@ -90,13 +98,16 @@ def _search_path() -> list[str]:
 def find_torch() -> Torch | None:
     for found in metadata.distributions(name="torch", path=_search_path()):
         root, version = Path(str(found.locate_file("torch"))), found.version.split(".")[:2]
-        if not OLDEST <= tuple(map(int, version)) <= NEWEST:
+        if tuple(map(int, version)) < OLDEST:
             raise SystemExit(
                 f"torch_sbay needs {TORCH_REQUIREMENT}, but {root} is {found.version}. It will not "
                 "replace your torch: install a supported one, or use another environment."
             )
         cuda = re.search(r"(?m)^cuda.*= ['\"](\d+\.\d+)", (root / "version.py").read_text())
-        return Torch(root, ".".join(version), cuda[1] if cuda else None)
+        torch = Torch(root, ".".join(version), cuda[1] if cuda else None)
+        if torch.notice:
+            print(f"Notice: {torch.notice}", file=sys.stderr)
+        return torch
     if override := os.environ.get("SBAY_TORCH_ROOT"):
         raise SystemExit(f"SBAY_TORCH_ROOT is {override}, which is not an installed torch package.")
     return None

@@ -36,7 +36,7 @@ def main() -> int:
         flags = [
             w
             for w in words[1 : words.index("-o")]
-            if not w.startswith(("-fsanitize", "-fno-sanitize", "-fopenmp", "-O"))
+            if not w.startswith(("-fsanitize", "-fno-sanitize", "-fopenmp", "-O", "--param"))
         ]
         if "gtest_vendor" not in entry["file"] and "googletest" not in entry["file"]:
             jobs[Path(entry["file"])] = flags  # of several builds of a file, the last is the widest

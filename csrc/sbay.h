@@ -5,6 +5,7 @@
 
 #include <ATen/core/Tensor.h>
 
+#include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <memory>
@@ -83,12 +84,13 @@ struct FitOptions {
   std::vector<std::int64_t> derivatives = {0, 1, 2};
   double threshold = 0.5, max_share = 1;
   // Told the tasks done and those known so far, by one of the fit's threads at a time. If it
-  // throws, the fit ends with that exception.
+  // throws, it is not called again, and the fit ends with that exception.
   std::function<void(std::int64_t done, std::int64_t total)> progress;
 };
 
 // It never changes, so copies are cheap and threads may share one. Results are float64, on the
-// CPU. Bad input throws std::invalid_argument, and doubts are torch's warnings.
+// CPU. Bad input throws std::invalid_argument. Doubts are torch's warnings, unless they are taken
+// as values.
 class SBAY_API Model {
  public:
   struct Region {
@@ -104,15 +106,33 @@ class SBAY_API Model {
     double score;  // the held-out R2, accuracy or concordance of those bands alone
   };
 
+  struct Covariate {
+    std::string name;  // for a model fitted in C++, its column, counted on from the curves' points
+    double probability;  // that it matters
+  };
+
+  struct Warning {
+    // "chains": another seed would give other regions. "outliers": some curves are unlike the
+    // training ones, or lack points. "level": too few rows to calibrate the intervals.
+    std::string topic;
+    std::string message;
+  };
+  using Warnings = std::vector<Warning>;
+
   static Model fit(const Data& data, const at::Tensor& y, const FitOptions& options = {});
-  // Both use the .sbay files of Python's save and load.
+  // These use the .sbay files of Python's save and load.
   static Model load(const std::string& path);
+  // From such a file's bytes, which are copied.
+  static Model load(const void* data, std::size_t size);
   void save(const std::string& path) const;
 
   // In the shape of y; or [n, classes] probabilities; or [n] log hazard ratios.
   at::Tensor predict(const Data& data) const;
   // With a last dimension for the lower and the upper end.
   at::Tensor predict_interval(const Data& data, double level = 0.9) const;
+  // The same, but `warnings` becomes the call's, and nothing is printed.
+  at::Tensor predict(const Data& data, Warnings& warnings) const;
+  at::Tensor predict_interval(const Data& data, double level, Warnings& warnings) const;
   // [n]: above 1, a curve is unlike the training ones.
   at::Tensor outlier_scores(const Data& data) const;
 
@@ -124,6 +144,12 @@ class SBAY_API Model {
   std::vector<Band> bands() const;
   // In the order that Data must have.
   std::vector<std::string> curve_names() const;
+  std::vector<Covariate> covariates() const;
+
+  // The R2, accuracy or concordance, on rows that were held out.
+  double held_out_score() const;
+  // The fit's, which are saved with it.
+  Warnings warnings() const;
 
  private:
   struct State;

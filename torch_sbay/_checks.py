@@ -58,15 +58,16 @@ def check_hidden(hidden: Any) -> tuple[int, ...]:
 
 
 def check_device(value: Any) -> torch.device:
+    """A GPU gets its number: a bare "cuda" means another one on another thread."""
     try:
-        device = torch.device(value)
-        torch.ops.sbay.spike_slab_pip(torch.zeros(1, 1, device=device), 0.5, 1.0, 2.0).cpu()
+        probe = torch.zeros(1, 1, device=torch.device(value))
+        torch.ops.sbay.spike_slab_pip(probe, 0.5, 1.0, 2.0).cpu()
     except (RuntimeError, AssertionError, TypeError, ImportError) as error:
         reason = str(error).splitlines()[0][:200]
         raise ValueError(
             f'device is {value!r}, which cannot be used ({reason}). Use "cpu".'
         ) from None
-    return device
+    return probe.device
 
 
 def listed(values: Collection[Any], most: int = 5) -> str:

@@ -13,7 +13,7 @@ _REBUILD = (
 )
 
 
-def _load() -> tuple[str, bool]:
+def _load() -> tuple[str, bool, str]:
     if not (_LIB / "build.json").exists():
         raise ImportError(
             f"torch_sbay in {_LIB.parent} has no compiled library. If this is a checkout, run "
@@ -36,8 +36,8 @@ def _load() -> tuple[str, bool]:
             f"torch_sbay's library does not load with torch {torch.__version__} "
             f"({error.__cause__ or error}). {_REBUILD}"
         ) from error
-    return build["version"], build["cuda"]
+    return build["version"], build["cuda"], build.get("notice", "")
 
 
-__version__, has_cuda = _load()
+__version__, has_cuda, notice = _load()
 cmake_prefix_path = str(_LIB / "cmake")

@@ -11,6 +11,19 @@ constexpr Index kPanel = kTileVectors * kLanes<double>;
 
 constexpr Index vector_start(Index column) { return column / kLanes<double> * kLanes<double>; }
 
+// out = sign * product, or out += that. As one type, its dozen tiles are compiled once.
+struct Accumulate {
+  double* out;
+  Index stride;
+  bool add;
+  double sign = 1;
+
+  SBAY_INLINE void operator()(Index r, Index c, Vec<double> sum) const {
+    double* to = out + r * stride + c;
+    store(to, add ? load(to) + sign * sum : sign * sum);
+  }
+};
+
 constexpr Index kManyRows = 24;  // over which a copy of b's panel pays
 constexpr Index kCachedValues = 4096;
 
@@ -30,10 +43,7 @@ inline void large_product(const Product<double>& whole, Index rows, Index column
                             packed};
     for (Index top = 0; top < rows; top += kRows) {
       multiply(p, top, top + kRows < rows ? top + kRows : rows, 0, columns,
-               [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
-                 double* to = out + r * stride + c;
-                 store(to, first == 0 ? sum : sum + load(to));
-               });
+               Accumulate{out, stride, first > 0});
     }
   }
 }
@@ -57,31 +67,32 @@ inline void product(const double* a, Index a_stride, Index rows, Index depth, co
 
 inline void add_gram(const double* rows, Index count, Index size, Index stride, double* gram) {
   constexpr Index kDepth = 96;  // keeps a panel of the right operand in the first-level cache
-  const auto add = [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
-    store(gram + r * stride + c, load(gram + r * stride + c) + sum);
-  };
   for (; count > 0; count -= kDepth, rows += kDepth * stride) {
     const Product<double> p{rows, 1, stride, rows, stride, count < kDepth ? count : kDepth};
     for (Index column = 0; column < size; column += kPanel) {
       const Index end = column + kPanel < size ? column + kPanel : size;
-      multiply(p, 0, end, column, end, add);
+      multiply(p, 0, end, column, end, Accumulate{gram, stride, true});
     }
   }
 }
 
 inline void add_gram_product(const double* rows, Index split, Index count, Index size, Index stride,
                              double* scratch, double* total) {
+  static_assert(2 * kPanel <= kPackedColumns);
   const double* rest = rows + split * stride;
+  double* second = scratch + size * kPanel;
   for (Index column = 0; column < size; column += kPanel) {
     const Index end = column + kPanel < size ? column + kPanel : size;
-    multiply(Product<double>{rows, 1, stride, rows, stride, split}, 0, end, column, end,
-             [=](Index r, Index c, Vec<double> sum)
-                 SBAY_INLINE { store(scratch + r * kPanel + c - column, sum); });
-    multiply(Product<double>{rest, 1, stride, rest, stride, count - split}, 0, end, column, end,
-             [=](Index r, Index c, Vec<double> sum) SBAY_INLINE {
-               double* to = total + r * stride + c;
-               store(to, load(to) + sum * load(scratch + r * kPanel + c - column));
-             });
+    multiply(Product<double>{rows, 1, stride, rows + column, stride, split}, 0, end, 0,
+             end - column, Accumulate{scratch, kPanel, false});
+    multiply(Product<double>{rest, 1, stride, rest + column, stride, count - split}, 0, end, 0,
+             end - column, Accumulate{second, kPanel, false});
+    for (Index r = 0; r < end; ++r) {
+      for (Index c = 0; c < end - column; c += kLanes<double>) {
+        double* to = total + r * stride + column + c;
+        store(to, load(to) + load(scratch + r * kPanel + c) * load(second + r * kPanel + c));
+      }
+    }
   }
 }
 
@@ -94,8 +105,7 @@ inline bool cholesky(double* a, Index size, Index stride) {
     for (Index column = vector_start(top); column < stride; column += kPanel) {
       multiply(Product<double>{rows, 1, stride, rows, stride, depth}, top, bottom, column,
                column + kPanel < stride ? column + kPanel : stride,
-               [=](Index r, Index c, Vec<double> sum)
-                   SBAY_INLINE { store(a + r * stride + c, load(a + r * stride + c) - sum); });
+               Accumulate{a, stride, true, -1});
     }
   };
   for (Index top = 0; top < size; top += kTileRows) {
@@ -130,8 +140,7 @@ inline void inverse_root(const double* a, Index size, Index stride, double* root
       multiply(Product<double>{a + column * stride, 1, stride, root + column * root_stride,
                                root_stride, top - column},
                top, bottom, column, column + kPanel < top ? column + kPanel : top,
-               [=](Index r, Index c, Vec<double> sum)
-                   SBAY_INLINE { store(root + r * root_stride + c, -sum); });
+               Accumulate{root, root_stride, false, -1});
     }
     for (Index r = top; r < bottom; ++r) {
       double* row = root + r * root_stride;

@@ -1,10 +1,10 @@
 // What the operators share: argument checks, working precision, and calls through the dispatcher.
 #pragma once
 
-#include <ATen/autocast_mode.h>
 #include <ATen/core/Tensor.h>
 #include <ATen/core/dispatch/Dispatcher.h>
 #include <ATen/ops/empty.h>
+#include <c10/core/impl/LocalDispatchKeySet.h>
 #include <torch/library.h>
 
 #include <cmath>
@@ -41,6 +41,7 @@ void with_working_type(const Tensor& tensor, Body body) {
 }
 
 // Under autocast every operator runs in float32: spectra differ in digits that half lacks.
+// torch's own cast is not used, as its header brings all of ATen, and many seconds of compiling.
 template <auto kOperator>
 struct InFloat32;
 
@@ -48,20 +49,22 @@ template <class Result, class... Rest, Result (*kOperator)(const Tensor&, Rest..
 struct InFloat32<kOperator> {
   static Result call(const Tensor& input, Rest... rest) {
     const c10::impl::ExcludeDispatchKeyGuard guard(c10::autocast_dispatch_keyset);
-    return kOperator(at::autocast::cached_cast(at::kFloat, input, input.device().type()), rest...);
+    const bool narrow = c10::isReducedFloatingType(input.scalar_type());
+    return kOperator(narrow ? input.to(at::kFloat) : input, rest...);
   }
 };
 
 template <auto kOperator>
 void register_autocast(torch::Library& library, const char* name) {
   for (const auto key : {c10::DispatchKey::AutocastCPU, c10::DispatchKey::AutocastCUDA}) {
-    library.impl(name, torch::dispatch(key, TORCH_FN(InFloat32<kOperator>::call)));
+    library.impl(name, torch::dispatch(key, &InFloat32<kOperator>::call));
   }
 }
 
+// As a plain pointer, so that torch's wrappers are compiled once for each signature.
 template <auto kKernel>
 void register_kernel(torch::Library& library, const char* name, c10::DispatchKey key) {
-  library.impl(name, torch::dispatch(key, TORCH_FN(kKernel)));
+  library.impl(name, torch::dispatch(key, kKernel));
 }
 
 inline void check_floating(const char* name, const Tensor& tensor, Index min_dim) {

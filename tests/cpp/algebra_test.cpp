@@ -3,6 +3,7 @@
 
 #include <Eigen/Cholesky>
 
+#include "fit/base/spectrum.h"
 #include "helpers.h"
 
 namespace sbay::fit {
@@ -36,29 +37,55 @@ TEST(Algebra, CholeskyAndSolveMatchEigen) {
   for (const Index size : {1, 5, 6, 13, 50, 97, 205}) {
     const Matrix a = gram_of(normal_matrix(size + 9, size, random));
     const Matrix b = normal_matrix(size, 1, random);
-    Padded system(size, size + 1);
-    system.view() << a, b;
+    Padded system(joined(a, b));
     ASSERT_TRUE(system.factor());
     const Eigen::LLT<Matrix> expected(a);
-    EXPECT_LT(distance(system.back_substitute(system.view().col(size)), expected.solve(b)), 1e-10);
+    EXPECT_LT(distance(system.back_substitute(system.column(size)), expected.solve(b)), 1e-10);
     EXPECT_NEAR(system.half_log_determinant(), expected.matrixLLT().diagonal().array().log().sum(),
                 1e-10);
     Padded root;
     system.inverse_root(root);
-    EXPECT_LT(distance(times(gram_of(root.view()), a), Matrix::Identity(size, size)), 1e-10);
+    EXPECT_LT(distance(times(gram_of(root.matrix()), a), Matrix::Identity(size, size)), 1e-10);
   }
 }
 
 TEST(Algebra, CholeskyRefusesAnIndefiniteMatrix) {
-  Padded system(2, 2);
-  system.view() << 1, 2, 2, 1;
+  Padded system(Matrix{{1, 2}, {2, 1}});
   EXPECT_FALSE(system.factor());
+}
+
+TEST(Algebra, BlocksAndSumsMatchEigen) {
+  Random random(4);
+  const Matrix a = normal_matrix(19, 11, random);
+  EXPECT_EQ(distance(transposed(a), a.transpose()), 0);
+  EXPECT_EQ(distance(block_of(a, 2, 3, 4, 5), a.block(2, 3, 4, 5)), 0);
+  EXPECT_EQ(distance(columns_of(a, {7, 8}), a.block(0, 7, 19, 2)), 0);
+  EXPECT_EQ(distance(joined(columns_of(a, 0, 10), column_of(a, 10)), a), 0);
+  EXPECT_LT(distance(row_sums(scaled_columns(a, row_of(a, 0))), times_vector(a, row_of(a, 0))),
+            1e-13);
+  EXPECT_NEAR(column_sizes(divided_columns(a, column_sizes(a, 0)), 2)[5], 3, 1e-14);
+}
+
+TEST(Algebra, SpectrumRebuildsItsMatrix) {
+  Random random(5);
+  for (const auto& [rows, size] :
+       {std::pair<Index, Index>{3, 1}, {9, 2}, {60, 33}, {5, 40}, {0, 4}}) {
+    for (const double unit : {1e-200, 1.0, 1e200}) {
+      const Matrix a = gram_of(normal_matrix(rows, size, random));
+      const Spectrum spectrum(unit * a);
+      const Matrix& v = spectrum.vectors;
+      EXPECT_LT(distance(times(transposed(v), scaled_rows(v, spectrum.values / unit)), a), 1e-11);
+      EXPECT_LT(distance(gram_of(v), Matrix::Identity(size, size)), 1e-13);
+      EXPECT_TRUE(
+          std::is_sorted(spectrum.values.data(), spectrum.values.data() + size, std::greater()));
+    }
+  }
+  EXPECT_THROW(Spectrum(Matrix::Constant(3, 3, NAN)), std::runtime_error);
 }
 
 TEST(Algebra, TanhAndExpMatchTheLibrary) {
   const Vector x = Vector::LinSpaced(2001, -9.1, 9.1).array().cube();
-  Padded values(1, x.size());
-  values.view() = x.transpose();
+  Padded values(transposed(x));
   values.tanh();
   Vector powers = x / 8;
   cpu::kernels().exp(powers.data(), powers.size());

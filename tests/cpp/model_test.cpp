@@ -5,7 +5,9 @@
 #include <ATen/ops/stack.h>
 
 #include <fstream>
+#include <map>
 
+#include "fit/store/archive.h"
 #include "helpers.h"
 #include "sbay.h"
 
@@ -74,11 +76,62 @@ TEST(Model, TakesEachKindOfResponseAndSeveralCurves) {
 TEST(Model, ProgressCanEndAFit) {
   Toy toy;
   toy.options.threads = 3;
-  toy.options.progress = [](std::int64_t done, std::int64_t total) {
-    EXPECT_LE(done, total);
-    if (done == 40) throw std::range_error("enough");
-  };
-  EXPECT_THROW(toy.fitted(), std::range_error);
+  for (const int last : {1, 7, 40}) {
+    int calls = 0;
+    toy.options.progress = [&](std::int64_t done, std::int64_t total) {
+      EXPECT_LE(done, total);
+      if (++calls == last) throw std::range_error("enough");
+    };
+    EXPECT_THROW(toy.fitted(), std::range_error);
+    EXPECT_EQ(calls, last);
+  }
+}
+
+TEST(Model, GivesItsScoreCovariatesAndWarningsAsValues) {
+  Toy toy;
+  toy.curves[17] += 50;
+  Data data(toy.curves, toy.grid);
+  data.covariates = at::stack({at::arange(60).sin(), at::arange(60).remainder(2)}, 1);
+  const std::string path = testing::TempDir() + "sbay_values_test.sbay";
+  Model::fit(data, toy.y + 2 * data.covariates.select(1, 1), toy.options).save(path);
+  std::string bytes(std::istreambuf_iterator<char>(std::ifstream(path, std::ios::binary).rdbuf()),
+                    {});
+  std::remove(path.c_str());
+  expect_refusal("bytes, cannot be read", [&] { Model::load(bytes.data(), bytes.size() / 2); });
+  expect_refusal("data is null", [&] { Model::load(nullptr, 0); });
+  const Model model = Model::load(bytes.data(), bytes.size());
+  bytes.assign(bytes.size(), 0);
+
+  EXPECT_GT(model.held_out_score(), 0.9);
+  EXPECT_LT(model.held_out_score(), 1);
+  ASSERT_EQ(model.covariates().size(), 2);
+  EXPECT_LT(model.covariates()[0].probability, 0.5);
+  EXPECT_GT(model.covariates()[1].probability, 0.9);
+  ASSERT_FALSE(model.warnings().empty());
+  EXPECT_EQ(model.warnings().back().topic, "outliers");
+  EXPECT_NE(model.warnings().back().message.find("rows 17 "), std::string::npos);
+
+  Model::Warnings warnings;
+  model.predict_interval(data, 0.999, warnings);
+  ASSERT_EQ(warnings.size(), 1);
+  EXPECT_EQ(warnings[0].topic, "level");
+  data.curves[0] = 1000 * toy.curves;
+  model.predict(data, warnings);
+  ASSERT_EQ(warnings.size(), 1);
+  EXPECT_TRUE(warnings[0].message.starts_with("60 of 60 curves are unlike")) << warnings[0].message;
+}
+
+TEST(Model, PredictWarnsAsTorchDoes) {
+  struct Listener : c10::WarningHandler {
+    std::string heard;
+    void process(const c10::Warning& warning) override { heard += warning.msg(); }
+  } listener;
+  const Model model = Model::load(std::string(SBAY_FIXTURES) + "/v2/posterior.sbay");
+  const c10::WarningUtils::WarningHandlerGuard guard(&listener);
+  model.predict(0.5 * Toy().curves.slice(0, 0, 1) + 0.3);
+  EXPECT_EQ(listener.heard, "");
+  model.predict(1000 * Toy().curves);
+  EXPECT_NE(listener.heard.find("7, 8, 9 and 50 more"), std::string::npos) << listener.heard;
 }
 
 TEST(Model, RefusesBadInput) {
@@ -104,6 +157,25 @@ TEST(Model, RefusesBadInput) {
   expect_refusal("well short", [&] { model.predict({toy.curves, toy.grid + 100}); });
   expect_refusal("level is 1", [&] { model.predict_interval(toy.curves, 1); });
   expect_refusal("curve is 1", [&] { model.regions(1); });
+}
+
+// tests/deploy/test_examples.py opens a default fit's file in Python.
+TEST(Model, SavesItsOptionsAsPythonsParameters) {
+  Toy toy;
+  toy.y = toy.y.clamp(-2, 2).exp().round();
+  toy.options.likelihood = "poisson";
+  toy.options.threshold = 0.75;
+  toy.options.derivatives = {0, 2};
+  const std::string path = testing::TempDir() + "sbay_options_test.sbay";
+  toy.fitted().save(path);
+  const fit::Facts facts(fit::read_model(path).parameters);
+  std::remove(path.c_str());
+  std::map<std::string, fit::Node> saved;
+  for (const fit::Node& pair : facts.pairs()) saved[pair.items[0].text] = pair.items[1];
+  EXPECT_EQ(saved["loss"].text, "poisson");
+  EXPECT_EQ(saved["threshold"].real, 0.75);
+  EXPECT_EQ(saved["cv"].integer, 2);
+  EXPECT_EQ(saved["derivative"].items.size(), 2);
 }
 
 TEST(Model, OpensSavedFilesAndRefusesDamagedOnes) {

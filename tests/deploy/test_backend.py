@@ -55,7 +55,7 @@ def ask(tmp_path, installer, torch, cuda=None, script=ASK):
 
 
 @pytest.mark.parametrize(
-    ("installer", "torch", "version"), [("uv", "2.7.1+cpu", "2.7"), ("pip", "2.15.0", "2.15")]
+    ("installer", "torch", "version"), [("uv", "2.7.1+cpu", "2.7"), ("pip", "2.16.0", "2.16")]
 )
 def test_the_users_torch_is_found(tmp_path, installer, torch, version):
     root, found = ask(tmp_path, installer, torch)
@@ -66,10 +66,16 @@ def test_a_cuda_13_torch_gets_the_nvcc_wheels(tmp_path):
     assert "nvidia-cuda-nvcc==13.0.*" in ask(tmp_path, "uv", "2.14.1", "13.0")
 
 
-@pytest.mark.parametrize("torch", ["2.6.0", "2.16.0"])
-def test_an_unsupported_torch_stops_the_build(tmp_path, torch):
-    with pytest.raises(AssertionError, match=f"is {torch}. It will not replace your torch"):
-        ask(tmp_path, "uv", torch)
+def test_too_old_a_torch_stops_the_build(tmp_path):
+    with pytest.raises(AssertionError, match=r"is 2\.6\.0\. It will not replace your torch"):
+        ask(tmp_path, "uv", "2.6.0")
+
+
+@pytest.mark.parametrize(("torch", "version"), [("2.17.0.dev1+cpu", "2.17"), ("3.0.0", "3.0")])
+def test_a_newer_torch_is_built_against_with_a_notice(tmp_path, torch, version):
+    words = ask(tmp_path, "uv", torch, script=f"import sys; sys.stderr = sys.stdout; {ASK}")
+    assert " ".join(words).startswith(f"Notice: torch {version} is newer than any tested")
+    assert words[-1] == version
 
 
 def test_windows_is_pointed_to_wsl(tmp_path):

@@ -73,9 +73,9 @@ def test_ctrl_c_ends_a_fit_and_its_workers(endless, n_jobs):
 
 def test_joblib_can_ask_for_one_job():
     with joblib.parallel_config(n_jobs=1), Runner(None, False, 0) as runner:
-        assert runner._pool._max_workers == 1
+        assert runner.threads == 1
     with Runner(None, False, 0) as runner:
-        assert runner._pool._max_workers == torch.get_num_threads()
+        assert runner.threads == torch.get_num_threads()
 
 
 FORKING = """
@@ -94,3 +94,21 @@ with joblib.parallel_config("multiprocessing", n_jobs=2):
 
 def test_forked_children_predict_and_fit():
     assert python("-c", FORKING, OMP_NUM_THREADS="2").strip() == "True"
+
+
+SERVING = f"""
+import threading, numpy as np
+from torch_sbay import SBayRegressor
+X = np.random.default_rng(0).normal(size=(101, 12))
+
+def serve():
+    threading.main_thread().join()
+    for parameters in [{QUICK}, {QUICK_MAP}]:
+        print(SBayRegressor(**parameters).fit(X, X[:, 3]).predict(X).shape)
+
+threading.Thread(target=serve).start()
+"""
+
+
+def test_a_thread_fits_and_predicts_after_the_main_one_has_ended():
+    assert python("-c", SERVING).split() == ["(101,)"] * 2

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._library import __version__, has_cuda
+from .._library import __version__, has_cuda, notice
 
 
 class _Parser(argparse.ArgumentParser):
@@ -53,7 +53,8 @@ def _parser() -> argparse.ArgumentParser:
         prog="sbay", description="Predict from curves, and find the stretch that matters."
     )
     build = "with CUDA kernels" if has_cuda else "CPU only"
-    parser.add_argument("--version", action="version", version=f"sbay {__version__} ({build})")
+    version = f"sbay {__version__} ({build}) {notice}".rstrip()
+    parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", required=True)
 
     fit = commands.add_parser("fit", help="fit a model to a file, and draw it")

@@ -3,7 +3,7 @@
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -40,10 +40,10 @@ if TYPE_CHECKING:
 _WARNINGS = {"chains": ConvergenceWarning, "outliers": OutlierWarning, "level": UserWarning}
 
 
-def warn_of(doubts: list[tuple[str, str]]) -> None:
-    """The engine's, as from the line that called our caller."""
+def warn_of(doubts: Iterable[tuple[str, str]], stacklevel: int = 3) -> None:
+    """The engine's topics and messages, by default as from the line that called our caller."""
     for topic, message in doubts:
-        warnings.warn(message, _WARNINGS[topic], stacklevel=3)
+        warnings.warn(message, _WARNINGS[topic], stacklevel=stacklevel)
 
 
 def as_candidates(name: str, value: Any) -> list[Any] | None:
@@ -102,7 +102,7 @@ class SBayEstimator(FittedOnCurves):
         n_chains: int = 4,
         n_rounds: int = 10,
         scatter: str | None = "auto",
-        derivative: int | str = "auto",
+        derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
@@ -154,14 +154,20 @@ class SBayEstimator(FittedOnCurves):
     def _method(self) -> Method:
         (sizes, degree), share = self._basis(3), self.max_share
         counts = as_candidates("n_indices", self.n_indices) or []
+        orders = (
+            [0, 1, 2]
+            if isinstance(self.derivative, str) and self.derivative == "auto"
+            else self.derivative
+        )
         options = Options(
             sizes or [],
             degree,
             [check_integer("n_indices", count, 0, MAX_INDICES) for count in counts],
             check_choice("scatter", self.scatter or "none", ["auto", "snv", "none"]),
-            [0, 1, 2]
-            if self.derivative == "auto"
-            else [check_integer("derivative", self.derivative, 0, 2, ', or "auto"')],
+            [
+                check_integer("derivative", order, 0, 2, ', or "auto"')
+                for order in as_candidates("derivative", orders) or [None]
+            ],
             check_integer("n_chains", self.n_chains, 2, 256),
             check_integer("n_rounds", self.n_rounds, 1, 1000),
             self._threshold(),
@@ -213,10 +219,10 @@ class SBayEstimator(FittedOnCurves):
         cv = method.default_folds if self.cv is None else self.cv
         with Runner(self.n_jobs, self.verbose, self.random_state) as runner:
             problem = pose(schema, inputs, response, row_weight, units, cv, runner)
-            fitted, doubts = method.fit(problem, runner)
+            fitted = method.fit(problem, runner)
         if isinstance(fitted.likelihood, Classes) and response.labels is not None:
             fitted.likelihood.labels = response.labels
-        warn_of(doubts)
+        warn_of(fitted.diagnostics.get("warnings", {}).items())
         return self._adopt(fitted)
 
     def _adopt(self, fitted: Fitted) -> Self:
@@ -248,18 +254,8 @@ class SBayEstimator(FittedOnCurves):
 
     def _predict(self, X: Curves, grid: Grids) -> Array:
         fitted = self._model()
-        predictions, sparse, odd = fitted.run("predict", self._read(X, grid))
-        faults = {
-            "lack much of what the model reads": sparse,
-            "are unlike the training ones (see outlier_scores)": odd,
-        }
-        if found := [
-            f"{len(rows)} of {len(predictions)} curves {fault}: rows {listed(rows.tolist(), 10)}"
-            for fault, rows in faults.items()
-            if len(rows)
-        ]:
-            message = f"{'; '.join(found)} (counting from 0). Their predictions are in doubt."
-            warnings.warn(message, OutlierWarning, stacklevel=3)
+        predictions, doubts = fitted.run("predict", self._read(X, grid))
+        warn_of(doubts, stacklevel=4)
         return fitted.likelihood.shaped(predictions)
 
     def _novelty(self) -> Novelty:

@@ -34,9 +34,9 @@ n_chains, n_rounds : int
     to eight times as many. Raise these if a warning says that they still do not.
 scatter : "auto", "snv" or "none"
     Whether each curve is normalised by its own mean and deviation. "auto" lets the data choose.
-derivative : "auto", 0, 1 or 2
-    The smoothed derivative that the members see. With "auto", those that read the whole curve
-    choose, and regions come from the curve itself.
+derivative : "auto", 0, 1, 2, or a list of them
+    The smoothed derivative that the members see, or candidates. With "auto", those that read the
+    whole curve choose, and regions come from the curve itself.
 max_share : float or None
     Reads at most this share of the domain. ``regions_`` are then what is read: no other point can
     move a prediction, and X may lack them. The fit takes about five times as long.
@@ -62,7 +62,8 @@ covariate_pip_ : dict
 outliers_ : array
     The training rows whose curves are unlike the rest. Those that harm the fit are left out of it.
 diagnostics_ : dict
-    The chosen structure and treatment, each member's share of the prediction, and the chains' agreement.
+    The chosen structure and treatment, each member's share of the prediction, the chains' agreement,
+    and any warnings of the fit.
 n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : array of str

@@ -4,11 +4,21 @@ from typing import Any
 
 from .._files import StrPath
 from ._model.archive import read_model
+from ._model.fitted import Fitted
 from .classifier import SBayClassifier
 from .regressor import SBayRegressor
 from .survival import SBayCox
 
 _ESTIMATORS = {cls.__name__: cls for cls in (SBayRegressor, SBayClassifier, SBayCox)}
+
+
+def _estimator(name: str, parameters: dict[str, Any], fitted: Fitted) -> Any:
+    if not parameters:  # C++ saved none in 0.2.0, but the model itself knows these
+        share = fitted.diagnostics.get("max_share")
+        parameters = {"threshold": fitted.threshold, "max_share": share}
+        if name == SBayRegressor.__name__:
+            parameters["loss"] = fitted.likelihood.name
+    return _ESTIMATORS[name](**parameters)._adopt(fitted)
 
 
 def load(path: StrPath) -> Any:
@@ -34,6 +44,4 @@ def load(path: StrPath) -> Any:
     >>> load("model.sbay").regions_ == fit.regions_
     True
     """
-    return read_model(
-        path, lambda name, parameters, fitted: _ESTIMATORS[name](**parameters)._adopt(fitted)
-    )
+    return read_model(path, _estimator)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from ._data.stored import Handle
-from ._fitting.problem import Result
 from ._fitting.tasks import Runner
+from ._model.fitted import Fitted
 
 MAX_INDICES = 8
 
@@ -31,5 +31,5 @@ class Posterior:
 
     options: Options
 
-    def fit(self, problem: Handle, runner: Runner) -> Result:
+    def fit(self, problem: Handle, runner: Runner) -> Fitted:
         return runner.call("posterior", problem, self.options, runner.first_seed)

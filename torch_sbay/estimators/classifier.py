@@ -1,6 +1,6 @@
 """Classes from curves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -63,7 +63,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
         n_chains: int = 4,
         n_rounds: int = 10,
         scatter: str | None = "auto",
-        derivative: int | str = "auto",
+        derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,

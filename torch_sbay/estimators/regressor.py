@@ -63,7 +63,8 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         Training ends after so many steps in all, or with no gain on the first split of ``cv``,
         by default a sixth of the rows.
     device : str or torch.device
-        Where the networks train.
+        Where the networks train. On a GPU each step is eager PyTorch, and will probably lose to
+        the CPU's fused one.
 
     Attributes
     ----------
@@ -104,7 +105,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         patience: int = 3_000,
         device: str | torch.device = "cpu",
         scatter: str | None = "auto",
-        derivative: int | str = "auto",
+        derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,

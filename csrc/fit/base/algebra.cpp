@@ -1,7 +1,5 @@
 #include "fit/base/algebra.h"
 
-#include <Eigen/Eigenvalues>
-
 namespace sbay::fit {
 namespace {
 
@@ -9,13 +7,23 @@ constexpr Index kThin = 4;  // a side below which padding would cost more than t
 
 }  // namespace
 
-Matrix transposed(const Matrix& a) { return a.transpose(); }
+Matrix transposed(const Matrix& a) {
+  constexpr Index kRows = 8;  // which fill a cache line of the result
+  Matrix result(a.cols(), a.rows());
+  for (Index top = 0; top < a.rows(); top += kRows) {
+    const Index bottom = lesser(top + kRows, a.rows());
+    for (Index c = 0; c < a.cols(); ++c) {
+      for (Index r = top; r < bottom; ++r) result(c, r) = a(r, c);
+    }
+  }
+  return result;
+}
 
 Matrix times(const Matrix& a, const Matrix& b) {
   if (b.cols() < kThin) return times_transposed(a, transposed(b));
   Padded result;
   result.assign_product(a, Padded(b));
-  return result.view();
+  return result.matrix();
 }
 
 Matrix times_transposed(const Matrix& a, const Matrix& b) {
@@ -31,11 +39,25 @@ Vector times_vector(const Matrix& a, const Vector& x) {
   return result;
 }
 
-Matrix inner_products(const Matrix& a) { return gram_of(a.transpose()); }
+Matrix gram_of(const Matrix& a) {
+  Padded gram(a.cols(), a.cols());
+  gram.add_gram(Padded(a), a.rows());
+  return gram.symmetric();
+}
+
+Matrix inner_products(const Matrix& a) { return gram_of(transposed(a)); }
 
 Matrix rows_of(const Matrix& a, const Indices& rows) {
   Matrix result(std::ssize(rows), a.cols());
-  for (Index i = 0; i < result.rows(); ++i) result.row(i) = a.row(rows[i]);
+  for (Index i = 0; i < result.rows(); ++i) row_in(result, i) = row_of(a, rows[i]);
+  return result;
+}
+
+Matrix columns_of(const Matrix& a, const Indices& columns) {
+  Matrix result(a.rows(), std::ssize(columns));
+  for (Index i = 0; i < result.rows(); ++i) {
+    for (Index c = 0; c < result.cols(); ++c) result(i, c) = a(i, columns[c]);
+  }
   return result;
 }
 
@@ -43,6 +65,38 @@ Vector entries_of(const Vector& a, const Indices& rows) {
   Vector result(std::ssize(rows));
   for (Index i = 0; i < result.size(); ++i) result[i] = a[rows[i]];
   return result;
+}
+
+Vector column_of(const Matrix& a, Index column) {
+  Vector result(a.rows());
+  for (Index i = 0; i < a.rows(); ++i) result[i] = a(i, column);
+  return result;
+}
+
+Matrix block_of(const Matrix& a, Index top, Index left, Index rows, Index columns) {
+  Matrix result(rows, columns);
+  for (Index r = 0; r < rows; ++r) {
+    row_in(result, r) = VectorView(row_of(a, top + r).data() + left, columns);
+  }
+  return result;
+}
+
+Matrix rows_of(const Matrix& a, Index first, Index count) {
+  return block_of(a, first, 0, count, a.cols());
+}
+
+Matrix columns_of(const Matrix& a, Index first, Index count) {
+  return block_of(a, 0, first, a.rows(), count);
+}
+
+Vector entries_of(const Vector& a, Index first, Index count) {
+  return VectorView(a.data() + first, count);
+}
+
+void put_block(const Matrix& block, Index top, Index left, Matrix& to) {
+  for (Index r = 0; r < block.rows(); ++r) {
+    VectorSpan(row_in(to, top + r).data() + left, block.cols()) = row_of(block, r);
+  }
 }
 
 Matrix stacked(const std::vector<Matrix>& parts) {
@@ -56,55 +110,83 @@ Matrix stacked(const std::vector<Matrix>& parts) {
 
 Matrix joined(const Matrix& left, const Matrix& right) {
   Matrix result(left.rows(), left.cols() + right.cols());
-  result.leftCols(left.cols()) = left;
-  result.rightCols(right.cols()) = right;
+  put_block(left, 0, 0, result);
+  put_block(right, 0, left.cols(), result);
   return result;
 }
 
 Vector column_means(const Matrix& a) {
   Vector sum = Vector::Zero(a.cols());
-  for (Index i = 0; i < a.rows(); ++i) sum += a.row(i);
+  for (Index i = 0; i < a.rows(); ++i) add_scaled(1, row_of(a, i).data(), a.cols(), sum.data());
   return sum / a.rows();
 }
 
-Vector column_mean_squares(const Matrix& a) { return column_means(a.cwiseAbs2()); }
+Vector column_mean_squares(const Matrix& a) {
+  return column_means(mapped([](double x) { return x * x; }, a));
+}
 
-Vector row_squares(const Matrix& a) { return a.rowwise().squaredNorm(); }
+Vector column_sizes(const Matrix& a, double floor) {
+  return mapped([=](double square) { return std::sqrt(square) + floor; }, column_mean_squares(a));
+}
+
+Vector row_sums(const Matrix& a) {
+  Vector sums = Vector::Zero(a.rows());
+  for (Index i = 0; i < a.rows(); ++i) {
+    for (Index c = 0; c < a.cols(); ++c) sums[i] += a(i, c);
+  }
+  return sums;
+}
+
+Vector row_squares(const Matrix& a) {
+  Vector sums(a.rows());
+  for (Index i = 0; i < a.rows(); ++i) sums[i] = row_of(a, i).dot(row_of(a, i));
+  return sums;
+}
 
 Matrix shifted(Matrix a, const Vector& shift, double factor) {
-  for (Index i = 0; i < a.rows(); ++i) a.row(i) = factor * a.row(i) + shift.transpose();
+  for (Index i = 0; i < a.rows(); ++i) row_in(a, i) = factor * row_of(a, i) + shift;
   return a;
 }
 
 Matrix centred(const Matrix& a) { return shifted(a, -column_means(a)); }
 
 Matrix scaled_columns(Matrix a, const Vector& factors) {
-  for (Index i = 0; i < a.rows(); ++i) a.row(i).array() *= factors.transpose().array();
+  for (Index i = 0; i < a.rows(); ++i) row_in(a, i) = row_of(a, i).cwiseProduct(factors);
   return a;
 }
 
-Matrix blend(const Vector& shares, const std::vector<Matrix>& parts) {
-  Matrix sum = shares[0] * parts[0];
-  for (Index m = 1; m < shares.size(); ++m) sum += shares[m] * parts[m];
-  return sum;
+Matrix divided_columns(Matrix a, const Vector& divisors) {
+  return scaled_columns(std::move(a), mapped([](double d) { return 1 / d; }, divisors));
 }
 
-Matrix orthonormal_rows(Matrix a) {
+Matrix scaled_rows(Matrix a, const Vector& factors) {
   for (Index i = 0; i < a.rows(); ++i) {
-    const double before = a.row(i).norm();
-    for (int pass = 0; pass < 2; ++pass) {  // one leaves the rounding of what it removed
-      for (Index j = 0; j < i; ++j) a.row(i) -= a.row(i).dot(a.row(j)) * a.row(j);
-    }
-    const double after = a.row(i).norm();
-    a.row(i) *= after > 1e-13 * before ? 1 / after : 0;
+    for (Index c = 0; c < a.cols(); ++c) a(i, c) *= factors[i];
   }
   return a;
 }
 
-Spectrum::Spectrum(const Matrix& matrix) {
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(matrix);
-  values = solver.eigenvalues().reverse().cwiseMax(0);
-  vectors = solver.eigenvectors().rowwise().reverse().transpose();
+Matrix blend(const Vector& shares, const std::vector<Matrix>& parts) {
+  Matrix sum = Matrix::Zero(parts[0].rows(), parts[0].cols());
+  for (Index m = 0; m < shares.size(); ++m)
+    add_scaled(shares[m], parts[m].data(), sum.size(), sum.data());
+  return sum;
+}
+
+Matrix orthonormal_rows(Matrix a) {
+  const Index size = a.cols();
+  for (Index i = 0; i < a.rows(); ++i) {
+    double* row = row_in(a, i).data();
+    const double before = std::sqrt(dot(row, row, size));
+    for (int pass = 0; pass < 2; ++pass) {  // one leaves the rounding of what it removed
+      for (const double* above = a.data(); above < row; above += size) {
+        add_scaled(-dot(row, above, size), above, size, row);
+      }
+    }
+    const double after = std::sqrt(dot(row, row, size));
+    row_in(a, i) *= after > 1e-13 * before ? 1 / after : 0;
+  }
+  return a;
 }
 
 }  // namespace sbay::fit

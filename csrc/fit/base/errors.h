@@ -2,7 +2,8 @@
 #pragma once
 
 #include <cstdint>
-#include <sstream>
+#include <initializer_list>
+#include <ostream>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -11,16 +12,35 @@
 
 namespace sbay::fit {
 
+// Anything that a stream takes. Through this, a message compiles to one call.
+class Printable {
+ public:
+  template <class T>
+  Printable(const T& value)
+      : value_(&value),
+        print_([](std::ostream& to, const void* held) { to << *static_cast<const T*>(held); }) {}
+  Printable(const char* text)
+      : value_(text),
+        print_([](std::ostream& to, const void* held) { to << static_cast<const char*>(held); }) {}
+
+  void print(std::ostream& to) const { print_(to, value_); }
+
+ private:
+  const void* value_;
+  void (*print_)(std::ostream&, const void*);
+};
+
+std::string joined_text(std::initializer_list<Printable> parts);
+[[noreturn]] void refuse(std::initializer_list<Printable> parts);
+
 template <class... Parts>
 std::string text_of(const Parts&... parts) {
-  std::ostringstream text;
-  (text << ... << parts);
-  return text.str();
+  return joined_text({parts...});
 }
 
 template <class... Parts>
 [[noreturn]] void fail(const Parts&... parts) {
-  throw std::invalid_argument(text_of(parts...));
+  refuse({parts...});
 }
 
 inline void check_count(const char* name, Index value, Index low, Index high) {
@@ -31,6 +51,9 @@ inline void check_count(const char* name, Index value, Index low, Index high) {
 inline void check_saved(bool holds, const char* part) {
   if (!holds) fail("The model's ", part, " is damaged. Save or copy the model again.");
 }
+
+// The first few, for a message.
+std::string listed(const std::vector<Index>& rows, Index most);
 
 struct Warning {
   std::string topic;  // "chains", "outliers" or "level"

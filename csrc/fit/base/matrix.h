@@ -1,4 +1,4 @@
-// Eigen types, and the bridge from them to the vector kernels.
+// Eigen types, and the bridge from them to the vector kernels. See Note [Few Eigen expressions].
 #pragma once
 
 #include <Eigen/Core>
@@ -14,9 +14,28 @@ using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowM
 using Vector = Eigen::VectorXd;
 using MatrixView = Eigen::Map<const Matrix>;
 using VectorView = Eigen::Map<const Vector>;
+using VectorSpan = Eigen::Map<Vector>;
 using IndexMatrix = Eigen::Matrix<Index, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 using Marks = Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 using Indices = std::vector<Index>;
+
+inline VectorView row_of(const Matrix& a, Index r) { return {a.data() + r * a.cols(), a.cols()}; }
+inline VectorSpan row_in(Matrix& a, Index r) { return {a.data() + r * a.cols(), a.cols()}; }
+inline VectorView flat(const Matrix& a) { return {a.data(), a.size()}; }
+
+inline double dot(const double* a, const double* b, Index size) {
+  return VectorView(a, size).dot(VectorView(b, size));
+}
+// to += factor * from
+inline void add_scaled(double factor, const double* from, Index size, double* to) {
+  VectorSpan(to, size) += factor * VectorView(from, size);
+}
+// to [a_size, b_size] = a b'. Returns the end of what it wrote.
+inline double* outer(const double* a, Index a_size, const double* b, Index b_size, double* to) {
+  for (Index i = 0; i < a_size; ++i, to += b_size)
+    VectorSpan(to, b_size) = a[i] * VectorView(b, b_size);
+  return to;
+}
 
 // Matrices of one shape: an array of three dimensions.
 template <class Layer>
@@ -43,15 +62,8 @@ class LogProduct {
 // A matrix whose rows are padded and aligned for the kernels. It keeps its memory when reset.
 class Padded {
  public:
-  using View = Eigen::Map<Matrix, Eigen::Unaligned, Eigen::OuterStride<>>;
-
-  using ConstView = Eigen::Map<const Matrix, Eigen::Unaligned, Eigen::OuterStride<>>;
-
   Padded() = default;
-  template <class Derived>
-  explicit Padded(const Eigen::MatrixBase<Derived>& values) : Padded(values.rows(), values.cols()) {
-    view() = values;
-  }
+  explicit Padded(const Matrix& values);
   Padded(Index rows, Index columns) { reset(rows, columns); }
 
   // All zeros.
@@ -70,22 +82,28 @@ class Padded {
   }
 
   Index rows() const { return rows_; }
+  Index cols() const { return columns_; }
   Index stride() const { return stride_; }
   const double* row(Index r) const { return values_.data() + r * stride_; }
   double* row(Index r) { return values_.data() + r * stride_; }
-  View view() { return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)}; }
+  double& operator()(Index r, Index c) { return row(r)[c]; }
+  // A copy, from the column `first` on.
+  Matrix matrix(Index first = 0) const;
+  Vector column(Index c) const;
 
-  ConstView view() const {
-    return {values_.data(), rows_, columns_, Eigen::OuterStride<>(stride_)};
+  // Becomes a [rows, depth], whose rows are `stride` apart, times the rows of b from `first` on.
+  void assign_product(const double* a, Index rows, Index depth, Index stride, const Padded& b,
+                      Index first = 0) {
+    if (rows_ != rows || columns_ != b.columns_ || depth == 0) reset(rows, b.columns_);
+    if (rows * depth == 0) return;
+    cpu::kernels().product(a, stride, rows, depth, b.row(first), columns_, values_.data());
   }
-
-  // Becomes a times the rows of b from `first` on. The rows of a must be contiguous.
-  template <class Left>
-  void assign_product(const Left& a, const Padded& b, Index first = 0) {
-    if (rows_ != a.rows() || columns_ != b.columns_ || a.cols() == 0) reset(a.rows(), b.columns_);
-    if (a.size() == 0) return;
-    cpu::kernels().product(a.data(), a.outerStride(), rows_, a.cols(),
-                           b.values_.data() + first * stride_, columns_, values_.data());
+  void assign_product(const Matrix& a, const Padded& b) {
+    assign_product(a.data(), a.rows(), a.cols(), a.cols(), b);
+  }
+  // Only as many of a's columns are read as b has rows.
+  void assign_product(const Padded& a, const Padded& b) {
+    assign_product(a.row(0), a.rows_, b.rows_, a.stride_, b);
   }
 
   // The upper triangle += A'A, where A is the first `count` rows of `rows`, of the same width.
@@ -100,13 +118,8 @@ class Padded {
                                     scratch.data(), values_.data());
   }
 
-  Matrix symmetric() const {
-    Matrix whole = view();
-    for (Index r = 1; r < rows_; ++r) {
-      for (Index c = 0; c < r; ++c) whole(r, c) = whole(c, r);
-    }
-    return whole;
-  }
+  // From the upper triangle.
+  Matrix symmetric() const;
 
   // [A | B] becomes [U | solve(U', B)], where A = U'U. Only A's upper triangle is read.
   bool factor() { return cpu::kernels().cholesky(values_.data(), rows_, stride_); }
@@ -128,7 +141,7 @@ class Padded {
   Vector back_substitute(Vector rhs) const {
     for (Index r = rows_ - 1; r >= 0; --r) {
       const Index later = rows_ - r - 1;
-      rhs[r] = (rhs[r] - VectorView(row(r) + r + 1, later).dot(rhs.tail(later))) / row(r)[r];
+      rhs[r] = (rhs[r] - dot(row(r) + r + 1, rhs.data() + r + 1, later)) / row(r)[r];
     }
     return rhs;
   }
@@ -139,14 +152,5 @@ class Padded {
   Index rows_ = 0, columns_ = 0, stride_ = 0;
   cpu::AlignedVector<double> values_;
 };
-
-// A'A
-template <class Derived>
-Matrix gram_of(const Eigen::MatrixBase<Derived>& a) {
-  const Padded rows(a);
-  Padded gram(a.cols(), a.cols());
-  gram.add_gram(rows, a.rows());
-  return gram.symmetric();
-}
 
 }  // namespace sbay::fit

@@ -49,9 +49,16 @@ void Runner::give_way(Index rank) {
 
 void Runner::report(Index done, Index total) {
   const std::lock_guard lock(reporting_);
+  if (progress_error_) std::rethrow_exception(progress_error_);
   done_ += done;
   total_ += total;
-  if (progress_) progress_(done_, total_);
+  try {
+    if (progress_ && done + total > 0) progress_(done_, total_);
+  } catch (...) {
+    progress_error_ = std::current_exception();
+    interrupt();
+    throw;
+  }
 }
 
 void Runner::branches(const std::vector<std::function<void()>>& bodies) {
@@ -97,6 +104,7 @@ void Runner::run(Index count, const std::function<void(Index)>& body, bool ranke
     for (std::thread& helper : helpers) helper.join();
     enter(rank);
   }
+  report(0, 0);  // its error is the cause, and the tasks' only say that they were interrupted
   for (const std::exception_ptr& error : errors) {
     if (error) std::rethrow_exception(error);
   }

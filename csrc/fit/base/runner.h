@@ -3,6 +3,7 @@
 #pragma once
 
 #include <condition_variable>
+#include <exception>
 #include <functional>
 #include <mutex>
 #include <set>
@@ -16,12 +17,12 @@ namespace sbay::fit {
 // one task's serial stretch is filled by another's work.
 class Runner {
  public:
-  // Told the tasks done and those known so far, by one thread at a time.
+  // Told the tasks done and those known so far, by one thread at a time. Once it has thrown it is
+  // told no more, and every call ends with that exception.
   using Progress = std::function<void(Index done, Index total)>;
 
   explicit Runner(Index threads, Progress progress = {});
 
-  Index threads() const { return threads_; }
   const StopFlag& stop() const { return stop_; }
   // From any thread. The tasks soon throw.
   void interrupt();
@@ -44,12 +45,14 @@ class Runner {
   bool enter(Index rank, const std::function<bool()>& needless = {});
   void leave();
   void give_way(Index rank);
+  // Throws what progress_ throws, or has thrown.
   void report(Index done, Index total);
 
   Index threads_, free_seats_;
   Index interrupted_ = 0, done_ = 0, total_ = 0;
   StopFlag stop_{&interrupted_};
   Progress progress_;
+  std::exception_ptr progress_error_;
   std::mutex seats_, reporting_;
   std::condition_variable changed_;
   std::multiset<Index> waiting_;

@@ -5,6 +5,8 @@
 #include <numbers>
 #include <numeric>
 
+#include "fit/base/algebra.h"
+
 namespace sbay::fit {
 
 Vector sorted(Vector values) {
@@ -16,7 +18,9 @@ Vector sorted(Vector values) {
 }
 
 double quantile(Vector values, double level) {
-  if (values.size() == 0 || values.hasNaN()) return NAN;
+  const auto is_nan = [](double value) { return std::isnan(value); };
+  if (values.size() == 0 || std::any_of(values.data(), values.data() + values.size(), is_nan))
+    return NAN;
   const double place = level * (values.size() - 1);
   const auto below = static_cast<Index>(place);
   double* end = values.data() + values.size();
@@ -97,8 +101,7 @@ Index total_of(const Indices& values) { return std::reduce(values.begin(), value
 
 Matrix snapped(Matrix values, int bits) {
   const double unit = std::ldexp(1, bits);
-  values = (values.array() * unit).rint() / unit;
-  return values;
+  return mapped([unit](double x) { return std::rint(x * unit) / unit; }, std::move(values));
 }
 
 }  // namespace sbay::fit

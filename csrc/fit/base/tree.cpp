@@ -4,6 +4,13 @@
 
 namespace sbay::fit {
 
+Node::Node() = default;
+Node::Node(const Node& other) = default;
+Node::Node(Node&& other) noexcept = default;
+Node& Node::operator=(const Node& other) = default;
+Node& Node::operator=(Node&& other) noexcept = default;
+Node::~Node() = default;
+
 Node Node::of_integer(Index value, Kind kind) {
   Node node;
   node.kind = kind;
@@ -45,6 +52,8 @@ Node Node::tagged(std::string key, Node content) {
   return node;
 }
 
+void Node::add(Node item) { items.push_back(std::move(item)); }
+
 void Node::add(std::string key, Node value) {
   kind = Kind::kFields;
   keys.push_back(std::move(key));
@@ -66,5 +75,14 @@ const Node& Node::at(std::string_view key) const {
 }
 
 const NdArray& Node::array() const { return std::any_cast<const NdArray&>(as(Kind::kArray).held); }
+
+Facts::Facts(const Node& dict) : pairs_(dict.at("dict").as(Node::Kind::kList)) {
+  for (const Node& pair : pairs()) check_saved(pair.items.size() == 2, "description");
+}
+
+Facts& Facts::add(const std::string& name, Node value) {
+  pairs_.items.push_back(Node::of_list({Node::of_text(name), std::move(value)}));
+  return *this;
+}
 
 }  // namespace sbay::fit

@@ -30,6 +30,14 @@ struct Node {
   std::vector<std::string> keys;  // of the items, if they are fields
   std::any held;                  // the NdArray, or an object that lives between calls
 
+  // Not inline: their many copies would lengthen the build.
+  Node();
+  Node(const Node& other);
+  Node(Node&& other) noexcept;
+  Node& operator=(const Node& other);
+  Node& operator=(Node&& other) noexcept;
+  ~Node();
+
   static Node of_integer(Index value, Kind kind = Kind::kInteger);
   static Node of_real(double value);
   static Node of_text(std::string value);
@@ -38,6 +46,7 @@ struct Node {
   // {key: content}
   static Node tagged(std::string key, Node content);
 
+  void add(Node item);
   void add(std::string key, Node value);
   // The only key, or nothing.
   std::string_view tag() const;
@@ -45,6 +54,21 @@ struct Node {
   const Node& as(Kind wanted) const;
   const Node& at(std::string_view key) const;
   const NdArray& array() const;
+};
+
+// Values under their names, as Python's dict.
+class Facts {
+ public:
+  Facts() = default;
+  explicit Facts(const Node& dict);
+
+  Facts& add(const std::string& name, Node value);
+  // Each is [name, value].
+  const std::vector<Node>& pairs() const { return pairs_.items; }
+  Node node() const { return Node::tagged("dict", pairs_); }
+
+ private:
+  Node pairs_ = Node::of_list();
 };
 
 }  // namespace sbay::fit

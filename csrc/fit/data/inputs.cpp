@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/data/stretches.h"
 
@@ -104,7 +105,7 @@ CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
     const auto refuse = [&](const auto&... fault) {
       fail(label, ": row ", first + r, " (counting from 0) ", fault..., ".");
     };
-    if (!std::isfinite(result.values.row(r).sum())) {
+    if (!std::isfinite(row_of(result.values, r).sum())) {
       if (std::any_of(row, row + size, [](double v) { return std::isinf(v); })) {
         refuse("holds an infinity. Correct it, or mark it as missing with NaN");
       }
@@ -148,7 +149,7 @@ void Inputs::check(const Schema& schema) const {
 }
 
 Batch Inputs::batch(const Schema& schema, Index first, Index count) const {
-  Batch result{{}, codes.middleRows(first, count)};
+  Batch result{{}, rows_of(codes, first, count)};
   for (std::size_t c = 0; c < curves.size(); ++c) {
     result.curves.push_back(curves[c].rows(schema.curves[c], first, count));
   }

@@ -26,10 +26,13 @@ void check_observed(const Matrix& y, Index from, Holds holds, const char* remedy
 std::pair<double, double> location_and_scale(const Vector& y, bool robust) {
   if (y.minCoeff() == y.maxCoeff()) return {y[0], 0};
   const double center = robust ? quantile(y, 0.5) : y.mean();
-  const double spread = robust ? kMadToDeviation * quantile((y.array() - center).abs(), 0.5) : 0;
-  const Vector deviations = y.array() - y.mean();
-  const double size = deviations.cwiseAbs().maxCoeff();  // keeps the squares in range
-  return {center, spread > 0 ? spread : size * (deviations / size).norm() / std::sqrt(y.size())};
+  const double spread =
+      robust ? kMadToDeviation *
+                   quantile(mapped([=](double v) { return std::abs(v - center); }, y), 0.5)
+             : 0;
+  const Vector deviations = mapped([mean = y.mean()](double v) { return std::abs(v - mean); }, y);
+  const double size = deviations.maxCoeff();  // keeps the squares in range
+  return {center, spread > 0 ? spread : size * column_sizes(Vector(deviations / size), 0)[0]};
 }
 
 double mean_r2(const Matrix& observed, const Matrix& predicted) {
@@ -63,7 +66,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
   } else if (outcome.is_survival()) {
     check_count("The number of y's columns, time and event,", outputs, 2, 2);
     check_observed(observed, 1, [](double y) { return y == 0 || y == 1; }, "An event is 0 or 1.");
-    if (rows_of(observed, rows).col(1).sum() == 0) {
+    if (column_of(rows_of(observed, rows), 1).sum() == 0) {
       fail("Every time in y is censored. Pass at least one event.");
     }
     outputs = 1;
@@ -77,8 +80,8 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
   outcome.scale.setOnes(outputs);
   if (outcome.kind == Kind::kGaussian || outcome.kind == Kind::kStudentT) {
     for (Index c = 0; c < outputs; ++c) {
-      std::tie(outcome.center[c], outcome.scale[c]) =
-          location_and_scale(entries_of(observed.col(c), rows), outcome.kind == Kind::kStudentT);
+      std::tie(outcome.center[c], outcome.scale[c]) = location_and_scale(
+          entries_of(column_of(observed, c), rows), outcome.kind == Kind::kStudentT);
     }
   }
   return outcome;
@@ -86,7 +89,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
 
 Matrix Outcome::targets(const Matrix& observed) const {
   if (kind == Kind::kGaussian || kind == Kind::kStudentT) {
-    const Vector factors = scale.unaryExpr([](double s) { return s > 0 ? 1 / s : 1; });
+    const Vector factors = mapped([](double s) { return s > 0 ? 1 / s : 1; }, scale);
     return snapped(scaled_columns(shifted(observed, -center), factors), kResponseBits);
   }
   if (kind != Kind::kCategorical) return observed;
@@ -111,9 +114,9 @@ Indices Outcome::strata(const Matrix& observed) const {
 Matrix Outcome::link(Matrix f) const {
   if (kind == Kind::kBernoulli) f = joined(Matrix::Zero(f.rows(), 1), f);
   for (Index i = 0; i < f.rows() && (is_classes() || kind == Kind::kPoisson); ++i) {
-    const double top = is_classes() ? f.row(i).maxCoeff() : 0;
-    for (double& value : f.row(i)) value = std::exp(value - top);
-    if (is_classes()) f.row(i) /= f.row(i).sum();
+    const double top = is_classes() ? row_of(f, i).maxCoeff() : 0;
+    for (Index c = 0; c < f.cols(); ++c) f(i, c) = std::exp(f(i, c) - top);
+    if (is_classes()) row_in(f, i) /= row_of(f, i).sum();
   }
   return f;
 }
@@ -124,7 +127,9 @@ Matrix Outcome::predict(const Matrix& f) const {
 }
 
 Matrix Outcome::residuals(const Matrix& y, const Matrix& f) const {
-  return is_survival() ? event_residuals(y, f) : Matrix(y - link(f).rightCols(y.cols()));
+  return is_survival()
+             ? event_residuals(y, f)
+             : Matrix(y - columns_of(link(f), kind == Kind::kBernoulli ? 1 : 0, y.cols()));
 }
 
 double Outcome::score(const Matrix& observed, const Matrix& predicted) const {
@@ -132,7 +137,7 @@ double Outcome::score(const Matrix& observed, const Matrix& predicted) const {
   check_saved(
       observed.rows() == predicted.rows() && observed.cols() == columns && predicted.size() > 0,
       "held-out response");
-  if (is_survival()) return concordance(observed, predicted.col(0));
+  if (is_survival()) return concordance(observed, column_of(predicted, 0));
   if (is_measurement()) return mean_r2(observed, predicted);
   double right = 0;
   for (Index i = 0; i < predicted.rows(); ++i) {
@@ -148,7 +153,8 @@ double Outcome::spread(double mean) const {
 
 Vector Outcome::error_variance(const Matrix& y, const Matrix& f) const {
   const Vector squares = column_mean_squares(residuals(y, f));
-  return kind == Kind::kPoisson ? squares.cwiseQuotient(column_mean_squares(link(f))) : squares;
+  return kind == Kind::kPoisson ? mapped(std::divides(), squares, column_mean_squares(link(f)))
+                                : squares;
 }
 
 void Outcome::check() const {

@@ -1,6 +1,7 @@
 #include "fit/data/survival.h"
 
 #include "core/spline.h"
+#include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/base/statistics.h"
 
@@ -24,12 +25,15 @@ Matrix event_residuals(const Matrix& y, const Matrix& f) {
   Vector expected(y.rows());
   for (Index i = 0; i < y.rows(); ++i) expected[i] = y(i, 0) * std::exp(f(i));
   const double total = expected.sum();
-  return y.col(1) - expected * (y.col(1).sum() / (total != 0 ? total : 1));
+  Vector events = column_of(y, 1);
+  add_scaled(-events.sum() / (total != 0 ? total : 1), expected.data(), events.size(),
+             events.data());
+  return events;
 }
 
 std::pair<Vector, Vector> baseline_hazard(const Matrix& y, const Vector& sample_weight,
                                           const Vector& f) {
-  const Indices order = order_of(y.col(0));
+  const Indices order = order_of(column_of(y, 0));
   std::vector<std::pair<double, double>> jumps;  // from the latest
   double at_risk = 0;
   double deaths = 0;

@@ -1,5 +1,7 @@
 #include "fit/map/evidence.h"
 
+#include "fit/base/algebra.h"
+
 namespace sbay::fit {
 namespace {
 
@@ -11,23 +13,24 @@ struct LayerFactors {
 
 std::vector<LayerFactors> jacobian_factors(const std::vector<LinearLayer<const double>>& layers,
                                            const MatrixView& x, double slab_var) {
-  const auto weight = [&](std::size_t l) {
+  const auto weight = [&](std::size_t l) -> Matrix {
     return MatrixView(layers[l].weight, layers[l].outputs, layers[l].inputs);
   };
+  const Matrix ones = Matrix::Ones(x.rows(), 1);
   std::vector<LayerFactors> factors(layers.size());
   Matrix activation = x;
   for (std::size_t l = 0; l < layers.size(); ++l) {
-    factors[l].input = Matrix::Ones(x.rows(), layers[l].inputs + 1);
-    factors[l].input.leftCols(layers[l].inputs) = activation * (l == 0 ? std::sqrt(slab_var) : 1);
-    const Matrix product = activation * weight(l).transpose();
-    activation =
-        (product.rowwise() + VectorView(layers[l].bias, layers[l].outputs).transpose()).cwiseMax(0);
+    const double deviation = l == 0 ? std::sqrt(slab_var) : 1;
+    factors[l].input = joined(mapped([=](double a) { return a * deviation; }, activation), ones);
+    const Vector bias = VectorView(layers[l].bias, layers[l].outputs);
+    activation = mapped([](double a) { return greater(a, 0.0); },
+                        shifted(times_transposed(activation, weight(l)), bias));
   }
-  factors.back().error = Matrix::Ones(x.rows(), 1);
+  factors.back().error = ones;
   for (std::size_t l = layers.size() - 1; l > 0; --l) {
-    const Matrix passed = factors[l].error * weight(l);
-    factors[l - 1].error =
-        (factors[l].input.leftCols(layers[l].inputs).array() > 0).select(passed, 0);
+    factors[l - 1].error = mapped(
+        [](double passed, double input) { return input > 0 ? passed : 0; },
+        times(factors[l].error, weight(l)), columns_of(factors[l].input, 0, layers[l].inputs));
   }
   return factors;
 }
@@ -35,12 +38,10 @@ std::vector<LayerFactors> jacobian_factors(const std::vector<LinearLayer<const d
 // G S G' is a sum of element-wise products of Gram matrices, so G is never formed.
 Padded sample_side(const std::vector<LayerFactors>& factors, Index n, const StopFlag& stop) {
   Padded total(n, n);
-  Padded rows;
   for (const LayerFactors& layer : factors) {
     stop.check();
-    rows.reset(layer.input.cols() + layer.error.cols(), n);
-    rows.view() << layer.input.transpose(), layer.error.transpose();
-    total.add_gram_product(rows, layer.input.cols());
+    total.add_gram_product(Padded(transposed(joined(layer.input, layer.error))),
+                           layer.input.cols());
   }
   return total;
 }
@@ -56,9 +57,8 @@ Padded parameter_side(const std::vector<LayerFactors>& factors, Index n, Index p
     for (Index i = 0; i < count; ++i) {
       double* to = rows.row(i);
       for (const LayerFactors& layer : factors) {
-        Eigen::Map<Matrix> block(to, layer.error.cols(), layer.input.cols());
-        block.noalias() = layer.error.row(start + i).transpose() * layer.input.row(start + i);
-        to += block.size();
+        to = outer(&layer.error(start + i, 0), layer.error.cols(), &layer.input(start + i, 0),
+                   layer.input.cols(), to);
       }
     }
     total.add_gram(rows, count);
@@ -75,7 +75,7 @@ double gauss_newton_log_determinant(const std::vector<LinearLayer<const double>>
   for (const auto& layer : layers) parameters += (layer.inputs + 1) * layer.outputs;
   Padded total = x.rows() <= parameters ? sample_side(factors, x.rows(), stop)
                                         : parameter_side(factors, x.rows(), parameters, stop);
-  total.view().diagonal().array() += 1;
+  for (Index i = 0; i < total.rows(); ++i) total(i, i) += 1;
   if (!total.factor()) {
     throw std::runtime_error("The evidence is not finite. Use criterion=\"validation\".");
   }

@@ -11,8 +11,8 @@ struct Banded {
 
   static Banded identity(Index size, Index entries = 1) {
     Banded band{IndexMatrix(entries, size), Matrix::Zero(entries, size)};
-    for (Index j = 0; j < size; ++j) band.rows.col(j).setConstant(j);
-    band.weights.row(0).setOnes();
+    for (Index i = 0; i < band.rows.size(); ++i) band.rows(i) = i % size;
+    std::fill_n(band.weights.data(), size, 1);
     return band;
   }
 

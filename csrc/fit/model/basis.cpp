@@ -5,6 +5,7 @@
 
 #include "core/gate.h"
 #include "core/spline_pieces.h"
+#include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 
 namespace sbay::fit {
@@ -73,7 +74,7 @@ Vector Basis::live_cells() const {
 }
 
 Vector Basis::shares() const {
-  const Vector lengths = integrals().cwiseProduct(live_cells());
+  const Vector lengths = mapped(std::multiplies(), integrals(), live_cells());
   return lengths / (lengths.sum() > 0 ? lengths.sum() : 1);
 }
 

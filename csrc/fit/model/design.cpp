@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 
 namespace sbay::fit {
@@ -10,13 +11,13 @@ namespace {
 // The standard normal variate: the curve less its mean, over its standard deviation.
 void normalise(Matrix& splines, const Vector& integrals, const Vector& shares) {
   for (Index i = 0; i < splines.rows(); ++i) {
-    Vector means = splines.row(i).transpose().cwiseQuotient(integrals);
+    Vector means = mapped(std::divides(), Vector(row_of(splines, i)), integrals);
     const double mean = means.dot(shares);
-    means.array() -= mean;
-    const double deviation = std::sqrt(means.cwiseAbs2().dot(shares));
+    means = mapped([=](double m) { return m - mean; }, std::move(means));
+    const double deviation = std::sqrt(mapped(std::multiplies(), means, means).dot(shares));
     // A flat curve has only rounding to show.
     const double unit = deviation > 1e-9 * std::abs(mean) ? deviation : 1 + std::abs(mean);
-    splines.row(i) = means.cwiseProduct(integrals) * (1 / unit);
+    for (Index j = 0; j < means.size(); ++j) splines(i, j) = means[j] * integrals[j] * (1 / unit);
   }
 }
 
@@ -69,7 +70,7 @@ Matrix Design::standardize(const Matrix& raw) const {
   Matrix x(raw.rows(), size());
   for (Index i = 0; i < x.rows(); ++i) {
     for (Index j = 0; j < size(); ++j) x(i, j) = raw(i, kept[j]);
-    x.row(i) = (x.row(i) - center.transpose()).cwiseQuotient(scale.transpose());
+    row_in(x, i) = (row_of(x, i) - center).cwiseQuotient(scale);
   }
   return x;
 }
@@ -93,7 +94,7 @@ Projector::Projector(const CurveSpec& spec, Index size, Index degree, const NdAr
 }
 
 Matrix Projector::on_unit_domain(const Matrix& grid) const {
-  return (grid.array() - start_) / span_;
+  return mapped([&](double t) { return (t - start_) / span_; }, grid);
 }
 
 Matrix Projector::operator()(const CurveRows& rows) const {
@@ -124,7 +125,7 @@ Matrix Features::raw(const Batch& batch) const {
     if (schema.curves[c].is_idle()) continue;
     Matrix splines = projectors_[c](batch.curves[c]);
     if (design_->snv) normalise(splines, integrals_[c], shares_[c]);
-    result.middleCols(starts[c], splines.cols()) = splines;
+    put_block(splines, 0, starts[c], result);
   }
   for (Index c = 0; c < batch.codes.cols(); ++c) {
     const Index start = starts[std::ssize(projectors_) + c];

@@ -12,7 +12,7 @@ void activate(Matrix& values, const std::string& activation) {
   } else if (activation == "sin") {
     for (Index i = 0; i < values.size(); ++i) values(i) = std::sin(values(i));
   } else if (activation == "relu") {
-    values = values.cwiseMax(0);
+    values = mapped([](double v) { return v < 0 ? 0 : v; }, std::move(values));
   }
 }
 
@@ -25,7 +25,7 @@ Matrix Ensemble::operator()(const Matrix& x) const {
       Matrix values;
       for (std::size_t layer = 0; layer < alike.weights.size(); ++layer) {
         values = shifted(times(layer == 0 ? x : values, alike.weights[layer][m]),
-                         alike.biases[layer].row(m));
+                         row_of(alike.biases[layer], m));
         activate(values, alike.activations[layer]);
       }
       total += values;

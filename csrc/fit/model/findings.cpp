@@ -10,7 +10,7 @@ namespace sbay::fit {
 Matrix Effect::coefficients(Index curve, const Vector& t, double level) const {
   check_count("curve", curve, 0, std::ssize(design->bases) - 1);
   const Basis& basis = design->bases[curve];
-  const Matrix all = transposed(design->widen(scaled_columns(draws, design->scale.cwiseInverse())));
+  const Matrix all = transposed(design->widen(divided_columns(draws, design->scale)));
   const Index start = design->starts()[curve];
   Matrix result = Matrix::Zero(3, t.size());
   for (Index i = 0; i < t.size(); ++i) {
@@ -18,7 +18,8 @@ Matrix Effect::coefficients(Index curve, const Vector& t, double level) const {
     const LocalBasis at(basis.knots.data(), basis.size(), basis.degree, t[i]);
     Vector values = Vector::Zero(draws.rows());
     for (Index r = 0; r < at.order; ++r) {
-      values += at.values[r] / basis.span() * all.row(start + at.first + r);
+      add_scaled(at.values[r] / basis.span(), &all(start + at.first + r, 0), values.size(),
+                 values.data());
     }
     result(0, i) = values.mean();
     result(1, i) = quantile(values, (1 - level) / 2);
@@ -41,13 +42,13 @@ Findings findings_of(const Design& design, const Vector& pip, const Matrix& supp
     findings.selections.emplace_back(
         design.schema->curves[b].name,
         Selection{cells ? basis.cell_edges() : basis.knots, cells ? 0 : basis.degree, basis.live,
-                  chances.segment(starts[b], basis.size()),
-                  draws.middleCols(starts[b], basis.size()).cast<bool>()});
+                  entries_of(chances, starts[b], basis.size()),
+                  columns_of(draws, starts[b], basis.size()).cast<bool>()});
     ++b;
   }
   for (const CovariateSpec& spec : design.schema->covariates) {
     findings.covariate_pips.emplace_back(spec.name,
-                                         chances.segment(starts[b++], spec.width()).maxCoeff());
+                                         entries_of(chances, starts[b++], spec.width()).maxCoeff());
   }
   return findings;
 }

@@ -1,12 +1,33 @@
 #include "fit/model/fitted.h"
 
-#include "fit/base/errors.h"
-
 namespace sbay::fit {
 
 Matrix Fitted::regions(Index curve) const {
   const Selection& selection = findings.selections[curve].second;
   return selection.intervals(selection.pip, threshold);
+}
+
+double Fitted::held_out_score() const {
+  return likelihood.score(held_out.observed, likelihood.predict(held_out.outputs));
+}
+
+void Fitted::keep(const Warnings& warnings) {
+  if (warnings.empty()) return;
+  Facts topics;
+  for (const auto& [topic, message] : warnings) topics.add(topic, Node::of_text(message));
+  diagnostics = Facts(diagnostics).add("warnings", topics.node()).node();
+}
+
+Warnings Fitted::warnings() const {
+  Warnings found;
+  const Facts facts(diagnostics);
+  for (const Node& fact : facts.pairs()) {
+    if (fact.items[0].text != "warnings") continue;
+    const Facts topics(fact.items[1]);
+    for (const Node& pair : topics.pairs())
+      found.push_back({pair.items[0].text, pair.items[1].text});
+  }
+  return found;
 }
 
 void Fitted::check() const {

@@ -1,6 +1,7 @@
 // All that a fit leaves behind.
 #pragma once
 
+#include "fit/base/errors.h"
 #include "fit/data/outcome.h"
 #include "fit/model/findings.h"
 #include "fit/model/members.h"
@@ -39,6 +40,11 @@ struct Fitted {
 
   // [K, 2]
   Matrix regions(Index curve) const;
+  // R2, accuracy or concordance.
+  double held_out_score() const;
+  // The fit's warnings stand among the diagnostics, and so are saved with them.
+  void keep(const Warnings& warnings);
+  Warnings warnings() const;
   // That its parts go together, as a damaged file's might not.
   void check() const;
 };

@@ -46,7 +46,8 @@ Matrix doubt_of(const std::vector<Matrix>& outputs, const Vector& shares, const 
                 const Vector& errors) {
   const Matrix mean = blend(shares, outputs);
   std::vector<Matrix> squares = outputs;
-  for (Matrix& own : squares) own = (own - mean).cwiseAbs2();
+  for (Matrix& own : squares)
+    own = mapped([](double a, double b) { return (a - b) * (a - b); }, own, mean);
   Matrix doubt = blend(shares, squares);
   for (Index i = 0; i < doubt.rows(); ++i) {
     for (Index c = 0; c < doubt.cols(); ++c) {

@@ -6,7 +6,7 @@
 namespace sbay::fit {
 
 std::pair<Matrix, Matrix> Subspace::split(const Matrix& x) const {
-  Matrix left = shifted(x.leftCols(mean.size()), -mean);
+  Matrix left = shifted(columns_of(x, 0, mean.size()), -mean);
   const Matrix scores = times(left, components);
   left -= times_transposed(scores, components);
   return {scores, std::move(left)};
@@ -23,22 +23,24 @@ Vector Subspace::log_distances(const Matrix& x) const {
 
 Matrix Subspace::sizes(const Matrix& x) const {
   auto [scores, left] = split(x);
-  scores = scaled_columns(std::move(scores), deviations.cwiseInverse());
-  left = scaled_columns(std::move(left), noise.cwiseInverse());
+  scores = divided_columns(std::move(scores), deviations);
+  left = divided_columns(std::move(left), noise);
   const Vector distances = log_distances(x);
   Matrix result(x.rows(), kOddities);
   for (Index i = 0; i < x.rows(); ++i) {
-    result(i, 0) = scores.row(i).norm() / std::sqrt(scores.cols());
-    result(i, 1) = left.row(i).norm() / std::sqrt(left.cols());
-    result(i, 2) = left.row(i).cwiseAbs().maxCoeff();
+    result(i, 0) = row_of(scores, i).norm() / std::sqrt(scores.cols());
+    result(i, 1) = row_of(left, i).norm() / std::sqrt(left.cols());
+    result(i, 2) = row_of(left, i).cwiseAbs().maxCoeff();
     result(i, 3) = std::abs(distances[i] - typical[0]);
   }
   return result;
 }
 
 Matrix Novelty::scores(const Matrix& sizes) const {
-  const Matrix parts = scaled_columns(sizes, limits.cwiseInverse());
-  return joined(parts.rowwise().maxCoeff(), parts);
+  const Matrix parts = divided_columns(sizes, limits);
+  Matrix greatest(parts.rows(), 1);
+  for (Index i = 0; i < parts.rows(); ++i) greatest(i) = row_of(parts, i).maxCoeff();
+  return joined(greatest, parts);
 }
 
 Indices Novelty::odd_among(const Indices& rows, const Matrix& sizes) const {
@@ -49,7 +51,7 @@ Indices Novelty::odd_among(const Indices& rows, const Matrix& sizes) const {
 }
 
 Vector Novelty::strangeness(const Matrix& sizes) const {
-  return row_squares(scaled_columns(sizes, usual.cwiseInverse()).leftCols(2)) / 2;
+  return row_squares(columns_of(divided_columns(sizes, usual), 0, 2)) / 2;
 }
 
 void Novelty::check() const {

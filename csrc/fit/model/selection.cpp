@@ -5,6 +5,7 @@
 
 #include "core/regions.h"
 #include "core/spline.h"
+#include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/base/statistics.h"
 #include "fit/data/stretches.h"
@@ -54,7 +55,7 @@ Matrix Selection::intervals(const Vector& values, double threshold) const {
   Matrix found(max_intervals(pip.size()), 2);
   const Index count =
       merge_supports(values.data(), knots.data(), pip.size(), degree, threshold, found.data());
-  return overlap(found.topRows(count), live);
+  return overlap(rows_of(found, 0, count), live);
 }
 
 Vector Selection::inclusion(const Vector& t) const {
@@ -86,7 +87,8 @@ double Selection::threshold_for(double fdr) const {
 
 std::vector<Region> Selection::regions(double threshold) const {
   std::vector<Matrix> drawn(draws.rows());
-  for (Index d = 0; d < draws.rows(); ++d) drawn[d] = intervals(draws.row(d).cast<double>(), 0.5);
+  const Matrix on = draws.cast<double>();
+  for (Index d = 0; d < on.rows(); ++d) drawn[d] = intervals(row_of(on, d), 0.5);
   const Matrix found = intervals(pip, threshold);
   std::vector<Region> result;
   for (Index r = 0; r < found.rows(); ++r) {
@@ -115,7 +117,10 @@ std::vector<CredibleSet> Selection::credible_sets(double level) const {
     std::vector<Place> places;
     for (const auto& [a, b] : runs_where(pip.size(), [&](Index j) { return pip[j] > faint; })) {
       if (taken.segment(a, b - a).sum() > 0) continue;
-      places.push_back({a, b, draws.middleCols(a, b - a).rowwise().any().cast<double>()});
+      Vector hits(draws.rows());
+      for (Index d = 0; d < hits.size(); ++d)
+        hits[d] = std::count(&draws(d, a), &draws(d, a) + b - a, true) > 0 ? 1 : 0;
+      places.push_back({a, b, hits});
     }
     Vector doubts(std::ssize(places));
     for (Index p = 0; p < doubts.size(); ++p) doubts[p] = -places[p].hits.mean();

@@ -1,8 +1,8 @@
 #include "fit/posterior/bands.h"
 
 #include <algorithm>
-#include <numeric>
 
+#include "fit/base/statistics.h"
 #include "fit/posterior/window_sampler.h"
 
 namespace sbay::fit {
@@ -12,7 +12,7 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
   constexpr Index kRefined = 8;  // of the best tiles, whose middles only hint at their best windows
   constexpr int kSteps = 4;      // across a tile
   const Tiles tiles(model.sizes());
-  const auto total = static_cast<double>(std::reduce(model.sizes().begin(), model.sizes().end()));
+  const auto total = static_cast<double>(total_of(model.sizes()));
   std::vector<Window> bands;
   // Five shapes need as many cells, if the curve can spare them.
   const double narrowest =
@@ -36,18 +36,18 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
     stop.check();
     model.condition();
     model.survey();
-    std::vector<std::pair<double, Index>> ranked;
+    Vector demerits(tiles.size());
     for (Index t = 0; t < tiles.size(); ++t) {
       Window window = tiles.window(t);
-      ranked.emplace_back(-merit(window, t), t);
+      demerits[t] = -merit(window, t);
     }
-    std::ranges::sort(ranked);
+    const Indices ranked = order_of(demerits);
     Window best;
     double most = -HUGE_VAL;
     for (Index rank = 0; rank < lesser(kRefined, tiles.size()); ++rank) {
       for (int u = 0; u < kSteps; ++u) {
         for (int v = 0; v < kSteps; ++v) {
-          Window window = tiles.window(ranked[rank].second, 1.0 * u / kSteps, 1.0 * v / kSteps);
+          Window window = tiles.window(ranked[rank], 1.0 * u / kSteps, 1.0 * v / kSteps);
           if (const double value = merit(window, -1); value > most) {
             most = value;
             best = window;

@@ -51,8 +51,11 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
       }
       if (round < 0 || !std::isfinite(conditional.condition(sampler.support()))) continue;
       const Index row = round * kDrawsPerRound + draw;
-      chain.supports(row, conditional.active()).setOnes();
-      chain.weights(row, conditional.active()) = conditional.weights(&random).row(0);
+      const Matrix weights = conditional.weights(&random);
+      for (Index a = 0; a < weights.cols(); ++a) {
+        chain.supports(row, conditional.active()[a]) = 1;
+        chain.weights(row, conditional.active()[a]) = weights(0, a);
+      }
     }
     if (std::isfinite(conditional.condition(sampler.support()))) {
       optimiser.restart_safely(sampler.support(), conditional.weights());

@@ -1,6 +1,7 @@
 #include "fit/posterior/dense.h"
 
 #include "fit/base/algebra.h"
+#include "fit/base/spectrum.h"
 #include "fit/base/statistics.h"
 #include "fit/posterior/start.h"
 
@@ -54,9 +55,9 @@ Optimiser coarse_fit(const Data& data, Likelihood& likelihood, const Shape& shap
   Data coarse{Matrix(data.x.rows(), 0), {}};
   std::vector<Matrix> axes;
   for (const Block& block : data.blocks) {
-    const Matrix x = data.x.middleCols(block.start, block.size);
+    const Matrix x = columns_of(data.x, block.start, block.size);
     const Index size = block.curve ? lesser(most, block.size) : block.size;
-    axes.emplace_back(Spectrum(gram_of(x)).vectors.topRows(size));
+    axes.push_back(rows_of(Spectrum(gram_of(x)).vectors, 0, size));
     coarse.blocks.push_back({coarse.x.cols(), size, block.curve});
     coarse.x = joined(coarse.x, times_transposed(x, axes.back()));
   }
@@ -65,7 +66,7 @@ Optimiser coarse_fit(const Data& data, Likelihood& likelihood, const Shape& shap
   Network network = fit.network();
   network.first.resize(shape.indices, 0);
   for (std::size_t b = 0; b < axes.size(); ++b) {
-    const Matrix own = fit.network().first.middleCols(coarse.blocks[b].start, axes[b].rows());
+    const Matrix own = columns_of(fit.network().first, coarse.blocks[b].start, axes[b].rows());
     network.first = joined(network.first, times(own, axes[b]));
   }
   Support support = fit.support();
@@ -79,19 +80,18 @@ double tune_curve(const LinearProblem& problem, const Block& block, Slab& slab, 
   for (Index i = 0; i < problem.indices * block.size; ++i) {
     rows.push_back(i / block.size * first.cols() + block.start + i % block.size);
   }
-  first.middleCols(block.start, block.size).setZero();
+  put_block(Matrix::Zero(first.rows(), block.size), 0, block.start, first);
   const Matrix gram = rows_of(problem.gram, rows);
-  const LinearProblem own{
-      rows_of(transposed(gram), rows),
-      entries_of(problem.rhs, rows) - times_vector(gram, VectorView(first.data(), first.size())),
-      problem.indices};
+  const LinearProblem own{columns_of(gram, rows),
+                          entries_of(problem.rhs, rows) - times_vector(gram, flat(first)),
+                          problem.indices};
   const std::vector<Block> alone{{0, block.size, true}};
   Support whole{std::vector<std::uint8_t>(block.size, 1), {slab}};
   tune_slabs(own, alone, whole);
   slab = whole.slabs[0];
   Conditional conditional(own, alone);
   const double evidence = conditional.condition(whole);
-  if (evidence > kClearlyBetter) first.middleCols(block.start, block.size) = conditional.weights();
+  if (evidence > kClearlyBetter) put_block(conditional.weights(), 0, block.start, first);
   return evidence;
 }
 
@@ -115,7 +115,7 @@ void keep_best_curves(Optimiser& optimiser, const std::vector<Block>& blocks,
   }
   Indices kept = range_of(first.cols());
   std::erase_if(kept, [&](Index j) { return support.on[j] == 0; });
-  optimiser.restart_safely(support, transposed(rows_of(transposed(first), kept)));
+  optimiser.restart_safely(support, columns_of(first, kept));
 }
 
 }  // namespace

@@ -1,8 +1,9 @@
 #include "fit/posterior/kernel.h"
 
-#include <numeric>
+#include <algorithm>
 
 #include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
 
 namespace sbay::fit {
 namespace {
@@ -19,13 +20,12 @@ constexpr double kLargestStep = 2;  // of an output in one refit: a log link ove
 class Process {
  public:
   Process(const Matrix& kernel, const Likelihood& likelihood, const Matrix& f, bool thorough)
-      : kernel_(kernel), all_(kernel.rows()) {
-    std::iota(all_.begin(), all_.end(), 0);
+      : kernel_(kernel), all_(range_of(kernel.rows())) {
     std::tie(target_, weight_) = likelihood.working_response(f);
     weight_ /= weight_.mean();
-    mean_ = weight_.transpose() * target_ / weight_.sum();
-    target_.rowwise() -= mean_;
-    duals_.setZero(target_.rows(), target_.cols());
+    mean_ = times_vector(transposed(target_), weight_) / weight_.sum();
+    target_ = shifted(std::move(target_), -mean_);
+    duals_ = Matrix::Zero(target_.rows(), target_.cols());
     // Some of the rows place the ridge roughly, at a small part of the cost.
     const Index n = kernel.rows();
     const Index stride =
@@ -49,9 +49,9 @@ class Process {
   }
   const Matrix& duals() const { return duals_; }
   double evidence() const { return evidence_; }
-  Eigen::RowVectorXd offset(const Matrix& duals) const { return mean_ + duals.colwise().sum(); }
+  Vector offset(const Matrix& duals) const { return mean_ + row_sums(transposed(duals)); }
   Matrix outputs(const Matrix& duals) const {
-    return times(kernel_, duals).rowwise() + offset(duals);
+    return shifted(times(kernel_, duals), offset(duals));
   }
 
   Matrix duals(const Indices& rows) {
@@ -67,7 +67,7 @@ class Process {
   Matrix solved(const Indices& rows) const {
     Matrix result = Matrix::Zero(target_.rows(), target_.cols());
     for (Index c = 0; c < target_.cols(); ++c) {
-      const Vector own = system_.back_substitute(system_.view().col(system_.rows() + c));
+      const Vector own = system_.back_substitute(system_.column(system_.rows() + c));
       for (Index i = 0; i < own.size(); ++i) result(rows[i], c) = own[i];
     }
     return result;
@@ -84,8 +84,8 @@ class Process {
   // Keeps the ridge if it is the best so far. Returns whether a lower one may be better still.
   bool attempt(const Indices& rows, double log_ridge) {
     if (log_ridge < kLeastLogRidge || !factor(rows, log_ridge)) return false;
-    const auto whitened = system_.view().rightCols(target_.cols());
-    const double value = nats(whitened.squaredNorm(), whitened.size()) -
+    const Matrix whitened = system_.matrix(system_.rows());
+    const double value = nats(row_squares(whitened).sum(), whitened.size()) -
                          target_.cols() * system_.half_log_determinant();
     if (value > evidence_) {
       std::tie(evidence_, log_ridge_) = std::pair(value, log_ridge);
@@ -99,7 +99,7 @@ class Process {
     system_.reshape(n, n + target_.cols());
     for (Index r = 0; r < n; ++r) {
       double* to = system_.row(r);
-      const double* from = kernel_.row(rows[r]).data();
+      const double* from = &kernel_(rows[r], 0);
       for (Index c = r; c < n; ++c) to[c] = from[rows[c]] + 1;
       to[r] += std::exp(log_ridge) / weight_[rows[r]];
       std::copy_n(&target_(rows[r], 0), target_.cols(), to + n);
@@ -111,7 +111,7 @@ class Process {
   Indices all_;
   Matrix target_, duals_;
   Vector weight_;
-  Eigen::RowVectorXd mean_;
+  Vector mean_;
   double log_ridge_ = 0, direction_ = 1, evidence_ = -HUGE_VAL;
   Padded system_;
 };
@@ -131,7 +131,10 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
   for (int step = 0; refit && bends && step < kRefits; ++step) {
     stop.check();
     const Process process(kernel, likelihood, f, false);
-    f += (process.outputs(process.duals()) - f).cwiseMin(kLargestStep).cwiseMax(-kLargestStep);
+    const auto toward = [](double to, double from) {
+      return std::clamp(to, from - kLargestStep, from + kLargestStep);
+    };
+    f = mapped(toward, process.outputs(process.duals()), f);
     likelihood.calibrate(f, {}, 0);
   }
   Process process(kernel, likelihood, f, refit);

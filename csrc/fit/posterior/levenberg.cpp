@@ -1,6 +1,9 @@
 #include "fit/posterior/levenberg.h"
 
 #include <algorithm>
+#include <functional>
+
+#include "fit/base/algebra.h"
 
 namespace sbay::fit {
 namespace {
@@ -30,7 +33,7 @@ Optimiser::Optimiser(const Data& data, Likelihood& likelihood, Network network,
 void Optimiser::restart(const Support& support, const Matrix& first) {
   support_ = support;
   precision_.assign(data_->blocks, support_);
-  x_ = data_->x(Eigen::indexing::all, precision_.active);
+  x_ = columns_of(data_->x, precision_.active);
   network_.first = first;
   activations_ = network_.forward(x_);
   damping_ = lesser(damping_, kStartingDamping);
@@ -50,23 +53,26 @@ void Optimiser::restart_safely(const Support& support, Matrix first) {
 
 Matrix Optimiser::whole_first() const {
   Matrix whole = Matrix::Zero(network_.shape.indices, data_->x.cols());
-  whole(Eigen::indexing::all, precision_.active) = network_.first;
+  for (Index k = 0; k < whole.rows(); ++k) {
+    for (Index a = 0; a < precision_.size(); ++a)
+      whole(k, precision_.active[a]) = network_.first(k, a);
+  }
   return whole;
 }
 
 Vector Optimiser::head_precision() const {
   const Shape& shape = network_.shape;
   Vector precision = Vector::Ones(shape.free_head_size());
-  precision.segment(shape.c_at(), shape.hidden).setConstant(1 / kUnitBiasVariance);
-  precision.segment(shape.a_at(), shape.b_at() - shape.a_at()).setConstant(1 / output_variance_);
-  precision.segment(shape.b_at(), shape.outputs).setConstant(1 / kOutputBiasVariance);
+  double* at = precision.data();
+  std::fill(at + shape.c_at(), at + shape.a_at(), 1 / kUnitBiasVariance);
+  std::fill(at + shape.a_at(), at + shape.b_at(), 1 / output_variance_);
+  std::fill(at + shape.b_at(), at + shape.s_at(), 1 / kOutputBiasVariance);
   return precision;
 }
 
 Vector Optimiser::pull(const Network& network) const {
-  Network pulled{network.shape, precision_.times(network.first), network.head};
-  pulled.head.head(network.shape.free_head_size()).array() *= head_precision().array();
-  return pulled.parameters();
+  const Vector free_head = mapped(std::multiplies(), head_precision(), network.head);
+  return Network{network.shape, precision_.times(network.first), free_head}.parameters();
 }
 
 double Optimiser::objective(const Network& network, const Activations& activations) const {
@@ -81,9 +87,10 @@ bool Optimiser::factor(const Matrix& equations, double factor, const Matrix& ext
     std::copy_n(extra.data() + r * extra.cols(), extra.cols(),
                 std::copy_n(&equations(r, r), size - r, system.row(r) + r));
   }
-  Padded::View view = system.view();
-  precision_.add_to(view, network_.shape.indices, factor);
-  view.leftCols(size).diagonal().tail(network_.shape.free_head_size()) += factor * head_precision();
+  precision_.add_to(system, network_.shape.indices, factor);
+  const Vector head = head_precision();
+  for (Index i = 0, at = size - head.size(); at < size; ++i, ++at)
+    system(at, at) += factor * head[i];
   return system.factor();
 }
 
@@ -91,14 +98,15 @@ double Optimiser::step(Learn learn) {
   const Matrix equations =
       network_.normal_equations(x_, activations_, likelihood_->quadratic(activations_.f), false);
   const Index size = equations.rows() - 1;
-  const Matrix descent = equations.col(size).head(size) - pull(network_);
+  const Matrix descent =
+      mapped(std::minus(), block_of(equations, 0, size, size, 1), pull(network_));
   const double before = objective();
   double fall = 0;
   Padded system;
   // Damping by the prior's own precision leaves the low-variance directions of spectra free.
   for (int attempt = 0; attempt < kAttempts && fall == 0; ++attempt) {
     if (factor(equations, 1 + damping_, descent, system)) {
-      Network moved = network_.moved_by(system.back_substitute(system.view().col(size)));
+      Network moved = network_.moved_by(system.back_substitute(system.column(size)));
       Activations activations = moved.forward(x_);
       const double after = objective(moved, activations);
       if (after < before) {
@@ -130,17 +138,21 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   Vector variance = Vector::Zero(size);
   Vector with_next = Vector::Zero(size);
   for (Index r = 0; r < size; ++r) {
-    variance.head(r + 1) += VectorView(root.row(r), r + 1).cwiseAbs2();
-    with_next.head(r) += VectorView(root.row(r), r).cwiseProduct(VectorView(root.row(r) + 1, r));
+    const double* row = root.row(r);
+    for (Index c = 0; c < r; ++c) {
+      variance[c] += row[c] * row[c];
+      with_next[c] += row[c] * row[c + 1];
+    }
+    variance[r] += row[r] * row[r];
   }
   Vector effective(size);
   for (Index i = 0; i < n_first; ++i) {
     const Index a = i % precision_.size();
     effective[i] = 1 - precision_.diagonal[a] * variance[i] - 2 * precision_.next[a] * with_next[i];
   }
-  effective.tail(size - n_first) =
-      1 - head_precision().array() * variance.tail(size - n_first).array();
-  const Vector penalty = network_.parameters().cwiseProduct(pull(network_));
+  const Vector head = head_precision();
+  for (Index i = n_first; i < size; ++i) effective[i] = 1 - head[i - n_first] * variance[i];
+  const Vector penalty = mapped(std::multiplies(), network_.parameters(), pull(network_));
   const auto ratio = [](double share, double count) {
     return std::clamp(share / greater(count, 1e-6), 1 / kMostChange, kMostChange);
   };
@@ -148,13 +160,14 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   const Index a_at = n_first + shape.a_at();
   const Index a_size = shape.b_at() - shape.a_at();
   output_variance_ *=
-      ratio(penalty.segment(a_at, a_size).sum(), effective.segment(a_at, a_size).sum());
+      ratio(entries_of(penalty, a_at, a_size).sum(), entries_of(effective, a_at, a_size).sum());
   output_variance_ = std::clamp(output_variance_, 1 / kOutputVarianceRange, kOutputVarianceRange);
   if (learn == Learn::kAll) {
     Matrix sums = Matrix::Zero(std::ssize(data_->blocks), 2);
     for (Index i = 0; i < n_first; ++i) {
-      sums.row(precision_.block[i % precision_.size()]) +=
-          Eigen::RowVector2d(penalty[i], effective[i]);
+      const Index b = precision_.block[i % precision_.size()];
+      sums(b, 0) += penalty[i];
+      sums(b, 1) += effective[i];
     }
     for (Index b = 0; b < sums.rows(); ++b) {
       if (sums(b, 1) == 0) continue;  // it is out
@@ -176,16 +189,22 @@ void Optimiser::pin_scales(const Matrix& whole, LinearProblem& problem) const {
   const Index features = whole.cols();
   const double loss = likelihood_->losses(activations_.f).sum();
   for (Index k = 0; k < whole.rows(); ++k) {
-    const Vector u = activations_.u.col(k);
-    if (!(u.squaredNorm() > 1e-12)) continue;
+    const Vector u = column_of(activations_.u, k);
+    if (!(u.dot(u) > 1e-12)) continue;
     Network without = network_;
-    without.first.row(k).setZero();
+    std::fill_n(row_in(without.first, k).data(), without.first.cols(), 0);
     const double lost = likelihood_->losses(without.forward(x_).f).sum() - loss;
-    auto gram = problem.gram.block(k * features, k * features, features, features);
-    const Vector w = whole.row(k);
-    const double missing = 2 * lost - w.dot(gram * w);
-    const Vector scale = data_->x.transpose() * u / u.squaredNorm();  // scale'w = 1
-    if (missing > 0 && std::isfinite(missing)) gram += missing * scale * scale.transpose();
+    const Index at = k * features;
+    const Vector w = row_of(whole, k);
+    const double missing =
+        2 * lost - w.dot(times_vector(block_of(problem.gram, at, at, features, features), w));
+    if (!(missing > 0 && std::isfinite(missing))) continue;
+    Vector scale = Vector::Zero(features);  // x'u / u'u, so that scale'w = 1
+    for (Index i = 0; i < u.size(); ++i) add_scaled(u[i], &data_->x(i, 0), features, scale.data());
+    scale /= u.dot(u);
+    for (Index j = 0; j < features; ++j) {
+      add_scaled(missing * scale[j], scale.data(), features, &problem.gram(at + j, at));
+    }
   }
 }
 
@@ -198,21 +217,25 @@ LinearProblem Optimiser::linearise() const {
                                                      likelihood_->quadratic(activations_.f), true);
   // Integrates the shifts out: a Schur complement, with the residual as one more column.
   Padded system(shifts, shifts + size + 1);
-  system.view() << equations.block(size, size, shifts, shifts),
-      equations.block(size, 0, shifts, size), equations.block(size, size + shifts, shifts, 1);
-  auto diagonal = system.view().leftCols(shifts).diagonal().array();
-  diagonal += 1 / kOutputBiasVariance + 1e-9 * diagonal;
+  for (Index r = 0; r < shifts; ++r) {
+    const double* row = &equations(size + r, 0);
+    *std::copy_n(row, size, std::copy_n(row + size, shifts, system.row(r))) = row[size + shifts];
+    system(r, r) += 1 / kOutputBiasVariance + 1e-9 * system(r, r);
+  }
   if (!system.factor()) {
     throw std::runtime_error(
         "The fit diverged. Look for extreme values in X and y, or use loss=\"student_t\".");
   }
-  const Matrix explained = gram_of(system.view().rightCols(size + 1));
-  LinearProblem problem{equations.topLeftCorner(size, size) - explained.topLeftCorner(size, size),
-                        equations.col(size + shifts).head(size) - explained.col(size).head(size),
-                        shape.indices};
+  const Matrix explained = gram_of(system.matrix(shifts));
+  LinearProblem problem{Matrix(size, size), Vector(size), shape.indices};
+  for (Index r = 0; r < size; ++r) {
+    row_in(problem.gram, r) = VectorView(&equations(r, 0), size);
+    add_scaled(-1, &explained(r, 0), size, &problem.gram(r, 0));
+    problem.rhs[r] = equations(r, size + shifts) - explained(r, size);
+  }
   const Matrix whole = whole_first();
   if (shape.hidden > 0) pin_scales(whole, problem);
-  problem.rhs += problem.gram * VectorView(whole.data(), size);
+  problem.rhs += times_vector(problem.gram, flat(whole));
   return problem;
 }
 

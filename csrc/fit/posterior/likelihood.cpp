@@ -2,37 +2,55 @@
 
 #include <algorithm>
 #include <array>
+#include <functional>
 #include <limits>
-#include <numeric>
+#include <span>
 #include <stdexcept>
 #include <string>
 #include <utility>
 
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+
 namespace sbay::fit {
 
 Matrix Quadratic::gradient() const {
-  Matrix pull = scale.cwiseProduct(residual);
-  if (mix.size() > 0) pull -= Matrix(pull.rowwise().sum().asDiagonal() * mix);
-  return -pull;
+  Matrix slopes = mapped([](double s, double r) { return -s * r; }, scale, residual);
+  if (mix.size() > 0) slopes -= scaled_rows(mix, row_sums(slopes));
+  return slopes;
+}
+
+Matrix Likelihood::constant(Index rows) const {
+  return shifted(Matrix::Zero(rows, outputs()), intercept());
 }
 
 std::pair<Matrix, Vector> Likelihood::working_response(const Matrix& f) const {
   const Quadratic model = quadratic(f);
-  const Vector curvature = model.scale.rowwise().squaredNorm() / f.cols();
-  return {f - curvature.cwiseInverse().asDiagonal() * model.gradient(), curvature};
+  const Vector curvature = row_squares(model.scale) / f.cols();
+  const Vector steps = mapped([](double h) { return 1 / h; }, curvature);
+  return {f - scaled_rows(model.gradient(), steps), curvature};
 }
 
 namespace {
-
-using Array = Eigen::Array<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
 constexpr double kTiny = 1e-12;  // the floor of a variance, a curvature or a probability
 // The share of the samples left to estimate the noise, however many parameters the fit has used.
 constexpr double kLeastFreedom = 0.05;
 
-Quadratic diagonal_quadratic(const Array& gradient, const Array& curvature) {
-  const Array scale = curvature.max(kTiny).sqrt();
-  return {scale, -gradient / scale, {}};
+Quadratic diagonal_quadratic(Matrix gradient, Matrix curvature) {
+  Matrix scale =
+      mapped([](double h) { return std::sqrt(greater(h, kTiny)); }, std::move(curvature));
+  Matrix residual = mapped([](double g, double s) { return -g / s; }, std::move(gradient), scale);
+  return {std::move(scale), std::move(residual), {}};
+}
+
+template <Whole Values>
+Values logarithms(Values values) {
+  return mapped([](double x) { return std::log(x); }, std::move(values));
+}
+
+Matrix exponentials(Matrix values) {
+  return mapped([](double x) { return std::exp(x); }, std::move(values));
 }
 
 class Weighted : public Likelihood {
@@ -41,14 +59,16 @@ class Weighted : public Likelihood {
   Index outputs() const override { return y_.cols(); }
 
  protected:
-  Array weigh(const Array& values) const { return values.colwise() * sample_weight_.array(); }
-  Vector total(const Array& values) const { return weigh(values).rowwise().sum(); }
+  Matrix weigh(Matrix values) const { return scaled_rows(std::move(values), sample_weight_); }
+  Vector total(Matrix values) const { return row_sums(weigh(std::move(values))); }
   // Kept off zero, so that a class or a count that never occurs has a finite logarithm.
   Vector smoothed_mean() const {
-    return (weigh(y_).colwise().sum().transpose() + 0.5) / (sample_weight_.sum() + 1);
+    const double n = sample_weight_.sum();
+    return mapped([n](double sum) { return (sum + 0.5) / (n + 1); },
+                  times_vector(transposed(y_), sample_weight_));
   }
 
-  Array y_;
+  Matrix y_;
   Vector sample_weight_;
 };
 
@@ -59,16 +79,23 @@ class Location final : public Weighted {
   Location(const Matrix& y, const Vector& sample_weight, bool heavy_tails)
       : Weighted(y, sample_weight),
         heavy_tails_(heavy_tails),
-        variance_(Array::Ones(y.rows(), y.cols())) {}
+        variance_(Matrix::Ones(y.rows(), y.cols())),
+        log_variance_(Matrix::Zero(y.rows(), y.cols())) {}
 
   Vector losses(const Matrix& f) const override {
-    return total(penalty((y_ - f.array()).square() / variance_) + 0.5 * variance_.log());
+    const auto loss = [&](double mean, double y, double variance, double log_variance) {
+      return penalty((y - mean) * (y - mean) / variance) + 0.5 * log_variance;
+    };
+    return total(mapped(loss, f, y_, variance_, log_variance_));
   }
 
   Quadratic quadratic(const Matrix& f) const override {
-    const Array residual = y_ - f.array();
-    const Array curvature = weigh(trust(residual.square() / variance_) / variance_);
-    return diagonal_quadratic(-curvature * residual, curvature);
+    const Matrix errors = f - y_;
+    Matrix curvature =
+        weigh(mapped([&](double e, double variance) { return trust(e * e / variance) / variance; },
+                     errors, variance_));
+    Matrix gradient = mapped(std::multiplies(), errors, curvature);
+    return diagonal_quadratic(std::move(gradient), std::move(curvature));
   }
 
   Vector intercept() const override { return Vector::Zero(outputs()); }
@@ -77,21 +104,31 @@ class Location final : public Weighted {
   void calibrate(const Matrix& f, const Matrix& steepness, double parameters) override {
     const double n = sample_weight_.sum();
     const double inflation = n / greater(n - parameters / outputs(), kLeastFreedom * n);
+    const Matrix errors = f - y_;
     for (Index c = 0; c < outputs(); ++c) {
-      const Array squares = (y_.col(c) - f.col(c).array()).square();
-      const double mean_steepness = steepness.size() > 0 ? steepness.col(c).mean() : 0;
+      const Vector steep = steepness.size() > 0 ? column_of(steepness, c) : Vector::Zero(f.rows());
+      const double mean_steepness = steep.sum() / steep.size();
       // Steepness must earn its place, or small samples would chase their own residuals.
       double best = std::numeric_limits<double>::infinity();
       for (const double gain : kSteepnessGains) {
         if (gain > 0 && !(mean_steepness > 0)) break;
-        Array shape = Array::Ones(f.rows(), 1);
-        if (gain > 0) shape += steepness.col(c).array() * (gain / mean_steepness);
-        const Array variance = shape * fitted_variance(squares / shape);
-        const double loss = total(penalty(squares / variance) + 0.5 * variance.log()).sum() +
+        const double slope = gain > 0 ? gain / mean_steepness : 0;
+        const Vector shape = mapped([=](double s) { return gain > 0 ? 1 + s * slope : 1; }, steep);
+        const Vector log_shape = gain > 0 ? logarithms(shape) : Vector::Zero(f.rows());
+        const Vector squares =
+            mapped([](double e, double s) { return e * e / s; }, column_of(errors, c), shape);
+        const double variance = fitted_variance(squares);
+        const Vector terms = mapped(
+            [&](double square, double log) { return penalty(square / variance) + 0.5 * log; },
+            squares, log_shape);
+        const double loss = terms.dot(sample_weight_) + 0.5 * n * std::log(variance) +
                             (gain > 0 ? kSteepnessCost : 0);
-        if (loss < best) {
-          best = loss;
-          variance_.col(c) = inflation * variance;
+        if (!(loss < best)) continue;
+        best = loss;
+        const double log_scale = std::log(inflation * variance);
+        for (Index i = 0; i < f.rows(); ++i) {
+          variance_(i, c) = inflation * variance * shape[i];
+          log_variance_(i, c) = log_scale + log_shape[i];
         }
       }
     }
@@ -103,30 +140,28 @@ class Location final : public Weighted {
   static constexpr std::array kSteepnessGains{0.0, 0.1, 0.3, 1.0, 3.0};
   static constexpr double kSteepnessCost = 3;
 
-  // The loss and the reweighting factor of squared standardised residuals.
-  Array penalty(const Array& squares) const {
-    if (heavy_tails_) return 0.5 * (kDegrees + 1) * (1 + squares / kDegrees).log();
-    return 0.5 * squares;
+  // The loss and the reweighting factor of a squared standardised residual.
+  double penalty(double square) const {
+    return heavy_tails_ ? 0.5 * (kDegrees + 1) * std::log(1 + square / kDegrees) : 0.5 * square;
   }
-  Array trust(const Array& squares) const {
-    if (heavy_tails_) return (kDegrees + 1) / (kDegrees + squares);
-    return Array::Ones(squares.rows(), squares.cols());
+  double trust(double square) const {
+    return heavy_tails_ ? (kDegrees + 1) / (kDegrees + square) : 1;
   }
 
   // The maximum-likelihood scale, by expectation-maximisation.
-  double fitted_variance(const Array& squares) const {
+  double fitted_variance(const Vector& squares) const {
     double variance = 1;
     for (int step = 0; step < (heavy_tails_ ? 100 : 1); ++step) {
       const double previous = variance;
-      variance =
-          greater(weigh(trust(squares / variance) * squares).sum() / sample_weight_.sum(), kTiny);
+      const Vector trusted = mapped([&](double s) { return trust(s / previous) * s; }, squares);
+      variance = greater(trusted.dot(sample_weight_) / sample_weight_.sum(), kTiny);
       if (std::abs(variance - previous) < 1e-4 * variance) break;
     }
     return variance;
   }
 
   bool heavy_tails_;
-  Array variance_;
+  Matrix variance_, log_variance_;
 };
 
 // Real counts often spread more than Poisson's law allows. The dispersion keeps that from being
@@ -134,18 +169,21 @@ class Location final : public Weighted {
 class Poisson final : public Weighted {
  public:
   Poisson(const Matrix& y, const Vector& sample_weight)
-      : Weighted(y, sample_weight), saturated_(y_ - y_ * y_.max(kTiny).log()) {}
+      : Weighted(y, sample_weight),
+        saturated_(mapped([](double n) { return n - n * std::log(greater(n, kTiny)); }, y)) {}
 
   Vector losses(const Matrix& f) const override {
-    return total(half_deviance(f) / dispersion_ + 0.5 * std::log(dispersion_));
+    const double price = 0.5 * std::log(dispersion_);
+    return total(mapped([&](double half) { return half / dispersion_ + price; }, half_deviance(f)));
   }
 
   Quadratic quadratic(const Matrix& f) const override {
-    const Array mean = f.array().exp();
-    return diagonal_quadratic(weigh(mean - y_) / dispersion_, weigh(mean) / dispersion_);
+    const Matrix mean = exponentials(f);
+    const Vector weight = sample_weight_ / dispersion_;
+    return diagonal_quadratic(scaled_rows(mean - y_, weight), scaled_rows(mean, weight));
   }
 
-  Vector intercept() const override { return smoothed_mean().array().log(); }
+  Vector intercept() const override { return logarithms(smoothed_mean()); }
 
   void calibrate(const Matrix& f, const Matrix& /*steepness*/, double parameters) override {
     const double n = sample_weight_.sum() * outputs();
@@ -154,11 +192,13 @@ class Poisson final : public Weighted {
   }
 
  private:
-  Array half_deviance(const Matrix& f) const {
-    return f.array().exp() - y_ * f.array() - saturated_;
+  Matrix half_deviance(const Matrix& f) const {
+    return mapped(
+        [](double log, double y, double least) { return std::exp(log) - y * log - least; }, f, y_,
+        saturated_);
   }
 
-  Array saturated_;
+  Matrix saturated_;
   double dispersion_ = 1;
 };
 
@@ -168,17 +208,20 @@ class Bernoulli final : public Weighted {
   bool separates() const override { return true; }
 
   Vector losses(const Matrix& f) const override {
-    return total(f.array().max(0.0) + (1 + (-f.array().abs()).exp()).log() - y_ * f.array());
+    const auto loss = [](double logit, double y) {
+      return greater(logit, 0.0) + std::log(1 + std::exp(-std::abs(logit))) - y * logit;
+    };
+    return total(mapped(loss, f, y_));
   }
 
   Quadratic quadratic(const Matrix& f) const override {
-    const Array p = 1 / (1 + (-f.array()).exp());
-    return diagonal_quadratic(weigh(p - y_), weigh(p * (1 - p)));
+    const Matrix p = mapped([](double logit) { return 1 / (1 + std::exp(-logit)); }, f);
+    return diagonal_quadratic(weigh(p - y_),
+                              weigh(mapped([](double q) { return q * (1 - q); }, p)));
   }
 
   Vector intercept() const override {
-    const Vector p = smoothed_mean();
-    return (p.array() / (1 - p.array())).log();
+    return mapped([](double p) { return std::log(p / (1 - p)); }, smoothed_mean());
   }
 };
 
@@ -188,21 +231,30 @@ class Categorical final : public Weighted {
   using Weighted::Weighted;
   bool separates() const override { return true; }
 
-  Vector losses(const Matrix& f) const override { return total(-y_ * log_softmax(f)); }
+  Vector losses(const Matrix& f) const override {
+    return total(mapped([](double log, double y) { return -y * log; }, log_softmax(f), y_));
+  }
 
   Quadratic quadratic(const Matrix& f) const override {
-    const Array p = log_softmax(f).exp();
-    Quadratic model = diagonal_quadratic(-weigh(y_), weigh(p));
+    const Matrix p = exponentials(log_softmax(f));
+    Quadratic model = diagonal_quadratic(weigh(mapped(std::negate(), y_)), weigh(p));
     model.mix = p;
     return model;
   }
 
-  Vector intercept() const override { return smoothed_mean().array().log(); }
+  Vector intercept() const override { return logarithms(smoothed_mean()); }
 
  private:
-  static Array log_softmax(const Matrix& f) {
-    const Array shifted = f.array().colwise() - f.array().rowwise().maxCoeff();
-    return shifted.colwise() - Vector(shifted.exp().rowwise().sum().log()).array();
+  static Matrix log_softmax(Matrix f) {
+    for (Index i = 0; i < f.rows(); ++i) {
+      const std::span row(&f(i, 0), f.cols());
+      const double top = *std::max_element(row.begin(), row.end());
+      double sum = 0;
+      for (double& value : row) sum += std::exp(value -= top);
+      const double log_sum = std::log(sum);
+      for (double& value : row) value -= log_sum;
+    }
+    return f;
   }
 };
 
@@ -210,10 +262,8 @@ class Categorical final : public Weighted {
 // Poisson model: the expected number of events.
 class Cox final : public Weighted {
  public:
-  Cox(const Matrix& y, const Vector& sample_weight) : Weighted(y, sample_weight), order_(y.rows()) {
-    std::iota(order_.begin(), order_.end(), 0);
-    std::ranges::stable_sort(order_, {}, [&](Index i) { return y_(i, 0); });
-  }
+  Cox(const Matrix& y, const Vector& sample_weight)
+      : Weighted(y, sample_weight), order_(order_of(column_of(y, 0))) {}
 
   Index outputs() const override { return 1; }
 
@@ -221,24 +271,28 @@ class Cox final : public Weighted {
   // sample-by-sample comparison of two models.
   Vector losses(const Matrix& f) const override {
     const auto [event_losses, expected] = sweep(f);
-    return event_losses + expected - events();
+    return mapped([](double own, double due, double met) { return own + due - met; }, event_losses,
+                  expected, events());
   }
 
   Quadratic quadratic(const Matrix& f) const override {
     const Vector expected = sweep(f).second;
-    return diagonal_quadratic((expected - events()).array(), expected.array());
+    return diagonal_quadratic(mapped(std::minus(), expected, events()), expected);
   }
 
   Vector intercept() const override { return Vector::Zero(1); }
 
  private:
-  Vector events() const { return weigh(y_.col(1)); }
+  Vector events() const { return mapped(std::multiplies(), column_of(y_, 1), sample_weight_); }
 
   // Each sample's term of the partial likelihood, and its expected number of events.
   std::pair<Vector, Vector> sweep(const Matrix& f) const {
     const Index n = f.rows();
-    const Vector shifted = (f.col(0).array() - f.maxCoeff()).max(-600.0);
-    const Vector risk = sample_weight_.array() * shifted.array().exp();
+    const double top = *std::max_element(f.data(), f.data() + n);
+    const Vector shifted =
+        mapped([top](double log) { return greater(log - top, -600.0); }, column_of(f, 0));
+    const Vector risk =
+        mapped([](double log, double w) { return w * std::exp(log); }, shifted, sample_weight_);
     Vector at_risk = Vector::Zero(n + 1);  // by rank of time
     for (Index r = n - 1; r >= 0; --r) at_risk[r] = at_risk[r + 1] + risk[order_[r]];
     Vector event_losses = Vector::Zero(n);

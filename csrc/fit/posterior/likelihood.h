@@ -36,7 +36,7 @@ class Likelihood {
   virtual void calibrate(const Matrix& /*f*/, const Matrix& /*steepness*/, double /*parameters*/) {}
 
   // [n, C]: the intercept in each row.
-  Matrix constant(Index rows) const { return intercept().transpose().replicate(rows, 1); }
+  Matrix constant(Index rows) const;
   // The target [n, C] and sample weight h [n] of one Newton step from f, with the curvature h
   // averaged over a row's outputs: target = f - gradient / h.
   std::pair<Matrix, Vector> working_response(const Matrix& f) const;

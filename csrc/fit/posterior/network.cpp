@@ -2,17 +2,10 @@
 
 #include <algorithm>
 
+#include "fit/base/algebra.h"
+
 namespace sbay::fit {
 namespace {
-
-// to [a_size, b_size] = a b'. Returns the end of what it wrote.
-double* outer(const double* a, Index a_size, const double* b, Index b_size, double* to) {
-  for (Index i = 0; i < a_size; ++i, to += b_size) {
-    const double factor = a[i];
-    for (Index j = 0; j < b_size; ++j) to[j] = factor * b[j];
-  }
-  return to;
-}
 
 // Back-propagates a direction of the outputs through the head, for one sample.
 struct Pullback {
@@ -44,53 +37,57 @@ struct Pullback {
 
 Vector Network::parameters() const {
   Vector all(first.size() + shape.free_head_size());
-  all.head(first.size()) = VectorView(first.data(), first.size());
-  all.tail(shape.free_head_size()) = head.head(shape.free_head_size());
+  std::copy_n(head.data(), shape.free_head_size(),
+              std::copy_n(first.data(), first.size(), all.data()));
   return all;
 }
 
 Network Network::moved_by(const Vector& step) const {
   Network moved = *this;
-  moved.first += MatrixView(step.data(), first.rows(), first.cols());
-  moved.head.head(shape.free_head_size()) += step.tail(shape.free_head_size());
+  add_scaled(1, step.data(), first.size(), moved.first.data());
+  add_scaled(1, step.data() + first.size(), shape.free_head_size(), moved.head.data());
   return moved;
 }
 
 Activations Network::forward(const Matrix& x) const {
   // One row for each unit, so that every inner loop runs along the samples.
   const Index n = x.rows();
-  Matrix u(shape.indices, n);
-  for (Index k = 0; k < shape.indices; ++k) u.row(k).noalias() = first.row(k) * x.transpose();
-  Padded z(shape.hidden, n);
+  const Matrix u = times_transposed(first, x);
+  Padded units(shape.hidden, n);
   for (Index h = 0; h < shape.hidden; ++h) {
-    z.view().row(h).setConstant(head[shape.c_at() + h]);
-    for (Index k = 0; k < shape.indices; ++k) z.view().row(h) += v()(h, k) * u.row(k);
+    std::fill_n(units.row(h), n, head[shape.c_at() + h]);
+    for (Index k = 0; k < shape.indices; ++k)
+      add_scaled(v()(h, k), row_of(u, k).data(), n, units.row(h));
   }
+  if (!shape.periodic) units.tanh();
+  Matrix z = units.matrix();
   Matrix cosines;
   if (shape.periodic) {
-    cosines = z.view().transpose().array().cos();
-    z.view() = z.view().array().sin();
-  } else {
-    z.tanh();
+    cosines = mapped([](double angle) { return std::cos(angle); }, transposed(z));
+    z = mapped([](double angle) { return std::sin(angle); }, std::move(z));
   }
   Matrix f(shape.outputs, n);
   for (Index c = 0; c < shape.outputs; ++c) {
-    f.row(c).setConstant(head[shape.b_at() + c]);
-    for (Index k = 0; k < shape.indices; ++k) f.row(c) += s()(c, k) * u.row(k);
-    for (Index h = 0; h < shape.hidden; ++h) f.row(c) += a()(c, h) * z.view().row(h);
+    double* to = row_in(f, c).data();
+    std::fill_n(to, n, head[shape.b_at() + c]);
+    for (Index k = 0; k < shape.indices; ++k) add_scaled(s()(c, k), row_of(u, k).data(), n, to);
+    for (Index h = 0; h < shape.hidden; ++h) add_scaled(a()(c, h), row_of(z, h).data(), n, to);
   }
-  return {u.transpose(), z.view().transpose(), f.transpose(), cosines};
+  return {transposed(u), transposed(z), transposed(f), cosines};
 }
 
 Matrix Network::steepness(const Activations& at) const {
-  const Matrix metric = first.lazyProduct(first.transpose());
-  Matrix result(at.f.rows(), shape.outputs);
+  const Matrix metric = times_transposed(first, first);
+  Matrix result = Matrix::Zero(at.f.rows(), shape.outputs);
   Pullback back(shape);
   for (Index c = 0; c < shape.outputs; ++c) {
-    const Vector direction = Vector::Unit(shape.outputs, c);
+    Vector direction = Vector::Zero(shape.outputs);
+    direction[c] = 1;
     for (Index i = 0; i < result.rows(); ++i) {
       back.run(*this, at, i, direction);
-      result(i, c) = back.index.dot(metric.lazyProduct(back.index));
+      for (Index k = 0; k < shape.indices; ++k) {
+        result(i, c) += back.index[k] * dot(&metric(k, 0), back.index.data(), shape.indices);
+      }
     }
   }
   return result;

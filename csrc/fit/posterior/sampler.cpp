@@ -31,15 +31,16 @@ double Conditional::condition(const Support& support) {
       *to = problem_.rhs[row];
     }
   }
-  precision_.add_to(factor_.view(), problem_.indices);
+  precision_.add_to(factor_, problem_.indices);
   if (!factor_.factor()) return -std::numeric_limits<double>::infinity();
-  return 0.5 * (problem_.indices * precision_.log_determinant +
-                factor_.view().col(size).squaredNorm()) -
+  double explained = 0;
+  for (Index i = 0; i < size; ++i) explained += factor_(i, size) * factor_(i, size);
+  return 0.5 * (problem_.indices * precision_.log_determinant + explained) -
          factor_.half_log_determinant();
 }
 
 Matrix Conditional::weights(Random* random) {
-  Vector whitened = factor_.view().col(factor_.rows());
+  Vector whitened = factor_.column(factor_.rows());
   for (Index i = 0; random != nullptr && i < whitened.size(); ++i) whitened[i] += random->normal();
   const Vector flat = factor_.back_substitute(whitened);
   return MatrixView(flat.data(), problem_.indices, precision_.size());

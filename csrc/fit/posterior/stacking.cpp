@@ -14,7 +14,8 @@ Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const V
   const Index models = std::ssize(outputs);
   Vector best = prior / prior.sum();
   const auto surprise = [&](const Vector& shares) -> Vector {
-    return caution * shares.cwiseQuotient(prior).array().log();
+    return mapped([=](double now, double before) { return caution * std::log(now / before); },
+                  shares, prior);
   };
   const auto objective = [&](const Vector& shares) {
     return held_out_losses(likelihood, blend(shares, outputs)).sum() + shares.dot(surprise(shares));
@@ -30,12 +31,17 @@ Vector stack(Likelihood& likelihood, const std::vector<Matrix>& outputs, const V
     const double before = objective(best);
     const Matrix gradient = likelihood.quadratic(blend(best, outputs)).gradient();
     Vector slope = surprise(best);
-    for (Index m = 0; m < models; ++m) slope[m] += gradient.cwiseProduct(outputs[m]).sum();
-    slope.array() -= slope.dot(best);
-    const double spread = std::sqrt(slope.cwiseAbs2().dot(best));
+    for (Index m = 0; m < models; ++m) slope[m] += flat(gradient).dot(flat(outputs[m]));
+    const double mean = slope.dot(best);
+    const double spread =
+        std::sqrt(mapped([=](double s) { return (s - mean) * (s - mean); }, slope).dot(best));
     if (!(spread > kFlat)) break;
-    Vector moved = best.array() * (-rate / spread * slope.array()).min(3.0).max(-30.0).exp();
-    moved = (moved / moved.sum()).cwiseMax(1e-12);
+    const auto move = [&](double share, double s) {
+      return share * std::exp(std::clamp(-rate / spread * (s - mean), -30.0, 3.0));
+    };
+    Vector moved = mapped(move, best, slope);
+    moved =
+        mapped([sum = moved.sum()](double share) { return greater(share / sum, 1e-12); }, moved);
     const bool better = objective(moved) < before;
     if (better) best = moved;
     rate *= better ? kGrowth : kShrinkage;

@@ -69,10 +69,12 @@ void Precision::assign(const std::vector<Block>& blocks, const Support& support)
 
 Matrix Precision::times(const Matrix& weights) const {
   Matrix product(weights.rows(), size());
-  for (Index a = 0; a < size(); ++a) {
-    product.col(a) = diagonal[a] * weights.col(a);
-    if (a > 0) product.col(a) += next[a - 1] * weights.col(a - 1);
-    if (a + 1 < size()) product.col(a) += next[a] * weights.col(a + 1);
+  for (Index k = 0; k < weights.rows(); ++k) {
+    for (Index a = 0; a < size(); ++a) {
+      product(k, a) = diagonal[a] * weights(k, a);
+      if (a > 0) product(k, a) += next[a - 1] * weights(k, a - 1);
+      if (a + 1 < size()) product(k, a) += next[a] * weights(k, a + 1);
+    }
   }
   return product;
 }

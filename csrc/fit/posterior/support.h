@@ -57,8 +57,7 @@ struct Precision {
   void assign(const std::vector<Block>& blocks, const Support& support);
 
   // Adds one copy for each index to the upper triangle of `to`.
-  template <class Square>
-  void add_to(Square&& to, Index indices, double factor = 1) const {
+  void add_to(Padded& to, Index indices, double factor = 1) const {
     for (Index k = 0, at = 0; k < indices; ++k) {
       for (Index a = 0; a < size(); ++a, ++at) {
         to(at, at) += factor * diagonal[a];

@@ -21,12 +21,14 @@ struct Link {
 
   Link(const Vector& index, Likelihood& likelihood, Index units, Random& random,
        const StopFlag& stop)
-      : mean(index.mean()), deviation(std::sqrt((index.array() - mean).square().mean()) + 1e-100) {
+      : mean(index.mean()), deviation(std::sqrt(column_mean_squares(centred(index))[0]) + 1e-100) {
     network = plain_fit(standardised(index), likelihood, {1, units, 1}, random, stop);
     loss = likelihood.losses((*this)(index)).sum();
   }
 
-  Matrix standardised(const Vector& index) const { return (index.array() - mean) / deviation; }
+  Matrix standardised(const Vector& index) const {
+    return mapped([&](double u) { return (u - mean) / deviation; }, index);
+  }
   Matrix operator()(const Vector& index) const { return network.forward(standardised(index)).f; }
 };
 
@@ -39,7 +41,7 @@ std::optional<Link> best_link(const Vector& index, bool linked, Likelihood& like
 }
 
 Matrix outputs(const Matrix& x, const Matrix& coefficients) {
-  return (x * coefficients.topRows(x.cols())).rowwise() + coefficients.row(x.cols());
+  return shifted(times(x, rows_of(coefficients, 0, x.cols())), row_of(coefficients, x.cols()));
 }
 
 }  // namespace
@@ -62,11 +64,15 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
   const auto problem_behind = [&](const Link& link, const Vector& index) {
     const Matrix f = link(index);
     const double step = 1e-4 * link.deviation;
-    Vector slope = (link(index.array() + step) - f) / step;
-    slope = (slope.array().abs() < 1e-9 / link.deviation).select(1e-9 / link.deviation, slope);
+    const double least = 1e-9 / link.deviation;
+    const Matrix ahead = link(mapped([=](double u) { return u + step; }, index));
     WindowProblem problem = problem_at(f);
-    problem.target = index + (problem.target - f).cwiseQuotient(slope);
-    problem.weight.array() *= slope.array().square();
+    for (Index i = 0; i < index.size(); ++i) {
+      double slope = (ahead(i) - f(i)) / step;
+      if (std::abs(slope) < least) slope = least;
+      problem.target(i) = index[i] + (problem.target(i) - f(i)) / slope;
+      problem.weight[i] *= slope * slope;
+    }
     problem.rows /= kTempering;
     return problem;
   };
@@ -120,13 +126,14 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
   const Matrix mean = mean_coefficients(options.draws, [&](Index draw) {
     for (const Window& window : model.windows()) {
       const auto [start, end] = model.cells(window);
-      chain.supports.row(draw).segment(start, end - start).setOnes();
+      std::fill_n(&chain.supports(draw, 0) + start, end - start, 1);
     }
-    chain.weights.row(draw) = model.coefficients(&random).col(0).head(x.cols());
+    std::copy_n(column_of(model.coefficients(&random), 0).data(), x.cols(),
+                &chain.weights(draw, 0));
   });
   const Shape linear{n_outputs, 0, n_outputs};
   Network network{linear, Matrix::Identity(n_outputs, n_outputs), Vector::Zero(linear.head_size())};
-  Vector level = mean.row(x.cols());
+  Vector level = row_of(mean, x.cols());
   if (linked) {
     const Link link(outputs(x, mean), likelihood, kLinkUnits, random, stop);
     network = link.network;
@@ -134,15 +141,15 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
     level[0] -= link.mean;
     chain.weights *= network.first(0, 0);
   } else {
-    network.head.tail(network.first.size()) =
-        VectorView(network.first.data(), network.first.size());
+    std::copy_n(network.first.data(), network.first.size(), &network.head[linear.s_at()]);
   }
   // The intercept moves into the biases.
   const Shape& shape = network.shape;
   level = times_vector(network.first, level);
-  network.head.segment(shape.c_at(), shape.hidden) += times_vector(network.v(), level);
-  network.head.segment(shape.b_at(), shape.outputs) += times_vector(network.s(), level);
-  network.first = times_transposed(network.first, mean.topRows(x.cols()));
+  add_scaled(1, times_vector(network.v(), level).data(), shape.hidden, &network.head[shape.c_at()]);
+  add_scaled(1, times_vector(network.s(), level).data(), shape.outputs,
+             &network.head[shape.b_at()]);
+  network.first = times_transposed(network.first, rows_of(mean, 0, x.cols()));
   chain.networks = {network};
   return chain;
 }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "fit/base/algebra.h"
+
 namespace sbay::fit {
 namespace {
 
@@ -51,7 +53,9 @@ Tiles::Tiles(const Indices& sizes) : sizes_(sizes) {
 }
 
 const Tiles::Level& Tiles::level_of(Index tile) const {
-  return *(std::ranges::upper_bound(levels_, tile, {}, &Level::first) - 1);
+  return *(std::partition_point(levels_.begin(), levels_.end(),
+                                [=](const Level& l) { return l.first <= tile; }) -
+           1);
 }
 
 Window Tiles::window(Index tile, double u, double v) const {
@@ -90,8 +94,8 @@ WindowSampler::WindowSampler(WindowModel& model, Random& random)
     proposal_[t] = std::exp(tiles_.log_prior(tiles_.window(t)) + tiles_.log_area(t));
   }
   std::partial_sum(proposal_.begin(), proposal_.end(), cumulative_.begin());
-  best_log_gain_.setConstant(tiles_.size(), kLeastLogGain + kGainSpread);
-  liking_.setZero(tiles_.size());
+  best_log_gain_ = Vector::Constant(tiles_.size(), kLeastLogGain + kGainSpread);
+  liking_ = Vector::Zero(tiles_.size());
 }
 
 Index WindowSampler::draw_tile(const Vector& cumulative) {
@@ -111,10 +115,12 @@ void WindowSampler::scan(Index slot) {
   }
   const double top = score.maxCoeff();
   if (!std::isfinite(top)) return;
-  Vector shares = ((score.array() - top) / kScanHeat).exp();
+  Vector shares = mapped([top](double s) { return std::exp((s - top) / kScanHeat); }, score);
   shares /= shares.sum();
-  best_log_gain_ = (shares.array() > liking_.array()).select(log_gain, best_log_gain_);
-  liking_ = liking_.cwiseMax(shares);
+  for (Index t = 0; t < tiles_.size(); ++t) {
+    if (shares[t] > liking_[t])
+      std::tie(liking_[t], best_log_gain_[t]) = std::pair(shares[t], log_gain[t]);
+  }
   proposal_ += shares;
   std::partial_sum(proposal_.begin(), proposal_.end(), cumulative_.begin());
   if (model_.slot(slot) || top + log_odds_of_window(std::ssize(model_.windows())) < 0) return;

@@ -17,33 +17,34 @@ static_assert(kShapes == 5, "five_dots");
 WindowModel::WindowModel(const WindowProblem& problem)
     : sizes_(problem.sizes), rows_(problem.rows) {
   const Index features = problem.x.cols();
-  const Index outputs = problem.target.cols();
   const Vector share = problem.weight / problem.weight.sum();
-  mean_ = times(transposed(share), problem.x).transpose();
-  target_mean_ = times(transposed(share), problem.target).transpose();
-  Matrix samples(problem.x.rows(), features + outputs);
-  samples << problem.x.rowwise() - mean_.transpose(),
-      problem.target.rowwise() - target_mean_.transpose();
-  samples = share.cwiseSqrt().asDiagonal() * samples;
+  mean_ = flat(times(transposed(share), problem.x));
+  target_mean_ = flat(times(transposed(share), problem.target));
+  Matrix samples =
+      scaled_rows(joined(shifted(problem.x, -mean_), shifted(problem.target, -target_mean_)),
+                  mapped([](double s) { return std::sqrt(s); }, share));
   if (samples.rows() > samples.cols()) {
     Padded gram(gram_of(samples));
-    gram.view().diagonal().array() += kRounding * (gram.view().diagonal().array() + kRounding);
-    if (gram.factor()) samples = gram.view().triangularView<Eigen::Upper>();
+    for (Index r = 0; r < gram.rows(); ++r) gram(r, r) += kRounding * (gram(r, r) + kRounding);
+    if (gram.factor()) {
+      for (Index r = 0; r < gram.rows(); ++r) std::fill_n(gram.row(r), r, 0);
+      samples = gram.matrix();
+    }
   }
+  Matrix series = transposed(samples);
   Index start = 0;
   for (const Index size : sizes_) {
     starts_.push_back(start);
-    sums_.push_back(levels_of(Padded(transposed(samples.middleCols(start, size)))));
+    sums_.push_back(levels_of(Padded(rows_of(series, start, size))));
     start += size;
   }
-  const Index fixed = samples.cols() - start;
   // A covariate has variance 1, so this gives it the prior information of one row.
-  scales_.setConstant(kShapes * kSlots + features - start, std::sqrt(rows_));
-  samples.middleCols(start, features - start) *= std::sqrt(rows_);
-  series_.reset(kShapes * kSlots + fixed, samples.rows());
-  series_.view().bottomRows(fixed) = transposed(samples.rightCols(fixed));
-  gram_ = Matrix::Zero(series_.rows(), series_.rows());
-  gram_.bottomRightCorner(fixed, fixed) = gram_of(Matrix(samples.rightCols(fixed)));
+  scales_ = Vector::Constant(kShapes * kSlots + features - start, std::sqrt(rows_));
+  for (Index j = start; j < features; ++j) row_in(series, j) *= std::sqrt(rows_);
+  series = stacked({Matrix::Zero(kShapes * kSlots, series.cols()),
+                    rows_of(series, start, series.rows() - start)});
+  series_ = Padded(series);
+  gram_ = inner_products(series);
   condition();
 }
 
@@ -52,8 +53,9 @@ WindowModel::Levels WindowModel::levels_of(Padded cells) {
   levels.push_back(std::move(cells));
   while (levels.back().rows() > kSumsPerWindow) {
     const Padded& finer = levels.back();
-    Padded sums(ceil_div(finer.rows(), 2), finer.view().cols());
-    for (Index i = 0; i < finer.rows(); ++i) sums.view().row(i / 2) += finer.view().row(i);
+    Padded sums(ceil_div(finer.rows(), 2), finer.cols());
+    for (Index i = 0; i < finer.rows(); ++i)
+      add_scaled(1, finer.row(i), finer.cols(), sums.row(i / 2));
     levels.push_back(std::move(sums));
   }
   return levels;
@@ -79,40 +81,51 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   const Index first = ceil_div(start - offset, step);
   const Index last =
       end - offset == sizes_[window.curve] ? levels[level].rows() : (end - offset) / step;
-  Stencil result{level, step, first, {}};
-  result.sines.resize(kShapes, std::clamp<Index>(last - first, 0, kMostSums));
+  Stencil result;
+  result.level = level;
+  result.step = step;
+  result.first = first;
+  result.count = std::clamp<Index>(last - first, 0, kMostSums);
   const double turn = std::numbers::pi * step / window.width;
   const std::complex<double> by = std::polar(1.0, turn);
   std::complex<double> at = std::polar(1.0, turn * (first + 0.5 - from / step));
-  for (Index i = 0; i < result.sines.cols(); ++i, at *= by) {
+  for (Index i = 0; i < result.count; ++i, at *= by) {
     double previous = 0;
     double sine = at.imag();
     for (Index s = 0; s < kShapes; ++s) {
-      result.sines(s, i) = window.smooth ? sine * kFading[s] : sine;
+      result.sines[s * result.count + i] = window.smooth ? sine * kFading[s] : sine;
       previous = std::exchange(sine, 2 * at.real() * sine - previous);
     }
   }
   return result;
 }
 
+Matrix WindowModel::Stencil::by_sum() const {
+  return transposed(MatrixView(sines.data(), kShapes, count));
+}
+
+void WindowModel::Stencil::apply(const Levels& sums, Padded& to) const {
+  to.assign_product(sines.data(), kShapes, count, count, sums[level], first);
+}
+
 void WindowModel::spread(const Window& window, const Stencil& s, const Matrix& by_sum,
                          Matrix& to) const {
   const Index end = lesser((s.first + by_sum.rows()) * s.step, sizes_[window.curve]);
   for (Index cell = s.first * s.step; cell < end; ++cell) {
-    to.row(starts_[window.curve] + cell) += by_sum.row(cell / s.step - s.first);
+    add_scaled(1, &by_sum(cell / s.step - s.first, 0), to.cols(),
+               &to(starts_[window.curve] + cell, 0));
   }
 }
 
 Matrix WindowModel::shapes(const Window& window) const {
   const Stencil s = stencil(window);
   Matrix result = Matrix::Zero(features(), kShapes);
-  spread(window, s, s.sines.transpose(), result);
+  spread(window, s, s.by_sum(), result);
   return result;
 }
 
 void WindowModel::measure(const Window& window) {
-  const Stencil s = stencil(window);
-  own_.assign_product(s.sines, sums_[window.curve][s.level], s.first);
+  stencil(window).apply(sums_[window.curve], own_);
 }
 
 void WindowModel::multiply(std::vector<const double*>& rows) {
@@ -134,11 +147,12 @@ std::vector<Window> WindowModel::windows(Index except) const {
 void WindowModel::place(Index k, const std::optional<Window>& window) {
   if (std::exchange(slots_[k], window) == window || !window) return;
   measure(*window);
-  const double norm = own_.view().norm();
+  const Index size = kShapes * own_.stride();  // the padding is zero
+  const double norm = std::sqrt(dot(own_.row(0), own_.row(0), size));
   const double scale = norm > 0 ? std::exp(window->log_gain / 2) / norm : 0;
-  scales_.segment(k * kShapes, kShapes).setConstant(scale);
-  own_.view() *= scale;
-  std::copy_n(own_.row(0), kShapes * own_.stride(), series_.row(k * kShapes));
+  std::fill_n(&scales_[k * kShapes], kShapes, scale);
+  VectorSpan(own_.row(0), size) *= scale;
+  std::copy_n(own_.row(0), size, series_.row(k * kShapes));
   Indices others;
   std::vector<const double*> rows;
   for (Index j = 0; j < series_.rows(); ++j) {
@@ -176,40 +190,47 @@ void WindowModel::condition(Index except) {
   if (!factor_.factor()) throw std::runtime_error("The windows' features are not finite.");
   factor_.inverse_root(root_);
   whitener_.reset(size + outputs, size + outputs);
-  squares_ = gram_.diagonal().tail(outputs);
+  squares_.resize(outputs);
   for (Index r = 0; r < size; ++r) {
     for (Index c = 0; c <= r; ++c) whitener_.row(c)[r] = root_.row(r)[c];
   }
   for (Index c = 0; c < outputs; ++c) {
-    const Vector explained = factor_.view().col(size + c);
+    const Vector explained = factor_.column(size + c);
     for (Index r = 0; r < size; ++r) {
-      whitener_.row(r)[size + c] = -VectorView(whitener_.row(r), size).dot(explained);
+      whitener_.row(r)[size + c] = -dot(whitener_.row(r), explained.data(), size);
     }
     whitener_.row(size + c)[size + c] = 1;
-    squares_[c] = greater(squares_[c] - explained.squaredNorm(), kRounding * squares_[c]);
+    const double whole = gram_(scales_.size() + c, scales_.size() + c);
+    squares_[c] = greater(whole - explained.dot(explained), kRounding * whole);
   }
 }
 
+WindowModel::Square WindowModel::square_at(const double* corner, Index stride) {
+  Square square;
+  for (Index s = 0; s < kShapes; ++s) std::copy_n(corner + s * stride, kShapes, square[s].begin());
+  return square;
+}
+
 WindowModel::Square WindowModel::own_products() const {
-  return products_.view().rightCols<kShapes>();
+  return square_at(products_.row(0) + products_.cols() - kShapes, products_.stride());
 }
 
 double WindowModel::whiten(const Window& window) {
   measure(window);
   multiply(given_);
-  cross_.assign_product(products_.view().leftCols(std::ssize(given_)), whitener_);
+  cross_.assign_product(products_, whitener_);
   return complement(own_products());
 }
 
 double WindowModel::complement(const Square& own) {
   const Index size = factor_.rows();
+  double trace = 0;
   for (Index i = 0; i < kShapes; ++i) {
-    for (Index j = 0; j <= i; ++j) {
-      schur_(i, j) =
-          own(i, j) - VectorView(cross_.row(i), size).dot(VectorView(cross_.row(j), size));
-    }
+    for (Index j = 0; j <= i; ++j)
+      schur_[i][j] = own[i][j] - dot(cross_.row(i), cross_.row(j), size);
+    trace += own[i][i];
   }
-  return own.trace();
+  return trace;
 }
 
 // With the Schur complement M [5, 5] and the products r_c [5] with the residuals, A = I + g M gives
@@ -224,9 +245,9 @@ double WindowModel::evidence(double gain) const {
     std::array<double, kShapes> scaled;  // row i of L D
 #pragma GCC unroll 5
     for (Index j = 0; j <= i; ++j) {
-      scaled[j] = gain * schur_(i, j) + (i == j ? 1 : 0);
-      for (Index k = 0; k < j; ++k) scaled[j] -= scaled[k] * lower(j, k);
-      if (j < i) lower(i, j) = scaled[j] * inverse[j];
+      scaled[j] = gain * schur_[i][j] + (i == j ? 1 : 0);
+      for (Index k = 0; k < j; ++k) scaled[j] -= scaled[k] * lower[j][k];
+      if (j < i) lower[i][j] = scaled[j] * inverse[j];
     }
     if (!(scaled[i] > 0)) return -HUGE_VAL;
     inverse[i] = 1 / scaled[i];
@@ -240,7 +261,7 @@ double WindowModel::evidence(double gain) const {
 #pragma GCC unroll 5
     for (Index i = 0; i < kShapes; ++i) {
       solved[i] = cross_.row(i)[factor_.rows() + c];
-      for (Index k = 0; k < i; ++k) solved[i] -= lower(i, k) * solved[k];
+      for (Index k = 0; k < i; ++k) solved[i] -= lower[i][k] * solved[k];
       explained += solved[i] * solved[i] * inverse[i];
     }
     left.add(greater(1 - gain * explained / squares_[c], kRounding));
@@ -262,21 +283,21 @@ double WindowModel::slot_gain(Index k) {
     }
   }
   cross_.assign_product(products, whitener_);
-  return complement(gram_.block<kShapes, kShapes>(k * kShapes, k * kShapes)) > 0 ? evidence(1)
-                                                                                 : -HUGE_VAL;
+  return complement(square_at(&gram_(k * kShapes, k * kShapes), gram_.cols())) > 0 ? evidence(1)
+                                                                                   : -HUGE_VAL;
 }
 
 double WindowModel::tuned_gain(Window& window) { return tuned(window, whiten(window)); }
 
 void WindowModel::survey() {
-  Matrix given(series_.view().cols(), std::ssize(given_));
-  for (Index j = 0; j < given.cols(); ++j) given.col(j) = VectorView(given_[j], given.rows());
+  Matrix given(std::ssize(given_), series_.cols());
+  for (Index j = 0; j < given.rows(); ++j) row_in(given, j) = VectorView(given_[j], given.cols());
   Padded whitened;
-  whitened.assign_product(given, whitener_);
+  whitened.assign_product(transposed(given), whitener_);
   surveyed_.clear();
   for (const Levels& sums : sums_) {
     Padded products;
-    products.assign_product(sums[0].view(), whitened);
+    products.assign_product(sums[0], whitened);
     surveyed_.push_back(levels_of(std::move(products)));
   }
 }
@@ -286,12 +307,12 @@ double WindowModel::surveyed_gain(Window& window, Index number) {
   known_.resize(greater(std::ssize(known_), number + 1));
   std::optional<Square>& own = known_[number];
   if (!own) {
-    own_.assign_product(s.sines, sums_[window.curve][s.level], s.first);
+    s.apply(sums_[window.curve], own_);
     std::vector<const double*> none;
     multiply(none);
     own = own_products();
   }
-  cross_.assign_product(s.sines, surveyed_[window.curve][s.level], s.first);
+  s.apply(surveyed_[window.curve], cross_);
   return tuned(window, complement(*own));
 }
 
@@ -313,24 +334,27 @@ double WindowModel::tuned(Window& window, double squares) const {
 
 Matrix WindowModel::coefficients(Random* random) {
   const Index size = factor_.rows();
-  Matrix weights = factor_.view().rightCols(target_mean_.size());
+  Matrix weights(size, target_mean_.size());
   for (Index c = 0; c < weights.cols(); ++c) {
+    Vector own = factor_.column(size + c);
     for (Index i = 0; random != nullptr && i < size; ++i) {
-      weights(i, c) += random->normal() * std::sqrt(squares_[c] / rows_);
+      own[i] += random->normal() * std::sqrt(squares_[c] / rows_);
     }
-    weights.col(c) = factor_.back_substitute(weights.col(c)).cwiseProduct(scales_(active_));
+    own = factor_.back_substitute(std::move(own));
+    for (Index i = 0; i < size; ++i) weights(i, c) = own[i] * scales_[active_[i]];
   }
   Matrix result = Matrix::Zero(features() + 1, weights.cols());
-  auto slopes = result.topRows(features());
   const Index covariates = scales_.size() - kShapes * kSlots;
-  slopes.bottomRows(covariates) = weights.bottomRows(covariates);
+  put_block(rows_of(weights, size - covariates, covariates), features() - covariates, 0, result);
   const std::vector<Window> all = windows();
   for (Index k = 0; k < std::ssize(all); ++k) {
     const Stencil s = stencil(all[k]);
-    spread(all[k], s, s.sines.transpose().lazyProduct(weights.middleRows(k * kShapes, kShapes)),
-           result);
+    spread(all[k], s, times(s.by_sum(), rows_of(weights, k * kShapes, kShapes)), result);
   }
-  result.row(features()) = target_mean_.transpose() - mean_.transpose() * slopes;
+  for (Index c = 0; c < weights.cols(); ++c) {
+    result(features(), c) =
+        target_mean_[c] - dot(mean_.data(), column_of(result, c).data(), features());
+  }
   return result;
 }
 

@@ -76,18 +76,23 @@ class WindowModel {
   Matrix shapes(const Window& window) const;
 
  private:
-  using Square = Eigen::Matrix<double, kShapes, kShapes>;
+  using Square = std::array<std::array<double, kShapes>, kShapes>;
   using Levels = std::vector<Padded>;  // for each level, a row for each sum
 
   static constexpr Index kSumsPerWindow = 16;  // at least, and at most about twice as many
   static constexpr Index kMostSums = 2 * kSumsPerWindow + 2;
   // Wide windows read sums of neighbouring cells, so that every window costs about the same.
   struct Stencil {
-    Index level, step, first;  // step = 2^level cells make one sum
-    Eigen::Matrix<double, kShapes, Eigen::Dynamic, Eigen::RowMajor, kShapes, kMostSums>
-        sines;  // for each sum
+    Index level, step;                              // step = 2^level cells make one sum
+    Index first, count;                             // of the sums that it reads
+    std::array<double, kShapes * kMostSums> sines;  // [kShapes, count]
+
+    Matrix by_sum() const;  // [count, kShapes]
+    // `to` becomes the sines times their sums.
+    void apply(const Levels& sums, Padded& to) const;
   };
   static Levels levels_of(Padded cells);
+  static Square square_at(const double* corner, Index stride);
   Stencil stencil(const Window& window) const;
   // Adds each row of by_sum to the rows of its cells.
   void spread(const Window& window, const Stencil& s, const Matrix& by_sum, Matrix& to) const;

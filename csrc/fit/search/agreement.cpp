@@ -15,7 +15,7 @@ constexpr Index kSimulations = 200;
 
 Matrix chain_means(const std::vector<Chain>& chains) {
   Matrix means(std::ssize(chains), chains[0].supports.cols());
-  for (Index k = 0; k < means.rows(); ++k) means.row(k) = column_means(chains[k].supports);
+  for (Index k = 0; k < means.rows(); ++k) row_in(means, k) = column_means(chains[k].supports);
   return means;
 }
 

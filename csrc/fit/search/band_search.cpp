@@ -1,6 +1,7 @@
 #include "fit/search/band_search.h"
 
 #include "fit/base/algebra.h"
+#include "fit/base/spectrum.h"
 #include "fit/base/statistics.h"
 #include "fit/posterior/window_chain.h"
 #include "fit/search/spaces.h"
@@ -29,11 +30,11 @@ BandChoice choose_on(const Sample& sample, const Targets& targets, const Indices
 std::vector<Matrix> scalings_of(const Matrix& x) {
   const Spectrum spectrum(gram_of(centred(x)));
   const Index rank = lesser(x.rows(), x.cols());
-  Vector sizes = spectrum.values.head(rank).cwiseSqrt();
-  sizes = (sizes / std::sqrt(x.rows())).array() + 1e-6 * sizes[0] + 1e-12;
+  const double floor = 1e-6 * std::sqrt(spectrum.values[0]) + 1e-12;
+  const Vector sizes = mapped([&](double value) { return std::sqrt(value / x.rows()) + floor; },
+                              entries_of(spectrum.values, 0, rank));
   return {Matrix::Identity(x.cols(), x.cols()) / sizes.norm(),
-          scaled_columns(transposed(spectrum.vectors.topRows(rank)),
-                         sizes.cwiseInverse() / std::sqrt(rank))};
+          divided_columns(transposed(rows_of(spectrum.vectors, 0, rank)), sizes * std::sqrt(rank))};
 }
 
 // For the features `test`, of the best kernel on the features `train` of these rows.
@@ -65,13 +66,14 @@ Vector band_scores(const Search& search, const Sample& sample,
     const Indices rows = spread_rows(folds[k].train, kRowsForScore);
     const auto features = [&](const Indices& own) {
       const Matrix x = rows_of(sample.x, own);
-      return joined(x.rightCols(total_of(sample.covariates)), times(x, choices[k].shapes));
+      const Index covariates = total_of(sample.covariates);
+      return joined(columns_of(x, x.cols() - covariates, covariates), times(x, choices[k].shapes));
     };
     const Matrix train = features(rows);
     const Matrix test = features(folds[k].test);
     search.runner().each(most, [&](Index b) {
       const Index width = lesser(total_of(sample.covariates) + kShapes * (b + 1), train.cols());
-      outputs[b][k] = kernel_outputs(train.leftCols(width), test.leftCols(width),
+      outputs[b][k] = kernel_outputs(columns_of(train, 0, width), columns_of(test, 0, width),
                                      *search.problem().targets(), rows, search.runner().stop());
     });
   });

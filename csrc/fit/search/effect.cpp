@@ -14,9 +14,7 @@ constexpr Index kRowsForIndex = 2000;
 constexpr Index kLinkPoints = 201;
 constexpr double kLinkTail = 0.002;  // of the index, so that an outlier does not set the axis
 
-Vector deviations_of(const Matrix& scores) {
-  return column_mean_squares(scores).cwiseSqrt().array() + 1e-150;
-}
+Vector deviations_of(const Matrix& scores) { return column_sizes(scores, 1e-150); }
 
 // The standard deviation of each column of the scores [n, M], negative if it falls as `along`
 // rises.
@@ -29,8 +27,8 @@ Vector signed_deviations(const Matrix& scores, const Vector& along) {
 
 // The draw whose scores are most like the others.
 Index typical_draw(const Matrix& scores) {
-  const Matrix alike = gram_of(scaled_columns(scores, deviations_of(scores).cwiseInverse()));
-  const Vector likeness = column_means(alike.cwiseAbs());
+  const Matrix alike = gram_of(divided_columns(scores, deviations_of(scores)));
+  const Vector likeness = column_means(mapped([](double v) { return std::abs(v); }, alike));
   return std::max_element(likeness.begin(), likeness.end()) - likeness.begin();
 }
 
@@ -53,17 +51,17 @@ Effect summarize_effect(const std::vector<Chain>& chains, const Trial& trial, co
                                    std::clamp<Index>(kMostValues / all.cols(), 50, kMostDraws));
   Matrix draws(std::ssize(kept), all.cols());
   for (Index d = 0; d < draws.rows(); ++d) {
-    draws.row(d) = alike[kept[d] / each]->weights.row(kept[d] % each);
+    row_in(draws, d) = row_of(alike[kept[d] / each]->weights, kept[d] % each);
   }
   const Matrix x = rows_of(all, spread_rows(range_of(all.rows()), kRowsForIndex));
   if (linear) {
     draws *= trial.scaling.factor;
   } else {
     const Matrix scores = times_transposed(x, draws);
-    Vector anchor = draws.row(typical_draw(scores));
+    Vector anchor = row_of(draws, typical_draw(scores));
     if (entries_of(times_vector(all, anchor), rows).dot(Vector(centred(outputs))) < 0) anchor *= -1;
     const Vector units = signed_deviations(scores, times_vector(x, anchor));
-    for (Index d = 0; d < draws.rows(); ++d) draws.row(d) /= units[d];
+    for (Index d = 0; d < draws.rows(); ++d) row_in(draws, d) /= units[d];
   }
   const Vector mean = times_vector(x, column_means(draws));
   const Vector index =

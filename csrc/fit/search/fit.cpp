@@ -21,7 +21,7 @@ Findings findings_from(const Recipe& recipe, const std::vector<Chain>& chains) {
   const Indices kept = spread_rows(range_of(each * std::ssize(chains)), kKeptDraws);
   Matrix draws(std::ssize(kept), chains[0].supports.cols());
   for (Index d = 0; d < draws.rows(); ++d) {
-    draws.row(d) = chains[kept[d] / each].supports.row(kept[d] % each);
+    row_in(draws, d) = row_of(chains[kept[d] / each].supports, kept[d] % each);
   }
   return findings_of(*recipe.view->design, column_means(chain_means(chains)), draws, true);
 }
@@ -51,7 +51,7 @@ Node shares_by_name(const std::vector<Member>& members) {
     shares[place] += member.share;
   }
   Facts facts;
-  for (const Index m : order_of(-shares.head(std::ssize(names)))) {
+  for (const Index m : order_of(-entries_of(shares, 0, std::ssize(names)))) {
     facts.add(names[m], Node::of_real(shares[m]));
   }
   return facts.node();
@@ -69,7 +69,8 @@ Node diagnostics_of(const Recipe& recipe, const Agreement& agreement,
       .add("shares", shares_by_name(members))
       .add("n_chains", Node::of_integer(count))
       .add("agreement", Node::of_real(agreement.overlap))
-      .add("pip_error", Node::of_real(quantile(variances.cwiseSqrt(), 0.9)));
+      .add("pip_error",
+           Node::of_real(quantile(mapped([](double v) { return std::sqrt(v); }, variances), 0.9)));
   if (options.max_share < 1) facts.add("max_share", Node::of_real(options.max_share));
   return facts.node();
 }
@@ -176,7 +177,7 @@ Solution solve_within(const Problem& problem, const Options& options, const Work
 
 }  // namespace
 
-Result fit_posterior(const Problem& problem, const Options& options, const Workers& workers) {
+Fitted fit_posterior(const Problem& problem, const Options& options, const Workers& workers) {
   options.check();
   Runner& runner = workers.runner;
   const Featured first = problem.design(runner, first_sizes(problem, options), options.degree,

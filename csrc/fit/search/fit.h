@@ -7,6 +7,6 @@
 
 namespace sbay::fit {
 
-Result fit_posterior(const Problem& problem, const Options& options, const Workers& workers);
+Fitted fit_posterior(const Problem& problem, const Options& options, const Workers& workers);
 
 }  // namespace sbay::fit

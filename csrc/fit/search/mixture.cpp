@@ -25,7 +25,7 @@ void add_units(const Network& network, double share, std::vector<Networks>& grou
   alike->weights[1].push_back(transposed(network.v()));
   alike->weights[2].push_back(share * transposed(network.a()));
   for (Matrix& bias : alike->biases) bias = stacked({bias, Matrix::Zero(1, bias.cols())});
-  alike->biases[1].row(alike->biases[1].rows() - 1) = network.c();
+  row_in(alike->biases[1], alike->biases[1].rows() - 1) = network.c();
 }
 
 }  // namespace
@@ -54,7 +54,7 @@ void Mixture::thin(const Matrix& x, double tolerance) {
   Matrix deviations(shares.size(), mean.size());
   for (Index m = 0; m < shares.size(); ++m) {
     const Matrix deviation = networks[m].forward(x).f - mean;
-    deviations.row(m) = VectorView(deviation.data(), mean.size());
+    row_in(deviations, m) = VectorView(deviation.data(), mean.size());
   }
   const Vector squares = row_squares(deviations);
   Vector counts = Vector::Zero(shares.size());
@@ -63,7 +63,7 @@ void Mixture::thin(const Matrix& x, double tolerance) {
     const Vector distances = squares + 2 * times_vector(deviations, sum);
     const Index best = std::min_element(distances.begin(), distances.end()) - distances.begin();
     ++counts[best];
-    sum += deviations.row(best);
+    sum += row_of(deviations, best);
     if (!(sum.squaredNorm() <= tolerance * x.rows() * count * count)) continue;
     std::vector<Network> kept;
     for (Index m = 0; m < counts.size(); ++m) {

@@ -32,7 +32,7 @@ Vector ranks_of(const Vector& values) {
 // Faulty scans have no reason to. If these do, their oddness is itself a signal.
 bool share_a_response(const Matrix& y, const Indices& rows) {
   for (Index c = 0; rows.size() > 1 && c < y.cols(); ++c) {
-    const Vector ranks = centred(ranks_of(y.col(c)));
+    const Vector ranks = centred(ranks_of(column_of(y, c)));
     const double error = ranks.norm() * std::sqrt(1.0 * rows.size() / y.rows());
     if (std::abs(entries_of(ranks, rows).sum()) > kTelling * error) return true;
   }
@@ -49,7 +49,7 @@ Indices harmful_rows(const Problem& problem, const Screening& screening, const W
   if (clean.folds().empty()) return {};
   const std::vector<Space> spaces = smooth_spaces(clean, {{}}, runner);
   if (spaces.empty()) return {};
-  const Vector scores = screening.novelty.scores(screening.sizes).col(0);
+  const Vector scores = column_of(screening.novelty.scores(screening.sizes), 0);
   odd = picked(odd, order_of(-entries_of(scores, odd)));
   odd.resize(lesser(odd.size(), kMostJudged));
   const Search search(clean, workers);

@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "fit/base/algebra.h"
+#include "fit/base/spectrum.h"
 
 namespace sbay::fit {
 namespace {
@@ -42,14 +43,15 @@ Wave strongest_wave(const Matrix& x, const Vector& y) {
   const Spectrum spectrum(gram_of(x) / x.rows());
   const Index rank = lesser(kWaveComponents, x.cols());
   const Matrix whiten =
-      scaled_columns(transposed(spectrum.vectors.topRows(rank)),
-                     spectrum.values.head(rank).cwiseMax(1e-12).cwiseSqrt().cwiseInverse());
+      divided_columns(transposed(rows_of(spectrum.vectors, 0, rank)),
+                      mapped([](double v) { return std::sqrt(greater(v, 1e-12)); },
+                             entries_of(spectrum.values, 0, rank)));
   const Matrix scores = times(x, whiten);
-  const Vector r = y.array() - y.mean();
+  const Vector r = centred(y);
   Complex sums{Matrix::Zero(std::lrint(std::pow(kBins, rank)), 1), {}};
   sums.imaginary = sums.real;
   for (Index i = 0; i < x.rows(); ++i) {
-    if (!(scores.row(i).cwiseAbs().maxCoeff() < kWaveReach)) continue;
+    if (!(row_of(scores, i).cwiseAbs().maxCoeff() < kWaveReach)) continue;
     Index cell = 0;
     for (Index d = 0; d < rank; ++d) {
       const auto bin = static_cast<Index>((scores(i, d) / kWaveReach + 1) / 2 * kBins);

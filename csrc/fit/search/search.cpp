@@ -62,7 +62,7 @@ void Search::measure_dependence(const Matrix& outputs) {
       centred(problem_.outcome().residuals(rows_of(problem_.targets()->y, rows_), outputs));
   double together = 0;
   for (Index c = 0; c < residuals.cols(); ++c) {
-    together += sums_by_unit(residuals.col(c), units_).squaredNorm();
+    together += sums_by_unit(column_of(residuals, c), units_).squaredNorm();
   }
   if (together > 0) dependence_ = greater(1.0, together / residuals.squaredNorm());
 }
@@ -117,7 +117,8 @@ void Search::extend(Trial& trial, Index end) const {
     parts.push_back(mean(rows_of(x, fold.test)));
     // A partial likelihood leaves the level free, and the folds must agree on one.
     if (problem_.outcome().is_survival()) {
-      parts.back().array() -= mean(rows_of(x, fold.train)).mean();
+      const double level = mean(rows_of(x, fold.train)).mean();
+      parts.back() = mapped([=](double output) { return output - level; }, parts.back());
     }
     trial.chains.push_back(std::move(chain));
   }
@@ -136,7 +137,7 @@ std::optional<Trial> Search::challenge(const Recipe& recipe, const Trial& rival)
   trial.recipe = recipe;
   extend(trial, kFirstFolds);
   const Index count = trial.outputs.rows();
-  const Vector lead = scored(trial).losses - losses(rival.outputs.topRows(count));
+  const Vector lead = scored(trial).losses - losses(rows_of(rival.outputs, 0, count));
   if (kHopeless.is_passed(lead) || (count >= kTellingRows && lead.sum() > 0)) return {};
   extend(trial, std::ssize(problem_.folds()));
   return scored(std::move(trial));

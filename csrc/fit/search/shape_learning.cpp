@@ -71,7 +71,7 @@ std::shared_ptr<const Shapes> learn_shapes(const Featured& features, const Indic
   shapes.level.resize(groups);
   shapes.thresholds.resize(groups);
   // The features are centred, but a shape is the curve's own.
-  const Vector mean = design.center.cwiseQuotient(design.scale);
+  const Vector mean = mapped(std::divides(), design.center, design.scale);
   runner.each(groups, [&](Index g) {
     Matrix& filters = shapes.filters[g];
     const Matrix level = snapped(times(shapes.tapped(g, mean.data()), filters), kResponseBits);
@@ -80,8 +80,8 @@ std::shared_ptr<const Shapes> learn_shapes(const Featured& features, const Indic
       parts.emplace_back(times(shapes.tapped(g, &features.sample->x(i, 0)), filters) + level);
     }
     Matrix responses = stacked(parts);
-    const Vector factors =
-        (kRamp * column_mean_squares(centred(responses)).cwiseSqrt().array() + 1e-6).inverse();
+    const Vector factors = mapped([](double size) { return 1 / (kRamp * size + 1e-6); },
+                                  column_sizes(centred(responses), 0));
     responses = transposed(scaled_columns(responses, factors));
     filters = scaled_columns(filters, factors);
     shapes.level[g] = scaled_columns(level, factors);

@@ -16,7 +16,8 @@ constexpr double kCovariateVariance = 0.1;  // of each column, where a whole cur
 
 // Gives the curves, of these sizes, a total variance of 1, evenly spread within each if `evenly`.
 Space scaled(Space space, const Matrix& features, const Indices& sizes, bool evenly) {
-  const Vector variance = column_mean_squares(centred(features)).array() + 1e-18;
+  const Vector variance =
+      mapped([](double v) { return v + 1e-18; }, column_mean_squares(centred(features)));
   Vector squares = Vector::Constant(variance.size(), kCovariateVariance);
   Index start = 0;
   for (const Index size : sizes) {
@@ -26,7 +27,8 @@ Space scaled(Space space, const Matrix& features, const Indices& sizes, bool eve
     squares.segment(start, size) = scale / (greater(scale.dot(own), 1e-12) * sizes.size());
     start += size;
   }
-  space.band.weights = scaled_columns(space.band.weights, squares.cwiseSqrt());
+  space.band.weights =
+      scaled_columns(space.band.weights, mapped([](double v) { return std::sqrt(v); }, squares));
   return space;
 }
 
@@ -58,11 +60,11 @@ Compared Anchors::compare(const Matrix& features, const Indices& places) const {
     if (places.empty() || places[i] < 0) {
       others.push_back(i);
     } else {
-      result.inner.row(i) = inner.row(places[i]);
+      row_in(result.inner, i) = row_of(inner, places[i]);
     }
   }
   const Matrix products = times_transposed(rows_of(z, others), points);
-  for (Index k = 0; k < products.rows(); ++k) result.inner.row(others[k]) = products.row(k);
+  for (Index k = 0; k < products.rows(); ++k) row_in(result.inner, others[k]) = row_of(products, k);
   return result;
 }
 
@@ -86,7 +88,7 @@ Folds splits_among(const Folds& folds, const Indices& rows) {
 Matrix held_out_outputs(const Matrix& similarities, const KernelFit& fit, const Folds& folds) {
   std::vector<Matrix> parts;
   for (Index k = 0, first = 0; k < std::ssize(folds); first += std::ssize(folds[k++].test)) {
-    parts.push_back(fit.outputs(similarities.middleRows(first, std::ssize(folds[k].test)), k));
+    parts.push_back(fit.outputs(rows_of(similarities, first, std::ssize(folds[k].test)), k));
   }
   return stacked(parts);
 }
@@ -99,14 +101,14 @@ Matrix Space::features(const Indices& rows, Runner& runner) const {
   for (Index i = 0; i < result.rows(); ++i) {
     const Index place = place_among(known_rows, rows[i]);
     if (place < 0) unknown.push_back(i);
-    if (place >= 0) result.row(i) = known.row(place);
+    if (place >= 0) row_in(result, i) = row_of(known, place);
   }
   const Chunks chunks(std::ssize(unknown), 4 * shapes->size());
   runner.each(chunks.count(), [&](Index chunk) {
     const auto first = unknown.begin() + chunks.first(chunk);
     const Indices places(first, first + chunks.size(chunk));
     const Matrix own = (*shapes)(rows_of(x, picked(rows, places)));
-    for (Index i = 0; i < own.rows(); ++i) result.row(places[i]) = own.row(i);
+    for (Index i = 0; i < own.rows(); ++i) row_in(result, places[i]) = row_of(own, i);
   });
   return band.apply(result);
 }

@@ -43,7 +43,8 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
     }
   }
   if (structure.periodic) {
-    options.wave = strongest_wave(data.x, rows_of(task.targets->y, task.rows).col(0)).weights;
+    options.wave =
+        strongest_wave(data.x, column_of(rows_of(task.targets->y, task.rows), 0)).weights;
   }
   return run_chain(data, *likelihood, options, stop);
 }

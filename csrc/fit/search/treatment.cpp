@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "fit/base/algebra.h"
+#include "fit/base/spectrum.h"
 #include "fit/base/statistics.h"
 
 namespace sbay::fit {
@@ -20,11 +21,12 @@ Vector difference_weights(Vector places) {
   Matrix weights = Matrix::Identity(places.size(), places.size());
   for (Index left = places.size() - 1; left > 0; --left) {
     for (Index i = 0; i < left; ++i) {
-      weights.row(i) = (weights.row(i + 1) - weights.row(i)) / (places[i + 1] - places[i]);
+      for (Index c = 0; c < weights.cols(); ++c)
+        weights(i, c) = (weights(i + 1, c) - weights(i, c)) / (places[i + 1] - places[i]);
       places[i] = (places[i + 1] + places[i]) / 2;
     }
   }
-  return weights.row(0);
+  return row_of(weights, 0);
 }
 
 Matrix white_covariance(const CurveColumns& curve) {
@@ -47,7 +49,7 @@ Matrix LinearMap::apply(const Matrix& x) const {
   Matrix result = band.apply(x);
   for (const auto& [start, left, right] : corrections) {
     result.middleCols(start, left.rows()) -=
-        times(times(x.middleCols(start, left.rows()), left), right);
+        times(times(columns_of(x, start, left.rows()), left), right);
   }
   return result;
 }
@@ -56,7 +58,7 @@ Matrix LinearMap::back(const Matrix& w) const {
   Matrix result = band.back(w);
   for (const auto& [start, left, right] : corrections) {
     result.middleCols(start, left.rows()) -=
-        times_transposed(times_transposed(w.middleCols(start, left.rows()), right), left);
+        times_transposed(times_transposed(columns_of(w, start, left.rows()), right), left);
   }
   return result;
 }
@@ -68,7 +70,8 @@ Banded derivative_band(const Design& design, Index order) {
     const Vector places = entries_of(curve.basis->places(), curve.splines);
     for (Index j = 0; j < curve.size(); ++j) {
       const Index from = std::clamp<Index>(j - order / 2, 0, curve.size() - order - 1);
-      band.weights.col(curve.start + j) = difference_weights(places.segment(from, order + 1));
+      put_block(difference_weights(entries_of(places, from, order + 1)), 0, curve.start + j,
+                band.weights);
       for (Index e = 0; e <= order; ++e) band.rows(e, curve.start + j) = curve.start + from + e;
     }
   }
@@ -112,13 +115,14 @@ LinearMap denoiser(const Design& design, const Matrix& x) {
     if (!system.factor()) continue;
     Padded root;
     system.inverse_root(root);
-    const Matrix whiten = root.view();
-    const Matrix squares = gram_of(Matrix(x.middleCols(curve.start, size)));
+    const Matrix whiten = root.matrix();
+    const Matrix squares = gram_of(columns_of(x, curve.start, size));
     const Spectrum spectrum(times_transposed(times(whiten, squares), whiten));
     const double floor = quantile(spectrum.values, kFloorQuantile);
     if (!(floor > 1e-12 * spectrum.values[0])) continue;
     const Matrix directions = times(spectrum.vectors, whiten);
-    const Vector noise = kNoiseShare * floor * spectrum.values.cwiseMax(floor).cwiseInverse();
+    const Vector noise =
+        mapped([=](double v) { return kNoiseShare * floor / greater(v, floor); }, spectrum.values);
     map.corrections.push_back(
         {curve.start, scaled_columns(transposed(directions), noise), times(directions, white)});
   }

@@ -3,8 +3,8 @@
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
 #include "fit/data/survival.h"
-#include "fit/model/gaps.h"
 #include "fit/model/intervals.h"
+#include "fit/model/prediction.h"
 #include "fit/search/agreement.h"
 #include "fit/search/fit.h"
 #include "fit/search/spaces.h"
@@ -22,7 +22,7 @@ SBAY_TUPLE(Request, schema, inputs, likelihood, observed, classes, vector, label
 SBAY_TUPLE(Options, n_basis, degree, n_indices, scatter, derivatives, n_chains, n_rounds, threshold,
            max_share, without);
 SBAY_TUPLE(Warning, topic, message);
-SBAY_TUPLE(Result, fitted, warnings);
+SBAY_TUPLE(Prediction, values, warnings);
 SBAY_TUPLE(Intervals, lower, upper, warnings);
 SBAY_TUPLE(Region, start, end, probability, start_range, end_range);
 SBAY_TUPLE(CredibleSet, places, probability);
@@ -46,13 +46,15 @@ using Ready = const Handle<Predictor>&;
 
 template <auto kFunction, class Return, class... Arguments>
 Node apply_to(const Node& tree, Return (* /*signature*/)(Arguments...)) {
-  std::tuple<std::decay_t<Arguments>...> arguments;
-  Reader(tree).read(tree, arguments);
+  const auto run = [&](std::decay_t<Arguments>... arguments) {
+    Reader(tree).read_each(tree, arguments...);
+    return kFunction(std::move(arguments)...);
+  };
   if constexpr (std::is_void_v<Return>) {
-    std::apply(kFunction, std::move(arguments));
+    run(std::decay_t<Arguments>{}...);
     return {};
   } else {
-    return Writer().write(std::apply(kFunction, std::move(arguments)));
+    return Writer().write(run(std::decay_t<Arguments>{}...));
   }
 }
 
@@ -82,7 +84,7 @@ Folds folds(Index count, const Indices& rows, const Indices& strata, const Indic
 Handle<Problem> problem(Request request, Watched s) {
   return {std::make_shared<Problem>(std::move(request), s->runner())};
 }
-Result posterior(Posed p, const Options& options, Index seed, Watched s) {
+Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
 }
 
@@ -94,7 +96,7 @@ auto map_data(Posed p, Index size, Index degree, Watched s) {
   const Featured own = map_design(p, size, degree, s);
   return std::tuple(own.sample->x, p->targets()->y, p->folds()[0], p->has_signal(*own.design));
 }
-Result map_constant(Posed p, Index size, Index degree, double threshold, Watched s) {
+Fitted map_constant(Posed p, Index size, Index degree, double threshold, Watched s) {
   const Indices& rows = p->folds()[0].test;
   return complete("map", *p,
                   constant_solution(map_design(p, size, degree, s).design, Vector::Zero(1), rows,
@@ -102,10 +104,10 @@ Result map_constant(Posed p, Index size, Index degree, double threshold, Watched
                   threshold, s->runner());
 }
 // pips is [restarts, features].
-Result map_model(Posed p, Index size, Index degree, double threshold, const std::string& name,
+Fitted map_model(Posed p, Index size, Index degree, double threshold, const std::string& name,
                  const Ensemble& head, const Matrix& pips, const Node& diagnostics, Watched s) {
   const auto design = map_design(p, size, degree, s).design;
-  const Matrix votes = (pips.array() > 0.5).cast<double>();
+  const Matrix votes = mapped([](double pip) { return pip > 0.5 ? 1.0 : 0.0; }, pips);
   return complete("map", *p,
                   validated_solution(*p, {name, 1, 1, design, head},
                                      findings_of(*design, column_means(pips), votes, false),
@@ -129,14 +131,8 @@ Matrix project(const Schema& schema, const Inputs& inputs, Index size, Index deg
 Handle<Predictor> predictor(Fitted fitted) {
   return {std::make_shared<Predictor>(std::move(fitted))};
 }
-// With the rows that lack points, and the others that are outliers.
-auto predict(Ready model, const Inputs& inputs, MaybeWatched s) {
-  const Evaluation evaluation = model->evaluate(inputs, *runner_of(s));
-  const Indices sparse = rows_lacking_points(model->fitted(), inputs);
-  const std::optional<Novelty>& novelty = model->fitted().novelty;
-  const Indices odd =
-      novelty ? novelty->odd_among(range_of(inputs.size()), evaluation.sizes) : Indices();
-  return std::tuple(model->predict(evaluation), sparse, rows_without(odd, sparse));
+Prediction predict(Ready model, const Inputs& inputs, MaybeWatched s) {
+  return checked_prediction(*model, inputs, *runner_of(s));
 }
 Intervals intervals(Ready model, const Inputs& inputs, double level, MaybeWatched s) {
   return predict_interval(*model, inputs, level, *runner_of(s));

@@ -4,6 +4,7 @@
 #include <cstdio>
 #include <fstream>
 #include <random>
+#include <sstream>
 
 #include "fit/store/format.h"
 #include "fit/store/json.h"
@@ -70,16 +71,20 @@ SavedModel from_members(const ZipMembers& members) {
 
 }  // namespace
 
+SavedModel parse_model(const Bytes& content, const std::string& source) {
+  try {
+    return from_members(unzip(content));
+  } catch (const std::invalid_argument& error) {
+    fail(source, " cannot be read as a torch_sbay model. ", error.what());
+  }
+}
+
 SavedModel read_model(const std::string& path) {
   std::ifstream file(path, std::ios::binary);
   if (!file) fail(path, " cannot be opened. Check the path.");
   std::ostringstream content;
   content << file.rdbuf();
-  try {
-    return from_members(unzip(Bytes::of(content.str())));
-  } catch (const std::invalid_argument& error) {
-    fail(path, " cannot be read as a torch_sbay model. ", error.what());
-  }
+  return parse_model(Bytes::of(content.str()), path);
 }
 
 void write_model(const std::string& path, const Fitted& fitted, const Node& parameters,

@@ -11,6 +11,8 @@ struct SavedModel {
 };
 
 SavedModel read_model(const std::string& path);
+// From a file's content. `source` names it in an error.
+SavedModel parse_model(const Bytes& content, const std::string& source);
 // Atomically.
 void write_model(const std::string& path, const Fitted& fitted, const Node& parameters,
                  const std::string& release);

@@ -62,7 +62,7 @@ Node Writer::write(const Stack<IndexMatrix>& values) { return stack_node(values,
 
 Node Writer::write(const Outcome& o) {
   Node node = finish(kOutcomeRecords[static_cast<int>(o.kind)], "center, scale, vector",
-                     all(std::tie(o.center, o.scale, o.vector)));
+                     all(o.center, o.scale, o.vector));
   Node& fields = node.items[0];
   if (o.is_classes()) fields.add("labels", o.labels);
   if (o.is_survival()) fields.add("times", write(o.times));
@@ -122,10 +122,9 @@ void Reader::read(const Node& node, Outcome& to) {
   const auto* kind = std::find(kOutcomeRecords.begin(), kOutcomeRecords.end(), record.tag());
   check_saved(kind != kOutcomeRecords.end(), "likelihood");
   to.kind = static_cast<Outcome::Kind>(kind - kOutcomeRecords.begin());
-  all(parts(record, *kind, "center, scale, vector", 3), std::tie(to.center, to.scale, to.vector));
+  all(parts(record, *kind, "center, scale, vector", 3), to.center, to.scale, to.vector);
   if (to.is_classes()) to.labels = record.items[0].at("labels");
-  if (to.is_survival())
-    all(parts(record, *kind, "times, hazard", 2), std::tie(to.times, to.hazard));
+  if (to.is_survival()) all(parts(record, *kind, "times, hazard", 2), to.times, to.hazard);
   to.check();
 }
 

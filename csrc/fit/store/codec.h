@@ -21,9 +21,9 @@ struct Layout;
   struct Layout<Type> {                                 \
     static constexpr std::string_view kKind = kind;     \
     static constexpr const char* kNames = #__VA_ARGS__; \
-    static auto fields(auto& value) {                   \
+    static auto visit(auto& value, auto function) {     \
       auto& [__VA_ARGS__] = value;                      \
-      return std::tie(__VA_ARGS__);                     \
+      return function(__VA_ARGS__);                     \
     }                                                   \
   }
 
@@ -66,22 +66,23 @@ class Writer {
   template <class T>
   Node write(const std::vector<T>& values) {
     Node list = Node::of_list();
-    for (const T& value : values) list.items.push_back(write(value));
+    for (const T& value : values) list.add(write(value));
     return list;
   }
   template <class T>
   Node write(const Named<T>& values) {
     Node list = Node::of_list();
-    for (const auto& [name, value] : values) list.items.push_back(all(std::tie(name, value)));
+    for (const auto& [name, value] : values) list.add(all(name, value));
     return Node::tagged("dict", std::move(list));
   }
   template <class... T>
   Node write(const std::tuple<T...>& values) {
-    return Node::tagged("tuple", all(values));
+    return Node::tagged("tuple",
+                        std::apply([&](const T&... each) { return all(each...); }, values));
   }
   template <class A, class B>
   Node write(const std::pair<A, B>& values) {
-    return write(std::tie(values.first, values.second));
+    return Node::tagged("tuple", all(values.first, values.second));
   }
   template <class T>
   Node write(const std::optional<T>& value) {
@@ -110,14 +111,15 @@ class Writer {
   }
   template <LaidOut T>
   Node write(const T& value) {
-    return finish(Layout<T>::kKind, Layout<T>::kNames, all(Layout<T>::fields(value)));
+    return finish(Layout<T>::kKind, Layout<T>::kNames,
+                  Layout<T>::visit(value, [&](const auto&... each) { return all(each...); }));
   }
 
  private:
-  template <class Tuple>
-  Node all(const Tuple& values) {
+  template <class... T>
+  Node all(const T&... values) {
     Node list = Node::of_list();
-    std::apply([&](const auto&... each) { (list.items.push_back(write(each)), ...); }, values);
+    (list.add(write(values)), ...);
     return list;
   }
   Node finish(std::string_view kind, const char* names, Node values);
@@ -154,13 +156,14 @@ class Reader {
   void read(const Node& node, Named<T>& to) {
     for (const Node& item : node.at("dict").items) read(item, to.emplace_back());
   }
+  // From a tuple or a list of so many.
   template <class... T>
-  void read(const Node& node, std::tuple<T...>& to) {
-    all(parts(node, "", "", sizeof...(T)), to);
+  void read_each(const Node& node, T&... to) {
+    all(parts(node, "", "", sizeof...(T)), to...);
   }
   template <class A, class B>
   void read(const Node& node, std::pair<A, B>& to) {
-    all(parts(node, "", "", 2), std::tie(to.first, to.second));
+    read_each(node, to.first, to.second);
   }
   template <class T>
   void read(const Node& node, std::optional<T>& to) {
@@ -188,9 +191,9 @@ class Reader {
   }
   template <LaidOut T>
   void read(const Node& node, T& to) {
-    auto fields = Layout<T>::fields(to);
-    all(parts(node, Layout<T>::kKind, Layout<T>::kNames, std::tuple_size_v<decltype(fields)>),
-        fields);
+    Layout<T>::visit(to, [&](auto&... each) {
+      all(parts(node, Layout<T>::kKind, Layout<T>::kNames, sizeof...(each)), each...);
+    });
     if constexpr (requires { to.check(); }) to.check();
   }
 
@@ -203,10 +206,10 @@ class Reader {
     check_saved(pointer != nullptr, "description");
     return *pointer;
   }
-  template <class Tuple>
-  void all(const Parts& nodes, Tuple&& to) {
-    auto next = nodes.begin();
-    std::apply([&](auto&... each) { (read(**next++, each), ...); }, to);
+  template <class... T>
+  void all(const Parts& nodes, T&... to) {
+    [[maybe_unused]] auto next = nodes.begin();
+    (read(**next++, to), ...);
   }
   Parts parts(const Node& node, std::string_view kind, const char* names, std::size_t count) const;
   void number(const Node& node);

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <iomanip>
 #include <locale>
+#include <sstream>
 
 #include "fit/base/errors.h"
 

@@ -69,7 +69,10 @@ Indices Problem::sizes(Index most, Index degree) const {
     const CurveSpec& spec = schema_->curves[c];
     const Matrix domain = stretches_of({spec.domain.first, spec.domain.second});
     const Matrix read = overlap(spec.readable.value_or(domain), domain);
-    const double share = read.rows() > 0 ? (read.col(1) - read.col(0)).sum() / spec.span() : 1;
+    const double share =
+        read.rows() > 0
+            ? mapped(std::minus(), column_of(read, 1), column_of(read, 0)).sum() / spec.span()
+            : 1;
     const double wanted = std::min({most / share, given_->coverages[c].resolution(), kMostCells});
     result.push_back(greater<Index>(degree + 1, std::lrint(wanted)));
   }
@@ -116,7 +119,9 @@ const Sample& Problem::sample_of(const Design& design) const {
 
 bool Problem::has_signal(const Design& design) const {
   const Matrix& y = targets_->y;
-  const auto differs = [&](Index i) { return y.row(i) != y.row(rows_[0]); };
+  const auto differs = [&](Index i) {
+    return !std::equal(&y(i, 0), &y(i, 0) + y.cols(), &y(rows_[0], 0));
+  };
   return design.size() > 0 && std::any_of(rows_.begin(), rows_.end(), differs);
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "fit/base/algebra.h"
+#include "fit/base/spectrum.h"
 #include "fit/base/statistics.h"
 
 namespace sbay::fit {
@@ -37,23 +38,23 @@ Matrix principal_axes(const Matrix& x, Index count) {
   Padded scores;
   axes.assign_product(mixes, rows);
   for (int step = 0; step < 2; ++step) {
-    scores.assign_product(axes.view(), columns);
-    axes.assign_product(orthonormal_rows(scores.view()), rows);
+    scores.assign_product(axes, columns);
+    axes.assign_product(orthonormal_rows(scores.matrix()), rows);
   }
-  const Matrix spanning = axes.view();
+  const Matrix spanning = axes.matrix();
   return orthonormal_rows(
-      times(Spectrum(inner_products(spanning)).vectors.topRows(count), spanning));
+      times(rows_of(Spectrum(inner_products(spanning)).vectors, 0, count), spanning));
 }
 
 Subspace subspace_of(const Matrix& features, const Indices& rows, const Vector& origin) {
   const Index size = origin.size();
-  const Matrix x = rows_of(features, spread_rows(rows, kRowsForComponents)).leftCols(size);
+  const Matrix x = columns_of(rows_of(features, spread_rows(rows, kRowsForComponents)), 0, size);
   const Index count =
       greater<Index>(1, std::min<Index>({kMostComponents, x.rows() / kRowsPerComponent, size / 3}));
   Subspace s{
       column_means(x), transposed(principal_axes(centred(x), count)), {}, origin, origin, {}};
   const auto [scores, left] = s.split(x);
-  s.deviations = column_mean_squares(scores).cwiseSqrt().array() + kLeastSize;
+  s.deviations = column_sizes(scores, kLeastSize);
   const Vector variance = column_mean_squares(left);
   const double floor = kNoiseFloor * variance.mean() + kLeastSize * kLeastSize;
   for (Index j = 0; j < size; ++j) {
@@ -67,9 +68,10 @@ Subspace subspace_of(const Matrix& features, const Indices& rows, const Vector& 
 void set_limits(Novelty& novelty, const Matrix& sizes, const Indices& rows) {
   const Matrix own = rows_of(sizes, rows);
   for (Index k = 0; k < kOddities; ++k) {
-    novelty.usual[k] = lower_quantile(own.col(k), 0.5) + kLeastSize;
-    novelty.limits[k] = std::max({kMargins[k] * (lower_quantile(own.col(k), kTail) + kLeastSize),
-                                  kLeastMargin * novelty.usual[k], kLeastLimits[k]});
+    novelty.usual[k] = lower_quantile(column_of(own, k), 0.5) + kLeastSize;
+    novelty.limits[k] =
+        std::max({kMargins[k] * (lower_quantile(column_of(own, k), kTail) + kLeastSize),
+                  kLeastMargin * novelty.usual[k], kLeastLimits[k]});
   }
   novelty.odd_rows = novelty.odd_among(rows, sizes);
 }
@@ -87,7 +89,8 @@ std::optional<Screening> screen(const Problem& problem, Runner& runner) {
   Indices rest = range_of(x.rows());
   for (const Split& fold : folds) rest = rows_without(rest, fold.test);
   folds.push_back({rows, rest});
-  const Vector origin = -cells.design->center.cwiseQuotient(cells.design->scale).head(size);
+  const Vector origin =
+      -mapped(std::divides(), entries_of(cells.design->center, 0, size), cells.design->scale);
   Screening result{{cells.design, {}, Vector(kOddities), Vector(kOddities), {}, {}},
                    Matrix(x.rows(), kOddities)};
   Novelty& novelty = result.novelty;
@@ -97,7 +100,8 @@ std::optional<Screening> screen(const Problem& problem, Runner& runner) {
       const Indices ordinary = rows_without(folds[k].train, novelty.odd_rows);
       const Subspace own = subspace_of(x, ordinary.empty() ? folds[k].train : ordinary, origin);
       const Matrix sizes = own.sizes(rows_of(x, folds[k].test));
-      for (Index i = 0; i < sizes.rows(); ++i) result.sizes.row(folds[k].test[i]) = sizes.row(i);
+      for (Index i = 0; i < sizes.rows(); ++i)
+        row_in(result.sizes, folds[k].test[i]) = row_of(sizes, i);
       if (k + 1 == std::ssize(folds)) novelty.subspace = own;
     });
     set_limits(novelty, result.sizes, rows);

@@ -21,7 +21,8 @@ HeldOut held_out_of(const Problem& problem, const Solution& solution) {
   if (solution.screening && problem.outcome().is_measurement()) {
     const auto& [novelty, sizes] = *solution.screening;
     const Matrix y = rows_of(problem.targets()->y, rows);
-    result.errors = problem.outcome().error_variance(y, result.outputs).array() + 1e-300;
+    result.errors = mapped([](double v) { return v + 1e-300; },
+                           problem.outcome().error_variance(y, result.outputs));
     result.doubt = doubt_of(solution.held_out, solution.shares,
                             novelty.strangeness(rows_of(sizes, rows)), result.errors);
     result.units = greater<Index>(1, std::lrint(rows.size() / solution.dependence));
@@ -42,19 +43,12 @@ Examples examples_of(const Curve& curve, const Indices& rows) {
 }
 
 Warning left_out_warning(const Indices& rows) {
-  std::string listed;
-  for (const Index i : rows) listed += text_of(listed.empty() ? "" : ", ", i);
-  return {"outliers", text_of("Left out the training rows ", listed,
+  return {"outliers", text_of("Left out the training rows ", listed(rows, std::ssize(rows)),
                               " (counting from 0), whose curves are unlike the rest and would "
                               "mislead the fit. Check them, and correct or drop them.")};
 }
 
 }  // namespace
-
-Facts& Facts::add(const std::string& name, Node value) {
-  pairs_.items.push_back(Node::of_list({Node::of_text(name), std::move(value)}));
-  return *this;
-}
 
 Solution constant_solution(std::shared_ptr<const Design> design, const Vector& offset,
                            const Indices& rows, const Matrix& held_out) {
@@ -80,29 +74,28 @@ Solution validated_solution(const Problem& problem, Member member, Findings find
           std::move(diagnostics), screen(problem, runner), 1,    {}};
 }
 
-Result complete(const std::string& method, const Problem& problem, Solution solution,
+Fitted complete(const std::string& method, const Problem& problem, Solution solution,
                 double threshold, Runner& runner) {
   const Inputs& inputs = problem.inputs();
   const auto schema = solution.members[0].design->schema;
-  Result result{{method,
-                 schema,
-                 problem.outcome(),
-                 std::move(solution.members),
-                 std::move(solution.findings),
-                 held_out_of(problem, solution),
-                 solution.diagnostics,
-                 threshold,
-                 inputs.size(),
-                 {},
-                 {}},
-                solution.warnings};
-  Fitted& fitted = result.fitted;
+  Fitted fitted{method,
+                schema,
+                problem.outcome(),
+                std::move(solution.members),
+                std::move(solution.findings),
+                held_out_of(problem, solution),
+                solution.diagnostics,
+                threshold,
+                inputs.size(),
+                {},
+                {}};
   Indices rows = range_of(inputs.size());
   if (solution.screening) {
     const Indices& left_out = fitted.novelty.emplace(solution.screening->novelty).left_out;
     rows = rows_without(rows, left_out);
-    if (!left_out.empty()) result.warnings.push_back(left_out_warning(left_out));
+    if (!left_out.empty()) solution.warnings.push_back(left_out_warning(left_out));
   }
+  fitted.keep(solution.warnings);
   for (const Curve& curve : inputs.curves) {
     fitted.examples.push_back(examples_of(curve, spread_rows(rows, kExamples)));
   }
@@ -112,7 +105,7 @@ Result complete(const std::string& method, const Problem& problem, Solution solu
         baseline_hazard(problem.observed(), problem.targets()->weight,
                         predictor.predict(predictor.evaluate(inputs, runner)));
   }
-  return result;
+  return fitted;
 }
 
 }  // namespace sbay::fit

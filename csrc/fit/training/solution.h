@@ -27,22 +27,7 @@ Solution constant_solution(std::shared_ptr<const Design> design, const Vector& o
 Solution validated_solution(const Problem& problem, Member member, Findings findings,
                             Node diagnostics, Runner& runner);
 
-struct Result {
-  Fitted fitted;
-  Warnings warnings;
-};
-
-Result complete(const std::string& method, const Problem& problem, Solution solution,
+Fitted complete(const std::string& method, const Problem& problem, Solution solution,
                 double threshold, Runner& runner);
-
-// Its values under their names, as Python's dict.
-class Facts {
- public:
-  Facts& add(const std::string& name, Node value);
-  Node node() const { return Node::tagged("dict", pairs_); }
-
- private:
-  Node pairs_ = Node::of_list();
-};
 
 }  // namespace sbay::fit

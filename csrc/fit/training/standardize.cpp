@@ -28,13 +28,14 @@ struct Moments {
     for_each_row([&](const VectorView& row) { magnitude = magnitude.cwiseMax(row.cwiseAbs()); });
     const Vector unit = magnitude.cwiseInverse();
     // About the first row, so that a long sum leaves a constant feature no spread.
-    const Vector first = parts[0].row(0).transpose().cwiseProduct(unit);
+    const Vector first = row_of(parts[0], 0).cwiseProduct(unit);
     for_each_row([&](const VectorView& row) { center += row.cwiseProduct(unit) - first; });
     center = center / n + first;
     for_each_row(
         [&](const VectorView& row) { scale += (row.cwiseProduct(unit) - center).cwiseAbs2(); });
-    center = center.cwiseProduct(magnitude);
-    scale = (scale / n).cwiseSqrt().cwiseProduct(magnitude);
+    center = mapped(std::multiplies(), center, magnitude);
+    scale = mapped([=](double sum, double size) { return std::sqrt(sum / n) * size; }, scale,
+                   magnitude);
   }
 };
 
@@ -68,7 +69,7 @@ Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runn
       scale.setConstant(kCategoryScale);
     } else if (is_curve && common_scale && !kept.empty()) {
       const Vector integrals = design.bases[b].integrals();
-      const Vector local = entries_of(scale.cwiseQuotient(integrals), kept);
+      const Vector local = entries_of(mapped(std::divides(), Vector(scale), integrals), kept);
       const double top = local.maxCoeff();
       scale = integrals * (top * Vector(local / top).norm() / std::sqrt(local.size()));
     }
@@ -79,7 +80,7 @@ Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runn
   const Index step = raw[0].rows();
   runner.each(std::ssize(raw), [&](Index chunk) {
     const Matrix own = std::exchange(raw[chunk], {});
-    x.middleRows(chunk * step, own.rows()) = snapped(design.standardize(own), kFeatureBits);
+    put_block(snapped(design.standardize(own), kFeatureBits), chunk * step, 0, x);
   });
   return x;
 }

@@ -4,8 +4,10 @@
 
 #include "fit/base/statistics.h"
 #include "fit/model/intervals.h"
+#include "fit/model/prediction.h"
 #include "fit/search/fit.h"
 #include "fit/store/archive.h"
+#include "fit/store/parameters.h"
 #include "ops/fitting/arguments.h"
 
 namespace sbay {
@@ -14,8 +16,8 @@ struct Model::State {
   fit::Predictor predictor;
   fit::Node parameters;
 
-  State(fit::Fitted fitted, fit::Node parameters)
-      : predictor(std::move(fitted)), parameters(std::move(parameters)) {}
+  explicit State(fit::SavedModel model)
+      : predictor(std::move(model.fitted)), parameters(std::move(model.parameters)) {}
   const fit::Fitted& fitted() const { return predictor.fitted(); }
   const fit::Selection& selection(Index curve) const {
     fit::check_count("curve", curve, 0, std::ssize(fitted().findings.selections) - 1);
@@ -101,8 +103,14 @@ fit::Request request_of(const Data& data, const at::Tensor& y, const FitOptions&
   return request;
 }
 
-void warn(const fit::Warnings& warnings) {
-  for (const fit::Warning& warning : warnings) TORCH_WARN(warning.message);
+Model::Warnings public_form(const fit::Warnings& warnings) {
+  Model::Warnings result;
+  for (const auto& [topic, message] : warnings) result.push_back({topic, message});
+  return result;
+}
+
+void warn(const Model::Warnings& warnings) {
+  for (const Model::Warning& warning : warnings) TORCH_WARN(warning.message);
 }
 
 }  // namespace
@@ -111,44 +119,65 @@ Model Model::fit(const Data& data, const at::Tensor& y, const FitOptions& o) {
   fit::check_count("threads", o.threads, 0, 4096);
   fit::Runner runner(o.threads > 0 ? o.threads : at::get_num_threads(), o.progress);
   const fit::Problem problem(request_of(data, y, o), runner);
-  fit::Result result =
-      fit::fit_posterior(problem,
-                         {o.n_basis, o.degree, o.n_indices, o.scatter, o.derivatives, o.n_chains,
-                          o.n_rounds, o.threshold, o.max_share, ""},
-                         {runner, o.seed, {}});
-  warn(result.warnings);
-  return Model(std::make_shared<State>(std::move(result.fitted), fit::Facts().node()));
+  const fit::Options options{o.n_basis,  o.degree,   o.n_indices, o.scatter,   o.derivatives,
+                             o.n_chains, o.n_rounds, o.threshold, o.max_share, ""};
+  fit::SavedModel made{fit::fit_posterior(problem, options, {runner, o.seed, {}}), {}};
+  made.parameters = fit::parameters_of(made.fitted, options, o.folds, o.seed);
+  Model model(std::make_shared<State>(std::move(made)));
+  warn(model.warnings());
+  return model;
 }
 
 Model Model::load(const std::string& path) {
-  fit::SavedModel saved = fit::read_model(path);
-  return Model(std::make_shared<State>(std::move(saved.fitted), std::move(saved.parameters)));
+  return Model(std::make_shared<State>(fit::read_model(path)));
+}
+
+Model Model::load(const void* data, std::size_t size) {
+  if (data == nullptr) fit::fail("data is null. Pass the bytes of a .sbay file.");
+  const fit::Bytes content = fit::Bytes::of({static_cast<const char*>(data), size});
+  return Model(std::make_shared<State>(
+      fit::parse_model(content, fit::text_of("data, of ", size, " bytes,"))));
 }
 
 void Model::save(const std::string& path) const {
   fit::write_model(path, state_->fitted(), state_->parameters, version());
 }
 
-at::Tensor Model::predict(const Data& data) const {
+at::Tensor Model::predict(const Data& data, Warnings& warnings) const {
   fit::Runner runner(at::get_num_threads());
-  const fit::Predictor& predictor = state_->predictor;
   const fit::Inputs inputs = inputs_of(data, state_->fitted().schema.get());
-  return to_prediction(predictor.predict(predictor.evaluate(inputs, runner)), state_->fitted());
+  const fit::Prediction prediction = fit::checked_prediction(state_->predictor, inputs, runner);
+  warnings = public_form(prediction.warnings);
+  return to_prediction(prediction.values, state_->fitted());
+}
+
+at::Tensor Model::predict(const Data& data) const {
+  Warnings warnings;
+  at::Tensor result = predict(data, warnings);
+  warn(warnings);
+  return result;
+}
+
+at::Tensor Model::predict_interval(const Data& data, double level, Warnings& warnings) const {
+  fit::Runner runner(at::get_num_threads());
+  const fit::Fitted& fitted = state_->fitted();
+  const fit::Intervals ends =
+      fit::predict_interval(state_->predictor, inputs_of(data, fitted.schema.get()), level, runner);
+  warnings = public_form(ends.warnings);
+  return at::stack({to_prediction(ends.lower, fitted), to_prediction(ends.upper, fitted)}, -1);
 }
 
 at::Tensor Model::predict_interval(const Data& data, double level) const {
-  fit::Runner runner(at::get_num_threads());
-  const fit::Fitted& fitted = state_->fitted();
-  const auto [lower, upper, warnings] =
-      fit::predict_interval(state_->predictor, inputs_of(data, fitted.schema.get()), level, runner);
+  Warnings warnings;
+  at::Tensor result = predict_interval(data, level, warnings);
   warn(warnings);
-  return at::stack({to_prediction(lower, fitted), to_prediction(upper, fitted)}, -1);
+  return result;
 }
 
 at::Tensor Model::outlier_scores(const Data& data) const {
   fit::Runner runner(at::get_num_threads());
   const fit::Inputs inputs = inputs_of(data, state_->fitted().schema.get());
-  return to_tensor(state_->predictor.outlier_scores(inputs, runner).col(0)).flatten();
+  return to_tensor(state_->predictor.outlier_scores(inputs, runner)).select(1, 0).contiguous();
 }
 
 std::vector<Model::Region> Model::regions(Index curve) const {
@@ -180,5 +209,17 @@ std::vector<std::string> Model::curve_names() const {
   for (const fit::CurveSpec& spec : state_->fitted().schema->curves) names.push_back(spec.name);
   return names;
 }
+
+std::vector<Model::Covariate> Model::covariates() const {
+  std::vector<Covariate> result;
+  for (const auto& [name, probability] : state_->fitted().findings.covariate_pips) {
+    result.push_back({name, probability});
+  }
+  return result;
+}
+
+double Model::held_out_score() const { return state_->fitted().held_out_score(); }
+
+Model::Warnings Model::warnings() const { return public_form(state_->fitted().warnings()); }
 
 }  // namespace sbay

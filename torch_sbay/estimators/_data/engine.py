@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,7 @@ import torch
 from numpy.lib.array_utils import byte_bounds
 
 from ... import _library  # noqa: F401  (the operator must exist first)
+from . import threads
 from .stored import Handle, build, to_records, to_tree
 
 _WATCH_EVERY = 0.02  # seconds
@@ -59,17 +61,14 @@ def call_watched(
     name: str, *arguments: Any, session: Handle, watch: Callable[[], None] = lambda: None
 ) -> Any:
     """On another thread, so that this one stays free to hear Ctrl-C and to ``watch`` the session."""
-    pool = ThreadPoolExecutor(1)
     try:
-        result = pool.submit(call, name, *arguments, session)
+        (result,) = threads.start([partial(call, name, *arguments, session)], 1)
         while not wait([result], _WATCH_EVERY).done:
             watch()
         return result.result()
     except BaseException:
         call("stop", session)
         raise
-    finally:
-        pool.shutdown(wait=False)
 
 
 def call_over_rows(rows: int, name: str, *arguments: Any) -> Any:

@@ -13,8 +13,6 @@ from .folds import given_folds
 from .response import Response
 from .tasks import Runner
 
-Result = tuple[Fitted, list[tuple[str, str]]]  # with each warning's topic and text
-
 
 def pose(
     schema: Schema, inputs: Inputs, response: Response, sample_weight: Array, groups: Array | None,
@@ -36,4 +34,4 @@ class Method(Protocol):
 
     default_folds: ClassVar[int]
 
-    def fit(self, problem: Handle, runner: Runner) -> Result: ...
+    def fit(self, problem: Handle, runner: Runner) -> Fitted: ...

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -13,7 +13,7 @@ from sklearn.utils import check_random_state
 from tqdm.auto import tqdm
 
 from ..._types import Seed
-from .._data import engine
+from .._data import engine, threads
 
 Result = TypeVar("Result")
 # A task takes a one-element tensor, which turns non-zero when it should give up.
@@ -56,10 +56,11 @@ class Runner:
         # A number reaches the engine as it is, so that it means the same in C++.
         self.first_seed = int(random_state) if isinstance(random_state, numbers.Integral) else seed
         self._stop = _new_flag()
-        threads = torch.get_num_threads() if n_jobs is None else joblib.effective_n_jobs(n_jobs)
-        # Even one job gets its own thread: the main one must stay free to hear Ctrl-C.
-        self._pool = ThreadPoolExecutor(threads)
-        self._session = engine.call("session", threads, self._remote)
+        self.threads = (
+            torch.get_num_threads() if n_jobs is None else joblib.effective_n_jobs(n_jobs)
+        )
+        self._started: list[Future[Any]] = []
+        self._session = engine.call("session", self.threads, self._remote)
         disable = None if verbose is None else not verbose
         self._bar = tqdm(total=0, desc="Fitting", unit="run", leave=False, disable=disable)
 
@@ -68,7 +69,8 @@ class Runner:
 
     def __exit__(self, *error: Any) -> None:
         self._stop[0] = 1
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        for future in self._started:
+            future.cancel()
         self._bar.close()
 
     def seed(self) -> int:
@@ -100,4 +102,5 @@ class Runner:
                 self._n_jobs or -1, return_as="generator" if self._streams else "list"
             )
             return parallel(joblib.delayed(_run_in_worker)(task) for task in tasks)
-        return self._pool.map(lambda task: task(self._stop), tasks)
+        self._started = threads.start([partial(task, self._stop) for task in tasks], self.threads)
+        return (future.result() for future in self._started)

@@ -11,9 +11,8 @@ import torch
 from ... import ops
 from ..._types import Array
 from .._data.stored import Handle
-from .._fitting.problem import Result
 from .._fitting.tasks import Runner
-from .._model.fitted import Candidate, Diagnostics
+from .._model.fitted import Candidate, Diagnostics, Fitted
 from .._model.networks import Ensemble, Networks, mix
 from .evidence import evidence_is_affordable, log_evidence
 from .serial import serial_libraries
@@ -46,7 +45,7 @@ class Map:
     device: torch.device
     threshold: float
 
-    def fit(self, problem: Handle, runner: Runner) -> Result:
+    def fit(self, problem: Handle, runner: Runner) -> Fitted:
         with serial_libraries():
             return _fit(problem, self, runner)
 
@@ -112,7 +111,7 @@ def _as_ensemble(restart: Restart) -> Ensemble:
     return Ensemble(np.zeros((weights[0].shape[1], 1)), np.zeros(1), [network])
 
 
-def _fit(problem: Handle, settings: Map, runner: Runner) -> Result:
+def _fit(problem: Handle, settings: Map, runner: Runner) -> Fitted:
     features, (y, *_), (fold, *_), varied = zip(
         *(runner.call("map_data", problem, size, settings.degree) for size in settings.n_basis),
         strict=True,

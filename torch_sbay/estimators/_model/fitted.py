@@ -37,6 +37,7 @@ class Diagnostics(TypedDict):
     max_share: NotRequired[float]
     criterion: NotRequired[str]
     candidates: NotRequired[list[Candidate]]
+    warnings: NotRequired[dict[str, str]]  # by topic
 
 
 @saved_as("HeldOut", "rows observed outputs doubt errors units")

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._torchscript import is_tracing
 from ..._types import Array
 from ...nn._module import Constants
 from .._data.likelihoods import OutputModule
@@ -94,7 +95,7 @@ class FittedModule(Constants):
             x = x.flatten(1)
         if grid is None and self.n_read < self.n_columns and x.size(-1) == self.n_read:
             x = x.index_select(-1, self.spread)
-        if not torch.jit.is_tracing():
+        if not is_tracing():
             self._check(x, self.any_width and grid is not None)
         exact = x.double()
         curves: list[Tensor] = []
