@@ -1,4 +1,4 @@
-"""torch.compile, torch.func, torch.export and an AOTInductor package for libtorch/predict.cpp."""
+"""The layers under torch.compile, torch.func and torch.export."""
 
 import torch
 from torch.testing import assert_close
@@ -27,6 +27,4 @@ assert_close(saliency, torch.autograd.grad(model(x).sum(), x)[0])
 x = torch.randn(4, 50, dtype=torch.float64)
 program = torch.export.export(model.double(), (x,), dynamic_shapes=({0: torch.export.Dim("n")},))
 assert_close(program.module()(x[:3]), model(x[:3]))
-torch.export.save(program, "exported.pt2")
-torch._inductor.aoti_compile_and_package(program, package_path="model.pt2")
-print("wrote exported.pt2 and model.pt2")
+print("compiled, mapped and exported")

@@ -32,7 +32,8 @@ def _sync_folder(folder: Path) -> None:
 def atomic_path(path: StrPath) -> Iterator[Path]:
     """Yields a temporary path, which replaces ``path`` only once it is whole and on disk."""
     target = check_destination(path)
-    temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
+    # Writers choose their format by the suffix, and torch's needs one.
+    temporary = target.with_name(f".{secrets.token_hex(8)}{target.suffix or '.tmp'}")
     try:
         yield temporary
         with temporary.open("rb") as written:

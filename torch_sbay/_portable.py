@@ -10,7 +10,7 @@ from torch import Tensor
 from . import reference
 from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
 from .nn._banded import Banded, bands_of
-from .nn._module import Constants
+from .nn._module import Constants, check_unrounded
 
 
 class DenseProjection(Constants):
@@ -37,6 +37,7 @@ class DenseProjection(Constants):
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
         if grid is not None:
             raise ValueError("A portable model knows only the fitted grid. Pass grid=None.")
+        check_unrounded(self.knots)
         features = self._project(curves.reshape(-1, self.size).double()).to(curves.dtype)
         return features.reshape(list(curves.shape[:-1]) + [features.size(1)])  # noqa: RUF005
 
@@ -108,6 +109,19 @@ _STAND_INS: dict[type, type] = {
 }
 
 
+def evaluation_copy(
+    model: torch.nn.Module, stand_ins: dict[int, Any] | None = None
+) -> torch.nn.Module:
+    """Pruning and the old weight norm leave a computed tensor, which ``deepcopy`` refuses."""
+    computed = {
+        id(value): value.detach().clone()
+        for module in model.modules()
+        for value in vars(module).values()
+        if isinstance(value, Tensor) and not value.is_leaf
+    }
+    return copy.deepcopy(model, computed | (stand_ins or {})).eval()
+
+
 def stock_copy(model: torch.nn.Module) -> torch.nn.Module:
     """A copy on the CPU, in evaluation mode, with a stand-in for each of our layers."""
     stand_ins = {
@@ -116,4 +130,4 @@ def stock_copy(model: torch.nn.Module) -> torch.nn.Module:
         for cls, stand_in in _STAND_INS.items()
         if isinstance(module, cls)
     }
-    return copy.deepcopy(model, stand_ins).cpu().eval()
+    return evaluation_copy(model, stand_ins).cpu()

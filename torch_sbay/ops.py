@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from . import _batching  # noqa: F401  (loads the library, and registers the vmap rules)
+from ._torchscript import is_scripting
 
 __all__ = [
     "bspline_basis",
@@ -90,7 +91,7 @@ def bspline_gate(
 
 def _whole(weight: Tensor) -> Tensor:
     """A sharded weight, as FSDP2 holds it, is gathered. Its gradient goes back to the shards."""
-    if not torch.jit.is_scripting():  # noqa: SIM102  (TorchScript skips only a branch of its own)
+    if not is_scripting():  # noqa: SIM102  (TorchScript skips only a branch of its own)
         if hasattr(weight, "full_tensor"):
             weight = weight.full_tensor()
     return weight

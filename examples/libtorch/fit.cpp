@@ -28,6 +28,7 @@ int main(int argc, char** argv) try {
   model.save(argv[3]);
 
   std::cout << std::setprecision(17);
+  std::cout << "score " << model.held_out_score() << '\n';
   for (const auto& region : model.regions()) {
     std::cout << "region " << region.start << ' ' << region.end << ' ' << region.probability
               << '\n';

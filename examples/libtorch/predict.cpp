@@ -1,4 +1,4 @@
-// Runs a saved estimator (.sbay), a TorchScript file (.pt) or an AOTInductor package (.pt2), with
+// Runs a saved estimator (.sbay), an AOTInductor package (.pt2) or a TorchScript file (.pt), with
 // no Python in the process.
 //   predict MODEL POINTS < curves.txt
 #include <sbay.h>

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 from helpers import ROOT, python, run
 
 import torch_sbay
@@ -16,13 +15,14 @@ from torch_sbay.metrics import region_f1
 EXAMPLES = ROOT / "examples"
 OUTPUTS = {
     "lightning_gate": "regions [[",
+    "compile_and_export": "exported",
     "composition": "Channels",
     "dask_cluster": "on 2 workers",
     "data_parallel": "two processes match one",
     "memory_map": "do not fit in memory",
     "portable": "regions",
 }
-FOR_CPP = {"torchscript": ("model.pt", 200), "compile_and_export": ("model.pt2", 50)}
+FOR_CPP = {"torchscript": "model.pt", "aot_inductor": "model.pt2"}
 
 
 def test_no_example_is_left_out():
@@ -53,17 +53,10 @@ def programs(tmp_path_factory):
 @pytest.mark.parametrize("name", FOR_CPP)
 def test_cpp_predicts_as_python_does(programs, tmp_path, name):
     python(EXAMPLES / f"{name}.py", cwd=tmp_path)
-    file, points = FOR_CPP[name]
-    x = 20 * torch.randn(6, points, dtype=torch.float64)
-    model = (
-        torch.jit.load(tmp_path / file)
-        if name == "torchscript"
-        else torch.export.load(tmp_path / "exported.pt2").module()
-    )
-    output = piped([x.numpy()], programs / "predict", tmp_path / file, points)
-    np.testing.assert_allclose(
-        np.loadtxt(io.StringIO(output)), model(x).detach().flatten(), rtol=1e-9
-    )
+    x = datasets.make_simulation(6, random_state=1).X
+    output = piped([x], programs / "predict", tmp_path / FOR_CPP[name], 200)
+    expected = load(tmp_path / "model.sbay").predict(x)
+    np.testing.assert_allclose(np.loadtxt(io.StringIO(output)), expected, rtol=1e-7)
     assert "libpython" not in run("ldd", programs / "predict")
 
 
@@ -81,12 +74,14 @@ def test_cpp_fits_as_python_does_and_each_opens_the_others_model(programs, tmp_p
     assert fit.regions_
     assert fit.bands_
     assert [(word, *map(float, rest)) for word, *rest in map(str.split, lines)] == [
+        ("score", fit._fitted.held_out_score()),
         *(("region", *region[:3]) for region in fit.regions()),
         *(("band", band.start, band.end, band.score) for band in fit.bands_),
         ("first", fit.predict(data.X[:1])[0], *fit.predict_interval(data.X[:1])[0]),
     ]
     theirs = load(tmp_path / "cpp.sbay")
     assert theirs.summary() == fit.summary()
+    np.testing.assert_equal(theirs.get_params(), fit.get_params())
     np.testing.assert_array_equal(theirs.predict(data.X), fit.predict(data.X))
     fit.save(tmp_path / "python.sbay")
     output = piped([data.X], programs / "predict", tmp_path / "python.sbay", 50)

@@ -1,5 +1,6 @@
 """Windows of any width, bands, credible sets and max_share."""
 
+import jit
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,7 +80,7 @@ def test_max_share_reads_nothing_else_even_with_snv(limited, tmp_path):
     read = np.any([(np.arange(40) >= a) & (np.arange(40) <= b) for a, b in fit.regions_], 0)
     expected = fit.predict(X)
     fit.save(tmp_path / "m.sbay")
-    modules = [torch.jit.script(fit.to_module()), export.portable_module(fit)]
+    modules = [jit.script(fit.to_module()), export.portable_module(fit)]
     for other in (np.where(read, X, 1e6), np.where(read, X, np.nan), X.to_numpy()[:, read]):
         assert_allclose(load(tmp_path / "m.sbay").predict(other), expected, atol=1e-12)
         for module in modules:

@@ -2,6 +2,7 @@
 
 import warnings
 
+import jit
 import numpy as np
 import pytest
 import torch
@@ -41,7 +42,7 @@ def test_spoilt_curves_are_flagged_once_with_their_rows(fit):
         (OutlierWarning, True)
     ]
     module = fit.to_module(outlier_scores=True)
-    for exported in (torch.jit.script(module), export.portable_module(module)):
+    for exported in (jit.script(module), export.portable_module(module)):
         assert_allclose(exported(torch.tensor(odd)), fit.outlier_scores(odd).score, rtol=1e-6)
 
 
@@ -76,7 +77,7 @@ def test_points_that_training_never_saw_cannot_move_a_prediction():
     )
     cut = SBayRegressor(T[~hole], **QUICK).fit(X[:, ~hole], Y)
     assert_allclose(cut.predict(noisy, grid=T), cut.predict(NEW[:, ~hole]), atol=1e-10)
-    scripted = torch.jit.script(cut.to_module())
+    scripted = jit.script(cut.to_module())
     assert_allclose(
         scripted(torch.tensor(noisy), torch.tensor(T)), cut.predict(NEW[:, ~hole]), atol=1e-10
     )

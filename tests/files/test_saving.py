@@ -3,6 +3,7 @@ import json
 import pickle
 import zipfile
 
+import jit
 import joblib
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from models import KINDS, MODULE_KINDS, answers, fitted, inputs, module_output, 
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
-from torch_sbay import load
+from torch_sbay import export, load
 from torch_sbay.estimators._model.migrations import VERSION
 
 VERSIONS = sorted((ROOT / "tests" / "fixtures").glob("v*"))
@@ -56,8 +57,8 @@ def test_released_torchscript_and_state_dicts_open(folder):
     assert_allclose(network(x.float()).detach(), expected["network"], atol=1e-5)
     for model in (
         module,
-        torch.jit.load(folder / "plugin.pt"),
-        torch.jit.load(folder / "portable.pt"),
+        export.load_torchscript(folder / "plugin.pt"),
+        export.load_torchscript(folder / "portable.pt"),
     ):
         assert_allclose(model(x), expected["posterior"][:5], atol=1e-9)
 
@@ -73,7 +74,7 @@ def test_released_pickles_open_whole(tmp_path, folder, kind):
         assert copy.summary() == load(folder / f"{kind}.sbay").summary()
     if kind in MODULE_KINDS:
         module = torch.load(folder / "pickles" / f"{kind}_module.pt", weights_only=False)
-        for form in (module, torch.jit.script(module)):
+        for form in (module, jit.script(module)):
             assert_allclose(form(model.to_tensor(X)), module_output(model, X), atol=1e-9)
             assert_array_equal(form.regions, model.to_module().regions)
 
@@ -115,6 +116,22 @@ def rewritten(path, changes):
         for name in source.namelist():
             target.writestr(name, changes.get(name, lambda data: data)(source.read(name)))
     return path
+
+
+@pytest.mark.parametrize("folder", VERSIONS, ids=lambda folder: folder.name)
+def test_a_file_with_no_parameters_gets_those_that_the_model_knows(tmp_path, folder):
+    with (
+        zipfile.ZipFile(folder / "counts.sbay") as old,
+        zipfile.ZipFile(tmp_path / "m", "w") as new,
+    ):
+        for name in old.namelist():
+            content = old.read(name)
+            if name == "model.json":
+                text = json.dumps(json.loads(content) | {"parameters": {"dict": []}})
+                content = text.replace('"threshold": 0.5', '"threshold": 0.8')
+            new.writestr(name, content)
+    parameters = load(tmp_path / "m").get_params()
+    assert (parameters["loss"], parameters["threshold"]) == ("poisson", 0.8)
 
 
 def test_a_newer_file(tmp_path):

@@ -1,5 +1,6 @@
 import copy
 
+import jit
 import numpy as np
 import onnxruntime
 import pytest
@@ -47,8 +48,10 @@ def test_the_result_exports(found, tmp_path):
     export.to_torchscript(found, tmp_path / "model.pt")
     export.to_onnx(found, tmp_path / "model.onnx")
     expected = found.to_module()(X[:5]).detach()
-    assert_close(torch.jit.load(tmp_path / "model.pt")(X[:5]), expected)
-    assert_close(torch.jit.script(found.to_module())(X[:5]), expected)
+    loaded = jit.load(tmp_path / "model.pt")
+    assert_close(loaded(X[:5]), expected)
+    assert list(map(tuple, loaded.regions.tolist())) == found.regions_
+    assert_close(jit.script(found.to_module())(X[:5]), expected)
     session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
     np.testing.assert_allclose(session.run(None, {"x": X[:5].numpy()})[0], expected, rtol=1e-5)
 
@@ -62,7 +65,8 @@ def test_a_users_module_exports_without_the_plugin(tmp_path):
     torch.save((x, model(x), model[0].regions()), tmp_path / "case")
     script = """
 import torch
-model, (x, y, regions) = torch.jit.load("model.pt"), torch.load("case")
+from torch.jit._serialization import load
+model, (x, y, regions) = load("model.pt"), torch.load("case")
 torch.testing.assert_close((model(x), getattr(model, "0").regions()), (y, regions))
 """
     python("-c", script, cwd=tmp_path)

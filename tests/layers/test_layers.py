@@ -2,6 +2,7 @@ import copy
 import io
 import pickle
 
+import jit
 import numpy as np
 import pytest
 import torch
@@ -22,8 +23,8 @@ LAYERS = {
 
 def reloaded(module):
     buffer = io.BytesIO()
-    torch.jit.save(module, buffer)
-    return torch.jit.load(io.BytesIO(buffer.getvalue()))
+    jit.save(module, buffer)
+    return jit.load(io.BytesIO(buffer.getvalue()))
 
 
 @pytest.mark.parametrize("name", LAYERS)
@@ -37,8 +38,8 @@ def test_copies_predict_alike(device, name):
     copies = [fresh, copy.deepcopy(layer), pickle.loads(pickle.dumps(layer))]
     for other in [
         *copies,
-        reloaded(torch.jit.script(layer)),
-        reloaded(torch.jit.trace(layer, x[0])),
+        reloaded(jit.script(layer)),
+        reloaded(jit.trace(layer, x[0])),
     ]:
         assert_close(other(x), layer(x))
 
@@ -54,7 +55,7 @@ def test_a_scripted_network_keeps_its_prior_and_regions():
     model = LAYERS["network"]()
     with torch.no_grad():
         model.first.weight[:, 1:] = 0
-    scripted = reloaded(torch.jit.script(model))
+    scripted = reloaded(jit.script(model))
     assert scripted.regions().tolist() == [[850, 875]]
     assert_close(snn.neg_log_prior(scripted), model.neg_log_prior())
 
@@ -87,7 +88,7 @@ def test_blocks_give_each_curve_its_regions():
     blocks = snn.CurveBlocks({"nir": a, "lead.2": b}, ["age"])
     inputs = {"age": torch.arange(5), "lead.2": torch.randn(5, 2), "nir": torch.randn(5, 30)}
     pip = torch.tensor([0, 1, 0, 0, 0, 0, 1, 0.25])
-    for module in (blocks, reloaded(torch.jit.script(blocks))):
+    for module in (blocks, reloaded(jit.script(blocks))):
         assert_close(
             module(inputs),
             torch.cat([a(inputs["nir"]), b(inputs["lead.2"]), inputs["age"][:, None]], 1),
@@ -114,3 +115,33 @@ def test_blocks_give_each_curve_its_regions():
 def test_bad_arguments(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+PRECISE = {
+    "projection": LAYERS["projection"],
+    "gate": LAYERS["gate"],
+    "network": LAYERS["network"],
+    "snv": lambda: snn.SNV(GRID),
+}
+
+
+@pytest.mark.parametrize("name", PRECISE)
+def test_buffers_rounded_as_fsdp_does_are_refused(name):
+    layer = PRECISE[name]()
+    for buffer in layer.buffers():
+        buffer.data = buffer.to(torch.bfloat16)
+    with pytest.raises(TypeError, match="leave buffer_dtype None"):
+        layer(torch.randn(5, 30))
+
+
+@pytest.mark.parametrize("name", [*PRECISE, "linear"])
+def test_a_device_without_float64_is_refused_before_anything_moves(name):
+    def move(tensor):
+        if tensor.dtype == torch.float64:
+            raise TypeError("Cannot convert a MPS Tensor to float64 dtype")
+        return tensor.to("meta")
+
+    layer = (LAYERS | PRECISE)[name]()
+    with pytest.raises(TypeError, match="Leave this layer on the CPU"):
+        layer._apply(move)
+    assert all(tensor.is_cpu for tensor in layer.state_dict().values())

@@ -8,24 +8,49 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .. import _torchscript
 from .._types import Array
 
 
 class Scriptable(torch.nn.Module):
-    """Keeps the methods in ``_exported`` when scripted, with no use of torch.jit before then."""
+    """Keeps the methods in ``_exported`` when scripted, with no use of TorchScript before then."""
 
     _exported: tuple[str, ...] = ()
 
     def __prepare_scriptable__(self) -> Self:
         for name in self._exported:
-            torch.jit.export(getattr(type(self), name))
+            _torchscript.find("export")(getattr(type(self), name))
         return self
+
+
+def _check_destination(move: Callable[[Tensor], Tensor], layer: str) -> None:
+    """Before anything moves."""
+    device = move(torch.empty(0, dtype=torch.float32, device="cpu")).device
+    exact = torch.empty(0, dtype=torch.float64, device="cpu")
+    try:
+        move(exact).to(device, torch.float64)
+    except (TypeError, RuntimeError) as error:
+        raise TypeError(
+            f"The device is {device}, which has no float64, and {layer} keeps its constants in that. "
+            "Leave this layer on the CPU or a CUDA device, and move its output and the other layers."
+        ) from error
+
+
+def check_unrounded(knots: Tensor) -> None:
+    """FSDP's ``buffer_dtype`` sets ``buffer.data``, which passes ``KeepsPrecision`` by."""
+    if knots.element_size() < 4:
+        raise TypeError(
+            "A layer's grid and knots were rounded to 16 bits, as by FSDP's buffer_dtype, so its "
+            "results would be wrong. Build the model again, and leave buffer_dtype None, or name "
+            "the layer in ignored_modules."
+        )
 
 
 class KeepsPrecision(Scriptable):
     """Its own buffers follow ``.to(device)`` but ignore ``.float()`` and ``.half()``."""
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        _check_destination(fn, type(self).__name__)
         before = dict(self.named_buffers(recurse=False))
         super()._apply(fn, recurse)
         for name, exact in before.items():
@@ -41,7 +66,8 @@ class Constants(KeepsPrecision):
     def __init__(self, **arrays: Array) -> None:
         super().__init__()
         for name, array in arrays.items():
-            self.register_buffer(name, torch.from_numpy(np.array(array, order="C")))
+            # In torch's own memory: torch.export cannot save an empty tensor in NumPy's.
+            self.register_buffer(name, torch.tensor(np.array(array, order="C"), device="cpu"))
 
 
 @contextmanager

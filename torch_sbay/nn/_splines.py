@@ -8,8 +8,9 @@ from torch import Tensor
 
 from .. import ops
 from .._checks import MAX_LAYER_BASIS, check_basis
+from .._torchscript import is_scripting
 from .._types import Array, Numbers
-from ._module import KeepsPrecision
+from ._module import KeepsPrecision, check_unrounded
 
 
 def _merged_by_rounding(values: Array, dtype: np.dtype) -> str | None:
@@ -97,11 +98,12 @@ class OnSplines(KeepsPrecision):
 
     def basis(self, t: Tensor | None = None) -> Tensor:
         """``[..., n_basis]``: the splines at the points ``t [...]``, by default the grid."""
+        check_unrounded(self.knots)
         unit = self.unit_grid if t is None else self._to_unit(t)
         return ops.bspline_basis(unit, self.knots, self.degree)
 
     def _regions(self, pip: Tensor, threshold: float) -> Tensor:
-        if not torch.jit.is_scripting():  # noqa: SIM102  (TorchScript allows one type of result)
+        if not is_scripting():  # noqa: SIM102  (TorchScript allows one type of result)
             if pip.dim() == 2:
                 return [self._regions(row, threshold) for row in pip]  # type: ignore[return-value]
         return self._from_unit(ops.pip_to_intervals(pip, self.knots, self.degree, threshold))
@@ -110,6 +112,7 @@ class OnSplines(KeepsPrecision):
         return (t.double() - self.domain[0]) / (self.domain[1] - self.domain[0])
 
     def _from_unit(self, t: Tensor) -> Tensor:
+        check_unrounded(self.knots)
         return torch.lerp(self.domain[0], self.domain[1], t)
 
     def extra_repr(self) -> str:

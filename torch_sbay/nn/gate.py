@@ -9,6 +9,7 @@ from torch import Tensor
 from .. import ops
 from .._checks import MAX_WIDTH, check_integer
 from .._types import Numbers
+from ._module import check_unrounded
 from ._splines import OnSplines, default_size
 
 _MOST_SPLINES = 60  # by default
@@ -97,6 +98,7 @@ class RegionGate(OnSplines):
         return self._behind_each(curves, gates)
 
     def _behind(self, curves: Tensor, gates: Tensor) -> Tensor:
+        check_unrounded(self.knots)
         return ops.bspline_gate(curves, gates, self.center, self.unit_grid, self.knots, self.degree)
 
     def _behind_each(self, curves: Tensor, gates: Tensor) -> Tensor:

@@ -3,7 +3,9 @@
 import torch
 from torch import Tensor
 
+from .._torchscript import is_scripting
 from .._types import Numbers
+from ._module import check_unrounded
 from ._splines import OnSplines
 
 _PROJECT = torch.ops.sbay.bspline_project.default
@@ -46,10 +48,12 @@ class BSplineProjection(OnSplines):
         super().__init__(grid, n_basis, degree, domain)
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
-        if not torch.jit.is_scripting():  # noqa: SIM102  (TorchScript must not see the rest)
+        if not is_scripting():  # noqa: SIM102  (TorchScript must not see the rest)
             if grid is None:  # Module's own lookup of a buffer takes as long as a small projection
                 own = self._buffers
+                check_unrounded(own["knots"])  # type: ignore[arg-type]
                 return _PROJECT(curves, own["unit_grid"], own["knots"], self.degree)
+        check_unrounded(self.knots)
         unit_grid = self.unit_grid if grid is None else self._to_unit(grid)
         return torch.ops.sbay.bspline_project(curves, unit_grid, self.knots, self.degree)
 

@@ -12,6 +12,7 @@ from torch.nn.utils.weight_norm import WeightNorm
 
 from .. import ops
 from .._checks import check_between, check_prior
+from .._torchscript import is_scripting
 from ._module import KeepsPrecision, evaluating
 
 _LEAST_SPREAD = 0.1  # of the output, for a standardised response or for logits
@@ -71,7 +72,7 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
 
     def _weight(self) -> Tensor:
         """Pruning and the old norms compute ``weight`` only before a forward pass, so it is stale."""
-        if not torch.jit.is_scripting():
+        if not is_scripting():
             for hook in self._forward_pre_hooks.values():
                 if isinstance(hook, BasePruningMethod | WeightNorm):
                     hook(self, ())
