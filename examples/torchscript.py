@@ -5,7 +5,7 @@ import torch
 from torch_sbay import SBayRegressor, export
 from torch_sbay.datasets import make_simulation
 
-data = make_simulation(300, link="logistic", random_state=0)
+data = make_simulation(150, link="linear", n_points=50, random_state=0)
 fit = SBayRegressor(data.grid, random_state=0).fit(data.X, data.y)
 fit.save("model.sbay")
 export.to_torchscript(fit, "model.pt", portable=False)

@@ -37,7 +37,7 @@ class DenseProjection(Constants):
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
         if grid is not None:
             raise ValueError("A portable model knows only the fitted grid. Pass grid=None.")
-        check_unrounded(self.knots)
+        check_unrounded(self.unit_grid)
         features = self._project(curves.reshape(-1, self.size).double()).to(curves.dtype)
         return features.reshape(list(curves.shape[:-1]) + [features.size(1)])  # noqa: RUF005
 

@@ -1,6 +1,7 @@
 // What the operators share: argument checks, working precision, and calls through the dispatcher.
 #pragma once
 
+#include <ATen/core/LegacyTypeDispatch.h>
 #include <ATen/core/Tensor.h>
 #include <ATen/core/dispatch/Dispatcher.h>
 #include <ATen/ops/empty.h>

@@ -53,8 +53,8 @@ def programs(tmp_path_factory):
 @pytest.mark.parametrize("name", FOR_CPP)
 def test_cpp_predicts_as_python_does(programs, tmp_path, name):
     python(EXAMPLES / f"{name}.py", cwd=tmp_path)
-    x = datasets.make_simulation(6, random_state=1).X
-    output = piped([x], programs / "predict", tmp_path / FOR_CPP[name], 200)
+    x = datasets.make_simulation(6, n_points=50, random_state=1).X
+    output = piped([x], programs / "predict", tmp_path / FOR_CPP[name], 50)
     expected = load(tmp_path / "model.sbay").predict(x)
     np.testing.assert_allclose(np.loadtxt(io.StringIO(output)), expected, rtol=1e-7)
     assert "libpython" not in run("ldd", programs / "predict")

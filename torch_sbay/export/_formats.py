@@ -15,6 +15,7 @@ from ._examples import Arguments, has_rows
 from ._subject import Subject
 
 Loaded = Callable[..., Any]
+_MOST_ROWS = 2**40  # with no bound, torch 2.7 cannot tell that a slice of the rows is whole
 
 
 def _bake_parametrizations(module: torch.nn.Module) -> None:
@@ -54,7 +55,7 @@ def trace(subject: Subject, path: Path) -> Loaded:
 def _for_any_rows(subject: Subject) -> tuple[Arguments, Any]:
     """An example with no data in it, as an archive keeps that, and its dynamic shapes."""
     example = tree_map_only(Tensor, lambda x: x.new_zeros(x.shape), subject.example())
-    rows, shapes = torch.export.Dim("n"), torch.export.ShapesCollection()
+    rows, shapes = torch.export.Dim("n", max=_MOST_ROWS), torch.export.ShapesCollection()
     for leaf in tree_leaves(example):
         if has_rows(leaf, example):
             shapes[leaf] = {0: rows}

@@ -21,8 +21,10 @@ Model = SBayEstimator | FoundRegions | torch.nn.Module
 Route = Callable[["Subject", Path], Callable[..., Any]]
 
 
-def cause(error: Exception) -> str:
+def cause(error: BaseException) -> str:
     """In one line. TorchScript gives it last, after a traceback of its own."""
+    while error.__cause__ is not None:
+        error = error.__cause__
     lines = [line.strip() for line in str(error).splitlines() if line.strip()] or [repr(error)]
     return lines[-1 if "TorchScript interpreter" in lines[0] else 0][:300].rstrip(".:")
 

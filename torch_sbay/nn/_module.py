@@ -36,9 +36,9 @@ def _check_destination(move: Callable[[Tensor], Tensor], layer: str) -> None:
         ) from error
 
 
-def check_unrounded(knots: Tensor) -> None:
+def check_unrounded(buffer: Tensor) -> None:
     """FSDP's ``buffer_dtype`` sets ``buffer.data``, which passes ``KeepsPrecision`` by."""
-    if knots.element_size() < 4:
+    if buffer.element_size() < 4:
         raise TypeError(
             "A layer's grid and knots were rounded to 16 bits, as by FSDP's buffer_dtype, so its "
             "results would be wrong. Build the model again, and leave buffer_dtype None, or name "
