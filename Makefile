@@ -87,7 +87,10 @@ test-install:
 	PYTHON=$(PYTHON) bash tests/install_routes.sh
 
 test-ends:
-	PYTHON=$(PYTHON) bash tests/install_routes.sh 2.7 2.16
+	$(MAKE) --jobs 2 --output-sync=target test-torch-2.7 test-torch-2.16
+
+test-torch-%:
+	OMP_NUM_THREADS=1 PYTHON=$(PYTHON) bash tests/install_routes.sh $*
 
 fuzz: build $(VENV)/ready-to-test
 	python tests/fuzz.py $(or $(SECONDS),300) build/fuzz

@@ -32,6 +32,13 @@ assert torch_sbay.SBayRegressor().fit(X, X[:, 5]).score(X, X[:, 5]) > 0.9
 print(torch.__version__, 'with CUDA kernels' if torch_sbay.has_cuda else 'CPU only')"
   if [[ $route == 2.* ]]; then
     venv/bin/sbay demo | grep "Test RMSE"
+    venv/bin/python -c "
+from torch_sbay import SBayRegressor, datasets, export
+data = datasets.load_tecator('water')
+fit = SBayRegressor(data.grid, random_state=0).fit(data.X, data.y)
+for write in (export.to_pt2, export.to_onnx, export.to_torchscript):  # each compares its file
+    write(fit, write.__name__)
+print('its three exports agree')"
     PATH=$work/venv/bin:$PATH python -m pytest -q -p no:cacheprovider source/tests/{ops,files/test_saving.py} \
       source/tests/layers/test_{layers,treatments}.py source/tests/deploy/test_{export,export_networks,examples}.py \
       -k "(not test_saving or (released and not pipelines)) and (not test_examples or cpp_predicts)"

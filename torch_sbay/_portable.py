@@ -119,7 +119,8 @@ def evaluation_copy(
         for value in vars(module).values()
         if isinstance(value, Tensor) and not value.is_leaf
     }
-    return copy.deepcopy(model, computed | (stand_ins or {})).eval()
+    with torch.no_grad():  # or a scripted module's copy would hang on its graph
+        return copy.deepcopy(model, computed | (stand_ins or {})).eval()
 
 
 def stock_copy(model: torch.nn.Module) -> torch.nn.Module:

@@ -7,6 +7,7 @@ from torch.testing import assert_close
 
 import torch_sbay
 from torch_sbay import nn, ops, reference
+from torch_sbay._checks import check_device
 
 needs_a_gpu = pytest.mark.skipif(
     not (torch.cuda.is_available() and torch_sbay.has_cuda), reason="needs a GPU"
@@ -145,3 +146,11 @@ def test_neither_autocast_nor_tf32_costs_digits():
     finally:
         torch.set_float32_matmul_precision("highest")
     assert_close(found.cpu(), ops.bspline_project(*host, 2))
+
+
+@pytest.mark.gpu
+@needs_a_gpu
+def test_a_bare_cuda_means_the_current_gpu_on_every_thread():
+    last = torch.cuda.device_count() - 1
+    with torch.cuda.device(last):
+        assert check_device("cuda") == torch.device("cuda", last)

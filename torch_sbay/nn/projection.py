@@ -51,8 +51,9 @@ class BSplineProjection(OnSplines):
         if not is_scripting():  # noqa: SIM102  (TorchScript must not see the rest)
             if grid is None:  # Module's own lookup of a buffer takes as long as a small projection
                 own = self._buffers
-                check_unrounded(own["knots"])  # type: ignore[arg-type]
-                return _PROJECT(curves, own["unit_grid"], own["knots"], self.degree)
+                knots = own["knots"]
+                if knots is not None and knots.dtype is torch.float64:
+                    return _PROJECT(curves, own["unit_grid"], knots, self.degree)
         check_unrounded(self.knots)
         unit_grid = self.unit_grid if grid is None else self._to_unit(grid)
         return torch.ops.sbay.bspline_project(curves, unit_grid, self.knots, self.degree)

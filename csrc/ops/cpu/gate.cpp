@@ -14,6 +14,15 @@ void check_points(const char* name, const double* points, Index size) {
   }
 }
 
+// Point i lies under `order` splines from first[i] on. Plain arguments stay in registers.
+template <class T>
+[[gnu::noinline]] void gate_row(const T* basis, const Index* first, Index order, const T* gates,
+                                const T* curve, const T* center, Index n_points, T* out) {
+  for (Index i = 0; i < n_points; ++i, basis += order) {
+    out[i] = gated(basis, order, gates + first[i], curve[i], center[i]);
+  }
+}
+
 struct GateOnCpu {
   static void basis(const Tensor& points, const Tensor& knots, Index degree, const Tensor& out) {
     const double* t = points.const_data_ptr<double>();
@@ -43,9 +52,8 @@ struct GateOnCpu {
       for (; r < end; ++r) {
         const T* gates = in.gates + r % in.gate_rows * in.n_basis;
         const T* center = in.center + r % in.center_rows * in.n_points;
-        for (Index i = 0, at = r * in.n_points; i < in.n_points; ++i, ++at) {
-          in.out[at] = gated(&values[i * order], order, gates + first[i], in.curves[at], center[i]);
-        }
+        gate_row(values.data(), first.data(), order, gates, in.curves + r * in.n_points, center,
+                 in.n_points, in.out + r * in.n_points);
       }
     });
   }
