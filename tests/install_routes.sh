@@ -11,7 +11,7 @@ for route in ${@:-folder wheel git uv venv-isolation no-torch}; do
   rm -rf venv && "${PYTHON:-python3}" -m venv venv
   case $route in
     no-torch) ;;
-    2.*) venv/bin/pip install -q --no-compile "torch==$route.*" pytest hypothesis lightning cmake ;;
+    2.*) venv/bin/pip install -q --no-compile "torch==$route.*" pytest pytest-xdist hypothesis lightning cmake ;;
     *) venv/bin/pip install -q --no-compile torch==2.13.0 ;;
   esac
   before=$(venv/bin/pip freeze | grep '^torch\b' || true)

@@ -32,7 +32,8 @@ class TreatedProjection(Constants):
         if grid is not None:
             t = grid.unsqueeze(-1)
             unread = ~((t >= self.readable[:, 0]) & (t <= self.readable[:, 1])).any(-1)
-        splines = self.project(curves.masked_fill(unread, torch.nan), grid)
+        gap = curves.new_zeros(1) / 0  # torch 2.7 cannot save a graph with a NaN written in it
+        splines = self.project(torch.where(unread, gap, curves), grid)
         if self.snv:
             mean, deviation = location_and_scale(splines / self.integrals, self.shares)
             splines = (splines - mean * self.integrals) / deviation
