@@ -1,6 +1,7 @@
 // Runs a saved estimator (.sbay), an AOTInductor package (.pt2) or a TorchScript file (.pt), with
 // no Python in the process.
 //   predict MODEL POINTS < curves.txt
+#include <ATen/ops/tensor.h>
 #include <sbay.h>
 #include <torch/csrc/inductor/aoti_package/model_package_loader.h>
 #include <torch/csrc/jit/serialization/import.h>
