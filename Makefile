@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 CUDA_VENV := $(CURDIR)/.venv-cuda
 export PATH := $(VENV)/bin:$(PATH)
+# pip is told not to compile, so Python must keep the bytecode of what it does import.
+unexport PYTHONDONTWRITEBYTECODE
 PYTEST := -m pytest -q -p no:cacheprovider
 CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_CUDA=OFF
 # CMake adds these to a toolchain's own flags. A user's build goes without, and is quicker.

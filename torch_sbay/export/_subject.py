@@ -12,7 +12,7 @@ from .._portable import evaluation_copy, stock_copy
 from ..estimators._base import SBayEstimator
 from ..estimators._model.module import FittedModule
 from ..finding import FoundRegions
-from ._agreement import Agreement
+from ._comparison import Comparison
 from ._examples import Arguments, as_arguments, guesses
 from ._notes import attach_regions, notes_of
 
@@ -64,11 +64,11 @@ class Subject:
         if portable:
             original.cpu()
         self._example: Arguments | None = None
-        self._agreement: Agreement | None = None
+        self._comparison: Comparison | None = None
         if example is not None:
             try:
                 self._example = as_arguments(example, original)
-                self._agreement = Agreement(original, self._example)
+                self._comparison = Comparison(original, self._example)
             except Exception as error:
                 raise ValueError(
                     f"example, a {type(example).__name__}, does not suit the model: {cause(error)}. "
@@ -78,7 +78,7 @@ class Subject:
         for guess, certain in guesses(model, original):
             try:
                 arguments = as_arguments(guess, original)
-                self._agreement = Agreement(original, arguments)
+                self._comparison = Comparison(original, arguments)
             except Exception:  # the model takes some other shape
                 continue
             self._example = arguments if certain else None
@@ -118,8 +118,8 @@ class Subject:
         ) from failures[name]
 
     def _check(self, loaded: Callable[..., Any]) -> None:
-        if self._agreement is not None:
-            self._agreement.check(loaded)
+        if self._comparison is not None:
+            self._comparison.check(loaded)
             return
         warnings.warn(
             f"{self._path} loads, but was not run, as no input for this {self._name} could be made "

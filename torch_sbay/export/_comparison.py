@@ -72,7 +72,7 @@ def _tolerance(output: Tensor, jittered: Tensor) -> float:
     return sliver + _ROUNDINGS * (rounding + eps * _largest(values))
 
 
-class Agreement:
+class Comparison:
     """The model's outputs on the example, which it must take, and on the variants that it takes."""
 
     def __init__(self, module: torch.nn.Module, example: Arguments) -> None:
