@@ -23,7 +23,7 @@ for route in ${@:-folder wheel git uv venv-isolation no-torch}; do
     venv-isolation) venv/bin/pip install -q -U pip && venv/bin/pip install -q --use-feature=venv-isolation ./source ;;
     *) venv/bin/pip install -q --no-compile ./source ;;
   esac
-  [ -z "$before" ] || venv/bin/pip freeze | grep -qxF "$before" || { echo "$route replaced $before"; exit 1; }
+  [ -z "$before" ] || grep -qxF "$before" <<< "$(venv/bin/pip freeze)" || { echo "$route replaced $before"; exit 1; }
   echo -n "$route: "
   venv/bin/python -c "
 import torch, torch_sbay
