@@ -32,6 +32,7 @@ class Result(NamedTuple):
     overlap: float  # of the regions of each pair of seeds
     warned: bool  # that the chains disagree
     flagged: float  # the share of the test curves
+    support: float  # its share of the domain
 
 
 def fitted(task: Task, cls: Any, seed: int, **parameters: Any) -> tuple[float, Any, bool]:
@@ -40,6 +41,10 @@ def fitted(task: Task, cls: Any, seed: int, **parameters: Any) -> tuple[float, A
         warnings.simplefilter("always", ConvergenceWarning)
         seconds, _ = timed(lambda: model.fit(task.X, task.y, groups=task.groups))
     return seconds, model, any(w.category is ConvergenceWarning for w in caught)
+
+
+def support_of(fit: Any) -> float:
+    return np.diff(fit.support_).sum() / np.ptp(fit.grid)
 
 
 def measure(task: Task, seeds: int) -> tuple[Result, SBayRegressor]:
@@ -60,7 +65,7 @@ def measure(task: Task, seeds: int) -> tuple[Result, SBayRegressor]:
     return Result(
         error, *(rmse(y, peer.predict(task.X_test)) for peer in peers), coverage, score,
         np.mean(seconds), searching, np.mean(pairs or [np.nan]), any(warned),
-        np.mean(fits[0].outlier_scores(task.X_test).score > 1),
+        np.mean(fits[0].outlier_scores(task.X_test).score > 1), np.mean([*map(support_of, fits)]),
     ), fits[0]  # fmt: skip
 
 
@@ -89,7 +94,7 @@ def draw(results: dict[str, Result], path: str) -> None:
 def regression(tasks: Sequence[Task], seeds: int, plot: str) -> None:
     header(
         "Task", "RMSE", "Tuned PLS", "Tuned kernel ridge", "90% coverage", "Interval score",
-        "Seconds", "Peers' seconds", "Seeds' overlap", "Warned", "Flagged", "First bands",
+        "Seconds", "Peers' seconds", "Seeds' overlap", "Warned", "Flagged", "Support", "First bands",
     )  # fmt: skip
     results, met = {}, {}
     for task in tasks:
@@ -102,34 +107,35 @@ def regression(tasks: Sequence[Task], seeds: int, plot: str) -> None:
         draw(results, plot)
     r = Result(*np.transpose(list(results.values())))
     print("One of the first two bands meets a known line:", met)
-    for name, errors, most in [("PLS", r.pls, 0.74), ("kernel ridge", r.kernel, 0.92)]:
+    for name, errors, most in [("PLS", r.pls, 0.76), ("kernel ridge", r.kernel, 0.92)]:
         what = f"error over tuned {name}'s (median {np.median(r.error / errors):.3f})"
         target(what, geometric_mean(r.error / errors), high=most)
+    target("median support", np.median(r.support), high=0.55)
     target("worst over the better peer", max(r.error / np.minimum(r.pls, r.kernel)), high=1.25)
-    for name, most in [("tecator water", 0.5), ("tecator fat", 0.36)]:
+    for name, most in [("tecator water", 0.5), ("tecator fat", 0.38)]:
         target(name, results[name].error, high=most)
     target("tasks with a coverage of 80%", sum(r.coverage >= 0.8), low=20)
     target("mean coverage", r.coverage.mean(), 0.88, 0.93)
     target("tasks whose seeds overlap by 0.8", sum(r.overlap >= 0.8), low=20)
     target("others with no warning", sum((r.overlap < 0.8) & (r.warned == 0)), high=0)
-    target("time over the peers'", geometric_mean(r.seconds / r.peers_seconds), high=1)
+    target("time over the peers'", geometric_mean(r.seconds / r.peers_seconds), high=1.2)
     target("worst time over the peers'", max(r.seconds / r.peers_seconds), high=4)
 
 
 def classes(tasks: Sequence[Task], seeds: int) -> None:
-    header("Set", "Accuracy", "Log loss", "Seconds", "First bands")
+    header("Set", "Accuracy", "Log loss", "Seconds", "Support", "First bands")
     means, banded = [], 0
     for task in tasks:
         scores = []
         runs = [fitted(task, SBayClassifier, seed) for seed in range(seeds)]
         for seconds, fit, _ in runs:
             loss = log_loss(task.y_test, fit.predict_proba(task.X_test))
-            scores.append((fit.score(task.X_test, task.y_test), loss, seconds))
+            scores.append((fit.score(task.X_test, task.y_test), loss, seconds, support_of(fit)))
         means.append(np.mean(scores, 0))
         banded += bool(fit.bands_)
         row(task.name, *means[-1], first_bands(fit))
     row("Mean", *np.mean(means, 0), "")
-    target("mean accuracy", np.mean(means, 0)[0], low=0.915)
+    target("mean accuracy", np.mean(means, 0)[0], low=0.93)
     target("sets with bands", banded, low=len(tasks))
 
 

@@ -17,7 +17,6 @@ from sklearn.preprocessing import StandardScaler
 from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures
 from torch_sbay._baseline import PLSBaseline
 from torch_sbay.datasets import make_simulation
-from torch_sbay.estimators._data import engine
 from torch_sbay.metrics import region_f1
 
 
@@ -179,22 +178,6 @@ def outliers(replicates: int) -> None:
     target("Student-t's error with outliers, over clean", means[1] / means[0], high=1.1)
 
 
-def partial_likelihood() -> None:
-    from sksurv.linear_model.coxph import CoxPHOptimizer
-
-    rng = np.random.default_rng(0)
-    risk, time, event = (
-        rng.normal(size=500),
-        rng.integers(1, 40, 500).astype(float),
-        rng.random(500) < 0.7,
-    )
-    theirs = 500 * CoxPHOptimizer(risk[:, None], event, time, np.zeros(1), "efron").nlog_likelihood(
-        np.ones(1)
-    )
-    ours = engine.call("losses", ("cox", np.column_stack([time, event]), np.ones(500)), risk).sum()
-    print(f"\nCox negative log partial likelihood: {ours:.9f}; scikit-survival: {theirs:.9f}")
-
-
 def main() -> None:
     args = arguments(__doc__, ["real", "simulated"], replicates=20, seeds=3)
     if "real" in args.only and args.data:
@@ -203,7 +186,6 @@ def main() -> None:
     if "simulated" in args.only:
         likelihoods(args.replicates)
         outliers(args.replicates)
-        partial_likelihood()
 
 
 if __name__ == "__main__":

@@ -116,6 +116,31 @@ def planted_scenarios(folder: Path) -> dict[str, Scenario]:
     }
 
 
+def twins(random_state: int) -> Dataset:
+    """White noise, in which two places hold the same three or five points."""
+    rng, beta = np.random.default_rng(random_state), [[1, -1, 1], [1] * 5][random_state % 2]
+    X = rng.normal(size=(100, 200))
+    own = X[:, 150 : 150 + len(beta)] = X[:, 40 : 40 + len(beta)]
+    places = [(start - 0.5, start + len(beta) - 0.5) for start in (40, 150)]
+    return Dataset(X, own @ beta + rng.normal(size=100), np.arange(200.0), places)
+
+
+def are_rivals(fit: SBayRegressor, places: list[tuple[float, float]]) -> bool:
+    """Whether one credible set meets each of the places."""
+    return any(
+        all(any(a < end and start < b for a, b in found.places) for start, end in places)
+        for found in fit.credible_sets()
+    )
+
+
+def few_rows(random_state: int) -> Dataset:
+    """Rough curves, and a response that is half noise. The first 40 rows are for training."""
+    rng = np.random.default_rng(random_state)
+    X = rng.normal(size=(2040, 50)) + 0.3 * rng.normal(size=(2040, 50)).cumsum(1)
+    index = X[:, 20:30].mean(1)
+    return Dataset(X, index / index.std() + rng.normal(size=2040), np.arange(50.0), [(19.5, 29.5)])
+
+
 class Outcome(NamedTuple):
     rmse: float
     f1: float

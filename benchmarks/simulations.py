@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 import scenarios
-from common import arguments, calibration_error, header, read_table, row, target
+from common import arguments, calibration_error, header, read_table, rmse, row, target
 from scenarios import Outcome, Scenario, mean, replicate
 
-from torch_sbay import SBayRegressor
+from torch_sbay import SBayClassifier, SBayRegressor
 from torch_sbay.datasets import make_simulation
 
 
@@ -60,8 +60,35 @@ def unrelated(pools: dict[str, np.ndarray], replicates: int) -> None:
     target("share with no region", float(np.mean(clean)), low=0.95)
 
 
+def rivals(replicates: int) -> None:
+    found = []
+    for data in map(scenarios.twins, range(1000, 1000 + replicates)):
+        fit = SBayRegressor(data.grid, random_state=0, verbose=False).fit(data.X, data.y)
+        found.append(scenarios.are_rivals(fit, data.regions))
+    target(f"of {replicates} pairs of equal places, those named as rivals", sum(found), replicates)
+
+
+def reported(replicates: int) -> None:
+    """The held-out score of 40 rows, beside that on new ones."""
+    scores = []
+    for data in map(scenarios.few_rows, range(1000, 1000 + replicates)):
+        X, y, new, truth = data.X[:40], data.y[:40], data.X[40:], data.y[40:]
+        numbers = SBayRegressor(random_state=0, verbose=False).fit(X, y)
+        classes = SBayClassifier(random_state=0, verbose=False).fit(X, y > 0)
+        told = numbers._fitted.whole_step()["rmse"][0], classes._fitted.held_out_score()
+        scores.append((*told, rmse(truth, numbers.predict(new)), classes.score(new, truth > 0)))
+    error, accuracy, true_error, true_accuracy = np.mean(scores, 0)
+    target(f"reported RMSE over the true {true_error:.3f}", error / true_error, 0.98, 1.02)
+    target(
+        f"reported accuracy less the true {true_accuracy:.3f}",
+        accuracy - true_accuracy,
+        -0.02,
+        0.02,
+    )
+
+
 def main() -> None:
-    parts = ["low-snr", "main", "shapes", "unrelated"]
+    parts = ["low-snr", "main", "shapes", "unrelated", "rivals", "reported"]
     args = arguments(__doc__, parts, replicates=20, few=5)
     groups = {}
     if "low-snr" in args.only:
@@ -78,6 +105,10 @@ def main() -> None:
         if args.data:
             pools["Tecator"] = read_table(args.data, "tecator").curves.to_numpy()
         unrelated(pools, args.replicates)
+    if "rivals" in args.only:
+        rivals(40)
+    if "reported" in args.only:
+        reported(200)
     if groups:
         header("Simulations", "Fits", "Calibration error", "90% coverage")
         groups["all"] = [outcome for part in groups.values() for outcome in part]

@@ -64,10 +64,13 @@ def limited(tasks: Sequence[Task]) -> None:
     target(what, np.median(ours / theirs), high=1)
 
 
-def spoilt(X: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """The spike is half as high as a usual curve's range. The peak is a fifth, and 4% wide."""
+def spoilt(X: np.ndarray, read: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """The spike is half as high as a usual curve's range. The peak is a fifth, and 4% wide.
+
+    Both lie on points that are ``read``, as no other can matter.
+    """
     height, t = np.median(np.ptp(X, axis=1)), np.arange(X.shape[1])
-    at = rng.integers(len(t), size=(len(X), 1))
+    at = rng.choice(t[read], (len(X), 1))
     return {
         "ordinary": X,
         "spike": X + height / 2 * (t == at),
@@ -80,9 +83,8 @@ def outliers(tasks: Sequence[Task]) -> None:
     header("Share flagged", "Ordinary", "Spike", "Doubled", "Foreign peak")
     shares = []
     for task in tasks:
-        # The scores do not depend on the members, so the cheapest fit serves.
-        fit = fitted(task, SBayRegressor, 0, n_indices=0, n_basis=10)[1]
-        curves = spoilt(task.X_test, np.random.default_rng(0))
+        fit = fitted(task, SBayRegressor, 0)[1]
+        curves = spoilt(task.X_test, is_inside(fit.support_, task.grid), np.random.default_rng(0))
         shares.append([np.mean(fit.outlier_scores(X).score > 1) for X in curves.values()])
         row(task.name, *shares[-1])
     ordinary, *others = np.mean(shares, 0)

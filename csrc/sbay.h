@@ -82,14 +82,15 @@ struct FitOptions {
   std::int64_t degree = 3, n_chains = 4, n_rounds = 10;
   std::string scatter = "auto";
   std::vector<std::int64_t> derivatives = {0, 1, 2};
-  double threshold = 0.5, max_share = 1;
+  double threshold = 0.5;
+  double max_share = 0;  // 0 leaves the support to the held-out rows, and 1 reads everything
   // Told the tasks done and those known so far, by one of the fit's threads at a time. If it
   // throws, it is not called again, and the fit ends with that exception.
   std::function<void(std::int64_t done, std::int64_t total)> progress;
 };
 
 // It never changes, so copies are cheap and threads may share one. Results are float64, on the
-// CPU. Bad input throws std::invalid_argument. Doubts are torch's warnings, unless they are taken
+// CPU. Bad input throws std::invalid_argument. Warnings go through torch's, unless they are taken
 // as values.
 class SBAY_API Model {
  public:
@@ -138,6 +139,8 @@ class SBAY_API Model {
 
   // Ascending, in the grid's units.
   std::vector<Region> regions(std::int64_t curve = 0) const;
+  // The (start, end) of all that the model reads, ascending. It holds the regions and the bands.
+  std::vector<std::pair<double, double>> support(std::int64_t curve = 0) const;
   // The probability that the curve matters at each point of t [m].
   at::Tensor inclusion(const at::Tensor& t, std::int64_t curve = 0) const;
   // Best first.

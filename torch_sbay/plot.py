@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from ._files import StrPath
+from ._regions.panels import check_picture_path
 from .estimators._base import SBayEstimator
-from .estimators._report.panels import check_picture_path
 
 __all__ = ["check_picture_path", "plot_fit"]
 

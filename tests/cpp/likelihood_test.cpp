@@ -36,6 +36,15 @@ TEST(Likelihood, GradientsMatchFiniteDifferences) {
   }
 }
 
+TEST(Likelihood, CoxFollowsEfronsRuleForTies) {
+  Matrix y(4, 2);
+  y << 1, 1, 1, 1, 2, 0, 3, 1;
+  const Matrix f = Eigen::Vector4d(1, 2, 3, 4).array().log();
+  // The tie: 1 * 2 / (10 * (10 - 3 / 2)). The last event is alone.
+  EXPECT_NEAR(make_likelihood("cox", y, Vector::Ones(4))->losses(f).sum(), std::log(85.0 / 2),
+              1e-12);
+}
+
 TEST(Stacking, RecoversAKnownMixture) {
   Random random(4);
   const std::vector<Matrix> outputs{normal_matrix(500, 1, random), normal_matrix(500, 1, random),

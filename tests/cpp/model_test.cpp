@@ -53,6 +53,20 @@ TEST(Model, FindsTheRegionWithAnyNumberOfThreads) {
   EXPECT_TRUE(toy.fitted().predict_interval(toy.curves).equal(model.predict_interval(toy.curves)));
 }
 
+TEST(Model, ReadsOnlyItsSupport) {
+  Toy toy;
+  const Model model = toy.fitted();
+  at::Tensor read = toy.grid.lt(0);
+  for (const auto& [start, end] : model.support()) read |= toy.grid.ge(start) & toy.grid.le(end);
+  EXPECT_TRUE(read.slice(0, 4, 7).all().item<bool>());
+  EXPECT_FALSE(read.all().item<bool>());
+  const at::Tensor other = toy.curves.masked_fill(read.logical_not(), NAN);
+  EXPECT_TRUE(model.predict_interval(other).equal(model.predict_interval(toy.curves)));
+  EXPECT_TRUE(model.outlier_scores(other).equal(model.outlier_scores(toy.curves)));
+  toy.options.max_share = 1;
+  EXPECT_EQ(toy.fitted().support(), (std::vector<std::pair<double, double>>{{0, 11}}));
+}
+
 TEST(Model, TakesEachKindOfResponseAndSeveralCurves) {
   Toy toy;
   Data data;

@@ -9,15 +9,15 @@ namespace sbay::fit {
 namespace {
 
 // The prior covariance of one index's weights, written out from its definition.
-Matrix prior_covariance(const std::vector<Block>& blocks, const Support& support) {
-  const Index size = std::ssize(support.on);
+Matrix prior_covariance(const std::vector<Block>& blocks, const Indicators& indicators) {
+  const Index size = std::ssize(indicators.on);
   Matrix covariance = Matrix::Zero(size, size);
   std::vector<Run> runs;
   for (std::size_t b = 0; b < blocks.size(); ++b) {
     const Block& block = blocks[b];
-    const Slab& slab = support.slabs[b];
+    const Slab& slab = indicators.slabs[b];
     const double reach = block.curve ? kCorrelationLengths[slab.smoothness] * block.size : 0;
-    find_runs(block, support, runs);
+    find_runs(block, indicators, runs);
     for (const auto [start, end] : runs) {
       const bool whole = start == block.start && end == block.end();
       const double from = start == block.start ? 2.0 * start - end : start;
@@ -81,19 +81,19 @@ TEST(Sampler, MarginalLikelihoodMatchesDenseAlgebra) {
   const LinearProblem problem = data.problem(2);
   Conditional conditional(problem, blocks);
   for (int trial = 0; trial < 100; ++trial) {
-    Support support{bits_of(trial == 0 ? 0 : random.below(512), 10), {}};
-    support.on[9] = support.on[8];
+    Indicators indicators{bits_of(trial == 0 ? 0 : random.below(512), 10), {}};
+    indicators.on[9] = indicators.on[8];
     for (int b = 0; b < 3; ++b)
-      support.slabs.push_back({random.normal(), random.below(5), random.below(2) == 0});
-    EXPECT_NEAR(conditional.condition(support),
-                data.log_marginal(prior_covariance(blocks, support)), 1e-8);
+      indicators.slabs.push_back({random.normal(), random.below(5), random.below(2) == 0});
+    EXPECT_NEAR(conditional.condition(indicators),
+                data.log_marginal(prior_covariance(blocks, indicators)), 1e-8);
   }
 }
 
-// Sums over every support, smoothness and taper, and integrates over the variance.
+// Sums over every subset, smoothness and taper, and integrates over the variance.
 TEST(Sampler, InclusionMatchesEnumeration) {
   constexpr Index kFeatures = 6;
-  constexpr Index kSupports = 64;
+  constexpr Index kSubsets = 64;
   constexpr int kVariances = 28;
   for (const bool curve : {true, false}) {
     Random random(6);
@@ -103,21 +103,21 @@ TEST(Sampler, InclusionMatchesEnumeration) {
     if (!curve) data.y *= 0.6;  // leaves the covariate in doubt
     const LinearProblem problem = data.problem(1);
     Conditional conditional(problem, blocks);  // checked against dense algebra above
-    const SupportPrior prior(block);
+    const IndicatorPrior prior(block);
     Vector exact = Vector::Zero(kFeatures);
     double total = 0;
     std::vector<sbay::fit::Run> runs;
-    for (Index code = 0; code < kSupports; code += curve ? 1 : kSupports - 1) {
+    for (Index code = 0; code < kSubsets; code += curve ? 1 : kSubsets - 1) {
       for (Index kind = 0; kind < 2 * std::ssize(kCorrelationLengths); ++kind) {
         for (int v = 0; v < kVariances; ++v) {
           const double log_variance =
               std::lerp(block.min_log_variance(), block.max_log_variance(), (v + 0.5) / kVariances);
-          const Support support{bits_of(code, kFeatures),
-                                {{log_variance, kind / 2, kind % 2 == 0}}};
-          find_runs(block, support, runs);
-          const double mass = std::exp(conditional.condition(support) +
-                                       prior.log_probability(runs, support.slabs[0]));
-          exact += mass * as_vector(support.on);
+          const Indicators indicators{bits_of(code, kFeatures),
+                                      {{log_variance, kind / 2, kind % 2 == 0}}};
+          find_runs(block, indicators, runs);
+          const double mass = std::exp(conditional.condition(indicators) +
+                                       prior.log_probability(runs, indicators.slabs[0]));
+          exact += mass * as_vector(indicators.on);
           total += mass;
         }
       }
@@ -130,7 +130,7 @@ TEST(Sampler, InclusionMatchesEnumeration) {
     Vector sampled = Vector::Zero(kFeatures);
     for (int draw = 0; draw < kDraws; ++draw) {
       for (int move = 0; move < 100; ++move) sampler.move();
-      sampled += as_vector(sampler.support().on) / kDraws;
+      sampled += as_vector(sampler.indicators().on) / kDraws;
     }
     EXPECT_LT(distance(sampled, exact), 0.015) << sampled.transpose() << "\n" << exact.transpose();
   }

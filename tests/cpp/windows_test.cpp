@@ -1,6 +1,7 @@
 // The window model against dense algebra, and its sampler against draws from the prior.
 #include <Eigen/Cholesky>
 
+#include "fit/posterior/bands.h"
 #include "fit/posterior/window_sampler.h"
 #include "helpers.h"
 
@@ -28,7 +29,7 @@ double dense_evidence(const WindowProblem& problem, const WindowModel& model,
 Window prior_window(double cells, Random& random) {
   while (true) {
     const double width = kLeastWidth * std::pow(2 * cells / kLeastWidth, random.uniform());
-    if (random.uniform() < std::exp(-8 * width / cells)) {
+    if (random.uniform() < std::pow(kLeastWidth / width, 1.5) * std::exp(-8 * width / cells)) {
       return {0, cells * random.uniform(), width,
               std::lerp(kLeastLogGain, kMostLogGain, random.uniform()), random.below(2) == 0};
     }
@@ -75,6 +76,20 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
   }
 }
 
+TEST(Bands, ComeBestFirstAndEndWithTheSignal) {
+  Random random(3);
+  const Matrix x = normal_matrix(100, 80, random);
+  WindowModel model({x,
+                     {80},
+                     2 * x.col(60) + x.col(20) + 0.3 * normal_matrix(100, 1, random),
+                     Vector::Ones(100),
+                     99});
+  const std::vector<Window> bands = choose_bands(model, {5, 0.1, 1}, StopFlag());
+  ASSERT_EQ(bands.size(), 2);
+  EXPECT_NEAR(bands[0].center, 60.5, 3);
+  EXPECT_NEAR(bands[1].center, 20.5, 3);
+}
+
 TEST(Windows, InclusionMatchesImportanceSampling) {
   constexpr Index kCells = 24;
   Random random(2);
@@ -92,7 +107,7 @@ TEST(Windows, InclusionMatchesImportanceSampling) {
     for (Index slot = 0; slot < 4; ++slot) {
       const Window window = prior_window(kCells, random);
       model.condition();
-      mass *= (slot == 0 ? 0.3 : 0.7) * std::exp(model.gain(window));
+      mass *= (slot == 0 ? 0.3 : 1) * std::exp(model.gain(window));
       model.place(slot, window);
       expected += mass * covered(model);
       total += mass;

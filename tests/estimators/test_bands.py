@@ -1,14 +1,11 @@
-"""Windows of any width, bands, credible sets and max_share."""
+"""Windows of any width, bands and credible sets."""
 
-import jit
 import numpy as np
-import pandas as pd
 import pytest
-import torch
-from helpers import QUICK, regression, survival, walks
+from helpers import QUICK, survival, walks
 from numpy.testing import assert_allclose
 
-from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, export, load
+from torch_sbay import SBayClassifier, SBayCox, SBayRegressor
 from torch_sbay.datasets import make_peaks
 from torch_sbay.metrics import region_f1
 
@@ -46,16 +43,33 @@ def test_bands_come_best_first_for_every_likelihood(kind):
     )
 
 
-def test_twin_places_form_a_credible_set():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(("start", "beta"), [(41, [1, -1, 1]), (40, [1] * 5)])
+def test_twin_places_form_a_credible_set(start, beta, seed):
+    rng, own = np.random.default_rng(seed), start + np.arange(len(beta))
     X = rng.normal(size=(100, 200))
-    X[:, 145:160] = X[:, 35:50]
-    y = X[:, 41:44] @ [1, -1, 1] + rng.normal(size=100)
+    X[:, own + 110] = X[:, own]
+    y = X[:, own] @ beta + rng.normal(size=100)
     fit = SBayRegressor(n_indices=0, random_state=0).fit(X, y)
-    assert_allclose(fit.inclusion([42, 152]), 0.55, atol=0.2)
+    assert fit.inclusion([42, 152]).sum() == pytest.approx(1.1, abs=0.2)
     (found,) = fit.credible_sets()
     assert_allclose(sorted(np.mean(found.places, 1)), [42, 152], atol=2)
     assert "One of these, with probability" in fit.summary()
+
+
+@pytest.mark.parametrize("rows", [30, 100])
+def test_cleanly_separated_classes_have_a_place(rows):
+    t, y = np.linspace(0, 1, 100), np.arange(rows) % 2
+    X = np.random.default_rng(0).normal(size=(rows, 100))
+    X += 8 * y[:, None] * np.exp(-(((t - 0.4) / 0.04) ** 2))
+    ((start, end),) = SBayClassifier(t, random_state=0).fit(X, y).regions_
+    assert 0.28 < start < 0.4 < end < 0.52
+
+
+def test_bands_follow_a_link_with_no_trend():
+    X, index, rng = walks(400, 60)
+    first = SBayRegressor(**QUICK).fit(X, index**2 + 0.1 * rng.normal(size=400)).bands_[0]
+    assert 22 < first.start < first.end < 38
 
 
 def test_copies_of_a_row_in_one_group_add_no_certainty():
@@ -64,45 +78,3 @@ def test_copies_of_a_row_in_one_group_add_no_certainty():
     X = rng.normal(size=(30, 60))[subject] + 0.05 * rng.normal(size=(300, 60))
     fit = SBayRegressor(**QUICK).fit(X, rng.normal(size=30)[subject], groups=subject)
     assert fit.regions_ == []
-
-
-@pytest.fixture(scope="module")
-def limited():
-    X, y = regression(120, 40)
-    model = SBayRegressor(max_share=0.25, scatter="snv", n_indices=0, **QUICK)
-    X = pd.DataFrame(X + 50 * (np.arange(40) % 2))
-    return model.fit(X.rename(columns=str), y), X.rename(columns=str), y
-
-
-def test_max_share_reads_nothing_else_even_with_snv(limited, tmp_path):
-    fit, X, _ = limited
-    assert 0.2 < np.diff(fit.regions_).sum() / 39 <= 0.25
-    read = np.any([(np.arange(40) >= a) & (np.arange(40) <= b) for a, b in fit.regions_], 0)
-    expected = fit.predict(X)
-    fit.save(tmp_path / "m.sbay")
-    modules = [jit.script(fit.to_module()), export.portable_module(fit)]
-    for other in (np.where(read, X, 1e6), np.where(read, X, np.nan), X.to_numpy()[:, read]):
-        assert_allclose(load(tmp_path / "m.sbay").predict(other), expected, atol=1e-12)
-        for module in modules:
-            assert_allclose(module(torch.tensor(other)), expected, atol=1e-8)
-    assert_allclose(fit.predict(X.loc[:, read]), expected, atol=1e-12)
-
-
-def test_the_error_under_max_share_includes_the_choosing():
-    rng = np.random.default_rng(0)
-    fit = SBayRegressor(max_share=0.05, n_indices=0, **QUICK)
-    fit.fit(rng.normal(size=(50, 400)), rng.normal(size=50))
-    assert fit._fitted.held_out_score() < 0.05
-
-
-def test_max_share_may_leave_a_whole_curve_unread():
-    rng = np.random.default_rng(0)
-    X = {"a": rng.normal(size=(50, 20)), "b": rng.normal(size=(50, 20))}
-    fit = SBayRegressor(max_share=0.12, n_indices=0, **QUICK).fit(X, X["a"][:, 8:12].sum(1))
-    assert fit.regions_["b"] == []
-    assert_allclose(fit.predict(X | {"b": X["b"] * np.nan}), fit.predict(X), atol=1e-12)
-
-
-def test_max_share_must_leave_a_point():
-    with pytest.raises(ValueError, match=r"max_share is 0\.01, but one point"):
-        SBayRegressor(max_share=0.01, **QUICK).fit(*walks(30, 10)[:2])

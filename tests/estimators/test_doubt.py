@@ -30,7 +30,12 @@ def fit():
     return SBayRegressor(T, **QUICK).fit(X, Y)
 
 
-def test_spoilt_curves_are_flagged_once_with_their_rows(fit):
+def test_few_ordinary_curves_are_flagged(fit):
+    assert np.mean(fit.outlier_scores(NEW).score > 1) < 0.02
+
+
+def test_spoilt_curves_are_flagged_once_with_their_rows():
+    fit = SBayRegressor(T, max_share=1, **QUICK).fit(X, Y)  # so that it reads the faults
     assert np.mean(fit.outlier_scores(NEW).score > 1) < 0.02
     odd = NEW[:6].copy()
     odd[1, 7] += 0.3

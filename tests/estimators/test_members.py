@@ -1,4 +1,4 @@
-"""Scatter, derivatives, and the members that read the whole curve."""
+"""Scatter, derivatives, and the members that are kernels."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import RBF, DotProduct, Matern
 
 from torch_sbay import SBayClassifier, SBayRegressor, export
-from torch_sbay.estimators._data import engine
 from torch_sbay.estimators._model.kernels import Kernel
 
 
@@ -17,20 +16,13 @@ from torch_sbay.estimators._model.kernels import Kernel
     ("kind", "theirs"),
     [("linear", DotProduct(0)), ("gaussian", RBF(0.6**-0.5)), ("matern", Matern(3**0.5 / 0.3))],
 )
-def test_a_kernel_member_is_a_gaussian_process(kind, theirs):
+def test_a_kernel_member_has_scikit_learns_kernel(kind, theirs):
     rng = np.random.default_rng(0)
     z, new = rng.normal(size=(40, 3)), rng.normal(size=(5, 3))
-    y = np.sin(z[:, :1]) + 0.1 * rng.normal(size=(40, 1))
-    z -= z.mean(0)
-    split, targets = (np.arange(30), np.arange(30, 40)), ("gaussian", y, np.ones(40))
-    _, duals, offsets = engine.call("process", z, (kind, 0.3), targets, [split])
+    duals, center = rng.normal(size=(40, 2)), np.ones(3)
     band = np.arange(3)[None], np.ones((1, 3))
-    head = Kernel(None, band, np.zeros(3), kind, 0.3, z, duals[-1], offsets[-1]).module()
-    ridge = np.median((y - head(torch.tensor(z)).numpy()) / duals[-1])
-    for rows, own in zip((30, 40), duals, strict=True):  # a fold reuses the mean and the ridge
-        solved = np.linalg.solve(theirs(z[:rows]) + 1 + ridge * np.eye(rows), y[:rows] - y.mean())
-        assert_allclose(own, np.r_[solved, np.zeros((40 - rows, 1))], atol=1e-5)
-    assert_allclose(head(torch.tensor(new)), y.mean() + (theirs(new, z) + 1) @ solved, atol=1e-6)
+    head = Kernel(None, band, center, kind, 0.3, z, duals, np.array([1.0, 2.0])).module()
+    assert_allclose(head(torch.tensor(new)), theirs(new - center, z) @ duals + [1, 2], atol=1e-6)
 
 
 def test_scatter_is_found_named_and_exported():
@@ -62,7 +54,7 @@ def test_a_smooth_function_of_the_whole_curve():
     z = rng.normal(size=(500, 5))
     X, y = z @ np.cos(np.pi * np.arange(5)[:, None] * t), cdist(z, z[:1] * 0)[:, 0]
     fit = SBayRegressor(n_indices=1, **QUICK).fit(X[:200], y[:200])
-    assert next(iter(fit.diagnostics_["shares"])).startswith("whole curve")
+    assert next(iter(fit.diagnostics_["shares"])).startswith("kernel")
     assert fit.score(X[200:], y[200:]) > 0.85
 
 
@@ -73,4 +65,6 @@ def test_a_shape_that_moves_along_the_curve():
     fit = SBayClassifier(**QUICK).fit(X[:40], y[:40])
     assert next(iter(fit.diagnostics_["shares"])).startswith("moving shapes")
     assert fit.score(X[40:], y[40:]) > 0.95
+    assert "tied to no place" in fit.summary()
+    assert fit.bands_ == []
     assert_allclose(export.portable_module(fit)(torch.tensor(X)), fit.predict_proba(X), atol=1e-7)

@@ -5,9 +5,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GroupKFold, TimeSeriesSplit
 
 from torch_sbay import SBayRegressor
+from torch_sbay._bridge import engine
+from torch_sbay._regions.records import Selection
 from torch_sbay.datasets import make_simulation
-from torch_sbay.estimators._data import engine
-from torch_sbay.estimators._model.regions import Selection
 from torch_sbay.metrics import region_f1
 
 DATA = make_simulation(3000, link=lambda u: np.tanh(u / 15), random_state=0)
@@ -128,18 +128,6 @@ def test_groups_keep_repeats_from_leaking(cv):
 def test_a_splitter_that_is_not_a_partition():
     X, y = regression()
     assert SBayRegressor(**QUICK | {"cv": TimeSeriesSplit(2)}).fit(X, y).score(X, y) > 0.9
-
-
-def test_the_expected_overlap_is_what_another_seed_shows():
-    rng = np.random.default_rng(0)
-    for doubt in (0.02, 0.3):
-        pip = np.linspace(0, 1, 200)
-        runs = pip + doubt * rng.normal(size=(100, 8, 200))
-        found = runs.mean(1) > 0.5
-        seen = np.mean((found[1:] & found[:-1]).sum(1) / (found[1:] | found[:-1]).sum(1))
-        assert np.mean(
-            [engine.call("expected_overlap", run, 0.5) for run in runs]
-        ) == pytest.approx(seen, abs=0.04)
 
 
 def test_chains_that_disagree_run_on_and_then_say_what_to_raise():

@@ -5,7 +5,6 @@ from scipy import stats
 from sksurv.linear_model.coxph import CoxPHOptimizer
 
 from torch_sbay import nn as snn
-from torch_sbay.estimators._data import engine
 
 
 def test_student_t_matches_scipy():
@@ -15,7 +14,7 @@ def test_student_t_matches_scipy():
 
 
 @pytest.mark.parametrize("distinct_times", [1, 8, 10**6])
-def test_both_cox_losses_match_scikit_survival(distinct_times):
+def test_the_cox_loss_matches_scikit_survival(distinct_times):
     rng = np.random.default_rng(0)
     risk, time, event = (
         rng.normal(size=60),
@@ -30,9 +29,6 @@ def test_both_cox_losses_match_scikit_survival(distinct_times):
     assert torch.autograd.gradcheck(
         lambda r: snn.cox_loss(r, time, event), risk.clone().requires_grad_()
     )
-    targets = "cox", np.column_stack([time, event]), np.ones(len(time))
-    fused = engine.call("losses", targets, risk.numpy())
-    assert fused.mean().item() == pytest.approx(expected, rel=1e-12)
 
 
 def test_the_gaussian_loss_is_the_likelihood_at_its_best_scale():

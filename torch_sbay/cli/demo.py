@@ -23,9 +23,8 @@ def run(args: argparse.Namespace) -> None:
     X, y = data.X[~test], data.y[~test]
     print("Water content (%) of meat, from spectra of a Tecator Infratec Food and Feed Analyzer\n")
     start = time.perf_counter()
-    fit = SBayRegressor(data.grid, random_state=0, **(_PAPER if args.method == "map" else {})).fit(
-        X, y
-    )
+    settings = _PAPER if args.method == "map" else {}
+    fit = SBayRegressor(data.grid, unit="nm", random_state=0, **settings).fit(X, y)
     seconds = time.perf_counter() - start
     tuned = TunedPLS().fit(X, y)
     warnings.simplefilter("ignore", OutlierWarning)  # they are counted below

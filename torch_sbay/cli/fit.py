@@ -11,10 +11,10 @@ from sklearn.model_selection import GroupShuffleSplit, train_test_split
 from .._baseline import TunedPLS
 from .._checks import listed
 from .._files import check_destination
+from .._regions.text import aligned, printable
 from .._types import Array
 from ..estimators import SBayClassifier, SBayRegressor
 from ..estimators._data.likelihoods import Gaussian
-from ..estimators._report.summary import aligned, printable
 from ..io import CurveTable
 from ..io._table import match_name
 from ..plot import check_picture_path

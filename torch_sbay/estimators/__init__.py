@@ -1,10 +1,9 @@
 """The scikit-learn interface."""
 
+from .._regions.records import Band, CredibleSet, Region
 from . import _old_names
 from ._loading import load
-from ._model.findings import Band
 from ._model.novelty import OutlierScores, OutlierWarning
-from ._model.regions import CredibleSet, Region
 from .classifier import SBayClassifier
 from .regressor import SBayRegressor
 from .survival import SBayCox

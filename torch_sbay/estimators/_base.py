@@ -13,24 +13,25 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._bridge import engine
 from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_choice, check_integer, listed
 from .._files import StrPath
+from .._inputs.arrays import as_points
+from .._inputs.rows import read_groups, read_sample_weight
+from .._regions.records import CredibleSet, Region
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers, Seed, Target
-from ._data import engine
-from ._data.arrays import as_points
 from ._data.inputs import Inputs, read_inputs
 from ._data.likelihoods import Classes
 from ._data.schema import Schema
 from ._docs import documented
 from ._fitting.problem import Method, pose
-from ._fitting.response import Response, read_groups, read_sample_weight
+from ._fitting.response import Response
 from ._fitting.tasks import Runner
 from ._model.archive import write_model
 from ._model.fitted import Fitted
 from ._model.migrations import from_pickled, to_pickled
 from ._model.module import FittedModule
 from ._model.novelty import Novelty, OutlierScores, OutlierWarning
-from ._model.regions import CredibleSet, Region
 from ._posterior import MAX_INDICES, Options, Posterior
 from ._report.summary import Summary, summarize
 
@@ -40,9 +41,9 @@ if TYPE_CHECKING:
 _WARNINGS = {"chains": ConvergenceWarning, "outliers": OutlierWarning, "level": UserWarning}
 
 
-def warn_of(doubts: Iterable[tuple[str, str]], stacklevel: int = 3) -> None:
+def warn_of(notices: Iterable[tuple[str, str]], stacklevel: int = 3) -> None:
     """The engine's topics and messages, by default as from the line that called our caller."""
-    for topic, message in doubts:
+    for topic, message in notices:
         warnings.warn(message, _WARNINGS[topic], stacklevel=stacklevel)
 
 
@@ -55,6 +56,10 @@ def as_candidates(name: str, value: Any) -> list[Any] | None:
     if not 1 <= len(candidates) <= 50:
         raise ValueError(f"{name} is {value!r}. Pass a number, or a list of 1 to 50 candidates.")
     return candidates
+
+
+def _pairs(stretches: Array) -> list[tuple[float, float]]:
+    return [(start, end) for start, end in stretches.tolist()]
 
 
 class FittedOnCurves(BaseEstimator):
@@ -136,7 +141,7 @@ class SBayEstimator(FittedOnCurves):
         """An earlier release's pickle lacks the later parameters and attributes."""
         later = inspect.signature(SBayEstimator.__init__).parameters.values()
         super().__setstate__({p.name: p.default for p in later if p.kind == p.KEYWORD_ONLY} | state)
-        if self._record in state and "bands_" not in state:
+        if self._record in state and "support_" not in state:
             self._adopt(self._fitted)
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
@@ -171,8 +176,10 @@ class SBayEstimator(FittedOnCurves):
             check_integer("n_chains", self.n_chains, 2, 256),
             check_integer("n_rounds", self.n_rounds, 1, 1000),
             self._threshold(),
-            1 if share is None else check_between("max_share", share, 0, 1, closed=True),
+            0 if share is None else check_between("max_share", share, 0, 1, closed=True),
         )
+        if share == 0:
+            raise ValueError("max_share is 0, but one point must be read. Pass more, or None.")
         return Posterior(options)
 
     def fit(
@@ -233,8 +240,8 @@ class SBayEstimator(FittedOnCurves):
         def by_curve(values: list[Any]) -> Any:
             return values[0] if len(values) == 1 else dict(zip(selections, values, strict=True))
 
-        found = [regions.tolist() for regions in fitted.regions().values()]
-        self.regions_ = by_curve([[(start, end) for start, end in pairs] for pairs in found])
+        self.regions_ = by_curve([_pairs(own) for own in fitted.regions().values()])
+        self.support_ = by_curve([_pairs(own) for own in fitted.support().values()])
         self.pip_ = by_curve([selection.pip for selection in selections.values()])
         self.n_basis_ = by_curve([len(selection.pip) for selection in selections.values()])
         self.covariate_pip_ = fitted.findings.covariate_pips
@@ -254,8 +261,8 @@ class SBayEstimator(FittedOnCurves):
 
     def _predict(self, X: Curves, grid: Grids) -> Array:
         fitted = self._model()
-        predictions, doubts = fitted.run("predict", self._read(X, grid))
-        warn_of(doubts, stacklevel=4)
+        predictions, notices = fitted.run("predict", self._read(X, grid))
+        warn_of(notices, stacklevel=4)
         return fitted.likelihood.shaped(predictions)
 
     def _novelty(self) -> Novelty:
@@ -362,11 +369,11 @@ class SBayEstimator(FittedOnCurves):
         return self._model().link_function()
 
     def summary(self) -> Summary:
-        """A table of the data, the model, its held-out error, the regions and the covariates."""
+        """A table of the data, the model, its held-out error, its bands, regions and support."""
         return summarize(self._model())
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
-        """Draws the curves, the regions and the diagnostics.
+        """Draws the curves with the bands, regions and support, and the diagnostics.
 
         Parameters
         ----------
@@ -383,7 +390,8 @@ class SBayEstimator(FittedOnCurves):
         """A scriptable module from ``to_tensor(X)`` to predictions, or class probabilities.
 
         Its second argument gives another grid. It carries the buffers ``regions [K, 2]`` and
-        ``region_curves [K]``, the positions in its list ``curve_names`` of the regions' curves.
+        ``region_curves [K]``, the positions in its list ``curve_names`` of the regions' curves,
+        and likewise ``support`` and ``support_curves``.
         With ``outlier_scores`` it gives each curve's outlier score ``[n]`` instead.
         """
         return FittedModule(self._model(), self._novelty() if outlier_scores else None).eval()

@@ -35,11 +35,11 @@ n_chains, n_rounds : int
 scatter : "auto", "snv" or "none"
     Whether each curve is normalised by its own mean and deviation. "auto" lets the data choose.
 derivative : "auto", 0, 1, 2, or a list of them
-    The smoothed derivative that the members see, or candidates. With "auto", those that read the
-    whole curve choose, and regions come from the curve itself.
+    The smoothed derivative that the members see, or candidates. With "auto", the kernels
+    choose, and regions come from the curve itself.
 max_share : float or None
-    Reads at most this share of the domain. ``regions_`` are then what is read: no other point can
-    move a prediction, and X may lack them. The fit takes about five times as long.
+    Caps ``support_`` at this share of the domain, and ``regions_`` are then the whole support. None
+    leaves the share to the held-out rows, and 1 reads everything.
 unit : str, dict of them, or None
     Of the grid, for the summary and the picture. None takes it from the headers, as in "850nm".
 random_state : int, generator or None
@@ -51,9 +51,12 @@ verbose : bool or None
     "attributes": """\
 bands_ : list of Band
     A few narrow bands, best first, each with the held-out score of the bands so far. It is empty if
-    the model does not predict, and for the paper's method.
+    they score at chance, and for the paper's method.
 regions_ : list of (start, end)
-    Ascending, in the grid's units. With several curves, this, ``pip_`` and ``n_basis_`` are dicts.
+    Ascending, in the grid's units. With several curves, this and the next three are dicts.
+support_ : list of (start, end)
+    All that the model reads. It holds the bands and the regions. No other point can move a
+    prediction, an interval or an outlier score, and X may lack them.
 pip_ : array [n_basis_]
     Each spline's posterior inclusion probability.
 n_basis_ : int
@@ -62,8 +65,8 @@ covariate_pip_ : dict
 outliers_ : array
     The training rows whose curves are unlike the rest. Those that harm the fit are left out of it.
 diagnostics_ : dict
-    The chosen structure and treatment, each member's share of the prediction, the chains' agreement,
-    and any warnings of the fit.
+    The leading structure and treatment, each model's weight in the inclusion and share of the
+    prediction, the held-out error as more is read ("path"), the chains' agreement, and any warnings.
 n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : array of str

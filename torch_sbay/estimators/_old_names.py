@@ -1,6 +1,6 @@
-"""Lets pickles of format version 1, which name classes by module, find them.
+"""Lets released pickles, which name classes by module, find them.
 
-Later pickles of estimators hold plain trees. See Note [The saved format].
+From format version 2, pickles of estimators hold plain trees. See Note [The saved format].
 """
 
 import sys
@@ -9,14 +9,14 @@ from typing import Any
 
 import torch
 
+from .._bridge.stored import Record
+from .._regions.records import CredibleSet, Region
+from .._regions.text import Summary
 from ._data.likelihoods import Bernoulli, Categorical, Gaussian, Likelihood, OutputModule, Poisson
-from ._data.stored import Record
 from ._model.features import Features
 from ._model.members import BranchModule
 from ._model.module import CurveInput, FittedModule
 from ._model.networks import EnsembleModule, _Layer
-from ._model.regions import Region
-from ._report.summary import Summary
 
 _LINKS: dict[str, type[Likelihood]] = {
     "identity": Gaussian,
@@ -48,6 +48,7 @@ class _OldFittedModule(torch.nn.Module):
 _OLD_NAMES: dict[str, dict[str, type | None]] = {
     "_design": {"Basis": None, "Design": None},
     "_fitted": {"Fitted": None, "FittedModule": _OldFittedModule, "_CurveInput": CurveInput},
+    "_model.regions": {"CredibleSet": CredibleSet, "Region": Region},
     "_modules": {
         "Ensemble": None,
         "Networks": None,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from ._data.stored import Handle
+from .._bridge.stored import Handle
 from ._fitting.tasks import Runner
 from ._model.fitted import Fitted
 
@@ -22,7 +22,6 @@ class Options(NamedTuple):
     n_rounds: int
     threshold: float
     max_share: float
-    without: str = ""
 
 
 @dataclass

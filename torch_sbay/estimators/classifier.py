@@ -10,12 +10,13 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from .._checks import listed
+from .._inputs.arrays import as_array, check_finite
+from .._inputs.rows import check_present, check_rows
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
 from ._base import SBayEstimator
-from ._data.arrays import as_array, check_finite
 from ._data.likelihoods import Classes
 from ._docs import documented
-from ._fitting.response import MAX_OUTPUTS, Response, check_present, check_rows
+from ._fitting.response import MAX_OUTPUTS, Response
 from ._model.fitted import Fitted
 
 

@@ -17,13 +17,14 @@ from .._checks import (
     check_integer,
     check_prior,
 )
+from .._inputs.arrays import as_numbers, check_finite
+from .._inputs.rows import check_rows
 from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
 from ._base import SBayEstimator, warn_of
-from ._data.arrays import as_numbers, check_finite
 from ._data.likelihoods import Gaussian, Poisson, StudentT
 from ._docs import documented
 from ._fitting.problem import Method
-from ._fitting.response import MAX_OUTPUTS, Response, check_rows
+from ._fitting.response import MAX_OUTPUTS, Response
 from ._map.fit import DEFAULT_BASIS, PRESETS, Map
 from ._map.training import Schedule
 
@@ -220,6 +221,6 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             is unlike the training ones, that the members disagree on, or that lacks points.
         """
         fitted, level = self._model(), check_between("level", level, 0, 1)
-        *ends, doubts = fitted.run("intervals", self._read(X, grid), level)
-        warn_of(doubts)
+        *ends, notices = fitted.run("intervals", self._read(X, grid), level)
+        warn_of(notices)
         return np.stack([fitted.likelihood.shaped(end) for end in ends], -1)

@@ -4,14 +4,15 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from .._bridge import engine
+from .._inputs.arrays import as_array, as_numbers, check_finite
+from .._inputs.frames import as_pandas
+from .._inputs.rows import check_vector
 from .._types import Array, Curves, Grids, Numbers, Target
 from ._base import SBayEstimator
-from ._data import engine
-from ._data.arrays import as_array, as_numbers, check_finite
-from ._data.frames import as_pandas
 from ._data.likelihoods import Cox
 from ._docs import documented
-from ._fitting.response import Response, check_vector
+from ._fitting.response import Response
 from ._model.fitted import Fitted
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from .._bridge import engine
 from .._checks import MAX_FIT_BASIS, check_basis
 from .._types import Array, Columns, Curves, Grids
 from ._base import FittedOnCurves
-from ._data import engine
 from ._data.inputs import read_inputs
 from ._data.schema import Schema
 from ._docs import documented

@@ -1,7 +1,7 @@
 """Files for deployment. Each is loaded, run and compared with the model before it is kept.
 
-All three kinds carry the model's regions and a classifier's labels, as JSON under the names
-"regions" and "classes".
+All three kinds carry the model's regions, an estimator's support and a classifier's labels, as JSON
+under the names "regions", "support" and "classes".
 """
 
 import json

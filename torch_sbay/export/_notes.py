@@ -1,4 +1,4 @@
-"""The regions and labels that travel with an export."""
+"""The regions, support and labels that travel with an export."""
 
 import json
 from typing import Any
@@ -7,16 +7,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..estimators._model.module import FittedModule
+from ..estimators._model.module import FittedModule, as_buffers
 from ..nn import RegionGate, SBayFDNN
+
+
+def _of_fitted(part: FittedModule, pairs: Tensor, curves: Tensor) -> Any:
+    by_curve = {name: pairs[curves == c].tolist() for c, name in enumerate(part.curve_names)}
+    return by_curve if len(by_curve) > 1 else pairs.tolist()
 
 
 def _own_regions(part: torch.nn.Module) -> Any:
     """In the form of ``regions_``, or None if this kind of module has none."""
     if isinstance(part, FittedModule):
-        names = enumerate(part.curve_names)
-        by_curve = {name: part.regions[part.region_curves == c].tolist() for c, name in names}
-        return by_curve if len(by_curve) > 1 else part.regions.tolist()
+        return _of_fitted(part, part.regions, part.region_curves)
     if isinstance(part, RegionGate | SBayFDNN):
         found = part.regions()
         return found.tolist() if isinstance(found, Tensor) else [own.tolist() for own in found]
@@ -32,8 +35,11 @@ def _regions_in(module: torch.nn.Module) -> Any:
 
 def notes_of(model: object, module: torch.nn.Module) -> dict[str, str]:
     notes = {}
-    if (regions := getattr(model, "regions_", _regions_in(module))) is not None:
+    regions = model.regions_ if hasattr(model, "regions_") else _regions_in(module)
+    if regions is not None:
         notes["regions"] = json.dumps(regions)
+    if isinstance(module, FittedModule) and hasattr(module, "support"):
+        notes["support"] = json.dumps(_of_fitted(module, module.support, module.support_curves))
     if hasattr(model, "classes_"):
         notes["classes"] = json.dumps(np.asarray(model.classes_).tolist(), default=str)
     return notes
@@ -50,8 +56,6 @@ def attach_regions(module: torch.nn.Module, notes: dict[str, str]) -> None:
     """As the two buffers of a fitted estimator's module, unless it has ``regions`` of its own."""
     if "regions" not in notes or hasattr(module, "regions") or hasattr(module, "region_curves"):
         return
-    groups = _by_curve(json.loads(notes["regions"]))
-    pairs = torch.tensor([pair for own in groups for pair in own], dtype=torch.float64)
-    curves = torch.tensor([c for c, own in enumerate(groups) for _ in own], dtype=torch.int64)
-    module.register_buffer("regions", pairs.view(-1, 2))
-    module.register_buffer("region_curves", curves)
+    buffers = as_buffers(_by_curve(json.loads(notes["regions"])))
+    for name, values in zip(("regions", "region_curves"), buffers, strict=True):
+        module.register_buffer(name, torch.tensor(values))

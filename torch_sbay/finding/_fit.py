@@ -11,8 +11,8 @@ from torch.utils.data import DataLoader
 from tqdm.auto import tqdm
 
 from .._checks import check_between, check_choice, check_device, check_integer
+from .._inputs.rows import seed_of
 from .._types import Numbers, Seed
-from ..estimators._fitting.tasks import seed_of
 from ..nn import RegionGate
 from ..nn._module import Constants, evaluating
 from ..nn.scoring import HeldOutRows, Loss

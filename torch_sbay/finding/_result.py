@@ -9,8 +9,8 @@ from torch import Tensor
 
 from .._checks import check_between, check_integer
 from .._files import StrPath
+from .._inputs.arrays import as_points
 from .._types import Array, Numbers
-from ..estimators._data.arrays import as_points
 from ..nn import RegionGate
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class FoundRegions:
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
         """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
-        from ..estimators._report.panels import (  # matplotlib is slow to import
+        from .._regions.panels import (  # matplotlib is slow to import
             CurveView,
             draw_curves,
         )

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, SequentialSampler
 
+from .._bridge import engine
+from .._inputs.arrays import as_array, as_numbers, check_finite
+from .._inputs.rows import check_present, check_rows, read_groups
 from .._types import Array, Numbers
-from ..estimators._data import engine
-from ..estimators._data.arrays import as_array, as_numbers, check_finite
-from ..estimators._fitting.response import check_present, check_rows, read_groups
 
 _HELD_OUT = 4  # one row in so many
 _ENOUGH_HELD_OUT = 2000  # every move of the sampler is a pass over them

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._checks import check_choice
 from .._files import StrPath
+from .._grid import as_grid
 from .._types import Numbers
-from ..nn._splines import as_grid
 from ._containers import open_file
 from ._folder import open_folder
 from ._join import join

@@ -1,58 +1,15 @@
 """Evenly spaced, clamped B-splines on a grid, which the projection and the gate share."""
 
-import warnings
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from .. import ops
 from .._checks import MAX_LAYER_BASIS, check_basis
+from .._grid import as_grid
 from .._torchscript import is_scripting
-from .._types import Array, Numbers
+from .._types import Numbers
 from ._module import KeepsPrecision, check_unrounded
-
-
-def _merged_by_rounding(values: Array, dtype: np.dtype) -> str | None:
-    distinct = np.unique(values)
-    if dtype not in (np.float16, np.float32) or len(distinct) == len(values):
-        return None
-    coarsest = np.spacing(np.abs(values).max().astype(dtype))
-    if len(distinct) > 1 and np.diff(distinct).min() > 2 * coarsest:
-        return None  # it repeats a point on purpose
-    return (
-        f"grid is {dtype}, whose rounding has merged its {len(values)} points into {len(distinct)}. "
-        "Make it in float64, or subtract its first point before converting."
-    )
-
-
-def as_grid(grid: Numbers) -> Array:
-    """A checked float64 copy of one grid."""
-    if isinstance(grid, Tensor):
-        grid = grid.detach().cpu().to(torch.promote_types(grid.dtype, torch.float32)).numpy()
-    try:
-        values = np.array(grid, float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"grid cannot be read as numbers ({error}). Pass numbers.") from None
-    if values.ndim != 1 or len(values) < 2:
-        raise ValueError(f"grid has shape {values.shape}. Pass a vector of at least 2 points.")
-    (bad,) = np.nonzero(~np.isfinite(values))
-    if len(bad):
-        raise ValueError(f"grid[{bad[0]}] is {values[bad[0]]}. Pass finite points.")
-    merged = _merged_by_rounding(values, np.asarray(grid).dtype)
-    if values.min() == values.max():
-        raise ValueError(
-            f"Every point of grid is {values[0]}. {merged or 'Pass at least 2 different points.'}"
-        )
-    if merged:
-        warnings.warn(merged, stacklevel=2)
-    (bad,) = np.nonzero(np.diff(values) * (1 if values[-1] >= values[0] else -1) < 0)
-    if len(bad):
-        raise ValueError(
-            f"grid[{bad[0] + 1}] is {values[bad[0] + 1]}, which is out of order. Sort the grid, "
-            "ascending or descending, and the curves' columns with it."
-        )
-    return values
 
 
 def default_size(grid: Numbers, most: int, degree: int) -> int:

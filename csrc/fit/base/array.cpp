@@ -102,8 +102,17 @@ Index NdArray::size() const {
 
 NdArray NdArray::rows(Index first, Index count) const {
   NdArray part = *this;
-  part.offset_ += first * strides_[0];
+  picks_ ? part.first_pick_ += first : part.offset_ += first * strides_[0];
   part.shape_[0] = count;
+  return part;
+}
+
+NdArray NdArray::picked(Sizes rows) const {
+  for (Index& row : rows) row = row_number(row);
+  NdArray part = *this;
+  part.shape_[0] = std::ssize(rows);
+  part.first_pick_ = 0;
+  part.picks_ = std::make_shared<const Sizes>(std::move(rows));
   return part;
 }
 
@@ -113,7 +122,8 @@ void NdArray::for_each_line(const char* at, Index dimension, Visit visit) const 
   if (rank() == 0) return visit(at, 0, 1);
   if (dimension == rank() - 1) return visit(at, strides_[dimension], shape_[dimension]);
   for (Index i = 0; i < shape_[dimension]; ++i) {
-    for_each_line(at + i * strides_[dimension], dimension + 1, visit);
+    for_each_line(at + (dimension == 0 ? row_number(i) : i) * strides_[dimension], dimension + 1,
+                  visit);
   }
 }
 

@@ -33,6 +33,10 @@ class NdArray {
   Index size() const;
   // Along the first dimension.
   NdArray rows(Index first, Index count) const;
+  // These rows, of an array of two or more dimensions. Nothing is copied.
+  NdArray picked(Sizes rows) const;
+  // Where a row stood before any were picked.
+  Index row_number(Index row) const { return picks_ ? (*picks_)[first_pick_ + row] : row; }
   // All the values, row after row.
   void read(double* out) const;
   Bytes packed() const;
@@ -44,7 +48,8 @@ class NdArray {
   Bytes bytes_;
   std::string type_ = "<f8";
   Sizes shape_{0}, strides_{8};
-  Index offset_ = 0, item_size_ = 8;
+  Index offset_ = 0, item_size_ = 8, first_pick_ = 0;
+  std::shared_ptr<const Sizes> picks_;
 };
 
 }  // namespace sbay::fit

@@ -53,7 +53,7 @@ void Runner::report(Index done, Index total) {
   done_ += done;
   total_ += total;
   try {
-    if (progress_ && done + total > 0) progress_(done_, total_);
+    if (progress_) progress_(done_, total_);
   } catch (...) {
     progress_error_ = std::current_exception();
     interrupt();
@@ -104,7 +104,10 @@ void Runner::run(Index count, const std::function<void(Index)>& body, bool ranke
     for (std::thread& helper : helpers) helper.join();
     enter(rank);
   }
-  report(0, 0);  // its error is the cause, and the tasks' only say that they were interrupted
+  {  // the progress's error is the cause, and the tasks' only say that they were interrupted
+    const std::lock_guard lock(reporting_);
+    if (progress_error_) std::rethrow_exception(progress_error_);
+  }
   for (const std::exception_ptr& error : errors) {
     if (error) std::rethrow_exception(error);
   }

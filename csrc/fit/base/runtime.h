@@ -15,7 +15,8 @@
 
 namespace sbay::fit {
 
-// The standard distributions differ between C++ libraries; the engine does not.
+// The standard distributions differ between C++ libraries; the engine does not. Draw only once in
+// an expression, as compilers differ in their order of evaluation.
 class Random {
  public:
   explicit Random(std::uint64_t seed) : engine_(seed) {}
@@ -24,6 +25,11 @@ class Random {
   double uniform() { return (static_cast<double>(engine_() >> 12U) + 0.5) * 0x1p-52; }
   Index below(Index size) { return static_cast<Index>(uniform() * static_cast<double>(size)); }
   Index sign() { return 2 * below(2) - 1; }
+  // From 1 to `most`, either way.
+  Index step(Index most) {
+    const Index size = 1 + below(most);
+    return sign() * size;
+  }
   double normal() {
     const double radius = std::sqrt(-2 * std::log(uniform()));
     return radius * std::cos(2 * std::numbers::pi * uniform());

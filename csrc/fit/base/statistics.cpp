@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "fit/base/algebra.h"
+#include "fit/base/runtime.h"
 
 namespace sbay::fit {
 
@@ -50,16 +51,29 @@ Indices range_of(Index n) {
 }
 
 Indices spread_rows(const Indices& rows, Index most) {
-  if (std::ssize(rows) <= most) return rows;
+  const Index size = std::ssize(rows);
+  if (size <= most) return rows;
+  Random random(0);
   Indices chosen(most);
-  for (Index i = 0; i < most; ++i) chosen[i] = rows[i * (std::ssize(rows) - 1) / (most - 1)];
+  for (Index i = 0; i < most; ++i) {
+    const Index first = i * size / most;
+    chosen[i] = rows[first + random.below((i + 1) * size / most - first)];
+  }
   return chosen;
 }
 
-Indices shared_rows(const Indices& a, const Indices& b) {
-  Indices result;
-  std::set_intersection(a.begin(), a.end(), b.begin(), b.end(), std::back_inserter(result));
-  return result;
+Indices places_among(const Indices& all, const Indices& rows) {
+  Indices places;
+  for (const Index row : rows) {
+    const auto found = std::lower_bound(all.begin(), all.end(), row);
+    if (found != all.end() && *found == row) places.push_back(found - all.begin());
+  }
+  return places;
+}
+
+Indices rows_of_either(Indices a, const Indices& b) {
+  a.insert(a.end(), b.begin(), b.end());
+  return distinct(std::move(a));
 }
 
 Indices rows_without(const Indices& a, const Indices& b) {
@@ -88,16 +102,15 @@ Indices distinct(Indices values) {
   return values;
 }
 
-Indices renumbered(const Indices& values) {
-  const Indices known = distinct(values);
-  Indices result = values;
-  for (Index& value : result) {
-    value = std::lower_bound(known.begin(), known.end(), value) - known.begin();
-  }
-  return result;
-}
+Indices renumbered(const Indices& values) { return places_among(distinct(values), values); }
 
 Index total_of(const Indices& values) { return std::reduce(values.begin(), values.end()); }
+
+Index mirrored(Index i, Index size) {
+  const Index period = greater<Index>(2 * (size - 1), 1);
+  i = std::abs(i) % period;
+  return i < size ? i : period - i;
+}
 
 Matrix snapped(Matrix values, int bits) {
   const double unit = std::ldexp(1, bits);

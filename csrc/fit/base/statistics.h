@@ -15,10 +15,13 @@ double normal_reach(double level);
 
 // 0, 1, ..., n - 1
 Indices range_of(Index n);
-// At most so many, evenly from the first to the last.
+// At most so many: one from each of that many equal streaks. Its place there is random, as a fixed
+// stride would see only one of two classes that alternate.
 Indices spread_rows(const Indices& rows, Index most);
-// Both take and give ascending rows.
-Indices shared_rows(const Indices& a, const Indices& b);
+// The place of each of these rows that is among the ascending `all`.
+Indices places_among(const Indices& all, const Indices& rows);
+// Both give ascending rows, and the second must be given them.
+Indices rows_of_either(Indices a, const Indices& b);
 Indices rows_without(const Indices& a, const Indices& b);
 Indices picked(const Indices& values, const Indices& places);
 // The places of the values from the least to the greatest. Ties keep their order.
@@ -28,6 +31,8 @@ Indices distinct(Indices values);
 // Each value's place among the distinct ones.
 Indices renumbered(const Indices& values);
 Index total_of(const Indices& values);
+// The place among so many that i stands for, if both ends are mirrors.
+Index mirrored(Index i, Index size);
 
 // Each is well above the rounding error of what it rounds, and well below its noise.
 inline constexpr int kFeatureBits = 26;   // half of the digits: a projection loses some

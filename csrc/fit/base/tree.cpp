@@ -81,7 +81,7 @@ Facts::Facts(const Node& dict) : pairs_(dict.at("dict").as(Node::Kind::kList)) {
 }
 
 Facts& Facts::add(const std::string& name, Node value) {
-  pairs_.items.push_back(Node::of_list({Node::of_text(name), std::move(value)}));
+  pairs_.add(Node::of_list({Node::of_text(name), std::move(value)}));
   return *this;
 }
 

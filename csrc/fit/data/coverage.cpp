@@ -4,6 +4,7 @@
 #include <array>
 #include <map>
 
+#include "fit/base/statistics.h"
 #include "fit/data/stretches.h"
 
 namespace sbay::fit {
@@ -16,12 +17,6 @@ constexpr double kHoleSteps = 3;
 constexpr Index kNeighbours = 4;  // either way
 constexpr double kCoarsest = 60;  // splines, for curves on their own grids, whose steps are random
 constexpr double kSlack = 0.25;   // of a step, so that a point beside a hole survives rounding
-
-Index mirrored(Index i, Index size) {
-  const Index period = greater<Index>(2 * (size - 1), 1);
-  i = std::abs(i) % period;
-  return i < size ? i : period - i;
-}
 
 }  // namespace
 

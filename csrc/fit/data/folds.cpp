@@ -62,13 +62,21 @@ Indices groups_to_split(const Indices& groups, const Indices& rows) {
   return !groups.empty() && std::any_of(rows.begin(), rows.end(), differs) ? groups : Indices();
 }
 
-Folds folds_within(const Folds& folds, const Indices& rows) {
+Folds folds_among(const Folds& folds, const Indices& rows) {
   Folds result;
   for (const Split& fold : folds) {
-    Split kept{shared_rows(fold.train, rows), shared_rows(fold.test, rows)};
+    Split kept{places_among(rows, fold.train), places_among(rows, fold.test)};
     if (!kept.train.empty() && !kept.test.empty()) result.push_back(std::move(kept));
   }
   return result;
+}
+
+Folds thinned(Folds folds, Index training, Index held_out) {
+  for (Split& fold : folds) {
+    fold = {spread_rows(fold.train, training),
+            spread_rows(fold.test, ceil_div(held_out, std::ssize(folds)))};
+  }
+  return folds;
 }
 
 Indices held_out_rows(const Folds& folds) {

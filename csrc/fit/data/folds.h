@@ -18,8 +18,11 @@ Folds make_folds(Index count, const Indices& rows, const Indices& strata, const 
 // `groups` if these rows hold more than one, and otherwise none.
 Indices groups_to_split(const Indices& groups, const Indices& rows);
 
-// Those that are left with rows on both sides.
-Folds folds_within(const Folds& folds, const Indices& rows);
+// As places among these ascending rows, without the folds that are left with an empty side.
+Folds folds_among(const Folds& folds, const Indices& rows);
+
+// With at most so many rows to train on in each, and so many held out in all.
+Folds thinned(Folds folds, Index training, Index held_out);
 
 // Fold after fold.
 Indices held_out_rows(const Folds& folds);

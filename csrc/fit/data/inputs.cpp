@@ -4,7 +4,7 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
-#include "fit/data/stretches.h"
+#include "fit/base/statistics.h"
 
 namespace sbay::fit {
 namespace {
@@ -40,17 +40,16 @@ std::pair<double, double> range_of_grid(const Curve& curve) {
 }
 
 void check_reach(const Curve& curve, const CurveSpec& spec) {
-  auto [start, end] = spec.domain;
-  if (spec.readable && !spec.is_idle()) {
-    start = greater(start, (*spec.readable)(0, 0));
-    end = lesser(end, (*spec.readable)(spec.readable->rows() - 1, 1));
-  }
+  const Matrix support = spec.support();
+  if (support.rows() == 0) return;
+  const double start = support(0, 0);
+  const double end = support(support.rows() - 1, 1);
   const auto [low, high] = range_of_grid(curve);
   // A curve on its own grid may be short, as in training, but must reach into the domain.
   const double allowed = (curve.has_own_grids() ? 1 : kMostShortfall) * spec.span();
   if (low - start > allowed || end - high > allowed) {
     fail("The grid of ", curve.label, " covers ", low, " to ", high,
-         ", well short of the fitted domain, ", start, " to ", end,
+         ", well short of what the model reads, ", start, " to ", end,
          ". Check its units, or refit on the shorter range.");
   }
 }
@@ -71,6 +70,11 @@ void check_curve(const Curve& curve, const CurveSpec& spec, Index n) {
 }
 
 }  // namespace
+
+Matrix CurveSpec::support() const {
+  const Matrix whole = stretches_of({domain.first, domain.second});
+  return readable ? overlap(*readable, whole) : whole;
+}
 
 void CurveSpec::check() const {
   if (!(span() > 0 && std::isfinite(span())) ||
@@ -96,27 +100,37 @@ CurveRows Curve::raw_rows(Index first, Index count) const {
 CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
   CurveRows result = raw_rows(first, count);
   const Index size = points();
+  Indices unread;
   for (Index r = 0; r < count && !spec.is_idle(); ++r) {
     double* row = &result.values(r, 0);
     const double* t = result.points(r);
-    for (Index i = 0; spec.readable && i < size; ++i) {
-      if (!within(t[i], *spec.readable)) row[i] = NAN;
-    }
-    const auto refuse = [&](const auto&... fault) {
-      fail(label, ": row ", first + r, " (counting from 0) ", fault..., ".");
+    const auto refuse = [&](const char* fault) {
+      fail(label, ": row ", values.row_number(first + r), " (counting from 0) ", fault, ".");
     };
-    if (!std::isfinite(row_of(result.values, r).sum())) {
-      if (std::any_of(row, row + size, [](double v) { return std::isinf(v); })) {
-        refuse("holds an infinity. Correct it, or mark it as missing with NaN");
-      }
-      if (std::all_of(row, row + size, [](double v) { return std::isnan(v); })) {
-        refuse("has no finite value", spec.readable ? " where the model reads" : "",
-               ". Drop the row");
-      }
+    if (std::all_of(row, row + size, [](double v) { return std::isnan(v); })) {
+      refuse("has no finite value. Drop the row");
     }
     if (has_own_grids() && !is_grid(t, row, size)) {
       refuse("has a grid that is unsorted or not finite. Give each value a sorted point");
     }
+    if (spec.readable && (r == 0 || has_own_grids())) {
+      unread = range_of(size);
+      std::erase_if(unread, [&](Index i) { return spec.reads(t[i]); });
+    }
+    for (const Index i : unread) row[i] = NAN;
+    if (!std::isfinite(row_of(result.values, r).sum()) &&
+        std::any_of(row, row + size, [](double v) { return std::isinf(v); })) {
+      refuse("holds an infinity. Correct it, or mark it as missing with NaN");
+    }
+  }
+  return result;
+}
+
+Inputs Inputs::picked(const Indices& rows) const {
+  Inputs result{curves, rows_of(codes, rows)};
+  for (Curve& curve : result.curves) {
+    curve.values = curve.values.picked(rows);
+    if (curve.has_own_grids()) curve.grid = curve.grid.picked(rows);
   }
   return result;
 }

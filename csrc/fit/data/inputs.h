@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "fit/base/array.h"
-#include "fit/base/matrix.h"
+#include "fit/data/stretches.h"
 
 namespace sbay::fit {
 
@@ -17,7 +17,11 @@ struct CurveSpec {
   std::optional<std::string> unit;
 
   double span() const { return domain.second - domain.first; }
-  // Under max_share, a curve may go unread.
+  // [K, 2]: the part of the domain that is readable.
+  Matrix support() const;
+  double share() const { return length_of(support()) / span(); }
+  bool reads(double t) const { return !readable || within(t, *readable); }
+  // Of several curves, one may go unread.
   bool is_idle() const { return readable && readable->rows() == 0; }
   void check() const;
 };
@@ -70,6 +74,7 @@ struct Inputs {
   Matrix codes;  // [n, covariates]: each number, or each category's place among the levels
 
   Index size() const { return codes.rows(); }
+  Inputs picked(const Indices& rows) const;
   // How many values a row has.
   Index width() const;
   // Refuses shapes and grids that do not go with the schema.

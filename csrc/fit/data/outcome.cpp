@@ -47,8 +47,7 @@ double mean_r2(const Matrix& observed, const Matrix& predicted) {
 
 }  // namespace
 
-Outcome Outcome::of(const std::string& name, const Matrix& observed, Index classes,
-                    const Indices& rows) {
+Outcome Outcome::of(const std::string& name, const Matrix& observed, Index classes) {
   Outcome outcome;
   const Index place = std::find(kNames.begin(), kNames.end(), name) - kNames.begin();
   outcome.kind = static_cast<Kind>(lesser(place, std::ssize(kNames) - 1));
@@ -66,7 +65,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
   } else if (outcome.is_survival()) {
     check_count("The number of y's columns, time and event,", outputs, 2, 2);
     check_observed(observed, 1, [](double y) { return y == 0 || y == 1; }, "An event is 0 or 1.");
-    if (column_of(rows_of(observed, rows), 1).sum() == 0) {
+    if (column_of(observed, 1).sum() == 0) {
       fail("Every time in y is censored. Pass at least one event.");
     }
     outputs = 1;
@@ -80,8 +79,8 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
   outcome.scale.setOnes(outputs);
   if (outcome.kind == Kind::kGaussian || outcome.kind == Kind::kStudentT) {
     for (Index c = 0; c < outputs; ++c) {
-      std::tie(outcome.center[c], outcome.scale[c]) = location_and_scale(
-          entries_of(column_of(observed, c), rows), outcome.kind == Kind::kStudentT);
+      std::tie(outcome.center[c], outcome.scale[c]) =
+          location_and_scale(column_of(observed, c), outcome.kind == Kind::kStudentT);
     }
   }
   return outcome;
@@ -99,9 +98,9 @@ Matrix Outcome::targets(const Matrix& observed) const {
 }
 
 // As if one more row were anyone's guess, or else a faultless fold would ask for certainty.
-Matrix Outcome::softened(const Matrix& y) const {
+Matrix Outcome::softened(const Matrix& y, double repeats) const {
   if (!is_classes()) return y;
-  const double n = y.rows();
+  const double n = y.rows() / repeats;
   return shifted(y, Vector::Constant(y.cols(), 1 / (n + 1) / (directions() + 1)), n / (n + 1));
 }
 

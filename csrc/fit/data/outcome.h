@@ -21,9 +21,8 @@ struct Outcome {
   Vector times, hazard;  // Cox's baseline: cumulative, at the times of the training events
 
   // `name` is a likelihood's, or "classes". `observed` is [n, C] in the user's units, [n, 1] of
-  // class numbers below `classes`, or [n, 2] of (time, event). Only `rows` set the scale.
-  static Outcome of(const std::string& name, const Matrix& observed, Index classes,
-                    const Indices& rows);
+  // class numbers below `classes`, or [n, 2] of (time, event).
+  static Outcome of(const std::string& name, const Matrix& observed, Index classes);
 
   const char* name() const { return kNames[static_cast<int>(kind)]; }
   Index outputs() const { return center.size(); }
@@ -36,8 +35,8 @@ struct Outcome {
 
   // As the loss reads them.
   Matrix targets(const Matrix& observed) const;
-  // The targets by which held-out outputs are scored.
-  Matrix softened(const Matrix& y) const;
+  // The targets by which held-out outputs are scored, if each row is held out so often.
+  Matrix softened(const Matrix& y, double repeats) const;
   // What every fold should hold some of, or nothing.
   Indices strata(const Matrix& observed) const;
   // From outputs f [n, C] to what the user asked about.

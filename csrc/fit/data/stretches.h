@@ -17,6 +17,12 @@ inline bool within(double t, const Matrix& stretches) {
   return false;
 }
 
+inline double length_of(const Matrix& stretches) {
+  double sum = 0;
+  for (Index k = 0; k < stretches.rows(); ++k) sum += stretches(k, 1) - stretches(k, 0);
+  return sum;
+}
+
 // What the two share.
 inline Matrix overlap(const Matrix& a, const Matrix& b) {
   std::vector<double> ends;

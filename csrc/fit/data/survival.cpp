@@ -39,7 +39,7 @@ std::pair<Vector, Vector> baseline_hazard(const Matrix& y, const Vector& sample_
   double deaths = 0;
   for (Index rank = y.rows() - 1; rank >= 0; --rank) {
     const Index i = order[rank];
-    if (sample_weight[i] > 0) at_risk += sample_weight[i] * std::exp(f[i]);
+    at_risk += sample_weight[i] * std::exp(f[i]);
     deaths += sample_weight[i] * y(i, 1);
     if (deaths == 0 || (rank > 0 && y(order[rank - 1], 0) == y(i, 0))) continue;
     jumps.emplace_back(y(i, 0), deaths / at_risk);

@@ -69,7 +69,9 @@ Matrix Design::widen(const Matrix& values) const {
 Matrix Design::standardize(const Matrix& raw) const {
   Matrix x(raw.rows(), size());
   for (Index i = 0; i < x.rows(); ++i) {
-    for (Index j = 0; j < size(); ++j) x(i, j) = raw(i, kept[j]);
+    for (Index j = 0; j < size(); ++j) {
+      x(i, j) = std::isnan(raw(i, kept[j])) ? center[j] : raw(i, kept[j]);
+    }
     row_in(x, i) = (row_of(x, i) - center).cwiseQuotient(scale);
   }
   return x;

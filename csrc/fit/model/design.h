@@ -34,6 +34,7 @@ struct Design {
   std::vector<CurveColumns> curve_columns() const;
   // [m, kept] -> [m, raw], with zeros for the features that were dropped.
   Matrix widen(const Matrix& values) const;
+  // A curve with no point in the support has NaN features, and counts as the mean curve.
   Matrix standardize(const Matrix& raw) const;
   void check() const;
 };

@@ -20,7 +20,7 @@ void activate(Matrix& values, const std::string& activation) {
 
 Matrix Ensemble::operator()(const Matrix& x) const {
   Matrix total = shifted(times(x, skip), offset);
-  for (const Networks& alike : networks) {
+  for (const Perceptrons& alike : networks) {
     for (Index m = 0; m < alike.biases[0].rows(); ++m) {
       Matrix values;
       for (std::size_t layer = 0; layer < alike.weights.size(); ++layer) {
@@ -37,7 +37,7 @@ Matrix Ensemble::operator()(const Matrix& x) const {
 void Ensemble::check_shape(Index features, Index outputs) const {
   check_saved(skip.rows() == features && skip.cols() == outputs && offset.size() == outputs,
               "linear part");
-  for (const Networks& alike : networks) {
+  for (const Perceptrons& alike : networks) {
     const std::size_t depth = alike.weights.size();
     check_saved(depth > 0 && alike.biases.size() == depth && alike.activations.size() == depth,
                 "network");

@@ -8,7 +8,7 @@
 namespace sbay::fit {
 
 // The sum of M networks of one shape.
-struct Networks {
+struct Perceptrons {
   std::vector<Stack<Matrix>> weights;    // for each layer, [M, inputs, outputs]
   std::vector<Matrix> biases;            // for each layer, [M, outputs]
   std::vector<std::string> activations;  // for each layer: "none", "tanh", "relu" or "sin"
@@ -18,7 +18,7 @@ struct Networks {
 struct Ensemble {
   Matrix skip;    // [features, C]
   Vector offset;  // [C]
-  std::vector<Networks> networks;
+  std::vector<Perceptrons> networks;
 
   // [n, features] -> [n, C]
   Matrix operator()(const Matrix& x) const;

@@ -32,9 +32,9 @@ void Effect::check() const {
   check_saved(design && draws.rows() > 0 && draws.cols() == design->size(), "coefficient function");
 }
 
-Findings findings_of(const Design& design, const Vector& pip, const Matrix& supports, bool cells) {
+Findings findings_of(const Design& design, const Vector& pip, const Matrix& included, bool cells) {
   const Vector chances = transposed(design.widen(transposed(pip)));
-  const Matrix draws = design.widen(supports);
+  const Matrix draws = design.widen(included);
   const Indices starts = design.starts();
   Findings findings;
   std::size_t b = 0;

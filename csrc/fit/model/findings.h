@@ -39,8 +39,8 @@ struct Findings {
   std::vector<Band> bands;
 };
 
-// From pip [kept] and supports [draws, kept]. The paper maps a spline to its whole support. That
+// From pip [kept] and included [draws, kept]. The paper maps a spline to its whole support. That
 // overshoots, so sampling uses `cells`.
-Findings findings_of(const Design& design, const Vector& pip, const Matrix& supports, bool cells);
+Findings findings_of(const Design& design, const Vector& pip, const Matrix& included, bool cells);
 
 }  // namespace sbay::fit

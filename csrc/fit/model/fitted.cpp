@@ -45,8 +45,8 @@ void Fitted::check() const {
   const Index rows = held_out.outputs.rows();
   check_saved(rows > 0 && held_out.outputs.cols() == outputs && held_out.observed.rows() == rows &&
                   (!likelihood.is_measurement() || held_out.observed.cols() == outputs) &&
-                  (!held_out.doubt ||
-                   (held_out.doubt->rows() == rows && held_out.doubt->cols() == outputs &&
+                  (!held_out.scales ||
+                   (held_out.scales->rows() == rows && held_out.scales->cols() == outputs &&
                     held_out.errors.size() == outputs && held_out.units > 0)),
               "held-out error");
   for (const auto& [grid, values] : examples) {

@@ -10,12 +10,12 @@
 namespace sbay::fit {
 
 struct HeldOut {
-  Indices rows;                 // [m]
-  Matrix observed;              // the response in those rows
-  Matrix outputs;               // [m, C], of models that did not train on them
-  std::optional<Matrix> doubt;  // [m, C]: see intervals.h
-  Vector errors;                // [C]: their variance, in outputs
-  Index units;                  // how many of the rows count as independent
+  Indices rows;                  // [m]
+  Matrix observed;               // the response in those rows
+  Matrix outputs;                // [m, C], of models that did not train on them
+  std::optional<Matrix> scales;  // [m, C]: see intervals.h
+  Vector errors;                 // [C]: their variance, in outputs
+  Index units;                   // how many of the rows count as independent
 };
 
 // A few training rows of one curve, for the picture and the intervals.

@@ -10,27 +10,29 @@
 namespace sbay::fit {
 namespace {
 
-constexpr Index kProbes = 200;        // across the domain, and across each region
+constexpr Index kProbes = 200;        // across each stretch
 constexpr double kSeenSteps = 1.5;    // so far from a point, a curve still counts as seen
 constexpr double kLeastReach = 0.01;  // of the domain
 constexpr double kTooBlind = 0.4;     // the share of a stretch unseen, beyond any training curve's
 constexpr Index kThinned = 12;        // training curves that are given a row's gaps
 
-// The observed points of one row, by rising t.
+// The observed points of one row in the support, by rising t.
 struct Trace {
   std::vector<double> t, x;
 
   Trace() = default;
-  Trace(const CurveRows& rows, Index row) {
+  Trace(const CurveSpec& spec, const CurveRows& rows, Index row) {
     const GridOrder order(rows.points(row), rows.values.cols());
     for (Index rank = 0; rank < order.size; ++rank) {
-      if (!std::isfinite(rows.values(row, order[rank]))) continue;
-      t.push_back(rows.points(row)[order[rank]]);
+      const double at = rows.points(row)[order[rank]];
+      if (!std::isfinite(rows.values(row, order[rank])) || !spec.reads(at)) continue;
+      t.push_back(at);
       x.push_back(rows.values(row, order[rank]));
     }
   }
 
   double operator()(double at) const {
+    if (t.empty()) return NAN;
     const Index right = count_up_to(t.data(), std::ssize(t), at);
     if (right == 0 || right == std::ssize(t)) return x[right == 0 ? 0 : right - 1];
     return std::lerp(x[right - 1], x[right], (at - t[right - 1]) / (t[right] - t[right - 1]));
@@ -49,15 +51,17 @@ class Blindness {
  public:
   Blindness(const Fitted& fitted, Index curve)
       : spec_(fitted.schema->curves[curve]),
-        stretches_(stacked(
-            {stretches_of({spec_.domain.first, spec_.domain.second}), fitted.regions(curve)})),
-        worst_(Vector::Zero(stretches_.rows())) {
+        support_(spec_.support()),
+        regions_(fitted.regions(curve)),
+        worst_(Vector::Zero(1 + regions_.rows())) {
     const Examples& examples = fitted.examples[curve];
     const CurveRows rows = examples.curve().raw_rows(0, examples.values.shape()[0]);
     Vector counts(rows.values.rows());
-    for (Index i = 0; i < counts.size(); ++i) counts[i] = Trace(rows, i).t.size();
-    reach_ = greater(kSeenSteps / quantile(counts, 0.5), kLeastReach) * spec_.span();
-    for (Index i = 0; i < counts.size(); ++i) worst_ = worst_.cwiseMax(unseen(Trace(rows, i)));
+    for (Index i = 0; i < counts.size(); ++i) counts[i] = Trace(spec_, rows, i).t.size();
+    reach_ = greater(kSeenSteps * length_of(support_) / quantile(counts, 0.5),
+                     kLeastReach * spec_.span());
+    for (Index i = 0; i < counts.size(); ++i)
+      worst_ = worst_.cwiseMax(unseen(Trace(spec_, rows, i)));
   }
 
   bool is_too_great(const Trace& trace) const {
@@ -65,22 +69,31 @@ class Blindness {
   }
 
  private:
-  // The share of each stretch's probes with no point within reach.
-  Vector unseen(const Trace& trace) const {
-    Vector shares = Vector::Zero(stretches_.rows());
-    for (Index k = 0; k < shares.size(); ++k) {
+  // The share of these stretches' length with no point within reach.
+  double unseen(const Trace& trace, const Matrix& stretches) const {
+    double length = 0;
+    for (Index k = 0; k < stretches.rows(); ++k) {
       for (Index p = 0; p < kProbes; ++p) {
-        const double probe = std::lerp(stretches_(k, 0), stretches_(k, 1), p / (kProbes - 1.0));
-        if (spec_.readable && !within(probe, *spec_.readable)) continue;
+        const double probe = std::lerp(stretches(k, 0), stretches(k, 1), p / (kProbes - 1.0));
         const auto near = std::lower_bound(trace.t.begin(), trace.t.end(), probe - reach_);
-        if (near == trace.t.end() || *near >= probe + reach_) shares[k] += 1.0 / kProbes;
+        if (near != trace.t.end() && *near < probe + reach_) continue;
+        length += (stretches(k, 1) - stretches(k, 0)) / kProbes;
       }
+    }
+    return length / length_of(stretches);
+  }
+
+  // Of the support, and then of each region.
+  Vector unseen(const Trace& trace) const {
+    Vector shares(worst_.size());
+    for (Index k = 0; k < shares.size(); ++k) {
+      shares[k] = unseen(trace, k == 0 ? support_ : rows_of(regions_, k - 1, 1));
     }
     return shares;
   }
 
   const CurveSpec& spec_;
-  Matrix stretches_;
+  Matrix support_, regions_;
   Vector worst_;
   double reach_;
 };
@@ -108,9 +121,10 @@ Indices rows_lacking_points(const Fitted& fitted, const Inputs& inputs) {
   for (Index i = 0; i < inputs.size(); ++i) {
     for (Index c = 0; c < std::ssize(inputs.curves); ++c) {
       const CurveRows row = inputs.curves[c].raw_rows(i, 1);
-      if (as_fitted[c] && !std::isnan(row.values.sum())) continue;
+      const CurveSpec& spec = fitted.schema->curves[c];
+      if (spec.is_idle() || (as_fitted[c] && !std::isnan(row.values.sum()))) continue;
       std::optional<Blindness>& own = blindness[c];
-      if ((own ? *own : own.emplace(fitted, c)).is_too_great(Trace(row, 0))) {
+      if ((own ? *own : own.emplace(fitted, c)).is_too_great(Trace(spec, row, 0))) {
         found.push_back(i);
         break;
       }
@@ -128,18 +142,21 @@ Matrix gap_variance(const Predictor& predictor, const Inputs& inputs, Runner& ru
   for (std::size_t c = 0; c < inputs.curves.size(); ++c) {
     const Curve& curve = inputs.curves[c];
     const Curve examples = fitted.examples[c].curve();
-    if (examples.has_own_grids() || fitted.schema->curves[c].is_idle()) continue;
+    const CurveSpec& spec = fitted.schema->curves[c];
+    if (examples.has_own_grids() || spec.is_idle()) continue;
     const CurveRows whole = examples.raw_rows(0, count);
+    const Trace fitted_points(spec, {whole.grid, whole.grid}, 0);
     runner.each(inputs.size(), [&](Index i) {
       const CurveRows row = curve.raw_rows(i, 1);
       if (curve.grid.shape() == examples.grid.shape() && !std::isnan(row.values.sum())) return;
-      const Trace own(row, 0);
+      const Trace own(spec, row, 0);
+      if (own.t == fitted_points.t) return;
       Matrix thinned(std::ssize(chosen), examples.points());
       for (Index e = 0; e < thinned.rows(); ++e) {
-        const Trace example(whole, chosen[e]);
-        if (example.t.empty()) return;
-        const Trace seen = example.seen_at(own.t);
-        for (Index j = 0; j < thinned.cols(); ++j) thinned(e, j) = seen(whole.grid(j));
+        const Trace seen = Trace(spec, whole, chosen[e]).seen_at(own.t);
+        for (Index j = 0; j < thinned.cols(); ++j) {
+          thinned(e, j) = spec.reads(whole.grid(j)) ? seen(whole.grid(j)) : 0;
+        }
       }
       Inputs probes = probes_for(fitted, chosen, inputs, i);
       const Matrix before = predictor.predict(predictor.evaluate(probes, runner));

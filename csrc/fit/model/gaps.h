@@ -5,7 +5,7 @@
 
 namespace sbay::fit {
 
-// The rows in which much of the domain or of a region is unseen, as it was not in training.
+// The rows in which much of the support or of a region is unseen, as it was not in training.
 Indices rows_lacking_points(const Fitted& fitted, const Inputs& inputs);
 
 // [n, C]: how far the predictions for training curves move if they keep only a row's points.

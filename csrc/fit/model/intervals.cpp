@@ -13,7 +13,7 @@ constexpr double kStrangeShare = 0.25;  // of the error's variance, taken to gro
 // Rows: members and shares were chosen on the held-out errors, which flatters them.
 constexpr double kOptimism = 3;
 
-// [C]: the held-out error, over its spread and doubt, that `level` of new ones should stay within.
+// [C]: the held-out error, over its spread and scale, that `level` of new ones should stay within.
 Vector usual_errors(const Fitted& fitted, double level, Warnings& warnings) {
   const HeldOut& held_out = fitted.held_out;
   const Index count = held_out.outputs.rows();
@@ -33,7 +33,7 @@ Vector usual_errors(const Fitted& fitted, double level, Warnings& warnings) {
     for (Index i = 0; i < count; ++i) {
       errors[i] = std::abs(held_out.observed(i, c) - expected(i, c)) /
                   fitted.likelihood.spread(expected(i, c)) /
-                  (held_out.doubt ? (*held_out.doubt)(i, c) : 1);
+                  (held_out.scales ? (*held_out.scales)(i, c) : 1);
     }
     usual[c] = sorted(errors)[std::clamp<Index>(rank, 1, count) - 1];
   }
@@ -42,19 +42,21 @@ Vector usual_errors(const Fitted& fitted, double level, Warnings& warnings) {
 
 }  // namespace
 
-Matrix doubt_of(const std::vector<Matrix>& outputs, const Vector& shares, const Vector& strangeness,
-                const Vector& errors) {
+Matrix spread_of(const std::vector<Matrix>& outputs, const Vector& shares) {
   const Matrix mean = blend(shares, outputs);
   std::vector<Matrix> squares = outputs;
   for (Matrix& own : squares)
     own = mapped([](double a, double b) { return (a - b) * (a - b); }, own, mean);
-  Matrix doubt = blend(shares, squares);
-  for (Index i = 0; i < doubt.rows(); ++i) {
-    for (Index c = 0; c < doubt.cols(); ++c) {
-      doubt(i, c) = std::sqrt(1 + kStrangeShare * (strangeness[i] - 1) + doubt(i, c) / errors[c]);
+  return blend(shares, squares);
+}
+
+Matrix error_scales(Matrix spread, const Vector& strangeness, const Vector& errors) {
+  for (Index i = 0; i < spread.rows(); ++i) {
+    for (Index c = 0; c < spread.cols(); ++c) {
+      spread(i, c) = std::sqrt(1 + kStrangeShare * (strangeness[i] - 1) + spread(i, c) / errors[c]);
     }
   }
-  return doubt;
+  return spread;
 }
 
 Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, double level,
@@ -69,18 +71,18 @@ Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, dou
   const Matrix prediction = predictor.predict(evaluation);
   Intervals result{prediction, prediction, {}};
   const Vector usual = usual_errors(fitted, level, result.warnings);
-  Matrix doubt = Matrix::Ones(prediction.rows(), prediction.cols());
+  Matrix scales = Matrix::Ones(prediction.rows(), prediction.cols());
   Matrix gaps = Matrix::Zero(prediction.rows(), prediction.cols());
-  if (fitted.held_out.doubt && fitted.novelty) {  // format version 1 has neither
-    doubt = doubt_of(evaluation.outputs, shares_of(fitted.members),
-                     fitted.novelty->strangeness(evaluation.sizes), fitted.held_out.errors);
-    doubt *= 1 + kOptimism / fitted.held_out.units;
+  if (fitted.held_out.scales && fitted.novelty) {  // format version 1 has neither
+    scales = error_scales(spread_of(evaluation.outputs, shares_of(fitted.members)),
+                          fitted.novelty->strangeness(evaluation.sizes), fitted.held_out.errors);
+    scales *= 1 + kOptimism / fitted.held_out.units;
     gaps = gap_variance(predictor, inputs, runner);
   }
   const double reach = normal_reach(level);
   for (Index i = 0; i < prediction.size(); ++i) {
     const double half =
-        std::hypot(usual[i % usual.size()] * doubt(i) * outcome.spread(prediction(i)),
+        std::hypot(usual[i % usual.size()] * scales(i) * outcome.spread(prediction(i)),
                    reach * std::sqrt(gaps(i)));
     result.lower(i) = greater(prediction(i) - half, outcome.lowest());
     result.upper(i) += half;

@@ -1,4 +1,4 @@
-// Prediction intervals: conformal, on held-out errors that are scaled by each curve's doubt.
+// Prediction intervals: conformal, on held-out errors that are scaled by a factor for each curve.
 #pragma once
 
 #include "fit/base/errors.h"
@@ -6,10 +6,12 @@
 
 namespace sbay::fit {
 
+// [n, C]: the variance of the models' outputs [n, C].
+Matrix spread_of(const std::vector<Matrix>& outputs, const Vector& shares);
+
 // [n, C]: the error's standard deviation, up to a factor. It grows with strangeness [n], and with
-// the spread of the models' outputs [n, C] over the usual squared errors [C].
-Matrix doubt_of(const std::vector<Matrix>& outputs, const Vector& shares, const Vector& strangeness,
-                const Vector& errors);
+// that spread over the usual squared errors [C].
+Matrix error_scales(Matrix spread, const Vector& strangeness, const Vector& errors);
 
 struct Intervals {
   Matrix lower, upper;  // [n, C]

@@ -21,17 +21,17 @@ Matrix KernelForm::operator()(Matrix inner, const Vector& row_norms,
 }
 
 Matrix Kernel::operator()(const Matrix& features, const Vector& norms) const {
-  const Matrix z = shifted(band.apply(features), -center);
+  const Matrix z = shifted(map.apply(features), -center);
   const Matrix k = KernelForm{kind, width}(times_transposed(z, anchors), row_squares(z), norms);
   return shifted(times(k, duals), offset);
 }
 
 void Kernel::check_shape(Index features, Index outputs) const {
-  if (shapes) shapes->check_shape(features);
+  if (convolutions) convolutions->check_shape(features);
   const Index size = center.size();
-  check_saved(band.rows.size() > 0 && band.rows.cols() == size && band.weights.cols() == size &&
-                  band.weights.rows() == band.rows.rows() && band.rows.minCoeff() >= 0 &&
-                  band.rows.maxCoeff() < (shapes ? shapes->size() : features),
+  check_saved(map.rows.size() > 0 && map.rows.cols() == size && map.weights.cols() == size &&
+                  map.weights.rows() == map.rows.rows() && map.rows.minCoeff() >= 0 &&
+                  map.rows.maxCoeff() < (convolutions ? convolutions->size() : features),
               "kernel's treatment");
   check_saved(anchors.rows() > 0 && anchors.cols() == size && duals.rows() == anchors.rows() &&
                   duals.cols() == outputs && offset.size() == outputs &&

@@ -4,8 +4,8 @@
 #include <memory>
 #include <string>
 
-#include "fit/model/banded.h"
-#include "fit/model/shapes.h"
+#include "fit/model/convolutions.h"
+#include "fit/model/sparse_map.h"
 
 namespace sbay::fit {
 
@@ -19,10 +19,10 @@ struct KernelForm {
   Matrix operator()(Matrix inner, const Vector& row_norms, const Vector& column_norms) const;
 };
 
-// k(z, anchors) duals + offset, where z = shapes(x) band - center.
+// k(z, anchors) duals + offset, where z = convolutions(x) map - center.
 struct Kernel {
-  std::shared_ptr<const Shapes> shapes;  // may be null
-  Banded band;
+  std::shared_ptr<const Convolutions> convolutions;  // may be null
+  SparseMap map;
   Vector center;  // [F]
   std::string kind;
   double width;
@@ -30,7 +30,7 @@ struct Kernel {
   Matrix duals;    // [m, C]
   Vector offset;   // [C]
 
-  // From shapes(x), or x if there are none. `norms` are the anchors' squared ones.
+  // From convolutions(x), or x if there are none. `norms` are the anchors' squared ones.
   Matrix operator()(const Matrix& features, const Vector& norms) const;
   void check_shape(Index features, Index outputs) const;
 };

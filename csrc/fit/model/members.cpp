@@ -19,21 +19,21 @@ Heads::Heads(const std::vector<Member>& members) : members_(members) {
 
 std::vector<Matrix> Heads::operator()(const std::vector<const Matrix*>& features) const {
   std::vector<Matrix> outputs;
-  // Shapes are costly, and the kernels that share them stand together.
-  std::pair<const Shapes*, const Matrix*> known;
-  Matrix shapes;
+  // Convolutions are costly, and the kernels that share them stand together.
+  std::pair<const Convolutions*, const Matrix*> known;
+  Matrix convolutions;
   for (std::size_t m = 0; m < members_.size(); ++m) {
     const Kernel* kernel = std::get_if<Kernel>(&members_[m].head);
     if (kernel == nullptr) {
       outputs.push_back(std::get<Ensemble>(members_[m].head)(*features[m]));
       continue;
     }
-    if (const std::pair wanted(kernel->shapes.get(), features[m]);
-        kernel->shapes && wanted != known) {
-      shapes = (*kernel->shapes)(*features[m]);
+    if (const std::pair wanted(kernel->convolutions.get(), features[m]);
+        kernel->convolutions && wanted != known) {
+      convolutions = (*kernel->convolutions)(*features[m]);
       known = wanted;
     }
-    outputs.push_back((*kernel)(kernel->shapes ? shapes : *features[m], norms_[m]));
+    outputs.push_back((*kernel)(kernel->convolutions ? convolutions : *features[m], norms_[m]));
   }
   return outputs;
 }

@@ -12,8 +12,8 @@ namespace sbay::fit {
 // The model's outputs are the sum over its members of share * head(design(inputs)).
 struct Member {
   std::string name;  // for people
-  double share;      // the members' shares sum to 1
-  double regional;   // the part of this member that reads only the sampled regions
+  double share;      // they sum to 1, but for classes, where they hold the temperature too
+  double regional;   // the part of this member that is a sampled model
   std::shared_ptr<const Design> design;
   std::variant<Ensemble, Kernel> head;
 };

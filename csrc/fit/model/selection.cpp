@@ -122,9 +122,9 @@ std::vector<CredibleSet> Selection::credible_sets(double level) const {
         hits[d] = std::count(&draws(d, a), &draws(d, a) + b - a, true) > 0 ? 1 : 0;
       places.push_back({a, b, hits});
     }
-    Vector doubts(std::ssize(places));
-    for (Index p = 0; p < doubts.size(); ++p) doubts[p] = -places[p].hits.mean();
-    for (const Index first : order_of(doubts)) {
+    Vector ranks(std::ssize(places));
+    for (Index p = 0; p < ranks.size(); ++p) ranks[p] = -places[p].hits.mean();
+    for (const Index first : order_of(ranks)) {
       if (places[first].taken) continue;
       std::vector chosen{&places[first]};
       CredibleSet set{{}, gather_rivals(places, level, chosen)};

@@ -11,6 +11,7 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
                                  const StopFlag& stop) {
   constexpr Index kRefined = 8;  // of the best tiles, whose middles only hint at their best windows
   constexpr int kSteps = 4;      // across a tile
+  constexpr double kLeastGain = 5;  // nats, of a later band: the best of many gains some by chance
   const Tiles tiles(model.sizes());
   const auto total = static_cast<double>(total_of(model.sizes()));
   std::vector<Window> bands;
@@ -55,7 +56,7 @@ std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
         }
       }
     }
-    if (!std::isfinite(most)) break;
+    if (!std::isfinite(most) || (!bands.empty() && model.gain(best) < kLeastGain)) break;
     model.place(std::ssize(bands), best);
     bands.push_back(best);
     left -= model.cells(best).end - model.cells(best).start;

@@ -12,6 +12,7 @@ struct BandOptions {
 };
 
 // Each next band overlaps no other, and has the most gain in evidence / sqrt(its share + widest).
+// They end where one would gain no more than chance gives.
 std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
                                  const StopFlag& stop);
 

@@ -11,7 +11,7 @@ constexpr double kStartingHeat = 4;
 constexpr double kCooling = 1.5;  // leaves the last third of a burn-in round at heat 1
 constexpr int kRefitSteps = 4;    // at most
 
-// A move factors a matrix as large as the support, so large supports get fewer. Many curves get
+// A move factors a matrix as large as the subset, so large subsets get fewer. Many curves get
 // more.
 Index moves_for(Index moves, Index parameters, Index curves) {
   constexpr double kSmallSupport = 30;  // below it, a move costs mostly overhead
@@ -28,7 +28,8 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
                 const StopFlag& stop) {
   [[maybe_unused]] const FlushDenormals flush;
   Random random(options.seed);
-  const Shape shape{options.indices, options.hidden, likelihood.outputs(), options.wave.size() > 0};
+  const Architecture shape{options.indices, options.hidden, likelihood.outputs(),
+                           options.wave.size() > 0};
   const Index features = data.x.cols();
   const Index draws = options.rounds * kDrawsPerRound;
   Chain chain{{}, Matrix::Zero(draws, features), Matrix::Zero(draws, features)};
@@ -37,7 +38,7 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
     LinearProblem problem = optimiser.linearise();
     problem.gram /= kTempering;
     problem.rhs /= kTempering;
-    Sampler sampler(problem, data.blocks, optimiser.support(), random);
+    Sampler sampler(problem, data.blocks, optimiser.indicators(), random);
     Conditional conditional(problem, data.blocks);
     const Index moves = moves_for(options.moves, optimiser.network().first.size(), data.n_curves());
     for (Index draw = 0; draw < kDrawsPerRound; ++draw) {
@@ -49,16 +50,16 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
         stop.check();
         sampler.move(heat);
       }
-      if (round < 0 || !std::isfinite(conditional.condition(sampler.support()))) continue;
+      if (round < 0 || !std::isfinite(conditional.condition(sampler.indicators()))) continue;
       const Index row = round * kDrawsPerRound + draw;
       const Matrix weights = conditional.weights(&random);
       for (Index a = 0; a < weights.cols(); ++a) {
-        chain.supports(row, conditional.active()[a]) = 1;
+        chain.included(row, conditional.active()[a]) = 1;
         chain.weights(row, conditional.active()[a]) = weights(0, a);
       }
     }
-    if (std::isfinite(conditional.condition(sampler.support()))) {
-      optimiser.restart_safely(sampler.support(), conditional.weights());
+    if (std::isfinite(conditional.condition(sampler.indicators()))) {
+      optimiser.restart_safely(sampler.indicators(), conditional.weights());
     }
     descend(optimiser, kRefitSteps, Learn::kHeadAndNoise, stop);
     if (round >= 0)

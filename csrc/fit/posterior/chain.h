@@ -5,14 +5,14 @@
 
 namespace sbay::fit {
 
-// The head and the noise are held at their estimates, which makes the linearised likelihood
-// somewhat too sharp.
+// Both samplers' likelihoods are somewhat too sharp: a link is held at its estimate, and no run or
+// window has the true shape.
 inline constexpr double kTempering = 1.2;
 
 struct ChainOptions {
   Index indices, hidden;
   Index burn_in, rounds;  // rounds discarded, and kept
-  Index moves;            // in a round, on a small support
+  Index moves;            // in a round, on a small subset
   std::uint64_t seed;
   Vector wave;  // [features], or empty. If given, the units are sines, and start at x'wave radians.
 };
@@ -20,10 +20,10 @@ struct ChainOptions {
 inline constexpr Index kDrawsPerRound = 25;
 
 struct Chain {
-  // Each kept round's fit on its sampled support. All read every feature.
+  // Each kept round's fit on its sampled subset. All read every feature.
   std::vector<Network> networks;
-  Matrix supports;  // [draws, features], of 0 and 1
-  Matrix weights;   // [draws, features]: the first index's weights, drawn given each support
+  Matrix included;  // [draws, features], of 0 and 1
+  Matrix weights;   // [draws, features]: the first index's weights, drawn given each subset
 };
 
 Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& options,

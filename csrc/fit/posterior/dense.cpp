@@ -33,7 +33,7 @@ Optimiser untuned_fit(const Data& data, Likelihood& likelihood, const std::vecto
                       const StopFlag& stop) {
   // The variances stay fixed at first: learned too early, they would flatten the hidden units.
   const auto tried = [&](const Start& start) {
-    Optimiser candidate(data, likelihood, start.network, start.support);
+    Optimiser candidate(data, likelihood, start.network, start.indicators);
     descend(candidate, kTrialSteps, Learn::kNothing, stop);
     return candidate;
   };
@@ -49,8 +49,8 @@ Optimiser untuned_fit(const Data& data, Likelihood& likelihood, const std::vecto
 }
 
 // The same, within each curve's leading components.
-Optimiser coarse_fit(const Data& data, Likelihood& likelihood, const Shape& shape, Random& random,
-                     const StopFlag& stop) {
+Optimiser coarse_fit(const Data& data, Likelihood& likelihood, const Architecture& shape,
+                     Random& random, const StopFlag& stop) {
   const Index most = greater(kLeastComponents, kComponents / data.n_curves());
   Data coarse{Matrix(data.x.rows(), 0), {}};
   std::vector<Matrix> axes;
@@ -69,9 +69,9 @@ Optimiser coarse_fit(const Data& data, Likelihood& likelihood, const Shape& shap
     const Matrix own = columns_of(fit.network().first, coarse.blocks[b].start, axes[b].rows());
     network.first = joined(network.first, times(own, axes[b]));
   }
-  Support support = fit.support();
-  support.on.assign(data.x.cols(), 1);
-  return {data, likelihood, network, support};
+  Indicators indicators = fit.indicators();
+  indicators.on.assign(data.x.cols(), 1);
+  return {data, likelihood, network, indicators};
 }
 
 // Tunes one curve's slab and weights, with the others' held. Returns its evidence.
@@ -86,7 +86,7 @@ double tune_curve(const LinearProblem& problem, const Block& block, Slab& slab, 
                           entries_of(problem.rhs, rows) - times_vector(gram, flat(first)),
                           problem.indices};
   const std::vector<Block> alone{{0, block.size, true}};
-  Support whole{std::vector<std::uint8_t>(block.size, 1), {slab}};
+  Indicators whole{std::vector<std::uint8_t>(block.size, 1), {slab}};
   tune_slabs(own, alone, whole);
   slab = whole.slabs[0];
   Conditional conditional(own, alone);
@@ -99,23 +99,23 @@ double tune_curve(const LinearProblem& problem, const Block& block, Slab& slab, 
 void keep_best_curves(Optimiser& optimiser, const std::vector<Block>& blocks,
                       const StopFlag& stop) {
   const LinearProblem problem = optimiser.linearise();
-  Support support = optimiser.support();
+  Indicators indicators = optimiser.indicators();
   Matrix first = optimiser.network().first;
   Vector evidence = Vector::Constant(std::ssize(blocks), HUGE_VAL);
   for (Index b = 0; b < evidence.size(); ++b) {
     stop.check();
-    if (blocks[b].curve) evidence[b] = tune_curve(problem, blocks[b], support.slabs[b], first);
+    if (blocks[b].curve) evidence[b] = tune_curve(problem, blocks[b], indicators.slabs[b], first);
   }
   Index weights = 0;
   for (const Index b : order_of(-evidence)) {
     if (!blocks[b].curve) continue;
     const bool keep = evidence[b] > kClearlyBetter && weights < kManyWeights;
-    std::fill_n(&support.on[blocks[b].start], blocks[b].size, keep ? 1 : 0);
+    std::fill_n(&indicators.on[blocks[b].start], blocks[b].size, keep ? 1 : 0);
     weights += problem.indices * blocks[b].size;
   }
   Indices kept = range_of(first.cols());
-  std::erase_if(kept, [&](Index j) { return support.on[j] == 0; });
-  optimiser.restart_safely(support, columns_of(first, kept));
+  std::erase_if(kept, [&](Index j) { return indicators.on[j] == 0; });
+  optimiser.restart_safely(indicators, columns_of(first, kept));
 }
 
 }  // namespace
@@ -127,7 +127,7 @@ void descend(Optimiser& optimiser, int steps, Learn learn, const StopFlag& stop)
   }
 }
 
-Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape,
+Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Architecture& shape,
                     const Vector& wave, Random& random, const StopFlag& stop) {
   likelihood.calibrate(likelihood.constant(data.x.rows()), {}, 0);
   const bool many = data.x.cols() > kManyFeatures && data.n_curves() > 1 && !shape.periodic;
@@ -140,16 +140,16 @@ Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Shape& shape
   if (many) {
     keep_best_curves(optimiser, data.blocks, stop);
   } else {
-    Support support = optimiser.support();
-    tune_slabs(optimiser.linearise(), data.blocks, support);
-    optimiser.restart(support, Matrix(optimiser.network().first));
+    Indicators indicators = optimiser.indicators();
+    tune_slabs(optimiser.linearise(), data.blocks, indicators);
+    optimiser.restart(indicators, Matrix(optimiser.network().first));
   }
   learn_variances(optimiser, kStepsAfterTuning, stop);
   return optimiser;
 }
 
-Network plain_fit(const Matrix& x, Likelihood& likelihood, const Shape& shape, Random& random,
-                  const StopFlag& stop) {
+Network plain_fit(const Matrix& x, Likelihood& likelihood, const Architecture& shape,
+                  Random& random, const StopFlag& stop) {
   const Data data{x, {{0, x.cols(), false}}};
   return dense_fit(data, likelihood, shape, {}, random, stop).network();
 }

@@ -26,22 +26,19 @@ class Process {
     mean_ = times_vector(transposed(target_), weight_) / weight_.sum();
     target_ = shifted(std::move(target_), -mean_);
     duals_ = Matrix::Zero(target_.rows(), target_.cols());
-    // Some of the rows place the ridge roughly, at a small part of the cost.
+    // Some of the rows place the ridge roughly, at a small part of the cost, and more refine it.
     const Index n = kernel.rows();
-    const Index stride =
-        greater<Index>(ceil_div(n, kRowsForRidge), n > kFewRows && !thorough ? 2 : 1);
-    Indices rows;
-    for (Index i = 0; i < n; i += stride) rows.push_back(i);
+    const Indices many = spread_rows(all_, kRowsForRidge);
+    const Indices few =
+        n > kFewRows && !thorough ? spread_rows(many, ceil_div(std::ssize(many), 2)) : many;
     for (int step = kRidgeSteps - 1; step >= 0; --step) {
-      if (!attempt(rows, kLeastLogRidge + step * kRidgeStep)) break;
+      if (!attempt(few, kLeastLogRidge + step * kRidgeStep)) break;
     }
-    if (stride > 1) {
-      evidence_ = -HUGE_VAL;
-      attempt(all_, log_ridge_);
-    }
-    if (nudge(kRidgeStep / 2) && stride > 1)
-      attempt(all_, log_ridge_ + direction_ * kRidgeStep / 2);
-    nudge(kRidgeStep / 4);
+    if (few.size() < many.size()) restart(many);
+    if (nudge(many, kRidgeStep / 2) && few.size() < many.size())
+      attempt(many, log_ridge_ + direction_ * kRidgeStep / 2);
+    if (thorough) nudge(many, kRidgeStep / 4);
+    if (many.size() < all_.size()) restart(all_);
   }
 
   static double nats(double squares, Index count) {
@@ -73,11 +70,19 @@ class Process {
     return result;
   }
 
+  // On more rows, whose kernel may need more ridge to be factored at all.
+  void restart(const Indices& rows) {
+    evidence_ = -HUGE_VAL;
+    for (int step = 0; step < kRidgeSteps && evidence_ == -HUGE_VAL; ++step) {
+      attempt(rows, log_ridge_ + step * kRidgeStep / 2);
+    }
+  }
+
   // Tries a step each way, first the way that last helped. Returns whether one did.
-  bool nudge(double step) {
+  bool nudge(const Indices& rows, double step) {
     const double from = log_ridge_;
-    attempt(all_, from + direction_ * step);
-    if (log_ridge_ == from) attempt(all_, from + (direction_ *= -1) * step);
+    attempt(rows, from + direction_ * step);
+    if (log_ridge_ == from) attempt(rows, from + (direction_ *= -1) * step);
     return log_ridge_ != from;
   }
 
@@ -118,10 +123,6 @@ class Process {
 
 }  // namespace
 
-Matrix KernelFit::outputs(const Matrix& similarities, Index split) const {
-  return shifted(times(similarities, duals[split]), offsets[split]);
-}
-
 KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::vector<Split>& splits,
                      bool refit, const StopFlag& stop) {
   [[maybe_unused]] const FlushDenormals flush;
@@ -138,17 +139,15 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
     likelihood.calibrate(f, {}, 0);
   }
   Process process(kernel, likelihood, f, refit);
-  KernelFit fit{};
-  double squares = 0;
+  double errors = 0;
+  Index count = 0;
   for (const Split& split : splits) {
     stop.check();
-    fit.duals.push_back(process.duals(split.train));
-    squares += process.squared_error(fit.duals.back(), split.test);
+    errors += process.squared_error(process.duals(split.train), split.test);
+    count += std::ssize(split.test) * f.cols();
   }
-  fit.duals.push_back(process.duals());
-  for (const Matrix& duals : fit.duals) fit.offsets.emplace_back(process.offset(duals));
-  fit.score = (process.evidence() + Process::nats(squares, f.size())) / 2;
-  return fit;
+  return {(process.evidence() + Process::nats(errors, lesser(count, f.size()))) / 2,
+          process.duals(), process.offset(process.duals())};
 }
 
 }  // namespace sbay::fit

@@ -25,30 +25,30 @@ constexpr double kOutputVarianceRange = 1e3;  // of A, either side of 1
 }  // namespace
 
 Optimiser::Optimiser(const Data& data, Likelihood& likelihood, Network network,
-                     const Support& support)
+                     const Indicators& indicators)
     : data_(&data), likelihood_(&likelihood), network_(std::move(network)) {
-  restart(support, Matrix(network_.first));
+  restart(indicators, Matrix(network_.first));
 }
 
-void Optimiser::restart(const Support& support, const Matrix& first) {
-  support_ = support;
-  precision_.assign(data_->blocks, support_);
+void Optimiser::restart(const Indicators& indicators, const Matrix& first) {
+  indicators_ = indicators;
+  precision_.assign(data_->blocks, indicators_);
   x_ = columns_of(data_->x, precision_.active);
   network_.first = first;
   activations_ = network_.forward(x_);
   damping_ = lesser(damping_, kStartingDamping);
 }
 
-void Optimiser::restart_safely(const Support& support, Matrix first) {
+void Optimiser::restart_safely(const Indicators& indicators, Matrix first) {
   constexpr int kMostHalvings = 30;
   constexpr double kLeastGain = 0.3;  // nats
-  restart(support, first);
+  restart(indicators, first);
   for (int step = 0; step < kMostHalvings; ++step, first /= 2) {
     const double before = objective();
-    restart(support, first / 2);
+    restart(indicators, first / 2);
     if (std::isfinite(before) && !(objective() < before - kLeastGain)) break;
   }
-  restart(support, first);
+  restart(indicators, first);
 }
 
 Matrix Optimiser::whole_first() const {
@@ -61,7 +61,7 @@ Matrix Optimiser::whole_first() const {
 }
 
 Vector Optimiser::head_precision() const {
-  const Shape& shape = network_.shape;
+  const Architecture& shape = network_.shape;
   Vector precision = Vector::Ones(shape.free_head_size());
   double* at = precision.data();
   std::fill(at + shape.c_at(), at + shape.a_at(), 1 / kUnitBiasVariance);
@@ -127,7 +127,7 @@ double Optimiser::step(Learn learn) {
 // A group's variance is scaled by (its share of the penalty) / (its effective parameters), where
 // a parameter is effective to the degree 1 - (prior precision * posterior covariance)_ii.
 void Optimiser::update_variances(const Matrix& equations, Learn learn) {
-  const Shape& shape = network_.shape;
+  const Architecture& shape = network_.shape;
   const Index size = equations.rows() - 1;
   const Index n_first = network_.first.size();
   Padded system;
@@ -171,20 +171,21 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
     }
     for (Index b = 0; b < sums.rows(); ++b) {
       if (sums(b, 1) == 0) continue;  // it is out
-      double& log_variance = support_.slabs[b].log_variance;
+      double& log_variance = indicators_.slabs[b].log_variance;
       log_variance =
           std::clamp(log_variance + std::log(ratio(sums(b, 0), sums(b, 1))),
                      data_->blocks[b].min_log_variance(), data_->blocks[b].max_log_variance());
     }
-    precision_.assign(data_->blocks, support_);
+    precision_.assign(data_->blocks, indicators_);
   }
   likelihood_->calibrate(activations_.f,
                          shape.hidden > 0 ? network_.steepness(activations_) : Matrix(),
                          effective.sum());
 }
 
-// A link that saturates hides from the linearisation how much is lost when an index shrinks to
-// nothing. This adds the curvature, along each index's scale, that makes the two losses agree.
+// A link that saturates, or classes that separate, hide from the linearisation how much is lost
+// when an index shrinks to nothing. This adds the curvature, along each index's scale, that makes
+// the two losses agree.
 void Optimiser::pin_scales(const Matrix& whole, LinearProblem& problem) const {
   const Index features = whole.cols();
   const double loss = likelihood_->losses(activations_.f).sum();
@@ -209,7 +210,7 @@ void Optimiser::pin_scales(const Matrix& whole, LinearProblem& problem) const {
 }
 
 LinearProblem Optimiser::linearise() const {
-  const Shape& shape = network_.shape;
+  const Architecture& shape = network_.shape;
   const Index features = data_->x.cols();
   const Index size = shape.indices * features;
   const Index shifts = shape.indices + shape.outputs;
@@ -234,7 +235,7 @@ LinearProblem Optimiser::linearise() const {
     problem.rhs[r] = equations(r, size + shifts) - explained(r, size);
   }
   const Matrix whole = whole_first();
-  if (shape.hidden > 0) pin_scales(whole, problem);
+  if (shape.hidden > 0 || likelihood_->separates()) pin_scales(whole, problem);
   problem.rhs += times_vector(problem.gram, flat(whole));
   return problem;
 }

@@ -20,13 +20,14 @@ enum class Learn : std::uint8_t { kNothing, kHeadAndNoise, kAll };
 class Optimiser {
  public:
   // network.first is over the features that are on.
-  Optimiser(const Data& data, Likelihood& likelihood, Network network, const Support& support);
+  Optimiser(const Data& data, Likelihood& likelihood, Network network,
+            const Indicators& indicators);
 
-  // Moves to another support, starting from the given first layer.
-  void restart(const Support& support, const Matrix& first);
+  // Moves to another subset, starting from the given first layer.
+  void restart(const Indicators& indicators, const Matrix& first);
   // The same, with those weights halved while that clearly helps. Where classes separate, the
   // weights of a linearised problem can overshoot so far that no step comes back.
-  void restart_safely(const Support& support, Matrix first);
+  void restart_safely(const Indicators& indicators, Matrix first);
   // With G [n C, parameters] and r from Network::normal_equations and Q the prior precision,
   //   theta += solve(G'G + (1 + damping) Q, G'r - Q theta).
   // Returns how far the objective fell: zero if no step helps.
@@ -40,7 +41,7 @@ class Optimiser {
   LinearProblem linearise() const;
 
   const Network& network() const { return network_; }
-  const Support& support() const { return support_; }
+  const Indicators& indicators() const { return indicators_; }
   // [K, features]: the first layer, with zeros for the features that are out.
   Matrix whole_first() const;
 
@@ -57,7 +58,7 @@ class Optimiser {
   const Data* data_;
   Likelihood* likelihood_;
   Network network_;
-  Support support_;
+  Indicators indicators_;
   Precision precision_;
   Matrix x_;  // the active columns
   Activations activations_;

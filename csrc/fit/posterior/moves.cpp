@@ -6,10 +6,11 @@ namespace {
 // How often each move is proposed. The rest flip a stretch, whatever it holds.
 constexpr double kSlabShare = 0.15;
 constexpr double kEndsShare = 0.4;
+constexpr double kRunShare = 0.04;  // of those
 // Of insertions, and again of removals. Each undoes the other, and their Hastings ratios leave the
 // chance of choosing the move out, so the two must have one share.
 constexpr double kJumpShare = 0.2;
-// A curve has many supports to explore, and a covariate two.
+// A curve has many subsets to explore, and a covariate two.
 constexpr Index kCurveTickets = 12;
 // Steps of the log variance: one to refine it, and one to cross its 27 nats.
 constexpr std::array kVarianceSteps{0.5, 2.0};
@@ -32,7 +33,7 @@ Moves::Moves(const std::vector<Block>& blocks, Random& random)
   }
 }
 
-std::optional<double> Moves::propose(const Support& current) {
+std::optional<double> Moves::propose(const Indicators& current) {
   const Index b = block_lottery_[random_.below(std::ssize(block_lottery_))];
   proposal_ = current;
   const double prior_before = log_prior(b, current);
@@ -49,6 +50,7 @@ std::optional<double> Moves::edit(Index b) {
     flip(block.start, block.end());
     return 0;
   }
+  if (choice < kSlabShare + kRunShare) return move_run(block);
   if (choice < kSlabShare + kEndsShare) return move_ends(block);
   if (choice < kSlabShare + kEndsShare + kJumpShare) return insert_stretch(block);
   if (choice < kSlabShare + kEndsShare + 2 * kJumpShare) return remove_stretch(block);
@@ -60,9 +62,10 @@ std::optional<double> Moves::edit(Index b) {
 
 std::optional<double> Moves::change_slab(Index b) {
   Slab& slab = proposal_.slabs[b];
-  slab.log_variance += random_.normal() * kVarianceSteps[random_.below(2)];
+  const double reach = kVarianceSteps[random_.below(2)];
+  slab.log_variance += reach * random_.normal();
   const Index what = random_.below(3);
-  if (what == 0) slab.smoothness += random_.sign() * (1 + random_.below(2));
+  if (what == 0) slab.smoothness += random_.step(2);
   if (what == 1) slab.tapered = !slab.tapered;
   if (slab.log_variance < blocks_[b].min_log_variance() ||
       slab.log_variance > blocks_[b].max_log_variance() || slab.smoothness < 0 ||
@@ -77,7 +80,7 @@ std::optional<double> Moves::move_ends(const Block& block) {
   if (runs_.empty()) return std::nullopt;
   const Index r = random_.below(std::ssize(runs_));
   const Index reach = 1 + random_.below(1 + block.size / kEndStepsPerDomain);
-  const Index step = random_.sign() * (1 + random_.below(reach));
+  const Index step = random_.step(reach);
   const Index kind = random_.below(4);
   const Run moved{runs_[r].start + (kind == 0 ? 0 : step),
                   runs_[r].end + (kind == 1 ? 0 : (kind == 2 ? -step : step))};
@@ -89,6 +92,21 @@ std::optional<double> Moves::move_ends(const Block& block) {
   // A tapered run is wider than the flat one that fits the same data, so try both changes at once.
   Slab& slab = proposal_.slabs[&block - blocks_.data()];
   if (kind == 2 && random_.below(2) == 0) slab.tapered = !slab.tapered;
+  return 0;
+}
+
+// Takes a run to any free place. No small steps lead to a distant one that serves as well.
+std::optional<double> Moves::move_run(const Block& block) {
+  if (runs_.empty()) return std::nullopt;
+  const Run run = runs_[random_.below(std::ssize(runs_))];
+  const Index length = run.end - run.start;
+  const Index start = block.start + random_.below(block.size - length + 1);
+  flip(run.start, run.end);
+  for (Index j = greater(start - 1, block.start); j < lesser(start + length + 1, block.end());
+       ++j) {
+    if (proposal_.on[j] != 0) return std::nullopt;
+  }
+  flip(start, start + length);
   return 0;
 }
 
@@ -125,9 +143,9 @@ Index Moves::draw_length(const Block& block) {
   return lesser(block.size, static_cast<Index>(std::pow(block.size + 1, random_.uniform())));
 }
 
-double Moves::log_prior(Index b, const Support& support) {
-  find_runs(blocks_[b], support, runs_);
-  return priors_[b].log_probability(runs_, support.slabs[b]);
+double Moves::log_prior(Index b, const Indicators& indicators) {
+  find_runs(blocks_[b], indicators, runs_);
+  return priors_[b].log_probability(runs_, indicators.slabs[b]);
 }
 
 }  // namespace sbay::fit

@@ -12,7 +12,7 @@ struct Pullback {
   Vector hidden;  // [H]: to the pre-activations
   Vector index;   // [K]
 
-  explicit Pullback(const Shape& shape) : hidden(shape.hidden), index(shape.indices) {}
+  explicit Pullback(const Architecture& shape) : hidden(shape.hidden), index(shape.indices) {}
 
   void run(const Network& network, const Activations& at, Index row, const Vector& direction) {
     const MatrixView v = network.v();

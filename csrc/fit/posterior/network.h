@@ -6,7 +6,7 @@
 
 namespace sbay::fit {
 
-struct Shape {
+struct Architecture {
   Index indices, hidden, outputs;  // K, H, C
   bool periodic = false;           // sine units in place of tanh
 
@@ -30,7 +30,7 @@ struct Activations {
 };
 
 struct Network {
-  Shape shape;
+  Architecture shape;
   Matrix first;  // W [K, features]
   Vector head;
 

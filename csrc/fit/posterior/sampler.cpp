@@ -5,9 +5,9 @@
 
 namespace sbay::fit {
 
-double Conditional::condition(const Support& support) {
-  precision_.assign(blocks_, support);
-  const Index features = std::ssize(support.on);
+double Conditional::condition(const Indicators& indicators) {
+  precision_.assign(blocks_, indicators);
+  const Index features = std::ssize(indicators.on);
   // The weights that are in, as stretches of the problem's rows.
   stretches_.clear();
   for (Index k = 0; k < problem_.indices; ++k) {
@@ -46,22 +46,23 @@ Matrix Conditional::weights(Random* random) {
   return MatrixView(flat.data(), problem_.indices, precision_.size());
 }
 
-void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks, Support& support) {
+void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks,
+                Indicators& indicators) {
   Conditional conditional(problem, blocks);
   for (Index b = 0; b < std::ssize(blocks); ++b) {
     if (!blocks[b].curve) continue;
-    Slab& slab = support.slabs[b];
+    Slab& slab = indicators.slabs[b];
     Slab best = slab;
     double best_score = -std::numeric_limits<double>::infinity();
     for (slab.smoothness = 0; slab.smoothness < std::ssize(kCorrelationLengths);
          ++slab.smoothness) {
-      double score = conditional.condition(support);
+      double score = conditional.condition(indicators);
       for (const double step : {1.0, -1.0}) {
         while (true) {
           const double from = slab.log_variance;
           slab.log_variance =
               std::clamp(from + step, blocks[b].min_log_variance(), blocks[b].max_log_variance());
-          const double stepped = conditional.condition(support);
+          const double stepped = conditional.condition(indicators);
           if (!(stepped > score)) {
             slab.log_variance = from;
             break;
@@ -78,7 +79,7 @@ void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks, 
   }
 }
 
-Sampler::Sampler(const LinearProblem& problem, const std::vector<Block>& blocks, Support start,
+Sampler::Sampler(const LinearProblem& problem, const std::vector<Block>& blocks, Indicators start,
                  Random& random)
     : random_(random),
       moves_(blocks, random),

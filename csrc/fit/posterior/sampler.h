@@ -1,4 +1,4 @@
-// Metropolis sampling of the support of a linear Gaussian problem, with the weights integrated out.
+// Metropolis sampling of the subset of a linear Gaussian problem, with the weights integrated out.
 #pragma once
 
 #include "fit/posterior/moves.h"
@@ -12,15 +12,15 @@ struct LinearProblem {
   Index indices;
 };
 
-// The posterior of the weights, given a support.
+// The posterior of the weights, given a subset.
 class Conditional {
  public:
   Conditional(const LinearProblem& problem, const std::vector<Block>& blocks)
       : problem_(problem), blocks_(blocks) {}
 
-  // Conditions on the support. Returns the log marginal likelihood, less that of the empty model:
+  // Conditions on the subset. Returns the log marginal likelihood, less that of the empty model:
   //   (log det Q - log det(Q + gram) + rhs' solve(Q + gram, rhs)) / 2.
-  double condition(const Support& support);
+  double condition(const Indicators& indicators);
   // [K, active]: the mean, or with `random` a draw.
   Matrix weights(Random* random = nullptr);
   const Indices& active() const { return precision_.active; }
@@ -34,24 +34,25 @@ class Conditional {
 };
 
 // Sets each curve's smoothness and variance to those that maximise Conditional::condition.
-void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks, Support& support);
+void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks,
+                Indicators& indicators);
 
 class Sampler {
  public:
-  Sampler(const LinearProblem& problem, const std::vector<Block>& blocks, Support start,
+  Sampler(const LinearProblem& problem, const std::vector<Block>& blocks, Indicators start,
           Random& random);
 
   // One proposal s -> s', accepted with probability
   //   min(1, (L(s') / L(s))^(1 / heat) p(s') q(s' -> s) / (p(s) q(s -> s'))),
-  // where L is Conditional's marginal likelihood and p the SupportPrior.
+  // where L is Conditional's marginal likelihood and p the IndicatorPrior.
   void move(double heat = 1);
-  const Support& support() const { return current_; }
+  const Indicators& indicators() const { return current_; }
 
  private:
   Random& random_;
   Moves moves_;
   Conditional conditional_;
-  Support current_;
+  Indicators current_;
   double log_likelihood_;
 };
 

@@ -110,7 +110,7 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
 
 // Spreads steep units evenly along the first index, so that they can follow a wave.
 void tile_units(Network& network) {
-  const Shape& shape = network.shape;
+  const Architecture& shape = network.shape;
   const double slope = shape.hidden / 4.0;
   for (Index h = 0; h < shape.hidden; ++h) {
     VectorSpan(&network.head[h * shape.indices], shape.indices) *= 0.1;
@@ -120,7 +120,7 @@ void tile_units(Network& network) {
 }
 
 // `leading` gives the first indices; random mixes of the rows of `mixed` give the rest.
-Start make_start(const Data& data, const Likelihood& likelihood, const Shape& shape,
+Start make_start(const Data& data, const Likelihood& likelihood, const Architecture& shape,
                  const Matrix& leading, const Matrix& mixed, double effective, Random& random) {
   const auto normal = [&](double /*unset*/) { return random.normal(); };
   const Matrix mixes = mapped(normal, Matrix(Matrix::Zero(shape.indices, mixed.rows())));
@@ -146,39 +146,39 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Shape& sh
     network.head[shape.c_at() + h] = -dot(&u(random.below(u.rows()), 0), slope, shape.indices);
   }
   std::copy_n(likelihood.intercept().data(), shape.outputs, &network.head[shape.b_at()]);
-  Support support{std::vector<std::uint8_t>(data.x.cols(), 1), {}};
+  Indicators indicators{std::vector<std::uint8_t>(data.x.cols(), 1), {}};
   for (const Block& block : data.blocks) {
     const double count = greater(1.0, effective * block.size / data.x.cols());
     const double variance =
         row_squares(columns_of(network.first, block.start, block.size)).sum() / count;
-    support.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
-                                        block.max_log_variance())});
+    indicators.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
+                                           block.max_log_variance())});
   }
   if (shape.fixed_skip()) {
     for (Index c = 0; c < shape.outputs; ++c)
       network.head[shape.s_at() + c * shape.indices + c] = 1;
     network.first.setZero();
   }
-  return {network, support};
+  return {network, indicators};
 }
 
 }  // namespace
 
-Start periodic_start(const Data& data, const Shape& shape, const Vector& wave) {
+Start periodic_start(const Data& data, const Architecture& shape, const Vector& wave) {
   Start start{{shape, transposed(wave), Vector::Zero(shape.head_size())},
               {std::vector<std::uint8_t>(data.x.cols(), 1), {}}};
   std::fill_n(start.network.head.data(), shape.hidden, 1);
   start.network.head[shape.c_at()] = std::numbers::pi / 2;
   for (const Block& block : data.blocks) {
     const double variance = dot(&wave[block.start], &wave[block.start], block.size) / block.size;
-    start.support.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
-                                              block.max_log_variance())});
+    start.indicators.slabs.push_back({std::clamp(
+        std::log(variance + 1e-3), block.min_log_variance(), block.max_log_variance())});
   }
   return start;
 }
 
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
-                                   const Shape& shape, Random& random) {
+                                   const Architecture& shape, Random& random) {
   const Matrix& x = data.x;
   const Quadratic null_model = likelihood.quadratic(likelihood.constant(x.rows()));
   const double curvature = column_mean_squares(null_model.scale).mean();

@@ -7,15 +7,15 @@ namespace sbay::fit {
 
 struct Start {
   Network network;
-  Support support;  // everything on
+  Indicators indicators;  // everything on
 };
 
 // The first follows the ridge solution. With hidden units, the others follow the curvature of the
 // response and a projection pursuit, which find links that have no linear trend.
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
-                                   const Shape& shape, Random& random);
+                                   const Architecture& shape, Random& random);
 
 // For one index and two sine units: sin(x'wave) and cos(x'wave).
-Start periodic_start(const Data& data, const Shape& shape, const Vector& wave);
+Start periodic_start(const Data& data, const Architecture& shape, const Vector& wave);
 
 }  // namespace sbay::fit

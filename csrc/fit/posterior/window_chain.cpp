@@ -53,12 +53,12 @@ WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likel
 }
 
 Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
-                       const Vector& hint, const WindowOptions& options, const StopFlag& stop) {
+                       const WindowOptions& options, const StopFlag& stop) {
   Random random(options.seed);
   const Index n_outputs = likelihood.outputs();
   const auto problem_at = [&](const Matrix& f) {
     likelihood.calibrate(f, {}, 0);
-    return working_problem(x, sizes, likelihood, f, options.dependence);
+    return working_problem(x, sizes, likelihood, f, options.dependence * kTempering);
   };
   // In the index, by the chain rule.
   const auto problem_behind = [&](const Link& link, const Vector& index) {
@@ -73,12 +73,9 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
       problem.target(i) = index[i] + (problem.target(i) - f(i)) / slope;
       problem.weight[i] *= slope * slope;
     }
-    problem.rows /= kTempering;
     return problem;
   };
-  WindowModel model(hint.size() > 0
-                        ? problem_behind(Link(hint, likelihood, kLinkUnits, random, stop), hint)
-                        : problem_at(likelihood.constant(x.rows())));
+  WindowModel model(problem_at(likelihood.constant(x.rows())));
   WindowSampler sampler(model, random);
   const auto sweep = [&](Index count, double heat) {
     for (; count > 0; --count) {
@@ -109,7 +106,7 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
 
   // Classes stay with least squares: where they separate, the weights of a refit would vanish.
   const bool may_link = options.link && n_outputs == 1 && !likelihood.separates();
-  bool linked = hint.size() > 0;
+  bool linked = false;
   for (Index round = 0; round < kRelinearisations && !likelihood.separates(); ++round) {
     const Matrix f = outputs(x, mean_coefficients(kSweepsPerScan, [](Index) {}));
     const auto link = may_link ? best_link(f, linked, likelihood, random, stop) : std::nullopt;
@@ -126,12 +123,12 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
   const Matrix mean = mean_coefficients(options.draws, [&](Index draw) {
     for (const Window& window : model.windows()) {
       const auto [start, end] = model.cells(window);
-      std::fill_n(&chain.supports(draw, 0) + start, end - start, 1);
+      std::fill_n(&chain.included(draw, 0) + start, end - start, 1);
     }
     std::copy_n(column_of(model.coefficients(&random), 0).data(), x.cols(),
                 &chain.weights(draw, 0));
   });
-  const Shape linear{n_outputs, 0, n_outputs};
+  const Architecture linear{n_outputs, 0, n_outputs};
   Network network{linear, Matrix::Identity(n_outputs, n_outputs), Vector::Zero(linear.head_size())};
   Vector level = row_of(mean, x.cols());
   if (linked) {
@@ -144,7 +141,7 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
     std::copy_n(network.first.data(), network.first.size(), &network.head[linear.s_at()]);
   }
   // The intercept moves into the biases.
-  const Shape& shape = network.shape;
+  const Architecture& shape = network.shape;
   level = times_vector(network.first, level);
   add_scaled(1, times_vector(network.v(), level).data(), shape.hidden, &network.head[shape.c_at()]);
   add_scaled(1, times_vector(network.s(), level).data(), shape.outputs,

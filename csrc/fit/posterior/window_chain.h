@@ -17,9 +17,8 @@ struct WindowOptions {
 WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likelihood& likelihood,
                               const Matrix& f, double dependence);
 
-// x is as in WindowProblem. `hint` [n], if not empty, is an index to start from, for a link that
-// has no linear trend. The chain has one network, of the mean weights.
+// x is as in WindowProblem. The chain has one network, of the mean weights.
 Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
-                       const Vector& hint, const WindowOptions& options, const StopFlag& stop);
+                       const WindowOptions& options, const StopFlag& stop);
 
 }  // namespace sbay::fit

@@ -12,9 +12,11 @@ constexpr double kWidthRatio = 1.6;  // between the levels of tiles
 constexpr double kTilesPerWidth = 2;
 constexpr double kWidest = 2;  // curves: half of such a window is a ramp across the whole curve
 constexpr double kWidthPrice = 8;
-// The prior odds of a first window, and of each further one: a constituent has several lines.
+// A wide window fits from many centers and a narrow one from few, so a flat prior would widen
+// lines.
+constexpr double kWidthPower = 1.5;
+// The prior odds of a first window. Those of a further one are even: a constituent has many lines.
 constexpr double kOddsOfFirst = 0.3;
-constexpr double kOddsOfAnother = 0.7;
 constexpr double kLogGainRange = kMostLogGain - kLeastLogGain;
 
 constexpr double kScanHeat = 3;      // a tile's middle only hints at its best window
@@ -26,9 +28,14 @@ constexpr Index kMovesPerSlot = 8;   // which share the cost of conditioning on 
 constexpr double kBirthShare = 0.25;
 constexpr double kRelocationShare = 0.2;
 
+// Up to a constant, for a window of this share of its curve.
+double log_width_prior(double share) {
+  return -kWidthPrice * share - kWidthPower * std::log(share);
+}
+
 // That a given slot is full, beside so many other full ones.
 double log_odds_of_window(Index others) {
-  return std::log((others == 0 ? kOddsOfFirst : kOddsOfAnother) * (others + 1) / (kSlots - others));
+  return std::log((others == 0 ? kOddsOfFirst : 1) * (others + 1) / (kSlots - others));
 }
 
 }  // namespace
@@ -46,7 +53,7 @@ Tiles::Tiles(const Indices& sizes) : sizes_(sizes) {
       const auto count = static_cast<Index>(std::ceil(kTilesPerWidth * size / width));
       levels_.push_back({curve, first, count, log_width, log_step, size / count});
       first += count;
-      total += log_step * size * std::exp(-kWidthPrice * width / size);
+      total += log_step * size * std::exp(log_width_prior(width / size));
     }
     log_normaliser_.push_back(std::log(total * sizes.size()));
   }
@@ -77,7 +84,7 @@ std::optional<Index> Tiles::find(const Window& window) const {
 }
 
 double Tiles::log_prior(const Window& window) const {
-  return -kWidthPrice * window.width / sizes_[window.curve] - log_normaliser_[window.curve];
+  return log_width_prior(window.width / sizes_[window.curve]) - log_normaliser_[window.curve];
 }
 
 double Tiles::log_area(Index tile) const {
@@ -154,9 +161,12 @@ double WindowSampler::log_importance(const Window& window) const {
 // Symmetric in (log width, center, log gain): each step is as likely as the one that undoes it.
 Window WindowSampler::nudged(Window window) {
   constexpr double kLargest = 0.5;  // of the width; steps range over a factor of 30 below it
-  const double step = random_.normal() * kLargest * std::pow(30, -random_.uniform());
-  const Index kind = random_.below(6);
-  if (kind == 0) {
+  const double reach = kLargest * std::pow(30, -random_.uniform());
+  const double step = reach * random_.normal();
+  const Index kind = random_.below(7);
+  if (kind == 6) {  // by whole cells, to any place that holds the same shape
+    window.center += random_.step(model_.sizes()[window.curve]);
+  } else if (kind == 0) {
     window.log_gain += kGainSpread * random_.normal();
     window.smooth ^= random_.below(2) == 0;
   } else if (kind < 3) {

@@ -1,8 +1,8 @@
 // Metropolis sampling of a few windows. See windows.h for their likelihood.
 //
-// Each of ten slots is empty or holds a window, and their number is geometric. A window's curve,
-// center and log gain are uniform, and so is its log width but for a factor exp(-price * its share
-// of the curve).
+// Each of ten slots is empty or holds a window, and any number of them from 1 up is as likely. A
+// window's curve, center and log gain are uniform. With s its share of the curve, its log width has
+// the density s^-1.5 exp(-8 s).
 #pragma once
 
 #include <optional>

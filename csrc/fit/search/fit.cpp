@@ -3,202 +3,125 @@
 #include <algorithm>
 
 #include "fit/base/algebra.h"
-#include "fit/base/statistics.h"
-#include "fit/search/agreement.h"
-#include "fit/search/assembly.h"
-#include "fit/search/effect.h"
-#include "fit/search/limited.h"
+#include "fit/search/inclusion.h"
 #include "fit/search/odd_rows.h"
+#include "fit/search/refit.h"
+#include "fit/search/support.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr Index kKeptDraws = 1000;
-constexpr Margin kBeyondDoubt{2.5, 8};
+// The signal has a place if the sampled models or the bands give this part of the gain, or if half
+// of the domain does as well as all of it.
+constexpr double kLeastPlaced = 0.25;
 
-Findings findings_from(const Recipe& recipe, const std::vector<Chain>& chains) {
-  const Index each = chains[0].supports.rows();
-  const Indices kept = spread_rows(range_of(each * std::ssize(chains)), kKeptDraws);
-  Matrix draws(std::ssize(kept), chains[0].supports.cols());
-  for (Index d = 0; d < draws.rows(); ++d) {
-    row_in(draws, d) = row_of(chains[kept[d] / each].supports, kept[d] % each);
-  }
-  return findings_of(*recipe.view->design, column_means(chain_means(chains)), draws, true);
-}
-
-std::vector<Band> bands_of(const Contest& contest, const Matrix& outputs) {
-  const Search& search = contest.search();
-  const Vector gains = contest.constant().losses - search.losses(outputs);
-  if (!kRealSignal.is_passed(gains) ||
-      search.problem().cells(search.runner()).sample->curves.empty()) {
-    return {};
-  }
-  std::vector<Band> bands =
-      trimmed(scored_bands(search, search_bands(search, contest.guide(), kUsualBands)));
-  // The shares were chosen on these very rows, so a slight gain needs a second witness.
-  const double chance = greater(0.0, search.score(contest.constant().outputs));
-  const auto tells = [&](const Band& band) { return band.score > chance; };
-  if (!kBeyondDoubt.is_passed(gains) && std::ranges::none_of(bands, tells)) bands.clear();
-  return bands;
-}
-
-Node shares_by_name(const std::vector<Member>& members) {
-  std::vector<std::string> names;
-  Vector shares = Vector::Zero(std::ssize(members));
-  for (const Member& member : members) {
-    const Index place = std::find(names.begin(), names.end(), member.name) - names.begin();
-    if (place == std::ssize(names)) names.push_back(member.name);
-    shares[place] += member.share;
-  }
+// Summed by name, and the greatest first.
+Node weights_node(const Named<double>& weights) {
+  std::map<std::string, double> sums;
+  for (const auto& [name, weight] : weights) sums[name] += weight;
   Facts facts;
-  for (const Index m : order_of(-entries_of(shares, 0, std::ssize(names)))) {
-    facts.add(names[m], Node::of_real(shares[m]));
+  while (!sums.empty()) {
+    const auto top =
+        std::ranges::max_element(sums, {}, [](const auto& pair) { return pair.second; });
+    if (top->second > 0) facts.add(top->first, Node::of_real(top->second));
+    sums.erase(top);
   }
   return facts.node();
 }
 
-Node diagnostics_of(const Recipe& recipe, const Agreement& agreement,
-                    const std::vector<Member>& members, const Options& options) {
-  const Index count = std::ssize(agreement.chains);
-  const Vector variances =
-      column_mean_squares(centred(chain_means(agreement.chains))) / (count - 1);
+Facts facts_of(const std::vector<Entry>& entries, const Inclusion& inclusion,
+               const Named<double>& members) {
+  const Candidate& lead = heaviest(entries).model.candidate();
+  Named<double> sampled;
+  for (const Entry& entry : entries)
+    sampled.emplace_back(entry.model.candidate().name(), entry.weight);
   Facts facts;
-  facts.add("structure", Node::of_text(recipe.structure.name()))
-      .add("n_indices", Node::of_integer(recipe.structure.indices))
-      .add("treatment", Node::of_text(recipe.view->treatment.name()))
-      .add("shares", shares_by_name(members))
-      .add("n_chains", Node::of_integer(count))
-      .add("agreement", Node::of_real(agreement.overlap))
-      .add("pip_error",
-           Node::of_real(quantile(mapped([](double v) { return std::sqrt(v); }, variances), 0.9)));
-  if (options.max_share < 1) facts.add("max_share", Node::of_real(options.max_share));
-  return facts.node();
+  facts.add("structure", Node::of_text(lead.structure.name()))
+      .add("n_indices", Node::of_integer(lead.structure.indices))
+      .add("treatment", Node::of_text(lead.preprocessing.name()))
+      .add("inclusion_weights", weights_node(sampled))
+      .add("shares", weights_node(members))
+      .add("n_chains", Node::of_integer(inclusion.n_chains))
+      .add("agreement", Node::of_real(inclusion.overlap))
+      .add("pip_error", Node::of_real(inclusion.error));
+  return facts;
 }
 
-Solution solve(const Problem& problem, const Options& options, const Workers& workers) {
-  Contest contest(problem, workers, options);
-  contest.run();
-  const Search& search = contest.search();
-  const Trial& lead = contest.leader();
-  // Under max_share the regions are what is read, and the chains need not agree on any.
-  const bool limited = options.max_share < 1;
-  Agreement agreement;
-  Chosen chosen;
-  std::vector<Chain> finals;
-  std::vector<Band> bands;
-  const auto sample = [&] {
-    agreement = limited ? Agreement{long_chains(search, lead.recipe, options), 1, {}}
-                        : run_until_agreed(search, lead.recipe, options);
-  };
-  const auto choose = [&] {
-    chosen = contest.choose();
-    finals = final_chains(search, chosen, &lead.recipe);
-    if (!limited) bands = bands_of(contest, blend(chosen.shares, chosen.outputs()));
-  };
-  workers.runner.branches({sample, choose});
-
-  Solution solution{{}, {}, search.rows(),       chosen.outputs(),  chosen.shares,
-                    {}, {}, search.dependence(), agreement.warnings};
-  Findings& findings = solution.findings;
-  const auto predict = [&] {
-    solution.members = assemble(search, options, chosen, finals, agreement.chains);
-  };
-  const auto explain = [&] {
-    findings = findings_from(lead.recipe, agreement.chains);
-    findings.bands = bands;
-    if (!problem.schema()->covariates.empty() && lead.recipe.structure.windows) {
-      const Recipe other = contest.network_recipe();  // as windows keep them all
-      findings.covariate_pips =
-          findings_from(other, long_chains(search, other, options)).covariate_pips;
-    }
-    if (lead.recipe.structure.indices == 1 && problem.outcome().outputs() == 1) {
-      findings.effect = summarize_effect(agreement.chains, lead, search.rows(),
-                                         blend(chosen.shares, solution.held_out));
-    }
-  };
-  workers.runner.branches({explain, predict});
-  solution.diagnostics = diagnostics_of(lead.recipe, agreement, solution.members, options);
-  return solution;
-}
-
-Solution solve_constant(const Problem& problem, const Featured& features, const Workers& workers) {
-  const Search search(problem, workers);
-  const Recipe recipe{view_of({}, features), {}, nullptr};
-  const Chain chain = workers.run({recipe.task(problem, problem.rows(), 1, 0, 0)})[0];
-  return constant_solution(features.design, chain.networks[0].b(), search.rows(),
-                           search.try_out(recipe).outputs);
-}
-
-// For the rows `test`, of a whole fit that knows nothing of them.
-Matrix unseen_outputs(const Problem& problem, const Indices& test, const Options& options,
-                      const Workers& workers) {
-  Contest contest(problem, workers, options);
-  contest.run();
-  const Search& search = contest.search();
-  const Chosen chosen = contest.choose();
-  const auto members = assemble(search, options, chosen, final_chains(search, chosen, nullptr), {});
-  std::map<const Design*, Matrix> x;
-  std::vector<const Matrix*> features;
-  for (const Member& member : members) {
-    Matrix& own = x[member.design.get()] = rows_of(problem.sample_of(*member.design).x, test);
-    features.push_back(&own);
+// Programs take the regions of a capped fit for all that it reads.
+Named<Selection> support_as_regions(const Design& cells) {
+  Named<Selection> selections =
+      findings_of(cells, Vector::Ones(cells.size()), Matrix::Ones(1, cells.size()), true)
+          .selections;
+  for (std::size_t c = 0; c < selections.size(); ++c) {
+    selections[c].second.live = cells.schema->curves[c].support();
   }
-  return blend(shares_of(members), Heads(members)(features));
+  return selections;
 }
 
-// Each fold chooses its own bands and fits all anew, so the held-out error includes both.
-Solution solve_within(const Problem& problem, const Options& options, const Workers& workers) {
+Fitted solve(const Problem& given, const Options& options, const Workers& workers) {
   Runner& runner = workers.runner;
-  Contest scout(problem, workers, options);
-  scout.scout();
-  const auto choices = choose_within(scout.search(), scout.guide(), options.max_share);
-  const auto finest = problem.cells(runner).design;
-  const auto selections = selections_of(*finest, choices.back());
-  const Problem whole = restricted(problem, selections);
-  Solution solution;
-  std::vector<Matrix> outputs;
-  const auto validate = [&] {
-    outputs = runner.map(std::ssize(problem.folds()), [&](Index k) {
-      const Split& fold = problem.folds()[k];
-      return unseen_outputs(
-          restricted(inner_problem(problem, fold.train), selections_of(*finest, choices[k])),
-          fold.test, options, workers);
-    });
-  };
-  runner.branches({validate, [&] { solution = solve(whole, options, workers); }});
-  solution.findings.selections = selections;
-  solution.findings.bands = scored_bands(scout.search(), choices);
-  // The members' spread comes from the final bands, about the honest outputs.
-  const Matrix correction = stacked(outputs) - blend(solution.shares, solution.held_out);
-  for (Matrix& own : solution.held_out) own += correction;
-  solution.screening = screen(whole, runner);
-  return solution;
+  const OddRows odd = odd_rows(given, runner);
+  const Problem problem = given.without(odd.harmful, runner);
+  const Survey kernels = survey(problem, options, runner);
+  const Search search{problem,
+                      options,
+                      workers,
+                      kernels.dependence,
+                      {problem, *problem.targets(), problem.folds(), kernels.dependence}};
+  const std::vector<Entry> entries =
+      race(search, candidates(problem, options, kernels.preprocessing));
+  const Inclusion inclusion = include(search, entries);
+  const CellGrid grid(*problem.cells(runner).design);
+  std::optional<Path> path;  // none if only covariates vary
+  if (!grid.cells().empty())
+    path.emplace(search, grid, rank(search, grid, entries, inclusion.parts), kernels.best);
+  std::vector<Problem> supported(search.n_folds() + 1, problem);
+  for (Index k = 0; path && k <= search.n_folds(); ++k) supported[k] = path->supported(k);
+  auto [solution, weights, gain] = refit(search, supported, kernels, entries);
+
+  const Problem& last = supported.back();
+  Findings& findings = solution.findings;
+  findings.selections = options.is_capped() ? support_as_regions(*last.cells(runner).design)
+                                            : inclusion.parts.back().selections;
+  findings.covariate_pips = inclusion.parts.back().covariate_pips;
+  Facts facts = facts_of(entries, inclusion, weights);
+  if (path) {
+    // A band may score a little by chance, where no model does.
+    if (gain > 0 || search.validation.beats(heaviest(entries).outputs, entries[0].outputs)) {
+      findings.bands = path->bands(*last.schema());
+    }
+    const bool placed = heaviest(entries).gain >= kLeastPlaced * gain || gain == 0 ||
+                        path->part_of_gain(std::ssize(findings.bands)) >= kLeastPlaced ||
+                        path->best_share(search.n_folds(), 1) <= 0.5;
+    if (!placed) findings.bands.clear();
+    facts.add("placed", Node::of_integer(placed ? 1 : 0, Node::Kind::kBool))
+        .add("path", path->table(std::ssize(findings.bands)));
+  }
+  if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
+  solution.diagnostics = facts.node();
+  solution.warnings = inclusion.warnings;
+  solution.odd_rows = given.given_rows(odd.all);
+  solution.left_out = given.given_rows(odd.harmful);
+  return complete("posterior", last, std::move(solution), options.threshold, runner);
 }
 
 }  // namespace
 
-Fitted fit_posterior(const Problem& problem, const Options& options, const Workers& workers) {
+Fitted fit_posterior(const Problem& given, const Options& options, const Workers& workers) {
   options.check();
   Runner& runner = workers.runner;
-  const Featured first = problem.design(runner, first_sizes(problem, options), options.degree,
-                                        options.scatter == "snv");
-  Solution solution;
-  if (!problem.has_signal(*first.design)) {
-    solution = solve_constant(problem, first, workers);
-  } else {
-    const std::optional<Screening> screening = screen(problem, runner);
-    const Indices left_out = screening ? harmful_rows(problem, *screening, workers) : Indices();
-    const Problem clean = problem.without(left_out);
-    solution = (options.max_share < 1 ? solve_within : solve)(clean, options, workers);
-    if (options.max_share == 1) solution.screening = screening;
-    if (solution.screening) {
-      Novelty& novelty = solution.screening->novelty;
-      novelty.left_out = left_out;
-      novelty.odd_rows.insert(novelty.odd_rows.end(), left_out.begin(), left_out.end());
-      novelty.odd_rows = distinct(novelty.odd_rows);
-    }
+  const bool snv = options.scatter == "snv";
+  const Featured plain = options.n_basis.empty()
+                             ? given.cells(runner, snv)
+                             : given.design(runner, Indices(given.n_curves(), options.n_basis[0]),
+                                            options.degree, snv);
+  if (!given.has_signal(*plain.design)) {
+    const Chain chain =
+        workers.run({{{}, plain.sample, given.targets(), range_of(given.size()), 1, 1, 0, 0}})[0];
+    return complete("posterior", given, constant_solution(given, plain, chain.networks[0].b()),
+                    options.threshold, runner);
   }
-  return complete("posterior", problem, std::move(solution), options.threshold, runner);
+  return solve(given, options, workers);
 }
 
 }  // namespace sbay::fit

@@ -1,4 +1,5 @@
-// The default fit: choose on held-out folds, then sample on all the data.
+// The default fit, in six stages: survey, race, inclusion, ranking, support and refit. Each has a
+// header of that name, and uses only those before it.
 #pragma once
 
 #include "fit/search/options.h"

@@ -1,4 +1,4 @@
-// A weighted mean of sampled networks, and the head that is made of it.
+// The mean of sampled networks, as the head of a member.
 #pragma once
 
 #include "fit/model/ensemble.h"
@@ -6,25 +6,8 @@
 
 namespace sbay::fit {
 
-// Outputs become factor * output + shift.
-struct Scaling {
-  double factor;
-  Vector shift;
-};
+std::vector<Network> networks_of(const std::vector<Chain>& chains);
 
-struct Mixture {
-  std::vector<Network> networks;
-  Vector shares;
-
-  // The chains count alike.
-  explicit Mixture(const std::vector<const Chain*>& chains);
-
-  // [n, C]
-  Matrix operator()(const Matrix& x) const;
-  // Keeps as few networks as stay within this mean squared distance of all, on the rows x. Each
-  // next one brings their mean closest to it.
-  void thin(const Matrix& x, double tolerance);
-  Ensemble ensemble(const Scaling& scaling) const;
-};
+Ensemble mean_of(const std::vector<Network>& networks);
 
 }  // namespace sbay::fit

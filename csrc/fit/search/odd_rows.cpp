@@ -4,8 +4,8 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
-#include "fit/search/search.h"
-#include "fit/search/spaces.h"
+#include "fit/search/kernels.h"
+#include "fit/training/screening.h"
 
 namespace sbay::fit {
 namespace {
@@ -16,7 +16,6 @@ constexpr double kGross = 5;
 constexpr double kHelp = 0.02;
 constexpr double kTelling = 2.5;  // standard errors
 constexpr std::size_t kMostJudged = 12;
-constexpr Index kRowsToJudge = 200;
 
 // Ties share their mean rank.
 Vector ranks_of(const Vector& values) {
@@ -41,43 +40,35 @@ bool share_a_response(const Matrix& y, const Indices& rows) {
 
 }  // namespace
 
-Indices harmful_rows(const Problem& problem, const Screening& screening, const Workers& workers) {
-  Indices odd = screening.novelty.odd_rows;
-  if (odd.empty()) return {};
-  Runner& runner = workers.runner;
-  const Problem clean = problem.without(odd);
-  if (clean.folds().empty()) return {};
-  const std::vector<Space> spaces = smooth_spaces(clean, {{}}, runner);
-  if (spaces.empty()) return {};
-  const Vector scores = column_of(screening.novelty.scores(screening.sizes), 0);
-  odd = picked(odd, order_of(-entries_of(scores, odd)));
-  odd.resize(lesser(odd.size(), kMostJudged));
-  const Search search(clean, workers);
-  const Matrix held_out = spaces[0].features(search.rows(), runner);
-  const KernelForm form = first_forms()[0];
-  // With each odd row, and last with none.
-  const auto losses = runner.map(std::ssize(odd) + 1, [&](Index k) {
-    Indices rows = spread_rows(clean.rows(), kRowsToJudge);
-    Folds splits = splits_among(clean.folds(), rows);
-    if (k < std::ssize(odd)) {
-      for (Split& split : splits) split.train.push_back(std::ssize(rows));
-      rows.push_back(odd[k]);
-    }
-    const Anchors anchors(spaces[0].features(rows, runner));
-    const KernelFit fit =
-        anchors.fit(form, *likelihood_on(*problem.targets(), rows), splits, false, runner.stop());
-    const Matrix outputs =
-        held_out_outputs(anchors.compare(held_out).similarities(form), fit, clean.folds());
-    return search.losses(outputs).sum() / outputs.rows();
-  });
-  Indices suspects;
-  for (std::size_t k = 0; k < odd.size(); ++k) {
-    if (losses[k] - losses.back() > (scores[odd[k]] > kGross ? -kHelp : kHarm)) {
-      suspects.push_back(odd[k]);
-    }
+OddRows odd_rows(const Problem& problem, Runner& runner) {
+  const std::optional<Screening> screening = screen(problem, runner);
+  if (!screening || screening->novelty.odd_rows.empty()) return {};
+  const Indices& all = screening->novelty.odd_rows;
+  Folds folds;
+  for (const Split& fold : problem.folds()) {
+    Split clean{rows_without(fold.train, all), rows_without(fold.test, all)};
+    if (!clean.train.empty() && !clean.test.empty()) folds.push_back(std::move(clean));
   }
-  std::sort(suspects.begin(), suspects.end());
-  return share_a_response(problem.targets()->y, suspects) ? Indices() : suspects;
+  if (folds.empty()) return {all, {}};
+  const Validation validation(problem, *problem.targets(),
+                              thinned(folds, kTrainingRows, kHeldOutRows), 1);
+  const auto outputs_with = [&](const Indices& rows) {
+    return stacked(runner.map(std::ssize(folds), [&](Index k) {
+      const auto& [train, test] = validation.folds()[k];
+      return KernelSearch(problem, {rows_of_either(train, rows), test}, {{}}, {{"linear", 0}},
+                          runner)
+          .average(1)
+          .outputs;
+    }));
+  };
+  const Vector scores = column_of(screening->novelty.scores(screening->sizes), 0);
+  Indices judged = picked(all, order_of(-entries_of(scores, all)));
+  judged.resize(lesser(judged.size(), kMostJudged));
+  const Matrix without = outputs_with({});
+  std::erase_if(judged, [&](Index row) {
+    return validation.gain(without, outputs_with({row})) <= (scores[row] > kGross ? -kHelp : kHarm);
+  });
+  return {all, share_a_response(problem.targets()->y, judged) ? Indices() : distinct(judged)};
 }
 
 }  // namespace sbay::fit

@@ -1,12 +1,16 @@
 // Leaving out the odd training curves that harm the fit of the others.
 #pragma once
 
-#include "fit/search/tasks.h"
-#include "fit/training/screening.h"
+#include "fit/training/problem.h"
 
 namespace sbay::fit {
 
-// An odd curve may be a true extreme, which teaches the most. So each is tried on its own.
-Indices harmful_rows(const Problem& problem, const Screening& screening, const Workers& workers);
+struct OddRows {
+  Indices all, harmful;
+};
+
+// Judged on whole curves. An odd one may be a true extreme, which teaches the most, so each is
+// tried on its own.
+OddRows odd_rows(const Problem& problem, Runner& runner);
 
 }  // namespace sbay::fit

@@ -16,10 +16,12 @@ struct Options {
   std::string scatter;  // "auto", "snv" or "none"
   Indices derivatives;
   Index n_chains, n_rounds;
-  double threshold, max_share;
-  // For benchmarks: a family of members that gets no share, or "thinning".
-  std::string without;
+  double threshold;
+  double max_share;  // 0 sets no cap, and 1 reads everything
 
+  bool is_linear() const { return n_indices == Indices{0}; }
+  bool is_capped() const { return max_share > 0 && max_share < 1; }
+  double cap() const { return is_capped() ? max_share : 1; }
   void check() const;
 };
 

@@ -34,12 +34,14 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
     const Data nothing{Matrix::Zero(std::ssize(task.rows), 1), {{0, 1, false}}};
     Chain chain = run_chain(nothing, *likelihood, options, stop);
     chain.networks[0].first.setZero(1, task.sample->x.cols());
+    chain.included = chain.weights = Matrix::Zero(1, task.sample->x.cols());
     return chain;
   }
   Data data{rows_of(task.sample->x, task.rows), {}};
   for (const bool curve : {true, false}) {
     for (const Index size : curve ? task.sample->curves : task.sample->covariates) {
-      data.blocks.push_back({data.blocks.empty() ? 0 : data.blocks.back().end(), size, curve});
+      data.blocks.push_back(
+          {data.blocks.empty() ? 0 : data.blocks.back().end(), size, curve, task.share});
     }
   }
   if (structure.periodic) {
@@ -50,16 +52,10 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
 }
 
 Chain run_windows(const ChainTask& task, const StopFlag& stop) {
-  Vector hint;
-  if (task.hint) {
-    const ChainTask scout{{1, kHiddenUnits}, task.hint,       nullptr, task.targets,
-                          task.rows,         task.dependence, 0,       task.seed};
-    hint = rows_of(indices_of(run_network(scout, stop), *task.hint), task.rows);
-  }
   const Index draws = task.rounds > 0 ? kWindowDrawsPerRound * task.rounds : kShortWindowDraws;
   return run_window_chain(
       rows_of(task.sample->x, task.rows), task.sample->curves,
-      *likelihood_on(*task.targets, task.rows), hint,
+      *likelihood_on(*task.targets, task.rows),
       {draws, task.structure.link, task.dependence, static_cast<std::uint64_t>(task.seed)}, stop);
 }
 
@@ -73,9 +69,7 @@ std::string Structure::name() const {
 }
 
 Chain run_task(const ChainTask& task, const StopFlag& stop) {
-  Chain chain = task.structure.windows ? run_windows(task, stop) : run_network(task, stop);
-  if (task.rounds == 0) chain.supports = chain.weights = Matrix();
-  return chain;
+  return task.structure.windows ? run_windows(task, stop) : run_network(task, stop);
 }
 
 std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices& rows,
@@ -84,11 +78,8 @@ std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices&
                          entries_of(targets.weight, rows) / dependence);
 }
 
-Matrix indices_of(const Chain& chain, const Sample& sample) {
-  return times_transposed(sample.x, chain.networks.back().first);
-}
-
 std::vector<Chain> Workers::run(const std::vector<ChainTask>& tasks) const {
+  if (tasks.empty()) return {};
   if (cluster) return cluster(tasks);
   return runner.map(std::ssize(tasks), [&](Index i) { return run_task(tasks[i], runner.stop()); });
 }

@@ -6,9 +6,7 @@
 
 namespace sbay::fit {
 
-inline constexpr Index kHiddenUnits = 10;
-
-// A network of so many linear indices and units, with runs of even splines as its support. Or a
+// A network of so many linear indices and units, on runs of even splines. Or a
 // sum over a few windows of any width.
 struct Structure {
   Index indices = 0;  // 0 is the model that ignores the inputs
@@ -23,12 +21,11 @@ struct Structure {
 struct ChainTask {
   Structure structure;
   std::shared_ptr<const Sample> sample;
-  // For windows: where a network finds a first index, for a link with no trend. May be null.
-  std::shared_ptr<const Sample> hint;
   std::shared_ptr<const Targets> targets;
   Indices rows;
+  double share;       // of the curves' domains, that the features cover
   double dependence;  // how many rows count as one
-  Index rounds;       // 0 for a short chain: enough to predict, though not to place regions
+  Index rounds;       // 0 for a short chain: enough to predict, and to place regions roughly
   Index seed;
 };
 
@@ -36,9 +33,6 @@ Chain run_task(const ChainTask& task, const StopFlag& stop);
 
 std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices& rows,
                                           double dependence = 1);
-
-// [n, K], of the chain's last network.
-Matrix indices_of(const Chain& chain, const Sample& sample);
 
 // Who runs a fit's tasks.
 struct Workers {

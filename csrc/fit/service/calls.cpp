@@ -5,9 +5,7 @@
 #include "fit/data/survival.h"
 #include "fit/model/intervals.h"
 #include "fit/model/prediction.h"
-#include "fit/search/agreement.h"
 #include "fit/search/fit.h"
-#include "fit/search/spaces.h"
 #include "fit/service/session.h"
 #include "fit/store/format.h"
 #include "fit/training/standardize.h"
@@ -20,7 +18,7 @@ SBAY_TUPLE(Split, train, test);
 SBAY_TUPLE(Request, schema, inputs, likelihood, observed, classes, vector, labels, sample_weight,
            groups, n_folds, folds);
 SBAY_TUPLE(Options, n_basis, degree, n_indices, scatter, derivatives, n_chains, n_rounds, threshold,
-           max_share, without);
+           max_share);
 SBAY_TUPLE(Warning, topic, message);
 SBAY_TUPLE(Prediction, values, warnings);
 SBAY_TUPLE(Intervals, lower, upper, warnings);
@@ -29,12 +27,10 @@ SBAY_TUPLE(CredibleSet, places, probability);
 SBAY_TUPLE(Structure, indices, hidden, periodic, windows, link);
 SBAY_TUPLE(Sample, x, curves, covariates);
 SBAY_TUPLE(Targets, likelihood, y, weight);
-SBAY_TUPLE(ChainTask, structure, sample, hint, targets, rows, dependence, rounds, seed);
-SBAY_TUPLE(Shape, indices, hidden, outputs, periodic);
+SBAY_TUPLE(ChainTask, structure, sample, targets, rows, share, dependence, rounds, seed);
+SBAY_TUPLE(Architecture, indices, hidden, outputs, periodic);
 SBAY_TUPLE(Network, shape, first, head);
-SBAY_TUPLE(KernelForm, kind, width);
-SBAY_TUPLE(KernelFit, score, duals, offsets);
-SBAY_TUPLE(Chain, networks, supports, weights);
+SBAY_TUPLE(Chain, networks, included, weights);
 
 namespace {
 
@@ -81,8 +77,8 @@ Chain chain(const ChainTask& task) { return run_task(task, StopFlag()); }
 Folds folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups) {
   return make_folds(count, rows, strata, groups);
 }
-Handle<Problem> problem(Request request, Watched s) {
-  return {std::make_shared<Problem>(std::move(request), s->runner())};
+Handle<Problem> problem(const Request& request, Watched s) {
+  return {std::make_shared<Problem>(request, s->runner())};
 }
 Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
@@ -97,22 +93,19 @@ auto map_data(Posed p, Index size, Index degree, Watched s) {
   return std::tuple(own.sample->x, p->targets()->y, p->folds()[0], p->has_signal(*own.design));
 }
 Fitted map_constant(Posed p, Index size, Index degree, double threshold, Watched s) {
-  const Indices& rows = p->folds()[0].test;
-  return complete("map", *p,
-                  constant_solution(map_design(p, size, degree, s).design, Vector::Zero(1), rows,
-                                    Matrix::Zero(std::ssize(rows), 1)),
+  return complete("map", *p, constant_solution(*p, map_design(p, size, degree, s), Vector::Zero(1)),
                   threshold, s->runner());
 }
 // pips is [restarts, features].
 Fitted map_model(Posed p, Index size, Index degree, double threshold, const std::string& name,
                  const Ensemble& head, const Matrix& pips, const Node& diagnostics, Watched s) {
-  const auto design = map_design(p, size, degree, s).design;
+  const auto [design, sample] = map_design(p, size, degree, s);
   const Matrix votes = mapped([](double pip) { return pip > 0.5 ? 1.0 : 0.0; }, pips);
-  return complete("map", *p,
-                  validated_solution(*p, {name, 1, 1, design, head},
-                                     findings_of(*design, column_means(pips), votes, false),
-                                     diagnostics, s->runner()),
-                  threshold, s->runner());
+  return complete(
+      "map", *p,
+      validated_solution(*p, {name, 1, 1, design, head}, *sample,
+                         findings_of(*design, column_means(pips), votes, false), diagnostics),
+      threshold, s->runner());
 }
 
 Matrix project(const Schema& schema, const Inputs& inputs, Index size, Index degree,
@@ -152,21 +145,12 @@ auto spline_shares(const Basis& basis) { return std::pair(basis.integrals(), bas
 Matrix coefficients(const Effect& effect, Index curve, const Vector& t, double level) {
   return effect.coefficients(curve, t, level);
 }
+Matrix support(const CurveSpec& spec) { return spec.support(); }
 Matrix stretches(const Selection& s, double threshold) { return s.intervals(s.pip, threshold); }
 Vector inclusion(const Selection& s, const Vector& t) { return s.inclusion(t); }
 double threshold_for(const Selection& s, double fdr) { return s.threshold_for(fdr); }
 auto regions(const Selection& s, double threshold) { return s.regions(threshold); }
 auto credible_sets(const Selection& s, double level) { return s.credible_sets(level); }
-
-// These let the tests hold parts of the fit against other libraries.
-Vector losses(const Targets& targets, const Matrix& f) {
-  return likelihood_on(targets, range_of(f.rows()))->losses(f);
-}
-KernelFit process(const Matrix& x, const KernelForm& form, const Targets& targets,
-                  const Folds& splits) {
-  return Anchors(x).fit(form, *likelihood_on(targets, range_of(x.rows())), splits, false,
-                        StopFlag());
-}
 
 }  // namespace offered
 }  // namespace
@@ -187,7 +171,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(survival),       SBAY_CALL(spline_shares), SBAY_CALL(findings_of),
       SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
       SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
-      SBAY_CALL(losses),         SBAY_CALL(process),       SBAY_CALL(expected_overlap)};
+      SBAY_CALL(support)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

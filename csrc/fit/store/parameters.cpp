@@ -8,7 +8,7 @@ namespace {
 // As a user would write them: None, one number, or a list.
 Node candidates_node(const Indices& values) {
   Node list = Node::of_list();
-  for (const Index value : values) list.items.push_back(Node::of_integer(value));
+  for (const Index value : values) list.add(Node::of_integer(value));
   return values.size() > 1 ? list : (values.empty() ? Node() : list.items[0]);
 }
 
@@ -30,7 +30,7 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
   }
   Node covariates = Node::of_list();
   for (const CovariateSpec& spec : schema.covariates) {
-    covariates.items.push_back(Node::of_integer(spec.column));
+    covariates.add(Node::of_integer(spec.column));
   }
   const bool several = schema.curves.size() > 1;
   const bool any_derivative = distinct(options.derivatives).size() == 3;
@@ -50,7 +50,7 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
       .add("scatter", Node::of_text(options.scatter))
       .add("derivative",
            any_derivative ? Node::of_text("auto") : candidates_node(options.derivatives))
-      .add("max_share", options.max_share < 1 ? Node::of_real(options.max_share) : Node())
+      .add("max_share", options.max_share > 0 ? Node::of_real(options.max_share) : Node())
       .add("random_state", Node::of_integer(seed))
       .node();
 }

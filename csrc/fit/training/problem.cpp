@@ -35,45 +35,60 @@ Indices weighted_rows(const Request& request) {
   return rows;
 }
 
+std::shared_ptr<const Request> part_of(const Request& whole, const Indices& rows) {
+  return std::make_shared<Request>(Request{
+      whole.schema, whole.inputs.picked(rows), whole.likelihood, rows_of(whole.observed, rows),
+      whole.classes, whole.vector, whole.labels, entries_of(whole.sample_weight, rows),
+      whole.groups.empty() ? Indices() : picked(whole.groups, rows), whole.n_folds,
+      folds_among(whole.folds, rows)});
+}
+
 }  // namespace
 
-Problem::Problem(Request request, Runner& runner) {
-  Schema& schema = request.schema;
-  for (const CurveSpec& spec : schema.curves) spec.check();
-  request.inputs.check(schema);
-  rows_ = weighted_rows(request);
-  Outcome outcome = Outcome::of(request.likelihood, request.observed, request.classes, rows_);
-  outcome.vector = request.vector;
-  outcome.labels = request.labels;
-  const Vector& weight = request.sample_weight;
-  targets_ = std::make_shared<Targets>(Targets{outcome.name(), outcome.targets(request.observed),
-                                               weight / entries_of(weight, rows_).mean()});
-  folds_ = request.folds.empty() ? make_folds(request.n_folds, rows_,
-                                              outcome.strata(request.observed), request.groups)
-                                 : folds_within(request.folds, rows_);
+Problem::Problem(const Request& request, Runner& runner) : given_size_(request.inputs.size()) {
+  for (const CurveSpec& spec : request.schema.curves) spec.check();
+  request.inputs.check(request.schema);
+  const Indices rows = weighted_rows(request);
+  // Now, while a refusal can name a row by the user's number.
+  Outcome::of(request.likelihood, request.observed, request.classes);
+  pose(request, rows, runner);
+}
+
+void Problem::pose(const Request& request, const Indices& rows, Runner& runner) {
+  const auto own = part_of(request, rows);
+  outcome_ = Outcome::of(own->likelihood, own->observed, own->classes);
+  outcome_.vector = own->vector;
+  outcome_.labels = own->labels;
+  targets_ = std::make_shared<Targets>(Targets{outcome_.name(), outcome_.targets(own->observed),
+                                               own->sample_weight / own->sample_weight.mean()});
+  folds_ = request.folds.empty() ? make_folds(own->n_folds, range_of(std::ssize(rows)),
+                                              outcome_.strata(own->observed), own->groups)
+                                 : own->folds;
   if (folds_.empty()) fail("cv gives no split with weight on both sides. Pass other rows.");
-  auto coverages = runner.map(std::ssize(schema.curves), [&](Index c) {
-    return Coverage(request.inputs.curves[c], schema.curves[c], runner.stop());
-  });
-  for (std::size_t c = 0; c < coverages.size(); ++c) {
-    schema.curves[c].readable = coverages[c].readable(schema.curves[c]);
+  Schema schema = own->schema;
+  coverages_ =
+      std::make_shared<std::vector<Coverage>>(runner.map(std::ssize(schema.curves), [&](Index c) {
+        return Coverage(own->inputs.curves[c], schema.curves[c], runner.stop());
+      }));
+  for (std::size_t c = 0; c < schema.curves.size(); ++c) {
+    schema.curves[c].readable = (*coverages_)[c].readable(schema.curves[c]);
   }
   schema_ = std::make_shared<Schema>(std::move(schema));
-  given_ = std::make_shared<Given>(Given{std::move(request.inputs), std::move(coverages), outcome,
-                                         std::move(request.observed), std::move(request.groups)});
+  designs_ = std::make_shared<Designs>();
+  rows_ = own;
+}
+
+Indices Problem::given_rows(Indices rows) const {
+  for (Index& row : rows) row = inputs().curves[0].values.row_number(row);
+  return rows;
 }
 
 Indices Problem::sizes(Index most, Index degree) const {
   Indices result;
   for (Index c = 0; c < n_curves(); ++c) {
-    const CurveSpec& spec = schema_->curves[c];
-    const Matrix domain = stretches_of({spec.domain.first, spec.domain.second});
-    const Matrix read = overlap(spec.readable.value_or(domain), domain);
-    const double share =
-        read.rows() > 0
-            ? mapped(std::minus(), column_of(read, 1), column_of(read, 0)).sum() / spec.span()
-            : 1;
-    const double wanted = std::min({most / share, given_->coverages[c].resolution(), kMostCells});
+    const double share = schema_->curves[c].share();
+    const double wanted = std::min(
+        {share > 0 ? most / std::sqrt(share) : 0, (*coverages_)[c].resolution(), kMostCells});
     result.push_back(greater<Index>(degree + 1, std::lrint(wanted)));
   }
   return result;
@@ -93,7 +108,7 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
     const CurveSpec& spec = schema_->curves[c];
     Vector knots = unit_knots(sizes[c], degree);
     for (double& knot : knots) knot = std::lerp(spec.domain.first, spec.domain.second, knot);
-    const Matrix live = given_->coverages[c].live(spec.span() / (sizes[c] - degree));
+    const Matrix live = (*coverages_)[c].live(spec.span() / (sizes[c] - degree));
     design.bases.push_back({knots, degree, spec.readable ? overlap(live, *spec.readable) : live});
   }
   Sample sample{standardize(design, inputs(), common_scale, runner), {}, {}};
@@ -105,44 +120,38 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
 }
 
 Featured Problem::cells(Runner& runner, bool snv) const {
-  const Index most = greater(kLeastCells, kCellBudget / (inputs().size() * n_curves()));
+  const Index most = greater(kLeastCells, kCellBudget / (size() * n_curves()));
   return design(runner, sizes(most, 1), 1, snv);
-}
-
-const Sample& Problem::sample_of(const Design& design) const {
-  const std::lock_guard lock(designs_->mutex);
-  for (const auto& [key, built] : designs_->built) {
-    if (built.design.get() == &design) return *built.sample;
-  }
-  throw std::logic_error("The design belongs to another problem.");
 }
 
 bool Problem::has_signal(const Design& design) const {
   const Matrix& y = targets_->y;
-  const auto differs = [&](Index i) {
-    return !std::equal(&y(i, 0), &y(i, 0) + y.cols(), &y(rows_[0], 0));
-  };
-  return design.size() > 0 && std::any_of(rows_.begin(), rows_.end(), differs);
+  return design.size() > 0 && !std::equal(y.data() + y.cols(), y.data() + y.size(), y.data());
 }
 
-Problem Problem::on_rows(const Indices& rows, Folds folds) const {
-  Targets targets = *targets_;
-  for (const Index i : rows_without(rows_, rows)) targets.weight[i] = 0;
+Problem Problem::without(const Indices& rows, Runner& runner) const {
   Problem result = *this;
-  result.targets_ = std::make_shared<Targets>(std::move(targets));
-  result.rows_ = rows;
-  result.folds_ = std::move(folds);
+  if (!rows.empty()) result.pose(*rows_, rows_without(range_of(size()), rows), runner);
   return result;
 }
 
-Problem Problem::without(const Indices& rows) const {
-  const Indices kept = rows_without(rows_, rows);
-  return on_rows(kept, folds_within(folds_, kept));
+Problem Problem::on_rows(const Indices& rows) const {
+  Problem result = *this;
+  if (std::ssize(rows) == size()) return result;
+  result.rows_ = part_of(*rows_, rows);
+  result.targets_ = std::make_shared<Targets>(Targets{
+      targets_->likelihood, rows_of(targets_->y, rows), entries_of(targets_->weight, rows)});
+  result.folds_ = folds_among(folds_, rows);
+  result.designs_ = std::make_shared<Designs>();
+  return result;
 }
 
-Problem Problem::reading(const std::vector<Matrix>& readable) const {
+Problem Problem::reading(const std::vector<Matrix>& stretches) const {
   Schema schema = *schema_;
-  for (Index c = 0; c < n_curves(); ++c) schema.curves[c].readable = readable[c];
+  for (Index c = 0; c < n_curves(); ++c) {
+    std::optional<Matrix>& readable = schema.curves[c].readable;
+    readable = readable ? overlap(stretches[c], *readable) : stretches[c];
+  }
   Problem result = *this;
   result.schema_ = std::make_shared<Schema>(std::move(schema));
   result.designs_ = std::make_shared<Designs>();

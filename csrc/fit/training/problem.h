@@ -31,7 +31,7 @@ struct Request {
 struct Targets {
   std::string likelihood;
   Matrix y;
-  Vector weight;  // those that are not zero have about mean 1
+  Vector weight;  // of about mean 1
 };
 
 // Features of all rows.
@@ -45,22 +45,26 @@ struct Featured {
   std::shared_ptr<const Sample> sample;
 };
 
+// Its rows are numbered from 0, and are all that a stage of the fit can see.
 class Problem {
  public:
-  Problem(Request request, Runner& runner);
+  // Of the rows that have weight.
+  Problem(const Request& request, Runner& runner);
 
   const std::shared_ptr<const Schema>& schema() const { return schema_; }
-  const Inputs& inputs() const { return given_->inputs; }
-  const Outcome& outcome() const { return given_->outcome; }
-  const Matrix& observed() const { return given_->observed; }
-  const Indices& groups() const { return given_->groups; }
+  const Inputs& inputs() const { return rows_->inputs; }
+  const Outcome& outcome() const { return outcome_; }
+  const Matrix& observed() const { return rows_->observed; }
+  const Indices& groups() const { return rows_->groups; }
   const std::shared_ptr<const Targets>& targets() const { return targets_; }
   const Folds& folds() const { return folds_; }
-  // Those with weight.
-  const Indices& rows() const { return rows_; }
+  Index size() const { return inputs().size(); }
   Index n_curves() const { return std::ssize(schema_->curves); }
+  // Where these rows stood in the user's data, and how many that had.
+  Indices given_rows(Indices rows) const;
+  Index given_size() const { return given_size_; }
 
-  // Numbers of splines, so that at most about so many of each curve's are read.
+  // Numbers of splines: about so many over a whole curve, and finer ones over a part of it.
   Indices sizes(Index most, Index degree) const;
   // With `common_scale`, a curve's features become local means with one scale for all. Scaling
   // each on its own would blow up the stretches that hold only noise. Each design is built once.
@@ -68,36 +72,33 @@ class Problem {
                   bool common_scale = true) const;
   // The finest design: on an even grid, a linear spline at each point.
   Featured cells(Runner& runner, bool snv = false) const;
-  // Of a design that this problem has built.
-  const Sample& sample_of(const Design& design) const;
   // Whether both the features and the response vary at all.
   bool has_signal(const Design& design) const;
 
-  // On these of its rows alone.
-  Problem on_rows(const Indices& rows, Folds folds) const;
-  Problem without(const Indices& rows) const;
+  // As if these rows had never been given. All rows ascend.
+  Problem without(const Indices& rows, Runner& runner) const;
+  // With the same scale of the response, so that outputs for one serve the other.
+  Problem on_rows(const Indices& rows) const;
   // Blind to all but these stretches of each curve.
-  Problem reading(const std::vector<Matrix>& readable) const;
+  Problem reading(const std::vector<Matrix>& stretches) const;
 
  private:
-  struct Given {
-    Inputs inputs;
-    std::vector<Coverage> coverages;
-    Outcome outcome;
-    Matrix observed;
-    Indices groups;
-  };
   struct Designs {
     std::mutex mutex;
     std::map<Indices, Featured> built;
   };
 
-  std::shared_ptr<const Given> given_;
+  // Learns all else from these rows of the request.
+  void pose(const Request& request, const Indices& rows, Runner& runner);
+
+  std::shared_ptr<const Request> rows_;
+  std::shared_ptr<const std::vector<Coverage>> coverages_;
   std::shared_ptr<const Schema> schema_;
   std::shared_ptr<const Targets> targets_;
-  std::shared_ptr<Designs> designs_ = std::make_shared<Designs>();
-  Indices rows_;
+  std::shared_ptr<Designs> designs_;
+  Outcome outcome_;
   Folds folds_;
+  Index given_size_;
 };
 
 }  // namespace sbay::fit

@@ -65,15 +65,14 @@ Subspace subspace_of(const Matrix& features, const Indices& rows, const Vector& 
   return s;
 }
 
-void set_limits(Novelty& novelty, const Matrix& sizes, const Indices& rows) {
-  const Matrix own = rows_of(sizes, rows);
+void set_limits(Novelty& novelty, const Matrix& sizes) {
   for (Index k = 0; k < kOddities; ++k) {
-    novelty.usual[k] = lower_quantile(column_of(own, k), 0.5) + kLeastSize;
+    novelty.usual[k] = lower_quantile(column_of(sizes, k), 0.5) + kLeastSize;
     novelty.limits[k] =
-        std::max({kMargins[k] * (lower_quantile(column_of(own, k), kTail) + kLeastSize),
+        std::max({kMargins[k] * (lower_quantile(column_of(sizes, k), kTail) + kLeastSize),
                   kLeastMargin * novelty.usual[k], kLeastLimits[k]});
   }
-  novelty.odd_rows = novelty.odd_among(rows, sizes);
+  novelty.odd_rows = novelty.odd_among(range_of(sizes.rows()), sizes);
 }
 
 }  // namespace
@@ -81,12 +80,12 @@ void set_limits(Novelty& novelty, const Matrix& sizes, const Indices& rows) {
 std::optional<Screening> screen(const Problem& problem, Runner& runner) {
   const Featured cells = problem.cells(runner);
   const Matrix& x = cells.sample->x;
-  const Indices& rows = problem.rows();
+  const Indices rows = range_of(problem.size());
   const Index size = total_of(cells.sample->curves);
   if (std::ssize(rows) < kLeastRows || size == 0) return {};
   Folds folds = make_folds(kScreeningFolds, rows, {}, groups_to_split(problem.groups(), rows));
   // The last gives the model's own subspace, and the sizes of the rows that no fold holds out.
-  Indices rest = range_of(x.rows());
+  Indices rest = rows;
   for (const Split& fold : folds) rest = rows_without(rest, fold.test);
   folds.push_back({rows, rest});
   const Vector origin =
@@ -104,7 +103,7 @@ std::optional<Screening> screen(const Problem& problem, Runner& runner) {
         row_in(result.sizes, folds[k].test[i]) = row_of(sizes, i);
       if (k + 1 == std::ssize(folds)) novelty.subspace = own;
     });
-    set_limits(novelty, result.sizes, rows);
+    set_limits(novelty, result.sizes);
   }
   return result;
 }

@@ -10,22 +10,20 @@ namespace {
 
 constexpr Index kExamples = 40;
 
-HeldOut held_out_of(const Problem& problem, const Solution& solution) {
+HeldOut held_out_of(const Problem& problem, const Solution& solution,
+                    const std::optional<Screening>& screening) {
   const Indices& rows = solution.rows;
-  HeldOut result{rows,
-                 rows_of(problem.observed(), rows),
-                 blend(solution.shares, solution.held_out),
-                 {},
-                 Vector::Ones(1),
-                 0};
-  if (solution.screening && problem.outcome().is_measurement()) {
-    const auto& [novelty, sizes] = *solution.screening;
+  HeldOut result{problem.given_rows(rows), rows_of(problem.observed(), rows),
+                 solution.outputs,         {},
+                 Vector::Ones(1),          0};
+  if (screening && problem.outcome().is_measurement()) {
+    const auto& [novelty, sizes] = *screening;
     const Matrix y = rows_of(problem.targets()->y, rows);
     result.errors = mapped([](double v) { return v + 1e-300; },
                            problem.outcome().error_variance(y, result.outputs));
-    result.doubt = doubt_of(solution.held_out, solution.shares,
-                            novelty.strangeness(rows_of(sizes, rows)), result.errors);
-    result.units = greater<Index>(1, std::lrint(rows.size() / solution.dependence));
+    result.scales =
+        error_scales(solution.spread, novelty.strangeness(rows_of(sizes, rows)), result.errors);
+    result.units = greater<Index>(1, std::lrint(distinct(rows).size() / solution.dependence));
   }
   return result;
 }
@@ -50,54 +48,62 @@ Warning left_out_warning(const Indices& rows) {
 
 }  // namespace
 
-Solution constant_solution(std::shared_ptr<const Design> design, const Vector& offset,
-                           const Indices& rows, const Matrix& held_out) {
-  const Index size = design->size();
-  Solution solution;
-  solution.findings = findings_of(*design, Vector::Zero(size), Matrix::Zero(1, size), true);
-  solution.members = {{"constant", 1, 0, std::move(design),
-                       Ensemble{Matrix::Zero(size, offset.size()), offset, {}}}};
-  solution.rows = rows;
-  solution.held_out = {held_out};
-  solution.shares.setOnes(1);
-  solution.diagnostics = Facts().add("structure", Node::of_text("constant")).node();
-  return solution;
+Member constant_member(std::shared_ptr<const Design> design, const Vector& offset) {
+  const Matrix none = Matrix::Zero(design->size(), offset.size());
+  return {"constant", 1, 0, std::move(design), Ensemble{none, offset, {}}};
 }
 
-Solution validated_solution(const Problem& problem, Member member, Findings findings,
-                            Node diagnostics, Runner& runner) {
+Solution constant_solution(const Problem& problem, const Featured& features, const Vector& offset) {
+  const Index size = features.design->size();
+  return validated_solution(
+      problem, constant_member(features.design, offset), *features.sample,
+      findings_of(*features.design, Vector::Zero(size), Matrix::Zero(1, size), true),
+      Facts().add("structure", Node::of_text("constant")).node());
+}
+
+Solution validated_solution(const Problem& problem, Member member, const Sample& sample,
+                            Findings findings, Node diagnostics) {
   const Indices& rows = problem.folds()[0].test;
   const Ensemble& head = std::get<Ensemble>(member.head);
   head.check_shape(member.design->size(), problem.outcome().outputs());
-  const Matrix outputs = head(rows_of(problem.sample_of(*member.design).x, rows));
-  return {{std::move(member)},    std::move(findings),     rows, {outputs}, Vector::Ones(1),
-          std::move(diagnostics), screen(problem, runner), 1,    {}};
+  const Matrix outputs = head(rows_of(sample.x, rows));
+  return {{std::move(member)},
+          std::move(findings),
+          rows,
+          outputs,
+          Matrix::Zero(outputs.rows(), outputs.cols()),
+          std::move(diagnostics),
+          1,
+          {},
+          {},
+          {}};
 }
 
 Fitted complete(const std::string& method, const Problem& problem, Solution solution,
                 double threshold, Runner& runner) {
   const Inputs& inputs = problem.inputs();
-  const auto schema = solution.members[0].design->schema;
+  const std::optional<Screening> screening =
+      problem.has_signal(*problem.cells(runner).design) ? screen(problem, runner) : std::nullopt;
   Fitted fitted{method,
-                schema,
+                problem.schema(),
                 problem.outcome(),
                 std::move(solution.members),
                 std::move(solution.findings),
-                held_out_of(problem, solution),
+                held_out_of(problem, solution, screening),
                 solution.diagnostics,
                 threshold,
-                inputs.size(),
+                problem.given_size(),
                 {},
                 {}};
-  Indices rows = range_of(inputs.size());
-  if (solution.screening) {
-    const Indices& left_out = fitted.novelty.emplace(solution.screening->novelty).left_out;
-    rows = rows_without(rows, left_out);
-    if (!left_out.empty()) solution.warnings.push_back(left_out_warning(left_out));
+  if (screening) {
+    Novelty& novelty = fitted.novelty.emplace(screening->novelty);
+    novelty.left_out = solution.left_out;
+    novelty.odd_rows = solution.odd_rows.value_or(problem.given_rows(novelty.odd_rows));
   }
+  if (!solution.left_out.empty()) solution.warnings.push_back(left_out_warning(solution.left_out));
   fitted.keep(solution.warnings);
   for (const Curve& curve : inputs.curves) {
-    fitted.examples.push_back(examples_of(curve, spread_rows(rows, kExamples)));
+    fitted.examples.push_back(examples_of(curve, spread_rows(range_of(inputs.size()), kExamples)));
   }
   if (fitted.likelihood.is_survival()) {
     const Predictor predictor(fitted);

@@ -10,22 +10,25 @@ namespace sbay::fit {
 struct Solution {
   std::vector<Member> members;
   Findings findings;
-  Indices rows;                  // that were held out
-  std::vector<Matrix> held_out;  // [rows, C], of each of the models that did not train on them
-  Vector shares;                 // of those models
+  Indices rows;    // that were held out
+  Matrix outputs;  // [rows, C], of a model that did not train on them
+  Matrix spread;   // [rows, C]: the variance of that model's members
   Node diagnostics;
-  std::optional<Screening> screening;
   double dependence = 1;  // how many rows count as one
+  // By the user's numbers. Without the first, those of the model's own outlier score.
+  std::optional<Indices> odd_rows;
+  Indices left_out;
   Warnings warnings;
 };
 
-// For data in which the curves or the response never vary.
-Solution constant_solution(std::shared_ptr<const Design> design, const Vector& offset,
-                           const Indices& rows, const Matrix& held_out);
+Member constant_member(std::shared_ptr<const Design> design, const Vector& offset);
 
-// For a method that validates one member on the first fold.
-Solution validated_solution(const Problem& problem, Member member, Findings findings,
-                            Node diagnostics, Runner& runner);
+// For data in which the curves or the response never vary. It is validated on the first fold.
+Solution constant_solution(const Problem& problem, const Featured& features, const Vector& offset);
+
+// For a method that validates one member, which reads these features, on the first fold.
+Solution validated_solution(const Problem& problem, Member member, const Sample& sample,
+                            Findings findings, Node diagnostics);
 
 Fitted complete(const std::string& method, const Problem& problem, Solution solution,
                 double threshold, Runner& runner);

@@ -12,6 +12,24 @@ constexpr double kLeastSpread = 1e-13;  // relative: a feature with less does no
 // That of a fair coin, for all categories, or a rare one would dominate.
 constexpr double kCategoryScale = 0.5;
 
+// A curve with no point in the support has NaN features. They become the other curves' mean.
+void fill_blanks(std::vector<Matrix>& parts) {
+  if (std::ranges::none_of(parts, [](const Matrix& part) { return std::isnan(part.sum()); }))
+    return;
+  for (Index j = 0; j < parts[0].cols(); ++j) {
+    double mean = 0;
+    double count = 0;
+    for (const Matrix& part : parts) {
+      for (const double value : column_of(part, j))
+        mean += std::isnan(value) ? 0 : (value - mean) / ++count;
+    }
+    for (Matrix& part : parts) {
+      for (Index i = 0; i < part.rows(); ++i)
+        part(i, j) = std::isnan(part(i, j)) ? mean : part(i, j);
+    }
+  }
+}
+
 struct Moments {
   Vector magnitude, center, scale;
 
@@ -51,6 +69,7 @@ std::vector<Matrix> raw_features(const Design& design, const Inputs& inputs, Run
 
 Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runner& runner) {
   std::vector<Matrix> raw = raw_features(design, inputs, runner);
+  fill_blanks(raw);
   const Indices starts = design.starts();
   Moments moments(raw, inputs.size());
   for (std::size_t b = 0; b + 1 < starts.size(); ++b) {

@@ -119,8 +119,8 @@ Model Model::fit(const Data& data, const at::Tensor& y, const FitOptions& o) {
   fit::check_count("threads", o.threads, 0, 4096);
   fit::Runner runner(o.threads > 0 ? o.threads : at::get_num_threads(), o.progress);
   const fit::Problem problem(request_of(data, y, o), runner);
-  const fit::Options options{o.n_basis,  o.degree,   o.n_indices, o.scatter,   o.derivatives,
-                             o.n_chains, o.n_rounds, o.threshold, o.max_share, ""};
+  const fit::Options options{o.n_basis,  o.degree,   o.n_indices, o.scatter,  o.derivatives,
+                             o.n_chains, o.n_rounds, o.threshold, o.max_share};
   fit::SavedModel made{fit::fit_posterior(problem, options, {runner, o.seed, {}}), {}};
   made.parameters = fit::parameters_of(made.fitted, options, o.folds, o.seed);
   Model model(std::make_shared<State>(std::move(made)));
@@ -185,6 +185,15 @@ std::vector<Model::Region> Model::regions(Index curve) const {
   for (const fit::Region& r : state_->selection(curve).regions(state_->fitted().threshold)) {
     result.push_back({r.start, r.end, r.probability, r.start_range, r.end_range});
   }
+  return result;
+}
+
+std::vector<std::pair<double, double>> Model::support(Index curve) const {
+  fit::check_count("curve", curve, 0, std::ssize(state_->fitted().schema->curves) - 1);
+  const fit::Matrix ends = state_->fitted().schema->curves[curve].support();
+  std::vector<std::pair<double, double>> result;
+  result.reserve(ends.rows());
+  for (Index k = 0; k < ends.rows(); ++k) result.emplace_back(ends(k, 0), ends(k, 1));
   return result;
 }
 

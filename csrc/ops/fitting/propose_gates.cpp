@@ -23,7 +23,7 @@ std::tuple<Tensor, Tensor> propose_gates(const Tensor& gates, Index channels, In
   fit::Moves moves(blocks, random);
   fit::Vector needed = fit::Vector::Zero(rows.rows());
   for (Index chain = 0; chain < rows.rows(); ++chain) {
-    fit::Support current{{}, std::vector<fit::Slab>(channels)};
+    fit::Indicators current{{}, std::vector<fit::Slab>(channels)};
     for (const double on : rows.row(chain)) current.on.push_back(on > 0 ? 1 : 0);
     for (int attempt = 0; attempt < kAttempts; ++attempt) {
       const auto log_odds = moves.propose(current);

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..._checks import listed
+from ..._grid import as_grid
 from ..._headers import (
     DEFAULT_CURVE,
     TIME_OF_DAY,
@@ -18,11 +19,10 @@ from ..._headers import (
     parse_header,
     read_axis,
 )
+from ..._inputs.arrays import as_array, as_numbers
+from ..._inputs.frames import as_pandas
 from ..._types import Array
-from ...nn._splines import as_grid
-from .arrays import as_array, as_numbers
 from .forks import settle_after_fork
-from .frames import as_pandas
 
 
 @dataclass

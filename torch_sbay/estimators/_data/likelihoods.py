@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._bridge import engine
+from ..._bridge.stored import saved_as
 from ..._types import Array
 from ...nn._module import Constants
-from . import engine
-from .stored import saved_as
 
 _LEAST_PROBABILITY = 1e-15  # keeps a log loss finite
 

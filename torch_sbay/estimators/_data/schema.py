@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._bridge.stored import saved_as
 from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, AmbiguousAxis, find_curves, read_axis
+from ..._inputs.arrays import as_array, as_numbers, check_finite, within
+from ..._inputs.frames import as_pandas
 from ..._types import Array, Grids
-from .arrays import as_array, as_numbers, check_finite, within
-from .frames import as_pandas
 from .inputs import Curve, Inputs, read_inputs
-from .stored import saved_as
 
 MAX_LEVELS = 200
 
@@ -43,6 +43,15 @@ class CurveSpec:
         shared = curve.grid.copy() if curve.grid.ndim == 1 else None
         domain = float(finite.min()), float(finite.max())
         return cls(curve.name, shared, domain, curve.columns, unit=curve.unit)
+
+    @property
+    def is_idle(self) -> bool:
+        return self.readable is not None and len(self.readable) == 0
+
+    def absent(self, rows: int) -> Curve:
+        """Stands in for a curve that the model does not read."""
+        grid = np.array(self.domain) if self.grid is None else self.grid
+        return Curve(self.name, np.broadcast_to(np.nan, (rows, len(grid))), grid, self.columns)
 
     def conform(self, curve: Curve, owner: str) -> None:
         if curve.grid is None and self.grid is not None and self.readable is not None:
@@ -146,12 +155,12 @@ class Schema:
         """The curves of X in the fitted order, each with a grid."""
         inputs = self._read_any(X, grid)
         if len(inputs.curves) > 1 or len(self.curves) > 1:
-            given = {curve.name: curve for curve in inputs.curves}
+            given = {spec.name: spec.absent(len(inputs)) for spec in self.curves if spec.is_idle}
+            given |= {curve.name: curve for curve in inputs.curves}
             names = [spec.name for spec in self.curves]
             if set(given) != set(names):
-                raise ValueError(
-                    f"X has the curves {listed(given)}. Pass those fitted: {listed(names)}."
-                )
+                found = listed([curve.name for curve in inputs.curves])
+                raise ValueError(f"X has the curves {found}. Pass those fitted: {listed(names)}.")
             inputs.curves = [given[name] for name in names]
         for spec, curve in zip(self.curves, inputs.curves, strict=True):
             spec.conform(curve, owner)
@@ -177,7 +186,9 @@ class Schema:
             read = np.array(self.labels or [], object)[
                 self.columns_read()[: len(self.labels or [])]
             ]
-            if len(read) and sorted(labels) == sorted(read):  # only the columns that can matter
+            if 0 < len(read) < self.n_columns and set(read) <= set(labels) <= set(
+                self.labels or []
+            ):
                 return self._read_as_fitted(self._reordered(X), grid)
             if not X.columns.equals(pd.RangeIndex(X.shape[1])):
                 self._check_headers_are_grids(labels, grid)
@@ -189,7 +200,13 @@ class Schema:
             or (hasattr(X, "items") and not hasattr(X, "iloc"))
         ):
             return read_inputs(X, grid, names)
-        array = as_array(X, "X")
+        array, wanted = as_array(X, "X"), np.flatnonzero(self.columns_read())
+        if array.shape[1:] == wanted.shape:
+            array = (
+                pd.DataFrame(array, columns=wanted)
+                .reindex(columns=range(self.n_columns))
+                .to_numpy()
+            )
         if array.ndim != 2 or array.shape[1] != self.n_columns:
             raise ValueError(
                 f"X has shape {array.shape}. Pass the {self.n_columns} columns that were fitted, "

@@ -4,10 +4,10 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from ..._bridge.stored import Handle
 from ..._types import Array
 from .._data.inputs import Inputs
 from .._data.schema import Schema
-from .._data.stored import Handle
 from .._model.fitted import Fitted
 from .folds import given_folds
 from .response import Response

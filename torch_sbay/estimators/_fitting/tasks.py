@@ -9,21 +9,15 @@ from typing import Any, Self, TypeVar
 import joblib
 import numpy as np
 import torch
-from sklearn.utils import check_random_state
 from tqdm.auto import tqdm
 
+from ..._bridge import engine, threads
+from ..._inputs.rows import seed_of
 from ..._types import Seed
-from .._data import engine, threads
 
 Result = TypeVar("Result")
 # A task takes a one-element tensor, which turns non-zero when it should give up.
 Task = Callable[[torch.Tensor], Result]
-
-
-def seed_of(random_state: Seed) -> int:
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31))
-    return int(check_random_state(random_state).randint(2**31))
 
 
 def _new_flag() -> torch.Tensor:

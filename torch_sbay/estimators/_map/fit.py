@@ -9,8 +9,8 @@ import numpy as np
 import torch
 
 from ... import ops
+from ..._bridge.stored import Handle
 from ..._types import Array
-from .._data.stored import Handle
 from .._fitting.tasks import Runner
 from .._model.fitted import Candidate, Diagnostics, Fitted
 from .._model.networks import Ensemble, Networks, mix

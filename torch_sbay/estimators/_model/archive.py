@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..._bridge.stored import to_records, to_tree
 from ..._files import StrPath, atomic_path
 from ..._library import __version__
 from ..._types import Array
-from .._data.stored import to_records, to_tree
 from .fitted import Fitted
 from .migrations import VERSION, restore, too_new
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from ..._bridge import engine
+from ..._bridge.stored import saved_as
+from ..._inputs.arrays import within
 from ..._types import Array
 from ...nn import BSplineProjection
-from .._data import engine
-from .._data.arrays import within
 from .._data.schema import CurveSpec, Schema
-from .._data.stored import saved_as
 from .features import Features, TreatedProjection
 
 
@@ -37,14 +37,15 @@ class Design:
     snv: bool = False  # whether each curve is normalised first
 
     def projections(self) -> list[torch.nn.Module]:
-        return [
-            self._projection(*pair) for pair in zip(self.schema.curves, self.bases, strict=True)
-        ]
+        ends = np.cumsum([len(basis.knots) - basis.degree - 1 for basis in self.bases])
+        usual, splines = np.zeros(ends[-1]), self.kept < ends[-1]
+        usual[self.kept[splines]] = self.center[splines]
+        return list(map(self._projection, self.schema.curves, self.bases, np.split(usual, ends)))
 
-    def _projection(self, spec: CurveSpec, basis: Basis) -> torch.nn.Module:
+    def _projection(self, spec: CurveSpec, basis: Basis, usual: Array) -> torch.nn.Module:
         grid = np.array(spec.domain) if spec.grid is None else spec.grid
         with torch.device("cpu"):
-            project = BSplineProjection(grid, len(basis.knots) - basis.degree - 1, basis.degree)
+            project = BSplineProjection(grid, len(usual), basis.degree)
         if spec.readable is None and not self.snv:
             return project
         readable = np.array([[-np.inf, np.inf]]) if spec.readable is None else spec.readable
@@ -52,6 +53,7 @@ class Design:
         return TreatedProjection(
             project,
             self.snv,
+            usual,
             readable=readable,
             unread=~within(grid, readable),
             integrals=integrals,

@@ -1,6 +1,7 @@
 """The scriptable steps from raw curves to standardised features."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,15 +14,22 @@ from ...nn.treatments import location_and_scale
 
 
 class TreatedProjection(Constants):
-    """Ignores the points that are not readable, and with ``snv`` normalises what is left."""
+    """Ignores the points that are not readable, and with ``snv`` normalises what is left.
+
+    A curve that has points, but no readable one, gets the features ``usual``.
+    """
 
     readable: Tensor  # [K, 2]
     unread: Tensor  # [T], on the fitted grid
     integrals: Tensor  # [J]
     shares: Tensor  # [J]: each spline's in the normalisation
+    usual: Tensor  # [J]
 
-    def __init__(self, project: BSplineProjection, snv: bool, **arrays: Array) -> None:
+    def __init__(
+        self, project: BSplineProjection, snv: bool, usual: Array, **arrays: Array
+    ) -> None:
         super().__init__(**arrays)
+        self.register_buffer("usual", torch.tensor(usual, device="cpu"), persistent=False)
         self.project, self.snv = project, snv
         self.n_basis, self.idle = project.n_basis, len(self.readable) == 0
 
@@ -33,11 +41,18 @@ class TreatedProjection(Constants):
             t = grid.unsqueeze(-1)
             unread = ~((t >= self.readable[:, 0]) & (t <= self.readable[:, 1])).any(-1)
         gap = curves.new_zeros(1) / 0  # torch 2.7 cannot save a graph with a NaN written in it
-        splines = self.project(torch.where(unread, gap, curves), grid)
+        read = torch.where(unread, gap, curves)
+        splines = self.project(read, grid)
         if self.snv:
             mean, deviation = location_and_scale(splines / self.integrals, self.shares)
             splines = (splines - mean * self.integrals) / deviation
-        return splines
+        blank = (curves == curves).any(-1, keepdim=True) & ~(read == read).any(-1, keepdim=True)
+        return torch.where(blank, self.usual, splines)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "usual" not in self._buffers:  # a released pickle, which gave such a curve NaN
+            self.register_buffer("usual", torch.full_like(self.shares, torch.nan), persistent=False)
 
 
 class Features(Constants):

@@ -6,12 +6,12 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
+from ..._bridge import engine
+from ..._bridge.stored import Handle, saved_as
 from ..._types import Array
-from .._data import engine
 from .._data.inputs import Inputs
-from .._data.likelihoods import Likelihood
+from .._data.likelihoods import Gaussian, Likelihood
 from .._data.schema import Schema
-from .._data.stored import Handle, saved_as
 from .findings import Effect, Findings
 from .members import Member
 from .novelty import Novelty
@@ -26,10 +26,22 @@ class Candidate(TypedDict):
     steps: list[int]
 
 
+class Step(TypedDict):
+    """The held-out error of a quick model that reads only this share of the domain."""
+
+    share: float
+    bands: int  # how many it reads, or 0 if it reads by share
+    score: float
+    rmse: NotRequired[list[float]]  # of each target
+
+
 class Diagnostics(TypedDict):
     structure: str
     n_indices: NotRequired[int]
     shares: NotRequired[dict[str, float]]
+    inclusion_weights: NotRequired[dict[str, float]]
+    path: NotRequired[list[Step]]
+    placed: NotRequired[bool]
     pip_error: NotRequired[float]
     n_chains: NotRequired[int]
     agreement: NotRequired[float]
@@ -73,6 +85,23 @@ class Fitted:
         """Each curve's, as ``[K, 2]``."""
         selections = self.findings.selections.items()
         return {name: engine.call("stretches", s, self.threshold) for name, s in selections}
+
+    def support(self) -> dict[str, Array]:
+        """Each curve's, as ``[K, 2]``."""
+        return {spec.name: engine.call("support", spec) for spec in self.schema.curves}
+
+    def support_share(self) -> float:
+        """Of the domain. Several curves count alike."""
+        pairs = zip(self.support().values(), self.schema.curves, strict=True)
+        return float(np.mean([np.diff(own).sum() / np.ptp(spec.domain) for own, spec in pairs]))
+
+    def whole_step(self) -> Step:
+        """The model itself, on its support."""
+        step = Step(share=self.support_share(), bands=0, score=self.held_out_score())
+        if isinstance(self.likelihood, Gaussian):
+            errors = self.held_out_predictions() - self.held_out_response()
+            step["rmse"] = np.atleast_1d(np.sqrt(np.mean(errors**2, 0))).tolist()
+        return step
 
     @cached_property
     def predictor(self) -> Handle:

@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._bridge.stored import saved_as
 from ..._types import Array
 from ...nn._banded import Banded
 from ...nn._module import Constants
-from .._data.stored import saved_as
 from .shapes import Shapes
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from .._data.stored import saved_as
+from ..._bridge.stored import saved_as
 from .design import Design
 from .kernels import Kernel
 from .networks import Ensemble
@@ -21,8 +21,8 @@ class Member:
     """The model's outputs are the sum over its members of ``share * head(design(inputs))``."""
 
     name: str  # for people
-    share: float  # the members' shares sum to 1
-    regional: float  # the part of this member that reads only the sampled regions
+    share: float  # see csrc/fit/model/members.h
+    regional: float  # the part of this member that is a sampled model
     design: Design
     head: Head
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._data import engine
-from .._data.stored import Record, build, to_records, to_tree
+from ..._bridge import engine
+from ..._bridge.stored import Record, build, to_records, to_tree
 
 VERSION = 2
 

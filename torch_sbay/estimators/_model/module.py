@@ -1,6 +1,7 @@
 """A fitted model as one scriptable module."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ _RENAMED = {
     r"features\.": "branches.0.features.",
     r"ensemble\.": "branches.0.heads.0.",
 }
+
+
+def as_buffers(stretches: Collection[Any]) -> tuple[Array, Array]:
+    """From each curve's ``(start, end)`` pairs: all as ``[K, 2]``, and whose each is."""
+    pairs = np.array([pair for own in stretches for pair in own], float).reshape(-1, 2)
+    return pairs, np.repeat(np.arange(len(stretches)), [len(own) for own in stretches])
 
 
 class CurveInput(Constants):
@@ -49,20 +56,26 @@ class FittedModule(Constants):
     The columns that the model never reads may all be left out.
 
     ``regions [K, 2]`` lists every curve's regions, and ``region_curves [K]`` says whose they are,
-    as positions in ``curve_names``.
+    as positions in ``curve_names``. ``support`` and ``support_curves`` give all that it reads.
     """
 
     covariate_columns: Tensor
     spread: Tensor
     regions: Tensor
     region_curves: Tensor
+    support: Tensor
+    support_curves: Tensor
 
     def __init__(self, fitted: Fitted, novelty: Novelty | None = None) -> None:
-        schema, regions = fitted.schema, list(fitted.regions().values())
+        schema = fitted.schema
+        regions, region_curves = as_buffers(fitted.regions().values())
+        support, support_curves = as_buffers(fitted.support().values())
         super().__init__(
             covariate_columns=np.array([spec.column for spec in schema.covariates], np.int64),
-            regions=np.concatenate(regions),
-            region_curves=np.repeat(np.arange(len(regions)), [len(found) for found in regions]),
+            regions=regions,
+            region_curves=region_curves,
+            support=support,
+            support_curves=support_curves,
         )
         self.curve_names = [spec.name for spec in schema.curves]
         self.n_columns = schema.n_columns
@@ -116,4 +129,7 @@ class FittedModule(Constants):
         for old, new in _RENAMED.items():
             for key in [key for key in state if re.match(re.escape(prefix) + old, key)]:
                 state[prefix + re.sub(old, new, key[len(prefix) :], count=1)] = state.pop(key)
+        for name, own in self.named_buffers(recurse=False):
+            if name.startswith("support"):  # released state dicts lack it
+                state.setdefault(prefix + name, own)
         super()._load_from_state_dict(state, prefix, *rest)

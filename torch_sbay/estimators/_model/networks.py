@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._bridge.stored import saved_as
 from ..._types import Array
 from ...nn._module import Constants
-from .._data.stored import saved_as
 
 
 @saved_as("Networks", "weights biases activations")

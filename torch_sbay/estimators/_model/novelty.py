@@ -6,9 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from ..._bridge.stored import saved_as
 from ..._types import Array
 from ...nn._module import Constants
-from .._data.stored import saved_as
 from .design import Design
 
 

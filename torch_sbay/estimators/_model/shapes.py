@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from ..._bridge.stored import saved_as
 from ..._types import Array
 from ...nn._module import Constants
-from .._data.stored import saved_as
 
 
 @saved_as("Shapes", "taps filters level thresholds")

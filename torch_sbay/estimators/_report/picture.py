@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from ..._files import StrPath
 from ..._headers import DEFAULT_CURVE
+from ..._regions.panels import BAND, FAINT, INK, MAX_CURVES, REGION, CurveView, picture
+from ..._regions.text import printable
 from ..._types import Array
 from .._data.likelihoods import Classes, Cox
-from .._model.fitted import Fitted
-from .panels import BAND, FAINT, INK, MAX_CURVES, REGION, CurveView, picture
-from .summary import printable
+from .._model.fitted import Fitted, Step
 
 
 def _view(fitted: Fitted, name: str, grid: Array, values: Array) -> CurveView:
@@ -22,19 +22,32 @@ def _view(fitted: Fitted, name: str, grid: Array, values: Array) -> CurveView:
         None if fitted.findings.effect is None else fitted.coefficient_function(t, 0.9, name),
         {i: (b.start, b.end) for i, b in enumerate(fitted.findings.bands, 1) if b.curve == name},
         next(spec.unit for spec in fitted.schema.curves if spec.name == name),
+        fitted.support()[name].tolist(),
     )  # fmt: skip
 
 
-def _draw_bands(panel: Axes, fitted: Fitted) -> None:
-    points = [(100 * band.share, band.score) for band in fitted.findings.bands]
-    panel.plot(*np.transpose(points), "o-", color=BAND)
-    for rank, point in enumerate(points, 1):
-        panel.annotate(str(rank), point, (5, -10), textcoords="offset points")
-    panel.axhline(fitted.held_out_score(), color=FAINT, lw=0.8, ls="--", label="whole model")
+def _draw_path(panel: Axes, fitted: Fitted) -> None:
+    bands = enumerate(fitted.findings.bands, 1)  # all that a model of an earlier release knows
+    path = fitted.diagnostics.get("path") or [
+        Step(share=b.share, bands=i, score=b.score) for i, b in bands
+    ]
+    in_units = len(path[0].get("rmse", [])) == 1
+
+    def point(step: Step) -> tuple[float, float]:
+        return 100 * step["share"], step["rmse"][0] if in_units else step["score"]
+
+    if by_share := [point(step) for step in path if not step["bands"] and step["share"]]:
+        panel.plot(*np.transpose(by_share), ".-", color=INK, label="a quick kernel")
+    for step in (step for step in path if step["bands"]):
+        panel.plot(*point(step), "o", color=BAND, label="bands so far" * (step["bands"] == 1))
+        panel.annotate(str(step["bands"]), point(step), (5, 2), textcoords="offset points")
+    panel.plot(*point(fitted.whole_step()), "*", ms=13, color=REGION, label="this model")
     panel.margins(0.15)
-    panel.set(title="Bands so far", xlabel="share of the curve (%)", xlim=(0, None))
-    panel.set_ylabel(f"held-out {fitted.likelihood.score_name}")
-    panel.legend(frameon=False, loc="center left")
+    panel.set(title="As more is read", xlabel="share of the curve (%)", xlim=(0, 105))
+    panel.set_ylabel(f"held-out {'RMSE' if in_units else fitted.likelihood.score_name}")
+    if in_units:
+        panel.set_ylim(bottom=0)
+    panel.legend(frameon=False, fontsize="small")
 
 
 def _draw_link(panel: Axes, fitted: Fitted) -> None:
@@ -91,7 +104,7 @@ def _draw_covariates(panel: Axes, fitted: Fitted) -> None:
 def draw(fitted: Fitted, path: StrPath | None, xlabel: str | None) -> Figure:
     """A column for each curve, and one for the model."""
     findings = fitted.findings
-    sides = [_draw_bands] if findings.bands else []
+    sides = [_draw_path] if findings.bands or "path" in fitted.diagnostics else []
     sides += [_draw_held_out] + [_draw_link] * (findings.effect is not None)
     sides += [_draw_covariates] * bool(findings.covariate_pips)
     curves = list(zip(fitted.findings.selections, fitted.examples, strict=True))[:MAX_CURVES]

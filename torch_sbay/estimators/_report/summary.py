@@ -8,27 +8,11 @@ import numpy as np
 
 from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE, span_text
-from .._model.fitted import Fitted
+from ..._regions.text import Summary, aligned, printable
+from .._model.fitted import Fitted, Step
 
 _SET_LEVEL = 0.95
 _MAIN_MEMBERS = 2
-
-
-class Summary(str):
-    """Text that shows as a table at a prompt, without print."""
-
-    def __repr__(self) -> str:
-        return str(self)
-
-
-def printable(text: object) -> str:
-    """Users' text with no line breaks or terminal codes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _span(fitted: Fitted, curve: str, low: float, high: float) -> str:
@@ -37,18 +21,40 @@ def _span(fitted: Fitted, curve: str, low: float, high: float) -> str:
     return printable(span_text(low, high, spec.unit, f".{decimals}f"))
 
 
+def _error_table(fitted: Fitted, first: str, steps: Sequence[tuple[str, Step]]) -> list[str]:
+    in_units = all("rmse" in step for _, step in steps)
+    rows = [[first, "Share read", *["RMSE"] * in_units, fitted.likelihood.score_name]]
+    for label, step in steps:
+        errors = [", ".join(f"{error:.4g}" for error in step.get("rmse", []))] * in_units
+        rows.append([label, f"{step['share']:.1%}", *errors, f"{step['score']:.3f}"])
+    return aligned(rows)
+
+
 def _band_lines(fitted: Fitted) -> list[str]:
-    bands, selections = fitted.findings.bands, fitted.findings.selections
-    if not bands:
-        return []
-    rows = [("Band", "Share so far", f"Held-out {fitted.likelihood.score_name} so far")]
-    for number, band in enumerate(bands, 1):
-        curve = f"{printable(band.curve)}, " if len(selections) > 1 else ""
-        place = _span(fitted, band.curve, band.start, band.end)
-        rows.append((f"{number}. {curve}{place}", f"{band.share:.1%}", f"{band.score:.3f}"))
-    share = fitted.diagnostics.get("max_share", 1)
-    rows.append(("The whole model", f"{share:.1%}", f"{fitted.held_out_score():.3f}"))
-    return ["Bands, best first", *aligned(rows), ""]
+    several, steps = len(fitted.schema.curves) > 1, []
+    path = {step["bands"]: step for step in fitted.diagnostics.get("path", [])}
+    for number, band in enumerate(fitted.findings.bands, 1):
+        place = f"{printable(band.curve)}, " * several + _span(
+            fitted, band.curve, band.start, band.end
+        )
+        step = Step(share=band.share, bands=number, score=band.score)
+        if "rmse" in path.get(number, {}):
+            step["rmse"] = path[number]["rmse"]
+        steps.append((f"{number}. {place}", step))
+    title = "Bands, best first, with the held-out error so far"
+    return [title, *_error_table(fitted, "Band", steps), ""] if steps else []
+
+
+def _support_lines(fitted: Fitted) -> list[str]:
+    lines = [f"Support: {fitted.support_share():.0%} of the domain, and all that the model reads"]
+    for name, own in fitted.support().items():
+        places = ", ".join(_span(fitted, name, *ends) for ends in own) or "none"
+        lines.append("  " + f"{printable(name)}: " * (len(fitted.schema.curves) > 1) + places)
+    if path := [step for step in fitted.diagnostics.get("path", []) if not step["bands"]]:
+        steps = [("A quick kernel" * (step is path[0]), step) for step in path]
+        steps.append(("This model", fitted.whole_step()))
+        lines += ["", "Held-out error as more is read", *_error_table(fitted, "Model", steps)]
+    return lines
 
 
 def _region_lines(fitted: Fitted, name: str) -> list[str]:
@@ -56,8 +62,7 @@ def _region_lines(fitted: Fitted, name: str) -> list[str]:
     title = "Regions" if name == DEFAULT_CURVE else f"Regions of {printable(name)}"
     regions, span = selection.regions(threshold), partial(_span, fitted, name)
     if "max_share" in fitted.diagnostics:
-        read = ", ".join(span(region.start, region.end) for region in regions)
-        return [f"{title} that the model reads: {read or 'none'}"]
+        return [f"{title}: under max_share, the whole support"]
     rows = [("Region", "Probability", "Starts (90%)", "Ends (90%)")] + [
         (span(r.start, r.end), f"{r.probability:.2f}", span(*r.start_range), span(*r.end_range))
         for r in regions
@@ -99,11 +104,6 @@ def _model_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
         yield "Regions found on", diagnostics["treatment"]
         main = list(diagnostics["shares"].items())[:_MAIN_MEMBERS]
         yield "Main members", "; ".join(f"{share:.0%} {name}" for name, share in main)
-    if "shares" in diagnostics:
-        # Only the sparse models keep to the regions, and a reader should know how much they carry.
-        sparse = sum(member.share * member.regional for member in fitted.members)
-        rest = f"{sparse:.0%} from models that select regions, the rest from the whole curve"
-        yield "Prediction", "all from the regions" if "max_share" in diagnostics else rest
     yield "Validation" if fitted.method == "map" else "Cross-validation", fitted.describe_error()
     if "agreement" in diagnostics and "max_share" not in diagnostics:
         overlap = (
@@ -120,17 +120,22 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         yield "X came with no grid or headers, so the regions are column numbers, from 0. Pass grid=..."
     if fitted.method == "map":
         yield "These probabilities are votes of the restarts, not posterior probabilities."
-    if (
-        fitted.diagnostics.get("treatment", "").startswith("SNV")
-        and "max_share" not in fitted.diagnostics
-    ):
-        yield "After SNV, a region matters relative to the whole curve's mean and spread."
+    if not fitted.diagnostics.get("placed", True):
+        yield "The signal is tied to no place: it is spread along the curve, or moves along it."
+    if fitted.diagnostics.get("treatment", "").startswith("SNV"):
+        yield "After SNV, a region matters relative to the mean and spread of all that is read."
 
 
 def summarize(fitted: Fitted) -> Summary:
-    lines = [*_band_lines(fitted), "Fit", *aligned([*_data_facts(fitted), *_model_facts(fitted)])]
+    lines = _band_lines(fitted)
     for name in fitted.findings.selections:
-        lines += ["", *_region_lines(fitted, name)]
+        lines += [*_region_lines(fitted, name), ""]
+    lines += [
+        *_support_lines(fitted),
+        "",
+        "Fit",
+        *aligned([*_data_facts(fitted), *_model_facts(fitted)]),
+    ]
     if covariates := fitted.findings.covariate_pips:
         rows = [(printable(name), f"{pip:.2f}") for name, pip in covariates.items()]
         lines += ["", "Covariates", *aligned([("Name", "Probability"), *rows])]

@@ -1,0 +1,100 @@
+#include "fit/search/filters.h"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+
+namespace sbay::fit {
+namespace {
+
+constexpr Index kTaps = 9;
+constexpr Index kShapeFeatures = 1000;
+constexpr Index kDilations = 6;
+constexpr std::array kQuantiles{0.12, 0.35, 0.62, 0.88};
+constexpr Index kPlaces = 96;
+constexpr double kRamp = 0.1;            // of a response's standard deviation
+constexpr Index kRowsForQuantiles = 32;  // enough to place the thresholds
+
+// [kTaps, at most count], at random from MiniRocket's: three taps of 2, and six of -1.
+Matrix drawn_filters(Index count, Random& random) {
+  std::vector<unsigned> patterns;
+  for (unsigned bits = 0; bits < 512; ++bits) {
+    if (std::popcount(bits) == 3) patterns.push_back(bits);
+  }
+  Matrix filters(kTaps, lesser(count, std::ssize(patterns)));
+  for (Index k = 0; k < filters.cols(); ++k) {
+    std::swap(patterns[k], patterns[k + random.below(std::ssize(patterns) - k)]);
+    for (unsigned tap = 0; tap < kTaps; ++tap)
+      filters(tap, k) = 3.0 * (patterns[k] >> tap & 1U) - 1;
+  }
+  return filters;
+}
+
+Stack<IndexMatrix> taps_of(const Design& design) {
+  std::vector<CurveColumns> curves = design.curve_columns();
+  std::erase_if(curves, [](const CurveColumns& curve) { return curve.size() < 2 * kTaps; });
+  Index places = 0;
+  for (const CurveColumns& curve : curves) places = greater(places, lesser(kPlaces, curve.size()));
+  Stack<IndexMatrix> groups;
+  for (const CurveColumns& curve : curves) {
+    const Index last = curve.size() - 1;
+    const Index widest = curve.size() / (kTaps - 1);
+    for (Index step = 0, before = 0; step < kDilations; ++step) {
+      const Index dilation = std::lrint(std::pow(widest, step / (kDilations - 1.0)));
+      if (std::exchange(before, dilation) == dilation) continue;
+      IndexMatrix& taps = groups.emplace_back(places, kTaps);
+      for (Index p = 0; p < places; ++p) {
+        for (Index tap = 0; tap < kTaps; ++tap) {
+          const Index at = std::lrint(1.0 * p * last / (places - 1)) + dilation * (tap - kTaps / 2);
+          taps(p, tap) = curve.start + std::clamp<Index>(at, 0, last);
+        }
+      }
+    }
+  }
+  return groups;
+}
+
+}  // namespace
+
+std::shared_ptr<const Convolutions> learn_convolutions(const Featured& features,
+                                                       const Indices& rows, Runner& runner) {
+  const Design& design = *features.design;
+  Convolutions shapes{taps_of(design), {}, {}, {}};
+  const Index groups = std::ssize(shapes.taps);
+  if (groups == 0) return nullptr;
+  const Index count = greater<Index>(kShapeFeatures / (groups * std::ssize(kQuantiles)), 4);
+  Random random(0);
+  for (Index g = 0; g < groups; ++g) shapes.filters.push_back(drawn_filters(count, random));
+  shapes.level.resize(groups);
+  shapes.thresholds.resize(groups);
+  // The features are centred, but a shape is the curve's own.
+  const Vector mean = mapped(std::divides(), design.center, design.scale);
+  runner.each(groups, [&](Index g) {
+    Matrix& filters = shapes.filters[g];
+    const Matrix level = snapped(times(shapes.tapped(g, mean.data()), filters), kResponseBits);
+    std::vector<Matrix> parts;
+    for (const Index i : spread_rows(rows, kRowsForQuantiles)) {
+      parts.emplace_back(times(shapes.tapped(g, &features.sample->x(i, 0)), filters) + level);
+    }
+    Matrix responses = stacked(parts);
+    const Vector factors = mapped([](double size) { return 1 / (kRamp * size + 1e-6); },
+                                  column_sizes(centred(responses), 0));
+    responses = transposed(scaled_columns(responses, factors));
+    filters = scaled_columns(filters, factors);
+    shapes.level[g] = scaled_columns(level, factors);
+    shapes.thresholds[g].resize(std::ssize(kQuantiles), filters.cols());
+    for (Index k = 0; k < filters.cols(); ++k) {
+      const Vector sample =
+          entries_of(responses.row(k), spread_rows(range_of(responses.cols()), 1000));
+      for (std::size_t q = 0; q < kQuantiles.size(); ++q) {
+        shapes.thresholds[g](q, k) = quantile(sample, kQuantiles[q]);
+      }
+    }
+  });
+  return std::make_shared<Convolutions>(std::move(shapes));
+}
+
+}  // namespace sbay::fit

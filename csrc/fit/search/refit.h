@@ -1,0 +1,21 @@
+// Stage 6: the leading sampled model and the kernels are fitted anew on each part's support, and
+// the held-out rows stack them.
+#pragma once
+
+#include "fit/search/race.h"
+#include "fit/search/survey.h"
+#include "fit/training/solution.h"
+
+namespace sbay::fit {
+
+struct Refit {
+  Solution solution;      // without the diagnostics, and of the findings only the effect
+  Named<double> weights;  // of each member
+  double gain;  // over the constant, in nats for each held-out row, or 0 if it may be chance
+};
+
+// `supported` holds each part's problem.
+Refit refit(const Search& search, const std::vector<Problem>& supported, const Survey& survey,
+            const std::vector<Entry>& entries);
+
+}  // namespace sbay::fit

@@ -1,0 +1,1 @@
+"""Regions and bands, and what all their tables and pictures share."""

@@ -1,0 +1,143 @@
+"""What every picture shares: curves with their regions, plain text, and a safe file."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+
+from .._files import StrPath, atomic_path, check_destination
+from .._headers import TIME_OF_DAY, clock_text
+from .._types import Array, Intervals
+from .text import printable
+
+INK, REGION, BAND, FAINT = "#1f4e79", "#e69f00", "#009e73", "#7a7a7a"
+MAX_CURVES = 12
+# A "$" in a user's label is a dollar, not the start of a formula.
+_PLAIN_TEXT: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+}
+
+
+class _Picture(Figure):
+    """Shows itself in a notebook, with no help from pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def check_picture_path(path: StrPath) -> None:
+    """Raises unless ``path`` names a picture that can be written. Call it before a long fit.
+
+    Examples
+    --------
+    >>> check_picture_path("fit.svg")
+    """
+    check_destination(path)
+    formats = Figure().canvas.get_supported_filetypes()
+    if Path(path).suffix[1:].lower() not in formats:
+        raise ValueError(
+            f"Cannot tell a picture's format from {path}. End it in .png, .svg or .pdf."
+        )
+
+
+@contextmanager
+def picture(size: tuple[float, float], path: StrPath | None) -> Iterator[Figure]:
+    if path is not None:
+        check_picture_path(path)
+    with mpl.rc_context(_PLAIN_TEXT):
+        figure = _Picture(size, layout="constrained", dpi=110)
+        yield figure
+        for panel in figure.axes:
+            panel.spines[["top", "right"]].set_visible(False)
+        if path is not None:
+            with atomic_path(path) as temporary:
+                figure.savefig(temporary, format=Path(path).suffix[1:].lower())
+
+
+@dataclass
+class CurveView:
+    title: str
+    grid: Array  # [T] or [n, T]
+    values: Array  # [n, T]
+    t: Array  # ascending, across the domain
+    inclusion: Array  # at t
+    regions: Intervals
+    coefficient: tuple[Array, Array, Array] | None = None  # at t: the mean, and the band's edges
+    bands: dict[int, tuple[float, float]] = field(default_factory=dict)  # by rank
+    unit: str | None = None
+    support: Intervals | None = None
+
+    def _unread(self) -> list[Array]:
+        ends = [] if self.support is None else [self.t[0], *np.ravel(self.support), self.t[-1]]
+        return [pair for pair in np.reshape(ends, (-1, 2)) if pair[0] < pair[1]]
+
+    def draw(
+        self, figure: Figure, place: SubplotSpec, threshold: float, xlabel: str | None
+    ) -> list[Axes]:
+        """A descending grid is drawn descending."""
+        heights, t = [3, 2] if self.coefficient is None else [3, 2, 2], self.t
+        rows = place.subgridspec(len(heights), 1, height_ratios=heights)
+        panels = [figure.add_subplot(rows[row]) for row in range(len(heights))]
+        for points, curve in zip(
+            np.broadcast_to(self.grid, self.values.shape), self.values, strict=True
+        ):
+            shown = ~np.isnan(points)
+            panels[0].plot(points[shown], curve[shown], color=INK, lw=0.6, alpha=0.4)
+        shaded = "bands in green, best first" if self.bands else "regions shaded"
+        shaded += "; grey is never read" * bool(self._unread())
+        panels[0].set(ylabel="value", title=f"{printable(self.title)} ({shaded})")
+        for rank, band in self.bands.items():
+            panels[0].axvspan(*band, color=BAND, alpha=0.12 + 0.3 / rank, lw=0, zorder=0)
+            top = panels[0].get_xaxis_transform()
+            panels[0].text(sum(band) / 2, 0.98, str(rank), ha="center", va="top", transform=top)
+        if self.bands:
+            panels[1].set_title("Regions: all that helps, baselines too", fontsize="medium")
+        panels[1].fill_between(t, self.inclusion, color=INK, alpha=0.25, lw=0)
+        panels[1].plot(t, self.inclusion, color=INK, lw=1.2)
+        panels[1].axhline(threshold, color=FAINT, lw=0.8, ls="--")
+        panels[1].set(ylabel="inclusion probability", ylim=(0, 1.05))
+        if self.coefficient is not None:
+            mean, lower, upper = self.coefficient
+            panels[2].fill_between(t, lower, upper, color=INK, alpha=0.25, lw=0)
+            panels[2].plot(t, mean, color=INK, lw=1.2)
+            panels[2].axhline(0, color=FAINT, lw=0.8)
+            panels[2].set(ylabel="coefficient, 90% band")
+        descending = self.grid.ndim == 1 and self.grid[0] > self.grid[-1]
+        for panel in panels:
+            for start, end in [] if self.bands and panel is panels[0] else self.regions:
+                panel.axvspan(start, end, color=REGION, alpha=0.22, lw=0, zorder=0)
+            for start, end in self._unread():
+                panel.axvspan(start, end, color="#dddddd", alpha=0.6, lw=0, zorder=3)
+            panel.set_xlim((t[-1], t[0]) if descending else (t[0], t[-1]))
+            panel.tick_params(labelbottom=panel is panels[-1])
+            if self.unit == TIME_OF_DAY:
+                panel.xaxis.set_major_formatter(lambda hours, _: clock_text(hours))
+        panels[-1].set_xlabel(printable(xlabel or self.unit or "position on the grid"))
+        return panels
+
+
+def draw_curves(
+    views: Sequence[CurveView], threshold: float, path: StrPath | None, xlabel: str | None
+) -> Figure:
+    """Up to four side by side. Of many, those with regions come first."""
+    if len(views) > MAX_CURVES:
+        views = sorted(views, key=lambda view: not view.regions)[:MAX_CURVES]
+    columns = min(4, len(views))
+    rows = -(-len(views) // columns)
+    with picture((3 + 4 * columns, 1 + 3.6 * rows), path) as figure:
+        places = figure.add_gridspec(rows, columns)
+        for i, view in enumerate(views):
+            view.draw(figure, places[i], threshold, xlabel)
+    return figure
