@@ -74,7 +74,7 @@ def test_the_papers_method_takes_blocks_too():
         (TABLE.assign(site="w"), "'site' is 'w' in row 0"),
         (TABLE.assign(age=np.nan), "'age' is NaN in row 0"),
         (TABLE.drop(columns="age"), "'age'"),
-        (TABLE.filter(regex="^[^v]"), "Pass those fitted: 'nir', 'v1'"),
+        (TABLE.filter(regex="^(?!nir)"), "Pass those fitted: 'nir', 'v1'"),
     ],
 )
 def test_a_table_that_does_not_match(fit, table, message):

@@ -28,6 +28,12 @@ def clean(make):
     return make().fit(X, Y)
 
 
+@pytest.fixture(scope="module")
+def whole(make):
+    """It reads every point."""
+    return make(max_share=None if make().method == "map" else 1).fit(X, Y)
+
+
 def test_a_descending_grid(make, clean):
     fit = make(GRID[::-1]).fit(X[:, ::-1], Y)
     assert_allclose(fit.predict(X[:, ::-1]), clean.predict(X), atol=1e-9)
@@ -80,10 +86,10 @@ def test_ragged_curves_on_their_own_grids(make):
     ("where", "value", "message"),
     [(np.s_[7], np.nan, "row 7 .* no finite value"), (np.s_[7, 2], -np.inf, "row 7 .* infinity")],
 )
-def test_a_bad_row_is_named(make, clean, where, value, message):
+def test_a_bad_row_is_named(make, whole, where, value, message):
     curves = X.copy()
     curves[where] = value
-    for call in (lambda: make().fit(curves, Y), lambda: clean.predict(curves)):
+    for call in (lambda: make().fit(curves, Y), lambda: whole.predict(curves)):
         with pytest.raises(ValueError, match=message):
             call()
 
@@ -95,7 +101,7 @@ def test_nan_in_y_is_named(make):
 
 def test_one_finite_value_is_a_constant_curve(clean):
     assert_allclose(
-        clean.predict([np.where(GRID[9] == GRID, 1.5, np.nan)]), clean.predict([np.full(30, 1.5)])
+        clean.predict([np.where(GRID[14] == GRID, 1.5, np.nan)]), clean.predict([np.full(30, 1.5)])
     )
 
 
@@ -119,19 +125,19 @@ def test_more_splines_than_points(make):
     assert make(None, n_basis=20).fit(X[:, 10:20], Y).score(X[:, 10:20], Y) > 0.85
 
 
-def test_predicting_on_other_grids(clean):
+def test_predicting_on_other_grids(whole):
     wider = np.r_[840, np.linspace(850, 1053, 59), 1060]
     curves = np.array([np.interp(wider, GRID, curve) for curve in X[:5]])
     curves[:, [0, -1]] = 1e3  # outside the fitted domain
-    assert_allclose(clean.predict(curves, grid=wider), clean.predict(X[:5]), atol=1e-8)
+    assert_allclose(whole.predict(curves, grid=wider), whole.predict(X[:5]), atol=1e-8)
     assert_allclose(
-        clean.predict(pd.DataFrame(curves, columns=wider)), clean.predict(X[:5]), atol=1e-8
+        whole.predict(pd.DataFrame(curves, columns=wider)), whole.predict(X[:5]), atol=1e-8
     )
-    assert_allclose(clean.predict(X[:5, 1:-1], grid=GRID[1:-1]), clean.predict(X[:5]), atol=0.3)
+    assert_allclose(whole.predict(X[:5, 1:-1], grid=GRID[1:-1]), whole.predict(X[:5]), atol=0.3)
     with pytest.raises(ValueError, match="well short of the fitted domain"):
-        clean.predict(X[:, :20], grid=GRID[:20])
+        whole.predict(X[:, :20], grid=GRID[:20])
     with pytest.raises(ValueError, match="pass grid="):
-        clean.predict(curves)
+        whole.predict(curves)
 
 
 @pytest.mark.parametrize("style", ["{:g}", "{:g}nm", "X{:g}"])
@@ -153,8 +159,8 @@ def test_headers_that_are_not_the_grid_must_match(make):
     table = pd.DataFrame(X, columns=[f"V{i}" for i in range(30)])
     fit = make().fit(table, Y)
     assert_array_equal(fit.predict(table.iloc[:, ::-1]), fit.predict(X))
-    with pytest.raises(ValueError, match="'V3'"):
-        fit.predict(table.drop(columns="V3"))
+    with pytest.raises(ValueError, match="'V14'"):
+        fit.predict(table.drop(columns="V14"))
 
 
 def test_no_region_where_nothing_varies(make):

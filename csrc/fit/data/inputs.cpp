@@ -49,7 +49,7 @@ void check_reach(const Curve& curve, const CurveSpec& spec) {
   const double allowed = (curve.has_own_grids() ? 1 : kMostShortfall) * spec.span();
   if (low - start > allowed || end - high > allowed) {
     fail("The grid of ", curve.label, " covers ", low, " to ", high,
-         ", well short of what the model reads, ", start, " to ", end,
+         ", well short of the fitted domain that the model reads, ", start, " to ", end,
          ". Check its units, or refit on the shorter range.");
   }
 }

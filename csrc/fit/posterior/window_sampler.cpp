@@ -12,8 +12,6 @@ constexpr double kWidthRatio = 1.6;  // between the levels of tiles
 constexpr double kTilesPerWidth = 2;
 constexpr double kWidest = 2;  // curves: half of such a window is a ramp across the whole curve
 constexpr double kWidthPrice = 8;
-// A wide window fits from many centers and a narrow one from few, so a flat prior would widen
-// lines.
 constexpr double kWidthPower = 1.5;
 // The prior odds of a first window. Those of a further one are even: a constituent has many lines.
 constexpr double kOddsOfFirst = 0.3;
@@ -28,11 +26,6 @@ constexpr Index kMovesPerSlot = 8;   // which share the cost of conditioning on 
 constexpr double kBirthShare = 0.25;
 constexpr double kRelocationShare = 0.2;
 
-// Up to a constant, for a window of this share of its curve.
-double log_width_prior(double share) {
-  return -kWidthPrice * share - kWidthPower * std::log(share);
-}
-
 // That a given slot is full, beside so many other full ones.
 double log_odds_of_window(Index others) {
   return std::log((others == 0 ? kOddsOfFirst : 1) * (others + 1) / (kSlots - others));
@@ -40,7 +33,11 @@ double log_odds_of_window(Index others) {
 
 }  // namespace
 
-Tiles::Tiles(const Indices& sizes) : sizes_(sizes) {
+double Tiles::log_width_prior(double share) const {
+  return -kWidthPrice * share - power_ * std::log(share);
+}
+
+Tiles::Tiles(const Indices& sizes, bool narrow) : sizes_(sizes), power_(narrow ? kWidthPower : 0) {
   for (Index curve = 0, first = 0; curve < std::ssize(sizes); ++curve) {
     const auto size = static_cast<double>(sizes[curve]);
     const double range = std::log(greater(kWidest * size / kLeastWidth, kWidthRatio));
@@ -91,10 +88,10 @@ double Tiles::log_area(Index tile) const {
   return std::log(level_of(tile).log_step * level_of(tile).step);
 }
 
-WindowSampler::WindowSampler(WindowModel& model, Random& random)
+WindowSampler::WindowSampler(WindowModel& model, Random& random, bool narrow)
     : model_(model),
       random_(random),
-      tiles_(model.sizes()),
+      tiles_(model.sizes(), narrow),
       proposal_(tiles_.size()),
       cumulative_(tiles_.size()) {
   for (Index t = 0; t < tiles_.size(); ++t) {

@@ -2,7 +2,7 @@
 //
 // Each of ten slots is empty or holds a window, and any number of them from 1 up is as likely. A
 // window's curve, center and log gain are uniform. With s its share of the curve, its log width has
-// the density s^-1.5 exp(-8 s).
+// the density exp(-8 s), times s^-1.5 if narrow ones are favoured.
 #pragma once
 
 #include <optional>
@@ -14,7 +14,8 @@ namespace sbay::fit {
 // The plane of (log width, center) of every curve, cut into tiles within which windows are alike.
 class Tiles {
  public:
-  explicit Tiles(const Indices& sizes);
+  // A wide window fits from many centers and a narrow one from few, so a flat prior widens lines.
+  explicit Tiles(const Indices& sizes, bool narrow = false);
 
   Index size() const { return levels_.back().first + levels_.back().count; }
   // The window at (u, v) of the tile's unit square.
@@ -32,14 +33,17 @@ class Tiles {
   };
   const Level& level_of(Index tile) const;
 
+  double log_width_prior(double share) const;
+
   Indices sizes_;
+  double power_;
   std::vector<Level> levels_;
   std::vector<double> log_normaliser_;  // for each curve
 };
 
 class WindowSampler {
  public:
-  WindowSampler(WindowModel& model, Random& random);
+  WindowSampler(WindowModel& model, Random& random, bool narrow);
 
   // For burn-in only. Scores every tile given the other slots, fills this slot if it is empty,
   // and mixes the scores into the proposal. So later jumps know of distant places that serve as

@@ -20,7 +20,7 @@ constexpr Index kMostWeights = 8000;  // their square is held in memory several 
 // runs of splines place the ends better than windows do.
 constexpr double kFirstNetwork = 0.7;
 constexpr double kAnotherIndex = 0.25;
-constexpr double kWindows = 0.1;
+constexpr double kWindows = 0.07;
 
 Featured features_of(const Candidate& candidate, const Problem& problem, const Search& search) {
   const bool snv = candidate.preprocessing.snv;
@@ -40,6 +40,12 @@ Featured features_of(const Candidate& candidate, const Problem& problem, const S
 
 std::string Candidate::name() const {
   return structure.name() + (preprocessing.is_none() ? "" : " (" + preprocessing.name() + ")");
+}
+
+Candidate Candidate::for_a_support() const {
+  Candidate result = *this;
+  result.structure.narrow = result.preprocessing.detrend = false;
+  return result;
 }
 
 std::vector<Candidate> candidates(const Problem& problem, const Options& options,
@@ -72,7 +78,7 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
   }
   if (options.n_basis.empty() && (chooses || counts[0] <= outputs)) {
     const bool link = !options.is_linear() && outputs == 1 && !problem.outcome().is_classes();
-    const Structure windows{outputs, 0, false, true, link};
+    const Structure windows{outputs, 0, false, true, link, true};
     if (usual.derivative == 0) table.push_back({windows, {usual.snv, 0, true}, 0, kWindows, false});
     table.push_back({windows, usual, 0, kWindows, false});
   }

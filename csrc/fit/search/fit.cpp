@@ -11,10 +11,6 @@
 namespace sbay::fit {
 namespace {
 
-// The signal has a place if the sampled models or the bands give this part of the gain, or if half
-// of the domain does as well as all of it.
-constexpr double kLeastPlaced = 0.25;
-
 // Summed by name, and the greatest first.
 Node weights_node(const Named<double>& weights) {
   std::map<std::string, double> sums;
@@ -75,9 +71,10 @@ Fitted solve(const Problem& given, const Options& options, const Workers& worker
   std::optional<Path> path;  // none if only covariates vary
   if (!grid.cells().empty())
     path.emplace(search, grid, rank(search, grid, entries, inclusion.parts), kernels.best);
+  const bool sampled = search.validation.beats(heaviest(entries).outputs, entries[0].outputs);
   std::vector<Problem> supported(search.n_folds() + 1, problem);
-  for (Index k = 0; path && k <= search.n_folds(); ++k) supported[k] = path->supported(k);
-  auto [solution, weights, gain] = refit(search, supported, kernels, entries);
+  for (Index k = 0; path && k <= search.n_folds(); ++k) supported[k] = path->supported(k, sampled);
+  auto [solution, weights, predicts] = refit(search, supported, kernels, entries);
 
   const Problem& last = supported.back();
   Findings& findings = solution.findings;
@@ -87,12 +84,8 @@ Fitted solve(const Problem& given, const Options& options, const Workers& worker
   Facts facts = facts_of(entries, inclusion, weights);
   if (path) {
     // A band may score a little by chance, where no model does.
-    if (gain > 0 || search.validation.beats(heaviest(entries).outputs, entries[0].outputs)) {
-      findings.bands = path->bands(*last.schema());
-    }
-    const bool placed = heaviest(entries).gain >= kLeastPlaced * gain || gain == 0 ||
-                        path->part_of_gain(std::ssize(findings.bands)) >= kLeastPlaced ||
-                        path->best_share(search.n_folds(), 1) <= 0.5;
+    if (predicts || sampled) findings.bands = path->bands(*last.schema());
+    const bool placed = path->has_a_place(std::ssize(findings.bands));
     if (!placed) findings.bands.clear();
     facts.add("placed", Node::of_integer(placed ? 1 : 0, Node::Kind::kBool))
         .add("path", path->table(std::ssize(findings.bands)));

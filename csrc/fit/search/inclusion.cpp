@@ -7,11 +7,14 @@
 namespace sbay::fit {
 namespace {
 
-constexpr double kGoodOverlap = 0.91;  // stop here
+constexpr double kGoodOverlap = 0.89;  // stop here
 constexpr double kPoorOverlap = 0.85;  // warn below
 constexpr double kLuck = 0.16;         // over their number: a few chains can agree by chance
 constexpr Index kMostBatches = 8;      // of n_chains
 constexpr Index kLeastRounds = 3;      // of a chain, however small its model's weight
+// Chains that disagree lie in different modes, so more short ones serve better than fewer long
+// ones.
+constexpr double kLaterLength = 0.4;
 constexpr Index kKeptDraws = 1000;
 
 using Chains = std::vector<std::vector<Chain>>;  // for each model
@@ -26,10 +29,11 @@ Matrix draws_of(const std::vector<Chain>& chains) {
 // Adds n_chains long ones to each model's. Their length follows its weight.
 void add_chains(const Search& search, const std::vector<const Entry*>& entries, Chains& chains) {
   const Options& options = search.options;
+  const double part = chains[0].empty() ? 1 : kLaterLength;
   std::vector<ChainTask> tasks;
   for (Index k = 0; k < options.n_chains; ++k) {
     for (const Entry* entry : entries) {
-      const Index rounds = greater<Index>(std::lrint(options.n_rounds * entry->weight),
+      const Index rounds = greater<Index>(std::lrint(options.n_rounds * entry->weight * part),
                                           lesser(options.n_rounds, kLeastRounds));
       const Index number = std::ssize(chains[0]) * std::ssize(entries) + std::ssize(tasks);
       tasks.push_back(entry->model.task(range_of(search.problem.size()), rounds,

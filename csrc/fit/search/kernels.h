@@ -10,7 +10,7 @@ namespace sbay::fit {
 inline constexpr Index kSearchRows = 300;  // a kernel's cost is cubic in them
 
 // For a quick kernel: in each fold, and in all folds.
-inline constexpr Index kTrainingRows = 150;
+inline constexpr Index kTrainingRows = 180;
 inline constexpr Index kHeldOutRows = 750;
 
 // What a kernel compares.

@@ -11,6 +11,7 @@ namespace {
 constexpr Index kFirstFolds = 2;
 constexpr double kLead = 2;  // nats
 constexpr double kSharpness = 5;
+constexpr double kHopeless = 0.005;    // odds against the best so far
 constexpr double kLeastWeight = 0.15;  // less is not worth its chains
 constexpr double kLittleGain = 0.1;    // below which a fast wave is looked for
 constexpr Index kRowsForWaves = 150;
@@ -35,19 +36,22 @@ bool shows_a_wave(const Entry& linear, const Problem& problem) {
              kSignificantPower;
 }
 
-// Only those that beat the constant get any. If none does, the simplest is the least likely to see
-// a region in noise. A held-out loss is uncertain by about the root of the rows, so that tempers
-// it.
-void weigh(std::vector<Entry>& entries, double best_gain, const Validation& validation) {
+// Of one's weight over the other's, by the held-out rows that it has reached. A held-out loss is
+// uncertain by about the root of the rows, so that tempers it.
+double odds_of(const Entry& entry, const Entry& rival, const Validation& validation) {
   const double rows = validation.count(validation.places());
   const double sharpness = lesser(rows, kSharpness * std::sqrt(rows));
-  Vector weights(std::ssize(entries));
-  for (Index m = 0; m < weights.size(); ++m) {
-    const Entry& entry = entries[m];
-    weights[m] =
-        validation.beats(entry.outputs, entries[0].outputs)
-            ? entry.model.candidate().prior * std::exp(sharpness * (entry.gain - best_gain))
-            : 0;
+  return entry.model.candidate().prior / rival.model.candidate().prior *
+         std::exp(sharpness * validation.gain(entry.outputs, rival.outputs));
+}
+
+// Only those that beat the constant get any. If none does, the simplest is the least likely to see
+// a region in noise.
+void weigh(std::vector<Entry>& entries, const Entry& best, const Validation& validation) {
+  Vector weights = Vector::Zero(std::ssize(entries));
+  for (Index m = 1; m < weights.size(); ++m) {
+    if (validation.beats(entries[m].outputs, entries[0].outputs))
+      weights[m] = odds_of(entries[m], best, validation);
   }
   if (!(weights.sum() > 0)) weights = Vector::Unit(weights.size(), 1);
   const double least = lesser(kLeastWeight * weights.sum(), weights.maxCoeff());
@@ -60,7 +64,7 @@ void weigh(std::vector<Entry>& entries, double best_gain, const Validation& vali
 std::vector<Entry> race(const Search& search, const std::vector<Candidate>& table) {
   const Validation& validation = search.validation;
   std::vector<Entry> entries;
-  std::size_t best = 0;
+  std::size_t best = 0;  // of all but the constant
   bool last_leads = false;
   for (const Candidate& candidate : table) {
     const bool wanted = candidate.structure.periodic ? entries[best].gain < kLittleGain &&
@@ -72,17 +76,17 @@ std::vector<Entry> race(const Search& search, const std::vector<Candidate>& tabl
                 {},
                 Matrix(0, search.problem.outcome().outputs())};
     extend(entry, search, kFirstFolds);
-    if (entries.size() > 1 && validation.beats(entries[best].outputs, entry.outputs)) continue;
+    if (entries.size() > 1 && odds_of(entry, entries[best], validation) < kHopeless) continue;
     extend(entry, search, search.n_folds());
     if (!entries.empty()) {
       entry.gain = validation.gain(entry.outputs, entries[0].outputs);
       const double lead = (entry.gain - entries[best].gain) * validation.count(validation.places());
       last_leads = lead > kLead;
-      if (lead > 0) best = entries.size();
+      if (lead > 0 || best == 0) best = entries.size();
     }
     entries.push_back(std::move(entry));
   }
-  weigh(entries, entries[best].gain, validation);
+  weigh(entries, entries[best], validation);
   return entries;
 }
 

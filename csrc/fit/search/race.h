@@ -13,8 +13,8 @@ struct Entry {
   double weight = 0;          // in the inclusion
 };
 
-// The first is the constant, and the second is never dropped. Any other is, if it clearly loses on
-// the first folds.
+// The first is the constant, and the second is never dropped. Any other is, if the first folds show
+// that it would get no weight.
 std::vector<Entry> race(const Search& search, const std::vector<Candidate>& table);
 
 const Entry& heaviest(const std::vector<Entry>& entries);

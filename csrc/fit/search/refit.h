@@ -1,5 +1,5 @@
-// Stage 6: the leading sampled model and the kernels are fitted anew on each part's support, and
-// the held-out rows stack them.
+// Stage 6: the sampled models with weight and the kernels are fitted anew on each part's support,
+// and the held-out rows stack them.
 #pragma once
 
 #include "fit/search/race.h"
@@ -11,7 +11,7 @@ namespace sbay::fit {
 struct Refit {
   Solution solution;      // without the diagnostics, and of the findings only the effect
   Named<double> weights;  // of each member
-  double gain;  // over the constant, in nats for each held-out row, or 0 if it may be chance
+  bool predicts;          // whether it beats the constant
 };
 
 // `supported` holds each part's problem.

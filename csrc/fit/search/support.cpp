@@ -14,8 +14,9 @@ constexpr std::array kShares{0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0};
 constexpr Index kLeastRead = 5;
 // Nats for each row that reading the whole domain must save. For squared error, that is about the
 // relative fall of the RMSE.
-constexpr double kPrice = 0.035;
+constexpr double kPrice = 0.03;
 constexpr double kChance = 2;     // nats
+constexpr double kPlaced = 1.5;   // times its share of the whole curve's gain
 constexpr double kNearly = 0.01;  // of the score
 
 // Once classes separate, their log loss no longer shows by how much. Squared error does.
@@ -60,7 +61,7 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
                             ? ends[lesser(step.bands, std::ssize(ends)) - 1]
                             : rankings_[k].count_within(step.share);
     return KernelSearch(reading(k, count), validation_.folds()[k], inputs,
-                        kernel_forms(search.options, 2), search.runner())
+                        {kernel_forms(search.options, 2).back()}, search.runner())
         .average(2)
         .outputs;
   });
@@ -90,23 +91,37 @@ double Path::best_share(Index part, double cap) const {
   const Indices places = validation_.places_for(part);
   const double rows = validation_.count(places) * steps_[0].outputs.cols();
   const Vector whole = validation_.losses(steps_.back().outputs, places);
-  double share = cap;
-  double least = HUGE_VAL;
+  std::vector<double> shares;
+  std::vector<double> costs;
   for (const Step& step : steps_) {
-    if (step.bands > 0 || step.share == 0 || step.share > cap) continue;
+    if (step.bands > 0 || step.share == 0) continue;
     const Vector extra = validation_.losses(step.outputs, places) - whole;
     // A label says less than a number, so for classes a step must win by a standard error.
     const double caution = search_.problem.outcome().is_classes() ? centred(extra).norm() : 0;
-    const double cost = (extra.sum() + caution) / rows + kPrice * step.share;
-    if (cost < least) std::tie(share, least) = std::pair(step.share, cost);
+    shares.push_back(step.share);
+    costs.push_back((extra.sum() + caution) / rows + kPrice * step.share);
+  }
+  double share = cap;
+  double least = HUGE_VAL;
+  for (std::size_t s = 0; s < costs.size() && shares[s] <= cap; ++s) {
+    // Each counts with its neighbours, as one alone may be lucky.
+    const double cost = s + 1 == costs.size()
+                            ? costs[s]
+                            : (costs[s > 0 ? s - 1 : 0] + 2 * costs[s] + costs[s + 1]) / 4;
+    if (cost < least) std::tie(share, least) = std::pair(shares[s], cost);
   }
   return share;
 }
 
-Problem Path::supported(Index part) const {
+Problem Path::supported(Index part, bool sampled) const {
   const Options& options = search_.options;
   if (options.max_share == 1) return search_.problem;
-  const double share = best_share(part, options.cap());
+  // Where no model shows a signal, the held-out rows cannot rule anything out.
+  const auto tells = [&](const Step& step) {
+    return validation_.beats(step.outputs, steps_[0].outputs);
+  };
+  const bool blind = !sampled && std::ranges::none_of(steps_, tells);
+  const double share = blind ? options.cap() : best_share(part, options.cap());
   const Ranking& ranking = rankings_[part];
   return reading(part, std::clamp<Index>(ranking.needed, ranking.count_within(share),
                                          ranking.count_within(options.cap())));
@@ -147,11 +162,16 @@ std::vector<Band> Path::bands(const Schema& supported) const {
   return bands;
 }
 
-double Path::part_of_gain(Index bands) const {
-  double best = 0;
-  for (const Step& step : steps_)
-    best = greater(best, validation_.gain(step.outputs, steps_[0].outputs));
-  return best > 0 ? validation_.gain(steps_[bands].outputs, steps_[0].outputs) / best : 0;
+bool Path::has_a_place(Index bands) const {
+  const auto gain = [&](const Step& step) {
+    return validation_.gain(step.outputs, steps_[0].outputs);
+  };
+  const auto outdoes = [&](const Step& step) {
+    return step.bands <= bands && step.share > 0 && step.share <= 0.5 &&
+           gain(step) > kPlaced * step.share * gain(steps_.back());
+  };
+  return !validation_.beats(steps_.back().outputs, steps_[0].outputs) ||
+         std::ranges::any_of(steps_, outdoes);
 }
 
 Node Path::table(Index bands) const {

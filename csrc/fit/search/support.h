@@ -21,12 +21,12 @@ class Path {
   // The least that costs next to nothing, on the rows by which this part may choose.
   double best_share(Index part, double cap) const;
   // The problem, blind to all but the support of this part: its best share, or more if its bands
-  // and regions need it.
-  Problem supported(Index part) const;
+  // and regions need it. `sampled` is whether a sampled model beats the constant.
+  Problem supported(Index part, bool sampled) const;
   // The best first, without those that add next to nothing. None if they score at chance.
   std::vector<Band> bands(const Schema& supported) const;
-  // Of the best step's gain over reading nothing, the part that so many bands give.
-  double part_of_gain(Index bands) const;
+  // False if the whole curve predicts, and no small step gives much more than its share of that.
+  bool has_a_place(Index bands) const;
   // For people: each step's share, bands, score and RMSE.
   Node table(Index bands) const;
 

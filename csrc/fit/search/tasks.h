@@ -13,7 +13,8 @@ struct Structure {
   Index hidden = 0;
   bool periodic = false;
   bool windows = false;
-  bool link = false;  // whether the windows may have one
+  bool link = false;    // whether the windows may have one
+  bool narrow = false;  // whether their prior favours narrow ones
 
   std::string name() const;
 };

@@ -79,7 +79,8 @@ double Validation::count(const Indices& places) const {
 }
 
 double Validation::gain(const Matrix& a, const Matrix& b) const {
-  return (losses(b, places()) - losses(a, places())).sum() / count(places());
+  const Indices reached = range_of(lesser(a.rows(), b.rows()));
+  return (losses(b, reached) - losses(a, reached)).sum() / count(reached);
 }
 
 bool Validation::beats(const Matrix& a, const Matrix& b) const {

@@ -30,9 +30,9 @@ class Validation {
   Vector losses(const Matrix& outputs, const Indices& places) const;
   // The number of independent rows at these places.
   double count(const Indices& places) const;
-  // Of a over b, in nats for each of them.
+  // Of a over b, in nats for each of them. This and the next use the places that both have reached.
   double gain(const Matrix& a, const Matrix& b) const;
-  // Whether a beats b by two standard errors and two nats, at the places that both have reached.
+  // Whether a beats b by two standard errors and two nats.
   bool beats(const Matrix& a, const Matrix& b) const;
   // The design effect of the groups: sum_g (sum of their residuals)^2 / the sum of squares.
   double design_effect(const Matrix& outputs) const;

@@ -14,6 +14,7 @@ namespace {
 constexpr double kMostCells = 4096;     // of a curve
 constexpr Index kCellBudget = 2097152;  // for all rows: 16 MB, of which a task makes a few copies
 constexpr Index kLeastCells = 60;
+constexpr double kLeastPart = 0.25;  // of a whole curve's splines, that any support gets
 
 Indices weighted_rows(const Request& request) {
   const Index n = request.inputs.size();
@@ -87,8 +88,8 @@ Indices Problem::sizes(Index most, Index degree) const {
   Indices result;
   for (Index c = 0; c < n_curves(); ++c) {
     const double share = schema_->curves[c].share();
-    const double wanted = std::min(
-        {share > 0 ? most / std::sqrt(share) : 0, (*coverages_)[c].resolution(), kMostCells});
+    const double wanted = std::min({share > 0 ? most * greater(1.0, kLeastPart / share) : 0,
+                                    (*coverages_)[c].resolution(), kMostCells});
     result.push_back(greater<Index>(degree + 1, std::lrint(wanted)));
   }
   return result;

@@ -64,7 +64,7 @@ class Problem {
   Indices given_rows(Indices rows) const;
   Index given_size() const { return given_size_; }
 
-  // Numbers of splines: about so many over a whole curve, and finer ones over a part of it.
+  // Numbers of splines: about so many over a whole curve, and finer ones over a small part of it.
   Indices sizes(Index most, Index degree) const;
   // With `common_scale`, a curve's features become local means with one scale for all. Scaling
   // each on its own would blow up the stretches that hold only noise. Each design is built once.
