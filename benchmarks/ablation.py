@@ -1,49 +1,155 @@
-"""What the prediction loses without each family of members, and by thinning the networks."""
+"""What the default fit loses without each of its parts. Needs --data, and what `make build` needs.
 
-import warnings
+The product has no switches for this. Each part is cut from a copy of one source file, and a copy of
+the package is linked with that. The real sets are scored within their training rows.
+"""
+
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import arguments, geometric_mean, header, rmse, row, target
+import scenarios
+from common import arguments, geometric_mean, header, row
+from joblib import Parallel, delayed
+from parts import PARTS, Part
+from real import fitted, support_of
 from sklearn.metrics import log_loss
 from suite import Task, class_tasks, regression_tasks
 
 from torch_sbay import SBayClassifier, SBayRegressor
-from torch_sbay.estimators._posterior import Posterior
+from torch_sbay.datasets import Dataset, make_peaks, make_simulation
+from torch_sbay.metrics import region_f1
 
-_PARTS = ["whole curve", "shapes", "windows", "networks", "linear", "thinning"]
+ROOT = Path(__file__).resolve().parents[1]
+Figures = dict[str, float]
 
 
-def measure(task: Task, cls: Any, without: str) -> tuple[float, int]:
-    """The test loss, and the number of networks in the model."""
+def on_task(task: Task, cls: Any) -> Figures:
+    seconds, fit, _ = fitted(task, cls, 0, n_jobs=1)
+    own = fit._fitted
+    loss = (
+        own.whole_step()["rmse"][0]
+        if cls is SBayRegressor
+        else log_loss(own.held_out_response(), own.held_out_predictions())
+    )
+    agreement = fit.diagnostics_["agreement"]
+    return {"loss": loss, "time": seconds, "support": support_of(fit), "agreement": agreement}
 
-    class Ablated(cls):
-        def _method(self) -> Posterior:
-            return Posterior(super()._method().options._replace(without=without))
 
-    fit = Ablated(task.grid, random_state=0, verbose=False).fit(task.X, task.y, groups=task.groups)
-    heads = [member.head for member in fit._fitted.members]
-    count = sum(len(n.biases[0]) for head in heads for n in getattr(head, "networks", []))
-    if cls is SBayRegressor:
-        return rmse(task.y_test, fit.predict(task.X_test)), count
-    return log_loss(task.y_test, fit.predict_proba(task.X_test)), count
+def fit_of(data: Dataset) -> SBayRegressor:
+    return SBayRegressor(data.grid, random_state=0, n_jobs=1, verbose=False).fit(data.X, data.y)
+
+
+def regions(data: Dataset) -> Figures:
+    fit = fit_of(data)
+    return {
+        "loss": fit._fitted.whole_step()["rmse"][0],
+        "F1": region_f1(data.regions, fit.regions_),
+    }
+
+
+def rivals(data: Dataset) -> Figures:
+    return {"rivals": scenarios.are_rivals(fit_of(data), data.regions)}
+
+
+def first_band(data: Dataset) -> Figures:
+    ends = [(band.start, band.end) for band in fit_of(data).bands_[:1]]
+    return {"true bands": region_f1(data.regions, ends) > 0}
+
+
+def clean(data: Dataset) -> Figures:
+    y = np.random.default_rng(len(data.y)).normal(size=len(data.y))
+    return {"no region": not fit_of(Dataset(data.X, y, data.grid, [])).regions_}
+
+
+def jobs(measure: str, folder: Path) -> Iterator[Any]:
+    if measure == "tasks":
+        return (delayed(on_task)(task, SBayRegressor) for task in regression_tasks(folder))
+    if measure == "classes":
+        return (delayed(on_task)(task, SBayClassifier) for task in class_tasks(folder))
+    low_snr = {"link": "composite", "snr": 3, "beta": "complex"}
+    simulated: dict[str, tuple[Callable[[Dataset], Figures], int, Callable[[int], Dataset]]] = {
+        "bumps": (regions, 6, lambda s: make_simulation(1200, **low_snr, random_state=s)),
+        "waves": (regions, 2, lambda s: make_simulation(1200, link="sinusoidal", random_state=s)),
+        "peaks": (regions, 12, lambda s: make_peaks(120, n_points=1500, random_state=s)),
+        "squares": (first_band, 4, lambda s: make_simulation(400, link=np.square, random_state=s)),
+        "twins": (rivals, 20, scenarios.twins),
+        "noise": (clean, 30, lambda s: make_simulation(30 + s % 100, random_state=s)),
+    }
+    score, count, draw = simulated[measure]
+    return (delayed(score)(draw(seed)) for seed in range(9000, 9000 + count))
+
+
+def run(*command: Any, **options: Any) -> str:
+    words = [str(word) for word in command]
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+def build(folder: Path, *options: str) -> None:
+    common = ["-G", "Ninja", f"-DPython_EXECUTABLE={sys.executable}", "-DSBAY_CUDA=OFF"]
+    run("cmake", "-S", ROOT, "-B", folder, *common, *options)
+    run("cmake", "--build", folder)
+
+
+def compiled_without(part: Part, engine: Path, to: Path) -> Path:
+    """Linked before the engine's library, this object stands in for that file's own."""
+    original, source = ROOT / "csrc/fit" / part.file, to / "cut.cpp"
+    source.write_text(original.read_text().replace(part.old, part.new))
+    entries = json.loads((engine / "compile_commands.json").read_text())
+    words = shlex.split(next(e["command"] for e in entries if Path(e["file"]) == original))
+    run(*words[: words.index("-o")], "-c", source, "-o", to / "cut.o")
+    return to / "cut.o"
+
+
+def figures_without(part: Part | None, measures: list[str], args: Any) -> dict[str, list[Figures]]:
+    engine = args.build.resolve()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        cut = compiled_without(part, engine, folder) if part else ""
+        build(engine / "linked", f"-DSBAY_ENGINE={engine}", f"-DCMAKE_SHARED_LINKER_FLAGS={cut}")
+        package = shutil.copytree(
+            ROOT / "torch_sbay", folder / "torch_sbay", ignore=lambda *_: ["lib"]
+        )
+        run("cmake", "--install", engine / "linked", "--prefix", package)
+        environment = os.environ | {"PYTHONPATH": name, "OMP_NUM_THREADS": "1"}
+        command = [sys.executable, __file__, "--data", args.data, "--measure", " ".join(measures)]
+        return json.loads(run(*command, env=environment).splitlines()[-1])
+
+
+def compared(without: list[Figures], whole: list[Figures]) -> str:
+    texts = []
+    for name in whole[0]:
+        ours, theirs = (np.array([own[name] for own in runs], float) for runs in (without, whole))
+        if name in ("loss", "time"):
+            texts.append(f"{name} x {geometric_mean(ours / theirs):.2f}")
+        else:
+            texts.append(f"{name} {ours.mean():.2f} ({theirs.mean():.2f})")
+    return ", ".join(texts)
 
 
 def main() -> None:
-    args = arguments(__doc__, _PARTS, data=True)
-    warnings.simplefilter("ignore")
-    for cls, tasks in [(SBayRegressor, regression_tasks), (SBayClassifier, class_tasks)]:
-        sets = tasks(args.data)
-        whole, counts = np.transpose([measure(task, cls, "") for task in sets])
-        header("Without", "Loss over that with all", "Worst", "Networks", "Those with all")
-        for part in args.only:
-            losses, own = np.transpose([measure(task, cls, part) for task in sets])
-            ratios = losses / whole
-            worst = f"{ratios.max():.2f} ({sets[ratios.argmax()].name})"
-            row(part, geometric_mean(ratios), worst, int(own.sum()), int(counts.sum()))
-            if part == "thinning" and cls is SBayRegressor:
-                what = f"thinned over whole (at worst {1 / ratios.min():.4f})"
-                target(what, 1 / geometric_mean(ratios), high=1.005)
+    args = arguments(__doc__, PARTS, data=True, build=ROOT / "build/ablation", measure="")
+    if args.measure:  # this process has the copy of the package
+        with Parallel(-1, "multiprocessing") as pool:
+            print(json.dumps({name: pool(jobs(name, args.data)) for name in args.measure.split()}))
+        return
+    build(args.build, "-DSBAY_TORCH=OFF", "-DSBAY_TESTS=OFF", "-DCMAKE_UNITY_BUILD=OFF")
+    needed = {measure for name in args.only for measure in PARTS[name].measures.split()}
+    whole = figures_without(None, sorted(needed), args)
+    header("Without", "Measure", "Figures (and those with all parts)")
+    for name in args.only:
+        for measure, own in figures_without(
+            PARTS[name], PARTS[name].measures.split(), args
+        ).items():
+            row(name, measure, compared(own, whole[measure]))
 
 
 if __name__ == "__main__":

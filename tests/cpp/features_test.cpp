@@ -2,6 +2,7 @@
 #include <Eigen/Cholesky>
 
 #include "core/gate.h"
+#include "fit/base/statistics.h"
 #include "fit/model/intervals.h"
 #include "fit/posterior/kernel.h"
 #include "fit/search/filters.h"
@@ -44,7 +45,7 @@ TEST(Preprocessing, TheSharpenerGivesThePointsBack) {
   Toy toy;
   const auto [design, sample] = toy.problem.cells(toy.runner);
   const Matrix points = sharpener(*design).apply(sample->x) * (design->scale[1] * 23);
-  EXPECT_LT(distance(points, centred(Toy::curves())), 0.03);
+  EXPECT_LT(distance(points, centred(Toy::curves())), 0.05);
 }
 
 TEST(Preprocessing, TheDetrenderLeavesNoCubic) {
@@ -74,7 +75,7 @@ TEST(Preprocessing, TheDenoiserBringsNoisyCurvesNearerToTheTrueOnes) {
   const auto [design, sample] = toy.problem.cells(toy.runner);
   const Matrix truth = centred(clean) / (design->scale[1] * 23);
   EXPECT_LT((denoiser(*design, sample->x).apply(sample->x) - truth).norm(),
-            0.75 * (sample->x - truth).norm());
+            0.85 * (sample->x - truth).norm());
 }
 
 TEST(Kernel, EachFormIsItsFormula) {

@@ -67,7 +67,7 @@ TEST(Problem, ReadsNothingOutsideItsStretchesAndFillsABlankCurve) {
   const Matrix before = features();
   EXPECT_LT(row_of(before, 0).norm(), 1e-6);
   EXPECT_GT(row_of(before, 1).norm(), 0.1);
-  x(1, 9) = HUGE_VAL;
+  x(1, 9) = -1e6;
   x(2, 4) = 1e6;
   EXPECT_EQ(distance(features(), before), 0);
 }

@@ -3,6 +3,7 @@
 
 #include <Eigen/Cholesky>
 
+#include "fit/base/algebra.h"
 #include "helpers.h"
 
 namespace sbay::fit {

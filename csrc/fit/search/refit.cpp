@@ -11,10 +11,9 @@ namespace sbay::fit {
 namespace {
 
 constexpr Index kFinalChains = 2;
-// Stacking weights before the held-out rows speak. The sampled models share theirs by weight.
-constexpr double kConstantPrior = 0.05;
-constexpr double kSampledPrior = 0.45;
-constexpr std::array kKernelPriors{0.4, 0.1};  // the smooth ones, and the convolved one
+// Stacking weights before the held-out rows speak: of the constant, the sampled model, the smooth
+// kernels and the convolved one.
+constexpr std::array kPriors{0.05, 0.45, 0.4, 0.1};
 // With more held-out rows, choosing a few weights on them flatters nothing.
 constexpr std::size_t kManyRows = 1000;
 
@@ -78,24 +77,17 @@ Refit refit(const Search& search, const std::vector<Problem>& supported, const S
   Refit result{};
   Solution& solution = result.solution;
   std::vector<Fit> fits;
-  std::vector<double> beforehand;
-  for (const Entry& entry : entries) {
-    if (entry.weight == 0 && !fits.empty()) continue;
-    beforehand.push_back(fits.empty() ? kConstantPrior : kSampledPrior * entry.weight);
-    std::optional<Effect> effect;
-    fits.push_back(sampled_fit(search, supported, entry.model.candidate().for_a_support(), effect));
-    if (&entry == &heaviest(entries)) solution.findings.effect = effect;
+  for (const Entry* entry : {entries.data(), &heaviest(entries)}) {
+    fits.push_back(sampled_fit(search, supported, entry->model.candidate().for_a_support(),
+                               solution.findings.effect));
   }
-  for (std::size_t f = 0; f < survey.families.size(); ++f) {
-    beforehand.push_back(kKernelPriors[f]);
-    fits.push_back(kernel_fit(search, supported, survey.families[f]));
-  }
+  for (const auto& inputs : survey.families) fits.push_back(kernel_fit(search, supported, inputs));
   std::vector<Matrix> outputs;
   outputs.reserve(fits.size());
   for (const Fit& fit : fits) outputs.push_back(fit.outputs);
 
   const Validation& validation = search.validation;
-  const Vector priors = VectorView(beforehand.data(), std::ssize(fits));
+  const Vector priors = VectorView(kPriors.data(), std::ssize(fits));
   const Stacking stacking = validation.stacking(outputs, priors, validation.places());
   for (Index m = 0; m < priors.size(); ++m) {
     if (stacking.weights[m] == 0) continue;

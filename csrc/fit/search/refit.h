@@ -1,5 +1,5 @@
-// Stage 6: the sampled models with weight and the kernels are fitted anew on each part's support,
-// and the held-out rows stack them.
+// Stage 6: the heaviest sampled model and the kernels are fitted anew on each part's support, and
+// the held-out rows stack them.
 #pragma once
 
 #include "fit/search/race.h"

@@ -14,7 +14,7 @@ constexpr std::array kShares{0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0};
 constexpr Index kLeastRead = 5;
 // Nats for each row that reading the whole domain must save. For squared error, that is about the
 // relative fall of the RMSE.
-constexpr double kPrice = 0.03;
+constexpr double kPrice = 0.04;
 constexpr double kChance = 2;     // nats
 constexpr double kPlaced = 1.5;   // times its share of the whole curve's gain
 constexpr double kNearly = 0.01;  // of the score
@@ -96,10 +96,10 @@ double Path::best_share(Index part, double cap) const {
   for (const Step& step : steps_) {
     if (step.bands > 0 || step.share == 0) continue;
     const Vector extra = validation_.losses(step.outputs, places) - whole;
-    // A label says less than a number, so for classes a step must win by a standard error.
-    const double caution = search_.problem.outcome().is_classes() ? centred(extra).norm() : 0;
+    // Standard errors by which a step must win. A label says less than a number.
+    const double errors = search_.problem.outcome().is_classes() ? 1 : 0.5;
     shares.push_back(step.share);
-    costs.push_back((extra.sum() + caution) / rows + kPrice * step.share);
+    costs.push_back((extra.sum() + errors * centred(extra).norm()) / rows + kPrice * step.share);
   }
   double share = cap;
   double least = HUGE_VAL;

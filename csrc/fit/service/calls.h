@@ -1,4 +1,4 @@
-// The engine's functions by name, on trees. Python's _data/engine.py is their one caller.
+// The engine's functions by name, on trees. Python's _bridge/engine.py is their one caller.
 #pragma once
 
 #include "fit/base/tree.h"

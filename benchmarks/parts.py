@@ -1,0 +1,69 @@
+"""The parts of the default fit, each with the edit of csrc/fit that takes it out."""
+
+from typing import NamedTuple
+
+
+class Part(NamedTuple):
+    file: str
+    old: str  # it stands there once
+    new: str
+    measures: str  # those of ablation.py that it could move
+
+
+PARTS = {
+    "kernels": Part(
+        "search/survey.cpp",
+        "if (!options.is_linear()) result.families",
+        "if (false) result.families",
+        "tasks classes",
+    ),
+    "shapes": Part("search/survey.cpp", "inputs.push_back(shapes);", "{}", "classes"),
+    "refit": Part(
+        "search/refit.cpp",
+        "{entries.data(), &heaviest(entries)}",
+        "{entries.data(), entries.data()}",
+        "tasks bumps",
+    ),
+    "networks": Part(
+        "search/candidates.cpp", "if (count == 0) continue;", "continue;", "tasks bumps"
+    ),
+    "indices": Part(
+        "search/race.cpp", "!candidate.extends || last_leads", "!candidate.extends", "tasks"
+    ),
+    "wave": Part("search/race.cpp", "kRowsForWaves = 150", "kRowsForWaves = INT64_MAX", "waves"),
+    "windows": Part(
+        "search/candidates.cpp",
+        "table.push_back({windows, usual, 0, kWindows, false});",
+        "",
+        "tasks twins",
+    ),
+    "baseline": Part(
+        "search/candidates.cpp", "if (usual.derivative == 0)", "if (false)", "tasks peaks"
+    ),
+    "narrow": Part("search/candidates.cpp", "link, true}", "link, false}", "tasks peaks twins"),
+    "wide-refit": Part("search/refit.cpp", ".for_a_support()", "", "tasks"),
+    "snv": Part("search/survey.cpp", "kSnvLead = 2", "kSnvLead = HUGE_VAL", "tasks"),
+    "denoiser": Part("search/preprocessing.cpp", "kNoiseShare = 0.7", "kNoiseShare = 0", "bumps"),
+    "sharpener": Part(
+        "search/candidates.cpp", "sharpener(*design())", "SparseMap::identity(x.cols())", "twins"
+    ),
+    "dropping": Part("search/race.cpp", "kHopeless = 0.005", "kHopeless = 0", "tasks"),
+    "averaging": Part("search/race.cpp", "kLeastWeight = 0.15", "kLeastWeight = 1", "tasks twins"),
+    "real-signal": Part(
+        "search/race.cpp",
+        "validation.beats(entries[m].outputs, entries[0].outputs)",
+        "true",
+        "noise",
+    ),
+    "more-chains": Part(
+        "search/inclusion.cpp", "kGoodOverlap = 0.89", "kGoodOverlap = -1", "tasks"
+    ),
+    "guide": Part("search/ranking.cpp", "hidden == 0 ||", "hidden >= 0 ||", "squares"),
+    "blur": Part("search/ranking.cpp", "kBlur = 0.015", "kBlur = 1e-9", "tasks"),
+    "support": Part("search/support.cpp", "kPrice = 0.04", "kPrice = -100", "tasks classes"),
+    "caution": Part("search/support.cpp", "centred(extra).norm()", "0.0", "tasks classes"),
+    "temperature": Part(
+        "search/validation.cpp", "likelihood.separates() && step", "false && step", "classes"
+    ),
+    "odd-rows": Part("search/odd_rows.cpp", "kMostJudged = 12", "kMostJudged = 0", "tasks"),
+}
