@@ -92,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
         "--max-share",
         type=float,
         metavar="SHARE",
-        help="read at most so much of the curve, e.g. 0.1",
+        help="read at most so much of the curve, e.g. 0.1; 1 reads all",
     )
     fit.add_argument("--scatter", choices=["auto", "snv", "none"], default="auto")
     fit.add_argument("--derivative", choices=["auto", "0", "1", "2"], default="auto")

@@ -10,7 +10,7 @@ namespace sbay::fit {
 namespace {
 
 constexpr double kStrangeShare = 0.25;  // of the error's variance, taken to grow with strangeness
-// Rows: members and shares were chosen on the held-out errors, which flatters them.
+// Rows: a margin for the choices that the folds share, which flatter their errors.
 constexpr double kOptimism = 3;
 
 // [C]: the held-out error, over its spread and scale, that `level` of new ones should stay within.
