@@ -37,8 +37,9 @@ TEST(Network, NormalEquationsMatchAutograd) {
   constexpr Index kRows = 40;
   constexpr Index kFeatures = 5;
   Random random(7);
-  for (const Shape shape :
-       {Shape{1, 4, 1}, Shape{2, 3, 3}, Shape{3, 0, 3}, Shape{2, 0, 3}, Shape{1, 2, 1, true}}) {
+  for (const Architecture shape :
+       {Architecture{1, 4, 1}, Architecture{2, 3, 3}, Architecture{3, 0, 3}, Architecture{2, 0, 3},
+        Architecture{1, 2, 1, true}}) {
     const auto [K, H, C, periodic] = shape;
     const Network network{shape, 0.5 * normal_matrix(K, kFeatures, random),
                           normal_matrix(shape.head_size(), 1, random)};

@@ -43,6 +43,7 @@ Effect summarize_effect(const Sampled& model, std::vector<Chain> chains, double 
   std::vector<Network> networks = networks_of(chains);
   const Matrix x = rows_of(model.x(), spread_rows(range_of(model.x().rows()), kRowsForIndex));
   std::vector<Matrix> parts;
+  parts.reserve(chains.size());
   for (const Chain& chain : chains) parts.push_back(chain.weights);
   Matrix draws = stacked(parts);
   draws = rows_of(draws,

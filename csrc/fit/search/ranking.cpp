@@ -60,6 +60,7 @@ std::vector<Matrix> CellGrid::stretches(const Indices& cells) const {
     own.push_back(cells_[j].end);
   }
   std::vector<Matrix> result;
+  result.reserve(ends.size());
   for (const std::vector<double>& own : ends) result.push_back(stretches_of(own));
   return result;
 }
