@@ -14,14 +14,20 @@ def test_the_picture_shows_the_regions_on_the_users_axis(tmp_path):
         tmp_path / "fit.svg", xlabel="$5 to $6"
     ).axes
     assert inclusion.get_xlim() == (4000, 400)
+    ends = np.r_[400, np.ravel(fit.support_), 4000].reshape(-1, 2)
+    unread = [(start, end) for start, end in ends if start < end]
+    assert unread
     for panel, spans in [
         (inclusion, fit.regions_),
         (curves, [(b.start, b.end) for b in fit.bands_]),
     ]:
         np.testing.assert_allclose(
-            [(p.get_x(), p.get_x() + p.get_width()) for p in panel.patches], spans
+            [(p.get_x(), p.get_x() + p.get_width()) for p in panel.patches], spans + unread
         )
-    assert scores.lines[0].get_ydata().tolist() == [band.score for band in fit.bands_]
+    dots = [line.get_xydata()[0] for line in scores.lines if line.get_marker() == "o"]
+    steps = [step for step in fit.diagnostics_["path"] if step["bands"]]
+    assert [step["score"] for step in steps] == [band.score for band in fit.bands_]
+    np.testing.assert_allclose(dots, [(100 * step["share"], *step["rmse"]) for step in steps])
     t, shown = inclusion.lines[0].get_data()
     np.testing.assert_array_equal(shown, fit.inclusion(t))
     np.testing.assert_array_equal(np.sort(held_out.lines[0].get_xdata()), np.sort(y))
