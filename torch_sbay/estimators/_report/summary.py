@@ -123,7 +123,7 @@ def _notes(fitted: Fitted) -> Iterator[str]:
     if not fitted.diagnostics.get("placed", True):
         yield "The signal is tied to no place: it is spread along the curve, or moves along it."
     if fitted.diagnostics.get("treatment", "").startswith("SNV"):
-        yield "After SNV, a region matters relative to the mean and spread of all that is read."
+        yield "After SNV, a region matters relative to the curve's mean and spread."
 
 
 def summarize(fitted: Fitted) -> Summary:
