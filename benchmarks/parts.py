@@ -18,12 +18,15 @@ PARTS = {
         "tasks classes",
     ),
     "shapes": Part("search/survey.cpp", "inputs.push_back(shapes);", "{}", "classes"),
+    "emphasis": Part("search/ranking.cpp", "top > 0 &&", "top < 0 &&", "tasks"),
+    "heat": Part("search/kernels.cpp", "kLeastHeat = 4", "kLeastHeat = 1", "tasks"),
     "refit": Part(
         "search/refit.cpp",
-        "{entries.data(), &heaviest(entries)}",
-        "{entries.data(), entries.data()}",
+        "sampled = refitted(entries)",
+        "sampled = {entries.data()}",
         "tasks bumps",
     ),
+    "rival": Part("search/refit.cpp", "if (differs &&", "if (false && differs &&", "tasks"),
     "networks": Part(
         "search/candidates.cpp", "if (count == 0) continue;", "continue;", "tasks bumps"
     ),
@@ -49,12 +52,7 @@ PARTS = {
     ),
     "dropping": Part("search/race.cpp", "kHopeless = 0.005", "kHopeless = 0", "tasks"),
     "averaging": Part("search/race.cpp", "kLeastWeight = 0.15", "kLeastWeight = 1", "tasks twins"),
-    "real-signal": Part(
-        "search/race.cpp",
-        "validation.beats(entries[m].outputs, entries[0].outputs)",
-        "true",
-        "noise",
-    ),
+    "real-signal": Part("search/race.cpp", "if (entries[m].predicts)", "", "noise"),
     "more-chains": Part(
         "search/inclusion.cpp", "kGoodOverlap = 0.89", "kGoodOverlap = -1", "tasks"
     ),

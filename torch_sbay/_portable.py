@@ -10,6 +10,7 @@ from torch import Tensor
 from . import reference
 from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
 from .nn._banded import Banded, bands_of
+from .nn._gaps import ranked
 from .nn._module import Constants, check_unrounded
 
 
@@ -43,10 +44,8 @@ class DenseProjection(Constants):
 
     def _project(self, curves: Tensor) -> Tensor:
         seen = (curves == curves).long()
-        rank = seen.cumsum(1)  # of the last observed point so far, from 1
-        # by_rank[:, r] is the column of the observed point of rank r; the gaps all land in 0.
-        slots = torch.cat([torch.zeros_like(rank), torch.zeros_like(rank[:, :1])], 1)
-        by_rank = slots.scatter(1, rank * seen, self.columns * seen)
+        counts, by_rank = ranked(seen, self.columns)
+        rank = counts[:, 1:]  # of the last observed point so far
         left = by_rank.gather(1, rank.clamp(min=1))
         right = by_rank.gather(1, torch.minimum(rank + 1 - seen, rank[:, self.size - 1 :]))
         width = self.unit_grid[right] - self.unit_grid[left]

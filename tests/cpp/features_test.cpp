@@ -3,6 +3,7 @@
 
 #include "core/gate.h"
 #include "fit/base/statistics.h"
+#include "fit/data/trace.h"
 #include "fit/model/intervals.h"
 #include "fit/posterior/kernel.h"
 #include "fit/search/filters.h"
@@ -20,6 +21,19 @@ Matrix along(const Design& design, Function function) {
 }
 
 }  // namespace
+
+TEST(Resampled, FillsEachStretchFromItsOwnPoints) {
+  CurveSpec spec{"", Vector::LinSpaced(10, 0, 9), {0, 9}, {}, {}, {}, true};
+  spec.readable = stretches_of({0.5, 3.5, 5.5, 6.5, 7.5, 8.5});
+  CurveRows rows{Matrix(1, 5), Matrix(1, 5)};
+  rows.grid << 6.25, 4, 2.25, 1.75, 1.25;
+  rows.values << 7, 100, 4, 3, 1;
+  const CurveRows found = resampled(spec, rows);
+  Matrix expected(2, 4);  // the slope carries on for one step, and one point is held
+  expected << 1, 2, 3, 6, 0, 3.5, 5, 7;
+  EXPECT_EQ(distance(columns_of(stacked({found.grid, found.values}), 0, 4), expected), 0);
+  EXPECT_TRUE(std::isnan(found.values(4)));
+}
 
 TEST(Basis, IntegralsAndGramMatchTheMidpointRule) {
   const Basis basis{unit_knots(7, 3), 3, {}};

@@ -196,9 +196,12 @@ TEST(Model, OpensSavedFilesAndRefusesDamagedOnes) {
   const std::string fixtures = SBAY_FIXTURES;
   const std::string path = testing::TempDir() + "sbay_model_test.sbay";
   for (const char* kind : {"posterior", "map", "targets", "counts", "binary", "classes", "cox"}) {
-    const Model model = Model::load(fixtures + "/v2/" + kind + ".sbay");
-    model.save(path);
-    EXPECT_TRUE(Model::load(path).predict(Toy().curves).equal(model.predict(Toy().curves))) << kind;
+    for (const char* version : {"/v2/", "/v3/"}) {
+      const Model model = Model::load(fixtures + version + kind + ".sbay");
+      model.save(path);
+      EXPECT_TRUE(Model::load(path).predict(Toy().curves).equal(model.predict(Toy().curves)))
+          << kind;
+    }
   }
   std::fstream(path, std::ios::in | std::ios::out | std::ios::binary)
       .seekp(150)

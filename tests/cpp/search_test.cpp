@@ -140,6 +140,18 @@ TEST(Ranking, BandsComeFirstAndThenTheRegionsAndTheirNeighbours) {
             1e-12);
 }
 
+TEST(KernelSearch, EmphasisOnTheTruePlaceLowersTheError) {
+  Toy toy;
+  const Split& fold = toy.problem.folds()[0];
+  const auto error = [&](Index place) {
+    const Emphasis emphasis{toy.problem.cells(toy.runner).design,
+                            Vector::Constant(24, 0.01) + Vector::Unit(24, place)};
+    const KernelSearch kernels(toy.problem, fold, {{}}, {{"linear", 0}}, toy.runner, emphasis);
+    return (kernels.average(1).outputs - rows_of(toy.problem.targets()->y, fold.test)).norm();
+  };
+  EXPECT_LT(error(5), 0.8 * error(18));
+}
+
 TEST(KernelSearch, NeverSeesTheResponseOfItsHeldOutRows) {
   Request request = Toy::request();
   request.likelihood = "poisson";  // whose scale is not learned from all rows

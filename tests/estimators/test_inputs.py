@@ -125,19 +125,19 @@ def test_more_splines_than_points(make):
     assert make(None, n_basis=20).fit(X[:, 10:20], Y).score(X[:, 10:20], Y) > 0.85
 
 
-def test_predicting_on_other_grids(whole):
+def test_predicting_on_other_grids(clean):
     wider = np.r_[840, np.linspace(850, 1053, 59), 1060]
     curves = np.array([np.interp(wider, GRID, curve) for curve in X[:5]])
     curves[:, [0, -1]] = 1e3  # outside the fitted domain
-    assert_allclose(whole.predict(curves, grid=wider), whole.predict(X[:5]), atol=1e-8)
+    assert_allclose(clean.predict(curves, grid=wider), clean.predict(X[:5]), atol=1e-8)
     assert_allclose(
-        whole.predict(pd.DataFrame(curves, columns=wider)), whole.predict(X[:5]), atol=1e-8
+        clean.predict(pd.DataFrame(curves, columns=wider)), clean.predict(X[:5]), atol=1e-8
     )
-    assert_allclose(whole.predict(X[:5, 1:-1], grid=GRID[1:-1]), whole.predict(X[:5]), atol=0.3)
+    assert_allclose(clean.predict(X[:5, 1:-1], grid=GRID[1:-1]), clean.predict(X[:5]), atol=0.3)
     with pytest.raises(ValueError, match="well short of the fitted domain"):
-        whole.predict(X[:, :20], grid=GRID[:20])
+        clean.predict(X[:, :10], grid=GRID[:10])
     with pytest.raises(ValueError, match="pass grid="):
-        whole.predict(curves)
+        clean.predict(curves)
 
 
 @pytest.mark.parametrize("style", ["{:g}", "{:g}nm", "X{:g}"])

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from helpers import QUICK, regression, survival, walks
 from scipy.special import expit
+from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.linear_model.coxph import BreslowEstimator
 from sksurv.metrics import concordance_index_censored
 
@@ -85,7 +86,8 @@ def test_cox_matches_scikit_survival_given_its_risk():
     y = survival(index, rng)
     fit = SBayCox(**QUICK).fit(X, y)
     risk, event, time = fit.predict(X), y.f0, y.f1
-    assert np.polyfit(index, risk, 1)[0] == pytest.approx(1.5, abs=0.25)
+    (slope,) = CoxPHSurvivalAnalysis().fit(index[:, None], y).coef_  # given the true index
+    assert np.polyfit(index, risk, 1)[0] == pytest.approx(slope, rel=0.15)
     assert region_f1(REGION, fit.regions_) > 0.8
     assert fit.score(X, y) == pytest.approx(concordance_index_censored(event, time, risk)[0])
     curves = BreslowEstimator().fit(risk, event, time).get_survival_function(risk[:3])

@@ -81,6 +81,44 @@ def test_nor_any_answer_of_a_module(case):
 
 
 @pytest.fixture(scope="module")
+def smooth():
+    """Its response is a small bump on steep, smooth curves, so it rests on small differences."""
+    rng = np.random.default_rng(0)
+    weights, y = rng.normal(size=(100, 3)), rng.normal(size=100)
+
+    def curves(t):
+        shapes = [t / 6, np.sin(t / 12), np.cos(t / 12)]
+        return 5 * weights @ shapes + np.outer(y, np.exp(-(((t - 30) / 5) ** 2)))
+
+    X = curves(T) + 1e-3 * rng.normal(size=(100, 60))
+    return SBayRegressor(max_share=0.3, **QUICK).fit(X, y), curves, y
+
+
+@pytest.mark.filterwarnings("ignore::torch_sbay.OutlierWarning")
+@pytest.mark.parametrize(
+    "grid",
+    [np.arange(0, 59.1, 0.25), np.arange(0.1, 59, 0.3)[::-1], T + 0.4],
+    ids=["finer", "descending", "shifted"],
+)
+def test_another_grid_does_not_move_the_ends_of_a_support(smooth, grid):
+    fit, curves, y = smooth
+    predicted = fit.predict(curves(grid), grid=grid)
+    assert np.sqrt(np.mean((predicted - y) ** 2)) < 0.1
+    X, grids = torch.tensor(curves(grid)), torch.tensor(grid.copy())
+    for given in (grids, grids.expand_as(X)):
+        assert_allclose(jit.script(fit.to_module())(X, given), predicted, atol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::torch_sbay.OutlierWarning")
+def test_nor_does_a_missing_end_point(smooth):
+    fit, curves, y = smooth
+    X = curves(T)
+    X[:, np.flatnonzero(inside(fit.support_))[0]] = np.nan
+    assert np.sqrt(np.mean((fit.predict(X) - y) ** 2)) < 0.3
+    assert_allclose(export.portable_module(fit)(torch.tensor(X)), fit.predict(X), atol=1e-7)
+
+
+@pytest.fixture(scope="module")
 def fit():
     return SBayRegressor(**QUICK).fit(*regression(150, 60))
 

@@ -1,4 +1,4 @@
-// A value of JSON, or an array. See Note [The saved format] in Python's _data/stored.py.
+// A value of JSON, or an array. See Note [The saved format] in Python's _bridge/stored.py.
 #pragma once
 
 #include <any>

@@ -5,6 +5,7 @@
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/base/statistics.h"
+#include "fit/data/trace.h"
 
 namespace sbay::fit {
 namespace {
@@ -76,6 +77,14 @@ Matrix CurveSpec::support() const {
   return readable ? overlap(*readable, whole) : whole;
 }
 
+Indices CurveSpec::columns_read() const {
+  Indices read;
+  for (Index j = 0; grid && j < grid->size(); ++j) {
+    if (reads((*grid)[j])) read.push_back(j);
+  }
+  return read;
+}
+
 void CurveSpec::check() const {
   if (!(span() > 0 && std::isfinite(span())) ||
       (grid && !is_grid(grid->data(), nullptr, grid->size()))) {
@@ -83,6 +92,17 @@ void CurveSpec::check() const {
          ", is unsorted, not finite or spans nothing. Pass 2 or more points, in order.");
   }
   check_saved(!readable || readable->cols() == 2, "readable range");
+  check_saved(!resampled || (readable && !columns_read().empty()), "support");
+}
+
+double Schema::share() const {
+  double sum = 0;
+  double count = 0;
+  for (const CurveSpec& spec : curves) {
+    sum += spec.share();
+    count += spec.is_idle() ? 0 : 1;
+  }
+  return sum > 0 ? sum / count : 1;
 }
 
 bool Curve::lies_on(const CurveSpec& spec) const {
@@ -123,6 +143,7 @@ CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
       refuse("holds an infinity. Correct it, or mark it as missing with NaN");
     }
   }
+  if (spec.resampled) return resampled(spec, result);
   return result;
 }
 

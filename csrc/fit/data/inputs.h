@@ -15,12 +15,15 @@ struct CurveSpec {
   Indices columns;                 // where its values stood in X
   std::optional<Matrix> readable;  // [K, 2]: no point outside these moves a prediction
   std::optional<std::string> unit;
+  bool resampled = false;  // see Note [The ends of a support]
 
   double span() const { return domain.second - domain.first; }
   // [K, 2]: the part of the domain that is readable.
   Matrix support() const;
   double share() const { return length_of(support()) / span(); }
   bool reads(double t) const { return !readable || within(t, *readable); }
+  // The places in the grid of the points that it reads.
+  Indices columns_read() const;
   // Of several curves, one may go unread.
   bool is_idle() const { return readable && readable->rows() == 0; }
   void check() const;
@@ -39,6 +42,9 @@ struct Schema {
   std::vector<CovariateSpec> covariates;
   std::optional<std::vector<std::string>> labels;  // a table's headers
   Index n_columns;
+
+  // The mean of the curves' shares, without the idle ones.
+  double share() const;
 };
 
 // Some rows of one curve.
@@ -60,7 +66,7 @@ struct Curve {
   bool lies_on(const CurveSpec& spec) const;
   // As they are.
   CurveRows raw_rows(Index first, Index count) const;
-  // Checked, and without the points that the model does not read.
+  // Checked, without the points that the model does not read, and resampled if the spec says so.
   CurveRows rows(const CurveSpec& spec, Index first, Index count) const;
 };
 

@@ -10,12 +10,15 @@ inline Matrix stretches_of(const std::vector<double>& ends) {
   return MatrixView(ends.data(), std::ssize(ends) / 2, 2);
 }
 
-inline bool within(double t, const Matrix& stretches) {
+// The one that holds t, or -1.
+inline Index stretch_of(double t, const Matrix& stretches) {
   for (Index k = 0; k < stretches.rows(); ++k) {
-    if (t >= stretches(k, 0) && t <= stretches(k, 1)) return true;
+    if (t >= stretches(k, 0) && t <= stretches(k, 1)) return k;
   }
-  return false;
+  return -1;
 }
+
+inline bool within(double t, const Matrix& stretches) { return stretch_of(t, stretches) >= 0; }
 
 inline double length_of(const Matrix& stretches) {
   double sum = 0;

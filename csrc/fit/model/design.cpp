@@ -4,6 +4,7 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
+#include "fit/base/statistics.h"
 
 namespace sbay::fit {
 namespace {
@@ -84,6 +85,25 @@ void Design::check() const {
               "design");
 }
 
+Indices matching_features(const Design& to, const Design& from) {
+  Indices sources(to.size(), -1);
+  const std::vector<CurveColumns> targets = to.curve_columns();
+  const std::vector<CurveColumns> origins = from.curve_columns();
+  for (std::size_t c = 0; c < targets.size(); ++c) {
+    const Vector cells = targets[c].basis->cell_edges();
+    const Vector edges = origins[c].basis->cell_edges();
+    for (Index j = 0; j < targets[c].size(); ++j) {
+      const Index own = targets[c].splines[j];
+      const double middle = (cells[own] + cells[own + 1]) / 2;
+      const Index spline = std::upper_bound(edges.begin(), edges.end(), middle) - edges.begin() - 1;
+      for (const Index place : places_among(origins[c].splines, {spline})) {
+        sources[targets[c].start + j] = origins[c].start + place;
+      }
+    }
+  }
+  return sources;
+}
+
 Projector::Projector(const CurveSpec& spec, Index size, Index degree, const NdArray& grid)
     : start_(spec.domain.first),
       span_(spec.span()),
@@ -113,7 +133,11 @@ Matrix Projector::operator()(const CurveRows& rows) const {
 Features::Features(const Design& design, const std::vector<Curve>& curves) : design_(&design) {
   for (std::size_t c = 0; c < curves.size(); ++c) {
     const Basis& basis = design.bases[c];
-    projectors_.emplace_back(design.schema->curves[c], basis.size(), basis.degree, curves[c].grid);
+    const CurveSpec& spec = design.schema->curves[c];
+    projectors_.emplace_back(spec, basis.size(), basis.degree,
+                             spec.resampled && spec.grid
+                                 ? vector_array_of(entries_of(*spec.grid, spec.columns_read()))
+                                 : curves[c].grid);
     integrals_.push_back(basis.integrals());
     shares_.push_back(design.snv ? basis.shares() : Vector());
   }

@@ -39,6 +39,9 @@ struct Design {
   void check() const;
 };
 
+// For each of `to`'s features, the one of `from` whose cell holds its middle, or -1.
+Indices matching_features(const Design& to, const Design& from);
+
 // As BSplineProjection does. The weights for a shared grid are built once.
 class Projector {
  public:

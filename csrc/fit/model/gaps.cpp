@@ -2,10 +2,9 @@
 
 #include <algorithm>
 
-#include "core/spline.h"
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
-#include "fit/data/stretches.h"
+#include "fit/data/trace.h"
 
 namespace sbay::fit {
 namespace {
@@ -15,37 +14,6 @@ constexpr double kSeenSteps = 1.5;    // so far from a point, a curve still coun
 constexpr double kLeastReach = 0.01;  // of the domain
 constexpr double kTooBlind = 0.4;     // the share of a stretch unseen, beyond any training curve's
 constexpr Index kThinned = 12;        // training curves that are given a row's gaps
-
-// The observed points of one row in the support, by rising t.
-struct Trace {
-  std::vector<double> t, x;
-
-  Trace() = default;
-  Trace(const CurveSpec& spec, const CurveRows& rows, Index row) {
-    const GridOrder order(rows.points(row), rows.values.cols());
-    for (Index rank = 0; rank < order.size; ++rank) {
-      const double at = rows.points(row)[order[rank]];
-      if (!std::isfinite(rows.values(row, order[rank])) || !spec.reads(at)) continue;
-      t.push_back(at);
-      x.push_back(rows.values(row, order[rank]));
-    }
-  }
-
-  double operator()(double at) const {
-    if (t.empty()) return NAN;
-    const Index right = count_up_to(t.data(), std::ssize(t), at);
-    if (right == 0 || right == std::ssize(t)) return x[right == 0 ? 0 : right - 1];
-    return std::lerp(x[right - 1], x[right], (at - t[right - 1]) / (t[right] - t[right - 1]));
-  }
-
-  // As it would be known from those points alone.
-  Trace seen_at(const std::vector<double>& points) const {
-    Trace result;
-    result.t = points;
-    for (const double point : points) result.x.push_back((*this)(point));
-    return result;
-  }
-};
 
 class Blindness {
  public:
@@ -57,7 +25,7 @@ class Blindness {
     const Examples& examples = fitted.examples[curve];
     const CurveRows rows = examples.curve().raw_rows(0, examples.values.shape()[0]);
     Vector counts(rows.values.rows());
-    for (Index i = 0; i < counts.size(); ++i) counts[i] = Trace(spec_, rows, i).t.size();
+    for (Index i = 0; i < counts.size(); ++i) counts[i] = Trace(spec_, rows, i).points().size();
     reach_ = greater(kSeenSteps * length_of(support_) / quantile(counts, 0.5),
                      kLeastReach * spec_.span());
     for (Index i = 0; i < counts.size(); ++i)
@@ -75,8 +43,8 @@ class Blindness {
     for (Index k = 0; k < stretches.rows(); ++k) {
       for (Index p = 0; p < kProbes; ++p) {
         const double probe = std::lerp(stretches(k, 0), stretches(k, 1), p / (kProbes - 1.0));
-        const auto near = std::lower_bound(trace.t.begin(), trace.t.end(), probe - reach_);
-        if (near != trace.t.end() && *near < probe + reach_) continue;
+        const auto near = std::ranges::lower_bound(trace.points(), probe - reach_);
+        if (near != trace.points().end() && *near < probe + reach_) continue;
         length += (stretches(k, 1) - stretches(k, 0)) / kProbes;
       }
     }
@@ -150,10 +118,10 @@ Matrix gap_variance(const Predictor& predictor, const Inputs& inputs, Runner& ru
       const CurveRows row = curve.raw_rows(i, 1);
       if (curve.grid.shape() == examples.grid.shape() && !std::isnan(row.values.sum())) return;
       const Trace own(spec, row, 0);
-      if (own.t == fitted_points.t) return;
+      if (own.points() == fitted_points.points()) return;
       Matrix thinned(std::ssize(chosen), examples.points());
       for (Index e = 0; e < thinned.rows(); ++e) {
-        const Trace seen = Trace(spec, whole, chosen[e]).seen_at(own.t);
+        const Trace seen = Trace(spec, whole, chosen[e]).seen_at(own.points());
         for (Index j = 0; j < thinned.cols(); ++j) {
           thinned(e, j) = spec.reads(whole.grid(j)) ? seen(whole.grid(j)) : 0;
         }

@@ -13,7 +13,6 @@ namespace sbay::fit {
 struct Member {
   std::string name;  // for people
   double share;      // they sum to 1, but for classes, where they hold the temperature too
-  double regional;   // the part of this member that is a sampled model
   std::shared_ptr<const Design> design;
   std::variant<Ensemble, Kernel> head;
 };

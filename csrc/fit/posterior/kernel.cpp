@@ -128,8 +128,7 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
   [[maybe_unused]] const FlushDenormals flush;
   Matrix f = likelihood.constant(kernel.rows());
   likelihood.calibrate(f, {}, 0);
-  const bool bends = !likelihood.is_least_squares() && !likelihood.separates();
-  for (int step = 0; refit && bends && step < kRefits; ++step) {
+  for (int step = 0; refit && likelihood.bends() && step < kRefits; ++step) {
     stop.check();
     const Process process(kernel, likelihood, f, false);
     const auto toward = [](double to, double from) {

@@ -127,14 +127,8 @@ Matrix Sampled::coefficients(const Matrix& weights) const {
 }
 
 ChainTask Sampled::task(const Indices& rows, Index rounds, Index seed) const {
-  double read = 0;
-  double curves = 0;
-  for (const CurveSpec& spec : design()->schema->curves) {
-    read += spec.share();
-    curves += spec.is_idle() ? 0 : 1;
-  }
-  const double share = read > 0 ? read / curves : 1;
-  return {candidate_.structure, sample_, targets_, rows, share, dependence_, rounds, seed};
+  return {candidate_.structure,      sample_,     targets_, rows,
+          design()->schema->share(), dependence_, rounds,   seed};
 }
 
 Fit Sampled::fit(const std::vector<Chain>& chains, const Split& split) const {
@@ -145,8 +139,7 @@ Fit Sampled::fit(const std::vector<Chain>& chains, const Split& split) const {
   // A partial likelihood leaves the level free, and the folds must agree on one.
   if (targets_->likelihood == "cox") head.offset -= column_means(head(rows_of(x, split.train)));
   const Matrix outputs = head(rows_of(x, split.test));
-  const double sampled = candidate_.structure.indices > 0 ? 1 : 0;
-  return {{{candidate_.name(), 1, sampled, design(), std::move(head)}}, outputs};
+  return {{{candidate_.name(), 1, design(), std::move(head)}}, outputs};
 }
 
 }  // namespace sbay::fit

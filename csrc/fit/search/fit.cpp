@@ -6,7 +6,6 @@
 #include "fit/search/inclusion.h"
 #include "fit/search/odd_rows.h"
 #include "fit/search/refit.h"
-#include "fit/search/support.h"
 
 namespace sbay::fit {
 namespace {
@@ -69,27 +68,21 @@ Fitted solve(const Problem& given, const Options& options, const Workers& worker
   const Inclusion inclusion = include(search, entries);
   const CellGrid grid(*problem.cells(runner).design);
   std::optional<Path> path;  // none if only covariates vary
-  if (!grid.cells().empty())
-    path.emplace(search, grid, rank(search, grid, entries, inclusion.parts), kernels.best);
-  const bool sampled = search.validation.beats(heaviest(entries).outputs, entries[0].outputs);
-  std::vector<Problem> supported(search.n_folds() + 1, problem);
-  for (Index k = 0; path && k <= search.n_folds(); ++k) supported[k] = path->supported(k, sampled);
-  auto [solution, weights, predicts] = refit(search, supported, kernels, entries);
+  std::vector<Support> supports(search.n_folds() + 1, {problem, {}});
+  if (!grid.cells().empty()) {
+    path.emplace(search, grid, rank(search, grid, entries, inclusion.parts), kernels.best,
+                 heaviest(entries).predicts);
+    for (Index k = 0; k <= search.n_folds(); ++k) supports[k] = path->support(k);
+  }
+  auto [solution, weights, predicts] = refit(search, supports, kernels, entries);
 
-  const Problem& last = supported.back();
+  const Problem& last = supports.back().problem;
   Findings& findings = solution.findings;
   findings.selections = options.is_capped() ? support_as_regions(*last.cells(runner).design)
                                             : inclusion.parts.back().selections;
   findings.covariate_pips = inclusion.parts.back().covariate_pips;
   Facts facts = facts_of(entries, inclusion, weights);
-  if (path) {
-    // A band may score a little by chance, where no model does.
-    if (predicts || sampled) findings.bands = path->bands(*last.schema());
-    const bool placed = path->has_a_place(std::ssize(findings.bands));
-    if (!placed) findings.bands.clear();
-    facts.add("placed", Node::of_integer(placed ? 1 : 0, Node::Kind::kBool))
-        .add("path", path->table(std::ssize(findings.bands)));
-  }
+  if (path) findings.bands = path->report(*last.schema(), predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
   solution.diagnostics = facts.node();
   solution.warnings = inclusion.warnings;

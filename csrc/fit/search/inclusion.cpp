@@ -121,25 +121,6 @@ Named<double> covariate_pips(const Search& search, const Entry& linear, const Po
 
 }  // namespace
 
-Indices matching_features(const Design& to, const Design& from) {
-  Indices sources(to.size(), -1);
-  const std::vector<CurveColumns> targets = to.curve_columns();
-  const std::vector<CurveColumns> origins = from.curve_columns();
-  for (std::size_t c = 0; c < targets.size(); ++c) {
-    const Vector cells = targets[c].basis->cell_edges();
-    const Vector edges = origins[c].basis->cell_edges();
-    for (Index j = 0; j < targets[c].size(); ++j) {
-      const Index own = targets[c].splines[j];
-      const double middle = (cells[own] + cells[own + 1]) / 2;
-      const Index spline = std::upper_bound(edges.begin(), edges.end(), middle) - edges.begin() - 1;
-      for (const Index place : places_among(origins[c].splines, {spline})) {
-        sources[targets[c].start + j] = origins[c].start + place;
-      }
-    }
-  }
-  return sources;
-}
-
 double expected_overlap(const Matrix& pips, double threshold) {
   constexpr Index kSimulations = 200;
   const double count = pips.rows();

@@ -7,17 +7,14 @@
 
 namespace sbay::fit {
 
-// For each of `to`'s features, the one of `from` whose cell holds its middle, or -1.
-Indices matching_features(const Design& to, const Design& from);
-
 // Between the regions of these PIPs [chains, features] and another seed's. That seed's PIPs are
 // drawn about their mean, along the chains' own deviations and with twice the variance of their
 // mean. The overlap is intersection over union, and 1 if both are empty.
 double expected_overlap(const Matrix& pips, double threshold);
 
 struct Inclusion {
-  std::vector<Findings>
-      parts;       // from each fold's short chains, and last from long ones on all rows
+  // From each fold's short chains, and last from long ones on all rows.
+  std::vector<Findings> parts;
   Index n_chains;  // of all models, on all rows
   double overlap;
   double error;  // the standard error that nine in ten of the PIPs stay within

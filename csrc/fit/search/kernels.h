@@ -24,19 +24,13 @@ struct KernelInput {
 // All that the options allow, but for the convolved one.
 std::vector<KernelInput> smooth_inputs(const Options& options);
 
-// An input's features, centred and with a total variance of 1 on the anchors.
-struct KernelFeatures {
-  Featured source;
-  Kernel head;   // without its form and its duals. It has no anchors if the input has no features.
-  Matrix inner;  // the anchors' inner products
-
-  KernelFeatures(const Problem& problem, const KernelInput& input, const Indices& anchors,
-                 Runner& runner);
-
-  // The likelihood and the splits are of the anchors.
-  KernelFit fit(const KernelForm& form, Likelihood& likelihood, const Folds& splits, bool refit,
-                const StopFlag& stop) const;
+// How much each place counts in a kernel's distances: a soft form of the sampled models' prior.
+struct Emphasis {
+  std::shared_ptr<const Design> cells;
+  Vector weights;  // of each, or none if all count alike
 };
+
+struct KernelFeatures;
 
 // Scores kernels on the training rows of a split alone, and averages the best.
 class KernelSearch {
@@ -44,31 +38,32 @@ class KernelSearch {
   struct Scored {
     Index input;
     KernelForm form;
-    double score;  // over a temperature, so that 1 is a factor of e in weight
+    KernelFit fit;  // its score is over a temperature, so that 1 is a factor of e in weight
   };
 
   // The first two forms are tried on every input, and the rest on the most promising ones.
   KernelSearch(const Problem& problem, const Split& split, std::vector<KernelInput> inputs,
-               const std::vector<KernelForm>& forms, Runner& runner);
+               const std::vector<KernelForm>& forms, Runner& runner, Emphasis emphasis = {});
 
   // The best first.
   const std::vector<Scored>& ranked() const { return ranked_; }
   // The places of the first so many inputs there.
   Indices best_inputs(Index most) const;
-  // Of at most so many kernels.
-  Fit average(Index most) const;
+  // Of at most so many kernels. They are fitted again, more carefully, unless `rough`.
+  Fit average(Index most, bool rough = false) const;
 
  private:
   Problem problem_;  // on the rows that it needs
   Split split_;
   std::vector<KernelInput> inputs_;
   Runner& runner_;
-  std::vector<std::shared_ptr<const KernelFeatures>>
-      features_;  // of each input, on the rows scored
+  Emphasis emphasis_;
+  std::vector<std::shared_ptr<const KernelFeatures>> features_;  // on the rows scored
   std::vector<Scored> ranked_;
 };
 
-// The first so many of all forms, or only the linear one if the options allow no other.
+// The first so many of all forms: linear, Matern, and then others. Or only the linear one, if the
+// options allow no other.
 std::vector<KernelForm> kernel_forms(const Options& options, Index count = 6);
 
 }  // namespace sbay::fit

@@ -57,7 +57,7 @@ OddRows odd_rows(const Problem& problem, Runner& runner) {
       const auto& [train, test] = validation.folds()[k];
       return KernelSearch(problem, {rows_of_either(train, rows), test}, {{}}, {{"linear", 0}},
                           runner)
-          .average(1)
+          .average(1, true)
           .outputs;
     }));
   };

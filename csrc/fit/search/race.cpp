@@ -50,8 +50,7 @@ double odds_of(const Entry& entry, const Entry& rival, const Validation& validat
 void weigh(std::vector<Entry>& entries, const Entry& best, const Validation& validation) {
   Vector weights = Vector::Zero(std::ssize(entries));
   for (Index m = 1; m < weights.size(); ++m) {
-    if (validation.beats(entries[m].outputs, entries[0].outputs))
-      weights[m] = odds_of(entries[m], best, validation);
+    if (entries[m].predicts) weights[m] = odds_of(entries[m], best, validation);
   }
   if (!(weights.sum() > 0)) weights = Vector::Unit(weights.size(), 1);
   const double least = lesser(kLeastWeight * weights.sum(), weights.maxCoeff());
@@ -80,6 +79,7 @@ std::vector<Entry> race(const Search& search, const std::vector<Candidate>& tabl
     extend(entry, search, search.n_folds());
     if (!entries.empty()) {
       entry.gain = validation.gain(entry.outputs, entries[0].outputs);
+      entry.predicts = validation.beats(entry.outputs, entries[0].outputs);
       const double lead = (entry.gain - entries[best].gain) * validation.count(validation.places());
       last_leads = lead > kLead;
       if (lead > 0 || best == 0) best = entries.size();

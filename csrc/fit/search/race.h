@@ -10,6 +10,7 @@ struct Entry {
   std::vector<Chain> chains;  // a short one for each fold
   Matrix outputs;             // held out
   double gain = 0;            // over the constant, in nats for each row
+  bool predicts = false;      // whether it beats the constant
   double weight = 0;          // in the inclusion
 };
 

@@ -10,8 +10,9 @@ namespace sbay::fit {
 namespace {
 
 constexpr Index kMostBands = 5;
-constexpr double kWidestBand = 0.1;  // of the domain
-constexpr double kBlur = 0.015;      // of a curve
+constexpr double kWidestBand = 0.1;     // of the domain
+constexpr double kBlur = 0.015;         // of a curve
+constexpr double kLeastEmphasis = 0.1;  // beside 1 for the highest inclusion
 
 // A link with no trend hides its bands from least squares, so they follow its indices instead.
 Targets band_targets(const Search& search, const std::vector<Entry>& entries, Index part) {
@@ -104,7 +105,7 @@ Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const 
     const Matrix own = stretches_of({cells[j].start, cells[j].end});
     merit[j] += overlap(own, regions[cells[j].curve]).rows() > 0 ? 2 : 0;
   }
-  Ranking ranking{{}, {}, 0, {0}};
+  Ranking ranking{{}, {}, 0, {0}, {}};
   for (Index b = 0, end = 0; b < std::ssize(bands); ++b) {
     const auto [first, after] = bands[b];
     for (Index j = first; j < after; ++j) {  // from its middle outwards
@@ -126,7 +127,13 @@ std::vector<Ranking> rank(const Search& search, const CellGrid& grid,
                           const std::vector<Findings>& findings) {
   return search.runner().map(search.n_folds() + 1, [&](Index k) {
     const auto bands = bands_of(search, band_targets(search, entries, k), search.part(k).train);
-    return ranking_of(grid, bands, findings[k], search.options.threshold);
+    Ranking ranking = ranking_of(grid, bands, findings[k], search.options.threshold);
+    const Vector pip = grid.blurred(findings[k]);
+    if (const double top = pip.maxCoeff(); top > 0 && heaviest(entries).predicts) {
+      ranking.emphasis = {search.problem.cells(search.runner()).design,
+                          mapped([=](double p) { return kLeastEmphasis + p / top; }, pip)};
+    }
+    return ranking;
   });
 }
 

@@ -4,6 +4,7 @@
 
 #include "fit/model/findings.h"
 #include "fit/posterior/windows.h"
+#include "fit/search/kernels.h"
 #include "fit/search/race.h"
 
 namespace sbay::fit {
@@ -36,6 +37,7 @@ struct Ranking {
   Indices band_ends;           // in that order
   Index needed = 0;            // for the bands and the regions
   std::vector<double> shares;  // of the first 0, 1, 2, ... cells
+  Emphasis emphasis;
 
   Indices first(Index count) const { return {order.begin(), order.begin() + count}; }
   // The most cells that stay within this share.

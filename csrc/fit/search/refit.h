@@ -1,8 +1,8 @@
-// Stage 6: the heaviest sampled model and the kernels are fitted anew on each part's support, and
-// the held-out rows stack them.
+// Stage 6: sampled models and kernels are fitted anew on each part's support, and the
+// held-out rows stack them.
 #pragma once
 
-#include "fit/search/race.h"
+#include "fit/search/support.h"
 #include "fit/search/survey.h"
 #include "fit/training/solution.h"
 
@@ -14,8 +14,7 @@ struct Refit {
   bool predicts;          // whether it beats the constant
 };
 
-// `supported` holds each part's problem.
-Refit refit(const Search& search, const std::vector<Problem>& supported, const Survey& survey,
+Refit refit(const Search& search, const std::vector<Support>& supports, const Survey& survey,
             const std::vector<Entry>& entries);
 
 }  // namespace sbay::fit

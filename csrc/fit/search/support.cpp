@@ -35,12 +35,14 @@ Validation quick_validation(const Search& search) {
 }  // namespace
 
 Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rankings,
-           const std::vector<KernelInput>& inputs)
+           const std::vector<KernelInput>& inputs, bool sampled)
     : search_(search),
       grid_(grid),
       rankings_(std::move(rankings)),
       validation_(quick_validation(search)),
-      steps_{{0, 0, {}}} {
+      steps_{{0, 0, {}}},
+      sampled_(sampled),
+      blind_(!sampled) {
   const Ranking& all = rankings_.back();
   const double cap = search.options.cap();
   if (all.count_within(cap) == 0) {
@@ -62,11 +64,12 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
                             : rankings_[k].count_within(step.share);
     return KernelSearch(reading(k, count), validation_.folds()[k], inputs,
                         {kernel_forms(search.options, 2).back()}, search.runner())
-        .average(2)
+        .average(2, true)
         .outputs;
   });
   for (Index s = 0; s < std::ssize(steps_); ++s) {
     steps_[s].outputs = stacked({outputs.begin() + s * folds, outputs.begin() + (s + 1) * folds});
+    blind_ = blind_ && !validation_.beats(steps_[s].outputs, steps_[0].outputs);
   }
 }
 
@@ -113,18 +116,14 @@ double Path::best_share(Index part, double cap) const {
   return share;
 }
 
-Problem Path::supported(Index part, bool sampled) const {
+Support Path::support(Index part) const {
   const Options& options = search_.options;
-  if (options.max_share == 1) return search_.problem;
-  // Where no model shows a signal, the held-out rows cannot rule anything out.
-  const auto tells = [&](const Step& step) {
-    return validation_.beats(step.outputs, steps_[0].outputs);
-  };
-  const bool blind = !sampled && std::ranges::none_of(steps_, tells);
-  const double share = blind ? options.cap() : best_share(part, options.cap());
   const Ranking& ranking = rankings_[part];
-  return reading(part, std::clamp<Index>(ranking.needed, ranking.count_within(share),
-                                         ranking.count_within(options.cap())));
+  if (options.max_share == 1) return {search_.problem, ranking.emphasis};
+  const double share = blind_ ? options.cap() : best_share(part, options.cap());
+  const Index count = std::clamp<Index>(ranking.needed, ranking.count_within(share),
+                                        ranking.count_within(options.cap()));
+  return {reading(part, count), ranking.emphasis};
 }
 
 double Path::score(const Step& step) const {
@@ -172,6 +171,15 @@ bool Path::has_a_place(Index bands) const {
   };
   return !validation_.beats(steps_.back().outputs, steps_[0].outputs) ||
          std::ranges::any_of(steps_, outdoes);
+}
+
+std::vector<Band> Path::report(const Schema& supported, bool predicts, Facts& facts) const {
+  std::vector<Band> found = predicts || sampled_ ? bands(supported) : std::vector<Band>();
+  const bool placed = has_a_place(std::ssize(found));
+  if (!placed) found.clear();
+  facts.add("placed", Node::of_integer(placed ? 1 : 0, Node::Kind::kBool))
+      .add("path", table(std::ssize(found)));
+  return found;
 }
 
 Node Path::table(Index bands) const {

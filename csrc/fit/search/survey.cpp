@@ -7,7 +7,7 @@ namespace {
 
 // In score. SNV ties each place to all others, so it must clearly help. Shapes are costly.
 constexpr double kSnvLead = 2;
-constexpr double kHopelessShapes = 6;
+constexpr double kHopelessShapes = 3;
 constexpr Index kBestInputs = 2;
 constexpr Index kKeptInputs = 8;
 
@@ -21,7 +21,7 @@ Survey survey(const Problem& problem, const Options& options, Runner& runner) {
                              kernel_forms(options, 2), runner);
   const auto best_score = [&](auto holds) {
     for (const KernelSearch::Scored& own : kernels.ranked()) {
-      if (holds(inputs[own.input])) return own.score;
+      if (holds(inputs[own.input])) return own.fit.score;
     }
     return -HUGE_VAL;
   };

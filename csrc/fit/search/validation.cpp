@@ -78,15 +78,19 @@ double Validation::count(const Indices& places) const {
   return entries_of(targets_.weight, places).sum();
 }
 
-double Validation::gain(const Matrix& a, const Matrix& b) const {
+Vector Validation::gains(const Matrix& a, const Matrix& b) const {
   const Indices reached = range_of(lesser(a.rows(), b.rows()));
-  return (losses(b, reached) - losses(a, reached)).sum() / count(reached);
+  return losses(b, reached) - losses(a, reached);
+}
+
+double Validation::gain(const Matrix& a, const Matrix& b) const {
+  const Vector each = gains(a, b);
+  return each.sum() / count(range_of(each.size()));
 }
 
 bool Validation::beats(const Matrix& a, const Matrix& b) const {
-  const Indices reached = range_of(lesser(a.rows(), b.rows()));
-  const Vector gains = sums_by_unit(losses(b, reached) - losses(a, reached));
-  return gains.sum() > kMargin * greater(1.0, centred(gains).norm());
+  const Vector sums = sums_by_unit(gains(a, b));
+  return sums.sum() > kMargin * greater(1.0, centred(sums).norm());
 }
 
 double Validation::design_effect(const Matrix& outputs) const {

@@ -30,7 +30,7 @@ class Validation {
   Vector losses(const Matrix& outputs, const Indices& places) const;
   // The number of independent rows at these places.
   double count(const Indices& places) const;
-  // Of a over b, in nats for each of them. This and the next use the places that both have reached.
+  // Of a over b, in nats for each of them.
   double gain(const Matrix& a, const Matrix& b) const;
   // Whether a beats b by two standard errors and two nats.
   bool beats(const Matrix& a, const Matrix& b) const;
@@ -40,6 +40,8 @@ class Validation {
   Stacking stacking(std::vector<Matrix> outputs, const Vector& priors, const Indices& places) const;
 
  private:
+  // For each place that both have reached.
+  Vector gains(const Matrix& a, const Matrix& b) const;
   Vector sums_by_unit(const Vector& values) const;
   // Least squares and averaging both leave logits timid, so the held-out rows set their scale.
   double temperature(Likelihood& likelihood, const Matrix& outputs) const;

@@ -103,7 +103,7 @@ Fitted map_model(Posed p, Index size, Index degree, double threshold, const std:
   const Matrix votes = mapped([](double pip) { return pip > 0.5 ? 1.0 : 0.0; }, pips);
   return complete(
       "map", *p,
-      validated_solution(*p, {name, 1, 1, design, head}, *sample,
+      validated_solution(*p, {name, 1, design, head}, *sample,
                          findings_of(*design, column_means(pips), votes, false), diagnostics),
       threshold, s->runner());
 }

@@ -48,6 +48,12 @@ Bytes to_npy(const NdArray& array) {
   return Bytes::of(file.append(header).append(values.data, values.size));
 }
 
+// Gives the records of version 2 the fields that they lack.
+void upgrade(Node& node) {
+  if (node.tag() == "CurveSpec") node.items[0].add("resampled", Writer::write(false));
+  for (Node& item : node.items) upgrade(item);
+}
+
 SavedModel from_members(const ZipMembers& members) {
   const auto member = [&](const std::string& name) {
     const auto found = members.find(name);
@@ -59,13 +65,16 @@ SavedModel from_members(const ZipMembers& members) {
     return Node::of_array(from_npy(member(name.text)));
   });
   check_saved(manifest.at("format").text == "torch_sbay", "format");
-  if (const Index version = manifest.at("version").integer; version != kFormatVersion) {
+  const Index version = manifest.at("version").integer;
+  if (version < 2 || version > kFormatVersion) {
     fail(
-        "It has format version ", version, ", and this library reads ", kFormatVersion, ". ",
+        "It has format version ", version, ", and this library reads 2 to ", kFormatVersion, ". ",
         version > kFormatVersion ? "Upgrade torch_sbay." : "Load it in Python, and save it again.");
   }
   SavedModel model{{}, manifest.at("parameters")};
-  Reader(manifest.at("fitted")).read(manifest.at("fitted"), model.fitted);
+  Node fitted = manifest.at("fitted");
+  if (version == 2) upgrade(fitted);
+  Reader(fitted).read(fitted, model.fitted);
   return model;
 }
 

@@ -1,4 +1,4 @@
-// Structs to trees and back. See Note [The saved format] in Python's _data/stored.py.
+// Structs to trees and back. See Note [The saved format] in Python's _bridge/stored.py.
 #pragma once
 
 #include <map>

@@ -6,9 +6,9 @@
 
 namespace sbay::fit {
 
-inline constexpr Index kFormatVersion = 2;
+inline constexpr Index kFormatVersion = 3;
 
-SBAY_RECORD(CurveSpec, name, grid, domain, columns, readable, unit);
+SBAY_RECORD(CurveSpec, name, grid, domain, columns, readable, unit, resampled);
 SBAY_RECORD(CovariateSpec, name, column, levels);
 SBAY_RECORD(Schema, curves, covariates, labels, n_columns);
 SBAY_RECORD(Basis, knots, degree, live);
@@ -18,7 +18,7 @@ SBAY_RECORD(Ensemble, skip, offset, networks);
 SBAY_LAYOUT(Convolutions, "Shapes", taps, filters, level, thresholds);
 SBAY_TUPLE(SparseMap, rows, weights);
 SBAY_RECORD(Kernel, shapes, band, center, kind, width, anchors, duals, offset);
-SBAY_RECORD(Member, name, share, regional, design, head);
+SBAY_RECORD(Member, name, share, design, head);
 SBAY_RECORD(Subspace, mean, components, deviations, noise, origin, typical);
 SBAY_RECORD(Novelty, design, subspace, limits, usual, odd_rows, left_out);
 SBAY_RECORD(Selection, knots, degree, live, pip, draws);

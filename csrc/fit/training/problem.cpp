@@ -150,8 +150,10 @@ Problem Problem::on_rows(const Indices& rows) const {
 Problem Problem::reading(const std::vector<Matrix>& stretches) const {
   Schema schema = *schema_;
   for (Index c = 0; c < n_curves(); ++c) {
-    std::optional<Matrix>& readable = schema.curves[c].readable;
-    readable = readable ? overlap(stretches[c], *readable) : stretches[c];
+    CurveSpec& spec = schema.curves[c];
+    spec.readable = spec.readable ? overlap(stretches[c], *spec.readable) : stretches[c];
+    const Index read = std::ssize(spec.columns_read());
+    spec.resampled = spec.grid && read > 0 && read < spec.grid->size();
   }
   Problem result = *this;
   result.schema_ = std::make_shared<Schema>(std::move(schema));

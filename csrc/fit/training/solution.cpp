@@ -50,7 +50,7 @@ Warning left_out_warning(const Indices& rows) {
 
 Member constant_member(std::shared_ptr<const Design> design, const Vector& offset) {
   const Matrix none = Matrix::Zero(design->size(), offset.size());
-  return {"constant", 1, 0, std::move(design), Ensemble{none, offset, {}}};
+  return {"constant", 1, std::move(design), Ensemble{none, offset, {}}};
 }
 
 Solution constant_solution(const Problem& problem, const Featured& features, const Vector& offset) {

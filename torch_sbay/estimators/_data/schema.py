@@ -19,7 +19,7 @@ from .inputs import Curve, Inputs, read_inputs
 MAX_LEVELS = 200
 
 
-@saved_as("CurveSpec", "name grid domain columns readable unit")
+@saved_as("CurveSpec", "name grid domain columns readable unit resampled")
 @dataclass
 class CurveSpec:
     name: str
@@ -28,6 +28,7 @@ class CurveSpec:
     columns: Array
     readable: Array | None = None  # [K, 2]: no point outside these moves a prediction
     unit: str | None = None
+    resampled: bool = False  # see Note [The ends of a support]
 
     @classmethod
     def of(cls, curve: Curve) -> "CurveSpec":

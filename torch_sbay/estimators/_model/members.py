@@ -15,14 +15,13 @@ from .networks import Ensemble
 Head = Ensemble | Kernel  # from a design's features [n, F] to outputs [n, C]
 
 
-@saved_as("Member", "name share regional design head")
+@saved_as("Member", "name share design head")
 @dataclass
 class Member:
     """The model's outputs are the sum over its members of ``share * head(design(inputs))``."""
 
     name: str  # for people
     share: float  # see csrc/fit/model/members.h
-    regional: float  # the part of this member that is a sampled model
     design: Design
     head: Head
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..._bridge import engine
 from ..._bridge.stored import Record, build, to_records, to_tree
 
-VERSION = 2
+VERSION = 3
 
 _LIKELIHOODS_1 = {
     "gaussian": "Gaussian",
@@ -28,17 +28,14 @@ def _from_version_1(old: Record) -> Record:
         return old
     solution, design = old.solution, old.solution.design
     design.snv = False
+    _from_version_2(design.schema)  # the engine takes only today's records
     cells = old.method != "map"
     found = engine.call("findings_of", build(design), solution.pip, solution.supports, cells)
     findings = to_records(to_tree(found))
     if solution.effect is not None:
         findings.effect = Record("Effect", **_fields(solution.effect), design=design)
     extras = {"labels" if name == "classes" else name: v for name, v in old.extras.items()}
-    shares = solution.report.get("shares", {})
-    regional = sum(share for name, share in shares.items() if name.endswith("sparse"))
-    member = Record(
-        "Member", name="all", share=1.0, regional=regional, design=design, head=solution.ensemble
-    )
+    member = Record("Member", name="all", share=1.0, design=design, head=solution.ensemble)
     changed = {
         "schema": design.schema,
         "likelihood": Record(_LIKELIHOODS_1[old.likelihood], **_fields(old.output), **extras),
@@ -59,11 +56,18 @@ def _from_version_1(old: Record) -> Record:
     return Record("Fitted", **_fields(old) | changed)
 
 
+def _from_version_2(old: Record) -> Record:
+    """It projected a curve on whatever grid that came."""
+    for curve in (old if old._kind == "Schema" else old.schema).curves:
+        curve.resampled = False
+    return old
+
+
 def _fields(record: Record) -> dict[str, Any]:
     return {name: value for name, value in vars(record).items() if name != "_kind"}
 
 
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_version_1}
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_version_1, 2: _from_version_2}
 
 
 def restore(record: Record, version: int) -> Any:

@@ -12,9 +12,11 @@ from ..._torchscript import is_tracing
 from ..._types import Array
 from ...nn._module import Constants
 from .._data.likelihoods import OutputModule
+from .._data.schema import CurveSpec
 from .fitted import Fitted
 from .members import BranchModule, modules_of
 from .novelty import Novelty, ScoreModule
+from .resampling import Resampling
 
 # A state dict of format version 1 has one branch, whose parts stand at the top.
 _RENAMED = {
@@ -36,10 +38,13 @@ class CurveInput(Constants):
     columns: Tensor
     pip: Tensor
 
-    def __init__(self, whole: bool, own_grids: bool, **arrays: Array) -> None:
-        super().__init__(**arrays)
+    def __init__(self, spec: CurveSpec, whole: bool, pip: Array) -> None:
+        super().__init__(columns=spec.columns, pip=pip)
         self.whole = whole
-        self.own_grids = own_grids
+        self.own_grids = spec.grid is None
+        self.resample = None
+        if spec.resampled and spec.grid is not None and spec.readable is not None:
+            self.resample = Resampling(spec.grid, spec.readable)
 
     def forward(self, x: Tensor, grid: Tensor | None) -> tuple[Tensor, Tensor | None]:
         if grid is None:
@@ -47,7 +52,14 @@ class CurveInput(Constants):
                 raise ValueError("The model was fitted on per-curve grids. Pass grid as well.")
         elif not self.whole:
             grid = grid.index_select(-1, self.columns)
-        return x if self.whole else x.index_select(-1, self.columns), grid
+        values = x if self.whole else x.index_select(-1, self.columns)
+        if self.resample is not None:
+            return self.resample(values, grid), None
+        return values, grid
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.resample = getattr(self, "resample", None)  # released pickles lack it
 
 
 class FittedModule(Constants):
@@ -82,7 +94,7 @@ class FittedModule(Constants):
         self.has_covariates = bool(schema.covariates)
         self.any_width = schema.plain and bool((np.diff(schema.curves[0].columns) == 1).all())
         self.curves = torch.nn.ModuleList(
-            CurveInput(self.any_width, spec.grid is None, columns=spec.columns, pip=selection.pip)
+            CurveInput(spec, self.any_width, selection.pip)
             for spec, selection in zip(
                 schema.curves, fitted.findings.selections.values(), strict=True
             )
