@@ -17,11 +17,12 @@ from typing import Any
 
 import numpy as np
 import scenarios
-from common import arguments, geometric_mean, header, row
+from common import arguments, geometric_mean, header, rmse, row
 from joblib import Parallel, delayed
 from parts import PARTS, Part
-from real import fitted, support_of
+from real import fitted
 from sklearn.metrics import log_loss
+from sklearn.model_selection import GroupKFold, KFold
 from suite import Task, class_tasks, regression_tasks
 
 from torch_sbay import SBayClassifier, SBayRegressor
@@ -29,6 +30,7 @@ from torch_sbay.datasets import Dataset, make_peaks, make_simulation
 from torch_sbay.metrics import region_f1
 
 ROOT = Path(__file__).resolve().parents[1]
+SMALL = 175  # training rows
 Figures = dict[str, float]
 
 
@@ -41,7 +43,17 @@ def on_task(task: Task, cls: Any) -> Figures:
         else log_loss(own.held_out_response(), own.held_out_predictions())
     )
     agreement = fit.diagnostics_["agreement"]
-    return {"loss": loss, "time": seconds, "support": support_of(fit), "agreement": agreement}
+    return {"loss": loss, "time": seconds, "support": own.support_share(), "agreement": agreement}
+
+
+def on_split(task: Task, k: int) -> Figures:
+    """With few rows, the fit's own folds share too many of its choices to show what they cost."""
+    folds = KFold(4, shuffle=True, random_state=1) if task.groups is None else GroupKFold(4)
+    train, test = list(folds.split(task.X, task.y, task.groups))[k]
+    groups = None if task.groups is None else task.groups[train]
+    part = task._replace(X=task.X[train], y=task.y[train], groups=groups)
+    fit = fitted(part, SBayRegressor, 0, n_jobs=1)[1]
+    return {"loss": rmse(task.y[test], fit.predict(task.X[test])), "pieces": len(fit.support_)}
 
 
 def fit_of(data: Dataset) -> SBayRegressor:
@@ -65,14 +77,20 @@ def first_band(data: Dataset) -> Figures:
     return {"true bands": region_f1(data.regions, ends) > 0}
 
 
-def clean(data: Dataset) -> Figures:
-    y = np.random.default_rng(len(data.y)).normal(size=len(data.y))
-    return {"no region": not fit_of(Dataset(data.X, y, data.grid, [])).regions_}
+def scattered(seed: int) -> Dataset:
+    """Curves on a common shape, each with a scale of its own."""
+    data = make_simulation(300, link="linear", random_state=seed)
+    scales = np.random.default_rng(seed).lognormal(0, 0.3, (300, 1))
+    shape = 10 * data.X.std() * np.sin(6 * data.grid)
+    return Dataset(scales * (shape + data.X), data.y, data.grid, data.regions)
 
 
 def jobs(measure: str, folder: Path) -> Iterator[Any]:
     if measure == "tasks":
         return (delayed(on_task)(task, SBayRegressor) for task in regression_tasks(folder))
+    if measure == "splits":
+        small = [task for task in regression_tasks(folder) if len(task.y) < SMALL]
+        return (delayed(on_split)(task, k) for task in small for k in range(4))
     if measure == "classes":
         return (delayed(on_task)(task, SBayClassifier) for task in class_tasks(folder))
     low_snr = {"link": "composite", "snr": 3, "beta": "complex"}
@@ -81,8 +99,8 @@ def jobs(measure: str, folder: Path) -> Iterator[Any]:
         "waves": (regions, 2, lambda s: make_simulation(1200, link="sinusoidal", random_state=s)),
         "peaks": (regions, 12, lambda s: make_peaks(120, n_points=1500, random_state=s)),
         "squares": (first_band, 4, lambda s: make_simulation(400, link=np.square, random_state=s)),
+        "scatter": (regions, 8, scattered),
         "twins": (rivals, 20, scenarios.twins),
-        "noise": (clean, 30, lambda s: make_simulation(30 + s % 100, random_state=s)),
     }
     score, count, draw = simulated[measure]
     return (delayed(score)(draw(seed)) for seed in range(9000, 9000 + count))

@@ -15,23 +15,23 @@ PARTS = {
         "search/survey.cpp",
         "if (!options.is_linear()) result.families",
         "if (false) result.families",
-        "tasks classes",
+        "tasks",
     ),
     "shapes": Part("search/survey.cpp", "inputs.push_back(shapes);", "{}", "classes"),
     "emphasis": Part("search/ranking.cpp", "top > 0 &&", "top < 0 &&", "tasks"),
-    "heat": Part("search/kernels.cpp", "kLeastHeat = 4", "kLeastHeat = 1", "tasks"),
+    "heat": Part("search/kernels.cpp", "kLeastHeat = 4", "kLeastHeat = 1", "tasks splits"),
     "refit": Part(
         "search/refit.cpp",
         "sampled = refitted(entries)",
         "sampled = {entries.data()}",
-        "tasks bumps",
+        "tasks splits bumps",
     ),
-    "rival": Part("search/refit.cpp", "if (differs &&", "if (false && differs &&", "tasks"),
+    "rival": Part("search/refit.cpp", "if (differs &&", "if (false && differs &&", "tasks splits"),
     "networks": Part(
         "search/candidates.cpp", "if (count == 0) continue;", "continue;", "tasks bumps"
     ),
     "indices": Part(
-        "search/race.cpp", "!candidate.extends || last_leads", "!candidate.extends", "tasks"
+        "search/race.cpp", "!candidate.extends || last_leads", "!candidate.extends", "tasks splits"
     ),
     "wave": Part("search/race.cpp", "kRowsForWaves = 150", "kRowsForWaves = INT64_MAX", "waves"),
     "windows": Part(
@@ -43,21 +43,21 @@ PARTS = {
     "baseline": Part(
         "search/candidates.cpp", "if (usual.derivative == 0)", "if (false)", "tasks peaks"
     ),
-    "narrow": Part("search/candidates.cpp", "link, true}", "link, false}", "tasks peaks twins"),
-    "wide-refit": Part("search/refit.cpp", ".for_a_support()", "", "tasks"),
-    "snv": Part("search/survey.cpp", "kSnvLead = 2", "kSnvLead = HUGE_VAL", "tasks"),
+    "narrow": Part(
+        "posterior/window_sampler.cpp", "kWidthPower = 1.5", "kWidthPower = 0", "tasks peaks twins"
+    ),
+    "snv": Part("search/survey.cpp", "kSnvLead = 2", "kSnvLead = HUGE_VAL", "tasks splits scatter"),
     "denoiser": Part("search/preprocessing.cpp", "kNoiseShare = 0.7", "kNoiseShare = 0", "bumps"),
     "sharpener": Part(
         "search/candidates.cpp", "sharpener(*design())", "SparseMap::identity(x.cols())", "twins"
     ),
     "dropping": Part("search/race.cpp", "kHopeless = 0.005", "kHopeless = 0", "tasks"),
     "averaging": Part("search/race.cpp", "kLeastWeight = 0.15", "kLeastWeight = 1", "tasks twins"),
-    "real-signal": Part("search/race.cpp", "if (entries[m].predicts)", "", "noise"),
     "more-chains": Part(
         "search/inclusion.cpp", "kGoodOverlap = 0.89", "kGoodOverlap = -1", "tasks"
     ),
     "guide": Part("search/ranking.cpp", "hidden == 0 ||", "hidden >= 0 ||", "squares"),
-    "blur": Part("search/ranking.cpp", "kBlur = 0.015", "kBlur = 1e-9", "tasks"),
+    "blur": Part("search/ranking.cpp", "kBlur = 0.015", "kBlur = 1e-9", "tasks splits"),
     "support": Part("search/support.cpp", "kPrice = 0.04", "kPrice = -100", "tasks classes"),
     "caution": Part("search/support.cpp", "centred(extra).norm()", "0.0", "tasks classes"),
     "temperature": Part(

@@ -43,10 +43,6 @@ def fitted(task: Task, cls: Any, seed: int, **parameters: Any) -> tuple[float, A
     return seconds, model, any(w.category is ConvergenceWarning for w in caught)
 
 
-def support_of(fit: Any) -> float:
-    return np.diff(fit.support_).sum() / np.ptp(fit.grid)
-
-
 def measure(task: Task, seeds: int) -> tuple[Result, SBayRegressor]:
     y, scores = task.y_test, []
     seconds, fits, warned = zip(
@@ -65,7 +61,7 @@ def measure(task: Task, seeds: int) -> tuple[Result, SBayRegressor]:
     return Result(
         error, *(rmse(y, peer.predict(task.X_test)) for peer in peers), coverage, score,
         np.mean(seconds), searching, np.mean(pairs or [np.nan]), any(warned),
-        np.mean(fits[0].outlier_scores(task.X_test).score > 1), np.mean([*map(support_of, fits)]),
+        np.mean(fits[0].outlier_scores(task.X_test).score > 1), np.mean([fit._fitted.support_share() for fit in fits]),
     ), fits[0]  # fmt: skip
 
 
@@ -130,7 +126,9 @@ def classes(tasks: Sequence[Task], seeds: int) -> None:
         runs = [fitted(task, SBayClassifier, seed) for seed in range(seeds)]
         for seconds, fit, _ in runs:
             loss = log_loss(task.y_test, fit.predict_proba(task.X_test))
-            scores.append((fit.score(task.X_test, task.y_test), loss, seconds, support_of(fit)))
+            scores.append(
+                (fit.score(task.X_test, task.y_test), loss, seconds, fit._fitted.support_share())
+            )
         means.append(np.mean(scores, 0))
         banded += bool(fit.bands_)
         row(task.name, *means[-1], first_bands(fit))

@@ -117,7 +117,7 @@ TEST(Windows, InclusionMatchesImportanceSampling) {
   ASSERT_GT((expected.array() * (1 - expected.array())).maxCoeff(), 0.1) << "no doubt to test";
 
   constexpr int kSweeps = 30000;
-  WindowSampler sampler(model, random, true);
+  WindowSampler sampler(model, random);
   sampler.scan(0);
   Vector sampled = Vector::Zero(kCells);
   for (int sweep = 0; sweep < kSweeps; ++sweep) {

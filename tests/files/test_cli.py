@@ -137,4 +137,7 @@ def test_the_demo(tmp_path):
     report = python("-m", "torch_sbay", "demo")
     assert float(re.search(r"Test RMSE: ([\d.]+)", report)[1]) < 0.7
     assert re.search(r"intervals: \d+-\d+ nm", report)
+    read, error = re.search(r"only those (\d+) of the 100 .* RMSE is (\d+\.\d+)", report).groups()
+    assert int(read) <= 31
+    assert float(error) < 1
     assert (tmp_path / "tecator.png").exists()

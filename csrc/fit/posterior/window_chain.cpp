@@ -76,7 +76,7 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
     return problem;
   };
   WindowModel model(problem_at(likelihood.constant(x.rows())));
-  WindowSampler sampler(model, random, options.narrow);
+  WindowSampler sampler(model, random);
   const auto sweep = [&](Index count, double heat) {
     for (; count > 0; --count) {
       stop.check();

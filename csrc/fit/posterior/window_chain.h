@@ -9,7 +9,6 @@ namespace sbay::fit {
 struct WindowOptions {
   Index draws;
   bool link;          // whether it may have one
-  bool narrow;        // see Tiles
   double dependence;  // how many rows count as one
   std::uint64_t seed;
 };

@@ -31,13 +31,13 @@ double log_odds_of_window(Index others) {
   return std::log((others == 0 ? kOddsOfFirst : 1) * (others + 1) / (kSlots - others));
 }
 
-}  // namespace
-
-double Tiles::log_width_prior(double share) const {
-  return -kWidthPrice * share - power_ * std::log(share);
+double log_width_prior(double share) {
+  return -kWidthPrice * share - kWidthPower * std::log(share);
 }
 
-Tiles::Tiles(const Indices& sizes, bool narrow) : sizes_(sizes), power_(narrow ? kWidthPower : 0) {
+}  // namespace
+
+Tiles::Tiles(const Indices& sizes) : sizes_(sizes) {
   for (Index curve = 0, first = 0; curve < std::ssize(sizes); ++curve) {
     const auto size = static_cast<double>(sizes[curve]);
     const double range = std::log(greater(kWidest * size / kLeastWidth, kWidthRatio));
@@ -88,10 +88,10 @@ double Tiles::log_area(Index tile) const {
   return std::log(level_of(tile).log_step * level_of(tile).step);
 }
 
-WindowSampler::WindowSampler(WindowModel& model, Random& random, bool narrow)
+WindowSampler::WindowSampler(WindowModel& model, Random& random)
     : model_(model),
       random_(random),
-      tiles_(model.sizes(), narrow),
+      tiles_(model.sizes()),
       proposal_(tiles_.size()),
       cumulative_(tiles_.size()) {
   for (Index t = 0; t < tiles_.size(); ++t) {

@@ -2,7 +2,7 @@
 //
 // Each of ten slots is empty or holds a window, and any number of them from 1 up is as likely. A
 // window's curve, center and log gain are uniform. With s its share of the curve, its log width has
-// the density exp(-8 s), times s^-1.5 if narrow ones are favoured.
+// the density s^-1.5 exp(-8 s).
 #pragma once
 
 #include <optional>
@@ -15,7 +15,7 @@ namespace sbay::fit {
 class Tiles {
  public:
   // A wide window fits from many centers and a narrow one from few, so a flat prior widens lines.
-  explicit Tiles(const Indices& sizes, bool narrow = false);
+  explicit Tiles(const Indices& sizes);
 
   Index size() const { return levels_.back().first + levels_.back().count; }
   // The window at (u, v) of the tile's unit square.
@@ -33,17 +33,14 @@ class Tiles {
   };
   const Level& level_of(Index tile) const;
 
-  double log_width_prior(double share) const;
-
   Indices sizes_;
-  double power_;
   std::vector<Level> levels_;
   std::vector<double> log_normaliser_;  // for each curve
 };
 
 class WindowSampler {
  public:
-  WindowSampler(WindowModel& model, Random& random, bool narrow);
+  WindowSampler(WindowModel& model, Random& random);
 
   // For burn-in only. Scores every tile given the other slots, fills this slot if it is empty,
   // and mixes the scores into the proposal. So later jumps know of distant places that serve as

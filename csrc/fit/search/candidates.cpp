@@ -42,12 +42,6 @@ std::string Candidate::name() const {
   return structure.name() + (preprocessing.is_none() ? "" : " (" + preprocessing.name() + ")");
 }
 
-Candidate Candidate::for_a_support() const {
-  Candidate result = *this;
-  result.structure.narrow = result.preprocessing.detrend = false;
-  return result;
-}
-
 std::vector<Candidate> candidates(const Problem& problem, const Options& options,
                                   const Preprocessing& usual) {
   const Index outputs = problem.outcome().outputs();
@@ -78,7 +72,7 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
   }
   if (options.n_basis.empty() && (chooses || counts[0] <= outputs)) {
     const bool link = !options.is_linear() && outputs == 1 && !problem.outcome().is_classes();
-    const Structure windows{outputs, 0, false, true, link, true};
+    const Structure windows{outputs, 0, false, true, link};
     if (usual.derivative == 0) table.push_back({windows, {usual.snv, 0, true}, 0, kWindows, false});
     table.push_back({windows, usual, 0, kWindows, false});
   }

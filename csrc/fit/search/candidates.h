@@ -15,8 +15,6 @@ struct Candidate {
 
   // With its preprocessing, if any.
   std::string name() const;
-  // Without what only sharpens places. A small support has no room to show a baseline.
-  Candidate for_a_support() const;
 };
 
 // The constant, and then from the simplest on.

@@ -89,13 +89,9 @@ class Pool {
 
  private:
   Matrix moved(std::size_t m, const Matrix& values) const {
-    Matrix result(values.rows(), design_->size());
-    for (Index i = 0; i < result.rows(); ++i) {
-      for (Index j = 0; j < result.cols(); ++j) {
-        result(i, j) = sources_[m][j] < 0 ? 0 : values(i, sources_[m][j]);
-      }
-    }
-    return result;
+    Indices columns = sources_[m];
+    std::ranges::replace(columns, Index{-1}, values.cols());
+    return columns_of(joined(values, Matrix::Zero(values.rows(), 1)), columns);
   }
 
   std::shared_ptr<const Design> design_;

@@ -159,11 +159,8 @@ KernelSearch::KernelSearch(const Problem& problem, const Split& split,
       own.fit = features_[own.input]->fit(own.form, *likelihood, splits, false, runner.stop());
       own.fit.score /= heat;
     });
-    Vector costs(std::ssize(ranked_));
-    for (Index i = 0; i < costs.size(); ++i) costs[i] = -ranked_[i].fit.score;
-    std::vector<Scored> in_order;
-    for (const Index i : order_of(costs)) in_order.push_back(ranked_[i]);
-    ranked_ = std::move(in_order);
+    std::ranges::stable_sort(ranked_, std::greater(),
+                             [](const Scored& own) { return own.fit.score; });
   };
   add(range_of(std::ssize(inputs_)), 0, lesser<Index>(2, std::ssize(forms)));
   add(best_inputs(kPromising), 2, std::ssize(forms));
@@ -202,7 +199,6 @@ Fit KernelSearch::average(Index most, bool rough) const {
     Matrix held_out;
     for (Index k = 0; k < count; ++k) {
       if (ranked_[k].input != used[u]) continue;
-      const bool scored_all = ranked_[k].fit.duals.rows() == std::ssize(split_.train);
       if (features->inner.rows() < std::ssize(split_.train)) {
         features =
             std::make_shared<KernelFeatures>(problem_, input, split_.train, emphasis_, runner_);
@@ -211,7 +207,7 @@ Fit KernelSearch::average(Index most, bool rough) const {
         held_out = convolved(features->head, rows_of(features->source.sample->x, split_.test));
       }
       const KernelForm& form = ranked_[k].form;
-      const KernelFit own = rough && scored_all && !likelihood()->bends()
+      const KernelFit own = rough && features == features_[used[u]] && !likelihood()->bends()
                                 ? ranked_[k].fit
                                 : features->fit(form, *likelihood(), {}, true, runner_.stop());
       Kernel head = features->head;

@@ -45,14 +45,9 @@ double odds_of(const Entry& entry, const Entry& rival, const Validation& validat
          std::exp(sharpness * validation.gain(entry.outputs, rival.outputs));
 }
 
-// Only those that beat the constant get any. If none does, the simplest is the least likely to see
-// a region in noise.
 void weigh(std::vector<Entry>& entries, const Entry& best, const Validation& validation) {
   Vector weights = Vector::Zero(std::ssize(entries));
-  for (Index m = 1; m < weights.size(); ++m) {
-    if (entries[m].predicts) weights[m] = odds_of(entries[m], best, validation);
-  }
-  if (!(weights.sum() > 0)) weights = Vector::Unit(weights.size(), 1);
+  for (Index m = 1; m < weights.size(); ++m) weights[m] = odds_of(entries[m], best, validation);
   const double least = lesser(kLeastWeight * weights.sum(), weights.maxCoeff());
   for (double& weight : weights) weight = weight < least ? 0 : weight;
   for (Index m = 0; m < weights.size(); ++m) entries[m].weight = weights[m] / weights.sum();

@@ -34,12 +34,11 @@ Fit kernel_fit(const Search& search, const std::vector<Support>& supports,
 
 Fit sampled_fit(const Search& search, const std::vector<Support>& supports, const Entry& entry,
                 std::optional<Effect>* effect) {
-  const Candidate candidate = entry.model.candidate().for_a_support();
   const Index folds = search.n_folds();
   std::vector<Sampled> models;
   std::vector<ChainTask> tasks;
   for (Index k = 0; k < folds + kFinalChains; ++k) {
-    if (k <= folds) models.emplace_back(candidate, supports[k].problem, search);
+    if (k <= folds) models.emplace_back(entry.model.candidate(), supports[k].problem, search);
     const Index seed = k < folds ? k : mixed_seed(search.workers.seed, -k);
     tasks.push_back(models.back().task(search.part(k).train, 0, seed));
   }

@@ -78,13 +78,10 @@ Problem Path::reading(Index part, Index count) const {
   if (count == std::ssize(grid_.cells()) && !search_.options.is_capped()) return problem;
   std::vector<Matrix> stretches = grid_.stretches(rankings_[part].first(count));
   for (Index c = 0; c < problem.n_curves(); ++c) {  // rounding must not lose a grid's end points
-    const CurveSpec& spec = problem.schema()->curves[c];
-    const auto eased = [&](double t) {
-      return t + 1e-5 * spec.span() *
-                     (t == spec.domain.second  ? 1
-                      : t == spec.domain.first ? -1
-                                               : 0);
-    };
+    const double start = problem.schema()->curves[c].domain.first;
+    const double end = problem.schema()->curves[c].domain.second;
+    const double slack = 1e-5 * (end - start);
+    const auto eased = [&](double t) { return t + (t == end ? slack : t == start ? -slack : 0); };
     stretches[c] = mapped(eased, stretches[c]);
   }
   return problem.reading(stretches);

@@ -53,11 +53,10 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
 
 Chain run_windows(const ChainTask& task, const StopFlag& stop) {
   const Index draws = task.rounds > 0 ? kWindowDrawsPerRound * task.rounds : kShortWindowDraws;
-  return run_window_chain(rows_of(task.sample->x, task.rows), task.sample->curves,
-                          *likelihood_on(*task.targets, task.rows),
-                          {draws, task.structure.link, task.structure.narrow, task.dependence,
-                           static_cast<std::uint64_t>(task.seed)},
-                          stop);
+  return run_window_chain(
+      rows_of(task.sample->x, task.rows), task.sample->curves,
+      *likelihood_on(*task.targets, task.rows),
+      {draws, task.structure.link, task.dependence, static_cast<std::uint64_t>(task.seed)}, stop);
 }
 
 }  // namespace

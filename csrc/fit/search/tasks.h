@@ -13,8 +13,7 @@ struct Structure {
   Index hidden = 0;
   bool periodic = false;
   bool windows = false;
-  bool link = false;    // whether the windows may have one
-  bool narrow = false;  // whether their prior favours narrow ones
+  bool link = false;  // whether the windows may have one
 
   std::string name() const;
 };

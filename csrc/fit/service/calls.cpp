@@ -24,7 +24,7 @@ SBAY_TUPLE(Prediction, values, warnings);
 SBAY_TUPLE(Intervals, lower, upper, warnings);
 SBAY_TUPLE(Region, start, end, probability, start_range, end_range);
 SBAY_TUPLE(CredibleSet, places, probability);
-SBAY_TUPLE(Structure, indices, hidden, periodic, windows, link, narrow);
+SBAY_TUPLE(Structure, indices, hidden, periodic, windows, link);
 SBAY_TUPLE(Sample, x, curves, covariates);
 SBAY_TUPLE(Targets, likelihood, y, weight);
 SBAY_TUPLE(ChainTask, structure, sample, targets, rows, share, dependence, rounds, seed);

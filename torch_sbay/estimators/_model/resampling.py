@@ -42,11 +42,10 @@ class Resampling(Constants):
             read = torch.where(x == x, x, filled)
         else:
             t, order = torch.where(grid == grid, grid.double(), torch.inf).sort(stable=True, dim=-1)
-            ranks = torch.searchsorted(
-                t,
-                self.marks.flatten().repeat(list(t.shape[:-1]) + [1]),
-                right=True,
+            marks = (
+                self.marks.flatten().repeat(t.size(0), 1) if t.dim() > 1 else self.marks.flatten()
             )
+            ranks = torch.searchsorted(t, marks, right=True)
             x = curves.gather(1, order.expand_as(curves))
             steps = torch.arange(x.size(1), device=x.device)
             read = self._at_marks(x, t.expand_as(x), ranks, steps)
