@@ -79,10 +79,10 @@ def first_band(data: Dataset) -> Figures:
 
 def scattered(seed: int) -> Dataset:
     """Curves on a common shape, each with a scale of its own."""
-    data = make_simulation(300, link="linear", random_state=seed)
-    scales = np.random.default_rng(seed).lognormal(0, 0.3, (300, 1))
-    shape = 10 * data.X.std() * np.sin(6 * data.grid)
-    return Dataset(scales * (shape + data.X), data.y, data.grid, data.regions)
+    rng, t = np.random.default_rng(seed), np.arange(100.0)
+    own = rng.normal(size=(150, 100))
+    X = rng.lognormal(0, 0.3, (150, 1)) * (own + 20 * np.sin(t / 10)) + rng.normal(0, 5, (150, 1))
+    return Dataset(X, own[:, 40:50].sum(1) + rng.normal(0, 0.5, 150), t, [(39.5, 49.5)])
 
 
 def jobs(measure: str, folder: Path) -> Iterator[Any]:

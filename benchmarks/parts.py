@@ -24,7 +24,7 @@ PARTS = {
         "search/refit.cpp",
         "sampled = refitted(entries)",
         "sampled = {entries.data()}",
-        "tasks splits bumps",
+        "tasks bumps",
     ),
     "rival": Part("search/refit.cpp", "if (differs &&", "if (false && differs &&", "tasks splits"),
     "networks": Part(
