@@ -47,7 +47,7 @@ sbay.spike_slab_nll_grad(x, 0.5, 0.1, 1.0)
 sbay._map_train(parameters, x, y, x, y, 0.5, 0.1, 1.0, 1e-3, 0.9, 8, 20, 20, 5, 0, stop)
 parts = [x, y, y * 0 + 1]  # the bridge's own module would take long to import here
 x, y, ones = ({"array": [i, "<f4", part.shape, [], 0]} for i, part in enumerate(parts, 1))
-task = [1, 2, False, False, False, False], [x, [9], []], ["gaussian", y, ones], [*range(30)], 1, 1, 0, 0
+task = [1, 2, False, False, False], [x, [9], []], ["gaussian", y, ones], [*range(30)], 1, 1, 0, 0
 text = torch.tensor([*json.dumps([task]).encode()], dtype=torch.uint8)
 sbay._engine("chain", [text, *(part.flatten().view(torch.uint8) for part in parts)])
 print(sbay._cpu_isa())
