@@ -15,7 +15,7 @@ PARTS = {
         "search/survey.cpp",
         "if (!options.is_linear()) result.families",
         "if (false) result.families",
-        "tasks",
+        "tasks classes",
     ),
     "shapes": Part("search/survey.cpp", "inputs.push_back(shapes);", "{}", "classes"),
     "emphasis": Part("search/ranking.cpp", "top > 0 &&", "top < 0 &&", "tasks"),
