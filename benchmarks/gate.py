@@ -1,161 +1,130 @@
 """Regions for users' own networks. --data adds real curves."""
 
-import copy
-from collections.abc import Callable
-from itertools import product
+import warnings
+from collections.abc import Callable, Iterable
+from itertools import combinations, product
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from common import arguments, calibration_error, header, rmse, row, target, timed
-from networks import NETWORKS, cnn
-from scenarios import is_inside
-from suite import table_task
-from torch import Tensor, nn
+from common import (
+    arguments,
+    calibration_error,
+    geometric_mean,
+    header,
+    overlap,
+    rmse,
+    row,
+    target,
+    timed,
+)  # fmt: skip
+from joblib import Parallel, delayed, parallel_config
+from networks import NETWORKS, cnn, integrated_gradients, predict, scaled, trained
+from scenarios import N_TRAIN, WIDTHS, Scenario, is_inside, paper
+from sklearn.metrics import roc_auc_score
+from suite import Task, archived_task, table_task
 
-from torch_sbay import find_regions
-from torch_sbay import nn as snn
-from torch_sbay.datasets import load_tecator, make_simulation
+from torch_sbay import FoundRegions, find_regions
+from torch_sbay.datasets import make_simulation
 from torch_sbay.metrics import region_f1
-from torch_sbay.nn.scoring import default_loss
 
-STEPS, N = 1500, 1200
-
-
-def scaled(values: np.ndarray) -> Tensor:
-    return torch.tensor((values - values.mean()) / values.std()).float()
+PAPER = [paper(beta=beta, link="logistic") for beta in ("simple", "medium", "complex")]
 
 
-def predict(model: nn.Module, X: Tensor) -> np.ndarray:
-    with torch.no_grad():
-        return model.eval()(X)[:, 0].numpy()
+def each(work: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> list[Any]:
+    return Parallel()(delayed(work)(*case) for case in cases)
 
 
-def ungated(net: nn.Module, X: Tensor, y: Tensor) -> nn.Module:
-    """The same optimiser and steps, keeping the weights that do best on a sixth of the rows."""
-    net, n, best = copy.deepcopy(net), len(X) * 5 // 6, (np.inf, {})
-    optimizer = torch.optim.AdamW(net.parameters(), 3e-3, weight_decay=0.1)
-    for step in range(STEPS):
-        optimizer.param_groups[0]["lr"] = 3e-3 * min(1, (step + 1) / 20, (1 - step / STEPS) / 0.13)
-        rows = torch.randint(n, (64,))
-        optimizer.zero_grad()
-        default_loss(net(X[rows]), y[rows]).backward()
-        optimizer.step()
-        if step % 50 == 49:
-            error = float(default_loss(torch.from_numpy(predict(net, X[n:])), y[n:]))
-            best = min(best, (error, copy.deepcopy(net.state_dict())), key=lambda pair: pair[0])
-            net.train()
-    net.load_state_dict(best[1])
-    return net.eval()
+def watched(*given: Any, **options: Any) -> tuple[float, FoundRegions, bool]:
+    """The seconds, the result, and whether it warned."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        return *timed(lambda: find_regions(*given, **options)), bool(caught)
 
 
-def integrated_gradients(net: nn.Module, X: Tensor) -> np.ndarray:
-    """The points whose mean absolute attribution, lightly smoothed, passes its own mean."""
-    center, total = X.mean(0), torch.zeros_like(X)
-    for share in (torch.arange(16) + 0.5) / 16:
-        at = (center + share * (X - center)).requires_grad_()
-        total += torch.autograd.grad(net(at).sum(), at)[0]
-    size = np.convolve((total * (X - center)).abs().mean(0), np.ones(9) / 9, "same")
-    return size > size.mean()
+class Run(NamedTuple):
+    f1: float
+    warned: bool
+    inclusion: np.ndarray
+    truth: np.ndarray
+    beside_plain: tuple[float, ...]  # integrated gradients' F1, and the ratios of error and time
+
+
+def simulated(scenario: Scenario, network: str, seed: int, n: int, compare: bool = False) -> Run:
+    data = scenario(random_state=seed)
+    X, y, truth = scaled(data.X), scaled(data.y), is_inside(data.regions, data.grid)
+    torch.manual_seed(seed)
+    net, beside = NETWORKS[network](len(data.grid)), ()
+    time, found, warned = watched(net, X[:n], y[:n], grid=data.grid, random_state=seed)
+    if compare:
+        plain_time, plain = timed(lambda: trained(net, X[:n], y[:n]))
+        size = np.convolve(integrated_gradients(plain, X[:300]), np.ones(9) / 9, "same")
+        marked = size > size.mean()
+        errors = [rmse(y[n:], predict(model, X[n:])) for model in (found.to_module(), plain)]
+        f1 = 2 * (marked & truth).sum() / (marked.sum() + truth.sum())
+        beside = f1, errors[0] / errors[1], time / plain_time
+    f1 = region_f1(data.regions, found.regions_)
+    return Run(f1, warned, found.inclusion(data.grid), truth, beside)
+
+
+def judge(name: str, runs: list[Run], least: float) -> None:
+    target(f"F1 on {name}", np.mean([run.f1 for run in runs]), low=least)
+    error = calibration_error([run.inclusion for run in runs], [run.truth for run in runs])
+    target("calibration error", error, high=0.08)
 
 
 def shapes(replicates: int) -> None:
     header(
-        "Network",
-        "F1",
-        "Lowest",
-        "Integrated gradients' F1",
-        "RMSE over ungated",
-        "Time over ungated",
+        "Network", "F1", "Lowest", "Integrated gradients' F1", "RMSE over plain", "Time over plain"
     )
-    inclusions, truths, means = [], [], []
-    for name, make in NETWORKS.items():
-        runs = []
-        for beta, _ in product(["simple", "medium", "complex"], range(replicates)):
-            seed = len(truths)
-            data = make_simulation(N + 2000, beta=beta, link="logistic", random_state=seed)
-            X, y = scaled(data.X), scaled(data.y)
-            torch.manual_seed(seed)
-            net, options = make(200), {"grid": data.grid, "random_state": seed}
-            plain_time, plain = timed(lambda: ungated(net, X[:N], y[:N]))  # noqa: B023
-            time, found = timed(lambda: find_regions(net, X[:N], y[:N], **options))  # noqa: B023
-            truths.append(is_inside(data.regions, data.grid))
-            inclusions.append(found.inclusion(data.grid))
-            marked = integrated_gradients(plain, X[:300])
-            errors = [rmse(y[N:], predict(model, X[N:])) for model in (found.to_module(), plain)]
-            overlap = 2 * (marked & truths[-1]).sum() / (marked.sum() + truths[-1].sum())
-            runs.append(
-                (
-                    region_f1(data.regions, found.regions_),
-                    overlap,
-                    errors[0] / errors[1],
-                    time / plain_time,
-                )
-            )
-        means.append(np.mean(runs, 0))
-        row(name, means[-1][0], min(run[0] for run in runs), *means[-1][1:])
-    target("mean F1", np.mean(means, 0)[0], low=0.8)
-    target("the worst network's F1", np.min(means, 0)[0], low=0.7)
-    target("the worst RMSE over ungated", np.max(means, 0)[2], high=1.05)
-    target("the worst time over ungated", np.max(means, 0)[3], high=4)
-    target("calibration error", calibration_error(inclusions, truths), high=0.08)
+    cases = enumerate(product(NETWORKS, PAPER * replicates))
+    runs = each(simulated, [(own, net, seed, N_TRAIN, True) for seed, (net, own) in cases])
+    table = np.reshape([(run.f1, *run.beside_plain) for run in runs], (len(NETWORKS), -1, 4))
+    for name, own in zip(NETWORKS, table, strict=True):
+        row(name, own[:, 0].mean(), own[:, 0].min(), *own[:, 1:].mean(0))
+    judge("the paper's shapes", runs, 0.85)
+    target("the worst RMSE over plain", table[..., 2].mean(1).max(), high=1.05)
+    target("the worst time over plain", table[..., 3].mean(1).max(), high=4)
 
 
-def layer_recipe(X: Tensor, y: Tensor, grid: np.ndarray) -> tuple[nn.Module, list[list[float]]]:
-    """As in the manual."""
-    project, first = (
-        snn.BSplineProjection(grid),
-        snn.SpikeSlabLinear(60, 64, spike_var=6e-5, slab_var=0.015),
-    )
-    model = nn.Sequential(project, snn.Standardize(project(X)), first, nn.ReLU(), nn.Linear(64, 1))
-    optimizer, noise, n = torch.optim.Adam(model.parameters()), snn.GaussianLoss(), len(X) * 4 // 5
-    for step in range(2000):
-        optimizer.param_groups[0]["lr"] = 0.01 * (1 - step / 2000)
-        output = model(X)[:, 0]
-        prior = snn.neg_log_prior(model) + model[-1].weight.square().sum() / 2
-        loss = noise.learn(output[n:], y[n:])(output[:n], y[:n])
-        optimizer.zero_grad()
-        (loss + snn.prior_warmup(step, 2000) * prior / min(len(X), 150)).backward()
-        optimizer.step()
-    predicts = (output - y)[n:].square().mean() < (1 - 6 / (len(X) - n)) * y[n:].var()
-    return model, project.regions(predicts * first.pip()).tolist()
+def widths(replicates: int) -> None:
+    """Each shape with the CNN, and with the other networks in turn."""
+    header("Regions", "F1 of the CNN", "Another network", "Its F1")
+    others = [name for name in NETWORKS if name != "CNN"] * len(WIDTHS)
+    cases = [
+        (scenario, network, 1000 * (1 + seed) + i, N_TRAIN)
+        for i, scenario in enumerate(WIDTHS.values())
+        for network, seed in product(("CNN", others[i]), range(replicates))
+    ]
+    runs = each(simulated, cases)
+    scores = np.reshape([run.f1 for run in runs], (len(WIDTHS), 2, -1)).mean(2)
+    for name, other, (first, second) in zip(WIDTHS, others, scores, strict=False):
+        row(name, first, other, second)
+    judge("other shapes", runs, 0.8)
+
+
+def few(replicates: int) -> None:
+    header("100 rows", "F1", "Warned")
+    cases = [(own, "CNN", seed, 100) for seed, own in enumerate(PAPER * 2 * replicates)]
+    runs = each(simulated, cases)
+    for case, run in zip(cases, runs, strict=True):
+        row(case[0].keywords["beta"], run.f1, run.warned)
+    target("poor and silent", sum(run.f1 < 0.5 and not run.warned for run in runs), high=0)
+
+
+def on_noise(n: int, seed: int) -> bool:
+    data = make_simulation(n, random_state=seed)
+    torch.manual_seed(seed)
+    return not watched(cnn(200), scaled(data.X), torch.randn(n), random_state=seed)[1].regions_
 
 
 def noise(replicates: int) -> None:
-    routes: dict[str, Callable[[Tensor, Tensor, np.ndarray], list]] = {
-        "gate": lambda X, y, grid: find_regions(cnn(200), X, y, grid=grid, random_state=0).regions_,
-        "layer": lambda X, y, grid: layer_recipe(X, y, grid)[1],
-    }
-    header("Route", "Curves", "Runs with no region")
-    for (name, route), n in product(routes.items(), (150, N)):
-        clean = 0
-        for seed in range(replicates):
-            torch.manual_seed(seed)
-            data = make_simulation(n, random_state=seed)
-            clean += not route(scaled(data.X), torch.randn(n), data.grid)
-        row(name, n, f"{clean} of {replicates}")
-        target(f"{name}, n = {n}", clean / replicates, low=0.95)
-
-
-def layer(replicates: int) -> None:
-    header("Layer recipe", "Result")
-    data, errors = load_tecator("water"), []
-    X, test = torch.tensor(data.X).float(), data.split == "test"
-    for seed in range(3):
-        torch.manual_seed(seed)
-        y = data.y[~test]
-        model, _ = layer_recipe(X[~test], scaled(y), data.grid)
-        errors.append(rmse(data.y[test], predict(model, X[test]) * y.std() + y.mean()))
-    row("Tecator water, RMSE", np.mean(errors))
-    for n in (150, N):
-        scores = []
-        for beta, seed in product(["simple", "medium", "complex"], range(replicates)):
-            data = make_simulation(n, beta=beta, link="logistic", random_state=seed)
-            scores.append(
-                region_f1(data.regions, layer_recipe(scaled(data.X), scaled(data.y), data.grid)[1])
-            )
-        row(f"The three shapes at n = {n}, F1", np.mean(scores))
-    target("Tecator water", np.mean(errors), high=2)
+    header("Curves", "Runs with no region")
+    for n in (150, N_TRAIN):
+        clean = sum(each(on_noise, product([n], range(replicates))))
+        row(n, f"{clean} of {replicates}")
+        target(f"n = {n}", clean / replicates, low=0.95)
 
 
 def channels(replicates: int) -> None:
@@ -163,7 +132,7 @@ def channels(replicates: int) -> None:
     for seed in range(replicates):
         kinds = ["medium" if c == 7 else "simple" for c in range(12)]
         sets = [
-            make_simulation(N, beta=b, link="logistic", random_state=12 * seed + c)
+            make_simulation(N_TRAIN, beta=b, link="logistic", random_state=12 * seed + c)
             for c, b in enumerate(kinds)
         ]
         X, y = scaled(np.stack([s.X for s in sets], 1)), scaled(sets[2].y + sets[7].y)
@@ -174,45 +143,79 @@ def channels(replicates: int) -> None:
         row(f"seed {seed}", " and ".join(scores), f"{idle} of 10")
 
 
-def real(folder: Path) -> None:
-    header("CNN on", "Measure", "Gated", "Ungated", "Regions")
-    for task in [
-        table_task(folder, "ludb_beats", "qrs_ms", "subject"),
-        table_task(folder, "ecg200", "label"),
-        table_task(folder, "tablets", "assay"),
-    ]:
-        X, X_test = (
-            torch.tensor((v - task.X.mean(0)) / task.X.std(0).mean()).float()
-            for v in (task.X, task.X_test)
-        )
-        classes = task.name.endswith("label")
-        y = torch.tensor(task.y > 0) if classes else scaled(task.y)
-        torch.manual_seed(0)
-        net = cnn(len(task.grid))
-        found = find_regions(net, X, y, grid=task.grid, groups=task.groups, random_state=0)
-        outputs = [predict(model, X_test) for model in (found.to_module(), ungated(net, X, y))]
-        scores = [
-            np.mean((f > 0) == (task.y_test > 0))
-            if classes
-            else rmse(task.y_test, f * task.y.std() + task.y.mean())
-            for f in outputs
-        ]
-        spans = ", ".join(f"{start:.0f} to {end:.0f}" for start, end in found.regions_)
-        row(task.name, "accuracy" if classes else "RMSE", *scores, spans or "none")
+def on_task(task: Task, seed: int) -> tuple[float, float, float, FoundRegions, bool]:
+    """The gated and the plain error, the ratio of their times, and what ``watched`` gives."""
+    X, X_test = (
+        torch.tensor((v - task.X.mean(0)) / task.X.std(0).mean()).float()
+        for v in (task.X, task.X_test)
+    )
+    labels = np.unique(task.y)
+    y = torch.tensor(task.y == labels[1]) if len(labels) == 2 else scaled(task.y)
+
+    def error(model: torch.nn.Module) -> float:
+        f = predict(model, X_test)
+        if len(labels) > 2:
+            return rmse(task.y_test, f * task.y.std() + task.y.mean())
+        if X.dim() == 3:  # its targets are rare
+            return 1 - roc_auc_score(task.y_test, f)
+        return np.mean((f > 0) != (task.y_test == labels[1]))
+
+    torch.manual_seed(seed)
+    net = cnn(len(task.grid), X[0].numel() // len(task.grid))
+    plain_time, plain = timed(lambda: trained(net, X, y))
+    time, found, warned = watched(net, X, y, grid=task.grid, groups=task.groups, random_state=seed)
+    return error(found.to_module()), error(plain), time / plain_time, found, warned
+
+
+def end_to_end(stretches: list[Any], task: Task) -> list[tuple[float, float]]:
+    """The channels' stretches, as if each channel followed the last."""
+    lists, width = stretches if task.X.ndim == 3 else [stretches], 2 * np.ptp(task.grid)
+    return [(a + c * width, b + c * width) for c, own in enumerate(lists) for a, b in own]
+
+
+def real(folder: Path, seeds: int) -> None:
+    files = ["glass_xray_mn", "urine_nmr_hippurate", "cassava_carotene", "ucr_GunPoint"]
+    tasks = [table_task(folder, "tecator", "fat"), table_task(folder, "ecg200", "label")]
+    tasks += [archived_task(folder / "suite" / f"{name}.npz") for name in files]
+    tasks += [archived_task(folder / "large" / f"{name}.npz") for name in ("qtdb_qrs", "p300_muse")]
+    header(
+        "CNN on", "Rows", "Gated", "Plain", "Ratios", "Warned", "Support", "Least overlap",
+        "Time over plain",
+    )  # fmt: skip
+    runs, ratios, silent, times = each(on_task, product(tasks, range(seeds))), [], 0, ([], [])
+    for i, task in enumerate(tasks):
+        gated, plain, time, found, warned = zip(*runs[i * seeds : (i + 1) * seeds], strict=True)
+        own, regions = np.divide(gated, plain), [end_to_end(f.regions_, task) for f in found]
+        pairs = {(a, b): overlap(regions[a], regions[b]) for a, b in combinations(range(seeds), 2)}
+        silent += sum((own > 1.15) & ~np.array(warned))
+        silent += sum(v < 0.5 and not (warned[a] or warned[b]) for (a, b), v in pairs.items())
+        read = np.mean([np.diff(end_to_end(f.support_, task) or [0, 0]).sum() for f in found])
+        row(
+            task.name, len(task.y), np.mean(gated), np.mean(plain),
+            ", ".join(f"{r:.2f}{'*' * w}" for r, w in zip(own, warned, strict=True)), sum(warned),
+            read / np.ptp(task.grid) * len(task.grid) / task.X[0].size,
+            min(pairs.values(), default=1.0), np.mean(time),
+        )  # fmt: skip
+        ratios += list(own)
+        times[len(task.y) >= 1000].append(np.mean(time))
+    target("error over plain", geometric_mean(ratios), high=1.05)
+    target("runs 15% worse, and pairs that overlap by under half, with no warning", silent, high=0)
+    target("the worst time under 1,000 rows", max(times[0]), high=8)
+    target("the worst time from 1,000 rows", max(times[1]), high=4)
 
 
 def main() -> None:
-    args = arguments(
-        __doc__, ["shapes", "channels", "real", "layer", "noise"], few=2, replicates=20
-    )
+    parts = {"shapes": shapes, "widths": widths, "few": few, "channels": channels}
+    args = arguments(__doc__, [*parts, "real", "noise"], few=1, seeds=3, replicates=10, jobs=1)
     torch.set_num_threads(1)
-    for name, part in {"shapes": shapes, "channels": channels, "layer": layer}.items():
-        if name in args.only:
-            part(args.few)
-    if "real" in args.only and args.data:
-        real(args.data)
-    if "noise" in args.only:
-        noise(args.replicates)
+    with parallel_config("loky", n_jobs=args.jobs, inner_max_num_threads=1):
+        for name, part in parts.items():
+            if name in args.only:
+                part(args.few)
+        if "real" in args.only and args.data:
+            real(args.data, args.seeds)
+        if "noise" in args.only:
+            noise(args.replicates)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,12 @@
 """Networks of the kinds that users bring. Each maps ``[n, T]`` or ``[n, C, T]`` to outputs."""
 
+import copy
+
+import numpy as np
 import torch
 from torch import Tensor, nn
+
+from torch_sbay.nn.scoring import default_loss
 
 
 class Channels(nn.Module):
@@ -72,3 +77,40 @@ class AdaptiveBases(nn.Module):
 
 
 NETWORKS = {"CNN": cnn, "ResNet": resnet, "transformer": Transformer, "AdaFNN": AdaptiveBases}
+
+
+def scaled(values: np.ndarray) -> Tensor:
+    return torch.tensor((values - values.mean()) / values.std()).float()
+
+
+def predict(model: nn.Module, X: Tensor) -> np.ndarray:
+    with torch.no_grad():
+        return model.eval()(X)[:, 0].numpy()
+
+
+def trained(net: nn.Module, X: Tensor, y: Tensor, steps: int = 1500) -> nn.Module:
+    """Plainly, by find_regions' optimiser. It keeps the weights that do best on a sixth of the rows."""
+    net, best = copy.deepcopy(net), (np.inf, {})
+    train, held_out = torch.randperm(len(X)).tensor_split([len(X) * 5 // 6])
+    optimizer = torch.optim.AdamW(net.parameters(), 3e-3, weight_decay=0.1)
+    for step in range(steps):
+        optimizer.param_groups[0]["lr"] = 3e-3 * min(1, (step + 1) / 20, (1 - step / steps) / 0.13)
+        rows = train[torch.randint(len(train), (64,))]
+        optimizer.zero_grad()
+        default_loss(net(X[rows]), y[rows]).backward()
+        optimizer.step()
+        if step % 50 == 49:
+            error = float(default_loss(torch.from_numpy(predict(net, X[held_out])), y[held_out]))
+            best = min(best, (error, copy.deepcopy(net.state_dict())), key=lambda pair: pair[0])
+            net.train()
+    net.load_state_dict(best[1])
+    return net.eval()
+
+
+def integrated_gradients(net: nn.Module, X: Tensor) -> np.ndarray:
+    """Each point's mean absolute attribution, from the mean curve."""
+    center, total = X.mean(0), torch.zeros_like(X)
+    for share in (torch.arange(16) + 0.5) / 16:
+        at = (center + share * (X - center)).requires_grad_()
+        total += torch.autograd.grad(net(at).sum(), at)[0]
+    return (total * (X - center)).abs().mean(0).numpy() / 16

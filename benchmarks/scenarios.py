@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from common import read_table, rmse, timed
+from scipy.signal import lfilter
 
 from torch_sbay import SBayRegressor
 from torch_sbay.datasets import Dataset, make_simulation
@@ -85,6 +86,38 @@ SHAPES = {
     "absolute link, two": own("abs", "box", (0.1, 0.25, 1), (0.5, 0.65, -1)),
     "cosine link": own("cosine", "bump", (0.2, 0.4, 1)),
 }
+
+
+def rough(link: Callable[..., np.ndarray], *regions: tuple[float, float]) -> Scenario:
+    """On autoregressive curves. The link sees the standardised mean of each region."""
+
+    def draw(random_state: int) -> Dataset:
+        rng, t = np.random.default_rng(random_state), np.linspace(0, 1, 200)
+        X = lfilter([1], [1, -0.9], rng.normal(size=(N_TRAIN + N_TEST, 260)))[:, -len(t) :]
+        means = [X[:, is_inside([region], t)].mean(1) for region in regions]
+        signal = link(*[mean / mean.std() for mean in means])
+        return Dataset(X, signal / signal.std() + 0.4 * rng.normal(size=len(X)), t, list(regions))
+
+    return draw
+
+
+# One to four regions, over 5 to 60% of the domain.
+WIDTHS = {
+    "one of 5%": own("tanh", "box", (0.27, 0.32, 1)),
+    "one of 30%, a wave": own("tanh", "wave", (0.55, 0.85, 1)),
+    "one of 50%": own("tanh", "box", (0.4, 0.9, -1)),
+    "one of 60%, a bump": own("linear", "bump", (0.1, 0.7, 1)),
+    "two of 10 and 30%": own("linear", "box", (0.1, 0.2, 2), (0.55, 0.85, -1)),
+    "three of 8%": own("tanh", "box", (0.12, 0.2, -1), (0.5, 0.58, 1), (0.84, 0.92, -1)),
+    "four of 10%": own(
+        "linear", "box", (0.05, 0.15, 1), (0.3, 0.4, -1), (0.6, 0.7, 1), (0.85, 0.95, -1)
+    ),
+    "rough curves, a product of two": rough(np.multiply, (0.05, 0.25), (0.5, 0.8)),
+    "rough curves, four links": rough(
+        lambda a, b, c, d: a + b**2 / 2 - np.abs(c) + np.tanh(2 * d),
+        (0.05, 0.15), (0.3, 0.45), (0.6, 0.7), (0.85, 0.95),
+    ),
+}  # fmt: skip
 
 
 def planted(

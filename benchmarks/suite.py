@@ -1,5 +1,6 @@
 """The 22 regression tasks and the seven class sets, and the kernel peer."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -38,15 +39,19 @@ def table_task(folder: Path, file: str, target: str, group: str | None = None) -
     return Task(name, table.grid, X[~test], y[~test], groups, X[test], y[test], lines)
 
 
+def archived_task(file: Path, lines: Sequence[tuple[float, ...]] = ()) -> Task:
+    data = np.load(file)
+    X, y, test = data["X"].astype(float), data["y"], data["test"]
+    groups = data["groups"][~test] if "groups" in data else None
+    grid = data["grid"].astype(float)
+    return Task(file.stem, grid, X[~test], y[~test], groups, X[test], y[test], list(lines))
+
+
 def _archived(folder: Path, kind: str) -> list[Task]:
     index, tasks = pd.read_csv(folder / "suite" / "index.csv").fillna(""), []
     for entry in index[index["kind"] == kind].itertuples():
-        data = np.load(folder / "suite" / f"{entry.name}.npz")
-        X, y, test = data["X"].astype(float), data["y"], data["test"]
-        groups = data["groups"][~test] if "groups" in data else None
         lines = [tuple(map(float, s.split("-"))) for s in entry.known_region.split(";") if s]
-        grid = data["grid"].astype(float)
-        tasks.append(Task(entry.name, grid, X[~test], y[~test], groups, X[test], y[test], lines))
+        tasks.append(archived_task(folder / "suite" / f"{entry.name}.npz", lines))
     return tasks
 
 

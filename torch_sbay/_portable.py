@@ -11,7 +11,7 @@ from . import reference
 from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
 from .nn._banded import Banded, bands_of
 from .nn._gaps import ranked
-from .nn._module import Constants, check_unrounded
+from .nn._module import Constants, check_unrounded, copy_of
 
 
 class DenseProjection(Constants):
@@ -73,10 +73,16 @@ class FixedGate(Constants):
     def __init__(self, gate: RegionGate) -> None:
         opening = gate.gates @ gate.basis().T
         super().__init__(opening=opening.cpu().numpy(), center=gate.center.cpu().numpy())
+        self.axis = gate.axis
 
     def forward(self, curves: Tensor) -> Tensor:
         opening, center = self.opening.to(curves.dtype), self.center.to(curves.dtype)
-        return torch.where(opening == 0, center, center + opening * (curves - center))
+        x = curves if self.axis == -1 else curves.movedim(self.axis, -1)
+        gated = torch.where(opening == 0, center, center + opening * (x - center))
+        return gated if self.axis == -1 else gated.movedim(-1, self.axis).contiguous()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"axis": -1} | state)  # released pickles lack it
 
 
 class PlainLinear(torch.nn.Module):
@@ -108,20 +114,6 @@ _STAND_INS: dict[type, type] = {
 }
 
 
-def evaluation_copy(
-    model: torch.nn.Module, stand_ins: dict[int, Any] | None = None
-) -> torch.nn.Module:
-    """Pruning and the old weight norm leave a computed tensor, which ``deepcopy`` refuses."""
-    computed = {
-        id(value): value.detach().clone()
-        for module in model.modules()
-        for value in vars(module).values()
-        if isinstance(value, Tensor) and not value.is_leaf
-    }
-    with torch.no_grad():  # or a scripted module's copy would hang on its graph
-        return copy.deepcopy(model, computed | (stand_ins or {})).eval()
-
-
 def stock_copy(model: torch.nn.Module) -> torch.nn.Module:
     """A copy on the CPU, in evaluation mode, with a stand-in for each of our layers."""
     stand_ins = {
@@ -130,4 +122,4 @@ def stock_copy(model: torch.nn.Module) -> torch.nn.Module:
         for cls, stand_in in _STAND_INS.items()
         if isinstance(module, cls)
     }
-    return evaluation_copy(model, stand_ins).cpu()
+    return copy_of(model, stand_ins).eval().cpu()

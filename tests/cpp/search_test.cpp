@@ -9,6 +9,7 @@
 #include "fit/search/kernels.h"
 #include "fit/search/mixture.h"
 #include "fit/search/periodogram.h"
+#include "fit/search/pilot.h"
 #include "fit/search/ranking.h"
 #include "toy.h"
 
@@ -50,6 +51,21 @@ TEST(Periodogram, FindsAPlantedWaveAndItsPower) {
     // The bins blur it a little.
     EXPECT_NEAR(wave.power / (std::norm(sum) / y.squaredNorm()), 0.85, 0.15) << features;
   }
+}
+
+TEST(Pilot, InclusionIsAtThePlantedPointAndNowhereOnNoise) {
+  Runner runner(1);
+  const Request request = Toy::request();
+  const auto inclusion = [&](const Vector& y) {
+    return pilot_inclusion(request.inputs, y, {}, 1, Vector::LinSpaced(2, 5, 18), {runner, 0, {}});
+  };
+  Random random(1);
+  const Vector noise = column_of(normal_matrix(30, 1, random), 0);
+  const Matrix found = inclusion(column_of(request.observed, 0) + 0.1 * noise);
+  EXPECT_GT(found(0, 0), 0.9);
+  EXPECT_LT(found(0, 1), 0.2);
+  EXPECT_EQ(inclusion(noise).maxCoeff(), 0);
+  EXPECT_EQ(inclusion(Vector::Ones(30)).maxCoeff(), 0);
 }
 
 TEST(Mixture, ItsHeadIsTheMeanOfTheNetworks) {

@@ -1,11 +1,13 @@
 import copy
+import pickle
 
 import jit
 import numpy as np
 import onnxruntime
 import pytest
 import torch
-from helpers import python, walks
+from gating import FAST, REGION, X, Y, network, outside
+from helpers import ROOT, python
 from torch import nn
 from torch.testing import assert_close
 from torch.utils.data import DataLoader, TensorDataset
@@ -13,18 +15,6 @@ from torch.utils.data import DataLoader, TensorDataset
 from torch_sbay import export, find_regions
 from torch_sbay import nn as snn
 from torch_sbay.metrics import region_f1
-
-CURVES, INDEX, RNG = walks(600)
-X, Y = torch.tensor(CURVES).float(), torch.tensor(INDEX + 0.2 * RNG.normal(size=600)).float()
-REGION = [(11.5, 17.5)]
-FAST = {"steps": 400, "learning_rate": 0.01, "random_state": 0}
-
-
-def network(inputs=30, outputs=1):
-    """Its normalisation would undo any prior on the size of its weights."""
-    return nn.Sequential(
-        nn.Flatten(), nn.Linear(inputs, 16), nn.LayerNorm(16), nn.ReLU(), nn.Linear(16, outputs)
-    )
 
 
 @pytest.fixture(scope="module")
@@ -37,11 +27,44 @@ def test_finds_the_region_and_reads_nothing_else(found, tmp_path):
     assert region_f1([(1011.5, 1017.5)], found.regions_) > 0.8
     model, t = found.to_module(), np.arange(1029, 999, -1)
     assert (model(X)[:, 0] - 500 - 40 * Y).square().mean().sqrt() < 12
-    outside = ~np.any([(t > start) & (t < end) for start, end in found.regions_], 0)
-    assert torch.equal(model(X.masked_fill(torch.tensor(outside), torch.nan)), model(X))
+    unread = outside(found.support_, t)
+    assert unread.sum() > 15
+    assert not (unread & ~outside(found.regions_, t)).any()
+    assert torch.equal(model(X.masked_fill(unread, torch.nan)), model(X))
     curves, inclusion = found.plot(tmp_path / "found.png").axes
     assert inclusion.get_xlim() == (1029, 1000)
-    assert len(curves.patches) == len(found.regions_)
+    assert len(curves.patches) == 3  # the region, and the grey on either side
+
+
+def test_the_summary_gives_the_scores_of_held_out_rows(found):
+    lines = {line.split()[0]: line.split() for line in found.summary().splitlines() if line}
+    assert float(lines["Gated"][1]) == pytest.approx(40 * 0.2, rel=0.25)
+    assert float(lines["Gated"][1]) < float(lines["Ungated"][1]) < 15
+    assert float(lines["Constant"][1]) == pytest.approx(40, rel=0.15)
+    closed = found.summary().splitlines()[2].split()[-1]
+    assert float(closed) == pytest.approx(40, rel=0.2)
+    assert "chains' regions overlap by" in found.summary()
+    assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
+
+
+def test_what_was_released_opens():
+    folder = ROOT / "tests/fixtures/v2/found"
+    expected = {name: torch.tensor(v) for name, v in np.load(folder / "expected.npz").items()}
+    result, gate = (
+        pickle.loads((folder / "result.pkl").read_bytes()),
+        snn.RegionGate(range(12), channels=2),
+    )
+    gate.load_state_dict(torch.load(folder / "gate_state.pt"))
+    assert_close(gate(expected["X"]), expected["gated"])
+    modules = [
+        torch.load(folder / f"{name}.pt", weights_only=False)
+        for name in ("module", "portable_module")
+    ]
+    for module in (*modules, result.to_module(), export.portable_module(result)):
+        assert_close(module(expected["X"]), expected["output"])
+    assert result.regions_ == result.support_ == [[], [tuple(expected["regions"][0].tolist())]]
+    assert "channel 1" in result.summary()
+    assert len(result.plot().axes) == 4
 
 
 def test_the_result_exports(found, tmp_path):
@@ -104,15 +127,6 @@ def test_other_responses(device, y, outputs, loss):
     assert region_f1(REGION, result.regions_) > 0.7
 
 
-def test_a_frozen_network_is_gated_afterwards():
-    net = nn.Linear(30, 1).requires_grad_(False)
-    solution = torch.linalg.lstsq(torch.cat([X, X[:, :1] * 0 + 1], 1), Y[:, None]).solution
-    net.weight.copy_(solution[:30].T), net.bias.copy_(solution[30])
-    result = find_regions(net, X, Y, **FAST)
-    assert region_f1(REGION, result.regions_) > 0.8
-    assert torch.equal(result.to_module().net.weight, net.weight)
-
-
 def test_channels():
     curves = torch.stack([X.roll(1, 0), X, X.roll(2, 0)], 1)
     own, shared = (
@@ -127,8 +141,8 @@ def test_channels():
 
 
 def test_groups_keep_a_memorised_subject_from_earning_regions():
-    subject = torch.randperm(600) % 40
-    curves, y = X[subject] + 0.01 * torch.randn(600, 30), torch.randn(40)[subject]
+    subject = torch.randperm(len(X)) % 40
+    curves, y = X[subject] + 0.01 * torch.randn(X.shape), torch.randn(40)[subject]
     assert find_regions(network(), curves, y, **FAST).regions_
     assert find_regions(network(), curves, y, groups=subject, **FAST).regions_ == []
 
@@ -139,11 +153,16 @@ def test_groups_keep_a_memorised_subject_from_earning_regions():
         ({"X": X[0]}, r"X has shape \(30,\)"),
         ({"y": Y[:9]}, r"y has shape \(9,\)"),
         ({"y": None}, "y is None"),
-        ({"y": torch.arange(600)}, "600 classes, but net gives 1"),
+        ({"y": torch.arange(1000)}, "1000 classes, but net gives 1"),
         ({"net": network(30, 2)}, r"gives shape \(\d+, 2\)"),
         ({"grid": range(29)}, "the grid has that many"),
         ({"X": X.index_fill(1, torch.tensor(3), torch.nan)}, "gives NaN"),
         ({"device": "tpu9"}, "device is 'tpu9'"),
+        ({"axis": 0}, "axis is 0, which holds the rows"),
+        ({"X": X.view(-1, 10, 3), "grid": range(10)}, "Pass axis=1"),
+        ({"X": (X, Y[:9])}, r"X\[1\] has shape \(9,\)"),
+        ({"validation": (X[:, :9], Y)}, r"validation has 1000 row\(s\) of shape \[\(9,\)\]"),
+        ({"net": nn.LSTM(30, 1), "output": "state"}, "output is 'state', and net returns a tuple"),
     ],
 )
 def test_bad_arguments(arguments, message):

@@ -71,7 +71,7 @@ def guesses(model: object, module: torch.nn.Module) -> Iterator[tuple[Any, bool]
     if isinstance(model, SBayEstimator):
         yield _training_rows(model._model()), True
     if isinstance(model, FoundRegions):
-        yield torch.from_numpy(model._examples).to(dtype), True
+        yield model._arguments(dtype), True
     parts: list[Any] = list(module.modules())
     channels = [part.in_channels for part in parts if isinstance(part, torch.nn.Conv1d)][:1]
     for part in parts:

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ..estimators._model.module import FittedModule, as_buffers
+from ..finding import FoundRegions
 from ..nn import RegionGate, SBayFDNN
 
 
@@ -40,6 +41,8 @@ def notes_of(model: object, module: torch.nn.Module) -> dict[str, str]:
         notes["regions"] = json.dumps(regions)
     if isinstance(module, FittedModule) and hasattr(module, "support"):
         notes["support"] = json.dumps(_of_fitted(module, module.support, module.support_curves))
+    elif isinstance(model, FoundRegions):
+        notes["support"] = json.dumps(model.support_)
     if hasattr(model, "classes_"):
         notes["classes"] = json.dumps(np.asarray(model.classes_).tolist(), default=str)
     return notes

@@ -8,10 +8,11 @@ from typing import Any
 import torch
 
 from .._files import StrPath, atomic_path, check_destination
-from .._portable import evaluation_copy, stock_copy
+from .._portable import stock_copy
 from ..estimators._base import SBayEstimator
 from ..estimators._model.module import FittedModule
 from ..finding import FoundRegions
+from ..nn._module import copy_of
 from ._comparison import Comparison
 from ._examples import Arguments, as_arguments, guesses
 from ._notes import attach_regions, notes_of
@@ -57,8 +58,8 @@ class Subject:
     def __init__(self, model: Model, path: StrPath, portable: bool, example: Any) -> None:
         check_destination(path)
         self._name, self._path, self._portable = type(model).__name__, path, portable
-        original = evaluation_copy(module_of(model))
-        self.module = portable_copy(original) if portable else evaluation_copy(original)
+        original = copy_of(module_of(model)).eval()
+        self.module = portable_copy(original) if portable else copy_of(original)
         self.notes = notes_of(model, original)
         attach_regions(self.module, self.notes)
         if portable:

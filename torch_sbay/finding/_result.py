@@ -10,8 +10,12 @@ from torch import Tensor
 from .._checks import check_between, check_integer
 from .._files import StrPath
 from .._inputs.arrays import as_points
+from .._regions.text import Summary
 from .._types import Array, Numbers
 from ..nn import RegionGate
+from ..nn._batch import Batch
+from ..nn._module import copy_of
+from ._report import Report, by_channel, summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,13 +24,15 @@ _EXAMPLES = 40  # curves kept for the picture
 
 
 class FoundRegions:
-    """The result of ``find_regions``, which alone makes one from its ``model``, ``X``, ``classes``
-    and ``threshold``.
+    """The result of ``find_regions``, which alone makes one from its ``model``, ``X``, ``classes``,
+    ``threshold`` and ``report``.
 
     Attributes
     ----------
     regions_ : list of (start, end)
         Ascending, in the grid's units. Where channels have their own, a list of one for each.
+    support_ : as regions_
+        All that ``to_module()`` reads. It holds the regions.
     pip_ : array [n_basis] or [C, n_basis]
         Each spline's inclusion probability.
     classes_ : array
@@ -43,25 +49,50 @@ class FoundRegions:
     """
 
     def __init__(
-        self, model: torch.nn.Module, X: Tensor, classes: Array | None, threshold: float
+        self,
+        model: torch.nn.Module,
+        X: Tensor | Batch,
+        classes: Array | None,
+        threshold: float,
+        report: Report | None = None,
     ) -> None:
-        self._model, self._threshold = model, threshold
+        self._model, self._threshold, self._report = model, threshold, report
         self._gate: RegionGate = copy.deepcopy(model.get_submodule("gate")).cpu()  # type: ignore[assignment]
-        self._examples = X[:: -(-len(X) // _EXAMPLES)].double().numpy()
+        self._examples = Batch.of(X)[:: -(-len(X) // _EXAMPLES)].map(
+            lambda own: own.to("cpu", copy=True)
+        )
         self.regions_ = self.regions(threshold)
         self.pip_ = self._gate.pip().numpy()
         if classes is not None:
             self.classes_ = classes
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_report": None} | state)
+        if isinstance(state["_examples"], np.ndarray):  # a released pickle
+            self._examples = Batch.of(torch.from_numpy(state["_examples"]))
+
+    @property
+    def support_(self) -> list[Any]:
+        return self._listed(self._gate.support())
+
+    def _listed(self, stretches: Tensor) -> list[Any]:
+        return by_channel(stretches)[0] if isinstance(stretches, Tensor) else by_channel(stretches)
+
+    def _arguments(self, dtype: torch.dtype) -> tuple[Any, ...]:
+        return (self._examples.curves.to(dtype), *self._examples.values[1:])
+
+    def summary(self) -> Summary:
+        """The regions with what closing each would cost, the support, and the held-out scores."""
+        return summarize(self._gate, self._threshold, self._report)
 
     def __repr__(self) -> str:
         return f"FoundRegions(regions_={self.regions_})"
 
     def regions(self, threshold: float = 0.5) -> list[Any]:
         """As ``regions_``, at any ``threshold``."""
-        found = self._gate.regions(check_between("threshold", threshold, 0, 1, closed=True))
-        if isinstance(found, Tensor):
-            return list(map(tuple, found.tolist()))
-        return [list(map(tuple, channel.tolist())) for channel in found]
+        return self._listed(
+            self._gate.regions(check_between("threshold", threshold, 0, 1, closed=True))
+        )
 
     def inclusion(self, t: Numbers, channel: int | None = None) -> Array:
         """The probability that the network needs each point of ``t [m]``.
@@ -76,7 +107,7 @@ class FoundRegions:
 
     def to_module(self) -> torch.nn.Module:
         """A copy of the trained network behind its gate, as the parts ``gate`` and ``net``."""
-        return copy.deepcopy(self._model)
+        return copy_of(self._model)
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
         """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
@@ -87,16 +118,31 @@ class FoundRegions:
 
         grid = self._gate._from_unit(self._gate.unit_grid).numpy()
         t = np.linspace(grid.min(), grid.max(), 1500)
-        values, inclusion = self._examples, self.inclusion(t)
+        values = self._examples.curves.movedim(self._gate.axis, -1).double().numpy()
+        inclusion, rows = self.inclusion(t), values.reshape(-1, len(grid))
         if inclusion.ndim == 1:
             views = [
                 CurveView(
-                    "Curves", grid, values.reshape(-1, len(grid)), t, inclusion, self.regions_
+                    "Curves",
+                    grid,
+                    rows[:: -(-len(rows) // (3 * _EXAMPLES))],
+                    t,
+                    inclusion,
+                    self.regions_,
+                    support=self.support_,
                 )
             ]
         else:
             views = [
-                CurveView(f"Channel {c}", grid, values[:, c], t, inclusion[c], regions)
+                CurveView(
+                    f"Channel {c}",
+                    grid,
+                    values[:, c],
+                    t,
+                    inclusion[c],
+                    regions,
+                    support=self.support_[c],
+                )
                 for c, regions in enumerate(self.regions_)
             ]
         return draw_curves(views, self._threshold, path, xlabel)

@@ -1,91 +1,118 @@
-"""The two trainings of ``find_regions``: while the gates are sampled, and behind the final ones."""
+"""Training copies of the user's network, one for each fold."""
 
-import copy
-import warnings
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
+from torch import Tensor
 
-from ..nn import GateSampler
-from ..nn.scoring import AVERAGE_EVERY, HeldOutRows, Loss, default_loss, follow
+from ..nn._module import copy_of, is_frozen
+from ..nn.scoring import AVERAGE_EVERY, Average, Loss, default_loss, widened
 from ._rows import Rows
 
 _WEIGHT_DECAY = 0.1
 _WARM_UP = 20  # steps
 _COOLING = 0.13  # the last share of the steps, over which the learning rate falls to zero
-_CHECK_EVERY = 20  # steps
-_REAL_GAIN = 4  # nats: the best of many checks gains one or two by luck
+_CHECKS = 30
 _PATIENCE = 0.3  # of the steps
+
+
+class Trained(NamedTuple):
+    models: list[torch.nn.Module]
+    outputs: Tensor  # held out
+    loss: float
+    step: int  # at which they were best
+
+
+def _train_mode(model: torch.nn.Module) -> None:
+    """What is frozen stays in evaluation mode, so that its statistics do not move."""
+    for part in model.train().modules():
+        if is_frozen(part) and next(part.parameters(), None) is not None:
+            part.eval()
 
 
 @dataclass
 class Training:
     rows: Rows
     loss: Loss | None
-    steps: int
     batch_size: int
     rate: float
-    device: torch.device
-    progress: Callable[[], object]
+    progress: Callable[[int], object]
 
-    def _steps(self, model: torch.nn.Module) -> Iterator[int]:
-        """Yields after each step. A frozen model only counts them."""
-        rows, loss = self.rows, self.loss or default_loss
-        parameters = [p for p in model.train().parameters() if p.requires_grad]
-        optimizer = torch.optim.AdamW([{"params": parameters}], weight_decay=_WEIGHT_DECAY)
-        for step in range(self.steps):
-            if parameters:
-                factor = min(1, (step + 1) / _WARM_UP, (1 - step / self.steps) / _COOLING)
-                optimizer.param_groups[0]["lr"] = self.rate * factor
-                batch = rows.train[torch.randint(len(rows.train), (self.batch_size,), device="cpu")]
-                optimizer.zero_grad()
-                loss(model(rows.X[batch].to(self.device)), rows.y[batch].to(self.device)).backward()
-                optimizer.step()
-            self.progress()
+    def _steps(self, model: torch.nn.Module, rows: Tensor, total: int) -> Iterator[None]:
+        """Yields after each step."""
+        _train_mode(model)
+        own = [parameter for parameter in model.parameters() if parameter.requires_grad]
+        # 16 bits would round a step away.
+        masters = [widened(p.detach()) if p.element_size() < 4 else p for p in own]
+        narrow = [pair for pair in zip(own, masters, strict=True) if pair[0] is not pair[1]]
+        fused = all(p.is_floating_point() and p.is_contiguous() for p in masters)
+        optimizer = torch.optim.AdamW(masters, weight_decay=_WEIGHT_DECAY, fused=fused)
+        for step, (inputs, y) in zip(
+            range(total), self.rows.batches(rows, self.batch_size), strict=False
+        ):
+            factor = min(1, (step + 1) / _WARM_UP, (1 - step / total) / _COOLING)
+            optimizer.param_groups[0]["lr"] = self.rate * factor
+            (self.loss or default_loss)(widened(inputs.through(model)), y).backward()
+            for parameter, master in narrow:
+                master.grad = None if parameter.grad is None else parameter.grad.float()
+            optimizer.step()
+            optimizer.zero_grad()
+            for parameter, master in narrow:
+                parameter.grad = None
+                parameter.detach().copy_(master)
+            yield
+
+    def together(self, models: Sequence[torch.nn.Module], total: int) -> Iterator[int]:
+        """Yields the number of steps that each has taken. A frozen model only counts them."""
+        pairs = [] if is_frozen(models[0]) else zip(models, self.rows.training, strict=True)
+        runs = [self._steps(model, rows, total) for model, rows in pairs]
+        for step in range(1, total + 1):
+            for run in runs:
+                next(run)
+            self.progress(1)
             yield step
 
-    def run(self, start: torch.nn.Module, threshold: float) -> torch.nn.Module:
-        held_out = self.rows.X[self.rows.held_out], self.rows.y[self.rows.held_out]
-        best = copy.deepcopy(start)
-        sampler = GateSampler(
-            best, *held_out, self.steps, self.loss, groups=self.rows.groups, threshold=threshold
-        )
-        for _ in self._steps(best):
-            sampler.step()
-
-        # That network has had time to memorise. A fresh one stops early, and is often the better.
-        scorer = HeldOutRows(*held_out, self.loss, groups=self.rows.groups)
-        least = scorer.mean_loss(scorer.outputs(best.eval(), self.device))
-        gate = start.get_submodule("gate")
-        gate.load_state_dict(best.get_submodule("gate").state_dict())
-        closed = None
-        if not gate.get_buffer("gates").any():  # few rows may place no region, and still predict
-            gate.get_buffer("gates").fill_(1)
-            closed, closed_loss = best, least
-        average, own_least, improved = copy.deepcopy(start).eval(), float("inf"), 0
-        for step in self._steps(start):
-            if step % _CHECK_EVERY == 0:
-                error = scorer.mean_loss(scorer.outputs(average, self.device))
-                if error < own_least:
-                    own_least, improved = error, step
-                if error < least:
-                    least, best = error, copy.deepcopy(average)
-                if step - improved > _PATIENCE * self.steps:
-                    break
-            if step % AVERAGE_EVERY == 0:
-                follow(average, start, self.steps)
-        if closed is not None and best is not closed:
-            if (closed_loss - least) * scorer.nats_per_loss(
-                scorer.outputs(best, self.device)
-            ) < _REAL_GAIN:
-                best = closed
-            else:
-                warnings.warn(
-                    f"The network predicts, but {len(held_out[1])} held-out rows place no region above "
-                    f"threshold={threshold}, so the module reads the whole curve. See inclusion(t), or "
-                    "pass more rows.",
-                    stacklevel=3,
+    def early_stopped(self, start: torch.nn.Module, total: int) -> Trained:
+        """The running averages of the weights, when they did best on the held-out rows."""
+        models, held_out = [copy_of(start) for _ in self.rows.training], self.rows.held_out
+        averages = [Average(model, total) for model in models]
+        means = [average.model for average in averages]
+        outputs = held_out.outputs(means)
+        best = Trained([start] * len(models), outputs, held_out.loss(outputs), 0)
+        every, step = AVERAGE_EVERY * math.ceil(total / _CHECKS / AVERAGE_EVERY), 0
+        for step in [] if is_frozen(start) else self.together(models, total):
+            for average in averages if step % AVERAGE_EVERY == 0 or step == total else []:
+                average.follow()
+            if step % every and step < total:
+                continue
+            outputs = held_out.outputs(means)
+            if (loss := held_out.loss(outputs)) < best.loss:
+                best = Trained(
+                    [self._with_weights(start, mean) for mean in means], outputs, loss, step
                 )
-        best.zero_grad()
+            if step - best.step > _PATIENCE * total:
+                break
+        self.progress(total - step)
         return best
+
+    def on_all_rows(self, start: torch.nn.Module, steps: int, total: int) -> torch.nn.Module:
+        """Stopped after so many ``steps``."""
+        model = copy_of(start)
+        average, run = (
+            Average(model, total),
+            self._steps(model, torch.arange(len(self.rows.y)), total),
+        )
+        for step, _ in zip(range(1, steps + 1), run, strict=False):
+            if step % AVERAGE_EVERY == 0:
+                average.follow()
+        return self._with_weights(start, average.model)
+
+    @staticmethod
+    def _with_weights(start: torch.nn.Module, mean: torch.nn.Module) -> torch.nn.Module:
+        model = copy_of(mean)
+        for own, original in zip(model.parameters(), start.parameters(), strict=True):
+            own.requires_grad_(original.requires_grad)
+        return model

@@ -6,6 +6,7 @@ from .gate_sampler import GateSampler
 from .losses import GaussianLoss, cox_loss, student_t_loss
 from .network import SBayFDNN
 from .projection import BSplineProjection
+from .sparse_prior import SparsePrior
 from .spike_slab import SpikeSlabLinear, check_exclusion, neg_log_prior, prior_warmup
 from .standardize import Standardize
 from .treatments import SNV, Derivative
@@ -19,6 +20,7 @@ __all__ = [
     "GaussianLoss",
     "RegionGate",
     "SBayFDNN",
+    "SparsePrior",
     "SpikeSlabLinear",
     "Standardize",
     "check_exclusion",

@@ -1,8 +1,9 @@
 """Behaviour that the layers share."""
 
+import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -80,3 +81,26 @@ def evaluating(model: torch.nn.Module) -> Iterator[None]:
     finally:
         for module, training in modes.items():
             module.training = training
+
+
+def is_frozen(module: torch.nn.Module) -> bool:
+    return not any(parameter.requires_grad for parameter in module.parameters())
+
+
+def copy_of(model: torch.nn.Module, stand_ins: dict[int, Any] | None = None) -> torch.nn.Module:
+    """Pruning and the old weight norm leave a computed tensor, which ``deepcopy`` refuses."""
+    computed = {
+        id(value): value.detach().clone()
+        for module in model.modules()
+        for value in vars(module).values()
+        if isinstance(value, Tensor) and not value.is_leaf
+    }
+    with torch.no_grad():  # or a scripted module's copy would hang on its graph
+        result = copy.deepcopy(model, computed | (stand_ins or {}))
+    trainable = {name for name, own in model.named_parameters() if own.requires_grad}
+    for name, own in result.named_parameters():
+        own.requires_grad_(own.requires_grad or name in trainable)
+    for module in result.modules():
+        if isinstance(module, torch.nn.RNNBase):
+            module.flatten_parameters()
+    return result

@@ -1,5 +1,6 @@
 """A gate that lets any network read only some stretches of its curve."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from torch import Tensor
 
 from .. import ops
 from .._checks import MAX_WIDTH, check_integer
+from .._torchscript import is_scripting
 from .._types import Numbers
 from ._module import check_unrounded
 from ._splines import OnSplines, default_size
@@ -20,7 +22,7 @@ class RegionGate(OnSplines):
 
     Each spline is open or closed, under a spike-and-slab prior that favours a few contiguous runs.
     It starts all open, as the identity, so it can stand before a trained network. A ``GateSampler``
-    learns which splines to close. A point outside ``regions()`` then has exactly no effect, whatever
+    learns which splines to close. A point outside ``support()`` then has exactly no effect, whatever
     the network does, and may be NaN.
 
     Parameters
@@ -35,6 +37,9 @@ class RegionGate(OnSplines):
         For ``[..., channels, T]``, gives each channel its own regions. With None they share them.
     domain : (start, end) or None
         What the splines span, by default the range of the grid.
+    axis : int
+        The one that the grid lies along, such as 1 for ``[n, T, C]``. The other shapes here are
+        those with it moved to the end.
 
     Attributes
     ----------
@@ -51,7 +56,7 @@ class RegionGate(OnSplines):
     tensor([0., 0., 3., 4., 5., 6.])
     """
 
-    _exported = ("basis", "inclusion", "pip", "regions")
+    _exported = ("basis", "inclusion", "pip", "regions", "support")
     center: Tensor
     gates: Tensor
     probability: Tensor
@@ -65,10 +70,12 @@ class RegionGate(OnSplines):
         *,
         channels: int | None = None,
         domain: tuple[float, float] | None = None,
+        axis: int = -1,
     ) -> None:
         if n_basis is None:
             n_basis = default_size(grid, _MOST_SPLINES, degree)
         super().__init__(grid, n_basis, degree, domain)
+        self.axis = check_integer("axis", axis, -64, 63)
         shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
         own = {
             "center": np.zeros(len(self.unit_grid)),
@@ -83,12 +90,13 @@ class RegionGate(OnSplines):
 
     def center_on(self, curves: Tensor) -> Self:
         """Sets ``center`` to the mean of the training ``curves``, ``[n, T]`` or ``[n, C, T]``."""
-        if curves.dim() < 2 or curves.size(-1) != len(self.unit_grid):
+        if curves.dim() < 2 or curves.size(self.axis) != len(self.unit_grid):
             raise ValueError(
                 f"curves has shape {tuple(curves.shape)}. Pass [n, {len(self.unit_grid)}] or "
                 f"[n, channels, {len(self.unit_grid)}], as the grid has that many points."
             )
-        self.center = curves.detach().double().nanmean(0).nan_to_num().to(self.knots.device)
+        mean = curves.detach().movedim(self.axis, -1).nanmean(0, dtype=torch.float64)
+        self.center = mean.nan_to_num().contiguous().to(self.knots.device)
         return self
 
     def forward(self, curves: Tensor) -> Tensor:
@@ -99,7 +107,9 @@ class RegionGate(OnSplines):
 
     def _behind(self, curves: Tensor, gates: Tensor) -> Tensor:
         check_unrounded(self.knots)
-        return ops.bspline_gate(curves, gates, self.center, self.unit_grid, self.knots, self.degree)
+        x = curves if self.axis == -1 else curves.movedim(self.axis, -1)
+        gated = ops.bspline_gate(x, gates, self.center, self.unit_grid, self.knots, self.degree)
+        return gated if self.axis == -1 else gated.movedim(-1, self.axis).contiguous()
 
     def _behind_each(self, curves: Tensor, gates: Tensor) -> Tensor:
         """With gates for each row of the batch."""
@@ -121,7 +131,21 @@ class RegionGate(OnSplines):
 
         With ``channels`` it gives a list, with one for each (not in TorchScript).
         """
+        if not is_scripting():  # noqa: SIM102  (TorchScript must not see the rest)
+            if len(self.pool):
+                warnings.warn(
+                    "The GateSampler has not finished, so these regions come from its draws so far. "
+                    "Run it to total_steps, or lower that.",
+                    stacklevel=2,
+                )
         return self._regions(self.probability, threshold)
+
+    def support(self) -> Tensor:
+        """All that it lets through, in the form of ``regions()``."""
+        return self._regions(self.gates, 0.5)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"axis": -1} | state)  # released pickles lack it
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         center = state.get(prefix + "center")  # it has channels only once it has seen data

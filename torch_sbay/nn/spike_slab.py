@@ -15,6 +15,7 @@ from .._checks import check_between, check_prior
 from .._torchscript import is_scripting
 from ._module import KeepsPrecision, evaluating
 
+PAPER_VARIANCES = (1e-5, 2e-3)  # of the spike and the slab
 _LEAST_SPREAD = 0.1  # of the output, for a standardised response or for logits
 
 
@@ -54,8 +55,8 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
         dtype: torch.dtype | None = None,
         *,
         inclusion: float = 1e-5,
-        spike_var: float = 1e-5,
-        slab_var: float = 2e-3,
+        spike_var: float = PAPER_VARIANCES[0],
+        slab_var: float = PAPER_VARIANCES[1],
     ) -> None:
         super().__init__(in_features, out_features, bias, device, dtype)
         self.inclusion, self.spike_var, self.slab_var = check_prior(inclusion, spike_var, slab_var)

@@ -99,7 +99,7 @@ Sampled::Sampled(const Candidate& candidate, const Problem& problem, const Searc
   }
   const Preprocessing& steps = candidate.preprocessing;
   if (is_denoised()) {
-    map_ = denoiser(*design(), x);
+    map_ = steps.exact ? LinearMap{SparseMap::identity(x.cols()), {}} : denoiser(*design(), x);
   } else if (steps.derivative > 0) {
     map_ = differentiator(*design(), x, steps.derivative);
   } else {

@@ -10,6 +10,7 @@ struct Preprocessing {
   bool snv = false;
   Index derivative = 0;
   bool detrend = false;
+  bool exact = false;  // whether the curves are taken to be free of noise
 
   bool is_none() const { return !snv && derivative == 0 && !detrend; }
   std::string name() const;

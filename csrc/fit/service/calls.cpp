@@ -6,6 +6,7 @@
 #include "fit/model/intervals.h"
 #include "fit/model/prediction.h"
 #include "fit/search/fit.h"
+#include "fit/search/pilot.h"
 #include "fit/service/session.h"
 #include "fit/store/format.h"
 #include "fit/training/standardize.h"
@@ -82,6 +83,10 @@ Handle<Problem> problem(const Request& request, Watched s) {
 }
 Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
+}
+Matrix pilot(const Inputs& inputs, const Vector& y, const Indices& groups, double dependence,
+             const Vector& t, Index seed, Watched s) {
+  return pilot_inclusion(inputs, y, groups, dependence, t, s->workers(seed));
 }
 
 // For method="map", which trains on the features of one design and validates on the first fold.
@@ -171,7 +176,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(survival),       SBAY_CALL(spline_shares), SBAY_CALL(findings_of),
       SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
       SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
-      SBAY_CALL(support)};
+      SBAY_CALL(support),        SBAY_CALL(pilot)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

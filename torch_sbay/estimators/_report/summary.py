@@ -1,6 +1,5 @@
 """A fit as a table that a person can read."""
 
-import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE, span_text
+from ..._regions import text
 from ..._regions.text import Summary, aligned, printable
 from .._model.fitted import Fitted, Step
 
@@ -17,8 +17,7 @@ _MAIN_MEMBERS = 2
 
 def _span(fitted: Fitted, curve: str, low: float, high: float) -> str:
     spec = next(spec for spec in fitted.schema.curves if spec.name == curve)
-    decimals = max(0, math.ceil(2.5 - math.log10(np.ptp(spec.domain))))
-    return printable(span_text(low, high, spec.unit, f".{decimals}f"))
+    return text.span_text(low, high, np.ptp(spec.domain), spec.unit)
 
 
 def _error_table(fitted: Fitted, first: str, steps: Sequence[tuple[str, Step]]) -> list[str]:

@@ -1,0 +1,14 @@
+// The race and the inclusion alone, as a prior for the gate of a user's network.
+#pragma once
+
+#include "fit/search/tasks.h"
+
+namespace sbay::fit {
+
+// [curves, points]: the inclusion at t, from the sampled models on the curves as they are. A y of
+// two or three values is classes. It is zero unless the models beat a constant on held-out rows.
+// `dependence` is how many rows count as one.
+Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
+                       double dependence, const Vector& t, const Workers& workers);
+
+}  // namespace sbay::fit

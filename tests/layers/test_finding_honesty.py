@@ -1,0 +1,88 @@
+"""find_regions and GateSampler find what is there, and say when they cannot."""
+
+import numpy as np
+import pytest
+import torch
+from gating import FAST, REGION, X, Y, network, rmse
+from torch import nn
+
+from torch_sbay import find_regions
+from torch_sbay import nn as snn
+from torch_sbay.datasets import make_simulation
+from torch_sbay.finding import _search
+from torch_sbay.metrics import region_f1
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def test_a_network_that_has_memorised_noise():
+    x, y = torch.randn(400, 30), torch.randn(400)
+    net = nn.Sequential(nn.Linear(30, 64), nn.ReLU(), nn.Linear(64, 1), nn.Flatten(0))
+    optimizer = torch.optim.Adam(net.parameters(), 0.01)
+    for _ in range(100):
+        optimizer.zero_grad()
+        nn.functional.mse_loss(net(x[:200]), y[:200]).backward()
+        optimizer.step()
+    with pytest.raises(UserWarning, match=r"already predicts.*validation="):
+        find_regions(net, x[:200], y[:200], **FAST)
+    found = find_regions(net, x[:200], y[:200], validation=(x[200:], y[200:]), **FAST)
+    assert found.regions_ == found.support_ == []
+
+
+@pytest.mark.parametrize(
+    "pieces",
+    [[(0.2, 0.7, 1)], [(0.1, 0.2, 1), (0.45, 0.55, -1), (0.8, 0.9, 1)]],
+    ids=["wide", "three"],
+)
+def test_the_price_hides_no_region(pieces):
+    data = make_simulation(
+        1200, beta=lambda t: sum(h * ((t > a) & (t < b)) for a, b, h in pieces), link="linear",
+        n_points=100, random_state=0,
+    )  # fmt: skip
+    x, y = (torch.tensor((v - v.mean()) / v.std()).float() for v in (data.X, data.y))
+    found = find_regions(network(100), x, y, grid=data.grid, **FAST | {"steps": 700})
+    assert found.inclusion([(a + b) / 2 for a, b, _ in pieces]).min() > 0.9
+    assert region_f1(data.regions, found.regions_) > 0.75
+
+
+def test_a_region_that_only_the_network_sees():
+    second = X[:, 24:28].mean(1) - X[:, 20:24].mean(1)
+    found = find_regions(network(), X, Y + 1.5 * second.abs(), **FAST | {"steps": 600})
+    assert found.inclusion([3, 14, 22, 25]).round().tolist() == [0, 1, 1, 1]
+
+
+def test_a_hundred_rows():
+    found = find_regions(network(), X[:100], Y[:100], **FAST)
+    assert region_f1(REGION, found.regions_) > 0.7
+    assert rmse(found.to_module(), X[100:], Y[100:]) < 0.35
+    with pytest.warns(UserWarning, match="too few"):
+        assert find_regions(network(), X[:100], Y[100:200], **FAST).regions_ == []
+
+
+def test_a_gate_that_costs_accuracy_is_opened(monkeypatch):
+    half = np.isin(np.arange(30), [12, 13, 14])[None].astype(float)
+    monkeypatch.setattr(_search, "nested_masks", lambda *_: half[None])
+    with pytest.warns(UserWarning, match="gate costs accuracy"):
+        found = find_regions(network(), X, Y, **FAST)
+    assert found.support_ == [(0, 29)]
+    assert rmse(found.to_module()) < 0.25
+    assert "gate costs accuracy" in found.summary()
+
+
+def test_chains_that_disagree_say_so():
+    copies = X[:, 12:18].mean(1, keepdim=True) + 0.05 * torch.randn(len(X), 60)
+    with pytest.warns(UserWarning, match="another seed would give others"):
+        find_regions(network(60), copies, Y, **FAST)
+
+
+def test_a_loop_that_stops_early_has_the_draws_so_far():
+    model = nn.Sequential(snn.RegionGate(range(30)).center_on(X), nn.Linear(30, 1), nn.Flatten(0))
+    sampler = snn.GateSampler(model, X[750:], Y[750:], 300)
+    optimizer = torch.optim.Adam(model.parameters(), 0.02)
+    for rows in torch.randint(750, (240, 64)):
+        optimizer.zero_grad()
+        nn.functional.mse_loss(model(X[rows]), Y[rows]).backward()
+        optimizer.step()
+        sampler.step()
+    with pytest.warns(UserWarning, match="draws so far"):
+        assert region_f1(REGION, model[0].regions().tolist()) > 0.8

@@ -1,0 +1,131 @@
+"""What users pass to ``find_regions``, as tensors."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._checks import check_integer, listed
+from .._inputs.arrays import as_array, as_numbers, check_finite
+from .._inputs.rows import check_present, check_rows
+from .._types import Array, Numbers
+from ..nn._batch import Batch, has_rows
+
+LEAST_ROWS = 8
+_FEW_POINTS = 16  # a last axis so short, after a longer one, probably holds channels
+
+
+def _tensor(values: Any, name: str, dtype: torch.dtype, curves: bool) -> Any:
+    if not curves and (values is None or np.isscalar(values)):
+        return values
+    array = as_numbers(values, name)
+    tensor = torch.from_numpy(np.require(array, requirements=["C", "W"]))
+    return tensor.to(dtype) if curves or tensor.is_floating_point() else tensor
+
+
+def read_inputs(X: Any, dtype: torch.dtype, name: str = "X") -> Batch:
+    """A tuple or a dict holds several. A long tuple is the rows of one, as for NumPy."""
+    several = isinstance(X, Mapping) or (
+        isinstance(X, tuple) and 0 < len(X) < LEAST_ROWS and getattr(X[0], "ndim", 0) >= 2
+    )
+    given = Batch.of(X if several else (X,))
+    if not given.values:
+        raise ValueError(
+            f"{name} is an empty dict. Pass the network's arguments, the curves first."
+        )
+    labels = [
+        f"{name}[{key!r}]" if several else name for key in given.names or range(len(given.values))
+    ]
+    values = [_tensor(v, labels[i], dtype, i == 0) for i, v in enumerate(given.values)]
+    if values[0].dim() < 2:
+        raise ValueError(
+            f"{labels[0]} has shape {tuple(values[0].shape)}. Pass the curves, with a row for each: "
+            "[n, T], [n, channels, T], or more."
+        )
+    if values[0].isinf().any():
+        check_finite(as_array(values[0].masked_fill(values[0].isnan(), 0), name), labels[0])
+    for label, value in zip(labels, values, strict=True):
+        if has_rows(value) and len(value) != len(values[0]):
+            raise ValueError(
+                f"{label} has shape {tuple(value.shape)} but {labels[0]} has {len(values[0])} rows. "
+                "Pass one for each row."
+            )
+    return Batch(tuple(values), given.names)
+
+
+def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None) -> int:
+    """Counted from the end."""
+    shape, rank = tuple(curves.shape), curves.dim()
+    place = rank - 1 if axis is None else check_integer("axis", axis, -rank, rank - 1) % rank
+    if place == 0:
+        raise ValueError(
+            f"axis is {axis}, which holds the rows. Pass the one that the curves run along."
+        )
+    points = shape[place] if grid is None else max(np.shape(grid), default=0)
+    if points != shape[place]:
+        remedy = (
+            f"axis={shape.index(points, 1)}"
+            if points in shape[1:]
+            else "curves of which the grid has that many"
+        )
+        raise ValueError(
+            f"X has shape {shape}, with {shape[place]} points along axis {place}, but grid has "
+            f"{points}. Pass {remedy}."
+        )
+    if axis is None and grid is None and rank > 2 and shape[-1] < min(shape[-2], _FEW_POINTS):
+        warnings.warn(
+            f"X has shape {shape}, which is read as curves of {shape[-1]} points. If time comes "
+            f"before the channels, pass axis={rank - 2}; if not, axis=-1.",
+            stacklevel=4,
+        )
+    return place - rank
+
+
+def read_response(y: Numbers | None, count: int, name: str = "y") -> Array:
+    if y is None:
+        raise ValueError(f"{name} is None. Pass the response, or X as a DataLoader of (curves, y).")
+    values = check_rows(as_array(y, name), name, count)
+    return check_finite(values, name) if values.dtype.kind == "f" else check_present(values, name)
+
+
+@dataclass
+class Response:
+    """From y to what the loss is given."""
+
+    classes: Array | None
+    dtype: torch.dtype
+
+    @classmethod
+    def of(cls, y: Array, output: Tensor, own_loss: bool) -> "Response":
+        """``output`` is the network's, for some rows."""
+        if y.dtype.kind == "f" or (own_loss and y.dtype.kind in "iub"):
+            return cls(None, output.dtype)
+        if y.size != len(y):
+            raise ValueError(f"y has shape {y.shape}. Pass classes as a vector, or floats.")
+        classes, logits = np.unique(y), output.numel() // len(output)
+        if len(classes) in (logits, 2 * (logits == 1)):
+            return cls(classes, output.dtype)
+        if classes.dtype.kind in "iu" and 0 <= classes[0] <= classes[-1] < logits:
+            return cls(
+                np.arange(logits), output.dtype
+            )  # they number the logits, and some are absent
+        raise ValueError(
+            f"y has {len(classes)} classes, but net gives {logits} output(s). Give it one for each "
+            "class, or pass a measurement as floats."
+        )
+
+    def __call__(self, y: Array) -> Tensor:
+        if self.classes is not None:
+            if not (known := np.isin(y.ravel(), self.classes)).all():
+                raise ValueError(
+                    f"y is {y.ravel()[~known].tolist()[0]!r} in a later row, but the first training rows have "
+                    f"the classes {listed(self.classes.tolist())}. Shuffle the rows, or drop that one."
+                )
+            y = np.searchsorted(self.classes, y.ravel())
+        return torch.tensor(
+            y.copy(), dtype=self.dtype if y.dtype.kind == "f" else None, device="cpu"
+        )

@@ -1,0 +1,103 @@
+"""The user's network behind a gate. A pickled module names these classes."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from .._checks import listed
+from ..nn import RegionGate
+from ..nn._batch import Batch
+from ..nn._module import Constants, copy_of
+from ..nn.scoring import widened
+
+Output = int | str | Callable[[Any], Tensor] | None
+
+
+class Rescale(Constants):
+    """Takes a network's output to y's units, which 16 bits may not resolve."""
+
+    center: Tensor
+    scale: Tensor
+
+    def forward(self, output: Tensor) -> Tensor:
+        own = output.float() if output.element_size() < 4 else output
+        return own * self.scale.to(own.dtype) + self.center.to(own.dtype)
+
+
+def _parts(output: Any) -> dict[Any, Any]:
+    if isinstance(output, Mapping):
+        return dict(output)
+    if isinstance(output, tuple | list):
+        return dict(enumerate(output)) | (output._asdict() if hasattr(output, "_asdict") else {})
+    names = getattr(output, "__dataclass_fields__", None) or getattr(output, "__dict__", {})
+    return {name: getattr(output, name) for name in names}
+
+
+class Pick(torch.nn.Module):
+    """The prediction, from all that a network returns."""
+
+    def __init__(self, output: Output, example: Any) -> None:
+        super().__init__()
+        parts = {key: part for key, part in _parts(example).items() if isinstance(part, Tensor)}
+        if callable(output):
+            chosen = output(example)
+            if not isinstance(chosen, Tensor):
+                raise TypeError(f"output gives a {type(chosen).__name__}. Make it give a tensor.")
+            # A key can be pickled, and a lambda cannot.
+            output = next((key for key, part in parts.items() if part is chosen), output)
+        elif output is None and ("logits" in parts or len(parts) == 1):
+            output = "logits" if "logits" in parts else next(iter(parts))
+        elif isinstance(output, int) and output < 0 and isinstance(example, tuple | list):
+            output += len(example)
+        if not callable(output) and output not in parts:
+            raise ValueError(
+                f"output is {output!r}, and net returns a {type(example).__name__}. Pass the key of its "
+                f"prediction ({listed(parts) or 'it has none'}), or a function such as lambda o: o[0]."
+            )
+        self.key = output
+
+    def forward(self, output: Any) -> Tensor:
+        return self.key(output) if callable(self.key) else _parts(output)[self.key]
+
+
+class SeveralInputs(torch.nn.Sequential):
+    """It gates the first. If they have ``names``, the network is given them by keyword."""
+
+    names: tuple[str, ...] = ()
+
+    def forward(self, *inputs: Any, **keywords: Any) -> Tensor:
+        gate, net, *rest = self
+        if self.names:
+            keywords = dict(zip(self.names, inputs, strict=False)) | keywords
+            output = net(**keywords | {self.names[0]: gate(keywords[self.names[0]])})
+        else:
+            output = net(gate(inputs[0]), *inputs[1:], **keywords)
+        for step in rest:
+            output = step(output)
+        return output
+
+
+def gated(
+    net: torch.nn.Module, gate: RegionGate, rows: Batch, output: Output
+) -> tuple[torch.nn.Sequential, Tensor]:
+    """A copy of the network behind the gate, and its output for these rows."""
+    parts = OrderedDict(gate=gate, net=copy_of(net))
+    model = torch.nn.Sequential(parts)
+    if len(rows.values) > 1 or rows.names:
+        model = SeveralInputs(parts)
+        model.names = rows.names
+    model.to(gate.gates.device).eval()
+    with torch.no_grad():
+        result = rows.to(gate.gates.device).through(model)
+        if output is not None or not isinstance(result, Tensor):
+            model.add_module("output", Pick(output, result))
+            result = model.get_submodule("output")(result)
+    if result.shape[:1] != (len(rows),):
+        raise ValueError(
+            f"net gives shape {tuple(result.shape)} for {len(rows)} curves. Make it give a row for each, "
+            "or pick them with output=."
+        )
+    return model, widened(result)

@@ -1,0 +1,67 @@
+"""What a model is called with."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+_MOVED_WHOLE = 1 << 28  # bytes
+
+
+def has_rows(value: object) -> bool:
+    return isinstance(value, Tensor) and value.dim() > 0
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The first value holds the curves. One that has no rows, such as a flag, is passed as it is."""
+
+    values: tuple[Any, ...]
+    names: tuple[str, ...] = ()  # if they go by keyword
+
+    @classmethod
+    def of(cls, inputs: Any) -> "Batch":
+        if isinstance(inputs, Mapping):
+            return cls(tuple(inputs.values()), tuple(inputs))
+        return (
+            inputs
+            if isinstance(inputs, cls)
+            else cls(inputs if isinstance(inputs, tuple) else (inputs,))
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Batch"]) -> "Batch":
+        columns = zip(*(part.values for part in parts), strict=True)
+        values = (torch.cat(own) if has_rows(own[0]) else own[0] for own in columns)
+        return parts[0] if len(parts) == 1 else cls(tuple(values), parts[0].names)
+
+    @property
+    def curves(self) -> Tensor:
+        return self.values[0]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(value.nbytes for value in self.values if has_rows(value))
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    def __getitem__(self, rows: Tensor | slice) -> "Batch":
+        return self.map(lambda value: value[rows])
+
+    def map(self, function: Callable[[Tensor], Tensor]) -> "Batch":
+        return Batch(tuple(function(v) if has_rows(v) else v for v in self.values), self.names)
+
+    def to(self, device: torch.device) -> "Batch":
+        return self.map(lambda value: value.to(device))
+
+    def near(self, device: torch.device) -> "Batch":
+        """On the device, unless it might crowd the model out."""
+        return self.to(device) if self.nbytes <= _MOVED_WHOLE else self
+
+    def through(self, model: Callable[..., Any]) -> Any:
+        if self.names:
+            return model(**dict(zip(self.names, self.values, strict=True)))
+        return model(*self.values)
