@@ -20,7 +20,8 @@ from torch_sbay.metrics import region_f1
 @pytest.fixture(scope="module")
 def found():
     torch.manual_seed(0)
-    return find_regions(network(), X, 500 + 40 * Y, grid=np.arange(1029, 999, -1), **FAST)
+    grid = np.arange(1029, 999, -1)
+    return find_regions(network(), X, 500 + 40 * Y, grid=grid, **FAST | {"steps": 400})
 
 
 def test_finds_the_region_and_reads_nothing_else(found, tmp_path):

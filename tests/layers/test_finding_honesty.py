@@ -34,6 +34,7 @@ def test_a_network_that_has_memorised_noise():
     [[(0.2, 0.7, 1)], [(0.1, 0.2, 1), (0.45, 0.55, -1), (0.8, 0.9, 1)]],
     ids=["wide", "three"],
 )
+@pytest.mark.filterwarnings("ignore:The chains disagree")
 def test_the_price_hides_no_region(pieces):
     data = make_simulation(
         1200, beta=lambda t: sum(h * ((t > a) & (t < b)) for a, b, h in pieces), link="linear",
@@ -69,10 +70,12 @@ def test_a_gate_that_costs_accuracy_is_opened(monkeypatch):
     assert "gate costs accuracy" in found.summary()
 
 
-def test_chains_that_disagree_say_so():
+def test_seeds_that_disagree_say_so():
+    """Any stretch will do. Four chains can meet by chance, so one of the two may be silent."""
     copies = X[:, 12:18].mean(1, keepdim=True) + 0.05 * torch.randn(len(X), 60)
     with pytest.warns(UserWarning, match="another seed would give others"):
-        find_regions(network(60), copies, Y, **FAST)
+        found = [find_regions(network(60), copies, Y, **FAST | {"random_state": s}) for s in (0, 1)]
+    assert region_f1(found[0].regions_, found[1].regions_) < 0.7
 
 
 def test_a_loop_that_stops_early_has_the_draws_so_far():

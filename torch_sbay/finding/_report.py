@@ -14,7 +14,7 @@ from ..nn import RegionGate
 from ..nn.scoring import HeldOutRows, only_gate
 from ._search import Outcome
 
-_POOR_AGREEMENT = 0.7
+_POOR_AGREEMENT = 0.75
 _FEW_ROWS = 150
 
 Scores = dict[str, float]
@@ -74,7 +74,7 @@ def _warnings(outcome: Outcome, count: int, regions: bool, threshold: float) -> 
         )
     if outcome.refused > 0:
         yield (
-            "The gate costs accuracy: behind it the held-out loss rose by about "
+            "The gate costs accuracy: behind it the loss on new rows would rise by about "
             f"{outcome.refused:.0%}. So the module reads the whole curve, and needs more than the "
             "regions show."
         )

@@ -20,7 +20,7 @@ from . import _loader
 from ._inputs import LEAST_ROWS, Response, read_inputs, read_response
 
 _FOLDS = 4
-_WANTED = 250  # held-out rows. With fewer in a fold, further folds get networks of their own.
+WANTED = 250  # held-out rows. With fewer in a fold, further folds get networks of their own.
 _ENOUGH = 600  # in the fold of a large set
 _MOST = 2000  # that are ever scored
 
@@ -103,7 +103,7 @@ class Rows:
             found = engine.call(
                 "folds", folds, np.arange(count), strata, [] if units is None else units
             )
-            wanted = 1 if streamed else math.ceil(_WANTED * folds / count)
+            wanted = 1 if streamed else math.ceil(WANTED * folds / count)
             splits = [(torch.from_numpy(a), torch.from_numpy(b)) for a, b in found[:wanted]]
         self.training = [train for train, _ in splits]
         parts, rows = (

@@ -11,12 +11,14 @@ from ..nn._module import copy_of
 from ..nn._pilot import Sample
 from ..nn.gate_sampler import Sampling
 from ..nn.scoring import HeldOutRows, only_gate
+from ._rows import WANTED
 from ._support import nested_masks
 from ._training import Trained, Training
 
 _ALL_FOLDS = 1.6  # in each stage the folds share so many times `steps`
 _SAMPLING = 0.4  # of `steps`, at most
 _WIDER = 1.4  # times the share of a support that cost accuracy
+_LUCK = 6  # nats
 _ADAPTING = 0.1  # of those, before the first sweep
 # Of the slack, which for squared error is twice the relative rise of the RMSE.
 _NEARLY = 0.04  # a narrower support may cost so much on the path
@@ -59,6 +61,13 @@ def _supports(rows: HeldOutRows, models: list[torch.nn.Module], masks: Array) ->
     return [mask for mask in (masks[least], *wider[:1]) if not mask.all()]
 
 
+def _cost(rows: HeldOutRows, gated: Trained, ungated: Trained) -> float:
+    """As a share of the slack. The rows that chose a gate flatter it, and few rows most."""
+    nats, count = rows.scale(ungated.outputs)
+    luck = _LUCK * max(0, 1 - count / WANTED) / (nats * count) if nats > 0 else 0
+    return (gated.loss + luck - ungated.loss) / rows.slack(ungated.outputs)
+
+
 def search(
     start: torch.nn.Module, ungated: Trained, training: Training, steps: int, threshold: float
 ) -> Outcome:
@@ -83,7 +92,7 @@ def search(
         rows, [m.eval() for m in models], nested_masks(probability, threshold)
     ):
         own = trained_behind(narrower)
-        refused = (own.loss - ungated.loss) / rows.slack(ungated.outputs)
+        refused = _cost(rows, own, ungated)
         if refused <= _TOLERANCE or not rows.beats_a_constant(ungated.outputs):
             mask, gated, refused = narrower, own, 0.0
             break

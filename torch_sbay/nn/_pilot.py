@@ -15,7 +15,7 @@ from torch import Tensor
 from .._bridge import engine
 from .._types import Array
 from .gate import RegionGate
-from .scoring import HeldOutRows, slope_of
+from .scoring import HeldOutRows, default_loss, slope_of
 
 _MOST_ROWS = 3000
 _MOST_CURVES = 12
@@ -32,7 +32,12 @@ def _response(rows: HeldOutRows, output: Tensor, y: Tensor) -> Array:
     constant = rows.constant(output)[:1].expand(len(y), *output.shape[1:])
     slopes = slope_of(rows.criterion, constant, y.to(output.device)).reshape(len(y), -1).cpu()
     leading = torch.linalg.svd(slopes - slopes.mean(0), full_matrices=False).Vh[0]
-    return (slopes * leading).sum(1).numpy()
+    values = (slopes * leading).sum(1)
+    if rows.criterion is default_loss:
+        return values.numpy()
+    # Normal scores. A hazard's slopes have a long tail, whose few rows would earn regions of their own.
+    _, places, counts = values.unique(return_inverse=True, return_counts=True)
+    return torch.special.ndtri((counts.cumsum(0) - counts.double() / 2) / len(y))[places].numpy()
 
 
 def pilot(gate: RegionGate, sample: Sample, rows: HeldOutRows, output: Tensor) -> Array:
