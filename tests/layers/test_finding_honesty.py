@@ -1,5 +1,7 @@
 """find_regions and GateSampler find what is there, and say when they cannot."""
 
+import warnings
+
 import numpy as np
 import pytest
 import torch
@@ -34,8 +36,8 @@ def test_a_network_that_has_memorised_noise():
     [[(0.2, 0.7, 1)], [(0.1, 0.2, 1), (0.45, 0.55, -1), (0.8, 0.9, 1)]],
     ids=["wide", "three"],
 )
-@pytest.mark.filterwarnings("ignore:The chains disagree")
 def test_the_price_hides_no_region(pieces):
+    warnings.filterwarnings("ignore", "The chains disagree")
     data = make_simulation(
         1200, beta=lambda t: sum(h * ((t > a) & (t < b)) for a, b, h in pieces), link="linear",
         n_points=100, random_state=0,

@@ -12,7 +12,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._bridge import engine
 from .._types import Array
 from .gate import RegionGate
 from .scoring import HeldOutRows, default_loss, slope_of
@@ -42,6 +41,8 @@ def _response(rows: HeldOutRows, output: Tensor, y: Tensor) -> Array:
 
 def pilot(gate: RegionGate, sample: Sample, rows: HeldOutRows, output: Tensor) -> Array:
     """``[channels, splines]``, of probabilities. ``output`` is a model's, for the held-out rows."""
+    from .._bridge import engine  # it brings pandas, which the layers otherwise do without
+
     shape = torch.atleast_2d(gate.gates).shape
     # Its seeds are fixed, so that the chains' agreement tells all that another seed would change.
     some = np.sort(np.random.default_rng(0).permutation(len(sample.y))[:_MOST_ROWS])

@@ -142,6 +142,7 @@ class GateSampler(Sampling):
 
     Examples
     --------
+    >>> from torch_sbay.nn import RegionGate
     >>> X = torch.randn(400, 20)
     >>> y = X[:, 8:12].sum(1)
     >>> model = torch.nn.Sequential(RegionGate(range(20)), torch.nn.Linear(20, 1))

@@ -38,13 +38,13 @@ class SparsePrior:
 
     Examples
     --------
-    >>> X = torch.randn(200, 6)
-    >>> y = X[:, 2] + 0.2 * torch.randn(200)
     >>> from torch_sbay.nn import SpikeSlabLinear
+    >>> X = torch.randn(1000, 6)
+    >>> y = X[:, 2] + 0.2 * torch.randn(1000)
     >>> model = torch.nn.Sequential(SpikeSlabLinear(6, 64), torch.nn.ReLU(), torch.nn.Linear(64, 1))
-    >>> optimizer = torch.optim.Adam(model.parameters(), 3e-3)
-    >>> prior = SparsePrior(model, X[160:], y[160:], 500)
-    >>> for rows in torch.randint(160, (500, 64)):
+    >>> optimizer = torch.optim.Adam(model.parameters(), 0.01)
+    >>> prior = SparsePrior(model, X[800:], y[800:], 500)
+    >>> for rows in torch.randint(800, (500, 64)):
     ...     optimizer.zero_grad()
     ...     ((model(X[rows])[:, 0] - y[rows]).square().mean() + prior()).backward()
     ...     optimizer.step()

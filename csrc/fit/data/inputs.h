@@ -1,6 +1,7 @@
 // Curves and covariates as they arrive, and what they looked like in the fit.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "fit/base/array.h"
@@ -91,11 +92,14 @@ struct Inputs {
 // For inputs that have no names, with the curves' columns first.
 Schema schema_of(const Inputs& inputs);
 
-// Rows that are handled together: few enough for the cache, at `width` values each.
+// Rows that are handled together: few enough for the cache, at `width` values each. Of very long
+// curves it takes a few all the same, as each chunk costs some passes over the grid.
 struct Chunks {
   Index rows, step;
 
-  Chunks(Index rows, Index width) : rows(rows), step(greater<Index>(1, 131072 / (width + 1))) {}
+  Chunks(Index rows, Index width)
+      : rows(rows),
+        step(greater(131072 / (width + 1), std::clamp<Index>(1048576 / (width + 1), 1, 16))) {}
   Index count() const { return ceil_div(rows, step); }
   Index first(Index chunk) const { return chunk * step; }
   Index size(Index chunk) const { return lesser(step, rows - chunk * step); }
