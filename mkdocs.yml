@@ -16,7 +16,7 @@ validation:
   omitted_files: warn
 nav:
   - Overview: index.md
-  - Tutorials: [tutorial-spectra.md, tutorial-network.md]
+  - Tutorials: [tutorial-spectra.md, tutorial-trained.md, tutorial-network.md]
   - Manual: [estimators.md, command-line.md, layers.md, operators.md, deployment.md, method.md, benchmarks.md, api.md]
   - Development: [architecture.md, contributing.md]
 plugins:

@@ -10,6 +10,7 @@ from torch import Tensor
 from . import reference
 from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
 from .nn._banded import Banded, bands_of
+from .nn._fill import regressed
 from .nn._gaps import ranked
 from .nn._module import Constants, check_unrounded, copy_of
 
@@ -66,6 +67,24 @@ class DenseProjection(Constants):
         return torch.lerp(self.domain[0], self.domain[1], found)
 
 
+class FixedFill(Constants):
+    center: Tensor
+    factors: Tensor
+    weights: Tensor
+
+    def __init__(self, gate: RegionGate) -> None:
+        own = {
+            "center": gate.center.flatten(),
+            "factors": gate.factors.flatten(1),
+            "weights": gate._score_weights(gate.gates),
+        }
+        super().__init__(**{name: values.cpu().numpy() for name, values in own.items()})
+
+    def forward(self, x: Tensor) -> Tensor:
+        rows = x.reshape(1, -1, self.center.size(0))
+        return regressed(rows, self.center, self.factors, self.weights).reshape(x.shape)
+
+
 class FixedGate(Constants):
     opening: Tensor
     center: Tensor
@@ -74,15 +93,21 @@ class FixedGate(Constants):
         opening = gate.gates @ gate.basis().T
         super().__init__(opening=opening.cpu().numpy(), center=gate.center.cpu().numpy())
         self.axis = gate.axis
+        self.fill = FixedFill(gate) if len(gate.factors) else None
 
     def forward(self, curves: Tensor) -> Tensor:
-        opening, center = self.opening.to(curves.dtype), self.center.to(curves.dtype)
         x = curves if self.axis == -1 else curves.movedim(self.axis, -1)
+        opening, center = self.opening.to(curves.dtype), self.center.to(curves.dtype)
+        if self.fill is not None:
+            center = self.fill(x).to(curves.dtype)
         gated = torch.where(opening == 0, center, center + opening * (x - center))
         return gated if self.axis == -1 else gated.movedim(-1, self.axis).contiguous()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"axis": -1} | state)  # released pickles lack it
+        super().__setstate__(state)
+        vars(self).setdefault("axis", -1)  # released pickles lack these
+        if "fill" not in self._modules:
+            self.fill = None
 
 
 class PlainLinear(torch.nn.Module):

@@ -39,18 +39,28 @@ struct LocalBasis {
   }
 };
 
-// center + m (x - center), where m = sum_j gates[j] B_j. Summing m and 1 - m apart makes an open
-// point exactly x, and a closed one exactly center, even where x is NaN.
-template <class T, class Value>
-SBAY_HD T gated(const Value* basis, Index order, const T* gates, T x, T center) {
+// m = sum_j gates[j] B_j at one point, and 1 - m. Summing them apart makes an open point exactly
+// itself, and a closed one exactly the center, even where it is NaN.
+template <class T>
+struct Opening {
   T open = 0;
   T closed = 0;
-  for (Index k = 0; k < order; ++k) {
-    open += gates[k] * static_cast<T>(basis[k]);
-    closed += (1 - gates[k]) * static_cast<T>(basis[k]);
+
+  template <class Value>
+  SBAY_HD static Opening of(const Value* basis, Index order, const T* gates) {
+    Opening sums;
+    for (Index k = 0; k < order; ++k) {
+      sums.open += gates[k] * static_cast<T>(basis[k]);
+      sums.closed += (1 - gates[k]) * static_cast<T>(basis[k]);
+    }
+    return sums;
   }
-  return closed == 0 ? x : (open == 0 ? center : center + open * (x - center));
-}
+
+  // center + m (x - center)
+  SBAY_HD T operator()(T x, T center) const {
+    return closed == 0 ? x : (open == 0 ? center : center + open * (x - center));
+  }
+};
 
 // The contiguous arguments of the gate. Row r uses row r % gate_rows of the gates, and so the
 // center.

@@ -153,7 +153,7 @@ def test_groups_keep_a_memorised_subject_from_earning_regions():
     [
         ({"X": X[0]}, r"X has shape \(30,\)"),
         ({"y": Y[:9]}, r"y has shape \(9,\)"),
-        ({"y": None}, "y is None"),
+        ({"y": None, "loss": torch.dist}, "y is None, so loss has no use"),
         ({"y": torch.arange(1000)}, "1000 classes, but net gives 1"),
         ({"net": network(30, 2)}, r"gives shape \(\d+, 2\)"),
         ({"grid": range(29)}, "the grid has that many"),

@@ -1,7 +1,7 @@
 """What every picture shares: curves with their regions, plain text, and a safe file."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -129,15 +129,22 @@ class CurveView:
 
 
 def draw_curves(
-    views: Sequence[CurveView], threshold: float, path: StrPath | None, xlabel: str | None
+    views: Sequence[CurveView],
+    threshold: float,
+    path: StrPath | None,
+    xlabel: str | None,
+    side: Callable[[Axes], None] | None = None,
 ) -> Figure:
-    """Up to four side by side. Of many, those with regions come first."""
+    """Up to four side by side. Of many, those with regions come first. ``side`` draws one more panel."""
     if len(views) > MAX_CURVES:
         views = sorted(views, key=lambda view: not view.regions)[:MAX_CURVES]
     columns = min(4, len(views))
     rows = -(-len(views) // columns)
-    with picture((3 + 4 * columns, 1 + 3.6 * rows), path) as figure:
-        places = figure.add_gridspec(rows, columns)
+    widths = [4 + 3 / columns] * columns + [3.5] * (side is not None)
+    with picture((sum(widths), 1 + 3.6 * rows), path) as figure:
+        places = figure.add_gridspec(rows, len(widths), width_ratios=widths)
         for i, view in enumerate(views):
-            view.draw(figure, places[i], threshold, xlabel)
+            view.draw(figure, places[divmod(i, columns)], threshold, xlabel)
+        if side is not None:
+            side(figure.add_subplot(places[0, -1]))
     return figure

@@ -1,9 +1,8 @@
-"""``find_regions``: its arguments, and the state of torch while it runs."""
+"""``find_regions``: its arguments, and which of two questions they ask."""
 
 import math
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,53 +10,73 @@ import torch
 from tqdm.auto import tqdm
 
 from .._checks import check_between, check_choice, check_device, check_integer
-from .._inputs.rows import seed_of
+from .._inputs.rows import read_groups, seed_of
 from .._types import Numbers, Seed
 from ..nn import RegionGate
 from ..nn._module import is_frozen
 from ..nn.scoring import Loss
+from ._fidelity import Outputs
+from ._functions import Function
 from ._inputs import Response, read_axis
+from ._needed import needed
 from ._network import Output, Rescale, gated  # noqa: F401  (released pickles find Rescale here)
-from ._report import report_of
+from ._reading import EVALUATIONS, read
+from ._reading_report import ReadingReport
+from ._report import Report
 from ._result import FoundRegions
 from ._rows import Given, Rows
-from ._search import search, stage_steps
-from ._start import add_units, check_output, warn_if_it_predicts
+from ._search import stage_steps
+from ._state import own_state, set_seed
 from ._training import Training
 
-
-@contextmanager
-def _own_state(device: torch.device) -> Iterator[None]:
-    """Autocast would keep casts of the weights from before a step."""
-    with (
-        torch.random.fork_rng([device] if device.type == "cuda" else []),
-        torch.inference_mode(False),
-        torch.enable_grad(),
-        torch.autocast(device.type, enabled=False),
-    ):
-        yield
-
-
-def _seed(seed: int, device: torch.device) -> None:
-    """Only the generators that ``fork_rng`` will restore."""
-    torch.default_generator.manual_seed(seed)
-    if device.type == "cuda":
-        with torch.cuda.device(device):
-            torch.cuda.manual_seed(seed)
+_FINE_CELLS = 480  # of all channels
 
 
 def _gate_for(
-    curves: torch.Tensor, grid: Numbers | None, axis: int | None, n_basis: int | None, own: bool
+    curves: torch.Tensor,
+    grid: Numbers | None,
+    axis: int | None,
+    n_basis: int | None,
+    own: bool,
+    fine: bool,
 ) -> RegionGate:
+    """A ``fine`` one has narrow cells with hard edges, which suit a model that is not trained for them."""
     axis = read_axis(axis, curves, grid)
     count = curves[0].numel() // max(1, curves.size(axis))
     channels = count if own and curves.dim() == 3 and count > 1 else None
     points = np.arange(curves.size(axis)) if grid is None else grid
-    return RegionGate(points, n_basis, channels=channels, axis=axis).center_on(curves)
+    if fine and n_basis is None:
+        n_basis = min(curves.size(axis), max(60, _FINE_CELLS // (channels or 1)))
+        # Rounding would decide on which side of an edge a point of an even grid lies.
+        while n_basis > 1 and math.gcd(n_basis, curves.size(axis) - 1) > 1:
+            n_basis -= 1
+    return RegionGate(points, n_basis, 0 if fine else 1, channels=channels, axis=axis).center_on(
+        curves
+    )
+
+
+def _bar(total: int, verbose: bool | None) -> "tqdm[Any]":
+    hidden = None if verbose is None else not verbose
+    return tqdm(total=total, desc="Finding regions", leave=False, disable=hidden)
+
+
+def _check_question(net: Any, given: Given, loss: Loss | None, validation: Any, fill: str) -> None:
+    """Each argument belongs with y, or without."""
+    if not given.y.size:
+        for name, value in {"loss": loss, "validation": validation}.items():
+            if value is not None:
+                raise ValueError(f"y is None, so {name} has no use. Pass y, or leave {name} out.")
+    elif not isinstance(net, torch.nn.Module):
+        raise TypeError(
+            f"net is a {type(net).__name__}, which cannot be trained on y. Pass an nn.Module, or leave "
+            "y out to see what it reads."
+        )
+    elif fill == "regression":
+        raise ValueError("fill is 'regression', but training uses the mean. Leave out fill, or y.")
 
 
 def find_regions(
-    net: torch.nn.Module,
+    net: Any,
     X: Any,
     y: Numbers | None = None,
     *,
@@ -70,6 +89,8 @@ def find_regions(
     channels: str = "own",
     n_basis: int | None = None,
     threshold: float = 0.5,
+    tolerance: float = 0.05,
+    fill: str = "auto",
     steps: int = 1500,
     batch_size: int = 64,
     learning_rate: float = 3e-3,
@@ -77,21 +98,25 @@ def find_regions(
     random_state: Seed = None,
     verbose: bool | None = None,
 ) -> FoundRegions:
-    """Trains or fine-tunes a copy of your network behind a ``RegionGate``, and says what it needs.
+    """Says which stretches of a curve a model reads, and gives it behind a gate that passes no others.
 
-    It is trained ungated, then while held-out rows score the gates, and then behind the support
-    that they choose. A quarter of the rows are held out; under 1,000 rows, several quarters in turn,
-    and the last training sees all. It warns if the gate costs accuracy, or its chains disagree.
+    **Without y**, it asks what a trained model reads, and never changes it. It finds the least
+    support from which the model's own outputs are reproduced, and checks that on further rows.
+
+    **With y**, it asks what a network needs. A copy is trained ungated, then while held-out rows score
+    the gates, and then behind the support that they choose. A quarter of the rows are held out; under
+    1,000 rows, several quarters in turn. It warns if the gate costs accuracy, or its chains disagree.
 
     Parameters
     ----------
-    net : nn.Module
+    net : nn.Module, or without y any model
         It gives ``[n]``, ``[n, targets]`` or logits, and may be scripted. It is left unchanged, and
-        in the copy so is all that is frozen.
+        in the copy so is all that is frozen. Any other model has ``predict_proba``,
+        ``decision_function`` or ``predict``, or is a function of an array (of a tensor, if X is one).
     X : array or tensor [n, ..., T], a tuple or dict of inputs, or a DataLoader
         As the network takes them: a dict goes by keyword. The first input is gated. A DataLoader
-        yields the inputs and then y. Past 64 MB it is streamed, unless there are ``groups``.
-    y : array or tensor [n] or [n, targets]
+        yields the inputs and then any y. Past 64 MB it is streamed, unless there are ``groups``.
+    y : array or tensor [n] or [n, targets], or None
         Floats are measurements. Anything else is classes, in sorted order, with one logit for each
         or one for two. A network that does not yet predict y gets a last layer into y's units.
     grid : array [T] or None
@@ -109,11 +134,18 @@ def find_regions(
     channels : "own" or "shared"
         Whether each channel has its own regions. With over three dimensions, all share them.
     n_basis : int or None
-        The gate's resolution. None means 60 splines, or T if that is fewer.
+        The gate's resolution. None means 60 splines with y, and about 480 cells without, or T if that is fewer.
     threshold : float
         The probability that a region must pass.
+    tolerance : float
+        Without y: the share of the outputs' variance that the support may leave unexplained.
+    fill : "auto", "mean" or "regression"
+        Without y: what a closed stretch holds. The mean curve shows what the model leans on, and a
+        regression on the open stretches shows what would be enough to measure. "auto" takes the mean
+        if a part of the curve is enough behind it.
     steps, batch_size, learning_rate
-        Of a training, by AdamW with a weight decay of 0.1.
+        Of a training, by AdamW with a weight decay of 0.1. Without y, the model is given up to eight
+        times ``batch_size`` rows at once.
     device : str, torch.device or None
         None means the network's.
     random_state : int, generator or None
@@ -127,51 +159,61 @@ def find_regions(
     >>> found = find_regions(torch.nn.Linear(20, 1), X, X[:, 8:12].sum(1), random_state=0)
     >>> found.inclusion([2, 10]).round()
     array([0., 1.])
+    >>> find_regions(lambda x: x[:, 8:12].max(1), X.numpy()).inclusion([7, 8, 11, 12])
+    array([0., 1., 1., 0.])
     """
-    if not isinstance(net, torch.nn.Module):
-        raise TypeError(f"net is a {type(net).__name__}. Pass an nn.Module.")
     if loss is not None and not callable(loss):
         raise TypeError(f"loss is {loss!r}. Pass a function of (output, y), or None.")
     check_choice("channels", channels, ["own", "shared"])
+    check_choice("fill", fill, ["auto", "mean", "regression"])
     check_integer("steps", steps, 1, 10**12)
     check_integer("batch_size", batch_size, 2, 10**6)
     check_between("learning_rate", learning_rate, 0, math.inf)
-    like = next((p for p in net.parameters() if p.is_floating_point()), torch.zeros(0))
-    place = check_device(like.device if device is None else device)
     check_between("threshold", threshold, 0, 1, closed=True)
-    with _own_state(place):
+    check_between("tolerance", tolerance, 0, 1)
+    dtype, place = None, torch.device("cpu")
+    if isinstance(net, torch.nn.Module):
+        tensors = chain(net.parameters(), net.buffers())
+        like = next((p for p in net.parameters() if p.is_floating_point()), torch.zeros(0))
+        dtype, place = (
+            like.dtype,
+            check_device(next(tensors, like).device if device is None else device),
+        )
+    with own_state(place):
         seed = seed_of(random_state)
-        _seed(seed, place)
-        given = Given.read(X, y, like.dtype, whole=groups is not None)
+        set_seed(seed, place)
+        given = Given.read(X, y, dtype, whole=groups is not None)
+        given.check_enough()
+        _check_question(net, given, loss, validation, fill)
         other = None if validation is None else given.validation(validation)
-        _seed(seed, place)  # a DataLoader draws numbers even if it does not shuffle
-        gate = _gate_for(given.inputs.curves, grid, axis, n_basis, channels == "own").to(place)
-        model, sample = gated(net, gate, given.inputs[:2], output)
-        response, frozen = Response.of(given.y, sample, loss is not None), is_frozen(net)
-        rows = Rows(given, other, groups, response, loss, not frozen, place)
-        held_out, folds = rows.held_out, len(rows.training)
-        first = check_output(held_out.outputs([model] * folds))
-        if loss is None and response.classes is None:
-            first = add_units(model, first, held_out)
-        (each, sampling), hidden = (
-            stage_steps(steps, folds),
-            None if verbose is None else not verbose,
+        set_seed(seed, place)  # a DataLoader draws numbers even if it does not shuffle
+        gate = _gate_for(
+            given.inputs.curves, grid, axis, n_basis, channels == "own", not given.y.size
         )
-        with tqdm(
-            total=2 * each + sampling, desc="Finding regions", leave=False, disable=hidden
-        ) as bar:
-            training = Training(rows, loss, batch_size, learning_rate, bar.update)
-            ungated = training.early_stopped(model, each)
-            if validation is None:
-                warn_if_it_predicts(first, ungated.outputs, held_out)
-            outcome = search(model, ungated, training, steps, threshold)
-        report = report_of(outcome, held_out, loss is not None, threshold)
-    if frozen and hasattr(outcome.model, "rescale"):
-        del outcome.model.rescale
-        report.notes.append(
-            "net is frozen, and not in y's units. The scores are those of the best straight line "
-            "through its outputs, which the module leaves as they are."
-        )
+        if dtype is None:
+            net, output = Function(net, X, output), None
+        model, sample = gated(net, gate.to(place), given.inputs[:2], output)
+        report: Report | ReadingReport
+        if given.y.size:
+            response = Response.of(given.y, sample, loss is not None)
+            rows, classes = (
+                Rows(given, other, groups, response, loss, not is_frozen(net), place),
+                response.classes,
+            )
+            each, sampling = stage_steps(steps, len(rows.training))
+            with _bar(2 * each + sampling, verbose) as bar:
+                training = Training(rows, loss, batch_size, learning_rate, bar.update)
+                result, report = needed(
+                    model, training, steps, threshold, classes is None, other is None
+                )
+        else:
+            with _bar(EVALUATIONS, verbose) as bar:
+                units, classes = read_groups(groups, len(given.y)), None
+                outputs = Outputs(model, given.inputs, units, 8 * batch_size, bar.update)
+                reading = read(outputs, fill, tolerance, threshold)
+            result, report = reading.model, ReadingReport.of(reading, tolerance)
+            if isinstance(net, Function):
+                del result.net  # it may not pickle
     for message in report.warnings:
         warnings.warn(message, stacklevel=2)
-    return FoundRegions(outcome.model, given.inputs, response.classes, threshold, report)
+    return FoundRegions(result, given.inputs, classes, threshold, report)

@@ -19,15 +19,17 @@ LEAST_ROWS = 8
 _FEW_POINTS = 16  # a last axis so short, after a longer one, probably holds channels
 
 
-def _tensor(values: Any, name: str, dtype: torch.dtype, curves: bool) -> Any:
+def _tensor(values: Any, name: str, dtype: torch.dtype | None, curves: bool) -> Any:
     if not curves and (values is None or np.isscalar(values)):
         return values
     array = as_numbers(values, name)
     tensor = torch.from_numpy(np.require(array, requirements=["C", "W"]))
+    if dtype is None:  # a model that takes arrays gets them as they came
+        return tensor.double() if curves and not tensor.is_floating_point() else tensor
     return tensor.to(dtype) if curves or tensor.is_floating_point() else tensor
 
 
-def read_inputs(X: Any, dtype: torch.dtype, name: str = "X") -> Batch:
+def read_inputs(X: Any, dtype: torch.dtype | None, name: str = "X") -> Batch:
     """A tuple or a dict holds several. A long tuple is the rows of one, as for NumPy."""
     several = isinstance(X, Mapping) or (
         isinstance(X, tuple) and 0 < len(X) < LEAST_ROWS and getattr(X[0], "ndim", 0) >= 2

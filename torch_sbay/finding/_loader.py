@@ -14,7 +14,12 @@ from ._inputs import read_inputs, read_response
 CHUNK_BYTES = 1 << 26
 
 
-def _pair(batch: Any, dtype: torch.dtype, name: str) -> tuple[Batch, Array]:
+def _pair(batch: Any, dtype: torch.dtype | None, name: str) -> tuple[Batch, Array]:
+    """The response has no columns if the batch holds none."""
+    alone = batch[0] if isinstance(batch, tuple | list) and len(batch) == 1 else batch
+    if isinstance(alone, torch.Tensor | Mapping):
+        inputs = read_inputs(alone, dtype, name)
+        return inputs, np.zeros((len(inputs), 0))
     if not isinstance(batch, tuple | list) or len(batch) < 2:
         raise ValueError(
             f"{name} yields a {type(batch).__name__} that is no pair. Make it yield (curves, y), with "
@@ -30,7 +35,7 @@ def _pair(batch: Any, dtype: torch.dtype, name: str) -> tuple[Batch, Array]:
 
 
 def chunks(
-    loader: Iterable[Any], dtype: torch.dtype, name: str, most: float
+    loader: Iterable[Any], dtype: torch.dtype | None, name: str, most: float
 ) -> Iterator[tuple[Batch, Array, bool]]:
     """One pass, in parts of about so many bytes. The flag says whether more follow."""
     parts: list[tuple[Batch, Array]] = []

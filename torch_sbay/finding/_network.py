@@ -27,7 +27,7 @@ class Rescale(Constants):
         return own * self.scale.to(own.dtype) + self.center.to(own.dtype)
 
 
-def _parts(output: Any) -> dict[Any, Any]:
+def parts_of(output: Any) -> dict[Any, Any]:
     if isinstance(output, Mapping):
         return dict(output)
     if isinstance(output, tuple | list):
@@ -41,7 +41,7 @@ class Pick(torch.nn.Module):
 
     def __init__(self, output: Output, example: Any) -> None:
         super().__init__()
-        parts = {key: part for key, part in _parts(example).items() if isinstance(part, Tensor)}
+        parts = {key: part for key, part in parts_of(example).items() if isinstance(part, Tensor)}
         if callable(output):
             chosen = output(example)
             if not isinstance(chosen, Tensor):
@@ -60,7 +60,7 @@ class Pick(torch.nn.Module):
         self.key = output
 
     def forward(self, output: Any) -> Tensor:
-        return self.key(output) if callable(self.key) else _parts(output)[self.key]
+        return self.key(output) if callable(self.key) else parts_of(output)[self.key]
 
 
 class SeveralInputs(torch.nn.Sequential):

@@ -1,4 +1,4 @@
-"""The held-out scores of what ``find_regions`` found, its warnings, and its summary."""
+"""The held-out scores of what ``find_regions`` found, and its warnings."""
 
 import math
 from collections.abc import Iterator
@@ -8,16 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._regions.text import Summary, aligned, span_text
-from .._types import Intervals
+from .._regions.text import aligned
 from ..nn import RegionGate
 from ..nn.scoring import HeldOutRows, only_gate
 from ._search import Outcome
+from ._summary import Scores, by_channel, cells_of
 
 _POOR_AGREEMENT = 0.75
 _FEW_ROWS = 150
-
-Scores = dict[str, float]
 
 
 @dataclass
@@ -31,6 +29,20 @@ class Report:
     warnings: list[str]
     notes: list[str]
 
+    def opening(self) -> list[str]:
+        return []
+
+    def closing(self) -> list[str]:
+        rows = [[name, *cells_of(scores)] for name, scores in self.models.items()]
+        return [
+            f"On {self.rows} held-out rows",
+            *aligned([["Model", *self.models["Gated"]], *rows]),
+            "",
+            f"The chains' regions overlap by {self.agreement:.0%}.",
+            *self.warnings,
+            *self.notes,
+        ]
+
 
 def _scores(rows: HeldOutRows, output: Tensor, own_loss: bool) -> Scores:
     loss, y = rows.loss(output), rows.y
@@ -41,13 +53,6 @@ def _scores(rows: HeldOutRows, output: Tensor, own_loss: bool) -> Scores:
     logits = output.reshape(len(y), -1)
     chosen = logits.argmax(1) if logits.size(1) > 1 else logits[:, 0] > 0
     return {"Log loss": loss, "Accuracy": float((chosen == y).double().mean())}
-
-
-def by_channel(stretches: Tensor | list[Tensor]) -> list[Intervals]:
-    return [
-        list(map(tuple, own.tolist()))
-        for own in ([stretches] if isinstance(stretches, Tensor) else stretches)
-    ]
 
 
 def _each_closed(gate: RegionGate, threshold: float) -> Iterator[np.ndarray]:
@@ -101,44 +106,3 @@ def report_of(outcome: Outcome, rows: HeldOutRows, own_loss: bool, threshold: fl
         list(_warnings(outcome, len(rows.y), len(masks) > 0, threshold)),
         [],
     )
-
-
-def _cells(scores: Scores) -> list[str]:
-    return [f"{value:.4g}" for value in scores.values()]
-
-
-def summarize(gate: RegionGate, threshold: float, report: Report | None) -> Summary:
-    width = float(gate.domain[1] - gate.domain[0])
-    regions, support = by_channel(gate.regions(threshold)), by_channel(gate.support())
-    labels = [f"channel {c}: " * (len(regions) > 1) for c in range(len(regions))]
-    table = [["Region", "Probability"]]
-    for channel, own in enumerate(regions):
-        for start, end in own:
-            t = torch.linspace(start, end, 4 * gate.n_basis, dtype=torch.float64)[1:-1]
-            highest = torch.atleast_2d(gate.inclusion(t))[channel].max()
-            table.append([labels[channel] + span_text(start, end, width), f"{highest:.2f}"])
-    if report is not None:
-        table[0] += [f"{name} if closed" for name in report.models["Gated"]]
-        for row, scores in zip(table[1:], report.without, strict=True):
-            row += _cells(scores)
-    lines = [f"Regions: none has an inclusion probability above {threshold:g}"]
-    if len(table) > 1:
-        lines = [f"Regions (inclusion probability above {threshold:g})", *aligned(table)]
-    share = np.mean([sum(end - start for start, end in own) for own in support]) / width
-    lines += ["", f"Support: {share:.0%} of the domain, and all that the module reads"]
-    for label, own in zip(labels, support, strict=True):
-        lines.append(f"  {label}{', '.join(span_text(*ends, width) for ends in own) or 'none'}")
-    if report is not None:
-        rows = [[name, *_cells(scores)] for name, scores in report.models.items()]
-        lines += [
-            "",
-            f"On {report.rows} held-out rows",
-            *aligned([["Model", *report.models["Gated"]], *rows]),
-        ]
-        lines += [
-            "",
-            f"The chains' regions overlap by {report.agreement:.0%}.",
-            *report.warnings,
-            *report.notes,
-        ]
-    return Summary("\n".join(lines))

@@ -15,7 +15,8 @@ from .._types import Array, Numbers
 from ..nn import RegionGate
 from ..nn._batch import Batch
 from ..nn._module import copy_of
-from ._report import Report, by_channel, summarize
+from ._reading_report import ReadingReport, channel_name
+from ._summary import Reported, by_channel, summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +34,9 @@ class FoundRegions:
         Ascending, in the grid's units. Where channels have their own, a list of one for each.
     support_ : as regions_
         All that ``to_module()`` reads. It holds the regions.
+    bands_ : list of Band
+        Without y: a few stretches of the support, best first. A band's ``score`` is the share of the
+        outputs' variance that it and those before it reproduce.
     pip_ : array [n_basis] or [C, n_basis]
         Each spline's inclusion probability.
     classes_ : array
@@ -54,7 +58,7 @@ class FoundRegions:
         X: Tensor | Batch,
         classes: Array | None,
         threshold: float,
-        report: Report | None = None,
+        report: Reported | None = None,
     ) -> None:
         self._model, self._threshold, self._report = model, threshold, report
         self._gate: RegionGate = copy.deepcopy(model.get_submodule("gate")).cpu()  # type: ignore[assignment]
@@ -63,6 +67,8 @@ class FoundRegions:
         )
         self.regions_ = self.regions(threshold)
         self.pip_ = self._gate.pip().numpy()
+        if isinstance(report, ReadingReport):
+            self.bands_ = report.bands
         if classes is not None:
             self.classes_ = classes
 
@@ -82,7 +88,7 @@ class FoundRegions:
         return (self._examples.curves.to(dtype), *self._examples.values[1:])
 
     def summary(self) -> Summary:
-        """The regions with what closing each would cost, the support, and the held-out scores."""
+        """The regions, the support, and the scores on held-out rows."""
         return summarize(self._gate, self._threshold, self._report)
 
     def __repr__(self) -> str:
@@ -106,8 +112,17 @@ class FoundRegions:
         return values.reshape(*values.shape[:-1], *points.shape)
 
     def to_module(self) -> torch.nn.Module:
-        """A copy of the trained network behind its gate, as the parts ``gate`` and ``net``."""
+        """A copy of the network behind its gate, as the parts ``gate`` and ``net``."""
+        if not hasattr(self._model, "net"):
+            raise TypeError(
+                "net was no nn.Module, so there is none to give. To call it behind the gate, pass it "
+                "to_gate()(torch.as_tensor(X)).numpy()."
+            )
         return copy_of(self._model)
+
+    def to_gate(self) -> RegionGate:
+        """A copy of the gate alone, on the CPU. It fills whatever lies outside ``support_``."""
+        return copy.deepcopy(self._gate)
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
         """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
@@ -119,30 +134,25 @@ class FoundRegions:
         grid = self._gate._from_unit(self._gate.unit_grid).numpy()
         t = np.linspace(grid.min(), grid.max(), 1500)
         values = self._examples.curves.movedim(self._gate.axis, -1).double().numpy()
-        inclusion, rows = self.inclusion(t), values.reshape(-1, len(grid))
-        if inclusion.ndim == 1:
-            views = [
+        inclusions, views = np.atleast_2d(self.inclusion(t)), []
+        regions, support = (
+            by_channel(self._gate.regions(self._threshold)),
+            by_channel(self._gate.support()),
+        )
+        for c, inclusion in enumerate(inclusions):
+            rows = values.reshape(-1, len(inclusions), len(grid))[:, c]
+            name, bands = (
+                channel_name(c, len(inclusions)),
+                enumerate(getattr(self, "bands_", []), 1),
+            )
+            views.append(
                 CurveView(
-                    "Curves",
-                    grid,
-                    rows[:: -(-len(rows) // (3 * _EXAMPLES))],
-                    t,
-                    inclusion,
-                    self.regions_,
-                    support=self.support_,
+                    f"Channel {c}" if len(inclusions) > 1 else "Curves", grid,
+                    rows[:: -(-len(rows) // (3 * _EXAMPLES))], t, inclusion, regions[c],
+                    bands={rank: (b.start, b.end) for rank, b in bands if b.curve == name},
+                    support=support[c],
                 )
-            ]
-        else:
-            views = [
-                CurveView(
-                    f"Channel {c}",
-                    grid,
-                    values[:, c],
-                    t,
-                    inclusion[c],
-                    regions,
-                    support=self.support_[c],
-                )
-                for c, regions in enumerate(self.regions_)
-            ]
-        return draw_curves(views, self._threshold, path, xlabel)
+            )  # fmt: skip
+        return draw_curves(
+            views, self._threshold, path, xlabel, getattr(self._report, "draw", None)
+        )

@@ -30,15 +30,28 @@ Batches = Iterator[tuple[Batch, Tensor]]
 @dataclass
 class Given:
     inputs: Batch
-    y: Array
+    y: Array  # with no columns if there is none
     loader: DataLoader[Any] | None = None  # if those are only its first rows
+
+    def check_enough(self) -> None:
+        if len(self.y) < LEAST_ROWS:
+            raise ValueError(
+                f"X has shape {tuple(self.inputs.curves.shape)}. Pass at least {LEAST_ROWS} rows."
+            )
 
     @classmethod
     def read(
-        cls, X: Any, y: Numbers | None, dtype: torch.dtype, name: str = "X", whole: bool = False
+        cls,
+        X: Any,
+        y: Numbers | None,
+        dtype: torch.dtype | None,
+        name: str = "X",
+        whole: bool = False,
     ) -> "Given":
         if not isinstance(X, DataLoader):
             inputs = read_inputs(X, dtype, name)
+            if y is None and name == "X":
+                return cls(inputs, np.zeros((len(inputs), 0)))
             return cls(
                 inputs, read_response(y, len(inputs), "y" if name == "X" else f"The y of {name}")
             )
@@ -86,10 +99,6 @@ class Rows:
         device: torch.device,
     ) -> None:
         count, streamed = len(given.y), given.loader is not None
-        if count < LEAST_ROWS:
-            raise ValueError(
-                f"X has shape {tuple(given.inputs.curves.shape)}. Pass at least {LEAST_ROWS} rows."
-            )
         self._given, self._response, self._device = given, response, device
         self.inputs, self.y = given.inputs, response(given.y)
         units, source = read_groups(groups, count), validation or given

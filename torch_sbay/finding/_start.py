@@ -57,5 +57,5 @@ def warn_if_it_predicts(output: Tensor, trained: Tensor, rows: HeldOutRows) -> N
             f"net already predicts the {len(output)} rows of X that are held out. If it was trained on "
             "them, it may have memorised them, and the regions and scores cannot be trusted. Pass "
             "validation=(X, y), with rows that it has never seen.",
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -22,10 +22,9 @@ _POOL = 128
 _MEMORY = 3  # sweeps whose gates the pool draws on
 
 # Noise in the curves makes a wider stretch predict slightly better than the true one, and a network
-# leans on whatever it is given. So an open share s costs  gain * s0 log(1 + s / s0)  for each row.
+# leans on whatever it is given. So an open share s costs  rate * s0 log(1 + s / s0).
 # That is dear for the fringe of a narrow region, and cheap for the rest of a wide one.
 _NARROW = 0.1  # s0
-_MOST_GAIN = 0.6  # nats for each row: a strong signal must not price a weak one out
 # The prior's log odds for a whole domain that is expected, and for one that is not.
 _EXPECTED, _UNEXPECTED = 120, -70
 
@@ -76,7 +75,7 @@ class Chains:
     def __init__(self, channels: int, size: int, rng: np.random.Generator) -> None:
         self.masks, self._rng = np.ones((_CHAINS, channels, size)), rng
         self.history: list[Array] = []
-        self._expected = np.zeros((channels, size))
+        self._expected, self._burnt = np.zeros((channels, size)), False
 
     def expect(self, probability: Array) -> None:
         """Takes a pilot's as the prior, and starts half of the chains at its regions."""
@@ -84,20 +83,22 @@ class Chains:
         if (probability > 0.5).any():
             self.masks[: _CHAINS // 2] = probability > 0.5
 
+    def start_at(self, mask: Array) -> None:
+        """In place of the burn-in."""
+        self.masks[:], self._burnt = mask, True
+
     def _price(self, masks: Array, rate: float) -> Array:
         expected = (masks * self._expected).mean(2)
         other = masks.mean(2) - expected
         odds = _EXPECTED * expected + _UNEXPECTED * self._expected.max() * other
         return (rate * _NARROW * np.log1p(other / _NARROW) - odds).sum(1)
 
-    def sweep(
-        self, costs: Array, cost_of: Callable[[Array], Array], rows: float, gain: float
-    ) -> None:
-        """Moves on  cost + price - log prior,  in nats. The ``gain`` over a constant is for each row."""
-        masks, rng, rate = self.masks, self._rng, rows * min(gain, _MOST_GAIN)
+    def sweep(self, costs: Array, cost_of: Callable[[Array], Array], rate: float) -> None:
+        """Moves on  cost + price - log prior,  in nats. ``costs`` are those of the present masks."""
+        masks, rng = self.masks, self._rng
         costs = costs + self._price(masks, rate)
         for move in range(round(_MOVES * math.sqrt(masks.shape[1]))):
-            if len(self.history) < _PRUNING and move % 2 == 0:
+            if not self._burnt and len(self.history) < _PRUNING and move % 2 == 0:
                 proposed, needed = np.array([_pruned(own, rng) for own in masks]), np.zeros(_CHAINS)
             else:
                 flat, bar = torch.ops.sbay._propose_gates(

@@ -8,9 +8,10 @@ import torch
 from torch import Tensor
 
 from .. import ops
-from .._checks import MAX_WIDTH, check_integer
+from .._checks import MAX_WIDTH, check_choice, check_integer
 from .._torchscript import is_scripting
 from .._types import Numbers
+from ._fill import factors_of, regressed, score_weights
 from ._module import check_unrounded
 from ._splines import OnSplines, default_size
 
@@ -45,6 +46,8 @@ class RegionGate(OnSplines):
     ----------
     center : tensor [T] or [C, T]
         What replaces a closed point: zero, until ``center_on`` sets the mean curve.
+    factors : tensor [r, T] or [r, C, T]
+        If there are any, a closed point gets its regression on the open ones instead.
     gates : tensor [n_basis] or [channels, n_basis]
         1 for an open spline, and 0 for a closed one.
 
@@ -58,6 +61,7 @@ class RegionGate(OnSplines):
 
     _exported = ("basis", "inclusion", "pip", "regions", "support")
     center: Tensor
+    factors: Tensor
     gates: Tensor
     probability: Tensor
     pool: Tensor
@@ -79,6 +83,7 @@ class RegionGate(OnSplines):
         shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
         own = {
             "center": np.zeros(len(self.unit_grid)),
+            "factors": np.zeros((0, len(self.unit_grid))),
             "gates": np.ones([*shape, self.n_basis]),
             "probability": np.ones([*shape, self.n_basis]),
         }
@@ -88,34 +93,61 @@ class RegionGate(OnSplines):
         # While a GateSampler runs, each training row stands behind one of these, drawn at random.
         self.register_buffer("pool", self.gates.new_empty(0, *self.gates.shape), persistent=False)
 
-    def center_on(self, curves: Tensor) -> Self:
-        """Sets ``center`` to the mean of the training ``curves``, ``[n, T]`` or ``[n, C, T]``."""
+    def center_on(self, curves: Tensor, fill: str = "mean") -> Self:
+        """Learns from the training ``curves``, ``[n, T]`` or ``[n, C, T]``, what replaces a closed point.
+
+        ``fill`` is "mean" for the mean curve, or "regression" for a linear one on the open points.
+        """
+        check_choice("fill", fill, ["mean", "regression"])
         if curves.dim() < 2 or curves.size(self.axis) != len(self.unit_grid):
             raise ValueError(
                 f"curves has shape {tuple(curves.shape)}. Pass [n, {len(self.unit_grid)}] or "
                 f"[n, channels, {len(self.unit_grid)}], as the grid has that many points."
             )
-        mean = curves.detach().movedim(self.axis, -1).nanmean(0, dtype=torch.float64)
-        self.center = mean.nan_to_num().contiguous().to(self.knots.device)
+        x = curves.detach().movedim(self.axis, -1)
+        self.center = x.nanmean(0, dtype=torch.float64).nan_to_num().contiguous()
+        factors = factors_of((x - self.center).flatten(1)) if fill == "regression" else x[:0]
+        self.factors = factors.reshape(len(factors), *self.center.shape).to(self.knots)
+        self.center = self.center.to(self.knots)
         return self
 
     def forward(self, curves: Tensor) -> Tensor:
         if not self.training or self.pool.size(0) == 0 or curves.dim() <= self.gates.dim():
             return self._behind(curves, self.gates)
-        gates = self.pool[torch.randint(self.pool.size(0), [curves.size(0)], device=curves.device)]
-        return self._behind_each(curves, gates)
+        drawn = torch.randint(self.pool.size(0), [curves.size(0)], device=curves.device)
+        return self._behind(curves, self.pool[drawn])
 
     def _behind(self, curves: Tensor, gates: Tensor) -> Tensor:
+        """Several sets of gates take an equal part of the batch each."""
         check_unrounded(self.knots)
-        x = curves if self.axis == -1 else curves.movedim(self.axis, -1)
-        gated = ops.bspline_gate(x, gates, self.center, self.unit_grid, self.knots, self.degree)
+        x, center = curves if self.axis == -1 else curves.movedim(self.axis, -1), self.center
+        if self.factors.size(0) > 0:
+            if x.size()[-center.dim() :] != center.size():
+                raise ValueError(
+                    f"curves has shape {list(curves.shape)}, but the regression was learnt on curves of "
+                    f"shape {list(center.shape)}. Pass such, or call center_on again."
+                )
+            weights = self._score_weights(gates)
+            rows = x.reshape(weights.size(0), -1, center.numel())
+            center = regressed(rows, center.flatten(), self.factors.flatten(1), weights).view(
+                x.shape
+            )
+        if gates.dim() > self.gates.dim():
+            gates = gates.repeat_interleave(x.size(0) // gates.size(0), 0)
+            for _ in range(x.dim() - gates.dim()):
+                gates = gates.unsqueeze(1)
+        gated = ops.bspline_gate(x, gates, center, self.unit_grid, self.knots, self.degree)
         return gated if self.axis == -1 else gated.movedim(-1, self.axis).contiguous()
 
-    def _behind_each(self, curves: Tensor, gates: Tensor) -> Tensor:
-        """With gates for each row of the batch."""
-        for _ in range(curves.dim() - gates.dim()):
-            gates = gates.unsqueeze(1)
-        return self._behind(curves, gates)
+    def _score_weights(self, gates: Tensor) -> Tensor:
+        sets = gates.reshape(-1, self.gates.numel() // self.n_basis, self.n_basis)
+        ones = self.center.new_ones(
+            sets.size(0), self.center.numel() // len(self.unit_grid), len(self.unit_grid)
+        )
+        opening = ops.bspline_gate(
+            ones, sets, 0 * ones[0, 0], self.unit_grid, self.knots, self.degree
+        )
+        return score_weights(self.factors.flatten(1), opening.flatten(1))
 
     def pip(self) -> Tensor:
         """Each spline's inclusion probability, in the shape of ``gates``."""
@@ -145,10 +177,14 @@ class RegionGate(OnSplines):
         return self._regions(self.gates, 0.5)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"axis": -1} | state)  # released pickles lack it
+        super().__setstate__({"axis": -1} | state)
+        if "factors" not in self._buffers:  # a released pickle, which lacks the axis too
+            self.register_buffer("factors", self.center.new_zeros(0, *self.center.shape))
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        center = state.get(prefix + "center")  # it has channels only once it has seen data
-        if center is not None and center.shape[-1:] == self.center.shape[-1:]:
-            self.center = self.center.new_zeros(center.shape)
+        state.setdefault(prefix + "factors", self.factors[:0])  # released ones have none
+        for name in ("center", "factors"):  # their shapes follow the data
+            saved = state.get(prefix + name)
+            if saved is not None and saved.shape[-1:] == self.center.shape[-1:]:
+                setattr(self, name, self.center.new_zeros(saved.shape))
         super()._load_from_state_dict(state, prefix, *rest)

@@ -24,6 +24,7 @@ from .scoring import AVERAGE_EVERY, Average, HeldOutRows, Loss, only_gate
 
 # As shares of the steps. The network first learns to predict, and lastly adapts to the final gates.
 _SAMPLING = (0.13, 0.87)
+_MOST_GAIN = 0.6  # nats for each row, that set the price: a strong signal must not hide a weak one
 _SWEEP_ROWS = 320  # every move is a pass over them, so each sweep draws no more
 
 
@@ -103,7 +104,8 @@ class Sampling:
         def cost_of(masks: Array) -> Array:
             return nats * count * rows.losses(rows.outputs_behind(models, masks))
 
-        self._chains.sweep(nats * count * losses, cost_of, count, math.log1p(2 * gain) / 2)
+        rate = count * min(math.log1p(2 * gain) / 2, _MOST_GAIN)
+        self._chains.sweep(nats * count * losses, cost_of, rate)
 
     def _publish(self) -> None:
         """The gates hold the draws so far, in case the loop stops early."""

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -59,13 +60,7 @@ def only_gate(model: torch.nn.Module) -> RegionGate:
 def _behind(model: torch.nn.Module, masks: Tensor) -> Iterator[None]:
     """Its gate takes a batch as one equal part for each mask."""
     gate = only_gate(model)
-
-    def forward(curves: Tensor) -> Tensor:
-        if len(masks) == 1:
-            return gate._behind(curves, masks[0])
-        return gate._behind_each(curves, masks.repeat_interleave(len(curves) // len(masks), 0))
-
-    vars(gate)["forward"] = forward
+    vars(gate)["forward"] = partial(gate._behind, gates=masks if len(masks) > 1 else masks[0])
     try:
         yield
     finally:

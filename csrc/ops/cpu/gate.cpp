@@ -3,6 +3,7 @@
 
 #include <ATen/Parallel.h>
 
+#include <cstring>
 #include <vector>
 
 namespace sbay::ops {
@@ -16,11 +17,17 @@ void check_points(const char* name, const double* points, Index size) {
 
 // Point i lies under `order` splines from first[i] on. Plain arguments stay in registers.
 template <class T>
-[[gnu::noinline]] void gate_row(const T* basis, const Index* first, Index order, const T* gates,
-                                const T* curve, const T* center, Index n_points, T* out) {
+[[gnu::noinline]] void open_row(const T* basis, const Index* first, Index order, const T* gates,
+                                Index n_points, Opening<T>* out) {
   for (Index i = 0; i < n_points; ++i, basis += order) {
-    out[i] = gated(basis, order, gates + first[i], curve[i], center[i]);
+    out[i] = Opening<T>::of(basis, order, gates + first[i]);
   }
+}
+
+template <class T>
+[[gnu::noinline]] void gate_row(const Opening<T>* opening, const T* curve, const T* center,
+                                Index n_points, T* out) {
+  for (Index i = 0; i < n_points; ++i) out[i] = opening[i](curve[i], center[i]);
 }
 
 struct GateOnCpu {
@@ -49,11 +56,18 @@ struct GateOnCpu {
       std::copy_n(local.values, order, &values[i * order]);
     }
     at::parallel_for(0, in.rows, ceil_div(kPointsPerTask, in.n_points), [&](Index r, Index end) {
+      std::vector<Opening<T>> opening(in.n_points);
+      const T* last = nullptr;  // most rows have the gates of the one before
       for (; r < end; ++r) {
         const T* gates = in.gates + r % in.gate_rows * in.n_basis;
-        const T* center = in.center + r % in.center_rows * in.n_points;
-        gate_row(values.data(), first.data(), order, gates, in.curves + r * in.n_points, center,
-                 in.n_points, in.out + r * in.n_points);
+        if (last == nullptr ||
+            (gates != last && std::memcmp(gates, last, in.n_basis * sizeof(T)) != 0)) {
+          open_row(values.data(), first.data(), order, gates, in.n_points, opening.data());
+        }
+        last = gates;
+        gate_row(opening.data(), in.curves + r * in.n_points,
+                 in.center + r % in.center_rows * in.n_points, in.n_points,
+                 in.out + r * in.n_points);
       }
     });
   }

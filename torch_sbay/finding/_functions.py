@@ -1,0 +1,92 @@
+"""Any trained model as a module, and the checks that its outputs can be explained."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+from torch.utils._pytree import tree_map_only
+from torch.utils.data import DataLoader
+
+from ..nn._batch import Batch
+from ._network import Output, parts_of
+
+_METHODS = ("predict_proba", "decision_function", "predict")  # the finest first
+_ROUNDING = 1e-6  # of the outputs' size
+_JITTER = 0.03  # of their spread, which 16 bits stay within
+
+
+class Function(torch.nn.Module):
+    """Calls the first of ``_METHODS`` that a model has, or else the model itself, on the kind of data in ``X``."""
+
+    def __init__(self, model: Any, X: Any, output: Output) -> None:
+        super().__init__()
+        name = next((name for name in _METHODS if hasattr(model, name)), "__call__")
+        method = getattr(model, name, None)
+        if not callable(method):
+            raise TypeError(
+                f"net is a {type(model).__name__}. Pass an nn.Module, an object with predict_proba "
+                "or predict, or a function of an array."
+            )
+        self._method: Callable[..., Any] = method
+        self._columns = X.columns if isinstance(X, pd.DataFrame) else None
+        self._classes = getattr(model, "classes_", None) if name == "predict" else None
+        self._output, curves = output, Batch.of(X).curves
+        tensors = name == "__call__" and isinstance(curves, Tensor | DataLoader)
+        self._device = getattr(curves, "device", "cpu") if tensors else None
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self  # nothing changes it
+
+    def forward(self, *inputs: Any, **keywords: Any) -> Tensor:
+        inputs, keywords = tree_map_only(
+            Tensor,
+            lambda x: x.numpy() if self._device is None else x.to(self._device),
+            (inputs, keywords),
+        )
+        if self._columns is not None:
+            inputs = (pd.DataFrame(inputs[0], columns=self._columns),)
+        result = self._method(*inputs, **keywords)
+        if callable(self._output):
+            result = self._output(result)
+        elif self._output is not None:
+            if self._output not in (parts := parts_of(result)):
+                raise ValueError(
+                    f"output is {self._output!r}. Pass one of {list(parts)}, or a function."
+                )
+            result = parts[self._output]
+        values = np.asarray(
+            result.detach().cpu().double() if isinstance(result, Tensor) else result
+        )
+        if self._classes is not None:
+            values = values[..., None] == np.asarray(self._classes)
+        if values.dtype.kind not in "fiub":
+            raise TypeError(
+                f"net gives {type(result).__name__} of {values.dtype}. Make it give numbers, such as each "
+                "class's probability, or pick them with output=."
+            )
+        return torch.from_numpy(values.astype(float))
+
+
+def check_explicable(output: Tensor, model: torch.nn.Module, rows: Batch) -> None:
+    """``output`` is the model's for these rows, and any after them."""
+    if not output.isfinite().all():
+        raise ValueError(
+            f"net gives {output[~output.isfinite()][0]} on X. Drop those rows or fill their gaps, or mend net."
+        )
+    spread, size = output.double().std(0).max(), output.abs().max()
+    if spread <= _ROUNDING * size:
+        raise ValueError(
+            f"net gives {output.flatten()[0]:g} for every row of X, so it reads nothing. Pass a trained "
+            "model, and curves that differ."
+        )
+    with torch.no_grad():
+        parts = torch.arange(len(rows)).flip(0).tensor_split([2])
+        change = max((rows[own].through(model) - output[own]).abs().max().item() for own in parts)
+    if not change <= _JITTER * spread:
+        raise ValueError(
+            f"net is random, or depends on the rest of its batch: the same row gave outputs {change:.3g} "
+            "apart. Turn off its dropout or sampling, and fix any statistics that it takes from a batch."
+        )

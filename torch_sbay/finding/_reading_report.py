@@ -1,0 +1,116 @@
+"""What a trained model reads, as bands, a table and a panel."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import torch
+
+from .._headers import DEFAULT_CURVE
+from .._regions.records import Band
+from .._regions.text import aligned, span_text
+from ..nn.scoring import only_gate
+from ._reading import Reading
+from ._summary import Scores, by_channel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LARGE = 0.5  # of the domain
+_ROUNDING = 1e-6
+_FEW_ROWS = 20
+_FILLS = {
+    "mean": "A closed stretch holds the mean curve, so the support is what the model leans on.",
+    "regression": "A closed stretch holds its regression on the open ones, so the support is what "
+    "would be enough to measure. The model itself reads more.",
+}
+
+
+def channel_name(channel: int, count: int) -> str:
+    return f"channel {channel}" if count > 1 else DEFAULT_CURVE
+
+
+@dataclass
+class ReadingReport:
+    """Each point is a share of the domain, and the unexplained share of the outputs' variance."""
+
+    bands: list[Band]
+    path: list[tuple[float, float]]
+    support: tuple[float, float]
+    tolerance: float
+    rows: int
+    fill: str
+    width: float
+    without: list[Scores] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, reading: Reading, tolerance: float) -> "ReadingReport":
+        gate, bands = only_gate(reading.model), []
+        for window, (mask, unexplained) in reading.bands:
+            spans = by_channel(gate._regions(torch.from_numpy(window).to(gate.gates), 0.5))
+            channel = int(window.any(1).argmax())
+            name = channel_name(channel, len(window))
+            bands.append(Band(*spans[channel][0], name, float(mask.mean()), float(1 - unexplained)))
+        *path, support = [(float(m.mean()), float(u)) for m, u in (*reading.path, reading.support)]
+        width = float(gate.domain[1] - gate.domain[0])
+        return cls(bands, path, support, tolerance, reading.rows, reading.fill, width)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        share, left = self.support
+        exact = left < _ROUNDING and share < 1  # it ignores the rest, and that is the answer
+        if share > _LARGE and not exact:
+            other = ", pass fill='regression'" * (self.fill == "mean")
+            found.append(
+                f"No small support exists: the model needs {share:.0%} of the domain to be reproduced "
+                f"within tolerance={self.tolerance:g}. See bands_{other}, or raise tolerance."
+            )
+        if self.rows < _FEW_ROWS:
+            found.append(
+                f"Only {self.rows} rows check the support. Pass more: they need no labels."
+            )
+        return found
+
+    def opening(self) -> list[str]:
+        rows = [["Band", "Share read", "Unexplained"]]
+        for number, band in enumerate(self.bands, 1):
+            place = f"{band.curve}: " * (band.curve != DEFAULT_CURVE) + span_text(
+                band.start, band.end, self.width
+            )
+            rows.append([f"{number}. {place}", f"{band.share:.1%}", f"{1 - band.score:.1%}"])
+        return [
+            "Bands, best first, with the outputs' variance that is left so far",
+            *aligned(rows),
+            "",
+        ]
+
+    def closing(self) -> list[str]:
+        rows = [
+            [f"{share:.1%}", f"{left:.1%}", "the support" * ((share, left) == self.support)]
+            for share, left in self.path
+        ]
+        return [
+            f"On {self.rows} rows that the search did not see, with tolerance {self.tolerance:g}",
+            *aligned([["Share read", "Unexplained", ""], *rows]),
+            "",
+            _FILLS[self.fill],
+            *self.warnings,
+        ]
+
+    def draw(self, panel: "Axes") -> None:
+        from .._regions.panels import BAND, FAINT, INK, REGION  # matplotlib is slow to import
+
+        def plot(points: list[tuple[float, float]], *style: str, **options: object) -> None:
+            shares, left = np.reshape(points, (-1, 2)).T
+            panel.plot(100 * shares, 100 * (1 - left), *style, **options)  # type: ignore[arg-type]
+
+        plot(self.path, ".-", color=INK)
+        plot([(b.share, 1 - b.score) for b in self.bands], "o", color=BAND, label="bands so far")
+        plot([self.support], "*", ms=13, color=REGION, label="the support")
+        panel.axhline(100 * (1 - self.tolerance), color=FAINT, lw=0.8, ls="--")
+        panel.set(title="As more is read", xlabel="share of the curve (%)", xlim=(0, 105))
+        panel.set(
+            ylabel="outputs' variance reproduced (%)", ylim=(max(0, panel.get_ylim()[0]), 101)
+        )
+        panel.legend(frameon=False, fontsize="small")

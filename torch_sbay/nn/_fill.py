@@ -1,0 +1,34 @@
+"""Filling a curve's closed points by regression on its open ones.
+
+The curves are read as  center + s F + noise,  with standard normal scores s and factors F [r, P] in
+units of the noise. Given the open points, the best guess of s is linear in them, for any gates.
+"""
+
+import torch
+from torch import Tensor
+
+_MOST_FACTORS = 32
+_MOST_ROWS = 512
+_LEAST_NOISE = 1e-5  # of the curves' variance, or rounding in a few points would steer all others
+
+
+def factors_of(deviations: Tensor) -> Tensor:
+    """``[r, P]``, by probabilistic PCA of the centred curves ``[n, P]``."""
+    x = deviations[:: -(-len(deviations) // _MOST_ROWS)].double().nan_to_num()
+    count = min(_MOST_FACTORS, len(x) // 2, x.size(1))
+    values, vectors = torch.linalg.eigh(x @ x.T)
+    noise = torch.maximum(values[: len(x) - count].sum(), _LEAST_NOISE * values.sum()) / x.size(1)
+    return vectors[:, len(x) - count :].T @ x / noise.sqrt().clamp(min=1e-150)
+
+
+def score_weights(factors: Tensor, opening: Tensor) -> Tensor:
+    """``[k, r, P]``: from the deviations to the scores, behind each ``opening [k, P]``."""
+    seen = factors * opening.unsqueeze(1)
+    identity = torch.eye(factors.size(0), dtype=factors.dtype, device=factors.device)
+    return torch.linalg.inv(seen @ factors.t() + identity) @ seen
+
+
+def regressed(x: Tensor, center: Tensor, factors: Tensor, weights: Tensor) -> Tensor:
+    """``x [k, n, P]`` as the scores give it. A closed point has weight zero, and may be NaN."""
+    scores = (x.double() - center).nan_to_num(0.0, 0.0, 0.0) @ weights.transpose(1, 2)
+    return center + scores @ factors
