@@ -221,6 +221,7 @@ def test_the_seed_alone_decides():
         ({"net": lambda x: np.where(np.isin(x[:, 0], X), x[:, 1], np.nan)}, "are filled"),
         ({"net": lambda x: np.where(x[:, 0] > 0, "a", "b")}, "Make it give numbers"),
         ({"net": lambda x: x.sum()}, r"gives shape \(\)"),
+        ({"net": lambda x: [x[:, 0], x[:, 1]]}, "pick them with output="),
         ({"net": "model.pkl"}, "net is a str"),
         ({"y": Y}, "cannot be trained on y"),
         ({"validation": (X, Y)}, "y is None, so validation has no use"),

@@ -11,7 +11,7 @@ from torch.utils._pytree import tree_map_only
 from torch.utils.data import DataLoader
 
 from ..nn._batch import Batch
-from ._network import Output, parts_of
+from ._network import Output, check_rows, parts_of
 
 _METHODS = ("predict_proba", "decision_function", "predict")  # the finest first
 _ROUNDING = 1e-6  # of the outputs' size
@@ -67,7 +67,9 @@ class Function(torch.nn.Module):
                 f"net gives {type(result).__name__} of {values.dtype}. Make it give numbers, such as each "
                 "class's probability, or pick them with output=."
             )
-        return torch.from_numpy(values.astype(float))
+        return check_rows(
+            torch.from_numpy(values.astype(float)), len([*inputs, *keywords.values()][0])
+        )
 
 
 def check_explicable(output: Tensor, model: torch.nn.Module, rows: Batch) -> None:

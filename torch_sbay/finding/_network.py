@@ -80,6 +80,15 @@ class SeveralInputs(torch.nn.Sequential):
         return output
 
 
+def check_rows(output: Tensor, count: int) -> Tensor:
+    if output.shape[:1] != (count,):
+        raise ValueError(
+            f"net gives shape {tuple(output.shape)} for {count} curves. Make it give a row for each, "
+            "or pick them with output=."
+        )
+    return output
+
+
 def gated(
     net: torch.nn.Module, gate: RegionGate, rows: Batch, output: Output
 ) -> tuple[torch.nn.Sequential, Tensor]:
@@ -95,9 +104,4 @@ def gated(
         if output is not None or not isinstance(result, Tensor):
             model.add_module("output", Pick(output, result))
             result = model.get_submodule("output")(result)
-    if result.shape[:1] != (len(rows),):
-        raise ValueError(
-            f"net gives shape {tuple(result.shape)} for {len(rows)} curves. Make it give a row for each, "
-            "or pick them with output=."
-        )
-    return model, widened(result)
+    return model, widened(check_rows(result, len(rows)))
