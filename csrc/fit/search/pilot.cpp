@@ -29,7 +29,7 @@ Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& gro
   // One index, and a cap so that no chains are added: it must cost less than the network does.
   const Options options{{}, 3, {1}, "none", {0}, 3, 8, 0.5, 0.5};
   const Problem problem(pilot_request(inputs, y, groups), workers.runner);
-  const Matrix nothing = Matrix::Zero(problem.n_curves(), t.size());
+  Matrix nothing = Matrix::Zero(problem.n_curves(), t.size());
   if (!problem.has_signal(*problem.cells(workers.runner).design)) return nothing;
   const Search search{problem,
                       options,
