@@ -84,6 +84,33 @@ def test_repeated_ids_are_held_out_together(sbay):
     assert load("m.sbay")._fitted.held_out_score() < 0.5
 
 
+def test_replicates_with_one_target_are_held_out_together(sbay):
+    table = TABLE[:15].assign(fat=np.random.default_rng(0).normal(size=15)).iloc[np.arange(45) // 3]
+    table = table.assign(id=[f"s{i // 3}_{i % 3 + 1}" for i in range(45)])
+    table.to_csv("data.csv", index=False)
+    assert "15 samples, each one's rows" in sbay("fit data.csv --target fat --out m.sbay")
+    assert load("m.sbay")._fitted.held_out_score() < 0.5
+    table.assign(fat=Y[:45]).to_csv("data.csv", index=False)
+    assert "held out together" not in sbay("fit data.csv --target fat --out m.sbay")
+
+
+@pytest.mark.parametrize("word", ["<LOD", "n.d."])
+def test_a_target_that_is_mostly_below_detection_is_refused(capsys, word):
+    TABLE.assign(fat=np.where(Y < 0.5, word, Y.astype(str))).to_csv("data.csv", index=False)
+    assert main(["fit", "data.csv", "--target", "fat", "--out", "m.sbay"]) != 0
+    assert re.search(rf"'fat' is '{word}' in .*\d", capsys.readouterr().err)
+
+
+def test_each_class_has_its_recall(sbay):
+    test = np.arange(90) >= 60
+    kind = np.where(np.arange(90) % 15 == 0, "rare", "usual")
+    TABLE.assign(kind=kind, split=np.where(test, "test", "train")).to_csv("data.csv", index=False)
+    report = sbay("fit data.csv --target kind --out m.sbay")
+    right = load("m.sbay").predict(X[test]) == kind[test]
+    rare = kind[test] == "rare"
+    assert f"recall: rare {right[rare].sum()}/2, usual {right[~rare].sum()}/28" in report
+
+
 def test_a_folder_of_instrument_files_with_their_own_grids(sbay, write):
     for i, x in enumerate(X[:40]):
         write(spc(x, np.linspace(900, 928, 15) + i / 400), f"scans/n{i}.spc")

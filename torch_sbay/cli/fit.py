@@ -19,13 +19,13 @@ from ..io import CurveTable
 from ..io._table import match_name
 from ..plot import check_picture_path
 from ._table import model_grids, model_inputs, read_table
+from ._target import read_target, repeated_ids
 
 _TRAINING = ["train", "training", "cal", "calibration"]
 _VALIDATION = ["val", "valid", "validation"]
 _TEST = ["test", "testing"]
 _HELD_OUT_SHARE = 0.2
 _LEAST_FOR_HOLDING_OUT = 10
-_LEAST_GROUPS = 5
 
 
 def _check_outputs(args: argparse.Namespace) -> Path:
@@ -50,55 +50,6 @@ def _check_outputs(args: argparse.Namespace) -> Path:
             )
         taken.append(path)
     return picture
-
-
-def _read_target(
-    table: CurveTable, name: str, task: str | None, loss: str
-) -> tuple[Array, Array, str]:
-    """The target, the rows that have one, and the task."""
-    known = table.columns[name].notna().to_numpy()
-    numbers, text = table.numbers(name), table.text[name].to_numpy()
-    is_number = np.isfinite(numbers)
-    if known.sum() < 3:
-        raise ValueError(f"The target {name!r} has {known.sum()} value(s). Pass at least 3.")
-    if task is None:
-        values = np.unique(numbers[is_number])
-        whole = bool((values == values.round()).all())
-        few = len(values) == 2 or (
-            whole
-            and 2 < len(values) <= min(10, known.sum() / 5)
-            and np.ptp(values) < 2 * len(values)
-        )
-        # A few words among many different numbers are typing slips, not classes.
-        is_class = (few and loss == "gaussian") or is_number.sum() < known.sum() / 2
-        task = "classification" if is_class else "regression"
-    if task == "classification":
-        if is_number[known].all():  # "1" and "1.0" are one class
-            text = np.array([f"{value:.15g}" for value in numbers], object)
-        return text, known, task
-    if (known & ~is_number).any():
-        row = (known & ~is_number).argmax()
-        raise ValueError(
-            f"The target {name!r} is {text[row]!r} in {table.places[row]}, which is not a number. "
-            "Correct it, or pass --task classification."
-        )
-    return numbers, known, task
-
-
-def _repeated_ids(table: CurveTable, known: Array, target: str) -> Array | None:
-    """Scans of one sample would otherwise be tested on each other."""
-    if table.ids is None or table.id_column == target:
-        return None
-    ids = np.array([name or f"\0{row}" for row, name in enumerate(table.ids)], object)
-    if not 1 < (count := len(set(ids[known]))) < known.sum():
-        return None
-    if count < _LEAST_GROUPS:
-        table.notes.append(
-            f"{table.id_column!r} has only {count} values; if they are samples, pass --groups"
-        )
-        return None
-    table.notes.append(f"the ids repeat: {count} samples, each one's rows held out together")
-    return ids
 
 
 def _rows_marked_test(table: CurveTable, column: str, known: Array) -> Array:
@@ -142,6 +93,15 @@ def _on_one_grid(values: Array, grid: Array) -> Array:
     return np.array([np.interp(common, t[s], x[s]) if s.any() else x for t, x, s in rows])
 
 
+def _describe_classes(y: Array, found: Array) -> str:
+    """Accuracy alone would hide a rare class that is always missed."""
+    recalls = [
+        f"{printable(str(name))} {np.sum(found[y == name] == name)}/{np.sum(y == name)}"
+        for name in np.unique(y)
+    ]
+    return f"accuracy {np.mean(found == y):.3f}; recall: {', '.join(recalls)}"
+
+
 def _compare(
     model: Any,
     table: CurveTable,
@@ -164,7 +124,7 @@ def _compare(
         errors = [Gaussian.describe_error(y[test], predicted) for predicted in predictions]
     else:
         errors = [
-            f"accuracy {np.mean(found == y[test]):.3f}"
+            _describe_classes(y[test], found)
             for found in (predictions[0], classes[predictions[1].argmax(1)])
         ]
     return aligned([("sbay", errors[0]), (f"Tuned PLS ({pls.description})", errors[1])])
@@ -197,7 +157,7 @@ def run(args: argparse.Namespace) -> None:
     picture = _check_outputs(args)
     table = read_table(args, args.target)
     target = table.column(args.target, "--target")
-    y, known, task = _read_target(table, target, args.task, args.loss)
+    y, known, task = read_target(table, target, args.task, args.loss)
     covariates = {
         name: name for name in (table.column(name, "--covariates") for name in args.covariates)
     }
@@ -205,7 +165,9 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"--covariates holds the target, {target!r}. Leave it out.")
     group_column = args.groups and table.column(args.groups, "--groups")
     groups = (
-        table.text[group_column].to_numpy() if group_column else _repeated_ids(table, known, target)
+        table.text[group_column].to_numpy()
+        if group_column
+        else repeated_ids(table, known, target, y, task)
     )
     split = (
         table.column(args.split, "--split")
