@@ -1,5 +1,7 @@
-"""Classes, counts, survival, outliers, several curves and covariates. --data adds the real sets."""
+"""Classes, counts, survival, outliers, skew, several curves and covariates. --data adds the real sets."""
 
+import copy
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -178,14 +180,64 @@ def outliers(replicates: int) -> None:
     target("Student-t's error with outliers, over clean", means[1] / means[0], high=1.1)
 
 
+SKEWED = {
+    "exp(4c + noise)": lambda c, e: np.exp(4 * c + 0.3 * e[0]),
+    "Noise of 20%": lambda c, e: (10 * c + 0.2) * np.exp(0.2 * e[0]),
+    "75% zeros": lambda c, e: np.maximum(c + 0.08 * e[0] - 0.75, 0),
+    "Zeros by chance": lambda c, e: (e[1] < 4 * c - 2.5) * c * np.exp(0.4 * e[0]),
+    "Skewed noise": lambda c, e: 5 * c + np.exp(0.8 * e[0]) - 3,
+    "Gaussian noise": lambda c, e: 5 * c + e[0] - 3,
+}
+
+
+def draw_skewed(kind: str, n: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Three overlapping peaks, and a response to the height c of the second."""
+    rng = np.random.default_rng(seed)
+    heights, t = rng.random((n, 3)), np.linspace(0, 1, 40)
+    X = heights @ np.exp(-(((t - np.c_[[0.3, 0.5, 0.7]]) / 0.1) ** 2))
+    return X + 0.02 * rng.normal(size=X.shape), SKEWED[kind](heights[:, 1], rng.normal(size=(2, n)))
+
+
+def skewed(replicates: int) -> None:
+    """Beside intervals of one width for each curve's scale, which a model without `widths` gives."""
+    header(
+        "Response",
+        "Rows",
+        "Least coverage of a fifth",
+        "Symmetric",
+        "Interval score over symmetric",
+    )
+    table = []
+    for kind, n in product(SKEWED, (100, 400)):
+        runs = []
+        for seed in range(100, 100 + replicates):
+            X, y = draw_skewed(kind, n + 2000, seed)
+            fit = SBayRegressor(random_state=0).fit(X[:n], y[:n])
+            plain, X, y = copy.deepcopy(fit), X[n:], y[n:]
+            plain._fitted.held_out.widths = None
+            fifths = np.array_split(fit.predict(X).argsort(), 5)
+            for low, high in (own.predict_interval(X).T for own in (fit, plain)):
+                missed = np.maximum(low - y, 0) + np.maximum(y - high, 0)
+                runs.append(
+                    [*(np.mean(missed[f] == 0) for f in fifths), np.mean(high - low + 20 * missed)]
+                )
+        ours, theirs = np.reshape(runs, (-1, 2, 6)).mean(0)
+        table.append([ours[:5].min(), theirs[:5].min(), ours[5] / theirs[5]])
+        row(kind, n, *table[-1])
+    target("the least coverage of a fifth", np.min(table, 0)[0], low=0.85)
+    target("the worst interval score, but for Gaussian noise", np.max(table[:-2], 0)[2], high=1)
+
+
 def main() -> None:
-    args = arguments(__doc__, ["real", "simulated"], replicates=20, seeds=3)
+    args = arguments(__doc__, ["real", "simulated", "skewed"], replicates=20, seeds=3)
     if "real" in args.only and args.data:
         classes(args.data, args.seeds)
         several_curves(args.data, args.seeds)
     if "simulated" in args.only:
         likelihoods(args.replicates)
         outliers(args.replicates)
+    if "skewed" in args.only:
+        skewed(args.replicates)
 
 
 if __name__ == "__main__":

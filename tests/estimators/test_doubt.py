@@ -51,6 +51,18 @@ def test_spoilt_curves_are_flagged_once_with_their_rows():
         assert_allclose(exported(torch.tensor(odd)), fit.outlier_scores(odd).score, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_batch_warns_of_a_far_curve_or_of_more_than_chance_gives(fit):
+    tried = NEW[0] + np.geomspace(1e-3, 1, 200)[:, None] * np.sin(40 * T)
+    scores = fit.outlier_scores(tried).score
+    near, far = tried[np.argmax(scores > 1.1)], tried[np.argmax(scores > 2.5)]
+    usual = NEW[fit.outlier_scores(NEW).score < 1][:100]
+    fit.predict(np.vstack([usual, near, near]))
+    for odd in ([far], [near] * 12):
+        with pytest.raises(OutlierWarning, match=f"{len(odd)} of"):
+            fit.predict(np.vstack([usual, odd]))
+
+
 def test_a_doubled_training_curve_is_named_and_withstood(fit):
     spoilt = X.copy()
     spoilt[17] *= 2

@@ -38,13 +38,13 @@ from ._report.summary import Summary, summarize
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WARNINGS = {"chains": ConvergenceWarning, "outliers": OutlierWarning, "level": UserWarning}
+_WARNINGS = {"chains": ConvergenceWarning, "outliers": OutlierWarning}
 
 
 def warn_of(notices: Iterable[tuple[str, str]], stacklevel: int = 3) -> None:
     """The engine's topics and messages, by default as from the line that called our caller."""
     for topic, message in notices:
-        warnings.warn(message, _WARNINGS[topic], stacklevel=stacklevel)
+        warnings.warn(message, _WARNINGS.get(topic, UserWarning), stacklevel=stacklevel)
 
 
 def as_candidates(name: str, value: Any) -> list[Any] | None:

@@ -218,7 +218,8 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         $X
         level : float
             The share of new values that they should hold. An interval is wider for a curve that
-            is unlike the training ones, that the members disagree on, or that lacks points.
+            is unlike the training ones, that the members disagree on, or that lacks points. Its
+            sides follow the held-out errors of like predictions, so they may differ.
         """
         fitted, level = self._model(), check_between("level", level, 0, 1)
         *ends, notices = fitted.run("intervals", self._read(X, grid), level)

@@ -23,16 +23,26 @@ void check_observed(const Matrix& y, Index from, Holds holds, const char* remedy
   }
 }
 
+double median_deviation(const Vector& y) {
+  return quantile(mapped([center = quantile(y, 0.5)](double v) { return std::abs(v - center); }, y),
+                  0.5);
+}
+
+// Whether most of a target, but not all, is one value. A robust loss would take the rest for
+// outliers.
+bool is_inflated(const Matrix& observed) {
+  return std::ranges::any_of(range_of(observed.cols()), [&](Index c) {
+    const Vector y = column_of(observed, c);
+    return y.minCoeff() < y.maxCoeff() && median_deviation(y) == 0;
+  });
+}
+
 std::pair<double, double> location_and_scale(const Vector& y, bool robust) {
   if (y.minCoeff() == y.maxCoeff()) return {y[0], 0};
-  const double center = robust ? quantile(y, 0.5) : y.mean();
-  const double spread =
-      robust ? kMadToDeviation *
-                   quantile(mapped([=](double v) { return std::abs(v - center); }, y), 0.5)
-             : 0;
+  if (robust) return {quantile(y, 0.5), kMadToDeviation * median_deviation(y)};
   const Vector deviations = mapped([mean = y.mean()](double v) { return std::abs(v - mean); }, y);
   const double size = deviations.maxCoeff();  // keeps the squares in range
-  return {center, spread > 0 ? spread : size * column_sizes(Vector(deviations / size), 0)[0]};
+  return {y.mean(), size * column_sizes(Vector(deviations / size), 0)[0]};
 }
 
 double mean_r2(const Matrix& observed, const Matrix& predicted) {
@@ -75,6 +85,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
         "loss=\"poisson\" needs counts of 0 or more.");
   }
   check_count("The number of y's columns", outputs, 1, kMostOutputs);
+  if (outcome.kind == Kind::kStudentT && is_inflated(observed)) outcome.kind = Kind::kGaussian;
   outcome.center.setZero(outputs);
   outcome.scale.setOnes(outputs);
   if (outcome.kind == Kind::kGaussian || outcome.kind == Kind::kStudentT) {
@@ -84,6 +95,11 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
     }
   }
   return outcome;
+}
+
+Index Outcome::directions() const {
+  const Index varying = std::ranges::count_if(scale, [](double s) { return s > 0; });
+  return greater<Index>(1, varying - (kind == Kind::kCategorical ? 1 : 0));
 }
 
 Matrix Outcome::targets(const Matrix& observed) const {

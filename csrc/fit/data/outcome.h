@@ -26,8 +26,8 @@ struct Outcome {
 
   const char* name() const { return kNames[static_cast<int>(kind)]; }
   Index outputs() const { return center.size(); }
-  // How many of the outputs are free.
-  Index directions() const { return outputs() - (kind == Kind::kCategorical ? 1 : 0); }
+  // How many of the outputs are free. A constant target is not.
+  Index directions() const;
   bool is_classes() const { return kind == Kind::kBernoulli || kind == Kind::kCategorical; }
   bool is_survival() const { return kind == Kind::kCox; }
   bool is_measurement() const { return !is_classes() && !is_survival(); }

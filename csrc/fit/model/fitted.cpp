@@ -47,7 +47,8 @@ void Fitted::check() const {
                   (!likelihood.is_measurement() || held_out.observed.cols() == outputs) &&
                   (!held_out.scales ||
                    (held_out.scales->rows() == rows && held_out.scales->cols() == outputs &&
-                    held_out.errors.size() == outputs && held_out.units > 0)),
+                    held_out.errors.size() == outputs && held_out.units > 0)) &&
+                  (!held_out.widths || held_out.widths->at.rows() == outputs),
               "held-out error");
   for (const auto& [grid, values] : examples) {
     check_saved(values.rank() == 2 && values.size() > 0 &&

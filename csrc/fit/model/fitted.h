@@ -6,6 +6,7 @@
 #include "fit/model/findings.h"
 #include "fit/model/members.h"
 #include "fit/model/novelty.h"
+#include "fit/model/widths.h"
 
 namespace sbay::fit {
 
@@ -16,6 +17,7 @@ struct HeldOut {
   std::optional<Matrix> scales;  // [m, C]: see intervals.h
   Vector errors;                 // [C]: their variance, in outputs
   Index units;                   // how many of the rows count as independent
+  std::optional<Widths> widths;  // none before format version 3
 };
 
 // A few training rows of one curve, for the picture and the intervals.

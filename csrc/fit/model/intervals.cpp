@@ -12,14 +12,19 @@ namespace {
 constexpr double kStrangeShare = 0.25;  // of the error's variance, taken to grow with strangeness
 // Rows: a margin for the choices that the folds share, which flatter their errors.
 constexpr double kOptimism = 3;
+constexpr double kWidestShare = 1.0 / 3;
 
-// [C]: the held-out error, over its spread and scale, that `level` of new ones should stay within.
-Vector usual_errors(const Fitted& fitted, double level, Warnings& warnings) {
+// The rank among `some` of the held-out errors, if `units` of all `count` are independent.
+Index conformal_rank(Index some, Index count, double units, double level) {
+  return static_cast<Index>(std::ceil((some + count / units) * level - 1e-9));
+}
+
+// [C]: the scaled error, over its side's width, that `level` of new ones should stay within.
+Vector usual_errors(const Fitted& fitted, const Widths& widths, double level, Warnings& warnings) {
   const HeldOut& held_out = fitted.held_out;
   const Index count = held_out.outputs.rows();
   const double units = held_out.units > 0 ? held_out.units : count;
-  const auto rank = static_cast<Index>(std::ceil(count * (1 + 1 / units) * level - 1e-9));
-  if (rank > count) {
+  if (conformal_rank(count, count, units, level) > count) {
     warnings.push_back(
         {"level", text_of("level=", level, " cannot be calibrated on ", units,
                           " independent held-out curves, so the intervals may be too narrow. Use "
@@ -27,15 +32,30 @@ Vector usual_errors(const Fitted& fitted, double level, Warnings& warnings) {
                           std::floor(1000 * units / (units + 1)) / 1000, ".")});
   }
   const Matrix expected = fitted.likelihood.predict(held_out.outputs);
+  const Matrix scaled = scaled_errors(fitted.likelihood, held_out, widths.lowest);
   Vector usual(expected.cols());
   for (Index c = 0; c < usual.size(); ++c) {
     Vector errors(count);
+    Vector spans(count);
     for (Index i = 0; i < count; ++i) {
-      errors[i] = std::abs(held_out.observed(i, c) - expected(i, c)) /
-                  fitted.likelihood.spread(expected(i, c)) /
-                  (held_out.scales ? (*held_out.scales)(i, c) : 1);
+      const auto [below, above] = widths(c, expected(i, c));
+      errors[i] = scaled(i, c) / (scaled(i, c) < 0 ? -below : above);
+      spans[i] = below + above;
     }
-    usual[c] = sorted(errors)[std::clamp<Index>(rank, 1, count) - 1];
+    const auto among = [&](auto holds) {
+      Indices rows = range_of(count);
+      std::erase_if(rows, [&](Index i) { return !holds(i); });
+      const Index some = std::ssize(rows);
+      const Index rank = greater<Index>(1, conformal_rank(some, count, units, level));
+      return some == 0 ? 0 : sorted(entries_of(errors, rows))[lesser(rank, some) - 1];
+    };
+    usual[c] = among([](Index) { return true; });
+    if (!held_out.widths) continue;
+    // Zeros and narrow intervals are easy to cover, and must not excuse the others.
+    const double wide = lower_quantile(spans, 1 - kWidestShare) * (1 - 1e-9);
+    usual[c] =
+        std::max({usual[c], among([&](Index i) { return spans[i] >= wide; }),
+                  among([&](Index i) { return held_out.observed(i, c) > widths.lowest[c]; })});
   }
   return usual;
 }
@@ -59,6 +79,16 @@ Matrix error_scales(Matrix spread, const Vector& strangeness, const Vector& erro
   return spread;
 }
 
+Matrix scaled_errors(const Outcome& outcome, const HeldOut& held_out, const Vector& lowest) {
+  Matrix errors = outcome.predict(held_out.outputs);
+  for (Index i = 0; i < errors.size(); ++i) {
+    const double expected = greater(errors(i), lowest[i % lowest.size()]);
+    errors(i) = (held_out.observed(i) - expected) / outcome.spread(expected) /
+                (held_out.scales ? (*held_out.scales)(i) : 1);
+  }
+  return errors;
+}
+
 Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, double level,
                            Runner& runner) {
   const Fitted& fitted = predictor.fitted();
@@ -70,7 +100,9 @@ Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, dou
   const Evaluation evaluation = predictor.evaluate(inputs, runner);
   const Matrix prediction = predictor.predict(evaluation);
   Intervals result{prediction, prediction, {}};
-  const Vector usual = usual_errors(fitted, level, result.warnings);
+  const Widths widths = fitted.held_out.widths.value_or(
+      even_widths(Vector::Constant(outcome.outputs(), outcome.lowest())));
+  const Vector usual = usual_errors(fitted, widths, level, result.warnings);
   Matrix scales = Matrix::Ones(prediction.rows(), prediction.cols());
   Matrix gaps = Matrix::Zero(prediction.rows(), prediction.cols());
   if (fitted.held_out.scales && fitted.novelty) {  // format version 1 has neither
@@ -81,11 +113,15 @@ Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, dou
   }
   const double reach = normal_reach(level);
   for (Index i = 0; i < prediction.size(); ++i) {
-    const double half =
-        std::hypot(usual[i % usual.size()] * scales(i) * outcome.spread(prediction(i)),
-                   reach * std::sqrt(gaps(i)));
-    result.lower(i) = greater(prediction(i) - half, outcome.lowest());
-    result.upper(i) += half;
+    const Index c = i % usual.size();
+    const auto half = [&](double width) {
+      return std::hypot(usual[c] * width * scales(i) * outcome.spread(prediction(i)),
+                        reach * std::sqrt(gaps(i)));
+    };
+    const auto [below, above] = widths(c, prediction(i));
+    const double middle = greater(prediction(i), widths.lowest[c]);
+    result.lower(i) = greater(middle - half(below), widths.lowest[c]);
+    result.upper(i) = middle + half(above);
   }
   return result;
 }

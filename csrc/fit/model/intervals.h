@@ -13,6 +13,10 @@ Matrix spread_of(const std::vector<Matrix>& outputs, const Vector& shares);
 // that spread over the usual squared errors [C].
 Matrix error_scales(Matrix spread, const Vector& strangeness, const Vector& errors);
 
+// [n, C]: the held-out errors, over their spread and scale. A prediction below `lowest` [C] counts
+// as that.
+Matrix scaled_errors(const Outcome& outcome, const HeldOut& held_out, const Vector& lowest);
+
 struct Intervals {
   Matrix lower, upper;  // [n, C]
   Warnings warnings;

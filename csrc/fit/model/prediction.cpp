@@ -1,9 +1,23 @@
 #include "fit/model/prediction.h"
 
+#include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
 #include "fit/model/gaps.h"
 
 namespace sbay::fit {
+namespace {
+
+// Some ordinary curves pass the limit, and a warning of each would teach users to ignore it.
+bool is_alarming(const Novelty& novelty, const Matrix& sizes, const Indices& odd) {
+  constexpr double kFar = 2;        // times the limit
+  constexpr double kChance = 0.03;  // for an ordinary curve, at most
+  constexpr double kDeviations = 2.33;
+  const double expected = kChance * sizes.rows();
+  return std::ssize(odd) > expected + kDeviations * std::sqrt(expected) ||
+         (!odd.empty() && novelty.scores(rows_of(sizes, odd)).maxCoeff() > kFar);
+}
+
+}  // namespace
 
 Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, Runner& runner) {
   constexpr Index kRowsNamed = 10;
@@ -17,8 +31,10 @@ Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, 
   const Indices sparse = rows_lacking_points(predictor.fitted(), inputs);
   note(sparse, "lack much of what the model reads");
   if (const std::optional<Novelty>& novelty = predictor.fitted().novelty) {
-    note(novelty->odd_among(rows_without(range_of(inputs.size()), sparse), evaluation.sizes),
-         "are unlike the training ones (see outlier_scores)");
+    const Indices odd =
+        novelty->odd_among(rows_without(range_of(inputs.size()), sparse), evaluation.sizes);
+    if (is_alarming(*novelty, evaluation.sizes, odd))
+      note(odd, "are unlike the training ones (see outlier_scores)");
   }
   Prediction result{predictor.predict(evaluation), {}};
   if (!faults.empty()) {

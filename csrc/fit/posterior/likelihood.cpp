@@ -106,6 +106,9 @@ class Location final : public Weighted {
     const double inflation = n / greater(n - parameters / outputs(), kLeastFreedom * n);
     const Matrix errors = f - y_;
     for (Index c = 0; c < outputs(); ++c) {
+      // A model that is exactly right about a constant would outweigh all the other targets.
+      const Vector own = column_of(y_, c);
+      if (outputs() > 1 && own.minCoeff() == own.maxCoeff()) continue;
       const Vector steep = steepness.size() > 0 ? column_of(steepness, c) : Vector::Zero(f.rows());
       const double mean_steepness = steep.sum() / steep.size();
       // Steepness must earn its place, or small samples would chase their own residuals.

@@ -51,6 +51,7 @@ Bytes to_npy(const NdArray& array) {
 // Gives the records of version 2 the fields that they lack.
 void upgrade(Node& node) {
   if (node.tag() == "CurveSpec") node.items[0].add("resampled", Writer::write(false));
+  if (node.tag() == "HeldOut") node.items[0].add("widths", Node());
   for (Node& item : node.items) upgrade(item);
 }
 

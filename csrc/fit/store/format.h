@@ -25,7 +25,8 @@ SBAY_RECORD(Selection, knots, degree, live, pip, draws);
 SBAY_RECORD(Effect, design, draws, index, link, linear);
 SBAY_RECORD(Band, start, end, curve, share, score);
 SBAY_RECORD(Findings, selections, covariate_pips, effect, bands);
-SBAY_RECORD(HeldOut, rows, observed, outputs, doubt, errors, units);
+SBAY_RECORD(Widths, at, below, above, lowest);
+SBAY_RECORD(HeldOut, rows, observed, outputs, doubt, errors, units, widths);
 SBAY_TUPLE(Examples, grid, values);
 SBAY_RECORD(Fitted, method, schema, likelihood, members, findings, held_out, diagnostics, threshold,
             n_samples, examples, novelty);

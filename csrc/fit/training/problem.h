@@ -53,6 +53,7 @@ class Problem {
 
   const std::shared_ptr<const Schema>& schema() const { return schema_; }
   const Inputs& inputs() const { return rows_->inputs; }
+  const std::string& asked_likelihood() const { return rows_->likelihood; }
   const Outcome& outcome() const { return outcome_; }
   const Matrix& observed() const { return rows_->observed; }
   const Indices& groups() const { return rows_->groups; }

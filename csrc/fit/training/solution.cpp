@@ -13,9 +13,13 @@ constexpr Index kExamples = 40;
 HeldOut held_out_of(const Problem& problem, const Solution& solution,
                     const std::optional<Screening>& screening) {
   const Indices& rows = solution.rows;
-  HeldOut result{problem.given_rows(rows), rows_of(problem.observed(), rows),
-                 solution.outputs,         {},
-                 Vector::Ones(1),          0};
+  HeldOut result{problem.given_rows(rows),
+                 rows_of(problem.observed(), rows),
+                 solution.outputs,
+                 {},
+                 Vector::Ones(1),
+                 0,
+                 {}};
   if (screening && problem.outcome().is_measurement()) {
     const auto& [novelty, sizes] = *screening;
     const Matrix y = rows_of(problem.targets()->y, rows);
@@ -24,6 +28,13 @@ HeldOut held_out_of(const Problem& problem, const Solution& solution,
     result.scales =
         error_scales(solution.spread, novelty.strangeness(rows_of(sizes, rows)), result.errors);
     result.units = greater<Index>(1, std::lrint(distinct(rows).size() / solution.dependence));
+    Vector lowest(y.cols());  // a response that was never negative is taken to be an amount
+    for (Index c = 0; c < y.cols(); ++c) {
+      lowest[c] = column_of(problem.observed(), c).minCoeff() < 0 ? -HUGE_VAL : 0;
+    }
+    result.widths =
+        fit_widths(problem.outcome().predict(result.outputs),
+                   scaled_errors(problem.outcome(), result, lowest), result.units, lowest);
   }
   return result;
 }
@@ -101,6 +112,13 @@ Fitted complete(const std::string& method, const Problem& problem, Solution solu
     novelty.odd_rows = solution.odd_rows.value_or(problem.given_rows(novelty.odd_rows));
   }
   if (!solution.left_out.empty()) solution.warnings.push_back(left_out_warning(solution.left_out));
+  if (problem.asked_likelihood() == "student_t" &&
+      fitted.likelihood.kind != Outcome::Kind::kStudentT) {
+    solution.warnings.push_back(
+        {"loss",
+         "Over half of y is one value, so loss=\"student_t\" would take the rest for outliers. The "
+         "loss is Gaussian instead: check y for true outliers."});
+  }
   fitted.keep(solution.warnings);
   for (const Curve& curve : inputs.curves) {
     fitted.examples.push_back(examples_of(curve, spread_rows(range_of(inputs.size()), kExamples)));

@@ -52,7 +52,18 @@ class Diagnostics(TypedDict):
     warnings: NotRequired[dict[str, str]]  # by topic
 
 
-@saved_as("HeldOut", "rows observed outputs doubt errors units")
+@saved_as("Widths", "at below above lowest")
+@dataclass
+class Widths:
+    """See csrc/fit/model/widths.h."""
+
+    at: Array
+    below: Array
+    above: Array
+    lowest: Array
+
+
+@saved_as("HeldOut", "rows observed outputs doubt errors units widths")
 @dataclass
 class HeldOut:
     rows: Array  # [m]
@@ -61,6 +72,7 @@ class HeldOut:
     doubt: Array | None = None  # [m, C]: see csrc/fit/model/intervals.h
     errors: Array = field(default_factory=lambda: np.ones(1))  # [C]: their variance, in outputs
     units: int = 0  # how many of the rows count as independent
+    widths: Widths | None = None
 
 
 @saved_as(

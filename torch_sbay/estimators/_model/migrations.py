@@ -57,9 +57,11 @@ def _from_version_1(old: Record) -> Record:
 
 
 def _from_version_2(old: Record) -> Record:
-    """It projected a curve on whatever grid that came."""
+    """It projected a curve on whatever grid that came, and its intervals were symmetric."""
     for curve in (old if old._kind == "Schema" else old.schema).curves:
         curve.resampled = False
+    if old._kind == "Fitted":
+        old.held_out.widths = None
     return old
 
 

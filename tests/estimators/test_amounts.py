@@ -1,0 +1,55 @@
+"""Responses that are positive, skewed, often zero, or constant."""
+
+import numpy as np
+import pytest
+from helpers import QUICK, walks
+from scipy import stats
+
+from torch_sbay import SBayRegressor, load
+
+X, INDEX, RNG = walks(3400, 12)
+NOISE, TRAIN, NEW = RNG.normal(size=len(X)), slice(400), slice(400, None)
+
+
+def error(y, rows=TRAIN, **options):
+    fit = SBayRegressor(**QUICK | options).fit(X[rows], y[rows])
+    return np.sqrt(np.mean((fit.predict(X[NEW]) - y[NEW]) ** 2, 0))
+
+
+@pytest.mark.parametrize(
+    "y",
+    [np.exp(INDEX + 0.3 * NOISE), np.maximum(INDEX + 0.3 * NOISE - 0.7, 0)],
+    ids=["skewed", "mostly zero"],
+)
+def test_intervals_hold_in_each_fifth_and_are_never_negative(y, tmp_path):
+    fit = SBayRegressor(**QUICK).fit(X[TRAIN], y[TRAIN])
+    fit.save(tmp_path / "m.sbay")
+    low, high = load(tmp_path / "m.sbay").predict_interval(X[NEW]).T
+    fifths = np.array_split(fit.predict(X[NEW]).argsort(), 5)
+    inside = (low <= y[NEW]) & (y[NEW] <= high)
+    assert min(inside[rows].mean() for rows in fifths) > 0.83
+    assert low.min() >= 0
+    assert np.mean((high - low)[fifths[-1]]) > 3 * np.mean((high - low)[fifths[0]])
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.expon(-1)], ids=["Gaussian", "exponential"])
+def test_the_ends_are_near_the_quantiles_of_the_noise(law):
+    y = 2 * INDEX + law.ppf(stats.norm.cdf(NOISE))
+    fit = SBayRegressor(**QUICK).fit(X[:1000], y[:1000])
+    ends = np.median(fit.predict_interval(X[1000:]) - 2 * INDEX[1000:, None], 0)
+    assert np.diff(law.cdf(ends))[0] == pytest.approx(0.9, abs=0.04)
+    assert ends[0] == pytest.approx(law.ppf(0.05), abs=0.3)
+    assert ends[1] == pytest.approx(law.ppf(0.95), abs=0.4)
+
+
+def test_a_constant_target_leaves_the_others_alone():
+    y = np.c_[INDEX + 0.1 * NOISE, np.tanh(INDEX) - 0.1 * NOISE[::-1], 0 * INDEX]
+    beside, alone = error(y, slice(80)), error(y[:, :2], slice(80))
+    assert beside[2] == 0
+    assert (beside[:2] < 1.15 * alone).all()
+
+
+def test_a_robust_loss_does_not_take_all_amounts_for_outliers():
+    y = np.maximum(INDEX + 0.05 * NOISE - 0.85, 0)
+    with pytest.warns(UserWarning, match="Over half of y is one value"):
+        assert error(y, loss="student_t") < 1.05 * error(y) < 0.6 * y.std()
