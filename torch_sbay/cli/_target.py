@@ -34,7 +34,7 @@ def read_target(
         measured = len(values) > max(2, is_number.sum() / 3)
         bounds = len(values) > 1 and any(_BOUND.match(cell) for cell in text[known & ~is_number])
         words = is_number.sum() < known.sum() / 2 and not measured
-        is_class = ((few and loss == "gaussian") or words) and not bounds
+        is_class = (few and loss == "gaussian") or (words and (few or not bounds))
         task = "classification" if is_class else "regression"
     if task == "classification":
         if is_number[known].all():  # "1" and "1.0" are one class
