@@ -11,7 +11,7 @@ CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_C
 CONFIGURE := CXXFLAGS="-Wall -Wextra $(CXXFLAGS)" $(CONFIGURE)
 CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
 WITH_DATA := $(if $(DATA),--data $(DATA))
-REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
+REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA) && python benchmarks/large.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
 
 .PHONY: demo build environments test test-cuda test-sanitize test-cross test-install test-ends fuzz docs lint format bench bench-accuracy clean
 

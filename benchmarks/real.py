@@ -1,5 +1,6 @@
 """The default fit on the real tasks, beside the tuned peers, on one thread. Needs --data."""
 
+import pickle
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ class Result(NamedTuple):
     warned: bool  # that the chains disagree
     flagged: float  # the share of the test curves
     support: float  # its share of the domain
+    megabytes: float  # saved
 
 
 def fitted(task: Task, cls: Any, seed: int, **parameters: Any) -> tuple[float, Any, bool]:
@@ -62,6 +64,7 @@ def measure(task: Task, seeds: int) -> tuple[Result, SBayRegressor]:
         error, *(rmse(y, peer.predict(task.X_test)) for peer in peers), coverage, score,
         np.mean(seconds), searching, np.mean(pairs or [np.nan]), any(warned),
         np.mean(fits[0].outlier_scores(task.X_test).score > 1), np.mean([fit._fitted.support_share() for fit in fits]),
+        np.mean([len(pickle.dumps(fit)) for fit in fits]) / 1e6,
     ), fits[0]  # fmt: skip
 
 
@@ -90,7 +93,7 @@ def draw(results: dict[str, Result], path: str) -> None:
 def regression(tasks: Sequence[Task], seeds: int, plot: str) -> None:
     header(
         "Task", "RMSE", "Tuned PLS", "Tuned kernel ridge", "90% coverage", "Interval score",
-        "Seconds", "Peers' seconds", "Seeds' overlap", "Warned", "Flagged", "Support", "First bands",
+        "Seconds", "Peers' seconds", "Seeds' overlap", "Warned", "Flagged", "Support", "MB", "First bands",
     )  # fmt: skip
     results, met = {}, {}
     for task in tasks:
@@ -107,6 +110,8 @@ def regression(tasks: Sequence[Task], seeds: int, plot: str) -> None:
         what = f"error over tuned {name}'s (median {np.median(r.error / errors):.3f})"
         target(what, geometric_mean(r.error / errors), high=most)
     target("median support", np.median(r.support), high=0.55)
+    target("median MB", np.median(r.megabytes), high=1)
+    target("most MB", max(r.megabytes), high=5)
     target("worst over the better peer", max(r.error / np.minimum(r.pls, r.kernel)), high=1.25)
     for name, most in [("tecator water", 0.5), ("tecator fat", 0.38)]:
         target(name, results[name].error, high=most)

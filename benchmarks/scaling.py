@@ -83,6 +83,7 @@ def main() -> None:
     cases = {
         "2,600 x 256": (2600, 256, 1),
         "26,000 x 256": (26_000, 256, 1),
+        "260,000 x 256": (260_000, 256, 1),
         "5,000 x 12 x 500": (5000, 500, 12),
         "200 x 20,000": (200, 20_000, 1),
     }
@@ -98,6 +99,9 @@ def main() -> None:
     small, large = found["2,600 x 256"], found["26,000 x 256"]
     target("growth of time at ten times the curves", large[0] / small[0], high=15)
     target("26,000 x 256, peak MB", large[2], high=2000)
+    huge = found["260,000 x 256"]
+    target("growth of time at ten times as many again", huge[0] / large[0], high=12)
+    target("260,000 x 256, peak MB", huge[2], high=4000)
     one_curve()
     many_classes()
     for method in ("posterior", "map"):

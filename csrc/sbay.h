@@ -87,6 +87,7 @@ struct FitOptions {
   // Told the tasks done and those known so far, by one of the fit's threads at a time. If it
   // throws, it is not called again, and the fit ends with that exception.
   std::function<void(std::int64_t done, std::int64_t total)> progress;
+  bool keep_curves = true;  // if not, the model holds no training curve, and its kernels are linear
 };
 
 // It never changes, so copies are cheap and threads may share one. Results are float64, on the

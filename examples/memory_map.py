@@ -17,7 +17,15 @@ with open("curves.f32", "wb") as file:
         file.write(row.repeat(POINTS // 20).tobytes())
 X = np.memmap("curves.f32", np.float32, "r", shape=(ROWS, POINTS))
 
-model = SBayRegressor(np.linspace(0, 1, POINTS), n_basis=40, n_jobs=2, random_state=0)
+model = SBayRegressor(
+    np.linspace(0, 1, POINTS),
+    n_basis=40,
+    cv=2,
+    scatter=None,
+    derivative=0,
+    n_jobs=2,
+    random_state=0,
+)
 model.fit(X[:20], y[:20])  # starts the thread pools, whose stacks count as memory
 in_use = int(re.findall(r"VmData:\s*(\d+)", Path("/proc/self/status").read_text())[0]) << 10
 resource.setrlimit(resource.RLIMIT_DATA, (in_use + ALLOWANCE, resource.RLIM_INFINITY))

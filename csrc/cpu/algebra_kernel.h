@@ -65,7 +65,35 @@ inline void product(const double* a, Index a_stride, Index rows, Index depth, co
   multiply(Product<double>{a, a_stride, 1, b, stride, depth}, 0, rows, column, columns, put);
 }
 
+constexpr Index kBlock = 16 * kTileRows;      // rows of a large triangle that go together
+constexpr Index kLargeTriangle = 5 * kBlock;  // a side from which its rows outgrow the caches
+
+// Accumulates A'B, for `rows` <= kBlock columns of A, onto the columns from `left` to `right`.
+// Both are copied first: rows that lie far apart would miss the cache at each step.
+inline void add_block(const double* a, Index a_stride, const double* b, Index depth, Index rows,
+                      Index left, Index right, const Accumulate& onto) {
+  constexpr Index kDepth = 120;
+  alignas(kPadBytes) double columns[kBlock * kDepth];
+  alignas(kPadBytes) double packed[kDepth * kPanel];
+  for (Index first = 0; first < depth; first += kDepth) {
+    const Index count = depth - first < kDepth ? depth - first : kDepth;
+    for (Index k = 0; k < count; ++k) {
+      for (Index r = 0; r < rows; ++r) columns[r * kDepth + k] = a[(first + k) * a_stride + r];
+    }
+    multiply(
+        Product<double>{columns, kDepth, 1, b + first * onto.stride, onto.stride, count, packed}, 0,
+        rows, left, right, onto);
+  }
+}
+
 inline void add_gram(const double* rows, Index count, Index size, Index stride, double* gram) {
+  if (size >= kLargeTriangle) {
+    for (Index top = 0; top < size; top += kBlock) {
+      add_block(rows + top, stride, rows, count, size - top < kBlock ? size - top : kBlock, top,
+                size, {gram + top * stride, stride, true});
+    }
+    return;
+  }
   constexpr Index kDepth = 96;  // keeps a panel of the right operand in the first-level cache
   for (; count > 0; count -= kDepth, rows += kDepth * stride) {
     const Product<double> p{rows, 1, stride, rows, stride, count < kDepth ? count : kDepth};
@@ -99,22 +127,17 @@ inline void add_gram_product(const double* rows, Index split, Index count, Index
 // Left-looking: a block of rows takes what earlier blocks owe it, then is factored a tile at a
 // time. Lanes left of the diagonal hold junk that nothing reads.
 inline bool cholesky(double* a, Index size, Index stride) {
-  constexpr Index kBlock = 16 * kTileRows;
-  const auto subtract = [=](Index first, Index depth, Index top, Index bottom) {
-    const double* rows = a + first * stride;
-    for (Index column = vector_start(top); column < stride; column += kPanel) {
-      multiply(Product<double>{rows, 1, stride, rows, stride, depth}, top, bottom, column,
-               column + kPanel < stride ? column + kPanel : stride,
-               Accumulate{a, stride, true, -1});
-    }
-  };
   for (Index top = 0; top < size; top += kTileRows) {
     const Index bottom = top + kTileRows < size ? top + kTileRows : size;
     const Index block = top / kBlock * kBlock;
-    for (Index first = 0; top == block && first < block; first += kBlock) {
-      subtract(first, kBlock, block, block + kBlock < size ? block + kBlock : size);
+    const double* rows = a + block * stride;
+    if (top == block) {
+      add_block(a + top, stride, a, top, size - top < kBlock ? size - top : kBlock, top, stride,
+                {a + top * stride, stride, true, -1});
+    } else {
+      multiply(Product<double>{rows, 1, stride, rows, stride, top - block}, top, bottom,
+               vector_start(top), stride, Accumulate{a, stride, true, -1});
     }
-    if (top > block) subtract(block, top - block, top, bottom);
     for (Index r = top; r < bottom; ++r) {
       double* row = a + r * stride;
       double pivot = row[r];
@@ -136,11 +159,18 @@ inline void inverse_root(const double* a, Index size, Index stride, double* root
                          Index root_stride) {
   for (Index top = 0; top < size; top += kTileRows) {
     const Index bottom = top + kTileRows < size ? top + kTileRows : size;
-    for (Index column = 0; column < top; column += kPanel) {
-      multiply(Product<double>{a + column * stride, 1, stride, root + column * root_stride,
-                               root_stride, top - column},
+    const Index block = top / kBlock * kBlock;
+    for (Index first = 0; top == block && first < block; first += kBlock) {
+      add_block(a + first * stride + top, stride, root + first * root_stride, kBlock,
+                size - top < kBlock ? size - top : kBlock, 0, first + kBlock,
+                {root + top * root_stride, root_stride, true, -1});
+    }
+    for (Index column = 0; top > block && column < top; column += kPanel) {
+      const Index first = column < block ? block : column;
+      multiply(Product<double>{a + first * stride, 1, stride, root + first * root_stride,
+                               root_stride, top - first},
                top, bottom, column, column + kPanel < top ? column + kPanel : top,
-               Accumulate{root, root_stride, false, -1});
+               Accumulate{root, root_stride, true, -1});
     }
     for (Index r = top; r < bottom; ++r) {
       double* row = root + r * root_stride;

@@ -10,8 +10,8 @@ namespace sbay::fit {
 
 TEST(Algebra, GramMatchesEigen) {
   Random random(1);
-  for (const Index size : {1, 7, 33, 70}) {
-    const Matrix a = normal_matrix(101, size, random);
+  for (const Index size : {1, 7, 33, 70, 490}) {
+    const Matrix a = normal_matrix(123, size, random);
     EXPECT_LT(distance(gram_of(a), a.transpose().lazyProduct(a)), 1e-11) << size;
   }
 }

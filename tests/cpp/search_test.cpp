@@ -162,8 +162,9 @@ TEST(KernelSearch, EmphasisOnTheTruePlaceLowersTheError) {
   const auto error = [&](Index place) {
     const Emphasis emphasis{toy.problem.cells(toy.runner).design,
                             Vector::Constant(24, 0.01) + Vector::Unit(24, place)};
-    const KernelSearch kernels(toy.problem, fold, {{}}, {{"linear", 0}}, toy.runner, emphasis);
-    return (kernels.average(1).outputs - rows_of(toy.problem.targets()->y, fold.test)).norm();
+    const Fit fit = fit_kernels(toy.problem, fold, {{{}}, {{"linear", 0}}, emphasis, 1, false},
+                                {toy.runner, 0, {}});
+    return (fit.outputs - rows_of(toy.problem.targets()->y, fold.test)).norm();
   };
   EXPECT_LT(error(5), 0.8 * error(18));
 }
@@ -174,9 +175,8 @@ TEST(KernelSearch, NeverSeesTheResponseOfItsHeldOutRows) {
   request.observed = mapped([](double y) { return std::floor(std::exp(y)); }, request.observed);
   const auto outputs = [&] {
     Toy toy(request);
-    return KernelSearch(toy.problem, toy.problem.folds()[0], {{}}, {{"linear", 0}, {"matern", 0.1}},
-                        toy.runner)
-        .average(2)
+    return fit_kernels(toy.problem, toy.problem.folds()[0],
+                       {{{}}, {{"linear", 0}, {"matern", 0.1}}, {}, 2, false}, {toy.runner, 0, {}})
         .outputs;
   };
   const Matrix before = outputs();

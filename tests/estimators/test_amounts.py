@@ -53,3 +53,37 @@ def test_a_robust_loss_does_not_take_all_amounts_for_outliers():
     y = np.maximum(INDEX + 0.05 * NOISE - 0.85, 0)
     with pytest.warns(UserWarning, match="Over half of y is one value"):
         assert error(y, loss="student_t") < 1.05 * error(y) < 0.6 * y.std()
+
+
+@pytest.mark.parametrize(("n", "loss"), [(150, "gaussian"), (150, "poisson"), (900, "student_t")])
+def test_each_target_uses_the_rows_that_have_it(n, loss):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n + 400, 12))
+    mean = np.stack([X[:, 2:4].sum(1), X[:, 8] + (n > 300) * X[:, 8] * X[:, 9]], 1)
+    mean = np.exp(3 + mean / 3) if loss == "poisson" else mean + 5
+    y = rng.poisson(mean) * 1.0 if loss == "poisson" else mean + 0.3 * rng.normal(size=mean.shape)
+    gaps, known = y[:n].copy(), np.arange(n) % 3 > 0
+    gaps[~known, 1] = np.nan
+    fit, fewer = (
+        SBayRegressor(loss=loss, random_state=0, n_chains=2, n_rounds=3).fit(
+            X[:n][rows], gaps[rows]
+        )
+        for rows in (slice(None), known)
+    )
+    ours, theirs = (np.sqrt(np.mean((m.predict(X[n:]) - mean[n:]) ** 2, 0)) for m in (fit, fewer))
+    assert (ours < 1.3 * theirs).all()
+    assert (ours < 0.3 * mean.std(0)).all()
+    low, high = np.moveaxis(fit.predict_interval(X[n:]), -1, 0)
+    np.testing.assert_allclose(((low < y[n:]) & (y[n:] < high)).mean(0), 0.92, atol=0.07)
+    assert "nan" not in str(fit.summary()).lower().split()
+    assert fit.plot().axes
+
+
+def test_a_row_or_a_target_with_no_number_is_refused():
+    X, y = np.random.default_rng(0).normal(size=(2, 20, 2))
+    y[4] = np.nan
+    with pytest.raises(ValueError, match="NaN in all of row 4"):
+        SBayRegressor().fit(X, y)
+    y[:, 0], y[2:, 1] = X[:, 0], np.nan
+    with pytest.raises(ValueError, match="Column 1 of y has 2 number"):
+        SBayRegressor().fit(X, y)

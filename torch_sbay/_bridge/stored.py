@@ -59,8 +59,10 @@ def to_tree(root: Any, whole: bool = True) -> Any:
     """A record that is met again becomes its number, in order of completion.
 
     Unless it must be ``whole``, what a tree cannot hold, such as a date among labels, becomes None.
+    If it must, equal arrays become one object, which is then saved once.
     """
     numbers: dict[int, int] = {}
+    arrays: dict[tuple[Any, ...], Any] = {}
 
     def walk(value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -87,7 +89,11 @@ def to_tree(root: Any, whole: bool = True) -> Any:
                 f"{value!r} cannot be saved. Use numbers or text for labels and parameters."
             )
         array = as_array(value, "A parameter")
-        return {"objects": walk(array.tolist())} if array.dtype.kind in "OT" else array
+        if array.dtype.kind in "OT":
+            return {"objects": walk(array.tolist())}
+        if not whole:
+            return array
+        return arrays.setdefault((array.dtype.str, array.shape, array.tobytes()), array)
 
     return walk(root)
 

@@ -109,6 +109,7 @@ class SBayEstimator(FittedOnCurves):
         scatter: str | None = "auto",
         derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
+        keep_curves: bool = True,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -127,6 +128,7 @@ class SBayEstimator(FittedOnCurves):
         self.scatter = scatter
         self.derivative = derivative
         self.max_share = max_share
+        self.keep_curves = keep_curves
         self.unit = unit
         self.random_state = random_state
         self.n_jobs = n_jobs
@@ -212,6 +214,8 @@ class SBayEstimator(FittedOnCurves):
         method = self._method()
         if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs, -4096, 4096) == 0:
             raise ValueError("n_jobs is 0. Pass a number of jobs, or -1 for all processors.")
+        if not isinstance(keep := self.keep_curves, bool | np.bool_):
+            raise TypeError(f"keep_curves is {keep!r}. Pass True or False.")
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -225,7 +229,7 @@ class SBayEstimator(FittedOnCurves):
         units = read_groups(groups, len(inputs))
         cv = method.default_folds if self.cv is None else self.cv
         with Runner(self.n_jobs, self.verbose, self.random_state) as runner:
-            problem = pose(schema, inputs, response, row_weight, units, cv, runner)
+            problem = pose(schema, inputs, response, row_weight, units, cv, keep, runner)
             fitted = method.fit(problem, runner)
         if isinstance(fitted.likelihood, Classes) and response.labels is not None:
             fitted.likelihood.labels = response.labels
@@ -419,8 +423,9 @@ class SBayEstimator(FittedOnCurves):
     def save(self, path: StrPath) -> None:
         """Writes the model to ``path`` atomically, for ``load``, which runs no code from it.
 
-        The file holds training data: some curves, their features and responses. A splitter or a
-        generator among the parameters is code, and only served the fit, so it is saved as None.
+        The file holds the held-out responses and, unless ``keep_curves`` was False, training curves.
+        A splitter or a generator among the parameters is code, and only served the fit, so it is
+        saved as None.
         """
         fitted = self._model()
         if not type(self).__module__.startswith(f"{__package__}."):

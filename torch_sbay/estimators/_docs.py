@@ -40,6 +40,9 @@ derivative : "auto", 0, 1, 2, or a list of them
 max_share : float or None
     Caps ``support_`` at this share of the domain, and ``regions_`` are then the whole support. None
     leaves the share to the held-out rows, and 1 reads everything.
+keep_curves : bool
+    With False the model holds no training curve, so that it can be shared. Its kernels are then
+    linear, which may cost accuracy. It still holds the held-out responses.
 unit : str, dict of them, or None
     Of the grid, for the summary and the picture. None takes it from the headers, as in "850nm".
 random_state : int, generator or None

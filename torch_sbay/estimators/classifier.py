@@ -66,6 +66,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
         scatter: str | None = "auto",
         derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
+        keep_curves: bool = True,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -75,7 +76,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
             grid, n_basis=n_basis, degree=degree, covariates=covariates, curves=curves,
             threshold=threshold, cv=cv, n_indices=n_indices, n_chains=n_chains, n_rounds=n_rounds,
             scatter=scatter, derivative=derivative, max_share=max_share, unit=unit,
-            random_state=random_state, n_jobs=n_jobs, verbose=verbose,
+            random_state=random_state, n_jobs=n_jobs, verbose=verbose, keep_curves=keep_curves,
         )  # fmt: skip
         self.class_weight = class_weight
 

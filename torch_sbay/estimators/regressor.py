@@ -37,7 +37,8 @@ _CHECK_EVERY = 50
 class SBayRegressor(RegressorMixin, SBayEstimator):
     """Predicts one or more numbers from curves, and finds the regions that drive them.
 
-    ``y`` is ``[n]``, or ``[n, targets]`` for targets that share their regions.
+    ``y`` is ``[n]``, or ``[n, targets]`` for targets that share their regions. A row may have
+    NaN for some of them: each target learns from the rows that have it.
 
     Parameters
     ----------
@@ -108,6 +109,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         scatter: str | None = "auto",
         derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
+        keep_curves: bool = True,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
         n_jobs: int | None = None,
@@ -117,7 +119,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             grid, n_basis=n_basis, degree=degree, covariates=covariates, curves=curves,
             threshold=threshold, cv=cv, n_indices=n_indices, n_chains=n_chains, n_rounds=n_rounds,
             scatter=scatter, derivative=derivative, max_share=max_share, unit=unit,
-            random_state=random_state, n_jobs=n_jobs, verbose=verbose,
+            random_state=random_state, n_jobs=n_jobs, verbose=verbose, keep_curves=keep_curves,
         )  # fmt: skip
         self.method = method
         self.loss = loss
@@ -182,9 +184,9 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         )
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
-        values = check_finite(
-            check_rows(as_numbers(y, "y"), "y", len(sample_weight)).astype(float), "y"
-        )
+        values = check_rows(as_numbers(y, "y"), "y", len(sample_weight)).astype(float)
+        several = values.ndim == 2 and values.shape[1] > 1  # then the engine judges their gaps
+        check_finite(np.where(np.isnan(values), 0, values) if several else values, "y")
         if self.method == "map" and values.shape[1:] == (1,):
             values = column_or_1d(values, warn=True)
         count = math.prod(values.shape[1:])

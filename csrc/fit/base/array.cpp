@@ -3,9 +3,12 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cfloat>
 #include <cmath>
 #include <cstdlib>
 #include <cstring>
+#include <functional>
+#include <numeric>
 
 #include "fit/base/errors.h"
 
@@ -16,6 +19,13 @@ static_assert(std::endian::native == std::endian::little);
 
 struct Half {
   std::uint16_t bits;
+
+  // The value must be one that it holds.
+  static Half of(double value) {
+    const int exponent = greater(std::ilogb(value), kHalf.least_exponent);
+    const double size = std::ldexp(exponent + 14, 10) + std::ldexp(std::abs(value), 10 - exponent);
+    return {static_cast<std::uint16_t>(size + (std::signbit(value) ? 0x8000 : 0))};
+  }
 
   explicit operator double() const {
     const unsigned exponent = (bits & 0x7C00U) >> 10U;
@@ -57,6 +67,12 @@ LineReader line_reader(const std::string& kind) {
 
 }  // namespace
 
+double FloatFormat::operator()(double value) const {
+  if (!std::isfinite(value)) return value;
+  const int last = greater(std::ilogb(value), least_exponent) - digits + 1;
+  return std::ldexp(std::nearbyint(std::ldexp(value, -last)), last);
+}
+
 Bytes Bytes::of(std::string content) {
   const auto owner = std::make_shared<const std::string>(std::move(content));
   return {owner->data(), std::ssize(*owner), owner};
@@ -92,6 +108,23 @@ NdArray NdArray::copy_of(const void* values, std::string type, Sizes shape) {
   NdArray array({data, INT64_MAX, nullptr}, std::move(type), std::move(shape));
   array.bytes_ = Bytes::of(std::string(data, data + array.size() * array.item_size_));
   return array;
+}
+
+NdArray NdArray::narrow_copy_of(const double* values, Sizes shape) {
+  constexpr double kLargestHalf = 65504;
+  const double* end =
+      values + std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
+  const auto fits = [&](FloatFormat format, double largest) {
+    return std::all_of(values, end,
+                       [&](double v) { return std::abs(v) <= largest && format(v) == v; });
+  };
+  if (fits(kHalf, kLargestHalf)) {
+    std::vector<Half> halves(end - values);
+    std::transform(values, end, halves.begin(), Half::of);
+    return copy_of(halves.data(), "<f2", std::move(shape));
+  }
+  if (!fits(kSingle, FLT_MAX)) return copy_of(values, "<f8", std::move(shape));
+  return copy_of(std::vector<float>(values, end).data(), "<f4", std::move(shape));
 }
 
 Index NdArray::size() const {

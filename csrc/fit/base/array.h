@@ -17,6 +17,14 @@ struct Bytes {
   static Bytes of(std::string content);
 };
 
+// A binary floating-point format. Calling it rounds a value to it, but for overflow.
+struct FloatFormat {
+  int digits, least_exponent;
+
+  double operator()(double value) const;
+};
+inline constexpr FloatFormat kHalf{11, -14}, kSingle{24, -126};
+
 class NdArray {
  public:
   using Sizes = std::vector<Index>;
@@ -26,6 +34,8 @@ class NdArray {
   // layout that would reach outside the bytes.
   NdArray(Bytes bytes, std::string type, Sizes shape, Sizes strides = {}, Index offset = 0);
   static NdArray copy_of(const void* values, std::string type, Sizes shape);
+  // In the narrowest floating-point type that holds every value exactly.
+  static NdArray narrow_copy_of(const double* values, Sizes shape);
 
   const std::string& type() const { return type_; }
   const Sizes& shape() const { return shape_; }

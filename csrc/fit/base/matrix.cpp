@@ -20,9 +20,12 @@ Vector Padded::column(Index c) const {
 }
 
 Matrix Padded::symmetric() const {
+  constexpr Index kColumns = 32;  // at a time, so that the rows read stay in the cache
   Matrix whole = matrix();
-  for (Index r = 1; r < rows_; ++r) {
-    for (Index c = 0; c < r; ++c) whole(r, c) = whole(c, r);
+  for (Index left = 0; left < rows_; left += kColumns) {
+    for (Index r = left + 1; r < rows_; ++r) {
+      for (Index c = left; c < lesser(r, left + kColumns); ++c) whole(r, c) = whole(c, r);
+    }
   }
   return whole;
 }

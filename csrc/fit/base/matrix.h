@@ -46,6 +46,12 @@ struct Stack : std::vector<Layer> {
   }
 };
 
+// A matrix that is saved in the narrowest type that holds its values.
+struct Compact : Matrix {
+  using Matrix::Matrix;
+  using Matrix::operator=;
+};
+
 // The logarithm of a product of positive factors, at the cost of few logarithms.
 class LogProduct {
  public:

@@ -23,6 +23,7 @@ class Runner {
 
   explicit Runner(Index threads, Progress progress = {});
 
+  Index threads() const { return threads_; }
   const StopFlag& stop() const { return stop_; }
   // From any thread. The tasks soon throw.
   void interrupt();

@@ -34,6 +34,25 @@ double lower_quantile(const Vector& values, double level) {
   return sorted(values)[static_cast<Index>(level * (values.size() - 1))];
 }
 
+Indices known_places(const Vector& values) {
+  Indices places = range_of(values.size());
+  std::erase_if(places, [&](Index i) { return std::isnan(values[i]); });
+  return places;
+}
+
+Vector known_of(const Vector& values) { return entries_of(values, known_places(values)); }
+
+Matrix zeroed(Matrix values) {
+  return mapped([](double v) { return std::isnan(v) ? 0 : v; }, std::move(values));
+}
+
+Vector known_mean_squares(const Matrix& values) {
+  Vector squares(values.cols());
+  for (Index c = 0; c < squares.size(); ++c)
+    squares[c] = column_mean_squares(known_of(column_of(values, c)))[0];
+  return squares;
+}
+
 double normal_reach(double level) {
   double low = 0;
   double high = 10;

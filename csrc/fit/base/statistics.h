@@ -10,6 +10,13 @@ Vector sorted(Vector values);
 double quantile(Vector values, double level);
 // The order statistic at or below it.
 double lower_quantile(const Vector& values, double level);
+// The places of the values that are not NaN, and those values.
+Indices known_places(const Vector& values);
+Vector known_of(const Vector& values);
+// With 0 for NaN.
+Matrix zeroed(Matrix values);
+// Of each column, over its values that are not NaN.
+Vector known_mean_squares(const Matrix& values);
 // The z that a standard normal stays within, either way, with this probability.
 double normal_reach(double level);
 

@@ -9,7 +9,8 @@ namespace sbay::fit {
 namespace {
 
 constexpr Index kStreaksPerFold = 4;
-constexpr Index kEnoughHeldOut = 5000;  // rows, which measure an error to 1%
+constexpr Index kEnoughHeldOut = 2000;  // rows, which measure an error to under 2%
+constexpr Index kEnoughGroups = 200;
 
 // Deals streaks of neighbours to the folds in turn, one stratum after another.
 Indices dealt(const Indices& strata, Index count, Index streak) {
@@ -46,7 +47,9 @@ Folds make_folds(Index count, const Indices& rows, const Indices& strata, const 
   const Indices fold = groups.empty() ? by_streak(own, count)
                                       : by_group(renumbered(picked(groups, rows)), own, count);
   Folds folds;
-  for (Index k = 0, held_out = 0; k < count && (k < 2 || held_out < kEnoughHeldOut); ++k) {
+  const double units = groups.empty() ? rows.size() : distinct(picked(groups, rows)).size();
+  const double enough = greater<double>(kEnoughHeldOut, kEnoughGroups * rows.size() / units);
+  for (Index k = 0, held_out = 0; k < count && (k < 2 || held_out < enough); ++k) {
     Split split;
     for (std::size_t i = 0; i < rows.size(); ++i) {
       (fold[i] == k ? split.test : split.train).push_back(rows[i]);
@@ -69,6 +72,14 @@ Folds folds_among(const Folds& folds, const Indices& rows) {
     if (!kept.train.empty() && !kept.test.empty()) result.push_back(std::move(kept));
   }
   return result;
+}
+
+Folds first_folds(Folds folds, Index held_out) {
+  std::size_t count = 0;
+  for (; count < folds.size() && (count < 2 || held_out > 0); ++count)
+    held_out -= std::ssize(folds[count].test);
+  folds.resize(count);
+  return folds;
 }
 
 Folds thinned(Folds folds, Index training, Index held_out) {

@@ -23,6 +23,8 @@ Folds folds_among(const Folds& folds, const Indices& rows);
 
 // With at most so many rows to train on in each, and so many held out in all.
 Folds thinned(Folds folds, Index training, Index held_out);
+// Two, and then as many as it takes to hold out so many rows.
+Folds first_folds(Folds folds, Index held_out);
 
 // Fold after fold.
 Indices held_out_rows(const Folds& folds);

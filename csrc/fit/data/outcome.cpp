@@ -32,7 +32,7 @@ double median_deviation(const Vector& y) {
 // outliers.
 bool is_inflated(const Matrix& observed) {
   return std::ranges::any_of(range_of(observed.cols()), [&](Index c) {
-    const Vector y = column_of(observed, c);
+    const Vector y = known_of(column_of(observed, c));
     return y.minCoeff() < y.maxCoeff() && median_deviation(y) == 0;
   });
 }
@@ -46,13 +46,29 @@ std::pair<double, double> location_and_scale(const Vector& y, bool robust) {
 }
 
 double mean_r2(const Matrix& observed, const Matrix& predicted) {
-  const Vector errors = column_mean_squares(observed - predicted);
-  const Vector variances = column_mean_squares(centred(observed));
-  double sum = 0;
+  const Vector errors = known_mean_squares(observed - predicted);
+  Vector scores(errors.size());
   for (Index c = 0; c < errors.size(); ++c) {
-    sum += variances[c] > 0 ? 1 - errors[c] / variances[c] : (errors[c] == 0 ? 1 : 0);
+    const Vector y = known_of(column_of(observed, c));
+    const double variance = column_mean_squares(centred(y))[0];
+    scores[c] = variance > 0 ? 1 - errors[c] / variance : (errors[c] == 0 ? 1 : 0);
+    if (y.size() == 0) scores[c] = NAN;
   }
-  return sum / errors.size();
+  return known_of(scores).sum() / known_of(scores).size();
+}
+
+// Of several targets, a row may lack some.
+void check_gaps(const Matrix& y) {
+  for (Index i = 0; i < y.rows(); ++i) {
+    if (known_places(row_of(y, i)).empty())
+      fail("y is NaN in all of row ", i, " (counting from 0). Drop the row.");
+  }
+  for (Index c = 0; c < y.cols(); ++c) {
+    const Index count = std::ssize(known_places(column_of(y, c)));
+    if (count < lesser<Index>(3, y.rows()))
+      fail("Column ", c, " of y has ", count,
+           " number(s), and is otherwise NaN. Pass at least 3, or drop the column.");
+  }
 }
 
 }  // namespace
@@ -62,7 +78,11 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
   const Index place = std::find(kNames.begin(), kNames.end(), name) - kNames.begin();
   outcome.kind = static_cast<Kind>(lesser(place, std::ssize(kNames) - 1));
   Index outputs = observed.cols();
-  check_observed(observed, 0, [](double y) { return std::isfinite(y); }, "Drop the row.");
+  const bool gaps = outputs > 1 && name != "cox";
+  check_observed(
+      observed, 0, [=](double y) { return std::isfinite(y) || (gaps && std::isnan(y)); },
+      "Drop the row.");
+  if (gaps && std::isnan(observed.sum())) check_gaps(observed);
   if (name == "classes") {
     check_count("The number of y's columns", outputs, 1, 1);
     const auto is_class = [&](double y) { return y >= 0 && y < classes && y == std::floor(y); };
@@ -81,7 +101,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
     outputs = 1;
   } else if (outcome.kind == Kind::kPoisson) {
     check_observed(
-        observed, 0, [](double y) { return y >= 0; },
+        observed, 0, [](double y) { return !(y < 0); },
         "loss=\"poisson\" needs counts of 0 or more.");
   }
   check_count("The number of y's columns", outputs, 1, kMostOutputs);
@@ -91,7 +111,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
   if (outcome.kind == Kind::kGaussian || outcome.kind == Kind::kStudentT) {
     for (Index c = 0; c < outputs; ++c) {
       std::tie(outcome.center[c], outcome.scale[c]) =
-          location_and_scale(column_of(observed, c), outcome.kind == Kind::kStudentT);
+          location_and_scale(known_of(column_of(observed, c)), outcome.kind == Kind::kStudentT);
     }
   }
   return outcome;
@@ -167,7 +187,9 @@ double Outcome::spread(double mean) const {
 }
 
 Vector Outcome::error_variance(const Matrix& y, const Matrix& f) const {
-  const Vector squares = column_mean_squares(residuals(y, f));
+  // A target that no held-out row has counts as unexplained.
+  const Vector squares =
+      mapped([](double v) { return std::isnan(v) ? 1 : v; }, known_mean_squares(residuals(y, f)));
   return kind == Kind::kPoisson ? mapped(std::divides(), squares, column_mean_squares(link(f)))
                                 : squares;
 }

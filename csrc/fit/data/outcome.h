@@ -20,8 +20,9 @@ struct Outcome {
   Node labels;           // of the classes
   Vector times, hazard;  // Cox's baseline: cumulative, at the times of the training events
 
-  // `name` is a likelihood's, or "classes". `observed` is [n, C] in the user's units, [n, 1] of
-  // class numbers below `classes`, or [n, 2] of (time, event).
+  // `name` is a likelihood's, or "classes". `observed` is [n, C] in the user's units, where a row
+  // may have NaN for some targets; [n, 1] of class numbers below `classes`; or [n, 2] of (time,
+  // event).
   static Outcome of(const std::string& name, const Matrix& observed, Index classes);
 
   const char* name() const { return kNames[static_cast<int>(kind)]; }

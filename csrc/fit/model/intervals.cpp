@@ -24,12 +24,16 @@ Vector usual_errors(const Fitted& fitted, const Widths& widths, double level, Wa
   const HeldOut& held_out = fitted.held_out;
   const Index count = held_out.outputs.rows();
   const double units = held_out.units > 0 ? held_out.units : count;
-  if (conformal_rank(count, count, units, level) > count) {
+  Index fewest = count;
+  for (Index c = 0; c < held_out.observed.cols(); ++c)
+    fewest = lesser(fewest, std::ssize(known_places(column_of(held_out.observed, c))));
+  if (conformal_rank(fewest, count, units, level) > fewest) {
+    const double own = std::floor(units * fewest / count);
     warnings.push_back(
-        {"level", text_of("level=", level, " cannot be calibrated on ", units,
+        {"level", text_of("level=", level, " cannot be calibrated on ", own,
                           " independent held-out curves, so the intervals may be too narrow. Use "
                           "level <= ",
-                          std::floor(1000 * units / (units + 1)) / 1000, ".")});
+                          std::floor(1000 * own / (own + 1)) / 1000, ".")});
   }
   const Matrix expected = fitted.likelihood.predict(held_out.outputs);
   const Matrix scaled = scaled_errors(fitted.likelihood, held_out, widths.lowest);
@@ -43,7 +47,7 @@ Vector usual_errors(const Fitted& fitted, const Widths& widths, double level, Wa
       spans[i] = below + above;
     }
     const auto among = [&](auto holds) {
-      Indices rows = range_of(count);
+      Indices rows = known_places(column_of(held_out.observed, c));
       std::erase_if(rows, [&](Index i) { return !holds(i); });
       const Index some = std::ssize(rows);
       const Index rank = greater<Index>(1, conformal_rank(some, count, units, level));

@@ -20,8 +20,11 @@ Matrix KernelForm::operator()(Matrix inner, const Vector& row_norms,
   return inner;
 }
 
-Matrix Kernel::operator()(const Matrix& features, const Vector& norms) const {
-  const Matrix z = shifted(map.apply(features), -center);
+Matrix Kernel::placed(const Matrix& features) const {
+  return shifted(map.apply(features), -center);
+}
+
+Matrix Kernel::at(const Matrix& z, const Vector& norms) const {
   const Matrix k = KernelForm{kind, width}(times_transposed(z, anchors), row_squares(z), norms);
   return shifted(times(k, duals), offset);
 }

@@ -17,6 +17,7 @@ struct KernelForm {
 
   // [n, m], from the inner products of n points with m, and the squared norms of each.
   Matrix operator()(Matrix inner, const Vector& row_norms, const Vector& column_norms) const;
+  bool operator==(const KernelForm&) const = default;
 };
 
 // k(z, anchors) duals + offset, where z = convolutions(x) map - center.
@@ -26,12 +27,17 @@ struct Kernel {
   Vector center;  // [F]
   std::string kind;
   double width;
-  Matrix anchors;  // [m, F]
-  Matrix duals;    // [m, C]
-  Vector offset;   // [C]
+  Compact anchors;  // [m, F]
+  Matrix duals;     // [m, C]
+  Vector offset;    // [C]
 
   // From convolutions(x), or x if there are none. `norms` are the anchors' squared ones.
-  Matrix operator()(const Matrix& features, const Vector& norms) const;
+  Matrix operator()(const Matrix& features, const Vector& norms) const {
+    return at(placed(features), norms);
+  }
+  // Its two steps: to z, and from there.
+  Matrix placed(const Matrix& features) const;
+  Matrix at(const Matrix& z, const Vector& norms) const;
   void check_shape(Index features, Index outputs) const;
 };
 

@@ -117,13 +117,16 @@ Widths even_widths(Vector lowest) {
 }
 
 Widths fit_widths(const Matrix& predictions, const Matrix& errors, double units, Vector lowest) {
-  const Index n = predictions.rows();
   Widths widths = even_widths(std::move(lowest));
-  const Indices knots = knots_of_ranks(n);
+  Indices knots;
   for (Index c = 0; c < predictions.cols(); ++c) {
-    const Vector own = column_of(predictions, c);
+    const Indices rows = known_places(column_of(errors, c));
+    if (rows.empty()) continue;
+    if (knots.size() != rows.size()) knots = knots_of_ranks(std::ssize(rows));
+    const Vector own = entries_of(column_of(predictions, c), rows);
     const Matrix squares =
-        semivariances(entries_of(column_of(errors, c), order_of(own)), knots, units);
+        semivariances(entries_of(column_of(errors, c), picked(rows, order_of(own))), knots,
+                      units * rows.size() / errors.rows());
     for (Index k = 0; k < kKnots; ++k) {
       widths.at(c, k) = quantile(own, std::erfc(-score_of(k) / std::numbers::sqrt2) / 2);
       widths.below(c, k) = std::sqrt(squares(k, 0));

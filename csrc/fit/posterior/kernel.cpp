@@ -8,62 +8,56 @@
 namespace sbay::fit {
 namespace {
 
-constexpr double kLeastLogRidge = -20;  // a lower one is lost in the kernel's rounding
 constexpr int kRidgeSteps = 7;
 constexpr double kRidgeStep = 4;
 constexpr Index kFewRows = 100;
 constexpr double kPastThePeak = 10;  // nats
-constexpr Index kRowsForRidge = 400;
-constexpr int kRefits = 3;
-constexpr double kLargestStep = 2;  // of an output in one refit: a log link overshoots
+constexpr double kLargestStep = 2;   // of an output in one refit
 
 class Process {
  public:
   Process(const Matrix& kernel, const Likelihood& likelihood, const Matrix& f, bool thorough)
-      : kernel_(kernel), all_(range_of(kernel.rows())) {
-    std::tie(target_, weight_) = likelihood.working_response(f);
-    weight_ /= weight_.mean();
-    mean_ = times_vector(transposed(target_), weight_) / weight_.sum();
-    target_ = shifted(std::move(target_), -mean_);
-    duals_ = Matrix::Zero(target_.rows(), target_.cols());
-    // Some of the rows place the ridge roughly, at a small part of the cost, and more refine it.
+      : kernel_(kernel),
+        all_(range_of(kernel.rows())),
+        response_(centred_response(likelihood, f)),
+        duals_(Matrix::Zero(f.rows(), f.cols())) {
+    // Half of the rows place the ridge roughly, at an eighth of the cost, and all refine it.
     const Index n = kernel.rows();
-    const Indices many = spread_rows(all_, kRowsForRidge);
-    const Indices few =
-        n > kFewRows && !thorough ? spread_rows(many, ceil_div(std::ssize(many), 2)) : many;
+    const bool halved = n > kFewRows && !thorough;
+    const Indices few = halved ? spread_rows(all_, ceil_div(n, 2)) : all_;
     for (int step = kRidgeSteps - 1; step >= 0; --step) {
       if (!attempt(few, kLeastLogRidge + step * kRidgeStep)) break;
     }
-    if (few.size() < many.size()) restart(many);
-    if (nudge(many, kRidgeStep / 2) && few.size() < many.size())
-      attempt(many, log_ridge_ + direction_ * kRidgeStep / 2);
-    if (thorough) nudge(many, kRidgeStep / 4);
-    if (many.size() < all_.size()) restart(all_);
+    if (halved) restart(all_);
+    if (nudge(all_, kRidgeStep / 2) && halved)
+      attempt(all_, log_ridge_ + direction_ * kRidgeStep / 2);
+    if (thorough) nudge(all_, kRidgeStep / 4);
   }
 
-  static double nats(double squares, Index count) {
-    return -0.5 * count * std::log(squares + 1e-300);
-  }
   const Matrix& duals() const { return duals_; }
   double evidence() const { return evidence_; }
-  Vector offset(const Matrix& duals) const { return mean_ + row_sums(transposed(duals)); }
+  Vector offset(const Matrix& duals) const { return response_.offset(duals); }
   Matrix outputs(const Matrix& duals) const {
     return shifted(times(kernel_, duals), offset(duals));
   }
 
   Matrix duals(const Indices& rows) {
-    return factor(rows, log_ridge_) ? solved(rows) : Matrix::Zero(target_.rows(), target_.cols());
+    return factor(rows, log_ridge_)
+               ? solved(rows)
+               : Matrix::Zero(response_.target.rows(), response_.target.cols());
   }
 
   double squared_error(const Matrix& duals, const Indices& rows) const {
-    const Matrix fitted = shifted(times(rows_of(kernel_, rows), duals), offset(duals) - mean_);
-    return row_squares(fitted - rows_of(target_, rows)).dot(entries_of(weight_, rows));
+    const Matrix fitted =
+        shifted(times(rows_of(kernel_, rows), duals), offset(duals) - response_.mean);
+    return row_squares(fitted - rows_of(response_.target, rows))
+        .dot(entries_of(response_.weight, rows));
   }
 
  private:
   Matrix solved(const Indices& rows) const {
-    Matrix result = Matrix::Zero(target_.rows(), target_.cols());
-    for (Index c = 0; c < target_.cols(); ++c) {
+    Matrix result = Matrix::Zero(response_.target.rows(), response_.target.cols());
+    for (Index c = 0; c < response_.target.cols(); ++c) {
       const Vector own = system_.back_substitute(system_.column(system_.rows() + c));
       for (Index i = 0; i < own.size(); ++i) result(rows[i], c) = own[i];
     }
@@ -90,8 +84,8 @@ class Process {
   bool attempt(const Indices& rows, double log_ridge) {
     if (log_ridge < kLeastLogRidge || !factor(rows, log_ridge)) return false;
     const Matrix whitened = system_.matrix(system_.rows());
-    const double value = nats(row_squares(whitened).sum(), whitened.size()) -
-                         target_.cols() * system_.half_log_determinant();
+    const double value = profiled_nats(row_squares(whitened).sum(), whitened.size()) -
+                         response_.target.cols() * system_.half_log_determinant();
     if (value > evidence_) {
       std::tie(evidence_, log_ridge_) = std::pair(value, log_ridge);
       if (rows.size() == all_.size()) duals_ = solved(rows);
@@ -101,40 +95,57 @@ class Process {
 
   bool factor(const Indices& rows, double log_ridge) {
     const Index n = std::ssize(rows);
-    system_.reshape(n, n + target_.cols());
+    system_.reshape(n, n + response_.target.cols());
     for (Index r = 0; r < n; ++r) {
       double* to = system_.row(r);
       const double* from = &kernel_(rows[r], 0);
       for (Index c = r; c < n; ++c) to[c] = from[rows[c]] + 1;
-      to[r] += std::exp(log_ridge) / weight_[rows[r]];
-      std::copy_n(&target_(rows[r], 0), target_.cols(), to + n);
+      to[r] += std::exp(log_ridge) / response_.weight[rows[r]];
+      std::copy_n(&response_.target(rows[r], 0), response_.target.cols(), to + n);
     }
     return system_.factor();
   }
 
   const Matrix& kernel_;
   Indices all_;
-  Matrix target_, duals_;
-  Vector weight_;
-  Vector mean_;
+  CentredResponse response_;
+  Matrix duals_;
   double log_ridge_ = 0, direction_ = 1, evidence_ = -HUGE_VAL;
   Padded system_;
 };
 
 }  // namespace
 
+double profiled_nats(double squares, Index count) {
+  return -0.5 * count * std::log(squares + 1e-300);
+}
+
+Matrix stepped(const Matrix& from, const Matrix& to) {
+  return mapped(
+      [](double a, double b) { return std::clamp(b, a - kLargestStep, a + kLargestStep); }, from,
+      to);
+}
+
+Vector CentredResponse::offset(const Matrix& duals) const {
+  return mean + row_sums(transposed(duals));
+}
+
+CentredResponse centred_response(const Likelihood& likelihood, const Matrix& f) {
+  auto [target, weight] = likelihood.working_response(f);
+  weight /= weight.mean();
+  const Vector mean = times_vector(transposed(target), weight) / weight.sum();
+  return {shifted(std::move(target), -mean), weight, mean};
+}
+
 KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::vector<Split>& splits,
                      bool refit, const StopFlag& stop) {
   [[maybe_unused]] const FlushDenormals flush;
   Matrix f = likelihood.constant(kernel.rows());
   likelihood.calibrate(f, {}, 0);
-  for (int step = 0; refit && likelihood.bends() && step < kRefits; ++step) {
+  for (int step = 0; refit && likelihood.bends() && step < kKernelRefits; ++step) {
     stop.check();
     const Process process(kernel, likelihood, f, false);
-    const auto toward = [](double to, double from) {
-      return std::clamp(to, from - kLargestStep, from + kLargestStep);
-    };
-    f = mapped(toward, process.outputs(process.duals()), f);
+    f = stepped(f, process.outputs(process.duals()));
     likelihood.calibrate(f, {}, 0);
   }
   Process process(kernel, likelihood, f, refit);
@@ -145,7 +156,7 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
     errors += process.squared_error(process.duals(split.train), split.test);
     count += std::ssize(split.test) * f.cols();
   }
-  return {(process.evidence() + Process::nats(errors, lesser(count, f.size()))) / 2,
+  return {(process.evidence() + profiled_nats(errors, lesser(count, f.size()))) / 2,
           process.duals(), process.offset(process.duals())};
 }
 

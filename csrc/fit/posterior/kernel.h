@@ -7,6 +7,25 @@
 
 namespace sbay::fit {
 
+inline constexpr int kLeastLogRidge = -20;  // a lower one is lost in the kernel's rounding
+inline constexpr int kMostLogRidge = 8;
+inline constexpr int kKernelRefits = 3;  // of a likelihood that bends
+
+// The log likelihood of so many errors, up to a constant, with their variance profiled out.
+double profiled_nats(double squares, Index count);
+// From outputs towards those of a refit, but not far: a log link overshoots.
+Matrix stepped(const Matrix& from, const Matrix& to);
+
+// A likelihood's working response less its weighted mean, and weights of mean 1.
+struct CentredResponse {
+  Matrix target;
+  Vector weight, mean;
+
+  // Of a head, whose kernel lacks the + 1 that these duals were fitted with.
+  Vector offset(const Matrix& duals) const;
+};
+CentredResponse centred_response(const Likelihood& likelihood, const Matrix& f);
+
 struct KernelFit {
   // In nats: the mean of the log evidence and the held-out log likelihood. Each alone chooses
   // worse.

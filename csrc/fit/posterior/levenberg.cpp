@@ -10,7 +10,6 @@ namespace {
 
 // The head's fixed prior variances. V and S stay at 1, which pins the scale of the indices.
 constexpr double kUnitBiasVariance = 4;
-constexpr double kOutputBiasVariance = 100;
 
 // The damping is a multiple of the prior precision. It falls slowly and rises fast, as usual.
 constexpr double kDampingFall = 1.0 / 3;

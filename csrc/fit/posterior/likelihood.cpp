@@ -4,7 +4,6 @@
 #include <array>
 #include <functional>
 #include <limits>
-#include <span>
 #include <stdexcept>
 #include <string>
 #include <utility>
@@ -26,7 +25,9 @@ Matrix Likelihood::constant(Index rows) const {
 
 std::pair<Matrix, Vector> Likelihood::working_response(const Matrix& f) const {
   const Quadratic model = quadratic(f);
-  const Vector curvature = row_squares(model.scale) / f.cols();
+  const Vector curvature =
+      mapped(std::divides(), row_squares(model.scale),
+             known_.size() > 0 ? row_sums(known_) : Vector::Constant(f.rows(), f.cols()));
   const Vector steps = mapped([](double h) { return 1 / h; }, curvature);
   return {f - scaled_rows(model.gradient(), steps), curvature};
 }
@@ -55,17 +56,28 @@ Matrix exponentials(Matrix values) {
 
 class Weighted : public Likelihood {
  public:
-  Weighted(const Matrix& y, const Vector& sample_weight) : y_(y), sample_weight_(sample_weight) {}
+  Weighted(const Matrix& y, const Vector& sample_weight)
+      : y_(zeroed(y)), sample_weight_(sample_weight) {
+    if (std::isnan(y.sum())) known_ = mapped([](double v) { return std::isnan(v) ? 0 : 1; }, y);
+  }
   Index outputs() const override { return y_.cols(); }
 
  protected:
-  Matrix weigh(Matrix values) const { return scaled_rows(std::move(values), sample_weight_); }
+  Matrix weigh(Matrix values) const {
+    if (known_.size() > 0) values = mapped(std::multiplies(), std::move(values), known_);
+    return scaled_rows(std::move(values), sample_weight_);
+  }
+  Vector weights_of(Index c) const {
+    return known_.size() > 0 ? mapped(std::multiplies(), sample_weight_, column_of(known_, c))
+                             : sample_weight_;
+  }
   Vector total(Matrix values) const { return row_sums(weigh(std::move(values))); }
   // Kept off zero, so that a class or a count that never occurs has a finite logarithm.
   Vector smoothed_mean() const {
-    const double n = sample_weight_.sum();
-    return mapped([n](double sum) { return (sum + 0.5) / (n + 1); },
-                  times_vector(transposed(y_), sample_weight_));
+    Vector means = times_vector(transposed(y_), sample_weight_);
+    for (Index c = 0; c < means.size(); ++c)
+      means[c] = (means[c] + 0.5) / (weights_of(c).sum() + 1);
+    return means;
   }
 
   Matrix y_;
@@ -80,7 +92,13 @@ class Location final : public Weighted {
       : Weighted(y, sample_weight),
         heavy_tails_(heavy_tails),
         variance_(Matrix::Ones(y.rows(), y.cols())),
-        log_variance_(Matrix::Zero(y.rows(), y.cols())) {}
+        log_variance_(Matrix::Zero(y.rows(), y.cols())) {
+    for (Index c = 0; c < y.cols(); ++c) {
+      // A model that is exactly right about a constant would outweigh all the other targets.
+      const Vector own = known_of(column_of(y, c));
+      if (own.size() > 0 && (y.cols() == 1 || own.minCoeff() < own.maxCoeff())) noisy_.push_back(c);
+    }
+  }
 
   Vector losses(const Matrix& f) const override {
     const auto loss = [&](double mean, double y, double variance, double log_variance) {
@@ -102,13 +120,11 @@ class Location final : public Weighted {
   bool is_least_squares() const override { return !heavy_tails_; }
 
   void calibrate(const Matrix& f, const Matrix& steepness, double parameters) override {
-    const double n = sample_weight_.sum();
-    const double inflation = n / greater(n - parameters / outputs(), kLeastFreedom * n);
     const Matrix errors = f - y_;
-    for (Index c = 0; c < outputs(); ++c) {
-      // A model that is exactly right about a constant would outweigh all the other targets.
-      const Vector own = column_of(y_, c);
-      if (outputs() > 1 && own.minCoeff() == own.maxCoeff()) continue;
+    for (const Index c : noisy_) {
+      const Vector weight = weights_of(c);
+      const double n = weight.sum();
+      const double inflation = n / greater(n - parameters / outputs(), kLeastFreedom * n);
       const Vector steep = steepness.size() > 0 ? column_of(steepness, c) : Vector::Zero(f.rows());
       const double mean_steepness = steep.sum() / steep.size();
       // Steepness must earn its place, or small samples would chase their own residuals.
@@ -120,12 +136,12 @@ class Location final : public Weighted {
         const Vector log_shape = gain > 0 ? logarithms(shape) : Vector::Zero(f.rows());
         const Vector squares =
             mapped([](double e, double s) { return e * e / s; }, column_of(errors, c), shape);
-        const double variance = fitted_variance(squares);
+        const double variance = fitted_variance(squares, weight);
         const Vector terms = mapped(
             [&](double square, double log) { return penalty(square / variance) + 0.5 * log; },
             squares, log_shape);
-        const double loss = terms.dot(sample_weight_) + 0.5 * n * std::log(variance) +
-                            (gain > 0 ? kSteepnessCost : 0);
+        const double loss =
+            terms.dot(weight) + 0.5 * n * std::log(variance) + (gain > 0 ? kSteepnessCost : 0);
         if (!(loss < best)) continue;
         best = loss;
         const double log_scale = std::log(inflation * variance);
@@ -152,12 +168,12 @@ class Location final : public Weighted {
   }
 
   // The maximum-likelihood scale, by expectation-maximisation.
-  double fitted_variance(const Vector& squares) const {
+  double fitted_variance(const Vector& squares, const Vector& weight) const {
     double variance = 1;
     for (int step = 0; step < (heavy_tails_ ? 100 : 1); ++step) {
       const double previous = variance;
       const Vector trusted = mapped([&](double s) { return trust(s / previous) * s; }, squares);
-      variance = greater(trusted.dot(sample_weight_) / sample_weight_.sum(), kTiny);
+      variance = greater(trusted.dot(weight) / weight.sum(), kTiny);
       if (std::abs(variance - previous) < 1e-4 * variance) break;
     }
     return variance;
@@ -165,6 +181,7 @@ class Location final : public Weighted {
 
   bool heavy_tails_;
   Matrix variance_, log_variance_;
+  Indices noisy_;  // the outputs whose variance is estimated
 };
 
 // Real counts often spread more than Poisson's law allows. The dispersion keeps that from being
@@ -173,7 +190,7 @@ class Poisson final : public Weighted {
  public:
   Poisson(const Matrix& y, const Vector& sample_weight)
       : Weighted(y, sample_weight),
-        saturated_(mapped([](double n) { return n - n * std::log(greater(n, kTiny)); }, y)) {}
+        saturated_(mapped([](double n) { return n - n * std::log(greater(n, kTiny)); }, y_)) {}
 
   Vector losses(const Matrix& f) const override {
     const double price = 0.5 * std::log(dispersion_);
@@ -182,14 +199,13 @@ class Poisson final : public Weighted {
 
   Quadratic quadratic(const Matrix& f) const override {
     const Matrix mean = exponentials(f);
-    const Vector weight = sample_weight_ / dispersion_;
-    return diagonal_quadratic(scaled_rows(mean - y_, weight), scaled_rows(mean, weight));
+    return diagonal_quadratic(weigh((mean - y_) / dispersion_), weigh(mean / dispersion_));
   }
 
   Vector intercept() const override { return logarithms(smoothed_mean()); }
 
   void calibrate(const Matrix& f, const Matrix& /*steepness*/, double parameters) override {
-    const double n = sample_weight_.sum() * outputs();
+    const double n = total(Matrix::Ones(f.rows(), f.cols())).sum();
     dispersion_ = greater(
         1.0, 2 * total(half_deviance(f)).sum() / greater(n - parameters, kLeastFreedom * n));
   }
@@ -249,14 +265,11 @@ class Categorical final : public Weighted {
 
  private:
   static Matrix log_softmax(Matrix f) {
-    for (Index i = 0; i < f.rows(); ++i) {
-      const std::span row(&f(i, 0), f.cols());
-      const double top = *std::max_element(row.begin(), row.end());
-      double sum = 0;
-      for (double& value : row) sum += std::exp(value -= top);
-      const double log_sum = std::log(sum);
-      for (double& value : row) value -= log_sum;
-    }
+    for (Index i = 0; i < f.rows(); ++i) row_in(f, i).array() -= row_of(f, i).maxCoeff();
+    Matrix odds = f;
+    cpu::kernels().exp(odds.data(), odds.size());
+    const Vector log_sums = logarithms(row_sums(odds));
+    for (Index i = 0; i < f.rows(); ++i) row_in(f, i).array() -= log_sums[i];
     return f;
   }
 };

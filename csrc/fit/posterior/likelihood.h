@@ -42,6 +42,9 @@ class Likelihood {
   // The target [n, C] and sample weight h [n] of one Newton step from f, with the curvature h
   // averaged over a row's outputs: target = f - gradient / h.
   std::pair<Matrix, Vector> working_response(const Matrix& f) const;
+
+ protected:
+  Matrix known_;  // [n, C]: 0 where y is NaN, and otherwise 1. Empty if it never is.
 };
 
 // kind           y
@@ -51,7 +54,7 @@ class Likelihood {
 // "bernoulli"    [n, 1] of 0 and 1; f is the logit
 // "categorical"  [n, C] one-hot; f holds logits
 // "cox"          [n, 2] of (time, event); f is the log hazard ratio
-// sample_weight [n] raises each sample's likelihood to that power.
+// sample_weight [n] raises each sample's likelihood to that power. A NaN in y has no loss.
 std::unique_ptr<Likelihood> make_likelihood(std::string_view kind, const Matrix& y,
                                             const Vector& sample_weight);
 

@@ -6,6 +6,8 @@
 
 namespace sbay::fit {
 
+inline constexpr double kOutputBiasVariance = 100;  // of its prior
+
 struct Architecture {
   Index indices, hidden, outputs;  // K, H, C
   bool periodic = false;           // sine units in place of tanh

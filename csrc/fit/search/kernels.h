@@ -1,38 +1,25 @@
 // The candidates that are Gaussian processes: cheap to fit, but with no regions of their own.
 #pragma once
 
-#include "fit/posterior/kernel.h"
-#include "fit/search/preprocessing.h"
-#include "fit/search/search.h"
+#include "fit/search/anchors.h"
 
 namespace sbay::fit {
 
-inline constexpr Index kSearchRows = 300;  // a kernel's cost is cubic in them
+inline constexpr Index kSearchRows = 300;  // an exact kernel's cost is cubic in them
+// With more held-out rows, choosing a support, a kernel or a few weights on them flatters little.
+inline constexpr Index kManyRows = 1000;
 
-// For a quick kernel: in each fold, and in all folds.
-inline constexpr Index kTrainingRows = 180;
-inline constexpr Index kHeldOutRows = 750;
-
-// What a kernel compares.
-struct KernelInput {
-  Preprocessing preprocessing;
-  bool coarse = false;     // fewer splines, which smooth a derivative more
-  bool evenly = false;     // whether each feature is scaled on its own
-  bool convolved = false;  // see Convolutions
+// The kernels to choose among, and how to fit them.
+struct KernelChoice {
+  std::vector<KernelInput> inputs;
+  std::vector<KernelForm>
+      forms;  // the first two are tried on every input, and the rest on the best
+  Emphasis emphasis = {};
+  Index averaged = 1;  // at most, on up to kSearchRows. On more there is one: see anchors.h.
+  bool rough = true;   // whether the search's own fit will do, or on many rows the first
 };
 
-// All that the options allow, but for the convolved one.
-std::vector<KernelInput> smooth_inputs(const Options& options);
-
-// How much each place counts in a kernel's distances: a soft form of the sampled models' prior.
-struct Emphasis {
-  std::shared_ptr<const Design> cells;
-  Vector weights;  // of each, or none if all count alike
-};
-
-struct KernelFeatures;
-
-// Scores kernels on the training rows of a split alone, and averages the best.
+// Scores kernels on some of a split's training rows, and fits the best on all of those.
 class KernelSearch {
  public:
   struct Scored {
@@ -41,29 +28,55 @@ class KernelSearch {
     KernelFit fit;  // its score is over a temperature, so that 1 is a factor of e in weight
   };
 
-  // The first two forms are tried on every input, and the rest on the most promising ones.
-  KernelSearch(const Problem& problem, const Split& split, std::vector<KernelInput> inputs,
-               const std::vector<KernelForm>& forms, Runner& runner, Emphasis emphasis = {});
+  KernelSearch(const Problem& problem, const Split& split, KernelChoice choice, Runner& runner);
 
   // The best first.
   const std::vector<Scored>& ranked() const { return ranked_; }
   // The places of the first so many inputs there.
   Indices best_inputs(Index most) const;
-  // Of at most so many kernels. They are fitted again, more carefully, unless `rough`.
-  Fit average(Index most, bool rough = false) const;
+  // For many rows: at most so many, on unlike inputs, with up to kUsualAnchors. None if
+  // there are no features, or y has gaps.
+  std::vector<Ladder> ladders(Index most, const Workers& workers) const;
+  Fit fit(const Workers& workers) const;
 
  private:
-  Problem problem_;  // on the rows that it needs
-  Split split_;
-  std::vector<KernelInput> inputs_;
+  struct Offer {
+    Index input;
+    std::shared_ptr<const KernelFeatures> features;
+    KernelForm form;
+    double score = 0;  // on the first rung of a ladder
+  };
+
+  using Trials = std::map<const KernelFeatures*, Ladder>;
+
+  // Whether it is preprocessed as one of them is, and so would add little.
+  bool is_like(Index input, const Indices& others) const;
+  // The best first.
+  std::vector<Offer> offers(Trials& trials, const Workers& workers) const;
+  std::shared_ptr<const KernelFeatures> features_of(Index input, const Emphasis& emphasis) const;
+  Fit average() const;
+  Fit by_pattern(const Workers& workers) const;
+
+  Problem whole_;
+  Split part_;
+  Problem problem_;  // on the rows whose features it holds
+  Split split_;      // of those: the rows that it scores, and any held-out ones
+  KernelChoice choice_;
   Runner& runner_;
-  Emphasis emphasis_;
-  std::vector<std::shared_ptr<const KernelFeatures>> features_;  // on the rows scored
+  std::vector<std::shared_ptr<const KernelFeatures>> features_;
   std::vector<Scored> ranked_;
 };
 
+Fit fit_kernels(const Problem& problem, const Split& split, const KernelChoice& choice,
+                const Workers& workers);
+
+// Thinned for rough kernels. What helps a model grows with its rows, so they keep a share of these.
+Folds quick_folds(Folds folds, Index rows);
+
+inline constexpr Index kAllForms = 6;
+
 // The first so many of all forms: linear, Matern, and then others. Or only the linear one, if the
 // options allow no other.
-std::vector<KernelForm> kernel_forms(const Options& options, Index count = 6);
+std::vector<KernelForm> kernel_forms(const Options& options, Index count = kAllForms);
 
 }  // namespace sbay::fit

@@ -50,14 +50,13 @@ OddRows odd_rows(const Problem& problem, Runner& runner) {
     if (!clean.train.empty() && !clean.test.empty()) folds.push_back(std::move(clean));
   }
   if (folds.empty()) return {all, {}};
-  const Validation validation(problem, *problem.targets(),
-                              thinned(folds, kTrainingRows, kHeldOutRows), 1);
+  // As few rows as ever, among which one curve can do its harm.
+  const Validation validation(problem, *problem.targets(), quick_folds(folds, 0), 1);
   const auto outputs_with = [&](const Indices& rows) {
-    return stacked(runner.map(std::ssize(folds), [&](Index k) {
+    return stacked(runner.map(std::ssize(validation.folds()), [&](Index k) {
       const auto& [train, test] = validation.folds()[k];
-      return KernelSearch(problem, {rows_of_either(train, rows), test}, {{}}, {{"linear", 0}},
-                          runner)
-          .average(1, true)
+      return fit_kernels(problem, {rows_of_either(train, rows), test}, {{{}}, {{"linear", 0}}},
+                         {runner, 0, {}})
           .outputs;
     }));
   };
@@ -68,7 +67,8 @@ OddRows odd_rows(const Problem& problem, Runner& runner) {
   std::erase_if(judged, [&](Index row) {
     return validation.gain(without, outputs_with({row})) <= (scores[row] > kGross ? -kHelp : kHarm);
   });
-  return {all, share_a_response(problem.targets()->y, judged) ? Indices() : distinct(judged)};
+  return {all,
+          share_a_response(zeroed(problem.targets()->y), judged) ? Indices() : distinct(judged)};
 }
 
 }  // namespace sbay::fit

@@ -79,6 +79,18 @@ SparseMap derivative_map(const Design& design, Index order) {
   return sparse;
 }
 
+SparseMap pre_emphasis(const Design& design) {
+  constexpr double kTaken = 0.8;
+  SparseMap sparse = SparseMap::identity(design.size(), 2);
+  for (const CurveColumns& curve : design.curve_columns()) {
+    for (Index j = 0; j < curve.size(); ++j) {
+      sparse.rows(1, curve.start + j) = curve.start + greater<Index>(j - 1, 0);
+      sparse.weights(1, curve.start + j) = -kTaken;
+    }
+  }
+  return sparse;
+}
+
 LinearMap differentiator(const Design& design, const Matrix& x, Index order) {
   SparseMap sparse = derivative_map(design, order);
   if (order == 0) return {sparse, {}};

@@ -36,7 +36,10 @@ struct LinearMap {
 // Takes each curve's features to their derivative.
 SparseMap derivative_map(const Design& design, Index order);
 
-// That, with a mean variance of 1 for each curve of x [n, F].
+// Takes most of each feature from the next one: between a curve and its derivative.
+SparseMap pre_emphasis(const Design& design);
+
+// The derivative, with a mean variance of 1 for each curve of x [n, F].
 LinearMap differentiator(const Design& design, const Matrix& x, Index order);
 
 // A linear spline's local mean takes a sixth of each neighbour. This undoes that, so that a window

@@ -6,30 +6,45 @@
 #include "fit/base/algebra.h"
 #include "fit/model/intervals.h"
 #include "fit/search/effect.h"
+#include "fit/training/rounding.h"
 
 namespace sbay::fit {
 namespace {
 
 constexpr Index kFinalChains = 2;
+constexpr Index kAveraged = 8;  // kernels of a family
+constexpr Index kShared = 2;    // likewise, of the smooth ones on many rows
 // Stacking weights before the held-out rows speak: of the constant, the sampled models, the smooth
 // kernels and the convolved one.
 constexpr std::array kPriors{0.05, 0.45, 0.4, 0.1};
-// With more held-out rows, choosing a few weights on them flatters nothing.
-constexpr std::size_t kManyRows = 1000;
+
+KernelChoice choice_on(const Support& support, const std::vector<KernelInput>& inputs,
+                       const Options& options) {
+  const Index forms =
+      support.problem.keeps_curves() ? kAllForms : 1;  // only the first has no anchors
+  return {inputs, kernel_forms(options, forms), support.emphasis, kAveraged, false};
+}
 
 // Each gives the members for all rows, and the outputs of the folds.
 Fit kernel_fit(const Search& search, const std::vector<Support>& supports,
                const std::vector<KernelInput>& inputs) {
-  const Index most = search.problem.size() > kSearchRows ? 2 : 8;  // large ones are costly
   Fit result;
   result.outputs = stacked(search.runner().map(std::ssize(supports), [&](Index k) {
-    Fit fit = KernelSearch(supports[k].problem, search.part(k), inputs,
-                           kernel_forms(search.options), search.runner(), supports[k].emphasis)
-                  .average(most);
+    Fit fit = fit_kernels(supports[k].problem, search.part(k),
+                          choice_on(supports[k], inputs, search.options), search.workers);
     if (k == search.n_folds()) result.members = std::move(fit.members);
     return fit.outputs;
   }));
   return result;
+}
+
+// With many rows the folds share these, which then cost little more than one fit. Or else none.
+std::vector<Ladder> shared_kernels(const Search& search, const Support& support,
+                                   const std::vector<KernelInput>& inputs) {
+  if (lesser(std::ssize(search.validation.rows()), search.problem.size()) <= kManyRows) return {};
+  return KernelSearch(support.problem, search.part(search.n_folds()),
+                      choice_on(support, inputs, search.options), search.runner())
+      .ladders(inputs[0].convolved ? 1 : kShared, search.workers);
 }
 
 Fit sampled_fit(const Search& search, const std::vector<Support>& supports, const Entry& entry,
@@ -70,10 +85,17 @@ std::vector<const Entry*> refitted(const std::vector<Entry>& entries) {
   return {entries.data(), rival, &lead};
 }
 
+// [C]: of a held-out row's loss.
+Vector curvature_at(const Search& search, const Matrix& outputs) {
+  const auto likelihood = likelihood_on(*search.problem.targets(), search.validation.rows());
+  likelihood->calibrate(outputs, {}, 0);
+  return column_mean_squares(likelihood->quadratic(outputs).scale);
+}
+
 // Each fold is predicted with the weights that the other folds choose.
 Matrix held_out_outputs(const Validation& validation, const std::vector<Matrix>& outputs,
                         const Vector& priors, const Stacking& overall) {
-  if (validation.rows().size() > kManyRows) return overall(outputs);
+  if (std::ssize(validation.rows()) > kManyRows) return overall(outputs);
   std::vector<Matrix> parts;
   Index first = 0;
   for (const Split& fold : validation.folds()) {
@@ -99,9 +121,15 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Su
     fits.push_back(sampled_fit(search, supports, *entry,
                                entry == sampled.back() ? &solution.findings.effect : nullptr));
   }
+  std::map<Index, Ladder> ladders;  // by their place among the fits
   for (std::size_t f = 0; f < survey.families.size(); ++f) {
-    shares.push_back(kPriors[2 + f]);
-    fits.push_back(kernel_fit(search, supports, survey.families[f]));
+    std::vector<Ladder> own = shared_kernels(search, supports.back(), survey.families[f]);
+    if (own.empty()) fits.push_back(kernel_fit(search, supports, survey.families[f]));
+    for (Ladder& ladder : own) {
+      fits.push_back(ladder.validated());
+      ladders.emplace(fits.size() - 1, std::move(ladder));
+    }
+    shares.resize(fits.size(), kPriors[2 + f] / (fits.size() - shares.size()));
   }
   std::vector<Matrix> outputs;
   outputs.reserve(fits.size());
@@ -109,7 +137,15 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Su
 
   const Validation& validation = search.validation;
   const Vector priors = VectorView(shares.data(), std::ssize(fits));
-  const Stacking stacking = validation.stacking(outputs, priors, validation.places());
+  Stacking stacking = validation.stacking(outputs, priors, validation.places());
+  const auto lead = std::ranges::max_element(
+      ladders, {}, [&](const auto& own) { return stacking.weights[own.first]; });
+  if (!ladders.empty() && stacking.weights[lead->first] > 0 && lead->second.climb(kMostAnchors)) {
+    fits[lead->first] = lead->second.validated();
+    outputs[lead->first] = fits[lead->first].outputs;
+    stacking = validation.stacking(outputs, priors, validation.places());
+  }
+  const Vector curvature = curvature_at(search, stacking(outputs));
   for (Index m = 0; m < priors.size(); ++m) {
     if (stacking.weights[m] == 0) continue;
     for (Member& member : fits[m].members) {
@@ -117,6 +153,7 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Su
       member.share *= stacking.factors[m];
       std::visit([&](auto& head) { head.offset += stacking.shift / stacking.factors.sum(); },
                  member.head);
+      round_anchors(member, std::pow(stacking.factors[m], 2) * curvature);
       solution.members.push_back(std::move(member));
     }
   }

@@ -28,8 +28,7 @@ Validation quick_validation(const Search& search) {
     targets.y = likelihood->working_response(likelihood->constant(problem.size())).first;
     targets.likelihood = "gaussian";
   }
-  return {problem, targets, thinned(problem.folds(), kTrainingRows, kHeldOutRows),
-          search.dependence};
+  return {problem, targets, quick_folds(problem.folds(), problem.size()), search.dependence};
 }
 
 }  // namespace
@@ -54,7 +53,7 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
     if (steps_.back().share < cap && cap < share) steps_.push_back({cap, 0, {}});
     if (share == 1 || all.count_within(share) >= kLeastRead) steps_.push_back({share, 0, {}});
   }
-  const Index folds = search.n_folds();
+  const Index folds = std::ssize(validation_.folds());
   const auto outputs = search.runner().map(std::ssize(steps_) * folds, [&](Index task) {
     const Step& step = steps_[task / folds];
     const Index k = task % folds;
@@ -62,9 +61,9 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
     const Index count = step.bands > 0 && !ends.empty()
                             ? ends[lesser(step.bands, std::ssize(ends)) - 1]
                             : rankings_[k].count_within(step.share);
-    return KernelSearch(reading(k, count), validation_.folds()[k], inputs,
-                        {kernel_forms(search.options, 2).back()}, search.runner())
-        .average(2, true)
+    return fit_kernels(reading(k, count), validation_.folds()[k],
+                       {inputs, {kernel_forms(search.options, 2).back()}, {}, 2},
+                       {search.runner(), 0, {}})
         .outputs;
   });
   for (Index s = 0; s < std::ssize(steps_); ++s) {
@@ -191,8 +190,8 @@ Node Path::table(Index bands) const {
         .add("score", Node::of_real(score(step)));
     if (outcome.is_measurement()) {
       Node errors = Node::of_list();
-      for (const double error : column_sizes(outcome.predict(step.outputs) - observed, 0))
-        errors.add(Node::of_real(error));
+      for (const double square : known_mean_squares(outcome.predict(step.outputs) - observed))
+        errors.add(Node::of_real(std::sqrt(square)));
       facts.add("rmse", errors);
     }
     table.add(facts.node());

@@ -17,8 +17,8 @@ Survey survey(const Problem& problem, const Options& options, Runner& runner) {
   const KernelInput shapes{{options.scatter == "snv"}, false, true, true};
   std::vector<KernelInput> inputs = smooth_inputs(options);
   if (!options.is_linear()) inputs.push_back(shapes);
-  const KernelSearch kernels(problem, {range_of(problem.size()), {}}, inputs,
-                             kernel_forms(options, 2), runner);
+  const KernelSearch kernels(problem, {range_of(problem.size()), {}},
+                             {inputs, kernel_forms(options, 2)}, runner);
   const auto best_score = [&](auto holds) {
     for (const KernelSearch::Scored& own : kernels.ranked()) {
       if (holds(inputs[own.input])) return own.fit.score;
@@ -45,12 +45,18 @@ Survey survey(const Problem& problem, const Options& options, Runner& runner) {
       greater(with_snv, plain) - kHopelessShapes) {
     result.families.push_back({shapes});
   }
+  if (problem.size() > kManyRows && distinct(options.derivatives).size() == 3) {
+    for (std::vector<KernelInput>& family : result.families) {
+      const KernelInput lead = family[0];
+      family.push_back({{lead.preprocessing.snv}, false, lead.convolved, lead.convolved, true});
+    }
+  }
   if (problem.groups().empty()) return result;
   const Folds folds =
       thinned(problem.folds(), kSearchRows, problem.size() * std::ssize(problem.folds()));
   const auto outputs = runner.map(std::ssize(folds), [&](Index k) {
-    return KernelSearch(problem, folds[k], result.best, kernel_forms(options, 2), runner)
-        .average(1)
+    return fit_kernels(problem, folds[k], {result.best, kernel_forms(options, 2), {}, 1, false},
+                       {runner, 0, {}})
         .outputs;
   });
   result.dependence =

@@ -14,9 +14,30 @@ constexpr Index kShortRounds = 3;
 constexpr Index kShortWindowDraws = 20;
 constexpr Index kWindowDrawsPerRound = 8;
 
+// Newton's steps for each output alone. A weak prior keeps a class that never occurs finite.
+Chain constant_chain(Likelihood& likelihood, Index rows, Index features) {
+  constexpr int kSteps = 8;
+  const Architecture shape{1, 0, likelihood.outputs()};
+  Vector level = likelihood.intercept();
+  for (int step = 0; step < kSteps; ++step) {
+    const Matrix f = shifted(Matrix::Zero(rows, shape.outputs), level);
+    likelihood.calibrate(f, {}, 0);
+    const Quadratic model = likelihood.quadratic(f);
+    const double prior = 1 / kOutputBiasVariance / rows;
+    level = mapped([=](double b, double g, double h) { return b - (g + prior * b) / (h + prior); },
+                   level, column_means(model.gradient()), column_mean_squares(model.scale));
+  }
+  const Matrix none = Matrix::Zero(1, features);
+  Network network{shape, none, Vector::Zero(shape.head_size())};
+  std::ranges::copy(level, &network.head[shape.b_at()]);
+  return {{network}, none, none};
+}
+
 Chain run_network(const ChainTask& task, const StopFlag& stop) {
   const Structure& structure = task.structure;
   const auto likelihood = likelihood_on(*task.targets, task.rows, task.dependence);
+  if (structure.indices == 0)
+    return constant_chain(*likelihood, std::ssize(task.rows), task.sample->x.cols());
   ChainOptions options{structure.indices,
                        structure.hidden,
                        1,
@@ -28,14 +49,6 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
     options.burn_in = 2 + task.rounds / 8;
     options.rounds = task.rounds;
     options.moves = kLongMoves;
-  }
-  if (structure.indices == 0) {  // a linear model on a feature that is always zero
-    options.indices = options.rounds = options.moves = 1;
-    const Data nothing{Matrix::Zero(std::ssize(task.rows), 1), {{0, 1, false}}};
-    Chain chain = run_chain(nothing, *likelihood, options, stop);
-    chain.networks[0].first.setZero(1, task.sample->x.cols());
-    chain.included = chain.weights = Matrix::Zero(1, task.sample->x.cols());
-    return chain;
   }
   Data data{rows_of(task.sample->x, task.rows), {}};
   for (const bool curve : {true, false}) {
@@ -80,7 +93,12 @@ std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices&
 
 std::vector<Chain> Workers::run(const std::vector<ChainTask>& tasks) const {
   if (tasks.empty()) return {};
-  if (cluster) return cluster(tasks);
+  if (cluster) return cluster->chains(tasks);
+  return runner.map(std::ssize(tasks), [&](Index i) { return run_task(tasks[i], runner.stop()); });
+}
+
+std::vector<Matrix> Workers::run(const std::vector<SumTask>& tasks) const {
+  if (cluster) return cluster->sums(tasks);
   return runner.map(std::ssize(tasks), [&](Index i) { return run_task(tasks[i], runner.stop()); });
 }
 

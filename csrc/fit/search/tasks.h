@@ -1,7 +1,8 @@
-// One chain on some rows, as a task that another process could run.
+// The tasks that another process could run: a chain on some rows, or a kernel's sums over them.
 #pragma once
 
 #include "fit/posterior/chain.h"
+#include "fit/posterior/regressors.h"
 #include "fit/training/problem.h"
 
 namespace sbay::fit {
@@ -34,15 +35,21 @@ Chain run_task(const ChainTask& task, const StopFlag& stop);
 std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices& rows,
                                           double dependence = 1);
 
+struct Cluster {
+  std::function<std::vector<Chain>(const std::vector<ChainTask>&)> chains;
+  std::function<std::vector<Matrix>(const std::vector<SumTask>&)> sums;
+};
+
 // Who runs a fit's tasks.
 struct Workers {
-  using Cluster = std::function<std::vector<Chain>(const std::vector<ChainTask>&)>;
-
   Runner& runner;
   Index seed;
-  Cluster cluster;  // if given, it runs the chains
+  std::optional<Cluster> cluster;
 
+  // How many tasks can be under way at once.
+  Index capacity() const { return cluster ? INT32_MAX : runner.threads(); }
   std::vector<Chain> run(const std::vector<ChainTask>& tasks) const;
+  std::vector<Matrix> run(const std::vector<SumTask>& tasks) const;
 };
 
 }  // namespace sbay::fit

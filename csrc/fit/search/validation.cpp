@@ -95,7 +95,7 @@ bool Validation::beats(const Matrix& a, const Matrix& b) const {
 
 double Validation::design_effect(const Matrix& outputs) const {
   const Matrix residuals =
-      centred(problem_.outcome().residuals(rows_of(problem_.targets()->y, rows_), outputs));
+      centred(zeroed(problem_.outcome().residuals(rows_of(problem_.targets()->y, rows_), outputs)));
   double together = 0;
   for (Index c = 0; c < residuals.cols(); ++c) {
     together += sums_by_unit(column_of(residuals, c)).squaredNorm();

@@ -17,7 +17,7 @@ SBAY_TUPLE(Curve, label, values, grid);
 SBAY_TUPLE(Inputs, curves, codes);
 SBAY_TUPLE(Split, train, test);
 SBAY_TUPLE(Request, schema, inputs, likelihood, observed, classes, vector, labels, sample_weight,
-           groups, n_folds, folds);
+           groups, n_folds, folds, keep_curves);
 SBAY_TUPLE(Options, n_basis, degree, n_indices, scatter, derivatives, n_chains, n_rounds, threshold,
            max_share);
 SBAY_TUPLE(Warning, topic, message);
@@ -29,6 +29,9 @@ SBAY_TUPLE(Structure, indices, hidden, periodic, windows, link);
 SBAY_TUPLE(Sample, x, curves, covariates);
 SBAY_TUPLE(Targets, likelihood, y, weight);
 SBAY_TUPLE(ChainTask, structure, sample, targets, rows, share, dependence, rounds, seed);
+SBAY_TUPLE(KernelForm, kind, width);
+SBAY_TUPLE(Regressors, form, anchors, root);
+SBAY_TUPLE(SumTask, regressors, z, target, weight);
 SBAY_TUPLE(Architecture, indices, hidden, outputs, periodic);
 SBAY_TUPLE(Network, shape, first, head);
 SBAY_TUPLE(Chain, networks, included, weights);
@@ -71,9 +74,12 @@ Handle<Session> session(Index threads, bool has_cluster) {
   return {std::make_shared<Session>(threads, has_cluster)};
 }
 auto poll(Watched s) { return std::pair(s->progress(), s->take()); }
-void deliver(Watched s, std::vector<Chain> chains) { s->deliver(std::move(chains)); }
+void deliver(Watched s, std::vector<Chain> chains, std::vector<Matrix> sums) {
+  s->deliver(std::move(chains), std::move(sums));
+}
 void stop(Watched s) { s->stop(); }
 Chain chain(const ChainTask& task) { return run_task(task, StopFlag()); }
+Matrix sums(const SumTask& task) { return run_task(task, StopFlag()); }
 
 Folds folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups) {
   return make_folds(count, rows, strata, groups);
@@ -176,7 +182,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(survival),       SBAY_CALL(spline_shares), SBAY_CALL(findings_of),
       SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
       SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
-      SBAY_CALL(support),        SBAY_CALL(pilot)};
+      SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

@@ -12,29 +12,33 @@ Session::Session(Index threads, bool has_cluster)
               }),
       has_cluster_(has_cluster) {}
 
-Workers Session::workers(Index seed) {
-  Workers result{runner_, seed, {}};
-  if (has_cluster_) result.cluster = [this](const auto& tasks) { return send(tasks); };
-  return result;
-}
-
-std::vector<Chain> Session::send(const std::vector<ChainTask>& tasks) {
+template <class Task, class Result>
+std::vector<Result> Session::send(const std::vector<Task>& tasks, std::vector<Task>& outbox,
+                                  std::vector<Result>& inbox) {
   const std::lock_guard one_batch_at_a_time(sending_);
   std::unique_lock lock(mutex_);
-  tasks_ = tasks;
-  changed_.wait(lock, [&] { return stopped_ || results_.size() == tasks.size(); });
+  outbox = tasks;
+  changed_.wait(lock, [&] { return stopped_ || inbox.size() == tasks.size(); });
   runner_.stop().check();
-  return std::exchange(results_, {});
+  return std::exchange(inbox, {});
 }
 
-std::vector<ChainTask> Session::take() {
-  const std::lock_guard lock(mutex_);
-  return std::exchange(tasks_, {});
+Workers Session::workers(Index seed) {
+  if (!has_cluster_) return {runner_, seed, {}};
+  return {runner_, seed,
+          Cluster{[this](const auto& tasks) { return send(tasks, chain_tasks_, chains_); },
+                  [this](const auto& tasks) { return send(tasks, sum_tasks_, sums_); }}};
 }
 
-void Session::deliver(std::vector<Chain> chains) {
+std::pair<std::vector<ChainTask>, std::vector<SumTask>> Session::take() {
   const std::lock_guard lock(mutex_);
-  results_ = std::move(chains);
+  return {std::exchange(chain_tasks_, {}), std::exchange(sum_tasks_, {})};
+}
+
+void Session::deliver(std::vector<Chain> chains, std::vector<Matrix> sums) {
+  const std::lock_guard lock(mutex_);
+  chains_ = std::move(chains);
+  sums_ = std::move(sums);
   changed_.notify_all();
 }
 

@@ -109,10 +109,13 @@ void write_model(const std::string& path, const Fitted& fitted, const Node& para
   manifest.add("parameters", parameters);
   manifest.add("fitted", Writer().write(fitted));
   ZipMembers members;
+  std::map<std::string_view, std::string> names;  // equal arrays are written once
   const std::string text = to_json(manifest, [&](const Node& held) {
-    const std::string name = std::to_string(members.size()) + ".npy";
-    members[name] = to_npy(held.array());
-    return Node::of_text(name);
+    const Bytes array = to_npy(held.array());
+    const auto [known, fresh] = names.try_emplace(std::string_view(array.data, array.size),
+                                                  std::to_string(members.size()) + ".npy");
+    if (fresh) members[known->second] = array;
+    return Node::of_text(known->second);
   });
   members["model.json"] = Bytes::of(text);
   const std::string content = zip(members);

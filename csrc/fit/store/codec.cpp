@@ -51,6 +51,9 @@ Node Writer::write(const Indices& values) {
 }
 Node Writer::write(const Vector& values) { return write(vector_array_of(values)); }
 Node Writer::write(const Matrix& values) { return write(array_of(values)); }
+Node Writer::write(const Compact& values) {
+  return write(NdArray::narrow_copy_of(values.data(), {values.rows(), values.cols()}));
+}
 Node Writer::write(const IndexMatrix& values) {
   return array_node(values.data(), "<i8", {values.rows(), values.cols()});
 }

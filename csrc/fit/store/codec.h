@@ -57,6 +57,7 @@ class Writer {
   static Node write(const Indices& values);
   static Node write(const Vector& values);
   static Node write(const Matrix& values);
+  static Node write(const Compact& values);
   static Node write(const IndexMatrix& values);
   static Node write(const Marks& values);
   static Node write(const Stack<Matrix>& values);

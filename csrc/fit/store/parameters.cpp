@@ -18,7 +18,8 @@ Node grid_node(const CurveSpec& spec) {
 
 }  // namespace
 
-Node parameters_of(const Fitted& fitted, const Options& options, Index folds, Index seed) {
+Node parameters_of(const Fitted& fitted, const Options& options, Index folds, Index seed,
+                   bool keep_curves) {
   constexpr Index kUsualDegree = 3;  // this and the next are what Python's None means
   constexpr Index kUsualFolds = 5;
   const Schema& schema = *fitted.schema;
@@ -51,6 +52,7 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
       .add("derivative",
            any_derivative ? Node::of_text("auto") : candidates_node(options.derivatives))
       .add("max_share", options.max_share > 0 ? Node::of_real(options.max_share) : Node())
+      .add("keep_curves", Node::of_integer(keep_curves ? 1 : 0, Node::Kind::kBool))
       .add("random_state", Node::of_integer(seed))
       .node();
 }

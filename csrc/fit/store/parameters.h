@@ -6,6 +6,7 @@
 
 namespace sbay::fit {
 
-Node parameters_of(const Fitted& fitted, const Options& options, Index folds, Index seed);
+Node parameters_of(const Fitted& fitted, const Options& options, Index folds, Index seed,
+                   bool keep_curves);
 
 }  // namespace sbay::fit

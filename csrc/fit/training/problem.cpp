@@ -41,10 +41,22 @@ std::shared_ptr<const Request> part_of(const Request& whole, const Indices& rows
       whole.schema, whole.inputs.picked(rows), whole.likelihood, rows_of(whole.observed, rows),
       whole.classes, whole.vector, whole.labels, entries_of(whole.sample_weight, rows),
       whole.groups.empty() ? Indices() : picked(whole.groups, rows), whole.n_folds,
-      folds_among(whole.folds, rows)});
+      folds_among(whole.folds, rows), whole.keep_curves});
 }
 
 }  // namespace
+
+Targets Targets::of_columns(const Indices& columns) const {
+  return {likelihood, columns_of(y, columns), weight};
+}
+
+std::map<Indices, Indices> Targets::patterns(const Indices& rows) const {
+  std::map<Indices, Indices> found;
+  for (Index c = 0; c < y.cols(); ++c)
+    found[known_places(entries_of(column_of(y, c), rows))].push_back(c);
+  found.erase(Indices());
+  return found;
+}
 
 Problem::Problem(const Request& request, Runner& runner) : given_size_(request.inputs.size()) {
   for (const CurveSpec& spec : request.schema.curves) spec.check();
@@ -56,6 +68,10 @@ Problem::Problem(const Request& request, Runner& runner) : given_size_(request.i
 }
 
 void Problem::pose(const Request& request, const Indices& rows, Runner& runner) {
+  if (!request.keep_curves && std::ssize(rows) < kRowsForMixture) {
+    fail("keep_curves is false, but the mean of ", rows.size(),
+         " curves would not hide them. Pass at least ", kRowsForMixture, ", or keep them.");
+  }
   const auto own = part_of(request, rows);
   outcome_ = Outcome::of(own->likelihood, own->observed, own->classes);
   outcome_.vector = own->vector;
@@ -144,6 +160,12 @@ Problem Problem::on_rows(const Indices& rows) const {
       targets_->likelihood, rows_of(targets_->y, rows), entries_of(targets_->weight, rows)});
   result.folds_ = folds_among(folds_, rows);
   result.designs_ = std::make_shared<Designs>();
+  return result;
+}
+
+Problem Problem::of_columns(const Indices& columns) const {
+  Problem result = *this;
+  result.targets_ = std::make_shared<Targets>(targets_->of_columns(columns));
   return result;
 }
 

@@ -12,6 +12,8 @@
 
 namespace sbay::fit {
 
+inline constexpr Index kRowsForMixture = 10;  // see examples.h
+
 // As the user gave it.
 struct Request {
   Schema schema;
@@ -24,7 +26,8 @@ struct Request {
   Vector sample_weight;
   Indices groups;  // rows with one number are held out together; may be empty
   Index n_folds;
-  Folds folds;  // if not empty, in place of so many
+  Folds folds;              // if not empty, in place of so many
+  bool keep_curves = true;  // whether the model may hold training curves
 };
 
 // The response as a loss reads it.
@@ -32,6 +35,11 @@ struct Targets {
   std::string likelihood;
   Matrix y;
   Vector weight;  // of about mean 1
+
+  bool has_gaps() const { return std::isnan(y.sum()); }
+  Targets of_columns(const Indices& columns) const;
+  // The columns of y, by the places among these rows that have them. None has no place.
+  std::map<Indices, Indices> patterns(const Indices& rows) const;
 };
 
 // Features of all rows.
@@ -59,6 +67,7 @@ class Problem {
   const Indices& groups() const { return rows_->groups; }
   const std::shared_ptr<const Targets>& targets() const { return targets_; }
   const Folds& folds() const { return folds_; }
+  bool keeps_curves() const { return rows_->keep_curves; }
   Index size() const { return inputs().size(); }
   Index n_curves() const { return std::ssize(schema_->curves); }
   // Where these rows stood in the user's data, and how many that had.
@@ -80,6 +89,8 @@ class Problem {
   Problem without(const Indices& rows, Runner& runner) const;
   // With the same scale of the response, so that outputs for one serve the other.
   Problem on_rows(const Indices& rows) const;
+  // For a model of these columns of y alone.
+  Problem of_columns(const Indices& columns) const;
   // Blind to all but these stretches of each curve.
   Problem reading(const std::vector<Matrix>& stretches) const;
 

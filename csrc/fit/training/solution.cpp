@@ -4,11 +4,10 @@
 #include "fit/base/statistics.h"
 #include "fit/data/survival.h"
 #include "fit/model/intervals.h"
+#include "fit/training/examples.h"
 
 namespace sbay::fit {
 namespace {
-
-constexpr Index kExamples = 40;
 
 HeldOut held_out_of(const Problem& problem, const Solution& solution,
                     const std::optional<Screening>& screening) {
@@ -30,25 +29,13 @@ HeldOut held_out_of(const Problem& problem, const Solution& solution,
     result.units = greater<Index>(1, std::lrint(distinct(rows).size() / solution.dependence));
     Vector lowest(y.cols());  // a response that was never negative is taken to be an amount
     for (Index c = 0; c < y.cols(); ++c) {
-      lowest[c] = column_of(problem.observed(), c).minCoeff() < 0 ? -HUGE_VAL : 0;
+      lowest[c] = known_of(column_of(problem.observed(), c)).minCoeff() < 0 ? -HUGE_VAL : 0;
     }
     result.widths =
         fit_widths(problem.outcome().predict(result.outputs),
                    scaled_errors(problem.outcome(), result, lowest), result.units, lowest);
   }
   return result;
-}
-
-Examples examples_of(const Curve& curve, const Indices& rows) {
-  std::vector<Matrix> values;
-  std::vector<Matrix> grids;
-  for (const Index i : rows) {
-    CurveRows row = curve.raw_rows(i, 1);
-    values.push_back(std::move(row.values));
-    grids.push_back(std::move(row.grid));
-  }
-  return {curve.has_own_grids() ? array_of(stacked(grids)) : vector_array_of(transposed(grids[0])),
-          array_of(stacked(values))};
 }
 
 Warning left_out_warning(const Indices& rows) {
@@ -120,9 +107,7 @@ Fitted complete(const std::string& method, const Problem& problem, Solution solu
          "loss is Gaussian instead: check y for true outliers."});
   }
   fitted.keep(solution.warnings);
-  for (const Curve& curve : inputs.curves) {
-    fitted.examples.push_back(examples_of(curve, spread_rows(range_of(inputs.size()), kExamples)));
-  }
+  fitted.examples = examples_of(problem);
   if (fitted.likelihood.is_survival()) {
     const Predictor predictor(fitted);
     std::tie(fitted.likelihood.times, fitted.likelihood.hazard) =

@@ -100,6 +100,7 @@ fit::Request request_of(const Data& data, const at::Tensor& y, const FitOptions&
     }
   }
   request.n_folds = options.folds;
+  request.keep_curves = options.keep_curves;
   return request;
 }
 
@@ -122,7 +123,7 @@ Model Model::fit(const Data& data, const at::Tensor& y, const FitOptions& o) {
   const fit::Options options{o.n_basis,  o.degree,   o.n_indices, o.scatter,  o.derivatives,
                              o.n_chains, o.n_rounds, o.threshold, o.max_share};
   fit::SavedModel made{fit::fit_posterior(problem, options, {runner, o.seed, {}}), {}};
-  made.parameters = fit::parameters_of(made.fitted, options, o.folds, o.seed);
+  made.parameters = fit::parameters_of(made.fitted, options, o.folds, o.seed, o.keep_curves);
   Model model(std::make_shared<State>(std::move(made)));
   warn(model.warnings());
   return model;

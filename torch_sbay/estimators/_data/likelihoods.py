@@ -87,11 +87,11 @@ class Gaussian(Likelihood):
 
     @staticmethod
     def describe_error(observed: Array, predicted: Array) -> str:
-        errors = np.atleast_1d(np.mean((observed - predicted) ** 2, axis=0))
+        errors = np.atleast_1d(np.nanmean((observed - predicted) ** 2, axis=0))
         return "; ".join(
             f"RMSE {math.sqrt(error):.4g}"
             + (f", R2 {1 - error / variance:.3f}" if variance > 0 else "")
-            for error, variance in zip(errors, np.atleast_1d(observed.var(0)), strict=True)
+            for error, variance in zip(errors, np.atleast_1d(np.nanvar(observed, 0)), strict=True)
         )
 
 

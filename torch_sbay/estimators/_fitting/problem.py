@@ -16,7 +16,7 @@ from .tasks import Runner
 
 def pose(
     schema: Schema, inputs: Inputs, response: Response, sample_weight: Array, groups: Array | None,
-    cv: Any, runner: Runner,
+    cv: Any, keep_curves: bool, runner: Runner,
 ) -> Handle:  # fmt: skip
     """The engine's Problem. See Request in csrc/fit/training/problem.h."""
     observed, labels = response.observed, response.labels
@@ -24,7 +24,7 @@ def pose(
     request: tuple[Any, ...] = (
         schema, schema.encode(inputs), response.likelihood, observed,
         0 if labels is None else len(labels), response.vector, None, sample_weight,
-        [] if groups is None else groups, count, folds,
+        [] if groups is None else groups, count, folds, keep_curves,
     )  # fmt: skip
     return runner.call("problem", request)
 

@@ -28,8 +28,8 @@ def _run_in_worker(task: Task[Result]) -> Result:
     return task(_new_flag())
 
 
-def _run_chain(task: Any, stop: torch.Tensor) -> Any:
-    return engine.call("chain", task)
+def _run_in_engine(name: str, task: Any, stop: torch.Tensor) -> Any:
+    return engine.call(name, task)
 
 
 class Runner:
@@ -80,15 +80,20 @@ class Runner:
         return results[::-1]
 
     def call(self, name: str, *arguments: Any) -> Any:
-        """One of the engine's calls, which runs its own tasks but sends a cluster its chains."""
+        """One of the engine's calls, which runs its own tasks but sends a cluster its chains and sums."""
         return engine.call_watched(name, *arguments, session=self._session, watch=self._watch)
 
     def _watch(self) -> None:
-        (done, self._bar.total), chains = engine.call("poll", self._session)
+        (done, self._bar.total), waiting = engine.call("poll", self._session)
         self._bar.update(done - self._bar.n)
-        if chains:
-            results = self._start([partial(_run_chain, chain) for chain in chains])
-            engine.call("deliver", self._session, list(results))
+        if any(waiting):
+            results = [
+                list(self._start([partial(_run_in_engine, name, t) for t in tasks]))
+                if tasks
+                else []
+                for name, tasks in zip(("chain", "sums"), waiting, strict=True)
+            ]
+            engine.call("deliver", self._session, *results)
 
     def _start(self, tasks: Sequence[Task[Result]]) -> Iterable[Result]:
         if self._remote:

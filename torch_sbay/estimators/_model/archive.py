@@ -60,7 +60,14 @@ def write_model(path: StrPath, estimator: str, parameters: dict[str, Any], fitte
         "fitted": to_tree(fitted),
     }
     with atomic_path(path) as temporary, zipfile.ZipFile(temporary, "x") as archive:
-        text = json.dumps(manifest, default=lambda array: _write_array(archive, array))
+        written: dict[int, dict[str, str]] = {}
+
+        def once(array: Array) -> dict[str, str]:
+            if id(array) not in written:
+                written[id(array)] = _write_array(archive, array)
+            return written[id(array)]
+
+        text = json.dumps(manifest, default=once)
         archive.writestr("model.json", text)
 
 

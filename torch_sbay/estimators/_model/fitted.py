@@ -112,7 +112,7 @@ class Fitted:
         step = Step(share=self.support_share(), bands=0, score=self.held_out_score())
         if isinstance(self.likelihood, Gaussian):
             errors = self.held_out_predictions() - self.held_out_response()
-            step["rmse"] = np.atleast_1d(np.sqrt(np.mean(errors**2, 0))).tolist()
+            step["rmse"] = np.atleast_1d(np.sqrt(np.nanmean(errors**2, 0))).tolist()
         return step
 
     @cached_property

@@ -23,7 +23,7 @@ class Kernel:
     center: Array  # [F]
     kind: str
     width: float
-    anchors: Array  # [m, F]
+    anchors: Array  # [m, F], in the narrowest type that holds them
     duals: Array  # [m, C]
     offset: Array  # [C]
 
@@ -44,8 +44,9 @@ class KernelModule(Constants):
     width: Tensor
 
     def __init__(self, kernel: Kernel) -> None:
+        anchors = kernel.anchors.astype(float)
         super().__init__(
-            center=kernel.center, anchors=kernel.anchors.T, norms=(kernel.anchors**2).sum(1),
+            center=kernel.center, anchors=anchors.T, norms=(anchors**2).sum(1),
             duals=kernel.duals, offset=kernel.offset, width=np.array(kernel.width),
         )  # fmt: skip
         self.band = Banded(rows=kernel.band[0], weights=kernel.band[1])

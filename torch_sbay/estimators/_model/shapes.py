@@ -15,8 +15,8 @@ from ...nn._module import Constants
 class Shapes:
     """Of G groups, each a curve at one dilation, with K filters and Q thresholds for each."""
 
-    taps: Array  # [G, places, 9]: the features that a filter reads at each place
-    filters: Array  # [G, 9, K], scaled so that the ramp is one unit wide
+    taps: Array  # [G, places, taps]: the features that a filter reads at each place
+    filters: Array  # [G, taps, K], scaled so that the ramp is one unit wide
     level: Array  # [G, places, K]: their response to the mean curve
     thresholds: Array  # [G, Q, K]
 

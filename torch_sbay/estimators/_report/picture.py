@@ -90,7 +90,7 @@ def _draw_held_out(panel: Axes, fitted: Fitted) -> None:
         panel.plot(
             observed, predicted, ".", ms=4, alpha=0.5, color=INK if observed.ndim == 1 else None
         )
-        panel.axline((observed.min(),) * 2, slope=1, color=FAINT, lw=0.8)
+        panel.axline((np.nanmin(observed),) * 2, slope=1, color=FAINT, lw=0.8)
 
 
 def _draw_covariates(panel: Axes, fitted: Fitted) -> None:
