@@ -192,3 +192,10 @@ def test_a_large_loader_is_streamed_without_its_held_out_rows(monkeypatch):
     assert len(seen[True]) + len(seen[False]) == len(seen[True] | seen[False]) == len(X)
     with pytest.raises(UserWarning, match="other curves on each pass"):
         find_regions(network(), DataLoader(Stream(0.01), 50), **FAST)
+
+
+def test_a_validation_loader_needs_its_response():
+    x = torch.randn(40, 12)
+    loader = torch.utils.data.DataLoader(x, 8)
+    with pytest.raises(ValueError, match="validation yields curves alone"):
+        find_regions(torch.nn.Linear(12, 1), x, x[:, 0], validation=loader)

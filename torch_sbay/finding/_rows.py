@@ -73,6 +73,8 @@ class Given:
             )
         X, y = (given, None) if isinstance(given, DataLoader) else given
         other = Given.read(X, y, self.inputs.curves.dtype, "validation")
+        if other.y.shape[1:] == (0,) and self.y.shape[1:] != (0,):
+            raise ValueError("validation yields curves alone. Make it yield (curves, y).")
         ours, theirs = (
             (own.inputs.names, [tuple(np.shape(v)[1:]) for v in own.inputs.values])
             for own in (self, other)

@@ -49,9 +49,8 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
   const bool chooses = options.n_indices.empty();
   const bool few_outputs = directions <= kMostDirections || !chooses || !options.n_basis.empty();
   // Windows fit classes by least squares, which the softmax beats on many rows. They also keep all
-  // covariates in, and need every target in every row.
-  const bool gaps = problem.targets()->has_gaps();
-  const bool linear = few_outputs || gaps || !problem.schema()->covariates.empty() ||
+  // covariates in.
+  const bool linear = few_outputs || !problem.schema()->covariates.empty() ||
                       (directions < kMostIndices && problem.size() >= directions * kNetworkSplines);
   const Index least = lesser(directions, kMostIndices - 2);
   const Indices counts = !chooses       ? distinct(options.n_indices)
@@ -71,7 +70,7 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
                        chooses && !first});
     }
   }
-  if (options.n_basis.empty() && !gaps && (chooses || counts[0] <= outputs)) {
+  if (options.n_basis.empty() && (chooses || counts[0] <= outputs)) {
     const bool link = !options.is_linear() && outputs == 1 && !problem.outcome().is_classes();
     const Structure windows{outputs, 0, false, true, link};
     if (usual.derivative == 0) table.push_back({windows, {usual.snv, 0, true}, 0, kWindows, false});

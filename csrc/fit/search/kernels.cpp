@@ -19,6 +19,8 @@ constexpr Index kRowsForOffers = 4000;
 constexpr double kNarrower = 3;  // than the best so far
 constexpr int kNarrowings = 3;
 
+constexpr auto kBends = [](const auto& own) { return own.form.width > 0; };
+
 // [places, size]: a product with it puts columns at these places, among zeros.
 Matrix spreading(const Indices& places, Index size) {
   return rows_of(Matrix::Identity(size, size), places);
@@ -144,12 +146,11 @@ std::vector<KernelSearch::Offer> KernelSearch::offers(Trials& trials,
     tried.insert(std::ranges::upper_bound(tried, own.score, std::greater(), &Offer::score), own);
   };
   attempt({ranked_[0].input, features_[ranked_[0].input], ranked_[0].form});
-  const auto bends = [](const auto& own) { return own.form.width > 0; };
-  const auto bent = std::ranges::find_if(ranked_, bends);
+  const auto bent = std::ranges::find_if(ranked_, kBends);
   if (bent == ranked_.end()) return tried;
   Indices seen;
   for (const Scored& own : ranked_) {
-    if (std::ssize(seen) == kOffers || !bends(own) || is_like(own.input, seen)) continue;
+    if (std::ssize(seen) == kOffers || !kBends(own) || is_like(own.input, seen)) continue;
     seen.push_back(own.input);
     attempt({own.input, features_[own.input], bent->form});
   }
@@ -157,7 +158,7 @@ std::vector<KernelSearch::Offer> KernelSearch::offers(Trials& trials,
     if (choice_.inputs[i].sharp) attempt({i, features_[i], bent->form});
   }
   for (int step = 0; step < kNarrowings; ++step) {  // once that fails, the same is offered again
-    const Offer lead = *std::ranges::find_if(tried, bends);
+    const Offer lead = *std::ranges::find_if(tried, kBends);
     attempt({lead.input, lead.features, {lead.form.kind, kNarrower * lead.form.width}});
   }
   if (const Offer best = tried[0];
@@ -199,16 +200,36 @@ Fit KernelSearch::fit(const Workers& workers) const {
 // Targets that the same rows have share a ladder, and all their anchors make one head.
 Fit KernelSearch::by_pattern(const Workers& workers) const {
   const Index outputs = whole_.targets()->y.cols();
-  const auto& features = features_[ranked_[0].input];
+  const auto patterns = whole_.targets()->patterns(part_.train);
+  const auto bent = std::ranges::find_if(ranked_, kBends);
+  std::vector<Ladder> ladders;
+  const Scored* chosen = nullptr;
+  double best = 0;
+  for (const Scored* own : {ranked_.data(), bent == ranked_.end() ? ranked_.data() : &*bent}) {
+    if (own == chosen) continue;
+    std::vector<Ladder> tried;
+    double score = 0;
+    for (const auto& [places, columns] : patterns) {
+      tried
+          .emplace_back(whole_.of_columns(columns), picked(part_.train, places),
+                        features_[own->input], workers)
+          .start(own->form, false);
+      score += places.size() * columns.size() * tried.back().promise();
+    }
+    if (chosen == nullptr || score > best)
+      std::tie(chosen, best, ladders) = std::tuple(own, score, std::move(tried));
+  }
+  const auto& features = features_[chosen->input];
   Kernel all = features->head;
-  std::tie(all.kind, all.width) = std::tie(ranked_[0].form.kind, ranked_[0].form.width);
+  std::tie(all.kind, all.width) = std::tie(chosen->form.kind, chosen->form.width);
   all.anchors.resize(0, all.center.size());
   all.duals.resize(0, outputs);
   all.offset.setZero(outputs);
   Matrix held_out = Matrix::Zero(std::ssize(part_.test), outputs);
-  for (const auto& [places, columns] : whole_.targets()->patterns(part_.train)) {
-    Ladder ladder(whole_.of_columns(columns), picked(part_.train, places), features, workers);
-    ladder.start(ranked_[0].form, true);
+  auto next = ladders.begin();
+  for (const auto& [places, columns] : patterns) {
+    Ladder& ladder = *next++;
+    ladder.start(chosen->form, true);
     if (!choice_.rough) ladder.climb(kUsualAnchors);
     const Fit own = ladder.fit(part_.test);
     const auto& head = std::get<Kernel>(own.members[0].head);

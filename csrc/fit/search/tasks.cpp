@@ -2,6 +2,7 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
+#include "fit/base/statistics.h"
 #include "fit/posterior/window_chain.h"
 #include "fit/search/periodogram.h"
 
@@ -64,12 +65,35 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
   return run_chain(data, *likelihood, options, stop);
 }
 
+Chain windows_on(const ChainTask& task, const Targets& targets, const Indices& rows, Index draws,
+                 const StopFlag& stop) {
+  return run_window_chain(
+      rows_of(task.sample->x, rows), task.sample->curves, *likelihood_on(targets, rows),
+      {draws, task.structure.link, task.dependence, static_cast<std::uint64_t>(task.seed)}, stop);
+}
+
+// Windows need every target in every row, so a short chain on the rows that have it fills a gap.
+Targets filled(const ChainTask& task, const StopFlag& stop) {
+  Targets targets = *task.targets;
+  for (const auto& [places, columns] : task.targets->patterns(task.rows)) {
+    const Indices known = picked(task.rows, places);
+    const Indices gaps = rows_without(task.rows, distinct(known));
+    if (gaps.empty() || known.size() < 3) continue;
+    const Chain chain =
+        windows_on(task, targets.of_columns(columns), known, kShortWindowDraws, stop);
+    const Matrix f = chain.networks[0].forward(rows_of(task.sample->x, gaps)).f;
+    for (Index i = 0; i < f.size(); ++i) {
+      targets.y(gaps[i / f.cols()], columns[i % f.cols()]) =
+          targets.likelihood == "poisson" ? std::exp(f(i)) : f(i);
+    }
+  }
+  return targets;
+}
+
 Chain run_windows(const ChainTask& task, const StopFlag& stop) {
   const Index draws = task.rounds > 0 ? kWindowDrawsPerRound * task.rounds : kShortWindowDraws;
-  return run_window_chain(
-      rows_of(task.sample->x, task.rows), task.sample->curves,
-      *likelihood_on(*task.targets, task.rows),
-      {draws, task.structure.link, task.dependence, static_cast<std::uint64_t>(task.seed)}, stop);
+  return windows_on(task, task.targets->has_gaps() ? filled(task, stop) : *task.targets, task.rows,
+                    draws, stop);
 }
 
 }  // namespace
