@@ -126,7 +126,7 @@ TEST(Kernel, ItsFitIsAGaussianProcessAtTheBestRidge) {
 TEST(Convolutions, EachIsTheShareOfPlacesPastItsThreshold) {
   Toy toy;
   const Featured cells = toy.problem.cells(toy.runner);
-  const auto own = learn_convolutions(cells, range_of(30), toy.runner);
+  const auto own = learn_convolutions(cells, range_of(30), {}, toy.runner);
   const Matrix found = (*own)(rows_of(cells.sample->x, 0, 1));
   const Matrix responses =
       times(own->tapped(0, cells.sample->x.data()), own->filters[0]) + own->level[0];

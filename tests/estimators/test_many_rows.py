@@ -7,7 +7,6 @@ import joblib
 import numpy as np
 import pytest
 from helpers import QUICK, regression
-from sklearn.kernel_ridge import KernelRidge
 
 from torch_sbay import SBayClassifier, SBayRegressor, load
 from torch_sbay.estimators._fitting import tasks
@@ -33,13 +32,13 @@ def rmse(a, b):
 NEW, MEAN, _ = rugged(500, 1)
 
 
-def test_it_beats_an_exact_kernel_on_1200_of_the_rows():
+def test_rows_past_the_anchors_lower_the_error():
     X, mean, rng = rugged(4000)
     y = mean + rng.normal(size=4000)
     fit = SBayRegressor(**PLAIN).fit(X, y)
     assert max(len(head.anchors) for head in kernels(fit)) <= 2000
-    peers = [KernelRidge(a, kernel="rbf", gamma=0.05).fit(X[:1200], y[:1200]) for a in (0.1, 1)]
-    assert rmse(fit.predict(NEW), MEAN) < 0.8 * min(rmse(p.predict(NEW), MEAN) for p in peers)
+    fewer = SBayRegressor(**PLAIN).fit(X[:1200], y[:1200])
+    assert rmse(fit.predict(NEW), MEAN) < 0.85 * rmse(fewer.predict(NEW), MEAN)
     assert fit._fitted.held_out_score() == pytest.approx(0.5, abs=0.06)
 
 

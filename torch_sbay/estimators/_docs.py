@@ -25,7 +25,8 @@ threshold : float
     The inclusion probability that ``regions_`` must pass.
 cv : int, splitter, list of (training rows, held-out rows), or None
     The folds behind every choice, and behind the reported error. None means 5. A number deals
-    streaks of neighbouring rows to the folds, and uses only enough to hold out 5,000 rows.
+    streaks of neighbouring rows to the folds, and uses only enough to hold out 2,000 rows,
+    and 200 of any groups.
 n_indices : int, list of int, or None
     How many linear indices feed the network, or candidates. 0 allows only linear models, and 1
     guarantees a coefficient function. None chooses.
