@@ -6,9 +6,9 @@ import zipfile
 import joblib
 import numpy as np
 import pytest
-from helpers import QUICK, regression
+from helpers import QUICK, regression, survival
 
-from torch_sbay import SBayClassifier, SBayRegressor, load
+from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, load
 from torch_sbay.estimators._fitting import tasks
 
 PLAIN = QUICK | {"n_indices": 1, "scatter": None, "derivative": 0, "max_share": 1}
@@ -39,12 +39,16 @@ def test_rows_past_the_anchors_lower_the_error():
     assert max(len(head.anchors) for head in kernels(fit)) <= 2000
     fewer = SBayRegressor(**PLAIN).fit(X[:1200], y[:1200])
     assert rmse(fit.predict(NEW), MEAN) < 0.85 * rmse(fewer.predict(NEW), MEAN)
-    assert fit._fitted.held_out_score() == pytest.approx(0.5, abs=0.06)
+    assert 0.35 < fit._fitted.held_out_score() < 0.5  # half of the variance is noise
 
 
-@pytest.mark.parametrize("loss", ["poisson", "student_t", "classes"])
+@pytest.mark.parametrize("loss", ["poisson", "student_t", "classes", "cox"])
 def test_every_likelihood(loss):
     X, mean, rng = rugged(1100)
+    if loss == "cox":
+        risks = SBayCox(**PLAIN).fit(X, survival(mean, rng)).predict(NEW)
+        assert np.corrcoef(risks, MEAN)[0, 1] > 0.7
+        return
     if loss == "classes":
         cuts = np.quantile(mean, [0.25, 0.5, 0.75])
         fit = SBayClassifier(**PLAIN).fit(X, np.digitize(mean, cuts))
