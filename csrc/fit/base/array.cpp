@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <array>
 #include <bit>
-#include <cfloat>
 #include <cmath>
 #include <cstdlib>
 #include <cstring>
 #include <functional>
+#include <limits>
 #include <numeric>
 
 #include "fit/base/errors.h"
@@ -123,7 +123,8 @@ NdArray NdArray::narrow_copy_of(const double* values, Sizes shape) {
     std::transform(values, end, halves.begin(), Half::of);
     return copy_of(halves.data(), "<f2", std::move(shape));
   }
-  if (!fits(kSingle, FLT_MAX)) return copy_of(values, "<f8", std::move(shape));
+  if (!fits(kSingle, std::numeric_limits<float>::max()))
+    return copy_of(values, "<f8", std::move(shape));
   return copy_of(std::vector<float>(values, end).data(), "<f4", std::move(shape));
 }
 

@@ -43,7 +43,8 @@ Ladder::Ladder(Problem problem, Indices train, std::shared_ptr<const KernelFeatu
     inner_.test = spread_rows(range_of(n), n / kJudgingShare);
   inner_.train = rows_without(range_of(n), inner_.test);
   // More than half of many rows would cost much, and add little.
-  counts_ = {std::min({std::ssize(inner_.train), greater(n / 2, kUsualAnchors), kMostAnchors})};
+  counts_ = {
+      std::min<Index>({std::ssize(inner_.train), greater(n / 2, kUsualAnchors), kMostAnchors})};
   while (counts_[0] / 2 >= kLeastAnchors) counts_.insert(counts_.begin(), counts_[0] / 2);
   // The last rung also tells how its half does.
   std::erase_if(counts_, [top = counts_.back()](Index c) { return c > kUsualAnchors && c < top; });
