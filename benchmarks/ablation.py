@@ -23,7 +23,7 @@ from parts import PARTS, Part
 from real import fitted
 from sklearn.metrics import log_loss
 from sklearn.model_selection import GroupKFold, KFold
-from suite import Task, class_tasks, regression_tasks
+from suite import Task, archived_task, class_tasks, regression_tasks
 
 from torch_sbay import SBayClassifier, SBayRegressor
 from torch_sbay.datasets import Dataset, make_peaks, make_simulation
@@ -93,6 +93,9 @@ def jobs(measure: str, folder: Path) -> Iterator[Any]:
         return (delayed(on_split)(task, k) for task in small for k in range(4))
     if measure == "classes":
         return (delayed(on_task)(task, SBayClassifier) for task in class_tasks(folder))
+    if measure == "large":
+        files = [folder / "large" / f"{name}.npz" for name in ("ucr_Crop", "ucr_FordA")]
+        return (delayed(on_task)(archived_task(file), SBayClassifier) for file in files)
     low_snr = {"link": "composite", "snr": 3, "beta": "complex"}
     simulated: dict[str, tuple[Callable[[Dataset], Figures], int, Callable[[int], Dataset]]] = {
         "bumps": (regions, 6, lambda s: make_simulation(1200, **low_snr, random_state=s)),

@@ -23,7 +23,7 @@ PARTS = {
     "refit": Part(
         "search/refit.cpp",
         "sampled = refitted(entries)",
-        "sampled = {entries.data()}",
+        "sampled",
         "tasks bumps",
     ),
     "rival": Part("search/refit.cpp", "if (differs &&", "if (false && differs &&", "tasks splits"),
@@ -62,6 +62,13 @@ PARTS = {
     "caution": Part("search/support.cpp", "centred(extra).norm()", "0.0", "tasks classes"),
     "temperature": Part(
         "search/validation.cpp", "likelihood.separates() && step", "false && step", "classes"
+    ),
+    "sharpened": Part("search/survey.cpp", "problem.size() > kManyRows &&", "false &&", "large"),
+    "drawing": Part(
+        "search/anchors.cpp",
+        "add_anchors(count, needs())",
+        "add_anchors(count, Vector::Ones(std::ssize(train_)))",
+        "large",
     ),
     "odd-rows": Part("search/odd_rows.cpp", "kMostJudged = 12", "kMostJudged = 0", "tasks"),
 }

@@ -36,6 +36,16 @@ TEST(Likelihood, GradientsMatchFiniteDifferences) {
   }
 }
 
+TEST(Likelihood, ALeastSquaresStepReachesTargetsOfAnyNoise) {
+  Random random(4);
+  Matrix y = normal_matrix(20, 3, random);
+  for (Index i = 0; i < y.rows(); ++i) y(i, 2) *= 100;
+  const auto likelihood = make_likelihood("gaussian", y, Vector::Ones(y.rows()));
+  const Matrix f = likelihood->constant(y.rows());
+  likelihood->calibrate(f, {}, 0);
+  EXPECT_LT((likelihood->working_response(f).first - y).norm(), 1e-8);
+}
+
 TEST(Likelihood, CoxFollowsEfronsRuleForTies) {
   Matrix y(4, 2);
   y << 1, 1, 1, 1, 2, 0, 3, 1;

@@ -55,7 +55,9 @@ def test_a_robust_loss_does_not_take_all_amounts_for_outliers():
         assert error(y, loss="student_t") < 1.05 * error(y) < 0.6 * y.std()
 
 
-@pytest.mark.parametrize(("n", "loss"), [(150, "student_t"), (150, "poisson"), (600, "gaussian")])
+@pytest.mark.parametrize(
+    ("n", "loss"), [(150, "student_t"), (150, "poisson"), (600, "gaussian"), (900, "student_t")]
+)
 def test_each_target_uses_the_rows_that_have_it(n, loss):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(n + 400, 12))

@@ -1,6 +1,7 @@
 #include "fit/data/folds.h"
 
 #include <algorithm>
+#include <span>
 
 #include "fit/base/errors.h"
 #include "fit/base/statistics.h"
@@ -39,6 +40,11 @@ Indices by_group(const Indices& groups, const Indices& strata, Index count) {
   return picked(dealt(own, count, 1), groups);
 }
 
+bool suffice(std::span<const Split> folds, Index held_out) {
+  for (const Split& fold : folds) held_out -= std::ssize(fold.test);
+  return folds.size() >= 2 && held_out <= 0;
+}
+
 }  // namespace
 
 Folds make_folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups) {
@@ -47,14 +53,13 @@ Folds make_folds(Index count, const Indices& rows, const Indices& strata, const 
   const Indices fold = groups.empty() ? by_streak(own, count)
                                       : by_group(renumbered(picked(groups, rows)), own, count);
   Folds folds;
-  const double units = groups.empty() ? rows.size() : distinct(picked(groups, rows)).size();
-  const double enough = greater<double>(kEnoughHeldOut, kEnoughGroups * rows.size() / units);
-  for (Index k = 0, held_out = 0; k < count && (k < 2 || held_out < enough); ++k) {
+  const Index units = std::ssize(groups.empty() ? rows : distinct(picked(groups, rows)));
+  const Index enough = greater(kEnoughHeldOut, ceil_div(kEnoughGroups * std::ssize(rows), units));
+  for (Index k = 0; k < count && !suffice(folds, enough); ++k) {
     Split split;
     for (std::size_t i = 0; i < rows.size(); ++i) {
       (fold[i] == k ? split.test : split.train).push_back(rows[i]);
     }
-    held_out += std::ssize(split.test);
     if (!split.test.empty()) folds.push_back(std::move(split));
   }
   return folds;
@@ -76,8 +81,7 @@ Folds folds_among(const Folds& folds, const Indices& rows) {
 
 Folds first_folds(Folds folds, Index held_out) {
   std::size_t count = 0;
-  for (; count < folds.size() && (count < 2 || held_out > 0); ++count)
-    held_out -= std::ssize(folds[count].test);
+  while (count < folds.size() && !suffice({folds.data(), count}, held_out)) ++count;
   folds.resize(count);
   return folds;
 }

@@ -25,8 +25,11 @@ Matrix Kernel::placed(const Matrix& features) const {
 }
 
 Matrix Kernel::at(const Matrix& z, const Vector& norms) const {
-  const Matrix k = KernelForm{kind, width}(times_transposed(z, anchors), row_squares(z), norms);
-  return shifted(times(k, duals), offset);
+  return at(times_transposed(z, anchors), row_squares(z), norms);
+}
+
+Matrix Kernel::at(Matrix inner, const Vector& row_norms, const Vector& norms) const {
+  return shifted(times(KernelForm{kind, width}(std::move(inner), row_norms, norms), duals), offset);
 }
 
 void Kernel::check_shape(Index features, Index outputs) const {

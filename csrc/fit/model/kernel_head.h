@@ -38,6 +38,8 @@ struct Kernel {
   // Its two steps: to z, and from there.
   Matrix placed(const Matrix& features) const;
   Matrix at(const Matrix& z, const Vector& norms) const;
+  // The same, from their products with the anchors and their own squared norms.
+  Matrix at(Matrix inner, const Vector& row_norms, const Vector& norms) const;
   void check_shape(Index features, Index outputs) const;
 };
 

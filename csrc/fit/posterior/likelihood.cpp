@@ -13,6 +13,8 @@
 
 namespace sbay::fit {
 
+constexpr double kTiny = 1e-12;  // the floor of a variance, a curvature or a probability
+
 Matrix Quadratic::gradient() const {
   Matrix slopes = mapped([](double s, double r) { return -s * r; }, scale, residual);
   if (mix.size() > 0) slopes -= scaled_rows(mix, row_sums(slopes));
@@ -24,17 +26,25 @@ Matrix Likelihood::constant(Index rows) const {
 }
 
 std::pair<Matrix, Vector> Likelihood::working_response(const Matrix& f) const {
-  const Quadratic model = quadratic(f);
-  const Vector curvature =
-      mapped(std::divides(), row_squares(model.scale),
-             known_.size() > 0 ? row_sums(known_) : Vector::Constant(f.rows(), f.cols()));
+  Quadratic model = quadratic(f);
+  const Matrix known = known_.size() > 0 ? known_ : Matrix(Matrix::Ones(f.rows(), f.cols()));
+  // Targets have units of their own. Without these, the step would overshoot on a precise one, and
+  // hardly move a noisy one.
+  if (model.mix.size() == 0 && f.cols() > 1) {
+    const Vector units =
+        mapped([](double h, double share) { return std::sqrt(h / (share + kTiny)); },
+               column_mean_squares(model.scale), column_means(known));
+    model.scale = divided_columns(std::move(model.scale), units);
+    model.residual = divided_columns(std::move(model.residual), units);
+  }
+  const Vector curvature = mapped([](double h, double count) { return h / greater(count, 1.0); },
+                                  row_squares(model.scale), row_sums(known));
   const Vector steps = mapped([](double h) { return 1 / h; }, curvature);
   return {f - scaled_rows(model.gradient(), steps), curvature};
 }
 
 namespace {
 
-constexpr double kTiny = 1e-12;  // the floor of a variance, a curvature or a probability
 // The share of the samples left to estimate the noise, however many parameters the fit has used.
 constexpr double kLeastFreedom = 0.05;
 

@@ -40,7 +40,8 @@ class Likelihood {
   // [n, C]: the intercept in each row.
   Matrix constant(Index rows) const;
   // The target [n, C] and sample weight h [n] of one Newton step from f, with the curvature h
-  // averaged over a row's outputs: target = f - gradient / h.
+  // averaged over a row's outputs: target = f - gradient / h. Each target's loss is first scaled
+  // to a mean curvature of 1.
   std::pair<Matrix, Vector> working_response(const Matrix& f) const;
 
  protected:

@@ -11,7 +11,7 @@ namespace sbay::fit {
 
 // Memory is quadratic in the anchors, and so is the time for each row.
 inline constexpr Index kUsualAnchors = 1200;
-inline constexpr Index kMostAnchors = 3600;  // for the kernel with most weight
+inline constexpr Index kMostAnchors = 3000;  // for the kernel with most weight
 
 // Fits on ever more anchors. It reads the curves a chunk at a time. The workers must outlive it.
 class Ladder {
@@ -19,17 +19,20 @@ class Ladder {
   Ladder(Problem problem, Indices train, std::shared_ptr<const KernelFeatures> features,
          const Workers& workers);
 
-  // On the fewest anchors. If `thorough`, a loss that bends is linearised again about the fit.
-  void start(const KernelForm& form, bool thorough);
-  // The held-out log likelihood for each row and output, as one more doubling would leave it.
-  double promise() const;
+  // On the fewest anchors.
+  void start(const KernelForm& form);
+  // The held-out log likelihood for each row and output, as one doubling after the start would
+  // leave it.
+  double promise() const { return promise_; }
+  // Linearises a loss that bends again about the fit.
+  void refine();
   // The new ones are drawn where they are needed. Returns whether it took any.
   bool climb(Index most);
 
   // With the outputs for these other rows.
   Fit fit(const Indices& rows);
-  // With the outputs of the problem's folds, which share its anchors and its ridge.
-  Fit validated();
+  // The outputs of the problem's folds, which share its anchors and its ridge.
+  Matrix validated();
 
  private:
   // Anchors, made ready for sums.
@@ -38,9 +41,17 @@ class Ladder {
     std::optional<Matrix> precision;  // if they are plain
   };
 
+  // Outputs that the same rows have, and which so share their sums. Without gaps in y there is one.
+  struct Pattern {
+    Indices places, outputs;
+  };
+
+  using Sums = std::vector<Matrix>;  // of each pattern
+
   struct Rung {
     Anchored anchored;
-    Matrix fitting, judging;  // the sums over the two sides of the inner split
+    Sums fitting, judging;           // over the two sides of the inner split
+    Matrix weights, halved_weights;  // from the first, of all anchors and of half
     double log_ridge = 0;
     double merit = -HUGE_VAL;                      // of the ridge: fit_kernel's score
     double score = -HUGE_VAL, halved = -HUGE_VAL;  // held out; the second with half of the anchors
@@ -48,6 +59,7 @@ class Ladder {
 
   Index size() const { return std::ssize(anchors_); }
   Index n_outputs() const { return likelihood_->outputs(); }
+  void fit_about(const Matrix& f);
   bool gains() const;
   // How many of the anchors are worth keeping.
   Index needed() const { return rung_.score > rung_.halved ? size() : ceil_div(size(), 2); }
@@ -60,9 +72,11 @@ class Ladder {
   void step(double log_ridge, const std::vector<double>& steps);
   // Keeps the ridge if it is the best so far.
   bool improves(double log_ridge);
-  Kernel head(const Anchored& anchored, const Matrix& sums, Index count) const;
+  Matrix weights(const Anchored& anchored, const Sums& sums, Index count) const;
+  Kernel head(const Anchored& anchored, Matrix weights, Index count) const;
   Matrix outputs(const Kernel& head, const Indices& rows);
-  Matrix sums(const Anchored& anchored, const Indices& places);
+  Sums sums(const Anchored& anchored, const Indices& places);
+  Matrix sum(const Anchored& anchored, const Indices& places, const Indices& outputs);
   Matrix features_of(const Indices& rows);
 
   Problem problem_;
@@ -70,12 +84,14 @@ class Ladder {
   std::shared_ptr<const KernelFeatures> features_;
   const Workers* workers_;
   std::unique_ptr<Likelihood> likelihood_;
+  std::vector<Pattern> patterns_;
   CentredResponse response_;
   KernelForm form_{};
   Split inner_;      // of places
   Indices counts_;   // of anchors, on each rung
   Indices anchors_;  // their places
   Rung rung_;
+  double promise_ = 0;
   std::map<Index, Vector> kept_;  // the features of the first rows seen
 };
 

@@ -14,17 +14,6 @@ constexpr double kLeastOdds = 0.1;            // of a kernel in the average, aga
 // The scores' temperature: no kernel is the true one, so they are too sharp.
 constexpr double kRowsPerNat = 30;
 constexpr double kLeastHeat = 4;
-constexpr Index kOffers = 2;
-constexpr Index kRowsForOffers = 4000;
-constexpr double kNarrower = 3;  // than the best so far
-constexpr int kNarrowings = 3;
-
-constexpr auto kBends = [](const auto& own) { return own.form.width > 0; };
-
-// [places, size]: a product with it puts columns at these places, among zeros.
-Matrix spreading(const Indices& places, Index size) {
-  return rows_of(Matrix::Identity(size, size), places);
-}
 
 // The rows are the anchors', and the splits are of their places. Targets that the same rows have
 // share a solve.
@@ -40,10 +29,12 @@ KernelFit exact_fit(const KernelFeatures& features, const KernelForm& form, cons
         fit_kernel(columns_of(rows_of(kernel, places), places),
                    *likelihood_on(targets.of_columns(columns), picked(rows, places)),
                    folds_among(splits, places), refit, stop);
-    const Matrix widen = spreading(columns, all.offset.size());
     all.score += own.score;
-    all.duals += times(transposed(spreading(places, kernel.rows())), times(own.duals, widen));
-    all.offset += times_vector(transposed(widen), own.offset);
+    for (Index c = 0; c < std::ssize(columns); ++c) {
+      for (Index i = 0; i < std::ssize(places); ++i)
+        all.duals(places[i], columns[c]) = own.duals(i, c);
+      all.offset[columns[c]] = own.offset[c];
+    }
   }
   return all;
 }
@@ -119,73 +110,6 @@ std::shared_ptr<const KernelFeatures> KernelSearch::features_of(Index input,
                                           std::ssize(part_.train), emphasis, runner_);
 }
 
-bool KernelSearch::is_like(Index input, const Indices& others) const {
-  const auto kind = [&](Index i) {
-    const KernelInput& own = choice_.inputs[i];
-    return std::tuple(own.preprocessing.snv, own.preprocessing.derivative, own.sharp);
-  };
-  return std::ranges::any_of(others, [&](Index other) { return kind(other) == kind(input); });
-}
-
-// More rows can show what the search could not: a bend, finer detail, or a weak place.
-std::vector<KernelSearch::Offer> KernelSearch::offers(Trials& trials,
-                                                      const Workers& workers) const {
-  if (ranked_.empty()) return {};
-  if (choice_.rough) return {{ranked_[0].input, features_[ranked_[0].input], ranked_[0].form}};
-  std::vector<Offer> tried;  // the best first
-  const Indices rows = spread_rows(part_.train, kRowsForOffers);
-  const auto attempt = [&](Offer own) {
-    const auto same = [&](const Offer& o) {
-      return o.features == own.features && o.form == own.form;
-    };
-    if (std::ranges::any_of(tried, same) || own.features->inner.size() == 0) return;
-    Ladder& ladder =
-        trials.try_emplace(own.features.get(), whole_, rows, own.features, workers).first->second;
-    ladder.start(own.form, false);
-    own.score = ladder.promise();
-    tried.insert(std::ranges::upper_bound(tried, own.score, std::greater(), &Offer::score), own);
-  };
-  attempt({ranked_[0].input, features_[ranked_[0].input], ranked_[0].form});
-  const auto bent = std::ranges::find_if(ranked_, kBends);
-  if (bent == ranked_.end()) return tried;
-  Indices seen;
-  for (const Scored& own : ranked_) {
-    if (std::ssize(seen) == kOffers || !kBends(own) || is_like(own.input, seen)) continue;
-    seen.push_back(own.input);
-    attempt({own.input, features_[own.input], bent->form});
-  }
-  for (Index i = 0; i < std::ssize(features_); ++i) {
-    if (choice_.inputs[i].sharp) attempt({i, features_[i], bent->form});
-  }
-  for (int step = 0; step < kNarrowings; ++step) {  // once that fails, the same is offered again
-    const Offer lead = *std::ranges::find_if(tried, kBends);
-    attempt({lead.input, lead.features, {lead.form.kind, kNarrower * lead.form.width}});
-  }
-  if (const Offer best = tried[0];
-      choice_.emphasis.weights.size() > 0 && !choice_.inputs[best.input].convolved)
-    attempt({best.input, features_of(best.input, {}), best.form});
-  return tried;
-}
-
-std::vector<Ladder> KernelSearch::ladders(Index most, const Workers& workers) const {
-  std::vector<Ladder> best;
-  Indices inputs;
-  if (whole_.targets()->has_gaps()) return best;
-  Trials trials;
-  const std::vector<Offer> all = offers(trials, workers);
-  if (std::ssize(part_.train) > kRowsForOffers) trials.clear();
-  for (const Offer& own : all) {
-    if (std::ssize(best) == most || is_like(own.input, inputs)) continue;
-    inputs.push_back(own.input);
-    // One from the trials already has its rows' features.
-    const auto found =
-        trials.try_emplace(own.features.get(), whole_, part_.train, own.features, workers).first;
-    best.emplace_back(std::move(found->second)).start(own.form, true);
-    if (!choice_.rough) best.back().climb(kUsualAnchors);
-  }
-  return best;
-}
-
 Fit KernelSearch::fit(const Workers& workers) const {
   if (ranked_.empty()) {
     const auto likelihood = likelihood_on(*whole_.targets(), part_.train);
@@ -193,53 +117,9 @@ Fit KernelSearch::fit(const Workers& workers) const {
             likelihood->constant(std::ssize(part_.test))};
   }
   if (std::ssize(part_.train) <= kSearchRows) return average();
-  return whole_.targets()->has_gaps() ? by_pattern(workers)
-                                      : ladders(1, workers)[0].fit(part_.test);
-}
-
-// Targets that the same rows have share a ladder, and all their anchors make one head.
-Fit KernelSearch::by_pattern(const Workers& workers) const {
-  const Index outputs = whole_.targets()->y.cols();
-  const auto patterns = whole_.targets()->patterns(part_.train);
-  const auto bent = std::ranges::find_if(ranked_, kBends);
-  std::vector<Ladder> ladders;
-  const Scored* chosen = nullptr;
-  double best = 0;
-  for (const Scored* own : {ranked_.data(), bent == ranked_.end() ? ranked_.data() : &*bent}) {
-    if (own == chosen) continue;
-    std::vector<Ladder> tried;
-    double score = 0;
-    for (const auto& [places, columns] : patterns) {
-      tried
-          .emplace_back(whole_.of_columns(columns), picked(part_.train, places),
-                        features_[own->input], workers)
-          .start(own->form, false);
-      score += places.size() * columns.size() * tried.back().promise();
-    }
-    if (chosen == nullptr || score > best)
-      std::tie(chosen, best, ladders) = std::tuple(own, score, std::move(tried));
-  }
-  const auto& features = features_[chosen->input];
-  Kernel all = features->head;
-  std::tie(all.kind, all.width) = std::tie(chosen->form.kind, chosen->form.width);
-  all.anchors.resize(0, all.center.size());
-  all.duals.resize(0, outputs);
-  all.offset.setZero(outputs);
-  Matrix held_out = Matrix::Zero(std::ssize(part_.test), outputs);
-  auto next = ladders.begin();
-  for (const auto& [places, columns] : patterns) {
-    Ladder& ladder = *next++;
-    ladder.start(chosen->form, true);
-    if (!choice_.rough) ladder.climb(kUsualAnchors);
-    const Fit own = ladder.fit(part_.test);
-    const auto& head = std::get<Kernel>(own.members[0].head);
-    const Matrix widen = spreading(columns, outputs);
-    all.anchors = stacked({all.anchors, head.anchors});
-    all.duals = stacked({all.duals, times(head.duals, widen)});
-    all.offset += times_vector(transposed(widen), head.offset);
-    held_out += times(own.outputs, widen);
-  }
-  return {{features->member(std::move(all))}, held_out};
+  Ladder best = std::move(ladders(1, workers)[0]);
+  if (!choice_.rough) best.climb(kUsualAnchors);
+  return best.fit(part_.test);
 }
 
 Fit KernelSearch::average() const {

@@ -34,8 +34,8 @@ class KernelSearch {
   const std::vector<Scored>& ranked() const { return ranked_; }
   // The places of the first so many inputs there.
   Indices best_inputs(Index most) const;
-  // For many rows: at most so many, on unlike inputs, with up to kUsualAnchors. None if
-  // there are no features, or y has gaps.
+  // For many rows: at most so many, on unlike inputs, each on its first rung. None if
+  // there are no features.
   std::vector<Ladder> ladders(Index most, const Workers& workers) const;
   Fit fit(const Workers& workers) const;
 
@@ -55,7 +55,6 @@ class KernelSearch {
   std::vector<Offer> offers(Trials& trials, const Workers& workers) const;
   std::shared_ptr<const KernelFeatures> features_of(Index input, const Emphasis& emphasis) const;
   Fit average() const;
-  Fit by_pattern(const Workers& workers) const;
 
   Problem whole_;
   Split part_;

@@ -14,6 +14,8 @@ namespace {
 constexpr Index kFinalChains = 2;
 constexpr Index kAveraged = 8;  // kernels of a family
 constexpr Index kShared = 2;    // likewise, of the smooth ones on many rows
+constexpr double kFarBehind =
+    0.15;  // nats for each row and output: not worth more anchors, or a refit
 // Stacking weights before the held-out rows speak: of the constant, the sampled models, the smooth
 // kernels and the convolved one.
 constexpr std::array kPriors{0.05, 0.45, 0.4, 0.1};
@@ -62,8 +64,7 @@ Fit sampled_fit(const Search& search, const std::vector<Support>& supports, cons
   for (Index k = 0; k < folds; ++k) parts[k] = models[k].fit({chains[k]}, search.part(k)).outputs;
   chains.erase(chains.begin(), chains.begin() + folds);
   const Matrix outputs = stacked(parts);
-  if (effect != nullptr && models.back().candidate().structure.indices == 1 &&
-      outputs.cols() == 1) {
+  if (effect != nullptr && models.back().candidate().structure.indices == 1) {
     const Stacking alone =
         search.validation.stacking({outputs}, Vector::Ones(1), search.validation.places());
     *effect = summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
@@ -71,7 +72,7 @@ Fit sampled_fit(const Search& search, const std::vector<Support>& supports, cons
   return {models.back().fit(chains, search.part(folds)).members, outputs};
 }
 
-// The constant, the best of the kind that is not the heaviest's, and that. Runs of splines and
+// The best of the kind that is not the heaviest's, and that. Runs of splines and
 // windows err differently, and the race's priors favour good regions, not good predictions.
 std::vector<const Entry*> refitted(const std::vector<Entry>& entries) {
   const Entry& lead = heaviest(entries);
@@ -81,8 +82,8 @@ std::vector<const Entry*> refitted(const std::vector<Entry>& entries) {
         entry.model.candidate().structure.windows != lead.model.candidate().structure.windows;
     if (differs && entry.gain > rival->gain) rival = &entry;
   }
-  if (rival == entries.data()) return {rival, &lead};
-  return {entries.data(), rival, &lead};
+  if (rival == entries.data()) return {&lead};
+  return {rival, &lead};
 }
 
 // [C]: of a held-out row's loss.
@@ -113,41 +114,52 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Su
             const std::vector<Entry>& entries) {
   Refit result{};
   Solution& solution = result.solution;
-  std::vector<Fit> fits;
-  std::vector<double> shares;
-  const std::vector<const Entry*> sampled = refitted(entries);
-  for (const Entry* entry : sampled) {
-    shares.push_back(fits.empty() ? kPriors[0] : kPriors[1] / (sampled.size() - 1));
-    fits.push_back(sampled_fit(search, supports, *entry,
-                               entry == sampled.back() ? &solution.findings.effect : nullptr));
-  }
+  const Validation& validation = search.validation;
+  std::vector<Fit> fits{sampled_fit(search, supports, entries[0], nullptr)};
+  std::vector<double> shares{kPriors[0]};
   std::map<Index, Ladder> ladders;  // by their place among the fits
+  double best = -HUGE_VAL;
   for (std::size_t f = 0; f < survey.families.size(); ++f) {
     std::vector<Ladder> own = shared_kernels(search, supports.back(), survey.families[f]);
     if (own.empty()) fits.push_back(kernel_fit(search, supports, survey.families[f]));
     for (Ladder& ladder : own) {
-      fits.push_back(ladder.validated());
-      ladders.emplace(fits.size() - 1, std::move(ladder));
+      best = greater(best, ladder.promise());
+      ladders.emplace(fits.size(), std::move(ladder));
+      fits.emplace_back();
     }
     shares.resize(fits.size(), kPriors[2 + f] / (fits.size() - shares.size()));
+  }
+  double gain = -HUGE_VAL;
+  for (auto& [place, ladder] : ladders) {
+    if (ladder.promise() > best - kFarBehind) ladder.climb(kUsualAnchors);
+    fits[place].outputs = ladder.validated();
+    gain = greater(gain, validation.gain(fits[place].outputs, fits[0].outputs));
+  }
+  const std::vector<const Entry*> sampled = refitted(entries);
+  for (const Entry* entry : sampled) {
+    const bool tells = entry == sampled.back() && entry->model.candidate().structure.indices == 1 &&
+                       fits[0].outputs.cols() == 1;
+    if (!tells && entry->gain < gain - kFarBehind * fits[0].outputs.cols()) continue;
+    shares.push_back(kPriors[1] / sampled.size());
+    fits.push_back(
+        sampled_fit(search, supports, *entry, tells ? &solution.findings.effect : nullptr));
   }
   std::vector<Matrix> outputs;
   outputs.reserve(fits.size());
   for (const Fit& fit : fits) outputs.push_back(fit.outputs);
 
-  const Validation& validation = search.validation;
   const Vector priors = VectorView(shares.data(), std::ssize(fits));
   Stacking stacking = validation.stacking(outputs, priors, validation.places());
   const auto lead = std::ranges::max_element(
       ladders, {}, [&](const auto& own) { return stacking.weights[own.first]; });
   if (!ladders.empty() && stacking.weights[lead->first] > 0 && lead->second.climb(kMostAnchors)) {
-    fits[lead->first] = lead->second.validated();
-    outputs[lead->first] = fits[lead->first].outputs;
+    outputs[lead->first] = lead->second.validated();
     stacking = validation.stacking(outputs, priors, validation.places());
   }
   const Vector curvature = curvature_at(search, stacking(outputs));
   for (Index m = 0; m < priors.size(); ++m) {
     if (stacking.weights[m] == 0) continue;
+    if (ladders.contains(m)) fits[m] = ladders.at(m).fit({});
     for (Member& member : fits[m].members) {
       result.weights.emplace_back(member.name, member.share * stacking.weights[m]);
       member.share *= stacking.factors[m];

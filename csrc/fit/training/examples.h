@@ -7,7 +7,7 @@
 namespace sbay::fit {
 
 // For each curve. If the problem keeps no curves, they are random mixtures with the rows' mean and
-// covariance, and far too few to be solved for any row.
+// covariance. They are too few to be solved for a row, except by one who knows nearly all the rest.
 std::vector<Examples> examples_of(const Problem& problem);
 
 }  // namespace sbay::fit

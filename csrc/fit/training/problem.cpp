@@ -163,12 +163,6 @@ Problem Problem::on_rows(const Indices& rows) const {
   return result;
 }
 
-Problem Problem::of_columns(const Indices& columns) const {
-  Problem result = *this;
-  result.targets_ = std::make_shared<Targets>(targets_->of_columns(columns));
-  return result;
-}
-
 Problem Problem::reading(const std::vector<Matrix>& stretches) const {
   Schema schema = *schema_;
   for (Index c = 0; c < n_curves(); ++c) {

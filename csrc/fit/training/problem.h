@@ -90,7 +90,6 @@ class Problem {
   // With the same scale of the response, so that outputs for one serve the other.
   Problem on_rows(const Indices& rows) const;
   // For a model of these columns of y alone.
-  Problem of_columns(const Indices& columns) const;
   // Blind to all but these stretches of each curve.
   Problem reading(const std::vector<Matrix>& stretches) const;
 
