@@ -162,9 +162,10 @@ struct Traced {
   Traced(double given = 0) : value(static_cast<float>(given)) {}
   operator double() const {
     if (this >= watched.data() && this < watched.data() + watched.size()) {
-      thread_local Index nth = 0;
+      thread_local std::array<Index, kBlocks> nth{};
       const std::scoped_lock lock(mutex);
-      transactions.insert({blockIdx.x, threadIdx.x / 32, nth++, (this - watched.data()) / 8});
+      transactions.insert(
+          {blockIdx.x, threadIdx.x / 32, nth[blockIdx.x]++, (this - watched.data()) / 8});
       ++loads;
     }
     return value;

@@ -22,20 +22,20 @@ inline void __syncthreads() { block_barrier->arrive_and_wait(); }
 
 template <class Kernel>
 void launch(unsigned blocks, unsigned threads, Kernel kernel) {
-  for (unsigned block = 0; block < blocks; ++block) {
-    std::barrier<> barrier(threads);
-    std::vector<std::thread> running;
-    running.reserve(threads);
-    for (unsigned thread = 0; thread < threads; ++thread) {
-      running.emplace_back([&, thread] {
-        threadIdx.x = thread;
-        blockIdx.x = block;
-        blockDim.x = threads;
-        gridDim.x = blocks;
-        block_barrier = &barrier;
+  std::barrier<> barrier(threads);
+  std::vector<std::thread> running;
+  running.reserve(threads);
+  for (unsigned thread = 0; thread < threads; ++thread) {
+    running.emplace_back([&, thread] {
+      threadIdx.x = thread;
+      blockDim.x = threads;
+      gridDim.x = blocks;
+      block_barrier = &barrier;
+      for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
         kernel();
-      });
-    }
-    for (std::thread& thread : running) thread.join();
+        barrier.arrive_and_wait();
+      }
+    });
   }
+  for (std::thread& thread : running) thread.join();
 }

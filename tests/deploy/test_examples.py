@@ -1,6 +1,7 @@
 """Runs every example. Each checks its own result; the C++ ones are checked here."""
 
 import io
+import runpy
 import subprocess
 from pathlib import Path
 
@@ -22,6 +23,7 @@ OUTPUTS = {
     "memory_map": "do not fit in memory",
     "portable": "regions",
 }
+OWN_PROCESS = {"dask_cluster", "data_parallel", "memory_map"}
 FOR_CPP = {"torchscript": "model.pt", "aot_inductor": "model.pt2"}
 
 
@@ -29,9 +31,23 @@ def test_no_example_is_left_out():
     assert {path.stem for path in EXAMPLES.glob("*.py")} == {*OUTPUTS, *FOR_CPP}
 
 
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    """Gives its output. Most run in this process, where the imports are already paid for."""
+
+    def output(name):
+        if name in OWN_PROCESS:
+            return python(EXAMPLES / f"{name}.py", cwd=tmp_path)
+        monkeypatch.chdir(tmp_path)
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        return capsys.readouterr().out
+
+    return output
+
+
 @pytest.mark.parametrize("name", OUTPUTS)
-def test_python_example(tmp_path, name):
-    assert OUTPUTS[name] in python(EXAMPLES / f"{name}.py", cwd=tmp_path)
+def test_python_example(example, name):
+    assert OUTPUTS[name] in example(name)
 
 
 @pytest.fixture(scope="module")
@@ -51,8 +67,8 @@ def programs(tmp_path_factory):
 
 @pytest.mark.xdist_group("libtorch")
 @pytest.mark.parametrize("name", FOR_CPP)
-def test_cpp_predicts_as_python_does(programs, tmp_path, name):
-    python(EXAMPLES / f"{name}.py", cwd=tmp_path)
+def test_cpp_predicts_as_python_does(programs, example, tmp_path, name):
+    example(name)
     x = datasets.make_simulation(6, n_points=50, random_state=1).X
     output = piped([x], programs / "predict", tmp_path / FOR_CPP[name], 50)
     expected = load(tmp_path / "model.sbay").predict(x)

@@ -14,8 +14,8 @@ namespace {
 constexpr Index kFinalChains = 2;
 constexpr Index kAveraged = 8;  // kernels of a family
 constexpr Index kShared = 2;    // likewise, of the smooth ones on many rows
-constexpr double kFarBehind =
-    0.15;  // nats for each row and output: not worth more anchors, or a refit
+// Nats for each row and output. A model so far behind is not worth more anchors, or a refit.
+constexpr double kFarBehind = 0.15;
 // Stacking weights before the held-out rows speak: of the constant, the sampled models, the smooth
 // kernels and the convolved one.
 constexpr std::array kPriors{0.05, 0.45, 0.4, 0.1};

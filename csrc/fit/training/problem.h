@@ -89,7 +89,6 @@ class Problem {
   Problem without(const Indices& rows, Runner& runner) const;
   // With the same scale of the response, so that outputs for one serve the other.
   Problem on_rows(const Indices& rows) const;
-  // For a model of these columns of y alone.
   // Blind to all but these stretches of each curve.
   Problem reading(const std::vector<Matrix>& stretches) const;
 
