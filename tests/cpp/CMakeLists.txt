@@ -48,6 +48,7 @@ set(operator_tests test_projection.py test_gate.py test_prior.py test_intervals.
 add_test(NAME cuda_backend WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}/tests/ops
   COMMAND ${Python_EXECUTABLE} -m pytest -q -p no:cacheprovider ${operator_tests}
     -k "not long_input and not bad_arguments" --cuda-on-cpu $<TARGET_FILE:sbay_cuda_on_cpu>)
+set_tests_properties(cuda_backend PROPERTIES COST 100) # the longest starts first
 
 # The CUDA kernels' own source, on CPU threads. See Note [Kernels without a GPU].
 find_program(SETARCH setarch)
