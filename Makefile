@@ -73,12 +73,12 @@ test-sanitize: $(VENV)/ready-to-test
 	  estimators/test_engine.py)
 
 # The numerics run for aarch64 under qemu, and clang compiles all against macOS's own torch.
-# The long runs of the samplers and the periodogram would take many minutes there.
+# The long runs of the samplers, the periodogram, stacking and large Gram matrices would take many minutes there.
 test-cross: $(VENV)/ready-to-test
 	$(CONFIGURE) -B build/aarch64 --toolchain cmake/aarch64.cmake -DSBAY_TORCH=OFF -DSBAY_TESTS=ON \
 	  -DCMAKE_CXX_FLAGS_RELEASE=-O0 > /dev/null
 	cmake --build build/aarch64
-	GTEST_FILTER='-*.Inclusion*:Periodogram.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
+	GTEST_FILTER='-*.Inclusion*:Periodogram.*:Algebra.Gram*:Stacking.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
 	test -d build/macos-torch || pip install -q --no-deps --no-compile --only-binary :all: \
 	  --platform macosx_14_0_arm64 --target build/macos-torch torch==2.13.0
 	$(CONFIGURE) -B build/macos --toolchain cmake/macos.cmake -DCMAKE_BUILD_TYPE=None \
@@ -94,7 +94,14 @@ test-ends:
 test-torch-%:
 	OMP_NUM_THREADS=1 PYTHON=$(PYTHON) bash tests/install_routes.sh $*
 
+# It needs clang with its runtime libraries, and leaves what it finds in build/fuzz.
 fuzz: build $(VENV)/ready-to-test
+	CXX=$(or $(CLANG),clang++) $(CONFIGURE) -B build/fuzz -DSBAY_TORCH=OFF -DSBAY_SANITIZE=ON -DSBAY_FUZZ=ON > /dev/null
+	cmake --build build/fuzz
+	mkdir -p build/fuzz/models && for f in tests/fixtures/v[2-9]/*.sbay; do cp $$f build/fuzz/models/$$(echo $$f | tr / -); done
+	cd build/fuzz && setarch -R ./fuzz_model models -timeout=20 -max_total_time=$(or $(SECONDS),300)
+	pip install -q atheris
+	cd build/fuzz && python ../../tests/fuzz_decoders.py spectra -timeout=20 -max_total_time=$(or $(SECONDS),300)
 	python tests/fuzz.py $(or $(SECONDS),300) build/fuzz
 
 lint: $(VENV)/ready-to-test

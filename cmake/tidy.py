@@ -46,6 +46,7 @@ def main() -> int:
         if f != "-DAT_PER_OPERATOR_HEADERS"
     ]
     jobs |= dict.fromkeys((ROOT / "examples").rglob("*.cpp"), with_torch)
+    jobs[ROOT / "tests/cpp/fuzz_model.cpp"] = with_torch
     jobs |= {source: ["-std=c++20"] for source in (ROOT / "benchmarks").glob("*.cpp")}
     with ThreadPoolExecutor(2) as pool:
         return 0 if all(list(pool.map(tidy, jobs, jobs.values()))) else 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._numbers import parse_number
+from ._numbers import parse_number, with_ascii_digits
 from ._types import Array
 
 DEFAULT_CURVE = "curve"
@@ -62,6 +62,8 @@ def parse_header(label: object) -> Header | None:
     text = str(label).strip().replace("\N{MINUS SIGN}", "-")
     if len(text) > _LONGEST:
         return None
+    name, colon, rest = text.rpartition(":")  # a curve's name stays as it is
+    text = name + colon + with_ascii_digits(rest)
     if clock := _CLOCK.fullmatch(text):
         curve = (clock["curve"] or DEFAULT_CURVE).strip()
         return Header(text, curve, "", "", repr(_hours(clock)), TIME_OF_DAY)
@@ -93,7 +95,7 @@ def _magnitudes(headers: Sequence[Header], decimal: str | None) -> Array:
     readings = {mark: np.array([parse_number(n, mark) for n in numbers]) for mark in ".,"}
     readings = {mark: values for mark, values in readings.items() if np.isfinite(values).all()}
     if not readings:
-        odd = next(h for h, n in zip(headers, numbers, strict=True) if not n.isdigit())
+        odd = next((h for h in headers if not h.number.isdigit()), headers[0])
         raise AmbiguousAxis(odd.label, "or its neighbours are not numbers with one decimal mark")
     if len(readings) == 1 or np.array_equal(readings["."], readings[","]):
         return next(iter(readings.values()))

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,16 @@ def decimal_mark(text: NDArray[Any], separator: str | None) -> str:
     return "."
 
 
+def with_ascii_digits(text: str) -> str:
+    """From those of any script, and from the full-width signs and letters that go with some."""
+    if text.isascii():
+        return text
+    narrow = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+    return re.sub(r"\d", lambda digit: str(int(digit[0])), narrow)
+
+
 def parse_number(cell: str, decimal: str) -> float:
+    cell = with_ascii_digits(cell)
     if not _NUMBER[decimal].fullmatch(cell):
         return np.inf if cell.lower().lstrip("+-") in ("inf", "infinity") else np.nan
     digits = re.sub(rf"[^-+\deE{decimal}]", "", cell.replace("\N{MINUS SIGN}", "-"))

@@ -203,11 +203,17 @@ TEST(Model, OpensSavedFilesAndRefusesDamagedOnes) {
           << kind;
     }
   }
+  std::fstream commented(path, std::ios::in | std::ios::out | std::ios::binary);
+  commented.seekp(-2, std::ios::end).write("\2\0ok", 4).flush();
+  fit::SavedModel saved = fit::read_model(path);
+  saved.fitted.likelihood.scale[0] = NAN;
+  fit::write_model(path, saved.fitted, saved.parameters, "");
+  expect_refusal("scale is damaged", [&] { Model::load(path); });
   std::fstream(path, std::ios::in | std::ios::out | std::ios::binary)
       .seekp(150)
       .put('\1')
       .put('\2');
-  expect_refusal("damaged", [&] { Model::load(path); });
+  expect_refusal("file is damaged", [&] { Model::load(path); });
   std::remove(path.c_str());
   expect_refusal("cannot be opened", [&] { Model::load(path); });
   expect_refusal("save it again", [&] { Model::load(fixtures + "/v1/posterior.sbay"); });

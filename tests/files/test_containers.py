@@ -6,6 +6,7 @@ import pytest
 import scipy.io
 from containers import CSV, GRID, INSTRUMENTS, NPY, TABLES, TS, X, jcamp, written, zipped
 from numpy.testing import assert_array_equal
+from scipy.io.matlab import MatlabObject
 
 from torch_sbay.io import _samples, read_curves
 
@@ -57,14 +58,46 @@ def test_a_folder_with_targets_by_file_name(write, tmp_path, kind):
     assert "left out 'README.md'" in table.notes
 
 
+def test_without_the_extra(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "brukeropus", None)
+    with pytest.raises(ValueError, match=r"OPUS file.*pip install.*\[formats\]"):
+        read_curves(write(INSTRUMENTS["0"](X[0]), "a.0"))
+
+
+def mat(**variables):
+    return written(lambda file: scipy.io.savemat(file, variables))
+
+
+def test_sheet_chooses_among_structs(write):
+    path = write(mat(cal={"data": X, "y": [7, 8], "w": GRID}, val={"data": X + 1, "y": [1, 2]}))
+    with pytest.raises(ValueError, match=r"'cal.data', 'val.data'.*--sheet"):
+        read_curves(path)
+    table = read_curves(path, "y", sheet="cal")
+    assert (table.X.tolist(), table.y.tolist(), table.grid.tolist()) == (
+        X.tolist(),
+        [7, 8],
+        GRID.tolist(),
+    )
+    assert "left out 'val.data', 'val.y'" in table.notes
+
+
+@pytest.mark.parametrize("as_object", [False, True])
+def test_eigenvectors_axisscale_is_the_grid(write, as_object):
+    scales, square = np.empty((2, 2), object), np.vstack([X, X + 1])
+    scales[0], scales[1] = (np.arange(4.0), "time"), (GRID, "nm")
+    fields = np.zeros((1, 1), [("data", object), ("axisscale", object)])
+    fields["data"][0, 0], fields["axisscale"][0, 0] = square, scales
+    table = read_curves(write(mat(nir=MatlabObject(fields, "dataset") if as_object else fields)))
+    assert (table.X.tolist(), table.grid.tolist()) == (square.tolist(), GRID.tolist())
+
+
 @pytest.mark.parametrize(
-    ("kind", "module", "name"),
-    [("jdx", "jcamp", "JCAMP-DX"), ("spc", "spc_io", "SPC"), ("0", "brukeropus", "OPUS")],
+    ("name", "kind"),
+    [("a.jws", "a JASCO file"), ("a.xls", "an old .xls"), ("a.spc", "a program's own")],
 )
-def test_without_the_extra(write, monkeypatch, kind, module, name):
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ValueError, match=rf"{name} file.*pip install.*\[formats\]"):
-        read_curves(write(INSTRUMENTS[kind](X[0]), f"a.{kind}"))
+def test_compound_documents_are_told_apart(write, name, kind):
+    with pytest.raises(ValueError, match=f"it is {kind}"):
+        read_curves(write(b"\xd0\xcf\x11\xe0".ljust(600, b"\0"), name))
 
 
 @pytest.mark.parametrize(
@@ -78,9 +111,12 @@ def test_without_the_extra(write, monkeypatch, kind, module, name):
         (gzip.compress(b"RDX3\nX\n"), "R data"),
         (bytes([1, 0, 0, 0, 200, 3] * 50), "binary file"),
         (TABLES["csv.gz"][:-9], "damaged"),
-        (jcamp(X[0]).replace(b" 6\n", b"\n"), "Mismatch"),
+        (jcamp(X[0]).replace(b" 6\n", b"\n"), "3 points, but its header counts 4"),
+        ("@relation r\n@attribute a real\n@attribute class {1,2}\n@data\n0.5,1\n", "ARFF"),
+        (TABLES["mat"][:150], r"not a readable MATLAB file\. Save"),
+        (INSTRUMENTS["0"](X[0])[:60], "OPUS format, but it"),
     ],
-    ids=range(9),
+    ids=range(12),
 )
 def test_what_is_not_read_is_named(write, content, message):
     with pytest.raises(ValueError, match=message):

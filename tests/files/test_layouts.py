@@ -209,3 +209,47 @@ def test_a_table_is_read_back_equal_or_refused(
     assert_array_equal(table.X, X)
     assert_array_equal(table.grid, range(size) if layout == "values" else grid)
     assert table.ids == (None if layout in ("values", "plain rows") else ids)
+
+
+POINTS = "1000\t0.1 / 1003\t0.2 / 1010\t0.4 / 1012\t0.3"
+SETTINGS = "".join(f"#Setting {i}=\t{i} / " for i in range(30))
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "note"),
+    [
+        (POINTS, None, "one curve"),
+        (SETTINGS + POINTS, None, "30 line(s) of settings"),
+        (f"#Acq. time (s)=\t10 / {POINTS}", None, "1 line(s) of settings"),
+        (f"Integration time (ms)\t10 / Wavelength (nm)\tI / {POINTS}", "nm", "one curve"),
+        ("Lamp: on, and warm / " * 20 + f">>Begin<< / {POINTS} / >>End of data<<", None, "below"),
+        (f"XUNITS\tNANOMETERS / {POINTS}", "nm", "one curve"),
+        (f"{POINTS} / " + "\0" * 99, None, "NUL"),
+        ("No.\tx\ta / 1\t1000\t0.1 / 2\t1003\t0.2 / 3\t1010\t0.4 / 4\t1012\t0.3", None, "'No.'"),
+        ("Pt\tnm\ta / 1\t1000\t0.1 / 2\t1003\t0.2 / 3\t1010\t0.4 / 4\t1012\t0.3", "nm", "'Pt'"),
+        (
+            "y,\uff11\uff10\uff10\uff10,\uff11\uff10\uff10\uff13,1010,1012 / 5,0.1,0.2,0.4,0.3",
+            None,
+            "",
+        ),
+    ],
+    ids=range(10),
+)
+def test_an_instruments_export(read, text, unit, note):
+    table = read(text)
+    assert (table.X.tolist(), table.grid.tolist()) == (
+        [[0.1, 0.2, 0.4, 0.3]],
+        [1000, 1003, 1010, 1012],
+    )
+    assert table.units.get("curve") == unit
+    assert note in "; ".join(table.notes)
+
+
+@pytest.mark.parametrize("last", ["1020\tover", "1020", "#REF!\t0.5"])
+def test_a_spoilt_point_is_no_closing_line(read, last):
+    with pytest.raises(ValueError, match="line 6"):
+        read(f"nm\ta / {POINTS} / {last}")
+
+
+def test_two_named_columns_stay_a_table_of_targets(read):
+    assert not read(f"fat\twater / {POINTS}").curves

@@ -27,6 +27,11 @@ def _lent(start: int, size: int, owner: object) -> torch.Tensor:
 
 def call(name: str, *arguments: Any) -> Any:
     """No array is copied on the way in, so a memory map stays on disk."""
+    return build(call_for_records(name, *arguments))
+
+
+def call_for_records(name: str, *arguments: Any) -> Any:
+    """Leaves the result's records unbuilt, so that they may be of an earlier version."""
     message: list[torch.Tensor] = []
 
     def describe(value: Any) -> dict[str, list[Any]]:
@@ -54,7 +59,7 @@ def call(name: str, *arguments: Any) -> Any:
     reply = torch.ops.sbay._engine.default(
         name, [torch.from_numpy(np.frombuffer(text, np.uint8)), *message]
     )
-    return build(to_records(json.loads(reply[0].numpy().tobytes(), object_hook=resolve)))
+    return to_records(json.loads(reply[0].numpy().tobytes(), object_hook=resolve))
 
 
 def call_watched(

@@ -1,13 +1,10 @@
-"""Files of arrays: NumPy's, MATLAB's, and the .ts of aeon and sktime. None may hold code."""
+"""Files of arrays: NumPy's, MATLAB's once unpacked, and the .ts of aeon and sktime. None may hold code."""
 
 import io
 import math
 import re
-import struct
-import subprocess
-import sys
 import zipfile
-import zlib
+from collections import Counter
 
 import numpy as np
 
@@ -17,25 +14,6 @@ from .._types import Array
 from ._samples import TEXT, Budget, Options, Samples, Series, check_cells, given_grid, runs_one_way
 from ._sheet import ANY_AXIS
 
-_MAT_HEADER, _MAT_COMPRESSED = 128, 15
-# SciPy's reader can crash on a damaged file, so it gets a process of its own.
-_MAT_TO_NPZ = """
-import io, sys, numpy as np, scipy.io
-def walk(name, value):
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from walk(key, item)
-    elif not name.startswith("__"):
-        array = np.asarray(value)
-        if array.dtype == object and all(isinstance(item, str) for item in array.flat):
-            array = array.astype(str)
-        if array.dtype.kind in "fiubU":
-            yield name, array
-found = dict(walk("", scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()), simplify_cells=True)))
-np.savez(buffer := io.BytesIO(), **found)
-sys.stdout.buffer.write(buffer.getvalue())
-"""
-
 
 def npy_array(raw: bytes, budget: Budget) -> Array:
     file, formats = io.BytesIO(raw), np.lib.format
@@ -44,8 +22,8 @@ def npy_array(raw: bytes, budget: Budget) -> Array:
         shape, _, dtype = (
             formats.read_array_header_1_0 if first else formats.read_array_header_2_0
         )(file)
-    except Exception as error:  # the header is parsed as a Python literal
-        raise ValueError(f"it is a damaged .npy file ({error}). Save it again.") from None
+    except Exception:  # the header is parsed as a Python literal
+        raise ValueError("it is a damaged .npy file. Save it again.") from None
     if dtype.kind not in "fiubUS":
         raise ValueError(
             f"it holds an array of type {dtype}, not of numbers or text. Pickled objects could run "
@@ -54,6 +32,8 @@ def npy_array(raw: bytes, budget: Budget) -> Array:
     budget.spend_cells(abs(math.prod(shape)))
     if math.prod(shape) * dtype.itemsize > len(raw) - file.tell():
         raise ValueError("it is a .npy file that was cut short. Copy it again.")
+    if min(shape, default=0) < 0:
+        raise ValueError(f"it is a damaged .npy file, of shape {shape}. Save it again.")
     return formats.read_array(io.BytesIO(raw), allow_pickle=False)
 
 
@@ -61,31 +41,31 @@ def npz_arrays(archive: zipfile.ZipFile, budget: Budget) -> dict[str, Array]:
     return {name[:-4]: npy_array(archive.read(name), budget) for name in archive.namelist()}
 
 
-def mat_arrays(raw: bytes, budget: Budget) -> dict[str, Array]:
-    if raw.startswith(b"MATLAB 7.3"):
-        raise ValueError("it is a MATLAB 7.3 file, which is HDF5. Save it with save(name, '-v7').")
-    at, order = _MAT_HEADER, "<" if raw[126:128] == b"IM" else ">"
-    while at + 8 <= len(raw):
-        kind, size = struct.unpack_from(order + "II", raw, at)
-        if kind == _MAT_COMPRESSED:
-            packed = raw[at + 8 : at + 8 + size]
-            budget.spend(len(zlib.decompressobj().decompress(packed, budget.bytes_left + 1)))
-        at += 8 + size
-    done = subprocess.run([sys.executable, "-P", "-c", _MAT_TO_NPZ], input=raw, capture_output=True)
-    if done.returncode:
-        reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "SciPy crashed"
-        raise ValueError(f"it is not a readable MATLAB file ({reason}). Save it again.")
-    return npz_arrays(zipfile.ZipFile(io.BytesIO(done.stdout)), budget)
+def _is_matrix(array: Array) -> bool:
+    return array.ndim in (2, 3) and array.dtype.kind in "fiub"
 
 
 def _curves_name(arrays: dict[str, Array], options: Options) -> str | None:
-    matrices = [name for name, a in arrays.items() if a.ndim in (2, 3) and a.dtype.kind in "fiub"]
-    chosen = [name for name in matrices if name == (options.sheet or "X")] or matrices
-    if len(chosen) > 1 or (options.sheet and chosen != [options.sheet]):
+    """``sheet`` may name a matrix, its field, or its struct."""
+    matrices, wanted = [n for n, a in arrays.items() if _is_matrix(a)], options.sheet or "X"
+    chosen = [name for name in matrices if name == wanted]
+    chosen = chosen or [name for name in matrices if f".{wanted}." in f".{name}."]
+    chosen = chosen if chosen or options.sheet else matrices
+    if len(chosen) > 1 or (options.sheet and not chosen):
         raise ValueError(
             f"it has the matrices {listed(matrices)}. Choose one with sheet (--sheet)."
         )
     return next(iter(chosen), None)
+
+
+def _vectors(arrays: dict[str, Array], main: str | None) -> dict[str, str]:
+    """The full name of each, under its field's if that is clear. Another matrix's struct has its own."""
+    structs = {name.rpartition(".")[0] for name, a in arrays.items() if _is_matrix(a)}
+    rivals = tuple(f"{s}." for s in structs if s and not (main or "").startswith(f"{s}."))
+    names = [name for name, a in arrays.items() if a.ndim == 1 and not name.startswith(rivals)]
+    uses = Counter(name.rpartition(".")[2] for name in names)
+    fields = {name: name.rpartition(".")[2] for name in names}
+    return {field if uses[field] == 1 else name: name for name, field in fields.items()}
 
 
 def _axis_name(vectors: dict[str, Array], X: Array, layout: str | None) -> tuple[str | None, bool]:
@@ -103,7 +83,7 @@ def _axis_name(vectors: dict[str, Array], X: Array, layout: str | None) -> tuple
         len(v) == columns != rows and n not in axes for n, v in vectors.items()
     )
     name = next(iter(named or [n for n in axes if len(vectors[n]) != rows or by_column]), None)
-    if name is not None and rows == columns and X.ndim == 2 and layout is None:
+    if name not in (None, "axisscale") and rows == columns and X.ndim == 2 and layout is None:
         raise ValueError(
             f"its matrix is square, so {name!r} fits either side. Set layout (--layout) to 'rows' or "
             "'columns', whichever hold the curves."
@@ -113,13 +93,14 @@ def _axis_name(vectors: dict[str, Array], X: Array, layout: str | None) -> tuple
     )
 
 
-def array_samples(arrays: dict[str, Array], options: Options) -> Samples:
+def array_samples(arrays: dict[str, Array], options: Options, in_structs: bool = False) -> Samples:
     """A matrix holds the curves. A vector is their grid or another column, as its length says."""
     arrays = {
         name: a.ravel() if a.ndim == 2 and a.shape[1] == 1 else a for name, a in arrays.items()
     }
-    vectors = {name: a for name, a in arrays.items() if a.ndim == 1}
     main, curves, axis = _curves_name(arrays, options), {}, None
+    full = _vectors(arrays, main) if in_structs else {n: n for n in arrays if arrays[n].ndim == 1}
+    vectors = {name: arrays[own] for name, own in full.items()}
     count, notes = max(map(len, vectors.values()), default=0), []
     if main is not None:
         axis, transposed = _axis_name(vectors, arrays[main], options.layout)
@@ -147,7 +128,8 @@ def array_samples(arrays: dict[str, Array], options: Options) -> Samples:
     columns = {
         n: v.astype(str).astype(TEXT) for n, v in vectors.items() if n != axis and len(v) == count
     }
-    if unused := [name for name in arrays if name not in (main, axis, *columns)]:
+    used = {main, *(full[name] for name in vectors if name == axis or name in columns)}
+    if unused := [name for name in arrays if name not in used]:
         notes.append(f"left out {listed(unused, 10)}")
     return Samples(curves, list(columns.items()), [f"row {i + 1}" for i in range(count)], notes)
 
@@ -155,6 +137,8 @@ def array_samples(arrays: dict[str, Array], options: Options) -> Samples:
 def ts_samples(text: str, options: Options) -> Samples:
     head, body = re.split(r"(?im)^@data[ \t\r]*$", text, maxsplit=1)
     flags = {name.lower() for name in re.findall(r"(?im)^@(\w+)\s+true", head)}
+    if re.search(r"(?im)^[ \t]*@attribute\b", head):
+        raise ValueError("it is an ARFF file, which is not read. Export it as CSV or .ts.")
     if "timestamps" in flags:
         raise ValueError("it is a .ts file with time stamps. Write it as a long table instead.")
     check_cells(body.count(",") + body.count(":"))
@@ -175,8 +159,8 @@ def ts_samples(text: str, options: Options) -> Samples:
         for place, parts in cases.items():
             try:
                 values = np.array(parts[channel].replace("?", "nan").split(","), float)
-            except ValueError as error:
-                raise ValueError(f"{place} is not numbers ({error}). Correct it.") from None
+            except ValueError:
+                raise ValueError(f"{place} is not numbers between commas. Correct it.") from None
             rows.append((np.arange(float(len(values))), values))
         series = Series.of_own_grids(rows, COLUMN_NUMBER)
         if options.grid is not None:

@@ -15,7 +15,7 @@ import openpyxl
 
 from .._checks import listed
 from .._types import Array
-from ._samples import TEXT, Budget, Options, check_cells, needs_extra
+from ._samples import TEXT, Budget, Options, TooLarge, check_cells, needs_extra
 
 UNKNOWN_BINARY = "it is a binary file of an unknown kind, not a text file. Export it as CSV."
 
@@ -41,10 +41,11 @@ class Cells:
 def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     if encoding is None:
         encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
-    if encoding is None and abs(even - odd) > 0.4 * len(raw[:200]):
+    body = raw.rstrip(b"\0")  # some programs fill up their last block
+    even, odd = body[:200:2].count(0), body[1:200:2].count(0)
+    if encoding is None and abs(even - odd) > 0.4 * len(body[:200]):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-    if encoding is None and re.search(rb"[\0-\x08\x0e-\x19]", raw[:4096]):
+    if encoding is None and re.search(rb"[\0-\x08\x0e-\x19]", raw.rstrip(b"\0\r\n\x1a")[:4096]):
         raise ValueError(UNKNOWN_BINARY)
     try:
         try:
@@ -59,13 +60,20 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
                 raise
             text = raw.decode("cp1252")
             notes.append("not UTF-8, so read as Windows-1252; set encoding if names look wrong")
-    except (UnicodeError, LookupError) as error:
+    except LookupError:
         raise ValueError(
-            f"it cannot be decoded ({error}). Set encoding, or save it as UTF-8 CSV."
+            f"encoding is {encoding!r}. Use a name such as 'utf-8' or 'cp1252'."
         ) from None
-    if "\0" in text:
+    except UnicodeError as error:
+        where = f" at byte {error.start:,}" if isinstance(error, UnicodeDecodeError) else ""
+        raise ValueError(
+            f"it cannot be decoded as {encoding or 'UTF-8'}{where}. Set encoding, or save it as UTF-8 CSV."
+        ) from None
+    end = len(text.rstrip("\0\r\n\x1a"))
+    if "\0" in text[:end]:
         raise ValueError(UNKNOWN_BINARY)
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    notes += ["skipped the NUL bytes at its end"] * ("\0" in text[end:])
+    return text[:end].lstrip("\ufeff") + "\n"
 
 
 def _rows(text: str, separator: str) -> Any:
@@ -100,9 +108,9 @@ def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
         separator = separator or _sniff(text)
         check_cells(text.count(separator) + text.count("\n"))
         return list(_rows(text, separator)), separator
-    except csv.Error as error:
+    except csv.Error:
         raise ValueError(
-            f"it is not a table ({error}). Look for an unclosed quote, or set sep."
+            "it is not a table, as one cell runs on and on. Look for an unclosed quote, or set sep."
         ) from None
 
 
@@ -163,9 +171,11 @@ def workbook_cells(raw: bytes, options: Options, budget: Budget) -> Cells:
         book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
         names = [sheet.title for sheet in book.worksheets]
         tables = {name: _sheet_rows(book[name]) for name in names if options.sheet in (None, name)}
-    except Exception as error:  # openpyxl raises all kinds for a damaged file
+    except TooLarge:
+        raise
+    except Exception:  # openpyxl raises all kinds for a damaged file
         raise ValueError(
-            f"it is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+            "it is not a readable xlsx workbook. Save it again as xlsx or CSV."
         ) from None
     if not tables:
         raise ValueError(f"sheet is {options.sheet!r}. Use one of: {listed(names, 10)}.")
@@ -199,6 +209,8 @@ def parquet_cells(raw: bytes, budget: Budget) -> Cells:
             rows += map(
                 list, zip(*(_written(column.to_pylist()) for column in batch.columns), strict=True)
             )
-    except Exception as error:  # as for workbooks
-        raise ValueError(f"it is not a readable parquet file ({error}). Write it again.") from None
+    except TooLarge:
+        raise
+    except Exception:  # as for workbooks
+        raise ValueError("it is not a readable parquet file. Write it again.") from None
     return _rectangle(rows, None, [], budget)

@@ -1,5 +1,6 @@
 """Layouts with one sample in each column: beside one axis, or each beside its own."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .._headers import DEFAULT_CURVE
 from .._numbers import is_missing
 from .._types import Array
+from ._quantities import quantity_in
 from ._rows import header_curves
 from ._samples import LEAST_POINTS, TEXT, Samples, Series, is_even, runs_one_way
 from ._sheet import (
@@ -25,6 +27,7 @@ from ._summaries import count_samples
 
 _MOST_HEADER_ROWS = 12
 _MOSTLY = 0.7
+_INDEX_NAME = re.compile(r"#|n[or]?\.?|num(ber)?|index|idx|(data ?)?point|row|pixel|channel", re.I)
 
 
 def _point_rows(sheet: Sheet, axis: Array) -> Array:
@@ -45,20 +48,18 @@ def _axis_column(sheet: Sheet) -> int:
 
 
 def _is_index(sheet: Sheet, column: int) -> bool:
-    """Whether it only numbers the rows, as pandas and R do."""
-    values = sheet.numbers[:, column]
-    unnamed = sheet.text[sheet.top, column].lower() in ("", "index", "unnamed: 0")
-    return unnamed and counts_up(values[_point_rows(sheet, values)])
+    """Whether it only numbers the rows, as pandas, R and many instruments do."""
+    name, values = sheet.text[sheet.top, column], sheet.numbers[:, column]
+    values = values[_point_rows(sheet, values)]
+    if _INDEX_NAME.fullmatch(name):
+        return len(values) > 1 and counts_up(values - values[0]) and not values[0] % 1
+    return column == 0 and not ANY_AXIS.search(name) and counts_up(values)
 
 
 def _sample_columns(sheet: Sheet, axis: int, rows: Array) -> tuple[Array, Array]:
     """With those that hold only words."""
     others = np.array(
-        [
-            c
-            for c in range(sheet.text.shape[1])
-            if c != axis and not (c == 0 and _is_index(sheet, c))
-        ],
+        [c for c in range(sheet.text.shape[1]) if c != axis and not _is_index(sheet, c)],
         int,
     )
     cells = np.ix_(rows, others)
@@ -156,12 +157,18 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     properties = [row for row in properties if not ANY_AXIS.search(labels[row])]
     notes += [f"the row {labels[row]!r} is no point of the curves" for row in properties]
     notes += [f"left out column {c + 1}, which holds words" for c in words]
+    indices = np.setdiff1d(np.arange(sheet.text.shape[1]), [column, *samples, *words])
+    notes += [
+        f"left out column {c + 1} ({sheet.text[sheet.top, c]!r}), which numbers the rows"
+        for c in indices
+    ]
     samples, unit = samples[:count], unit or unit_in(labels[above].tolist())
     return Samples(
         {DEFAULT_CURVE: Series.of(sheet.values(rows, samples, header).T, axis[rows], unit)},
         [("id", names[:count])] + [(labels[r], sheet.text[r, samples]) for r in properties],
         [f"column {sample + 1}" for sample in samples],
         notes,
+        quantity=quantity_in(" ".join(sheet.text[headers, samples[0]])),
     )
 
 

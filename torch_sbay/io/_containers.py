@@ -11,11 +11,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ._arrays import array_samples, mat_arrays, npy_array, npz_arrays, ts_samples
-from ._cells import decode, parquet_cells, text_cells, workbook_cells
+from ._arrays import array_samples, npy_array, npz_arrays, ts_samples
+from ._cells import decode, parquet_cells, workbook_cells
 from ._instruments import instrument_of, instrument_samples
 from ._layouts import read_layout
+from ._mat import mat_arrays
 from ._samples import Budget, Options, Samples
+from ._text import text_samples
 
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -23,7 +25,7 @@ _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls or an encrypted workbook",
+    rb"L~S ": "a JASCO file",
     rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file",
     rb"\x80[\x02-\x05]": "a Python pickle, which could run code",
     rb"RD[XA][23]\n|X\n\0\0": "an R data file",
@@ -63,6 +65,15 @@ def _open_zip(path: Path, raw: bytes, options: Options, budget: Budget) -> Sampl
     return _open_plain(path, archive.read(names[0]), options, budget)
 
 
+def _foreign_kind(path: Path, raw: bytes) -> str | None:
+    if not raw.startswith(b"\xd0\xcf\x11\xe0"):
+        return next((kind for mark, kind in _FOREIGN.items() if re.match(mark, raw)), None)
+    streams = (name.encode("utf-16-le") for name in ("Workbook", "EncryptedPackage"))
+    if path.suffix.lower().startswith(".xls") or any(name in raw for name in streams):
+        return "an old .xls or an encrypted workbook"
+    return "a JASCO file" if path.suffix.lower() == ".jws" else "a program's own compound document"
+
+
 def _open_plain(path: Path, raw: bytes, options: Options, budget: Budget) -> Samples:
     if raw.startswith(b"\x93NUMPY"):
         array = npy_array(raw, budget)
@@ -70,19 +81,18 @@ def _open_plain(path: Path, raw: bytes, options: Options, budget: Budget) -> Sam
             {"X" if array.ndim > 1 and array.shape[-1] > 1 else "y": array}, options
         )
     if re.match(rb"MATLAB [57]\.", raw):
-        return array_samples(mat_arrays(raw, budget), options)
+        return array_samples(mat_arrays(raw, budget), options, in_structs=True)
     if raw.startswith(b"PAR1") and b"\0" in raw:
         return read_layout(parquet_cells(raw, budget), options)
     if instrument := instrument_of(path, raw):
-        return instrument_samples(*instrument, path, raw, budget)
-    for mark, kind in _FOREIGN.items():
-        if re.match(mark, raw):
-            raise ValueError(f"it is {kind}, a binary format that is not read. Export it as CSV.")
+        return instrument_samples(instrument, path, raw, options, budget)
+    if kind := _foreign_kind(path, raw):
+        raise ValueError(f"it is {kind}, a binary format that is not read. Export it as CSV.")
     notes: list[str] = []
     text = decode(raw, options.encoding, notes)
     if re.match(r"\s*[#%@]", text) and re.search(r"(?im)^@data[ \t\r]*$", text):
         return ts_samples(text, options)
-    return read_layout(text_cells(text, options, notes, budget), options)
+    return text_samples(text, options, notes, budget)
 
 
 def open_file(path: Path, options: Options, budget: Budget) -> Samples:
@@ -96,7 +106,7 @@ def open_file(path: Path, options: Options, budget: Budget) -> Samples:
         return (_open_zip if raw.startswith(b"PK\x03\x04") else _open_plain)(
             path, raw, options, budget
         )
-    except _DAMAGE as error:
+    except _DAMAGE:
         raise ValueError(
-            f"it is a damaged archive or xlsx workbook ({error}). Copy or save it again."
+            "it is a damaged or encrypted archive or xlsx workbook. Copy or save it again."
         ) from None

@@ -1,7 +1,7 @@
 """A folder with a file for each sample, as one table."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import listed
 from .._headers import DEFAULT_CURVE
 from ._containers import open_file
+from ._quantities import common_measure
 from ._samples import TEXT, Budget, Options, Samples, Series
 
 _ABOUT = re.compile(r"readme|licen[cs]e|notes?", re.IGNORECASE)
@@ -18,7 +19,7 @@ _ABOUT = re.compile(r"readme|licen[cs]e|notes?", re.IGNORECASE)
 def _kind(path: Path) -> str:
     """OPUS numbers its files' suffixes, and JCAMP-DX has several."""
     suffix = re.sub(r"^\.\d+$", ".0", path.suffix.lower())
-    return ".dx" if suffix in (".jdx", ".jcm") else suffix
+    return ".dx" if suffix in (".jdx", ".jcm", ".jcamp") else suffix
 
 
 def _natural(path: Path) -> list[str]:
@@ -58,22 +59,26 @@ def open_folder(folder: Path, targets: Path | None, options: Options, budget: Bu
     kind = Counter(map(_kind, wanted)).most_common(1)[0][0]
     wanted = [path for path in wanted if _kind(path) == kind]
     by_stem = len({path.stem for path in wanted}) == len(wanted)
-    curves, ids, places, units, notes = [], [], [], {}, {f"a folder of {len(wanted)} files": None}
+    curves, ids, places, measures, notes = [], [], [], [], [f"a folder of {len(wanted)} files"]
+    sources: dict[str, list[str]] = defaultdict(list)  # of each note
     for path in wanted:
         samples = _read_member(path, options, budget)
         series, count = samples.curves[DEFAULT_CURVE], len(samples.places)
         curves += [series.row(i) for i in range(count)]
         ids += [path.stem if by_stem else path.name] * count
         places += [path.name] * count
-        units[series.unit] = path.name
-        notes |= dict.fromkeys(note for note in samples.notes if note != "one curve in each column")
-    units.pop(None, None)
-    if len(units) > 1 or len({note for note in notes if note.startswith("read the block")}) > 1:
-        raise ValueError(
-            f"its files differ in their axis's unit or in what they measure: {listed([*units, *notes], 8)}. "
-            "Keep one kind in the folder."
-        )
+        top = np.fmax.reduce(series.values, None, initial=0)
+        measures.append((path.name, series.unit, samples.quantity, top))
+        for note in dict.fromkeys(samples.notes):
+            sources[note].append(path.name)
+    sources.pop("one curve in each column", None)
+    notes += [
+        note if len(names) == len(wanted) else f"in {listed(names)}: {note}"
+        for note, names in sources.items()
+    ]
+    unit, quantity = common_measure(measures, "Keep one kind in the folder.", notes)
+    notes += [f"the curves measure {quantity!r}"] if quantity else []
     if skipped := sorted({path.name for path in files} - {path.name for path in wanted}):
-        notes[f"left out {listed(skipped, 10)}"] = None
-    series = Series.of_own_grids(curves, next(iter(units), None))
-    return Samples({DEFAULT_CURVE: series}, [("id", np.array(ids, TEXT))], places, list(notes))
+        notes.append(f"left out {listed(skipped, 10)}")
+    series = Series.of_own_grids(curves, unit)
+    return Samples({DEFAULT_CURVE: series}, [("id", np.array(ids, TEXT))], places, notes)

@@ -1,116 +1,108 @@
-"""JCAMP-DX, Bruker OPUS and SPC files, through the libraries of the extra "formats"."""
+"""JCAMP-DX, Bruker OPUS and SPC files, as samples. OPUS needs the extra "formats"."""
 
 import contextlib
 import io
 import re
-import struct
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from .._checks import listed
 from .._headers import DEFAULT_CURVE
-from .._types import Array
-from ._samples import TEXT, Budget, Samples, Series, check_cells, needs_extra
+from ._jcamp import is_jcamp, read_jcamp
+from ._quantities import common_measure, quantity_named
+from ._samples import (
+    TEXT,
+    Budget,
+    Options,
+    Samples,
+    Series,
+    Spectrum,
+    TooLarge,
+    check_cells,
+    needs_extra,
+)
+from ._spc import is_spc, read_spc
 
-# Each spectrum's (positions, values), the axis's unit as the format writes it, and a note.
-Spectra = tuple[list[tuple[Array, Array]], str, str | None]
-
-_UNITS = {
-    "cm-1": "1/cm cm-1 cm^-1 wn xwaven xramans",
-    "nm": "nanometers nm xnmetr",
-    "µm": "micrometers mi xumetr",
-    "ppm": "ppm xppm",
-    "Hz": "hz xhertz",
-    "s": "seconds xsecs",
-    "min": "minutes min xminuts",
-    "eV": "ev xev",
-    "m/z": "m/z xmunits",
-}
+_OPUS = "Bruker OPUS"
 _OPUS_RESULTS = ("a", "t", "r", "ra", "km", "atr", "pas", "logr")  # before any single channel
-_SPC_HEADER = 512
-_PACKAGES = {"JCAMP-DX": "jcamp", "Bruker OPUS": "brukeropus", "SPC": "spc-io"}
 
 
-def _jcamp(path: Path, raw: bytes) -> Spectra:
-    import jcamp
-
-    check_cells(sum(int(n) for n in re.findall(rb"(?i)##NPOINTS\s*=\s*(\d{1,20})", raw)))
-    lines = [line.partition(b"$$")[0] for line in raw.removeprefix(b"\xef\xbb\xbf").splitlines()]
-    with contextlib.redirect_stdout(io.StringIO()) as printed:  # it only prints what it finds wrong
-        root = jcamp.read(lines)
-    if faults := re.findall(r"(?:Y-Check|Mismatch).*", printed.getvalue()):
-        raise ValueError(faults[0])
-    blocks = [block for block in root.get("children", [root]) if len(block["x"])]
-    units = {str(block.get("xunits", "")) for block in blocks}
-    if len(units) > 1:
-        raise ValueError(f"its blocks have different units, {sorted(units)}")
-    return [(block["x"], block["y"]) for block in blocks], "".join(units), None
-
-
-def _opus(path: Path, raw: bytes) -> Spectra:
+def _read_opus(path: Path, raw: bytes, budget: Budget, notes: list[str]) -> list[Spectrum]:
     from brukeropus import read_opus
 
-    check_cells(
-        sum(
-            abs(int.from_bytes(n, "little", signed=True))
-            for n in re.findall(rb"(?s)NPT\0\0\0\x02\0(.{4})", raw)
-        )
-    )
-    file = read_opus(str(path))
-    keys = file.all_data_keys
-    key = next(k for k in (*_OPUS_RESULTS, "sm", *keys, None) if k in keys or k is None)
-    if key is None:
-        return [], "", None
-    block = getattr(file, key)
-    unit = block.params.dxu if "dxu" in block.params.keys() else ""  # noqa: SIM118  (it has no `in`)
-    return [(block.x, y) for y in np.atleast_2d(block.y)], unit, f"read the block {block.label!r}"
+    counts = re.findall(rb"(?s)NPT\0\0\0\x02\0(.{4})", raw)
+    check_cells(sum(abs(int.from_bytes(n, "little", signed=True)) for n in counts))
+    try:
+        with contextlib.redirect_stdout(io.StringIO()):  # `sbay predict` writes its table there
+            file = read_opus(str(path))
+        keys = file.all_data_keys
+        key = next((k for k in (*_OPUS_RESULTS, "sm", *keys) if k in keys), None)
+        if key is None:
+            return []
+        block, others = getattr(file, key), [getattr(file, k).label for k in keys if k != key]
+        unit = block.params.dxu if "dxu" in block.params.keys() else ""  # noqa: SIM118  (it has no `in`)
+        x, values = np.array(block.x, float), np.atleast_2d(block.y).astype(float)
+    except Exception:  # the library raises all kinds for a damaged file
+        raise ValueError("its blocks are damaged or cut short") from None
+    budget.spend_cells(values.size)
+    notes.append(f"read the block {block.label!r}")
+    notes += [f"left out the blocks {listed(others, 10)}"] if others else []
+    return [Spectrum(x, y, str(unit), quantity_named(block.label)) for y in values]
 
 
-def _spc(path: Path, raw: bytes) -> Spectra:
-    import spc_io
-
-    file = spc_io.SPC.from_bytes_io(io.BytesIO(raw))
-    return [(sub.xarray, sub.yarray) for sub in file], file.xtype, None
-
-
-def instrument_of(path: Path, raw: bytes) -> tuple[str, Callable[[Path, bytes], Spectra]] | None:
-    if re.match(rb"(?i)(\xef\xbb\xbf)?\s*(\$\$.*\s+)?##\s*(TITLE|JCAMP)[-\w ]*=", raw[:1000]):
-        return "JCAMP-DX", _jcamp
+def instrument_of(path: Path, raw: bytes) -> str | None:
+    if is_jcamp(raw):
+        return "JCAMP-DX"
     if raw.startswith(b"\n\n\xfe\xfe"):
-        return "Bruker OPUS", _opus
-    if raw[1:2] in (b"K", b"L", b"M") and b"\0" in raw[:32] and len(raw) >= _SPC_HEADER // 2:
-        points, count = struct.unpack_from("<I16xI", raw, 4)
-        if path.suffix.lower() == ".spc" or (raw[1:2] == b"K" and 0 < points * count < len(raw)):
-            return "SPC", _spc
-    return None
+        return _OPUS
+    return "SPC" if is_spc(raw, path.suffix) else None
+
+
+def _check_whole(spectra: list[Spectrum]) -> None:
+    if not any(len(own.x) > 1 and np.ptp(own.x) != 0 for own in spectra):
+        raise ValueError("it holds no spectrum")
+    for i, (x, y, *_) in enumerate(spectra, 1):
+        if len(x) != len(y) or not np.isfinite(x).all() or np.isinf(y).any():
+            raise ValueError(f"spectrum {i} has a broken axis, or an infinite value")
 
 
 def instrument_samples(
-    name: str, read: Callable[[Path, bytes], Spectra], path: Path, raw: bytes, budget: Budget
+    name: str, path: Path, raw: bytes, options: Options, budget: Budget
 ) -> Samples:
+    notes = [f"{name} format"]
     try:
-        found, unit, note = read(path, raw)
+        if name == _OPUS:
+            spectra = _read_opus(path, raw, budget, notes)
+        elif name == "SPC":
+            spectra = read_spc(raw, budget, notes)
+        else:
+            spectra = read_jcamp(raw, options.sheet, budget, notes)
+        _check_whole(spectra)
     except ImportError:
-        raise needs_extra(name, _PACKAGES[name]) from None
-    except Exception as error:  # these libraries raise all kinds for a damaged file
+        raise needs_extra(name, "brukeropus") from None
+    except TooLarge:
+        raise
+    except ValueError as error:
         raise ValueError(
-            f"it is a {name} file that cannot be read ({error}). Export it as CSV."
+            f"it has the {name} format, but {error}. Copy it again, or export it as CSV."
         ) from None
-    spectra = [(np.array(x, float), np.array(y, float)) for x, y in found]
-    budget.spend_cells(sum(y.size for _, y in spectra))
-    sound = [
-        len(x) == len(y) > 1 and np.isfinite(x).all() and not np.isinf(y).any() for x, y in spectra
-    ]
-    if not spectra or not all(sound):
-        raise ValueError(f"it is a {name} file with no whole spectrum. Export it as CSV.")
-    known = next((ours for ours, theirs in _UNITS.items() if unit.lower() in theirs.split()), None)
+    places = [f"spectrum {i + 1}" for i in range(len(spectra))]
+    unit, quantity = common_measure(
+        (
+            (f"{place} ({own.title})", own.unit, own.quantity, np.fmax.reduce(own.y, initial=0))
+            for place, own in zip(places, spectra, strict=True)
+        ),
+        "Choose a block by its title, with sheet (--sheet).",
+        notes,
+    )
     ids = (
         [path.stem] if len(spectra) == 1 else [f"{path.stem} {i + 1}" for i in range(len(spectra))]
     )
     return Samples(
-        {DEFAULT_CURVE: Series.of_own_grids(spectra, known)},
+        {DEFAULT_CURVE: Series.of_own_grids([(own.x, own.y) for own in spectra], unit)},
         [("id", np.array(ids, TEXT))],
-        [f"spectrum {i + 1}" for i in range(len(spectra))],
-        [f"{name} format", *filter(None, [note])],
+        places,
+        list(dict.fromkeys(notes)),
+        quantity=quantity,
     )

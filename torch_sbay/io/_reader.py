@@ -66,7 +66,7 @@ def read_curves(
     sep, decimal, encoding : str or None
         The character between cells, "." or ",", and a codec's name.
     sheet : str or None
-        A workbook's sheet, or the matrix of a .npz or .mat file.
+        A workbook's sheet, the matrix or struct of a .npz or .mat file, or a JCAMP-DX block's title.
     layout : str or None
         A curve in each of the "rows" or "columns"; "pairs" of columns, each an axis and a curve;
         "long", with a point in each row; or rows with no header: "values", or "ucr" if a label

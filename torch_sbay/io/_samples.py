@@ -31,6 +31,10 @@ class Options:
     id_column: str | None = None
 
 
+class TooLarge(ValueError):
+    """Our own refusal, which must pass where a library's errors are caught."""
+
+
 class Budget:
     """What one call may still unpack."""
 
@@ -40,7 +44,7 @@ class Budget:
     def spend(self, size: int) -> None:
         self.bytes_left -= size
         if self.bytes_left < 0:
-            raise ValueError(
+            raise TooLarge(
                 f"it holds or unpacks to bytes past the limit of {MAX_FILE_BYTES:,}. {_TOO_LARGE}"
             )
 
@@ -58,7 +62,7 @@ def needs_extra(kind: str, package: str) -> ValueError:
 
 def check_cells(count: int) -> None:
     if count > MAX_CELLS:
-        raise ValueError(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}. {_TOO_LARGE}")
+        raise TooLarge(f"it has {count:,} cells, past the limit of {MAX_CELLS:,}. {_TOO_LARGE}")
 
 
 class Series(NamedTuple):
@@ -107,6 +111,17 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     decimal: str = "."
     id_column: str | None = None  # if the layout says which
+    quantity: str | None = None  # that the curves measure, if the file says
+
+
+class Spectrum(NamedTuple):
+    """As an instrument's file holds it."""
+
+    x: Array
+    y: Array
+    unit: str | None  # of x, as the file writes it
+    quantity: str | None
+    title: str = ""
 
 
 def given_grid(grid: Array, size: int) -> Array:

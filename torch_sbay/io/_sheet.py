@@ -27,6 +27,10 @@ ID_NAME = re.compile(
 _UNIT = re.compile(
     r"[(\[]([^()\[\]]{1,12})[)\]]|(?:^|[ _/,])(nm|[uµμ]m|ppm|hz|ms|cm-1|1/cm)$", re.I
 )
+# A name at odds with its unit, or an instrument's setting.
+_NO_UNIT = re.compile(
+    r"wavenumber.*nm|wavelength.*cm|=|:\s*\S*$|\b(acq|integration|exposure|dwell|laser)", re.I
+)
 _CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _MAX_TITLE_ROWS = 200
 _EVEN_BY_DESIGN = 6  # points: fewer may be evenly spaced by chance
@@ -121,7 +125,8 @@ class Sheet:
 
 def unit_in(names: list[str]) -> str | None:
     """Of an axis that is called "Wavelength (nm)", say."""
-    sound = [name for name in names if not re.search(r"wavenumber.*nm|wavelength.*cm", name, re.I)]
+    sound = [name for name in names if not _NO_UNIT.search(name)]
+    sound = [name for name in sound if SPECTRAL_AXIS.search(name)] + sound
     return next((found[1] or found[2] for name in sound if (found := _UNIT.search(name))), None)
 
 

@@ -41,6 +41,7 @@ class NdArray {
   const Sizes& shape() const { return shape_; }
   Index rank() const { return std::ssize(shape_); }
   Index size() const;
+  Index item_size() const { return item_size_; }
   // Along the first dimension.
   NdArray rows(Index first, Index count) const;
   // These rows, of an array of two or more dimensions. Nothing is copied.

@@ -1,5 +1,7 @@
 #include "fit/model/fitted.h"
 
+#include "fit/model/soundness.h"
+
 namespace sbay::fit {
 
 Matrix Fitted::regions(Index curve) const {
@@ -56,6 +58,8 @@ void Fitted::check() const {
                     (grid.shape() == values.shape() || grid.shape() == Indices{values.shape()[1]}),
                 "sample of curves");
   }
+  warnings();  // which refuses diagnostics of another form
+  check_values(*this);
 }
 
 }  // namespace sbay::fit

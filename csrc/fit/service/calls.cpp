@@ -8,6 +8,7 @@
 #include "fit/search/fit.h"
 #include "fit/search/pilot.h"
 #include "fit/service/session.h"
+#include "fit/store/archive.h"
 #include "fit/store/format.h"
 #include "fit/training/standardize.h"
 
@@ -132,6 +133,15 @@ Matrix project(const Schema& schema, const Inputs& inputs, Index size, Index deg
   return stacked(raw_features(design, inputs, *runner_of(s)));
 }
 
+// Python migrates version 1, and its predictor then gets the same checks.
+auto open_model(const NdArray& content) {
+  const Node manifest = manifest_of(content.packed());
+  const Index version = version_of(manifest);
+  if (version > kFormatVersion) return std::tuple(version, Node(), Node(), Node());
+  if (version > 1) model_of(manifest);
+  return std::tuple(version, manifest.at("estimator"), manifest.at("parameters"),
+                    manifest.at("fitted"));
+}
 Handle<Predictor> predictor(Fitted fitted) {
   return {std::make_shared<Predictor>(std::move(fitted))};
 }
@@ -182,7 +192,8 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(survival),       SBAY_CALL(spline_shares), SBAY_CALL(findings_of),
       SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
       SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
-      SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums)};
+      SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums),
+      SBAY_CALL(open_model)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

@@ -1,52 +1,20 @@
 #include "fit/store/archive.h"
 
-#include <algorithm>
 #include <cstdio>
 #include <fstream>
 #include <random>
 #include <sstream>
 
+#include "fit/model/soundness.h"
 #include "fit/store/format.h"
 #include "fit/store/json.h"
+#include "fit/store/npy.h"
 #include "fit/store/zip.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr std::string_view kNpyMagic{"\x93NUMPY\x01\x00", 8};
-constexpr Index kNpyPrefix = 10;  // with the length of the header
-
-NdArray from_npy(const Bytes& file) {
-  const std::string_view all(file.data, file.size);
-  check_saved(file.size > kNpyPrefix && all.starts_with(kNpyMagic), "array header");
-  const Index length =
-      static_cast<unsigned char>(all[8]) + 256 * static_cast<unsigned char>(all[9]);
-  const std::string_view header = all.substr(kNpyPrefix, length);
-  const auto after = [&](std::string_view key, char end) {
-    const std::size_t place = header.find(key);
-    check_saved(place != std::string_view::npos, "array header");
-    const std::string_view rest = header.substr(place + key.size());
-    return std::string(rest.substr(0, rest.find(end)));
-  };
-  std::string sizes = after("'shape': (", ')');
-  std::replace(sizes.begin(), sizes.end(), ',', ' ');
-  Indices shape;
-  std::istringstream in(sizes);
-  for (Index size = 0; in >> size;) shape.push_back(size);
-  const std::string type = after("'descr': '", '\'');
-  if (after("'fortran_order': ", ',') != "False") fail("An array is in Fortran's order.");
-  return {file, type, shape, {}, kNpyPrefix + length};
-}
-
-Bytes to_npy(const NdArray& array) {
-  std::string header = "{'descr': '" + array.type() + "', 'fortran_order': False, 'shape': (";
-  for (const Index size : array.shape()) header += std::to_string(size) + ", ";
-  header += "), }\n";
-  const Bytes values = array.packed();
-  std::string file(kNpyMagic);
-  file += {static_cast<char>(header.size() % 256), static_cast<char>(header.size() / 256)};
-  return Bytes::of(file.append(header).append(values.data, values.size));
-}
+constexpr Index kMostRepeats = 100;  // of the file's bytes, by arrays that are shared
 
 // Gives the records of version 2 the fields that they lack.
 void upgrade(Node& node) {
@@ -55,35 +23,61 @@ void upgrade(Node& node) {
   for (Node& item : node.items) upgrade(item);
 }
 
-SavedModel from_members(const ZipMembers& members) {
+const char* estimator_for(const Outcome& outcome) {
+  return outcome.is_classes()    ? "SBayClassifier"
+         : outcome.is_survival() ? "SBayCox"
+                                 : "SBayRegressor";
+}
+
+}  // namespace
+
+Node manifest_of(const Bytes& content) {
+  const ZipMembers members = unzip(content);
+  Index left = kMostRepeats * content.size;
   const auto member = [&](const std::string& name) {
     const auto found = members.find(name);
-    check_saved(found != members.end(), "file");
+    if (found == members.end())
+      fail("A part of the file is missing. Save or copy the model again.");
+    check_saved((left -= found->second.size) >= 0, "description");
     return found->second;
   };
   const Bytes text = member("model.json");
-  const Node manifest = from_json(std::string_view(text.data, text.size), [&](const Node& name) {
-    return Node::of_array(from_npy(member(name.text)));
-  });
-  check_saved(manifest.at("format").text == "torch_sbay", "format");
-  const Index version = manifest.at("version").integer;
+  const std::string_view json(text.data, text.size);
+  // A later format may keep its arrays otherwise.
+  Node plain = from_json(json, [](const Node& name) { return name; });
+  check_saved(plain.at("format").text == "torch_sbay" && version_of(plain) > 0, "format");
+  if (version_of(plain) > kFormatVersion) return plain;
+  return from_json(json,
+                   [&](const Node& name) { return Node::of_array(from_npy(member(name.text))); });
+}
+
+Index version_of(const Node& manifest) {
+  return manifest.at("version").as(Node::Kind::kInteger).integer;
+}
+
+SavedModel model_of(const Node& manifest) {
+  const Index version = version_of(manifest);
   if (version < 2 || version > kFormatVersion) {
     fail(
         "It has format version ", version, ", and this library reads 2 to ", kFormatVersion, ". ",
         version > kFormatVersion ? "Upgrade torch_sbay." : "Load it in Python, and save it again.");
   }
-  SavedModel model{{}, manifest.at("parameters")};
+  SavedModel model{{}, Facts(manifest.at("parameters")).node()};
   Node fitted = manifest.at("fitted");
   if (version == 2) upgrade(fitted);
   Reader(fitted).read(fitted, model.fitted);
+  check_saved(manifest.at("estimator").text == estimator_for(model.fitted.likelihood), "kind");
+  // Version 2 did not count its members, but even for classes their shares summed to 1.
+  const std::vector<Member>& members = model.fitted.members;
+  check_saved(
+      version == 2 ? is_whole(members) : manifest.at("members").integer == std::ssize(members),
+      "list of members");
   return model;
 }
 
-}  // namespace
-
 SavedModel parse_model(const Bytes& content, const std::string& source) {
   try {
-    return from_members(unzip(content));
+    return model_of(manifest_of(content));
   } catch (const std::invalid_argument& error) {
     fail(source, " cannot be read as a torch_sbay model. ", error.what());
   }
@@ -99,13 +93,11 @@ SavedModel read_model(const std::string& path) {
 
 void write_model(const std::string& path, const Fitted& fitted, const Node& parameters,
                  const std::string& release) {
-  const Outcome& outcome = fitted.likelihood;
   Node manifest = Node::tagged("format", Node::of_text("torch_sbay"));
   manifest.add("version", Node::of_integer(kFormatVersion));
   manifest.add("written_by", Node::of_text(release));
-  manifest.add("estimator", Node::of_text(outcome.is_classes()    ? "SBayClassifier"
-                                          : outcome.is_survival() ? "SBayCox"
-                                                                  : "SBayRegressor"));
+  manifest.add("estimator", Node::of_text(estimator_for(fitted.likelihood)));
+  manifest.add("members", Node::of_integer(std::ssize(fitted.members)));
   manifest.add("parameters", parameters);
   manifest.add("fitted", Writer().write(fitted));
   ZipMembers members;

@@ -10,6 +10,12 @@ struct SavedModel {
   Node parameters;  // of Python's estimator
 };
 
+// Both languages open a file by these two, which refuse one that is not whole and consistent.
+// The first takes any version, and gives model.json with its arrays in place.
+Node manifest_of(const Bytes& content);
+SavedModel model_of(const Node& manifest);
+Index version_of(const Node& manifest);
+
 SavedModel read_model(const std::string& path);
 // From a file's content. `source` names it in an error.
 SavedModel parse_model(const Bytes& content, const std::string& source);

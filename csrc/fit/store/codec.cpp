@@ -150,6 +150,7 @@ void Reader::number(const Node& node) {
   const bool is_record = !node.tag().empty() && node.items[0].kind == Node::Kind::kFields;
   for (const Node& item : (is_record ? node.items[0] : node).items) number(item);
   if (is_record) records_.push_back(&node);
+  first_seen(node);  // which must have come already
 }
 
 const Node& Reader::first_seen(const Node& node) const {

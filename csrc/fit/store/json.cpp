@@ -5,6 +5,7 @@
 #include <cmath>
 #include <iomanip>
 #include <locale>
+#include <set>
 #include <sstream>
 
 #include "fit/base/errors.h"
@@ -108,11 +109,13 @@ class Parser {
   Node items(std::string_view end, int depth) {
     Node node;
     node.kind = end == "}" ? Kind::kFields : Kind::kList;
+    std::set<std::string> seen;
     while (!take(end)) {
       expect(node.items.empty() || take(","));
       if (node.kind == Kind::kFields) {
         expect(take("\""));
         node.keys.push_back(text());
+        expect(seen.insert(node.keys.back()).second);  // readers differ on which one counts
         expect(take(":"));
       }
       node.items.push_back(value(depth + 1));

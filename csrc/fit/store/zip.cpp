@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstring>
+#include <utility>
 
 #include "fit/base/errors.h"
 
@@ -12,14 +13,37 @@ constexpr std::uint32_t kMemberMark = 0x04034B50;
 constexpr std::uint32_t kDirectoryMark = 0x02014B50;
 constexpr std::uint32_t kEndMark = 0x06054B50;
 constexpr std::uint16_t kZipVersion = 20;
-constexpr Index kEndBytes = 22;
+constexpr std::uint16_t kWideSizes = 1;  // the kind of Zip64's extra field
 
-struct [[gnu::packed]] MemberHeader {
-  std::uint32_t mark = kMemberMark;
+// What a member's header and its entry in the directory share.
+struct [[gnu::packed]] Stored {
   std::uint16_t version = kZipVersion, flags = 0, method = 0, time = 0, date = 0x21;  // 1980-01-01
   std::uint32_t checksum = 0, packed_size = 0, size = 0;
   std::uint16_t name_size = 0, extra_size = 0;
 };
+
+struct [[gnu::packed]] Header {
+  std::uint32_t mark = kMemberMark;
+  Stored member;
+};
+
+struct [[gnu::packed]] Listing {
+  std::uint32_t mark = kDirectoryMark;
+  std::uint16_t made_by = kZipVersion;
+  Stored member;
+  std::uint16_t comment_size = 0, disk = 0, inner_attributes = 0;
+  std::uint32_t attributes = 0, place = 0;
+};
+
+struct [[gnu::packed]] End {
+  std::uint32_t mark = kEndMark, disks = 0;
+  std::uint16_t count_here = 0, count = 0;
+  std::uint32_t size = 0, place = 0;
+  std::uint16_t comment_size = 0;
+};
+
+template <class T>
+constexpr Index kBytes = sizeof(T);
 
 std::uint32_t crc32_of(const Bytes& bytes) {
   static constexpr auto kTable = [] {
@@ -37,38 +61,75 @@ std::uint32_t crc32_of(const Bytes& bytes) {
   return ~sum;
 }
 
+Bytes part_at(const Bytes& content, Index place, Index size) {
+  check_saved(place >= 0 && size >= 0 && size <= content.size - place, "file");
+  return {content.data + place, size, content.owner};
+}
+
 template <class T>
 T value_at(const Bytes& content, Index place) {
-  check_saved(place >= 0 && place + static_cast<Index>(sizeof(T)) <= content.size, "file");
   T value;
-  std::memcpy(&value, content.data + place, sizeof(T));
+  std::memcpy(&value, part_at(content, place, kBytes<T>).data, sizeof(T));
   return value;
 }
 
-template <class... T>
-void append(std::string& to, const T&... values) {
-  (to.append(reinterpret_cast<const char*>(&values), sizeof(T)), ...);
+template <class T>
+void append(std::string& to, const T& value) {
+  to.append(reinterpret_cast<const char*>(&value), sizeof(T));
+}
+
+// A comment may follow it, and hold anything.
+End end_of(const Bytes& content) {
+  for (Index place = content.size - kBytes<End>; place >= 0; --place) {
+    const auto end = value_at<End>(content, place);
+    if (end.mark == kEndMark && end.comment_size <= content.size - place - kBytes<End> &&
+        Index{end.place} + end.size <= place && end.count > 0) {
+      return end;
+    }
+  }
+  fail("It is no zip file, or was cut short. Copy it again.");
+}
+
+// The member's size, packed size and place. Zip64 keeps any that is all ones in the extra field.
+std::array<Index, 3> extent_of(const Listing& entry, const Bytes& extra) {
+  std::array<Index, 3> values{entry.member.size, entry.member.packed_size, entry.place};
+  for (Index at = 0; at + 4 <= extra.size; at += 4 + value_at<std::uint16_t>(extra, at + 2)) {
+    if (value_at<std::uint16_t>(extra, at) != kWideSizes) continue;
+    Index next = at + 4;
+    for (Index& value : values) {
+      if (value == UINT32_MAX) value = value_at<Index>(extra, std::exchange(next, next + 8));
+    }
+  }
+  return values;
 }
 
 }  // namespace
 
+// Only the directory is believed: a streamed member's own header has no size or checksum.
 ZipMembers unzip(const Bytes& content) {
-  check_saved(value_at<std::uint32_t>(content, content.size - kEndBytes) == kEndMark, "file");
+  const End end = end_of(content);
   ZipMembers members;
-  for (Index place = 0; value_at<std::uint32_t>(content, place) != kDirectoryMark;) {
-    const auto header = value_at<MemberHeader>(content, place);
-    if (header.mark == kMemberMark && header.method != 0) {
+  Index total = 0;
+  for (Index i = 0, next = end.place; i < end.count; ++i) {
+    const auto entry = value_at<Listing>(content, next);
+    check_saved(entry.mark == kDirectoryMark, "file");
+    if (entry.member.method != 0) {
       fail(
           "It is compressed, as those of torch_sbay 0.1 are. Load it in Python, and save it "
           "again.");
     }
-    const Index name = place + static_cast<Index>(sizeof(header));
-    const Index start = name + header.name_size + header.extra_size;
-    place = start + header.size;
-    check_saved(header.mark == kMemberMark && place <= content.size, "file");
-    const Bytes member{content.data + start, header.size, content.owner};
-    check_saved(crc32_of(member) == header.checksum, "file");
-    members[std::string(content.data + name, header.name_size)] = member;
+    const Bytes name = part_at(content, next += kBytes<Listing>, entry.member.name_size);
+    const Bytes extra = part_at(content, next += name.size, entry.member.extra_size);
+    next += extra.size + entry.comment_size;
+    const auto [size, packed_size, place] = extent_of(entry, extra);
+    const auto header = value_at<Header>(content, place);
+    const Bytes member = part_at(
+        content, place + kBytes<Header> + header.member.name_size + header.member.extra_size, size);
+    total += size;  // more than the file holds if members overlap
+    check_saved(header.mark == kMemberMark && size == packed_size && total <= content.size &&
+                    crc32_of(member) == entry.member.checksum &&
+                    members.emplace(std::string(name.data, name.size), member).second,
+                "file");
   }
   return members;
 }
@@ -77,26 +138,24 @@ std::string zip(const ZipMembers& members) {
   std::string content;
   std::string directory;
   for (const auto& [name, bytes] : members) {
-    MemberHeader header;
-    header.checksum = crc32_of(bytes);
-    header.packed_size = header.size = bytes.size;
-    header.name_size = name.size();
-    const std::size_t start = content.size();
-    append(content, header);
-    // The directory repeats the header, then has ten bytes that are unused, and the place.
-    append(directory, kDirectoryMark, kZipVersion);
-    directory += content.substr(start + sizeof(kMemberMark));
-    append(directory, std::array<char, 10>{}, static_cast<std::uint32_t>(start));
+    Listing entry;
+    entry.member.checksum = crc32_of(bytes);
+    entry.member.packed_size = entry.member.size = bytes.size;
+    entry.member.name_size = name.size();
+    entry.place = content.size();
+    append(directory, entry);
     directory += name;
+    append(content, Header{kMemberMark, entry.member});
     content.append(name).append(bytes.data, bytes.size);
   }
   if (content.size() > INT32_MAX || members.size() > UINT16_MAX) {
     fail("The model takes ", content.size(), " bytes, past the limit of 2 GB. Fit a smaller one.");
   }
-  const auto count = static_cast<std::uint16_t>(members.size());
-  append(directory, kEndMark, std::uint32_t{0}, count, count,
-         static_cast<std::uint32_t>(directory.size()), static_cast<std::uint32_t>(content.size()),
-         std::uint16_t{0});
+  End end;
+  end.count_here = end.count = members.size();
+  end.size = directory.size();
+  end.place = content.size();
+  append(directory, end);
   return content + directory;
 }
 

@@ -1,19 +1,23 @@
 """The .sbay file: a zip of model.json and .npy arrays. See Note [The saved format].
 
-It is not compressed, so that csrc/fit/store reads it with no library.
+csrc/fit/store reads and checks it for both languages. It is not compressed, so that needs no library.
 """
 
+import contextlib
+import io
 import json
-import math
-import tokenize
+import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._bridge.stored import to_records, to_tree
+from ..._bridge import engine
+from ..._bridge.stored import to_tree
 from ..._files import StrPath, atomic_path
 from ..._library import __version__
 from ..._types import Array
@@ -40,22 +44,13 @@ def _write_array(archive: zipfile.ZipFile, array: Array) -> dict[str, str]:
     return {"array": name}
 
 
-def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
-    with archive.open(name) as member:
-        np.lib.format.read_magic(member)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
-        if math.prod(shape) * dtype.itemsize + member.tell() != archive.getinfo(name).file_size:
-            raise ValueError(f"{name} is not as long as its header says")
-        member.seek(0)
-        return np.lib.format.read_array(member, allow_pickle=False)
-
-
 def write_model(path: StrPath, estimator: str, parameters: dict[str, Any], fitted: Fitted) -> None:
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": __version__,
         "estimator": estimator,
+        "members": len(fitted.members),
         "parameters": to_tree(parameters),
         "fitted": to_tree(fitted),
     }
@@ -71,37 +66,48 @@ def write_model(path: StrPath, estimator: str, parameters: dict[str, Any], fitte
         archive.writestr("model.json", text)
 
 
+def _uncompressed(content: bytes) -> bytes:
+    """Version 1 was compressed, and so is a file that someone zipped anew. The engine judges it."""
+    damage = (
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        ValueError,
+    )
+    with contextlib.suppress(*damage), zipfile.ZipFile(io.BytesIO(content)) as old:
+        if any(member.compress_type for member in old.infolist()) and _size(old) <= MAX_BYTES:
+            with zipfile.ZipFile(plain := io.BytesIO(), "w") as new:
+                for name in dict.fromkeys(old.namelist()):
+                    new.writestr(name, old.read(name))
+            return plain.getvalue()
+    return content
+
+
 def read_model(
     path: StrPath, make: Callable[[str, dict[str, Any], Fitted], Estimator]
 ) -> Estimator:
     """``make`` takes what ``write_model`` was given. Its errors too count as damage to the file."""
-    with open(path, "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                if (size := _size(archive)) > MAX_BYTES:
-                    raise ValueError(
-                        f"it unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}"
-                    )
-                text = archive.read("model.json")
-                manifest = json.loads(text)
-                if manifest["format"] != FORMAT:
-                    raise ValueError(f"its format is {manifest['format']!r}")
-                if manifest["version"] <= VERSION:
-                    manifest = json.loads(
-                        text,
-                        object_hook=lambda node: (
-                            _read_array(archive, node["array"]) if "array" in node else node
-                        ),
-                    )
-                    fitted = restore(to_records(manifest["fitted"]), manifest["version"])
-                    _ = fitted.predictor  # so that damage shows now
-                    return make(manifest["estimator"], to_records(manifest["parameters"]), fitted)
-        except (
-            zipfile.BadZipFile, zlib.error, EOFError, OSError, LookupError, TypeError, ValueError,
-            AttributeError, RuntimeError, SyntaxError, tokenize.TokenError, ArithmeticError,
-        ) as error:  # fmt: skip
-            raise ValueError(
-                f"{path} is not a torch_sbay model, or is truncated or damaged ({error}). Pass a "
-                "file written by save() or `sbay fit`, or copy it again."
-            ) from None
-    raise too_new(manifest["version"], path)
+    content = np.frombuffer(_uncompressed(Path(path).read_bytes()), np.uint8)
+    try:
+        version, estimator, parameters, record = engine.call_for_records("open_model", content)
+        if version <= VERSION:
+            fitted = restore(record, version)
+            _ = fitted.predictor  # version 1 is checked only now
+            return make(estimator, parameters, fitted)
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        RuntimeError,
+        ArithmeticError,
+    ) as error:
+        told = re.match(r"The model's [^.]*\.|A part [^.]*\.", str(error))  # by the engine
+        raise ValueError(
+            f"{path} is not a torch_sbay model, or is truncated or damaged. {told[0] + ' ' if told else ''}"
+            "Pass a file written by save() or `sbay fit`, or copy it again."
+        ) from None
+    raise too_new(version, path)
