@@ -40,6 +40,7 @@ JCAMP = {
     "indented, with Ctrl-Z": (block("1A0UB0").replace("##", " ##").replace("\n", "\r") + "\x1a", [10, 10, 10, 20]),
     "pairs": (pairs("1, 5; 2, 6 / 3,7 4,8", 4, YFACTOR=2), [10, 12, 14, 16]),
     "peaks with widths": (pairs("1,5,9; 2,6,9", 2, "PEAK TABLE=(XYW..XYW)"), [5, 6]),
+    "UTF-16": (block("1A0UB0").encode("utf-16"), [10, 10, 10, 20]),
     "NTUPLES": (NTUPLES, [5, 5.5, 6, 10]),
 }  # fmt: skip
 

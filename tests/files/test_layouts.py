@@ -219,14 +219,18 @@ SETTINGS = "".join(f"#Setting {i}=\t{i} / " for i in range(30))
     ("text", "unit", "note"),
     [
         (POINTS, None, "one curve"),
-        (SETTINGS + POINTS, None, "30 line(s) of settings"),
+        (f"\t / {SETTINGS}  / {POINTS}", None, "30 line(s) of settings"),
         (f"#Acq. time (s)=\t10 / {POINTS}", None, "1 line(s) of settings"),
         (f"Integration time (ms)\t10 / Wavelength (nm)\tI / {POINTS}", "nm", "one curve"),
         ("Lamp: on, and warm / " * 20 + f">>Begin<< / {POINTS} / >>End of data<<", None, "below"),
         (f"XUNITS\tNANOMETERS / {POINTS}", "nm", "one curve"),
         (f"{POINTS} / " + "\0" * 99, None, "NUL"),
         ("No.\tx\ta / 1\t1000\t0.1 / 2\t1003\t0.2 / 3\t1010\t0.4 / 4\t1012\t0.3", None, "'No.'"),
-        ("Pt\tnm\ta / 1\t1000\t0.1 / 2\t1003\t0.2 / 3\t1010\t0.4 / 4\t1012\t0.3", "nm", "'Pt'"),
+        (
+            "Pt\tnm\ta / 1\t1000\t0.1 / 2\t1003\t0.2 / 3\t1010\t0.4 / 4\t1012\t0.3 / Total\t4025\t1",
+            "nm",
+            "'Pt'",
+        ),
         (
             "y,\uff11\uff10\uff10\uff10,\uff11\uff10\uff10\uff13,1010,1012 / 5,0.1,0.2,0.4,0.3",
             None,

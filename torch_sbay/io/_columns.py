@@ -124,6 +124,10 @@ def _names(headers: Array, count: int) -> tuple[int | None, Array]:
 def _read_columns(sheet: Sheet, column: int) -> Samples:
     axis, unit = sheet.axis(column)
     rows = _point_rows(sheet, axis)
+    if column:  # a total is then named in the index, and sums the axis too
+        rows = rows[
+            : count_samples(sheet.text[rows, :column].tolist(), sheet.numbers[rows, column:])
+        ]
     samples, words = _sample_columns(sheet, column, rows)
     if len(rows) < LEAST_POINTS or not len(samples):
         raise ValueError("its first column is not a grid of numbers. Check layout (--layout).")

@@ -14,6 +14,7 @@ from typing import Any
 from ._arrays import array_samples, npy_array, npz_arrays, ts_samples
 from ._cells import decode, parquet_cells, workbook_cells
 from ._instruments import instrument_of, instrument_samples
+from ._jcamp import is_jcamp
 from ._layouts import read_layout
 from ._mat import mat_arrays
 from ._samples import Budget, Options, Samples
@@ -90,6 +91,8 @@ def _open_plain(path: Path, raw: bytes, options: Options, budget: Budget) -> Sam
         raise ValueError(f"it is {kind}, a binary format that is not read. Export it as CSV.")
     notes: list[str] = []
     text = decode(raw, options.encoding, notes)
+    if is_jcamp(text[:_CHUNK].encode(errors="replace")):  # in UTF-16, say
+        return instrument_samples("JCAMP-DX", path, text.encode(errors="replace"), options, budget)
     if re.match(r"\s*[#%@]", text) and re.search(r"(?im)^@data[ \t\r]*$", text):
         return ts_samples(text, options)
     return text_samples(text, options, notes, budget)

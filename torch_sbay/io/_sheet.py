@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._headers import TIME_OF_DAY, parse_header, read_axis
-from .._numbers import MISSING, decimal_mark, is_missing, to_numbers
+from .._numbers import MISSING, decimal_mark, is_missing, to_numbers, with_ascii_digits
 from .._types import Array
 from ._cells import Cells
 from ._samples import Options, Samples, is_even
@@ -125,7 +125,7 @@ class Sheet:
 
 def unit_in(names: list[str]) -> str | None:
     """Of an axis that is called "Wavelength (nm)", say."""
-    sound = [name for name in names if not _NO_UNIT.search(name)]
+    sound = [name for name in map(with_ascii_digits, names) if not _NO_UNIT.search(name)]
     sound = [name for name in sound if SPECTRAL_AXIS.search(name)] + sound
     return next((found[1] or found[2] for name in sound if (found := _UNIT.search(name))), None)
 

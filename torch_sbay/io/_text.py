@@ -11,22 +11,27 @@ from ._samples import LEAST_POINTS, Budget, Options, Samples, runs_one_way
 from ._sheet import ANY_AXIS, ID_NAME, Sheet, is_lost_name, unit_in
 
 _NUMBER = r'"?[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"?'
-_POINT = re.compile(rf"{_NUMBER}[\s,;|]+{_NUMBER}[,;]?")
+_POINT = re.compile(rf"{_NUMBER}[\s,;|]+{_NUMBER}")
 _SPOILT_POINT = re.compile(rf"{_NUMBER}(?:\s*[,;|\t]\s*| +)\S*")
-_SETTING = re.compile(r"#[^=\t,;]*=[\t,;]?[^\t;]*[\t;]*")  # as in "#Acq. time (s)= 10"
+_SETTING = re.compile(r"#[^=\t,;]*=[\t,;]?[^\t;]*")  # as in "#Acq. time (s)= 10"
+_BLANK = " \t,;"
 _LONGEST_POINT = 200  # characters
 _HEAD = 1 << 16  # characters in which a file may say what it measures
 
 
 def _without_settings(text: str, notes: list[str]) -> str:
     """They become empty lines, so that the others keep their numbers."""
-    count = end = 0
+    count = skipped = end = 0
     for line in re.finditer(r"([^\r\n]*)(?:\r\n|\r|\n)", text[:_HEAD]):
-        if not _SETTING.fullmatch(line[1]) or line[1].rstrip(",").count(",") > 2:
-            break
-        count, end = count + 1, line.end()
-    notes += [f"skipped {count} line(s) of settings"] if count else []
-    return "\n" * count + text[end:]
+        if filled := line[1].strip(_BLANK):
+            if not _SETTING.fullmatch(filled) or filled.count(",") > 2:
+                break
+            count += 1
+        skipped, end = skipped + 1, line.end()
+    if not count:
+        return text
+    notes.append(f"skipped {count} line(s) of settings")
+    return "\n" * skipped + text[end:]
 
 
 def _points(lines: list[str]) -> range | None:
@@ -45,7 +50,7 @@ def _points(lines: list[str]) -> range | None:
 
 
 def _two_columns(text: str, options: Options, notes: list[str], budget: Budget) -> Samples | None:
-    lines = [line.strip() for line in re.split(r"\r\n|\r|\n", text)]
+    lines = [line.strip().rstrip(_BLANK) for line in re.split(r"\r\n|\r|\n", text)]
     if (run := _points(lines)) is None:
         return None
     above, below = (list(filter(None, part)) for part in (lines[: run.start], lines[run.stop :]))
