@@ -42,7 +42,7 @@ if(SBAY_SANITIZE)
   add_link_options(-fsanitize=address,undefined)
 endif()
 if(SBAY_FUZZ)
-  add_compile_options(-g1 -fsanitize=fuzzer-no-link)
+  add_compile_options(-O1 -g1 -fsanitize=fuzzer-no-link)
 endif()
 
 include(cmake/engine.cmake)

@@ -10,6 +10,8 @@ CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_C
 # CMake adds these to a toolchain's own flags. A user's build goes without, and is quicker.
 CONFIGURE := CXXFLAGS="-Wall -Wextra $(CXXFLAGS)" $(CONFIGURE)
 CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
+SECONDS ?= 300
+FUZZ_LIMITS := -timeout=20 -max_total_time=$(SECONDS)
 WITH_DATA := $(if $(DATA),--data $(DATA))
 REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA) && python benchmarks/large.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
 
@@ -98,11 +100,12 @@ test-torch-%:
 fuzz: build $(VENV)/ready-to-test
 	CXX=$(or $(CLANG),clang++) $(CONFIGURE) -B build/fuzz -DSBAY_TORCH=OFF -DSBAY_SANITIZE=ON -DSBAY_FUZZ=ON > /dev/null
 	cmake --build build/fuzz
-	mkdir -p build/fuzz/models && for f in tests/fixtures/v[2-9]/*.sbay; do cp $$f build/fuzz/models/$$(echo $$f | tr / -); done
-	cd build/fuzz && setarch -R ./fuzz_model models -timeout=20 -max_total_time=$(or $(SECONDS),300)
+	python tests/fuzz_seeds.py build/fuzz
+	cd build/fuzz && setarch -R ./fuzz_model parts -max_len=1024 $(FUZZ_LIMITS)
+	cd build/fuzz && setarch -R ./fuzz_model models $(FUZZ_LIMITS)
 	pip install -q atheris
-	cd build/fuzz && python ../../tests/fuzz_decoders.py spectra -timeout=20 -max_total_time=$(or $(SECONDS),300)
-	python tests/fuzz.py $(or $(SECONDS),300) build/fuzz
+	cd build/fuzz && python ../../tests/fuzz_decoders.py spectra $(FUZZ_LIMITS)
+	python tests/fuzz.py $(SECONDS) build/fuzz
 
 lint: $(VENV)/ready-to-test
 	ruff check .

@@ -1,9 +1,12 @@
 // libFuzzer's target for the zip, JSON and array readers: `make fuzz`. A file must be refused, or
-// give a model that can be used.
+// give a model that can be used. A bare array or text goes straight to its reader, which is
+// quicker.
 #include <algorithm>
 
 #include "fit/model/intervals.h"
 #include "fit/store/archive.h"
+#include "fit/store/json.h"
+#include "fit/store/npy.h"
 #include "fit/store/zip.h"
 
 using namespace sbay::fit;
@@ -37,7 +40,18 @@ void use(const Fitted& fitted) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   try {
-    use(parse_model(copy_of(data, size), "It").fitted);
+    const Bytes content = copy_of(data, size);
+    const std::string_view text(content.data, size);
+    if (text.starts_with("PK")) {
+      use(parse_model(content, "It").fitted);
+    } else if (text.starts_with("\x93")) {
+      const NdArray array = from_npy(content);
+      array.packed();
+      array.read(std::vector<double>(array.size()).data());
+    } else {
+      const auto same = [](const Node& node) { return node; };
+      to_json(from_json(text, same), same);
+    }
   } catch (const std::invalid_argument&) {
     return 0;
   }

@@ -219,6 +219,7 @@ SETTINGS = "".join(f"#Setting {i}=\t{i} / " for i in range(30))
     ("text", "unit", "note"),
     [
         (POINTS, None, "one curve"),
+        ("1000,0;0,1 / 1003,0;0,2 / 1010,0;0,4 / 1012,0;0,3", None, "one curve"),
         (f"\t / {SETTINGS}  / {POINTS}", None, "30 line(s) of settings"),
         (f"#Acq. time (s)=\t10 / {POINTS}", None, "1 line(s) of settings"),
         (f"Integration time (ms)\t10 / Wavelength (nm)\tI / {POINTS}", "nm", "one curve"),
@@ -237,7 +238,7 @@ SETTINGS = "".join(f"#Setting {i}=\t{i} / " for i in range(30))
             "",
         ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_an_instruments_export(read, text, unit, note):
     table = read(text)

@@ -137,8 +137,6 @@ def array_samples(arrays: dict[str, Array], options: Options, in_structs: bool =
 def ts_samples(text: str, options: Options) -> Samples:
     head, body = re.split(r"(?im)^@data[ \t\r]*$", text, maxsplit=1)
     flags = {name.lower() for name in re.findall(r"(?im)^@(\w+)\s+true", head)}
-    if re.search(r"(?im)^[ \t]*@attribute\b", head):
-        raise ValueError("it is an ARFF file, which is not read. Export it as CSV or .ts.")
     if "timestamps" in flags:
         raise ValueError("it is a .ts file with time stamps. Write it as a long table instead.")
     check_cells(body.count(",") + body.count(":"))

@@ -26,6 +26,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _SEPARATORS = ["\t", ";", "|", ",", " "]
+_BARE_NUMBER = r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?"
 
 
 @dataclass
@@ -85,6 +86,10 @@ def _sniff(text: str) -> str:
     lines = [line for line in re.split(r"\r\n|\r|\n", text.lstrip()[: 1 << 22]) if line.strip()][
         :200
     ]
+    for separator in "\t; ":  # two numbers, which a decimal comma in each would cut into three
+        pair = re.compile(rf"{_BARE_NUMBER} *{separator} *{_BARE_NUMBER}")
+        if sum(bool(pair.fullmatch(line.strip()[:100])) for line in lines) > len(lines) / 2:
+            return separator
     scores = {}
     for separator in _SEPARATORS:
         counts = Counter(len(row) for row in _rows("\n".join(lines), separator))

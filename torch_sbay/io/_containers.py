@@ -93,6 +93,8 @@ def _open_plain(path: Path, raw: bytes, options: Options, budget: Budget) -> Sam
     text = decode(raw, options.encoding, notes)
     if is_jcamp(text[:_CHUNK].encode(errors="replace")):  # in UTF-16, say
         return instrument_samples("JCAMP-DX", path, text.encode(errors="replace"), options, budget)
+    if re.match(r"\s*[%@]", text) and re.search(r"(?im)^[ \t]*@attribute\s", text):
+        raise ValueError("it is an ARFF file, which is not read. Export it as CSV or .ts.")
     if re.match(r"\s*[#%@]", text) and re.search(r"(?im)^@data[ \t\r]*$", text):
         return ts_samples(text, options)
     return text_samples(text, options, notes, budget)
