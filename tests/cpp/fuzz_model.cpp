@@ -44,7 +44,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const std::string_view text(content.data, size);
     if (text.starts_with("PK")) {
       use(parse_model(content, "It").fitted);
-    } else if (text.starts_with("\x93")) {
+    } else if (text.starts_with('\x93')) {
       const NdArray array = from_npy(content);
       array.packed();
       array.read(std::vector<double>(array.size()).data());

@@ -1,5 +1,6 @@
 """Text as samples: a table, or the two columns of numbers within an instrument's export."""
 
+import io
 import re
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from ._sheet import ANY_AXIS, ID_NAME, Sheet, is_lost_name, unit_in
 
 _NUMBER = r'"?[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"?'
 _POINT = re.compile(rf"{_NUMBER}[\s,;|]+{_NUMBER}")
-_SPOILT_POINT = re.compile(rf"{_NUMBER}(?:\s*[,;|\t]\s*| +)\S*")
+_SPOILT_POINT = re.compile(rf"{_NUMBER}(?:\s*[,;|\t]\s*| +)\S*|{_NUMBER}(?:\s+{_NUMBER})+")
 _SETTING = re.compile(r"#[^=\t,;]*=[\t,;]?[^\t;]*")  # as in "#Acq. time (s)= 10"
 _BLANK = " \t,;"
 _LONGEST_POINT = 200  # characters
@@ -22,12 +23,12 @@ _HEAD = 1 << 16  # characters in which a file may say what it measures
 def _without_settings(text: str, notes: list[str]) -> str:
     """They become empty lines, so that the others keep their numbers."""
     count = skipped = end = 0
-    for line in re.finditer(r"([^\r\n]*)(?:\r\n|\r|\n)", text[:_HEAD]):
-        if filled := line[1].strip(_BLANK):
+    for line in io.StringIO(text[:_HEAD], newline="").readlines()[:-1]:
+        if filled := line.strip(_BLANK + "\r\n"):
             if not _SETTING.fullmatch(filled) or filled.count(",") > 2:
                 break
             count += 1
-        skipped, end = skipped + 1, line.end()
+        skipped, end = skipped + 1, end + len(line)
     if not count:
         return text
     notes.append(f"skipped {count} line(s) of settings")
