@@ -1,4 +1,4 @@
-"""The 22 regression tasks and the seven class sets, and the kernel peer."""
+"""The 22 regression tasks and the seven class sets, how their rows are varied, and the kernel peer."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +14,7 @@ from torch_sbay._baseline import shuffled_folds, treatments
 # Where the analyte's lines are. They are model-labelled, from standard assignments.
 _TECATOR_LINES = {"tecator fat": [(920.0, 940.0)], "tecator water": [(965.0, 985.0)]}
 _NOT_SPECTRA = ["battery", "spring", "ludb", "bike", "household", "medfly"]
+_IN_TIME_ORDER = ("bike", "household", "beijing")
 
 
 class Task(NamedTuple):
@@ -29,6 +30,40 @@ class Task(NamedTuple):
     @property
     def is_spectrum(self) -> bool:
         return not self.name.startswith(tuple(_NOT_SPECTRA))
+
+    def on_rows(self, rows: np.ndarray) -> Self:
+        groups = None if self.groups is None else self.groups[rows]
+        return self._replace(X=self.X[rows], y=self.y[rows], groups=groups)
+
+    def _units(self) -> np.ndarray:
+        """Each row's group as a number from 0, or else the row's own number."""
+        if self.groups is None:
+            return np.arange(len(self.y))
+        return np.unique(self.groups, return_inverse=True)[1]
+
+    def nine_tenths(self, seed: int) -> Self:
+        """Without a random tenth of the training rows. Groups stay whole."""
+        units = self._units()
+        places = np.random.default_rng(seed).permutation(units.max() + 1)
+        return self.on_rows(np.flatnonzero(places[units] >= round(len(places) / 10)))
+
+    def shuffled(self, seed: int) -> Self:
+        """With the training rows in another order. A set in time order keeps it, and loses a tenth."""
+        if self.name.startswith(_IN_TIME_ORDER):
+            return self.nine_tenths(seed)
+        return self.on_rows(np.random.default_rng(seed).permutation(len(self.y)))
+
+    def quarters(self) -> list[Self]:
+        """Four tasks, each of which is tested on another quarter of the training rows."""
+        units = self._units()
+        places = np.arange(units.max() + 1)
+        if not self.name.startswith(_IN_TIME_ORDER):
+            places = np.random.default_rng(1).permutation(places)
+        quarter = (4 * places // len(places))[units]
+        return [
+            self.on_rows(np.flatnonzero(~held))._replace(X_test=self.X[held], y_test=self.y[held])
+            for held in (quarter == k for k in range(4))
+        ]
 
 
 def table_task(folder: Path, file: str, target: str, group: str | None = None) -> Task:
