@@ -75,12 +75,12 @@ test-sanitize: $(VENV)/ready-to-test
 	  estimators/test_engine.py)
 
 # The numerics run for aarch64 under qemu, and clang compiles all against macOS's own torch.
-# The long runs of the samplers, the periodogram, stacking and large Gram matrices would take many minutes there.
+# The long runs of the samplers, the periodogram, the stages and large Gram matrices would take many minutes there.
 test-cross: $(VENV)/ready-to-test
 	$(CONFIGURE) -B build/aarch64 --toolchain cmake/aarch64.cmake -DSBAY_TORCH=OFF -DSBAY_TESTS=ON \
 	  -DCMAKE_CXX_FLAGS_RELEASE=-O0 > /dev/null
 	cmake --build build/aarch64
-	GTEST_FILTER='-*.Inclusion*:Periodogram.*:Algebra.Gram*:Stacking.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
+	GTEST_FILTER='-*.Inclusion*:Periodogram.*:Algebra.Gram*:Stages.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
 	test -d build/macos-torch || pip install -q --no-deps --no-compile --only-binary :all: \
 	  --platform macosx_14_0_arm64 --target build/macos-torch torch==2.13.0
 	$(CONFIGURE) -B build/macos --toolchain cmake/macos.cmake -DCMAKE_BUILD_TYPE=None \

@@ -185,7 +185,9 @@ def main() -> None:
         what = f"mean distance of stability_ from the refits (its bias is {misses.mean():+.3f})"
         target(what, misses.abs().mean(), high=0.15)
     if args.save:
-        Path(args.save).write_text(json.dumps({name: own.to_dict() for name, own in tables.items()}))
+        Path(args.save).write_text(
+            json.dumps({name: own.to_dict() for name, own in tables.items()})
+        )
     for name, theirs in json.loads(Path(args.against).read_text()).items() if args.against else []:
         if name in tables:
             compare(tables[name], pd.DataFrame(theirs))

@@ -88,6 +88,10 @@ struct FitOptions {
   // throws, it is not called again, and the fit ends with that exception.
   std::function<void(std::int64_t done, std::int64_t total)> progress;
   bool keep_curves = true;  // if not, the model holds no training curve, and its kernels are linear
+  // For each curve, the (start, end) to read, as Model::support gives them. None leaves it to the
+  // fit.
+  std::vector<std::vector<std::pair<double, double>>> support;
+  bool keep_outliers = false;  // if so, no row is left out, however unusual its curve
 };
 
 // It never changes, so copies are cheap and threads may share one. Results are float64, on the
@@ -114,8 +118,9 @@ class SBAY_API Model {
   };
 
   struct Warning {
-    // "chains": another seed would give other regions. "outliers": some curves are unlike the
+    // "chains": the regions are unstable. "outliers": some curves are unlike the
     // training ones, or lack points. "level": too few rows to calibrate the intervals.
+    // "loss": a few values of y mislead the fit. "support": the error depends on what a cap keeps.
     std::string topic;
     std::string message;
   };
@@ -152,6 +157,9 @@ class SBAY_API Model {
 
   // The R2, accuracy or concordance, on rows that were held out.
   double held_out_score() const;
+  // The overlap to expect of two fits' regions, if each loses a random tenth of the rows. It is NaN
+  // for a model of release 0.3 or before.
+  double stability() const;
   // The fit's, which are saved with it.
   Warnings warnings() const;
 

@@ -1,6 +1,6 @@
 """Names for the kinds of argument that the public functions share."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union
 
 import numpy as np
@@ -26,3 +26,4 @@ class Splitter(Protocol):
 
 
 Folding: TypeAlias = int | Splitter | Iterable[tuple[ArrayLike, ArrayLike]] | None
+Stretches: TypeAlias = Sequence[Sequence[float]] | Array | Mapping[str, Any]

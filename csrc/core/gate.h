@@ -14,7 +14,7 @@ struct LocalBasis {
 
   SBAY_HD LocalBasis(const double* knots, Index n_basis, Index degree, double t)
       : order(degree + 1), values{1} {
-    t = lesser(greater(t, knots[degree]), knots[n_basis]);
+    t = min(max(t, knots[degree]), knots[n_basis]);
     first = count_up_to(knots + order, n_basis - order, t);
     while (first > 0 && knots[first + degree] == knots[first + order]) --first;
     const Index span = first + degree;

@@ -33,7 +33,7 @@ class SpikeSlab {
     const double pip = logit >= 0 ? likely : odds * likely;
     const double excluded = logit >= 0 ? odds * likely : likely;
     const double slab_nll = slab_constant_ + 0.5 * slab_precision_ * squared_norm;
-    return {pip, slab_nll + lesser(logit, 0.0) - (decided ? 0 : std::log1p(odds)),
+    return {pip, slab_nll + min(logit, 0.0) - (decided ? 0 : std::log1p(odds)),
             slab_precision_ + excluded * precision_gap_};
   }
 

@@ -14,8 +14,8 @@ SBAY_HD Index merge_supports(const double* pip, const double* knots, Index n_bas
                              double threshold, double* intervals) {
   Index count = 0;
   for (Index j = 0; j < n_basis; ++j) {
-    const double from = knots[greater(j, degree)];
-    const double to = knots[lesser(j + degree + 1, n_basis)];
+    const double from = knots[max(j, degree)];
+    const double to = knots[min(j + degree + 1, n_basis)];
     if (!(pip[j] > threshold && from < to)) continue;
     if (count == 0 || from > intervals[2 * count - 1]) {
       if (count == max_intervals(n_basis)) break;  // only unsorted knots get here

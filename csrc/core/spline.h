@@ -71,8 +71,8 @@ struct Segment {
   SBAY_HD Segment(const Splines& splines, const double* t, Index size, Index index)
       : from(index == 0 ? splines.breaks()[0] : t[index - 1]),
         to(index == size ? splines.breaks()[splines.n_spans()] : t[index]),
-        left(greater<Index>(index - 1, 0)),
-        right(lesser(index, size - 1)) {}
+        left(max<Index>(index - 1, 0)),
+        right(min(index, size - 1)) {}
 };
 
 // Calls visit(z, share, weight) at each quadrature node of the segment's part inside `span`.
@@ -82,8 +82,8 @@ SBAY_HD void for_each_node(const Splines& splines, Index span, const Segment& se
                            Visit visit) {
   const double start = splines.breaks()[span];
   const double end = splines.breaks()[span + 1];
-  const double from = greater(start, segment.from);
-  const double length = lesser(end, segment.to) - from;
+  const double from = max(start, segment.from);
+  const double length = min(end, segment.to) - from;
   if (!(length > 0)) return;
   const double to_z = 2 / (end - start);
   const double to_share = 1 / (segment.to - segment.from);
@@ -115,8 +115,8 @@ SBAY_HD void span_moments(const Splines& splines, Index span, const Polyline& cu
 // int X(t) B_j(t) dt, from moments [n_spans, order].
 SBAY_HD double feature_from_moments(const Splines& splines, Index j, const double* moments) {
   double sum = 0;
-  const Index last = lesser(j, splines.n_spans() - 1);
-  for (Index span = greater<Index>(j - splines.degree, 0); span <= last; ++span) {
+  const Index last = min(j, splines.n_spans() - 1);
+  for (Index span = max<Index>(j - splines.degree, 0); span <= last; ++span) {
     const double* piece = splines.piece(span, j);
     for (Index k = 0; k < splines.order(); ++k)
       sum += piece[k] * moments[span * splines.order() + k];

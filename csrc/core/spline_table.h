@@ -62,12 +62,12 @@ struct BandLayout {
     std::vector<Index> end(first.size(), 0);
     for (const BandEntry& e : entries) {
       const Index b = output(e) / width;
-      first[b] = lesser(first[b], input(e));
-      end[b] = greater(end[b], input(e) + 1);
+      first[b] = min(first[b], input(e));
+      end[b] = max(end[b], input(e) + 1);
     }
     for (std::size_t b = 0; b < first.size(); ++b) {
-      const Index steps = ceil_div(greater<Index>(end[b] - first[b], 0), group);
-      first[b] = lesser(first[b], n_inputs - steps * group);
+      const Index steps = ceil_div(max<Index>(end[b] - first[b], 0), group);
+      first[b] = min(first[b], n_inputs - steps * group);
       offset[b + 1] = offset[b] + steps;
     }
   }

@@ -102,7 +102,7 @@ void SharedGridProjection<T>::project(const T* curves, Index rows, T* features) 
   std::vector<T> filled;
   bool gaps = false;
   for (Index top = 0; top < rows; top += kChunkRows) {
-    const Index count = lesser(kChunkRows, rows - top);
+    const Index count = min(kChunkRows, rows - top);
     const T* in = curves + top * n_points;
     T* out = features + top * forward_.n_outputs;
     // A gap shows as NaN in the product, so complete curves are never searched.

@@ -34,7 +34,7 @@ __global__ void band_project_kernel(BandMatrix<T> band, CurveRows<T> in, T* feat
     const T* curve = in.curves + at / band.n_basis * in.n_points;
     const Index j = at % band.n_basis;
     T sum = 0;
-    Index p = greater<Index>(count_up_to(band.spans, in.n_points, j - band.degree - 1) - 1, 0);
+    Index p = max<Index>(count_up_to(band.spans, in.n_points, j - band.degree - 1) - 1, 0);
     for (; p < in.n_points && band.span(p - 1) <= j; ++p)
       sum += band.weight(p, j) * curve[order[p]];
     features[at] = sum;

@@ -24,7 +24,7 @@ __global__ void gate_kernel(GateRows<T> in) {
     const Index i = at % in.n_points;
     const Index begin = at / in.n_points * kGateRowsPerThread;
     const LocalBasis basis(in.knots, in.n_basis, in.degree, in.grid[i]);
-    for (Index r = begin; r < lesser(begin + kGateRowsPerThread, in.rows); ++r) {
+    for (Index r = begin; r < min(begin + kGateRowsPerThread, in.rows); ++r) {
       const T* gates = in.gates + r % in.gate_rows * in.n_basis + basis.first;
       in.out[r * in.n_points + i] = Opening<T>::of(basis.values, basis.order, gates)(
           in.curves[r * in.n_points + i], in.center[r % in.center_rows * in.n_points + i]);

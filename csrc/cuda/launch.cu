@@ -14,12 +14,12 @@ static_assert(kThreads <= kMaxThreads);
 template <class... Parameters, class... Arguments>
 void run(void (*kernel)(Parameters...), Index blocks, [[maybe_unused]] cudaStream_t stream,
          Arguments... arguments) {
-  const auto count = static_cast<unsigned>(greater<Index>(1, lesser<Index>(blocks, 65536)));
+  const auto count = static_cast<unsigned>(max<Index>(1, min<Index>(blocks, 65536)));
 #ifdef __CUDACC__
   kernel<<<count, kThreads, 0, stream>>>(arguments...);
 #else
   // See Note [Kernels without a GPU].
-  launch(lesser(count, 2U), 1, [&] { kernel(arguments...); });
+  launch(min(count, 2U), 1, [&] { kernel(arguments...); });
 #endif
 }
 

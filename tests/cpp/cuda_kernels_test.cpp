@@ -248,7 +248,7 @@ TEST_P(CudaKernels, BasisAndGate) {
     const Index i = at % kPoints;
     double opening = 0;
     for (Index j = 0; j < 3; ++j) {
-      const double hat = greater(0.0, 1 - std::abs(2 * grid[i] - j));
+      const double hat = max(0.0, 1 - std::abs(2 * grid[i] - j));
       ASSERT_NEAR(basis[i * 3 + j], hat, 1e-12);
       opening += hat * gates[at / kPoints * 3 + j];
     }

@@ -4,11 +4,11 @@
 #include "core/gate.h"
 #include "fit/base/statistics.h"
 #include "fit/data/trace.h"
+#include "fit/learners/filters.h"
+#include "fit/learners/preprocessing.h"
 #include "fit/model/intervals.h"
 #include "fit/posterior/kernel.h"
-#include "fit/search/filters.h"
-#include "fit/search/preprocessing.h"
-#include "fit/training/screening.h"
+#include "fit/training/ordinary.h"
 #include "toy.h"
 
 namespace sbay::fit {
@@ -120,7 +120,7 @@ TEST(Kernel, ItsFitIsAGaussianProcessAtTheBestRidge) {
   };
   EXPECT_LT(distance(fit.duals, factored(ridge).solve(centred(y))), 1e-8);
   EXPECT_NEAR(2 * fit.score, evidence(ridge), 1e-8);
-  EXPECT_GT(evidence(ridge), greater(evidence(3 * ridge), evidence(ridge / 3)));
+  EXPECT_GT(evidence(ridge), max(evidence(3 * ridge), evidence(ridge / 3)));
 }
 
 TEST(Convolutions, EachIsTheShareOfPlacesPastItsThreshold) {
@@ -143,7 +143,7 @@ TEST(Screening, SplitsACurveAndFindsASpike) {
   Matrix x = Toy::curves();
   x(7, 11) = 60;
   Toy toy(Toy::request(x));
-  const Novelty novelty = screen(toy.problem, toy.runner).value_or(Screening()).novelty;
+  const Novelty novelty = learn_ordinary(toy.problem, toy.runner).value_or(Ordinary()).novelty;
   ASSERT_EQ(novelty.odd_rows, Indices{7});
   const Subspace& space = novelty.subspace;
   const Matrix features = toy.problem.cells(toy.runner).sample->x;

@@ -1,7 +1,6 @@
 // Each likelihood's quadratic model against finite differences of its own loss.
 #include "fit/posterior/likelihood.h"
 
-#include "fit/posterior/stacking.h"
 #include "helpers.h"
 
 namespace sbay::fit {
@@ -53,16 +52,6 @@ TEST(Likelihood, CoxFollowsEfronsRuleForTies) {
   // The tie: 1 * 2 / (10 * (10 - 3 / 2)). The last event is alone.
   EXPECT_NEAR(make_likelihood("cox", y, Vector::Ones(4))->losses(f).sum(), std::log(85.0 / 2),
               1e-12);
-}
-
-TEST(Stacking, RecoversAKnownMixture) {
-  Random random(4);
-  const std::vector<Matrix> outputs{normal_matrix(500, 1, random), normal_matrix(500, 1, random),
-                                    normal_matrix(500, 1, random)};
-  const Matrix y = 0.7 * outputs[0] + 0.3 * outputs[1] + 0.05 * normal_matrix(500, 1, random);
-  const Vector shares =
-      stack(*make_likelihood("gaussian", y, Vector::Ones(500)), outputs, Vector::Ones(3), 1);
-  EXPECT_LT(distance(shares, Eigen::Vector3d(0.7, 0.3, 0)), 0.01);
 }
 
 }  // namespace sbay::fit

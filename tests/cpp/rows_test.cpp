@@ -1,6 +1,9 @@
 // Which rows a fit sees, and what it learns from them alone.
+#include <set>
+
 #include "fit/base/statistics.h"
 #include "fit/data/survival.h"
+#include "fit/training/replicates.h"
 #include "toy.h"
 
 namespace sbay::fit {
@@ -32,6 +35,42 @@ TEST(Folds, HoldEachRowOutOnceAndKeepGroupsWhole) {
     EXPECT_TRUE(
         places_among(distinct(picked(groups, fold.train)), picked(groups, fold.test)).empty());
   }
+}
+
+TEST(Folds, EachSeedDealsBlocksAnewAndSplitsEveryClass) {
+  Indices classes(43, 0);
+  classes[7] = classes[8] = 1;
+  std::set<Indices> deals;
+  for (Index seed = 0; seed < 20; ++seed) {
+    for (const Split& fold : make_folds(5, range_of(43), classes, {}, seed)) {
+      EXPECT_NEAR(fold.test.size(), 8.6, 1);
+      EXPECT_FALSE(places_among(fold.train, {7, 8}).empty());
+    }
+    const Indices test = make_folds(5, range_of(200), {}, {}, seed)[0].test;
+    const auto starts = [&](Index row) {
+      return !std::ranges::binary_search(test, (row + 199) % 200);
+    };
+    EXPECT_LE(std::ranges::count_if(test, starts), 4);
+    deals.insert(test);
+  }
+  EXPECT_EQ(deals.size(), 20);
+}
+
+TEST(Replicates, AreTheNearCurvesThatShareAResponse) {
+  Random random(1);
+  Indices samples = range_of(30);
+  for (Index& sample : samples) sample %= 10;
+  const Matrix x = rows_of(Toy::curves(), samples) + 0.05 * normal_matrix(30, 24, random);
+  Request request = Toy::request(x);
+  const auto found = [&] {
+    Toy toy(request);
+    return replicates_of(toy.problem, toy.runner);
+  };
+  EXPECT_EQ(found(), Indices());
+  for (Index i = 0; i < 30; ++i) request.observed(i) = samples[i] % 2;
+  EXPECT_EQ(found(), samples);
+  request.inputs = Toy::request().inputs;
+  EXPECT_EQ(found(), Indices());
 }
 
 TEST(Folds, AmongSomeRowsAreTheirPlaces) {

@@ -5,10 +5,10 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/runner.h"
+#include "fit/learners/kernels.h"
+#include "fit/learners/mixture.h"
+#include "fit/learners/periodogram.h"
 #include "fit/search/inclusion.h"
-#include "fit/search/kernels.h"
-#include "fit/search/mixture.h"
-#include "fit/search/periodogram.h"
 #include "fit/search/pilot.h"
 #include "fit/search/ranking.h"
 #include "toy.h"
@@ -31,7 +31,7 @@ TEST(Runner, NestedTasksKeepToTheirSeats) {
       });
     });
   };
-  runner.branches({branch, branch});
+  runner.each(2, [&](Index) { branch(); });
   EXPECT_EQ(done, 60);
   EXPECT_LE(most, 3);
   runner.interrupt();
@@ -45,7 +45,7 @@ TEST(Periodogram, FindsAPlantedWaveAndItsPower) {
     const Vector planted = Vector::LinSpaced(features, 9, -7);
     const Vector y = times_vector(x, planted).array().sin();
     const Wave wave = strongest_wave(x, y);
-    EXPECT_LT(lesser((wave.weights - planted).norm(), (wave.weights + planted).norm()), 0.5);
+    EXPECT_LT(min((wave.weights - planted).norm(), (wave.weights + planted).norm()), 0.5);
     std::complex<double> sum;
     for (Index i = 0; i < x.rows(); ++i) sum += y[i] * std::polar(1.0, x.row(i).dot(wave.weights));
     // The bins blur it a little.
@@ -120,63 +120,78 @@ TEST(Inclusion, EachCellTakesTheSplineThatHoldsItsMiddle) {
   for (Index j = 0; j < 24; ++j) EXPECT_EQ(sources[j], j / 8) << j;
 }
 
-TEST(Inclusion, TheExpectedOverlapIsWhatAnotherSeedShows) {
-  Random random(0);
-  const Vector pip = Vector::LinSpaced(50, 0, 1);
-  for (const double noise : {0.02, 0.3}) {
-    double expected = 0;
-    double seen = 0;
-    for (int trial = 0; trial < 20; ++trial) {
-      const Matrix own = shifted(normal_matrix(8, 50, random), pip, noise);
-      const Vector a = column_means(own);
-      const Vector b = column_means(shifted(normal_matrix(8, 50, random), pip, noise));
-      const auto both = [](double p, double q) { return p > 0.5 && q > 0.5 ? 1 : 0; };
-      const auto either = [](double p, double q) { return p > 0.5 || q > 0.5 ? 1 : 0; };
-      expected += expected_overlap(own, 0.5) / 20;
-      seen += mapped(both, a, b).sum() / mapped(either, a, b).sum() / 20;
-    }
-    EXPECT_NEAR(expected, seen, 0.05);
-  }
+TEST(Validation, AWeightFallsWithTheSquaredStandardErrors) {
+  const Toy toy;
+  const Validation validation(toy.problem, *toy.problem.targets(), toy.problem.folds(), 1);
+  const Matrix y = rows_of(toy.problem.targets()->y, validation.rows());
+  Random random(3);
+  const Matrix near = 0.5 * normal_matrix(30, 1, random);
+  const Matrix far = 0.7 * normal_matrix(30, 1, random);
+  const auto nats = [](const Matrix& errors) -> Eigen::ArrayXd {
+    const double variance = errors.squaredNorm() / 30;
+    return (errors.col(0).array().square() / variance + std::log(variance)) / 2;
+  };
+  const Eigen::ArrayXd gap = nats(far) - nats(near);
+  const double z = gap.sum() / std::sqrt((gap - gap.mean()).square().sum());
+  ASSERT_GT(z, 1);
+  const auto weights = [&](double least, const Vector& penalties) {
+    return validation.weigh({y + near, y + far}, Eigen::Vector2d(1, 3), validation.places(), least,
+                            penalties);
+  };
+  EXPECT_NEAR(weights(0, {})[1] / weights(0, {})[0], 3 * std::exp(-z * z / 2), 1e-6);
+  EXPECT_EQ(weights(0.99, {}).minCoeff(), 0);
+  EXPECT_NEAR(weights(0, Eigen::Vector2d(gap.mean(), 0))[1], 0.75, 1e-6);
 }
 
-TEST(Ranking, BandsComeFirstAndThenTheRegionsAndTheirNeighbours) {
+TEST(Overlap, IsThatOfTheMeansOfRandomPairsOfParts) {
+  // Of the three ways to pair these parts, one gives {0} and {0, 1}, and two give {0} twice.
+  const Matrix pips = stretches_of({1, 0, 1, 0, 1, 1, 1, 1});
+  EXPECT_NEAR(expected_overlap(pips, 0.5), (1.0 / 2 + 2) / 3, 0.05);
+  EXPECT_EQ(expected_overlap(Matrix::Zero(4, 3), 0.5), 1);
+}
+
+TEST(Ranking, BandsAreCutToTheRegionsAndACapKeepsTheSurestCells) {
   Toy toy;
   const Design& cells = *toy.problem.cells(toy.runner).design;
   const CellGrid grid(cells);
   Vector pip = Vector::Zero(24);
-  pip[10] = pip[11] = 0.9;
+  pip.segment(3, 5).setConstant(0.6);
+  pip[15] = 1;
   pip[20] = 0.3;
-  const Ranking ranking =
-      ranking_of(grid, {{2, 5}}, findings_of(cells, pip, Matrix::Zero(1, 24), true), 0.5);
-  EXPECT_EQ(ranking.order[0], 3);
-  EXPECT_EQ(ranking.needed, 5);
-  EXPECT_EQ(distinct(ranking.first(8)), (Indices{2, 3, 4, 9, 10, 11, 12, 20}));
+  const Findings findings = findings_of(cells, pip, Matrix::Zero(1, 24), true);
+  const std::vector<Cells> bands{{1, 5}, {10, 13}};
+  const Ranking ranking = ranking_of(grid, bands, findings, {});
+  EXPECT_EQ(ranking.band_cells(2), (Indices{3, 4}));
+  EXPECT_EQ(ranking.needed, 6);
+  EXPECT_EQ(ranking.order[0], 15);
+  EXPECT_EQ(ranking.order[6], 20);
   EXPECT_EQ(ranking.count_within(5.0 / 23), 5);
-  EXPECT_LT(distance(grid.stretches(ranking.first(5))[0], stretches_of({1.5, 4.5, 9.5, 11.5})),
+  EXPECT_LT(distance(grid.stretches(ranking.first(3))[0], stretches_of({2.5, 4.5, 14.5, 15.5})),
             1e-12);
+  EXPECT_EQ(ranking_of(grid, bands, findings, {.max_share = 2.0 / 23}).band_cells(2).size(), 1);
 }
 
-TEST(KernelSearch, EmphasisOnTheTruePlaceLowersTheError) {
+TEST(Kernels, RelevanceAtTheTruePlaceLowersTheError) {
   Toy toy;
   const Split& fold = toy.problem.folds()[0];
   const auto error = [&](Index place) {
-    const Emphasis emphasis{toy.problem.cells(toy.runner).design,
-                            Vector::Constant(24, 0.01) + Vector::Unit(24, place)};
-    const Fit fit = fit_kernels(toy.problem, fold, {{{}}, {{"linear", 0}}, emphasis, 1, false},
-                                {toy.runner, 0, {}});
+    const Relevance relevance{toy.problem.cells(toy.runner).design,
+                              Vector::Constant(24, 0.01) + Vector::Unit(24, place)};
+    const Fit fit = fit_kernels(toy.problem, fold, {{{}, {"linear", 0}}}, relevance, true,
+                                {toy.runner, 0, {}})[0];
     return (fit.outputs - rows_of(toy.problem.targets()->y, fold.test)).norm();
   };
   EXPECT_LT(error(5), 0.8 * error(18));
 }
 
-TEST(KernelSearch, NeverSeesTheResponseOfItsHeldOutRows) {
+TEST(Kernels, NeverSeeTheResponseOfTheirHeldOutRows) {
   Request request = Toy::request();
   request.likelihood = "poisson";  // whose scale is not learned from all rows
   request.observed = mapped([](double y) { return std::floor(std::exp(y)); }, request.observed);
   const auto outputs = [&] {
     Toy toy(request);
-    return fit_kernels(toy.problem, toy.problem.folds()[0],
-                       {{{}}, {{"linear", 0}, {"matern", 0.1}}, {}, 2, false}, {toy.runner, 0, {}})
+    return fit_kernels(toy.problem, toy.problem.folds()[0], {{{}, {"matern", 0.1}}}, {}, true,
+                       {toy.runner, 0, {}})[0]
         .outputs;
   };
   const Matrix before = outputs();

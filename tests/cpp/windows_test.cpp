@@ -65,9 +65,9 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
       windows.push_back(window);
       EXPECT_NEAR(model.gain(window), dense_evidence(problem, model, windows) - before, 1e-7);
       Window tuned = window;
-      model.survey();
+      model.screen();
       for (int again = 0; again < 2; ++again) {
-        const double gain = model.surveyed_gain(tuned, std::ssize(windows));
+        const double gain = model.screened_gain(tuned, std::ssize(windows));
         EXPECT_NEAR(gain, model.gain(tuned), 1e-7);
       }
       model.place(std::ssize(windows), window);
@@ -79,15 +79,20 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
 TEST(Bands, ComeBestFirstAndEndWithTheSignal) {
   Random random(3);
   const Matrix x = normal_matrix(100, 80, random);
-  WindowModel model({x,
-                     {80},
-                     2 * x.col(60) + x.col(20) + 0.3 * normal_matrix(100, 1, random),
-                     Vector::Ones(100),
-                     99});
-  const std::vector<Window> bands = choose_bands(model, {5, 0.1, 1}, StopFlag());
+  const WindowProblem problem{x,
+                              {80},
+                              2 * x.col(60) + x.col(20) + 0.3 * normal_matrix(100, 1, random),
+                              Vector::Ones(100),
+                              99};
+  WindowModel model(problem);
+  Vector allowed = Vector::Ones(80);
+  const std::vector<Cells> bands = choose_bands(model, allowed, 0.1, StopFlag());
   ASSERT_EQ(bands.size(), 2);
-  EXPECT_NEAR(bands[0].center, 60.5, 3);
-  EXPECT_NEAR(bands[1].center, 20.5, 3);
+  EXPECT_NEAR((bands[0].start + bands[0].end) / 2.0, 60.5, 3);
+  EXPECT_NEAR((bands[1].start + bands[1].end) / 2.0, 20.5, 3);
+  allowed.tail(40).setZero();
+  WindowModel again(problem);
+  EXPECT_LT(choose_bands(again, allowed, 0.1, StopFlag())[0].end, 30);
 }
 
 TEST(Windows, InclusionMatchesImportanceSampling) {

@@ -101,6 +101,6 @@ def test_of_many_curves_only_those_that_matter_get_regions():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, 6, 40)).cumsum(2) / 4 + rng.normal(size=(400, 6, 40))
     y = np.tanh(X[:, 1, 10:15].mean(1) - X[:, 4, 25:30].mean(1)) + 0.1 * rng.normal(size=400)
-    fit = SBayRegressor(n_basis=40, n_indices=1, **QUICK).fit(X[:300], y[:300])
+    fit = SBayRegressor(n_basis=40, n_indices=1, random_state=0).fit(X[:300], y[:300])
     assert [name for name, regions in fit.regions_.items() if regions] == ["curve1", "curve4"]
     assert fit.score(X[300:], y[300:]) > 0.9

@@ -1,4 +1,4 @@
-"""Past a few hundred rows the kernels keep anchors, and still learn from every row."""
+"""Past a thousand rows the kernels have inducing points, and still learn from every row."""
 
 import pickle
 import zipfile
@@ -72,7 +72,7 @@ def test_the_held_out_score_is_honest_when_only_subjects_can_be_memorised():
 
 
 def test_sums_go_to_a_cluster_and_a_memory_map_gives_the_same(tmp_path, monkeypatch):
-    X, mean, _ = rugged(700)
+    X, mean, _ = rugged(1100)
     expected = SBayRegressor(**PLAIN, n_jobs=2).fit(X, mean).predict(NEW)
     np.save(tmp_path / "X.npy", X)
     sent = []

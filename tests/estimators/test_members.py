@@ -63,7 +63,7 @@ def test_a_shape_that_moves_along_the_curve():
     y, s = np.arange(240) % 2, (t - rng.uniform(15, 105, (240, 1))) / 3
     X = np.where(y[:, None], 1, -1) * s * np.exp(-(s**2) / 2) + 0.05 * rng.normal(size=s.shape)
     fit = SBayClassifier(**QUICK).fit(X[:40], y[:40])
-    assert next(iter(fit.diagnostics_["shares"])).startswith("moving shapes")
+    assert next(iter(fit.diagnostics_["shares"])).startswith("convolutional features")
     assert fit.score(X[40:], y[40:]) > 0.95
     assert "tied to no place" in fit.summary()
     assert fit.bands_ == []

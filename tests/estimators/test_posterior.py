@@ -120,7 +120,7 @@ def test_groups_keep_repeats_from_leaking(cv):
         rng.normal(size=24)[subject],
     )
     model = SBayRegressor(**QUICK | {"n_indices": 0})
-    leaky = np.ptp(model.fit(X, y).predict_interval(X[:1]))
+    leaky = np.ptp(model.fit(X, y, groups=np.arange(144)).predict_interval(X[:1]))
     honest = np.ptp(model.set_params(cv=cv).fit(X, y, groups=subject).predict_interval(X[:1]))
     assert honest > 2.5 * y.std() > 2 * leaky
 
@@ -130,9 +130,10 @@ def test_a_splitter_that_is_not_a_partition():
     assert SBayRegressor(**QUICK | {"cv": TimeSeriesSplit(2)}).fit(X, y).score(X, y) > 0.9
 
 
-def test_chains_that_disagree_run_on_and_then_say_what_to_raise():
+def test_rivals_near_the_threshold_make_the_regions_unstable():
     # Either of two equal halves would do, so each has a probability near the threshold.
     half = np.random.default_rng(0).normal(size=(60, 20))
     y = half[:, 10] + 0.1 * np.random.default_rng(1).normal(size=60)
-    with pytest.warns(ConvergenceWarning, match=r"after 16 of them.*n_chains \(now 2\)"):
-        SBayRegressor(n_indices=0, **QUICK | {"n_rounds": 1}).fit({"a": half, "b": half}, y)
+    with pytest.warns(ConvergenceWarning, match="The regions are unstable"):
+        fit = SBayRegressor(random_state=0).fit({"a": half, "b": half}, y)
+    assert fit.stability_ < 0.5

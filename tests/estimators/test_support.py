@@ -36,7 +36,7 @@ def case(request):
         "plain": (SBayRegressor(**QUICK), y),
         "snv": (SBayRegressor(scatter="snv", **QUICK), y),
         "derivative": (SBayRegressor(derivative=2, **QUICK), y),
-        "classes": (SBayClassifier(**QUICK), y > 0),
+        "classes": (SBayClassifier(max_share=0.6, **QUICK), y > 0),
         "times": (SBayCox(**QUICK), survival(index, rng)),
     }[request.param]
     return model.fit(X, y), X[:8].copy()
@@ -70,10 +70,12 @@ def test_nor_any_answer_of_a_module(case):
     X[0, read] = np.nan
     with pytest.warns(OutlierWarning, match="lack much of what the model reads: rows 0"):
         expected = getattr(fit, "predict_proba", fit.predict)(X)
+    with pytest.warns(OutlierWarning, match="lack much of what the model reads: rows 0"):
+        assert_allclose(getattr(fit, "predict_proba", fit.predict)(X[:, read]), expected)
     other = torch.tensor(np.where(read, X, 1e6))
     for module in (jit.script(fit.to_module()), export.portable_module(fit)):
         assert_allclose(module(other), expected, atol=1e-8)
-        assert_allclose(module(other[1:, read]), expected[1:], atol=1e-8)
+        assert_allclose(module(other[:, read]), expected, atol=1e-8)
         assert_array_equal(module.support, fit.support_)
         assert module(other[:1] * np.nan).isnan().all()
     scores = fit.to_module(outlier_scores=True)(other)
@@ -191,9 +193,8 @@ def limited():
 
 def test_max_share_reads_nothing_else_even_with_snv(limited, tmp_path):
     fit, X, _ = limited
-    assert fit.regions_ == fit.support_
-    assert 0.2 < np.diff(fit.regions_).sum() / 39 <= 0.25
-    read = np.any([(np.arange(40) >= a) & (np.arange(40) <= b) for a, b in fit.regions_], 0)
+    assert 0.2 < np.diff(fit.support_).sum() / 39 <= 0.25
+    read = np.any([(np.arange(40) >= a) & (np.arange(40) <= b) for a, b in fit.support_], 0)
     expected = fit.predict(X)
     fit.save(tmp_path / "m.sbay")
     modules = [jit.script(fit.to_module()), export.portable_module(fit)]
@@ -215,7 +216,7 @@ def test_max_share_may_leave_a_whole_curve_unread():
     rng = np.random.default_rng(0)
     X = {"a": rng.normal(size=(50, 20)), "b": rng.normal(size=(50, 20))}
     fit = SBayRegressor(max_share=0.12, n_indices=0, **QUICK).fit(X, X["a"][:, 8:12].sum(1))
-    assert fit.regions_["b"] == []
+    assert fit.support_["b"] == []
     for other in (X | {"b": X["b"] * np.nan}, {"a": X["a"]}):
         assert_allclose(fit.predict(other), fit.predict(X), atol=1e-12)
 

@@ -81,7 +81,25 @@ def test_repeated_ids_are_held_out_together(sbay):
     )
     report = sbay("fit data.csv --target fat --out m.sbay")
     assert "15 samples, each one's rows held out together" in report
-    assert load("m.sbay")._fitted.held_out_score() < 0.5
+    assert load("m.sbay")._fitted.held_out.units <= 16  # the samples, and not their 45 rows
+
+
+def test_near_identical_curves_are_held_out_together_whatever_their_ids(sbay):
+    rng, rows = np.random.default_rng(1), np.arange(90) // 3
+    scans = X[rows] + 0.01 * rng.normal(size=X.shape)
+    table = pd.DataFrame(scans, columns=900 + 2 * np.arange(15))
+    table.assign(fat=rng.normal(size=30)[rows]).to_csv("data.csv", index=False)
+    report = sbay("fit data.csv --target fat --out m.sbay")
+    assert "share their target: 30 samples" in report
+    assert float(re.search(r"sbay +RMSE ([\d.]+)", report)[1]) > 0.5
+
+
+def test_a_support_can_be_given(sbay):
+    sbay(
+        "fit data.csv --target fat --out m.sbay --support 910 918 --support 900 904 --keep-outliers"
+    )
+    assert load("m.sbay").support_ == [(900, 904), (910, 918)]
+    assert load("m.sbay").keep_outliers
 
 
 def test_replicates_with_one_target_are_held_out_together(sbay):
@@ -89,7 +107,7 @@ def test_replicates_with_one_target_are_held_out_together(sbay):
     table = table.assign(id=[f"s{i // 3}_{i % 3 + 1}" for i in range(45)])
     table.to_csv("data.csv", index=False)
     assert "15 samples, each one's rows" in sbay("fit data.csv --target fat --out m.sbay")
-    assert load("m.sbay")._fitted.held_out_score() < 0.5
+    assert load("m.sbay")._fitted.held_out.units <= 16  # the samples, and not their 45 rows
     table.assign(fat=Y[:45]).to_csv("data.csv", index=False)
     assert "held out together" not in sbay("fit data.csv --target fat --out m.sbay")
 

@@ -94,6 +94,17 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SHARE",
         help="read at most so much of the curve, e.g. 0.1; 1 reads all",
     )
+    fit.add_argument(
+        "--support",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar=("START", "END"),
+        help="read just this stretch of every curve; may be repeated",
+    )
+    fit.add_argument(
+        "--keep-outliers", action="store_true", help="leave out no row, however unusual its curve"
+    )
     fit.add_argument("--scatter", choices=["auto", "snv", "none"], default="auto")
     fit.add_argument("--derivative", choices=["auto", "0", "1", "2"], default="auto")
     fit.add_argument("--seed", type=int, default=0)

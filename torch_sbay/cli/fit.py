@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GroupShuffleSplit, train_test_split
+from sklearn.model_selection import train_test_split
 
 from .._baseline import TunedPLS
 from .._checks import listed
@@ -64,24 +64,17 @@ def _rows_marked_test(table: CurveTable, column: str, known: Array) -> Array:
 
 
 def _random_test_rows(known: Array, y: Array, groups: Array | None, task: str, seed: int) -> Array:
+    units = np.arange(len(known)) if groups is None else pd.factorize(groups)[0]
     rows = np.flatnonzero(known)
-    if groups is not None:
-        splitter = GroupShuffleSplit(1, test_size=_HELD_OUT_SHARE, random_state=seed)
-        chosen = rows[next(splitter.split(rows, groups=groups[rows]))[1]]
-    else:
-        counts = pd.Series(y[rows]).value_counts()
-        stratify = (
-            task == "classification"
-            and counts.min() > 1
-            and len(counts) <= _HELD_OUT_SHARE * len(rows)
-        )
-        chosen = train_test_split(
-            rows,
-            test_size=_HELD_OUT_SHARE,
-            random_state=seed,
-            stratify=y[rows] if stratify else None,
-        )[1]
-    return np.isin(np.arange(len(known)), chosen)
+    rows = rows[np.unique(units[rows], return_index=True)[1]]  # each group's first
+    counts = pd.Series(y[rows]).value_counts()
+    stratify = (
+        task == "classification" and counts.min() > 1 and len(counts) <= _HELD_OUT_SHARE * len(rows)
+    )
+    chosen = train_test_split(
+        rows, test_size=_HELD_OUT_SHARE, random_state=seed, stratify=y[rows] if stratify else None
+    )[1]
+    return known & np.isin(units, units[chosen])
 
 
 def _on_one_grid(values: Array, grid: Array) -> Array:
@@ -141,6 +134,8 @@ def _estimator(
         "scatter": args.scatter,
         "derivative": int(args.derivative) if args.derivative.isdigit() else args.derivative,
         "max_share": args.max_share,
+        "support": args.support and dict.fromkeys(table.curves, args.support),
+        "keep_outliers": args.keep_outliers,
         "unit": table.units or None,
         "random_state": args.seed,
     }
@@ -169,6 +164,16 @@ def run(args: argparse.Namespace) -> None:
         if group_column
         else repeated_ids(table, known, target, y, task)
     )
+    if groups is None:
+        estimator = _estimator(args, task, table, covariates, known)
+        found = estimator._replicates(model_inputs(table, covariates, known), y[known])
+        if len(found):
+            groups = np.full(len(table), -1)
+            groups[known] = found
+            table.notes.append(
+                f"near-identical curves share their target: {found.max() + 1} samples, each one's "
+                "rows held out together"
+            )
     split = (
         table.column(args.split, "--split")
         if args.split

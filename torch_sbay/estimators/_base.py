@@ -3,7 +3,7 @@
 import inspect
 import numbers
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -19,12 +19,24 @@ from .._files import StrPath
 from .._inputs.arrays import as_points
 from .._inputs.rows import read_groups, read_sample_weight
 from .._regions.records import CredibleSet, Region
-from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Numbers, Seed, Target
+from .._types import (
+    Array,
+    Candidates,
+    Columns,
+    Curves,
+    Folding,
+    Grids,
+    Numbers,
+    Seed,
+    Stretches,
+    Target,
+)
 from ._data.inputs import Inputs, read_inputs
 from ._data.likelihoods import Classes
 from ._data.schema import Schema
+from ._data.support import read_support
 from ._docs import documented
-from ._fitting.problem import Method, pose
+from ._fitting.problem import Method, Replicates, pose
 from ._fitting.response import Response
 from ._fitting.tasks import Runner
 from ._model.archive import write_model
@@ -56,6 +68,12 @@ def as_candidates(name: str, value: Any) -> list[Any] | None:
     if not 1 <= len(candidates) <= 50:
         raise ValueError(f"{name} is {value!r}. Pass a number, or a list of 1 to 50 candidates.")
     return candidates
+
+
+def _check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}. Pass True or False.")
+    return bool(value)
 
 
 def _pairs(stretches: Array) -> list[tuple[float, float]]:
@@ -92,6 +110,7 @@ class SBayEstimator(FittedOnCurves):
     """Each subclass describes the parameters and the fitted attributes."""
 
     _record = "_fitted"
+    _without: Sequence[str] = ()  # kinds of candidate, for benchmarks/ablation.py
 
     def __init__(
         self,
@@ -109,6 +128,8 @@ class SBayEstimator(FittedOnCurves):
         scatter: str | None = "auto",
         derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
+        support: Stretches | None = None,
+        keep_outliers: bool = False,
         keep_curves: bool = True,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
@@ -128,6 +149,8 @@ class SBayEstimator(FittedOnCurves):
         self.scatter = scatter
         self.derivative = derivative
         self.max_share = max_share
+        self.support = support
+        self.keep_outliers = keep_outliers
         self.keep_curves = keep_curves
         self.unit = unit
         self.random_state = random_state
@@ -143,7 +166,7 @@ class SBayEstimator(FittedOnCurves):
         """An earlier release's pickle lacks the later parameters and attributes."""
         later = inspect.signature(SBayEstimator.__init__).parameters.values()
         super().__setstate__({p.name: p.default for p in later if p.kind == p.KEYWORD_ONLY} | state)
-        if self._record in state and "support_" not in state:
+        if self._record in state and "stability_" not in state:
             self._adopt(self._fitted)
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
@@ -158,7 +181,7 @@ class SBayEstimator(FittedOnCurves):
     def _threshold(self) -> float:
         return check_between("threshold", self.threshold, 0, 1, closed=True)
 
-    def _method(self) -> Method:
+    def _method(self, schema: Schema) -> Method:
         (sizes, degree), share = self._basis(3), self.max_share
         counts = as_candidates("n_indices", self.n_indices) or []
         orders = (
@@ -179,6 +202,9 @@ class SBayEstimator(FittedOnCurves):
             check_integer("n_rounds", self.n_rounds, 1, 1000),
             self._threshold(),
             0 if share is None else check_between("max_share", share, 0, 1, closed=True),
+            [] if self.support is None else read_support(self.support, schema),
+            _check_flag("keep_outliers", self.keep_outliers),
+            list(self._without),
         )
         if share == 0:
             raise ValueError("max_share is 0, but one point must be read. Pass more, or None.")
@@ -211,11 +237,23 @@ class SBayEstimator(FittedOnCurves):
         grid : array [T] or [n, T], dict of them, or None
             Replaces the parameter.
         """
-        method = self._method()
+        response, fitted = self._run(self._method, X, y, sample_weight, groups, grid)
+        if isinstance(fitted.likelihood, Classes) and response.labels is not None:
+            fitted.likelihood.labels = response.labels
+        warn_of(fitted.diagnostics.get("warnings", {}).items())
+        return self._adopt(fitted)
+
+    def _replicates(self, X: Curves, y: Target) -> Array:
+        """The groups of repeated scans that ``fit`` would find: one for each row, or none."""
+        return np.array(self._run(lambda _: Replicates(), X, y, None, None, None)[1], int)
+
+    def _run(
+        self, method_for: Callable[[Schema], Method], X: Curves, y: Target,
+        sample_weight: Numbers | None, groups: Numbers | None, grid: Grids,
+    ) -> tuple[Response, Any]:  # fmt: skip
         if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs, -4096, 4096) == 0:
             raise ValueError("n_jobs is 0. Pass a number of jobs, or -1 for all processors.")
-        if not isinstance(keep := self.keep_curves, bool | np.bool_):
-            raise TypeError(f"keep_curves is {keep!r}. Pass True or False.")
+        keep = _check_flag("keep_curves", self.keep_curves)
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
@@ -223,6 +261,7 @@ class SBayEstimator(FittedOnCurves):
         inputs = read_inputs(X, self.grid if grid is None else grid, self.covariates, self.curves)
         schema = Schema.of(inputs)
         schema.name_units(self.unit)
+        method = method_for(schema)
         row_weight = read_sample_weight(sample_weight, len(inputs))
         response = self._read_response(y, row_weight)
         row_weight *= 1 if response.class_weight is None else response.class_weight
@@ -230,11 +269,7 @@ class SBayEstimator(FittedOnCurves):
         cv = method.default_folds if self.cv is None else self.cv
         with Runner(self.n_jobs, self.verbose, self.random_state) as runner:
             problem = pose(schema, inputs, response, row_weight, units, cv, keep, runner)
-            fitted = method.fit(problem, runner)
-        if isinstance(fitted.likelihood, Classes) and response.labels is not None:
-            fitted.likelihood.labels = response.labels
-        warn_of(fitted.diagnostics.get("warnings", {}).items())
-        return self._adopt(fitted)
+            return response, method.fit(problem, runner)
 
     def _adopt(self, fitted: Fitted) -> Self:
         """Sets the fitted attributes, after ``fit`` and after ``load``."""
@@ -251,6 +286,7 @@ class SBayEstimator(FittedOnCurves):
         self.covariate_pip_ = fitted.findings.covariate_pips
         self.bands_ = list(fitted.findings.bands)
         self.outliers_ = np.empty(0, int) if fitted.novelty is None else fitted.novelty.odd_rows
+        self.stability_ = fitted.diagnostics.get("stability", np.nan)
         self.diagnostics_ = fitted.diagnostics
         self._record_columns(fitted.schema)
         return self
@@ -333,7 +369,7 @@ class SBayEstimator(FittedOnCurves):
             In place of a threshold: the expected share of the regions' length that may be false.
         $curve
         """
-        selection = self._model().findings.selections[self._curve_name(curve)]
+        selection = self._model().selection_read(self._curve_name(curve))
         if fdr is not None:
             if threshold is not None:
                 raise ValueError(f"threshold is {threshold} and fdr is {fdr}. Pass one of the two.")

@@ -24,38 +24,43 @@ degree : int or None
 threshold : float
     The inclusion probability that ``regions_`` must pass.
 cv : int, splitter, list of (training rows, held-out rows), or None
-    The folds behind every choice, and behind the reported error. None means 5. A number deals
-    streaks of neighbouring rows to the folds, and uses only enough to hold out 2,000 rows,
+    The folds that weigh the models and give the reported error. None means 5. A number deals
+    blocks of neighbouring rows to the folds at random, and uses only enough to hold out 2,000 rows,
     and 200 of any groups.
 n_indices : int, list of int, or None
     How many linear indices feed the network, or candidates. 0 allows only linear models, and 1
     guarantees a coefficient function. None chooses.
 n_chains, n_rounds : int
-    The least number of the sampler's chains, and their length. More are run until they agree, up
-    to eight times as many. Raise these if a warning says that they still do not.
+    The effort. The number of resamples grows with the first, and is 15 by default. The length of
+    each resample's chain grows with the second.
 scatter : "auto", "snv" or "none"
     Whether each curve is normalised by its own mean and deviation. "auto" lets the data choose.
 derivative : "auto", 0, 1, 2, or a list of them
     The smoothed derivative that the members see, or candidates. With "auto", the kernels
     choose, and regions come from the curve itself.
 max_share : float or None
-    Caps ``support_`` at this share of the domain, and ``regions_`` are then the whole support. None
-    leaves the share to the held-out rows, and 1 reads everything.
+    Caps ``support_`` at this share of the domain. It keeps the surest stretches, cuts ``regions_``
+    to them, and changes no probability. None leaves the share to the held-out rows, and 1 reads all.
+support : list of (start, end), dict of them, or None
+    Reads just these stretches, in the form of ``support_``. Pass an earlier fit's to update a model
+    without moving its wavelengths. A curve that a dict leaves out is not read.
+keep_outliers : bool
+    With True no training row is left out, however unlike the rest its curve is.
 keep_curves : bool
     With False the model holds no training curve, so that it can be shared. Its kernels are then
     linear, which may cost accuracy. It still holds the held-out responses.
 unit : str, dict of them, or None
     Of the grid, for the summary and the picture. None takes it from the headers, as in "850nm".
 random_state : int, generator or None
-    A seed gives the same result on any number of threads.
+    It moves the folds and the chains. A seed gives the same result on any number of threads.
 n_jobs : int or None
     Threads, or the workers of an active joblib backend. None uses as many as torch does.
 verbose : bool or None
     Whether to show a progress bar. None shows it on a terminal.""",
     "attributes": """\
 bands_ : list of Band
-    A few narrow bands, best first, each with the held-out score of the bands so far. It is empty if
-    they score at chance, and for the paper's method.
+    A few narrow bands, best first, each with the held-out score of the bands so far. Where there are
+    regions, each lies inside one. It is empty if they score at chance, and for the paper's method.
 regions_ : list of (start, end)
     Ascending, in the grid's units. With several curves, this and the next three are dicts.
 support_ : list of (start, end)
@@ -64,13 +69,17 @@ support_ : list of (start, end)
 pip_ : array [n_basis_]
     Each spline's posterior inclusion probability.
 n_basis_ : int
+stability_ : float
+    From 0 to 1: the overlap (intersection over union) to expect of two fits' regions, if each loses a
+    random tenth of the rows. It is NaN for the paper's method, and for a model of release 0.3 or before.
 covariate_pip_ : dict
     Each covariate's inclusion probability.
 outliers_ : array
     The training rows whose curves are unlike the rest. Those that harm the fit are left out of it.
 diagnostics_ : dict
     The leading structure and treatment, each model's weight in the inclusion and share of the
-    prediction, the held-out error as more is read ("path"), the chains' agreement, and any warnings.
+    prediction, the held-out error as more is read ("path"), how often the resamples found each
+    region ("found"), and any warnings.
 n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : array of str

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from .._bridge.stored import Handle
+from .._types import Array
 from ._fitting.tasks import Runner
 from ._model.fitted import Fitted
 
@@ -22,6 +23,9 @@ class Options(NamedTuple):
     n_rounds: int
     threshold: float
     max_share: float
+    support: list[Array]
+    keep_outliers: bool
+    without: list[str]
 
 
 @dataclass

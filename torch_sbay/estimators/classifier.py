@@ -12,12 +12,20 @@ from sklearn.utils.validation import column_or_1d
 from .._checks import listed
 from .._inputs.arrays import as_array, check_finite
 from .._inputs.rows import check_present, check_rows
-from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
+from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Stretches, Target
 from ._base import SBayEstimator
 from ._data.likelihoods import Classes
 from ._docs import documented
 from ._fitting.response import MAX_OUTPUTS, Response
 from ._model.fitted import Fitted
+
+
+def _check_count(classes: Array, where: str) -> None:
+    if not 2 <= len(classes) <= MAX_OUTPUTS:
+        raise ValueError(
+            f"y has {len(classes)} class(es){where}: {listed(classes.tolist())}. Pass 2 to "
+            f"{MAX_OUTPUTS}; for a measurement, use SBayRegressor."
+        )
 
 
 @documented
@@ -36,7 +44,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
     Attributes
     ----------
     classes_ : array [classes]
-        The labels, sorted.
+        The labels of the rows that have weight, sorted.
     $attributes
 
     Examples
@@ -66,6 +74,8 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
         scatter: str | None = "auto",
         derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
+        support: Stretches | None = None,
+        keep_outliers: bool = False,
         keep_curves: bool = True,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
@@ -77,6 +87,7 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
             threshold=threshold, cv=cv, n_indices=n_indices, n_chains=n_chains, n_rounds=n_rounds,
             scatter=scatter, derivative=derivative, max_share=max_share, unit=unit,
             random_state=random_state, n_jobs=n_jobs, verbose=verbose, keep_curves=keep_curves,
+            support=support, keep_outliers=keep_outliers,
         )  # fmt: skip
         self.class_weight = class_weight
 
@@ -108,13 +119,12 @@ class SBayClassifier(ClassifierMixin, SBayEstimator):
             raise ValueError("y mixes labels of different types. Use y.astype(str).") from None
         if labels.dtype.kind == "f" and 2 * len(classes) > len(labels):
             check_classification_targets(labels)  # a measurement, passed by mistake
-        if not 2 <= len(classes) <= MAX_OUTPUTS:
-            raise ValueError(
-                f"y has {len(classes)} class(es): {listed(classes.tolist())}. Pass 2 to "
-                f"{MAX_OUTPUTS}; for a measurement, use SBayRegressor."
-            )
-        by_class = self._class_weights(classes, labels, sample_weight)
-        return Response("classes", codes, False, classes, codes, by_class[codes])
+        _check_count(classes, "")
+        weights = self._class_weights(classes, labels, sample_weight)[codes]
+        kept = np.unique(codes[weights * sample_weight > 0])
+        _check_count(classes[kept], " in its rows that have weight")
+        codes = np.searchsorted(kept, codes) % len(kept)  # the other rows are dropped anyway
+        return Response("classes", codes, False, classes[kept], codes, weights)
 
     def _adopt(self, fitted: Fitted) -> Self:
         assert isinstance(fitted.likelihood, Classes)

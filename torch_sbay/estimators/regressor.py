@@ -19,9 +19,10 @@ from .._checks import (
 )
 from .._inputs.arrays import as_numbers, check_finite
 from .._inputs.rows import check_rows
-from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Target
+from .._types import Array, Candidates, Columns, Curves, Folding, Grids, Seed, Stretches, Target
 from ._base import SBayEstimator, warn_of
 from ._data.likelihoods import Gaussian, Poisson, StudentT
+from ._data.schema import Schema
 from ._docs import documented
 from ._fitting.problem import Method
 from ._fitting.response import MAX_OUTPUTS, Response
@@ -109,6 +110,8 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         scatter: str | None = "auto",
         derivative: int | Sequence[int] | str = "auto",
         max_share: float | None = None,
+        support: Stretches | None = None,
+        keep_outliers: bool = False,
         keep_curves: bool = True,
         unit: str | Mapping[str, str] | None = None,
         random_state: Seed = None,
@@ -120,6 +123,7 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             threshold=threshold, cv=cv, n_indices=n_indices, n_chains=n_chains, n_rounds=n_rounds,
             scatter=scatter, derivative=derivative, max_share=max_share, unit=unit,
             random_state=random_state, n_jobs=n_jobs, verbose=verbose, keep_curves=keep_curves,
+            support=support, keep_outliers=keep_outliers,
         )  # fmt: skip
         self.method = method
         self.loss = loss
@@ -139,14 +143,14 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
         tags.target_tags.positive_only = self.loss == Poisson.name
         return tags
 
-    def _method(self) -> Method:
+    def _method(self, schema: Schema) -> Method:
         check_choice("loss", self.loss, _LOSSES)
         if check_choice("method", self.method, ["posterior", "map"]) == "posterior":
             if str(self.device or "cpu") != "cpu":
                 raise ValueError(
                     f'device is {self.device!r}, but only method="map" leaves the CPU. Use "cpu".'
                 )
-            return super()._method()
+            return super()._method(schema)
         if (
             self.max_share is not None
             or self.scatter == "snv"
@@ -155,6 +159,10 @@ class SBayRegressor(RegressorMixin, SBayEstimator):
             raise ValueError(
                 f"max_share, scatter and derivative are {self.max_share!r}, {self.scatter!r} and "
                 f'{self.derivative!r}, but method="map" reads the raw, whole curve. Use method="posterior".'
+            )
+        if self.support is not None:
+            raise ValueError(
+                f'support is {self.support!r}, but method="map" reads the whole curve. Use method="posterior".'
             )
         if isinstance(self.prior, tuple | list) and len(self.prior) == 3:
             prior, batch_size = check_prior(*self.prior), PRESETS["simulation"].batch_size

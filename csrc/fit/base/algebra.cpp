@@ -11,7 +11,7 @@ Matrix transposed(const Matrix& a) {
   constexpr Index kRows = 8;  // which fill a cache line of the result
   Matrix result(a.cols(), a.rows());
   for (Index top = 0; top < a.rows(); top += kRows) {
-    const Index bottom = lesser(top + kRows, a.rows());
+    const Index bottom = min(top + kRows, a.rows());
     for (Index c = 0; c < a.cols(); ++c) {
       for (Index r = top; r < bottom; ++r) result(c, r) = a(r, c);
     }
@@ -27,7 +27,7 @@ Matrix times(const Matrix& a, const Matrix& b) {
 }
 
 Matrix times_transposed(const Matrix& a, const Matrix& b) {
-  if (lesser(a.rows(), b.rows()) >= 2 * kThin) return times(a, transposed(b));
+  if (min(a.rows(), b.rows()) >= 2 * kThin) return times(a, transposed(b));
   Matrix result(a.rows(), b.rows());
   cpu::kernels().dots(a.data(), a.rows(), b.data(), b.rows(), a.cols(), result.data());
   return result;

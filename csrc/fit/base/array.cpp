@@ -22,7 +22,7 @@ struct Half {
 
   // The value must be one that it holds.
   static Half of(double value) {
-    const int exponent = greater(std::ilogb(value), kHalf.least_exponent);
+    const int exponent = max(std::ilogb(value), kHalf.least_exponent);
     const double size = std::ldexp(exponent + 14, 10) + std::ldexp(std::abs(value), 10 - exponent);
     return {static_cast<std::uint16_t>(size + (std::signbit(value) ? 0x8000 : 0))};
   }
@@ -69,7 +69,7 @@ LineReader line_reader(const std::string& kind) {
 
 double FloatFormat::operator()(double value) const {
   if (!std::isfinite(value)) return value;
-  const int last = greater(std::ilogb(value), least_exponent) - digits + 1;
+  const int last = max(std::ilogb(value), least_exponent) - digits + 1;
   return std::ldexp(std::nearbyint(std::ldexp(value, -last)), last);
 }
 
@@ -88,7 +88,7 @@ NdArray::NdArray(Bytes bytes, std::string type, Sizes shape, Sizes strides, Inde
   check_saved(type_.size() > 2 && type_.size() < 12 && shape_.size() <= 8, "array type");
   item_size_ = std::strtol(type_.c_str() + 2, nullptr, 10) * (type_[1] == 'U' ? 4 : 1);
   double extent = item_size_;
-  for (const Index size : shape_) extent *= size < 0 ? kMost : greater<Index>(size, 1);
+  for (const Index size : shape_) extent *= size < 0 ? kMost : max<Index>(size, 1);
   check_saved(item_size_ > 0 && extent < kMost, "array shape");
   if (strides_.empty()) {
     strides_.assign(shape_.size(), item_size_);

@@ -16,7 +16,7 @@ void refuse(std::initializer_list<Printable> parts) {
 
 std::string listed(const std::vector<Index>& rows, Index most) {
   std::string text;
-  for (Index i = 0; i < lesser(std::ssize(rows), most); ++i) {
+  for (Index i = 0; i < min(std::ssize(rows), most); ++i) {
     text += (i > 0 ? ", " : "") + std::to_string(rows[i]);
   }
   return std::ssize(rows) > most ? text_of(text, " and ", std::ssize(rows) - most, " more") : text;

@@ -56,7 +56,7 @@ inline void check_saved(bool holds, const char* part) {
 std::string listed(const std::vector<Index>& rows, Index most);
 
 struct Warning {
-  std::string topic;  // "chains", "outliers" or "level"
+  std::string topic;  // see Model::Warning in sbay.h
   std::string message;
 };
 

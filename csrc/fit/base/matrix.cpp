@@ -24,7 +24,7 @@ Matrix Padded::symmetric() const {
   Matrix whole = matrix();
   for (Index left = 0; left < rows_; left += kColumns) {
     for (Index r = left + 1; r < rows_; ++r) {
-      for (Index c = left; c < lesser(r, left + kColumns); ++c) whole(r, c) = whole(c, r);
+      for (Index c = left; c < min(r, left + kColumns); ++c) whole(r, c) = whole(c, r);
     }
   }
   return whole;

@@ -74,8 +74,7 @@ class Padded {
 
   // All zeros.
   void reset(Index rows, Index columns) {
-    std::fill_n(values_.data(), lesser(std::ssize(values_), rows * cpu::padded<double>(columns)),
-                0);
+    std::fill_n(values_.data(), min(std::ssize(values_), rows * cpu::padded<double>(columns)), 0);
     reshape(rows, columns);
   }
 

@@ -6,11 +6,6 @@
 #include <utility>
 
 namespace sbay::fit {
-namespace {
-
-thread_local Index current_rank = 0;
-
-}  // namespace
 
 // The caller holds the first seat.
 Runner::Runner(Index threads, Progress progress)
@@ -18,17 +13,14 @@ Runner::Runner(Index threads, Progress progress)
 
 void Runner::interrupt() { __atomic_store_n(&interrupted_, 1, __ATOMIC_RELAXED); }
 
-bool Runner::enter(Index rank, const std::function<bool()>& needless) {
+bool Runner::enter(const std::function<bool()>& needless) {
   std::unique_lock lock(seats_);
-  const auto place = waiting_.insert(rank);
   bool wanted = true;
   changed_.wait(lock, [&] {
     wanted = !needless || !needless();
-    return !wanted || (free_seats_ > 0 && *waiting_.begin() == rank);
+    return !wanted || free_seats_ > 0;
   });
-  waiting_.erase(place);
   free_seats_ -= wanted ? 1 : 0;
-  changed_.notify_all();
   return wanted;
 }
 
@@ -36,15 +28,6 @@ void Runner::leave() {
   const std::lock_guard lock(seats_);
   ++free_seats_;
   changed_.notify_all();
-}
-
-void Runner::give_way(Index rank) {
-  {
-    const std::lock_guard lock(seats_);
-    if (waiting_.empty() || *waiting_.begin() >= rank) return;
-  }
-  leave();
-  enter(rank);
 }
 
 void Runner::report(Index done, Index total) {
@@ -61,18 +44,12 @@ void Runner::report(Index done, Index total) {
   }
 }
 
-void Runner::branches(const std::vector<std::function<void()>>& bodies) {
-  run(std::ssize(bodies), [&](Index i) { bodies[i](); }, true);
-}
-
-void Runner::run(Index count, const std::function<void(Index)>& body, bool ranked) {
-  const Index rank = current_rank;
+void Runner::each(Index count, const std::function<void(Index)>& body) {
   std::atomic<Index> next = 0;
   std::vector<std::exception_ptr> errors(count);
   report(0, count);
   const auto work = [&] {
     for (Index i = next++; i < count; i = next++) {
-      current_rank = rank + (ranked ? i : 0);
       try {
         stop_.check();
         body(i);
@@ -81,16 +58,14 @@ void Runner::run(Index count, const std::function<void(Index)>& body, bool ranke
         errors[i] = std::current_exception();
         next = count;
       }
-      current_rank = rank;
-      if (next < count) give_way(rank);
     }
   };
   std::vector<std::thread> helpers;
-  helpers.reserve(lesser(count, threads_));
-  while (std::ssize(helpers) + 1 < lesser(count, threads_)) {
+  helpers.reserve(min(count, threads_));
+  while (std::ssize(helpers) + 1 < min(count, threads_)) {
     try {
       helpers.emplace_back([&] {
-        if (!enter(rank, [&] { return next >= count; })) return;
+        if (!enter([&] { return next >= count; })) return;
         work();
         leave();
       });
@@ -102,7 +77,7 @@ void Runner::run(Index count, const std::function<void(Index)>& body, bool ranke
   if (!helpers.empty()) {
     leave();
     for (std::thread& helper : helpers) helper.join();
-    enter(rank);
+    enter();
   }
   {  // the progress's error is the cause, and the tasks' only say that they were interrupted
     const std::lock_guard lock(reporting_);

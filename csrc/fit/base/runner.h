@@ -6,7 +6,6 @@
 #include <exception>
 #include <functional>
 #include <mutex>
-#include <set>
 #include <vector>
 
 #include "fit/base/runtime.h"
@@ -29,9 +28,7 @@ class Runner {
   void interrupt();
 
   // body(0), ..., body(count - 1)
-  void each(Index count, const std::function<void(Index)>& body) { run(count, body, false); }
-  // The later ones get the seats that the earlier ones leave.
-  void branches(const std::vector<std::function<void()>>& bodies);
+  void each(Index count, const std::function<void(Index)>& body);
 
   template <class Body>
   auto map(Index count, Body body) {
@@ -41,11 +38,9 @@ class Runner {
   }
 
  private:
-  void run(Index count, const std::function<void(Index)>& body, bool ranked);
-  // Waits for a seat, unless it becomes needless. Lower ranks go first.
-  bool enter(Index rank, const std::function<bool()>& needless = {});
+  // Waits for a seat, unless it becomes needless.
+  bool enter(const std::function<bool()>& needless = {});
   void leave();
-  void give_way(Index rank);
   // Throws what progress_ throws, or has thrown.
   void report(Index done, Index total);
 
@@ -56,7 +51,6 @@ class Runner {
   std::exception_ptr progress_error_;
   std::mutex seats_, reporting_;
   std::condition_variable changed_;
-  std::multiset<Index> waiting_;
 };
 
 }  // namespace sbay::fit

@@ -8,7 +8,7 @@
 #include <stdexcept>
 
 #ifdef __x86_64__
-#include <xmmintrin.h>
+#include <pmmintrin.h>
 #endif
 
 #include "core/common.h"
@@ -32,12 +32,6 @@ class Random {
   }
   double normal() {
     const double radius = std::sqrt(-2 * std::log(uniform()));
-    return radius * std::cos(2 * std::numbers::pi * uniform());
-  }
-
-  // Student's t, by Bailey's polar method.
-  double student(double degrees) {
-    const double radius = std::sqrt(degrees * (std::pow(uniform(), -2 / degrees) - 1));
     return radius * std::cos(2 * std::numbers::pi * uniform());
   }
 
@@ -72,14 +66,12 @@ class StopFlag {
 class FlushDenormals {
 #ifdef __x86_64__
  public:
-  FlushDenormals() { _mm_setcsr(saved_ | kFlushToZero | kDenormalsAreZero); }
+  FlushDenormals() { _mm_setcsr(saved_ | _MM_FLUSH_ZERO_ON | _MM_DENORMALS_ZERO_ON); }
   ~FlushDenormals() { _mm_setcsr(saved_); }
   FlushDenormals(const FlushDenormals&) = delete;
   FlushDenormals& operator=(const FlushDenormals&) = delete;
 
  private:
-  static constexpr unsigned kFlushToZero = 0x8000;
-  static constexpr unsigned kDenormalsAreZero = 0x40;
   unsigned saved_ = _mm_getcsr();
 #endif
 };

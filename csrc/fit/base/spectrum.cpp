@@ -39,7 +39,7 @@ Spectrum::Spectrum(Matrix matrix) : values(matrix.rows()), vectors(matrix.rows()
   const Index n = matrix.rows();
   if (n == 0) return;
   double scale = 1e-300;  // keeps the squares in range
-  for (Index i = 0; i < n; ++i) scale = greater(scale, std::abs(matrix(i, i)));
+  for (Index i = 0; i < n; ++i) scale = max(scale, std::abs(matrix(i, i)));
   VectorSpan(matrix.data(), matrix.size()) *= 1 / scale;
   const Vector below = tridiagonalise(matrix);
   for (Index i = 0; i < n; ++i) values[i] = matrix(i, i);
@@ -49,7 +49,7 @@ Spectrum::Spectrum(Matrix matrix) : values(matrix.rows()), vectors(matrix.rows()
     throw std::runtime_error("The features are not finite. Look for extreme values in X and y.");
   }
   for (Index i = 0; i < n; ++i) {
-    values[i] = greater(0.0, scale * solver.eigenvalues()[n - 1 - i]);
+    values[i] = max(0.0, scale * solver.eigenvalues()[n - 1 - i]);
     double* vector = &vectors(i, 0);
     std::copy_n(solver.eigenvectors().data() + (n - 1 - i) * n, n, vector);
     for (Index k = n - 2; k >= 0; --k) {

@@ -69,6 +69,11 @@ Indices range_of(Index n) {
   return all;
 }
 
+Indices shuffled(Index n, Index seed) {
+  Random random(seed);
+  return order_of(mapped([&](double) { return random.uniform(); }, Vector(Vector::Zero(n))));
+}
+
 Indices spread_rows(const Indices& rows, Index most) {
   const Index size = std::ssize(rows);
   if (size <= most) return rows;
@@ -79,6 +84,15 @@ Indices spread_rows(const Indices& rows, Index most) {
     chosen[i] = rows[first + random.below((i + 1) * size / most - first)];
   }
   return chosen;
+}
+
+std::vector<Indices> chunks_of(const Indices& rows, Index most) {
+  const Index n = std::ssize(rows);
+  const Index count = ceil_div(n, most);
+  std::vector<Indices> chunks(count);
+  for (Index k = 0; k < count; ++k)
+    chunks[k].assign(rows.begin() + k * n / count, rows.begin() + (k + 1) * n / count);
+  return chunks;
 }
 
 Indices places_among(const Indices& all, const Indices& rows) {
@@ -126,7 +140,7 @@ Indices renumbered(const Indices& values) { return places_among(distinct(values)
 Index total_of(const Indices& values) { return std::reduce(values.begin(), values.end()); }
 
 Index mirrored(Index i, Index size) {
-  const Index period = greater<Index>(2 * (size - 1), 1);
+  const Index period = max<Index>(2 * (size - 1), 1);
   i = std::abs(i) % period;
   return i < size ? i : period - i;
 }

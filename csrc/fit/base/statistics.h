@@ -22,9 +22,13 @@ double normal_reach(double level);
 
 // 0, 1, ..., n - 1
 Indices range_of(Index n);
-// At most so many: one from each of that many equal streaks. Its place there is random, as a fixed
+// The same, in a random order.
+Indices shuffled(Index n, Index seed);
+// At most so many: one from each of that many equal blocks. Its place there is random, as a fixed
 // stride would see only one of two classes that alternate.
 Indices spread_rows(const Indices& rows, Index most);
+// In order, and of equal sizes up to `most`.
+std::vector<Indices> chunks_of(const Indices& rows, Index most);
 // The place of each of these rows that is among the ascending `all`.
 Indices places_among(const Indices& all, const Indices& rows);
 // Both give ascending rows, and the second must be given them.

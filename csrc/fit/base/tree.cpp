@@ -85,4 +85,11 @@ Facts& Facts::add(const std::string& name, Node value) {
   return *this;
 }
 
+std::optional<Node> Facts::find(std::string_view name) const {
+  for (const Node& pair : pairs()) {
+    if (pair.items[0].text == name) return pair.items[1];
+  }
+  return {};
+}
+
 }  // namespace sbay::fit

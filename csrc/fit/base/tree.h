@@ -3,6 +3,7 @@
 
 #include <any>
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
 #include "fit/base/array.h"
@@ -63,6 +64,7 @@ class Facts {
   explicit Facts(const Node& dict);
 
   Facts& add(const std::string& name, Node value);
+  std::optional<Node> find(std::string_view name) const;
   // Each is [name, value].
   const std::vector<Node>& pairs() const { return pairs_.items; }
   Node node() const { return Node::tagged("dict", pairs_); }

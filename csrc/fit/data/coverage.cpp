@@ -73,12 +73,12 @@ void Coverage::observe_own(const Curve& curve, const CurveSpec& spec, const Stop
     for (Index i = 0; i < curve.points(); ++i) {
       if (!std::isnan(row.values(i))) points_.push_back(row.grid(i));
     }
-    longest = greater(longest, std::ssize(points_) - before);
+    longest = max(longest, std::ssize(points_) - before);
   }
   std::sort(points_.begin(), points_.end());
   points_.erase(std::unique(points_.begin(), points_.end()), points_.end());
   varies_.assign(points_.size(), true);
-  resolution_ = lesser(2 * longest, std::ssize(points_));
+  resolution_ = min(2 * longest, std::ssize(points_));
 }
 
 double Coverage::coarsest_spacing() const { return (points_.back() - points_.front()) / kCoarsest; }
@@ -94,7 +94,7 @@ std::optional<Matrix> Coverage::readable(const CurveSpec& spec) const {
   double margin = HUGE_VAL;
   for (Index i = 0; i < steps(); ++i) {
     cut[i + 1] = is_hole(i, spec.grid ? 0 : coarsest_spacing());
-    margin = lesser(margin, kSlack * step(i));
+    margin = min(margin, kSlack * step(i));
   }
   for (const double point : spec.grid.value_or(Vector())) {
     const auto after = std::lower_bound(points_.begin(), points_.end(), point);

@@ -4,40 +4,57 @@
 #include <span>
 
 #include "fit/base/errors.h"
+#include "fit/base/runtime.h"
 #include "fit/base/statistics.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr Index kStreaksPerFold = 4;
+constexpr Index kBlocksPerFold = 4;
 constexpr Index kEnoughHeldOut = 2000;  // rows, which measure an error to under 2%
 constexpr Index kEnoughGroups = 200;
 
-// Deals streaks of neighbours to the folds in turn, one stratum after another.
-Indices dealt(const Indices& strata, Index count, Index streak) {
-  Vector keys(std::ssize(strata));
-  std::copy(strata.begin(), strata.end(), keys.data());
-  Indices fold(strata.size());
-  Index place = 0;
-  for (const Index i : order_of(keys)) fold[i] = place++ / streak % count;
+// Deals blocks of neighbours to the folds in turn, one stratum after another. A seed moves each
+// stratum's start, and shuffles the folds for each turn within one, so that strata stay balanced.
+Indices dealt(const Indices& strata, Index count, Index block, std::optional<Index> seed) {
+  const Index n = std::ssize(strata);
+  Indices order = range_of(n);
+  std::ranges::stable_sort(order, {}, [&](Index i) { return strata[i]; });
+  Random random(seed.value_or(0));
+  for (auto first = order.begin(); seed && first != order.end();) {
+    const auto after =
+        std::find_if(first, order.end(), [&](Index i) { return strata[i] != strata[*first]; });
+    std::rotate(first, first + random.below(after - first), after);
+    first = after;
+  }
+  Indices fold(n);
+  for (Index first = 0; first < n; first += block * count) {
+    const Index end = min(first + block * count, n);
+    const bool shuffles = seed && end < n && strata[order[first]] == strata[order[end - 1]];
+    const Indices turn = shuffles ? shuffled(count, mixed_seed(*seed, first)) : range_of(count);
+    for (Index place = first; place < end; ++place)
+      fold[order[place]] = turn[(place - first) / block];
+  }
   return fold;
 }
 
-// Neighbours often share a subject or a week, so a shuffle would leak. One streak for each fold
+// Neighbours often share a subject or a week, so a shuffle would leak. One block for each fold
 // would make sorted data extrapolate.
-Indices by_streak(const Indices& strata, Index count) {
+Indices by_block(const Indices& strata, Index count, std::optional<Index> seed) {
   Indices sizes(*std::max_element(strata.begin(), strata.end()) + 1, 0);
   for (const Index stratum : strata) ++sizes[stratum];
   const Index smallest = *std::min_element(sizes.begin(), sizes.end());
-  return dealt(strata, count, greater<Index>(1, smallest / (count * kStreaksPerFold)));
+  return dealt(strata, count, max<Index>(1, smallest / (count * kBlocksPerFold)), seed);
 }
 
-Indices by_group(const Indices& groups, const Indices& strata, Index count) {
+Indices by_group(const Indices& groups, const Indices& strata, Index count,
+                 std::optional<Index> seed) {
   Indices own(*std::max_element(groups.begin(), groups.end()) + 1);  // that of its first row
   if (own.size() < 2)
     fail("groups holds one group. Pass at least two, so that one can be held out.");
   for (Index i = std::ssize(groups) - 1; i >= 0; --i) own[groups[i]] = strata[i];
-  return picked(dealt(own, count, 1), groups);
+  // The default fit finds groups of its own, which must not cost rows in time order their blocks.
+  return picked(seed ? by_block(renumbered(own), count, seed) : dealt(own, count, 1, seed), groups);
 }
 
 bool suffice(std::span<const Split> folds, Index held_out) {
@@ -47,14 +64,16 @@ bool suffice(std::span<const Split> folds, Index held_out) {
 
 }  // namespace
 
-Folds make_folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups) {
+Folds make_folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups,
+                 std::optional<Index> seed) {
   check_count("cv", count, 2, 1000);
   const Indices own = strata.empty() ? Indices(rows.size(), 0) : renumbered(picked(strata, rows));
-  const Indices fold = groups.empty() ? by_streak(own, count)
-                                      : by_group(renumbered(picked(groups, rows)), own, count);
+  const Indices fold = groups.empty()
+                           ? by_block(own, count, seed)
+                           : by_group(renumbered(picked(groups, rows)), own, count, seed);
   Folds folds;
   const Index units = std::ssize(groups.empty() ? rows : distinct(picked(groups, rows)));
-  const Index enough = greater(kEnoughHeldOut, ceil_div(kEnoughGroups * std::ssize(rows), units));
+  const Index enough = max(kEnoughHeldOut, ceil_div(kEnoughGroups * std::ssize(rows), units));
   for (Index k = 0; k < count && !suffice(folds, enough); ++k) {
     Split split;
     for (std::size_t i = 0; i < rows.size(); ++i) {

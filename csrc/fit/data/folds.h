@@ -1,6 +1,8 @@
 // The held-out folds behind every choice that a fit makes.
 #pragma once
 
+#include <optional>
+
 #include "fit/base/matrix.h"
 
 namespace sbay::fit {
@@ -12,8 +14,10 @@ struct Split {
 
 using Folds = std::vector<Split>;
 
-// Of these rows alone. `strata` and `groups` have a number for every row, or are empty.
-Folds make_folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups);
+// Of these rows alone. `strata` and `groups` have a number for every row, or are empty. Each seed
+// gives another deal.
+Folds make_folds(Index count, const Indices& rows, const Indices& strata, const Indices& groups,
+                 std::optional<Index> seed = {});
 
 // `groups` if these rows hold more than one, and otherwise none.
 Indices groups_to_split(const Indices& groups, const Indices& rows);

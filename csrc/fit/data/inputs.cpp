@@ -127,7 +127,8 @@ CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
     const auto refuse = [&](const char* fault) {
       fail(label, ": row ", values.row_number(first + r), " (counting from 0) ", fault, ".");
     };
-    if (std::all_of(row, row + size, [](double v) { return std::isnan(v); })) {
+    // A model that reads only a part must answer alike, whether or not the rest is given.
+    if (!spec.readable && std::all_of(row, row + size, [](double v) { return std::isnan(v); })) {
       refuse("has no finite value. Drop the row");
     }
     if (has_own_grids() && !is_grid(t, row, size)) {
@@ -166,7 +167,7 @@ void Inputs::check(const Schema& schema) const {
   if (curves.empty() || curves.size() != schema.curves.size() ||
       codes.cols() != std::ssize(schema.covariates)) {
     fail("There are ", curves.size(), " curve(s) and ", codes.cols(), " covariate(s). Pass ",
-         greater<Index>(1, std::ssize(schema.curves)), " and ", schema.covariates.size(), ".");
+         max<Index>(1, std::ssize(schema.curves)), " and ", schema.covariates.size(), ".");
   }
   for (std::size_t c = 0; c < curves.size(); ++c) check_curve(curves[c], schema.curves[c], size());
   for (Index c = 0; c < codes.cols(); ++c) {

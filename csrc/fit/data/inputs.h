@@ -99,10 +99,10 @@ struct Chunks {
 
   Chunks(Index rows, Index width)
       : rows(rows),
-        step(greater(131072 / (width + 1), std::clamp<Index>(1048576 / (width + 1), 1, 16))) {}
+        step(max(131072 / (width + 1), std::clamp<Index>(1048576 / (width + 1), 1, 16))) {}
   Index count() const { return ceil_div(rows, step); }
   Index first(Index chunk) const { return chunk * step; }
-  Index size(Index chunk) const { return lesser(step, rows - chunk * step); }
+  Index size(Index chunk) const { return min(step, rows - chunk * step); }
 };
 
 // An array of up to two dimensions. One of one dimension becomes a column.

@@ -65,7 +65,7 @@ void check_gaps(const Matrix& y) {
   }
   for (Index c = 0; c < y.cols(); ++c) {
     const Index count = std::ssize(known_places(column_of(y, c)));
-    if (count < lesser<Index>(3, y.rows()))
+    if (count < min<Index>(3, y.rows()))
       fail("Column ", c, " of y has ", count,
            " number(s), and is otherwise NaN. Pass at least 3, or drop the column.");
   }
@@ -76,7 +76,7 @@ void check_gaps(const Matrix& y) {
 Outcome Outcome::of(const std::string& name, const Matrix& observed, Index classes) {
   Outcome outcome;
   const Index place = std::find(kNames.begin(), kNames.end(), name) - kNames.begin();
-  outcome.kind = static_cast<Kind>(lesser(place, std::ssize(kNames) - 1));
+  outcome.kind = static_cast<Kind>(min(place, std::ssize(kNames) - 1));
   Index outputs = observed.cols();
   const bool gaps = outputs > 1 && name != "cox";
   check_observed(
@@ -119,7 +119,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
 
 Index Outcome::directions() const {
   const Index varying = std::ranges::count_if(scale, [](double s) { return s > 0; });
-  return greater<Index>(1, varying - (kind == Kind::kCategorical ? 1 : 0));
+  return max<Index>(1, varying - (kind == Kind::kCategorical ? 1 : 0));
 }
 
 Matrix Outcome::targets(const Matrix& observed) const {

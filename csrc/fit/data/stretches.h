@@ -31,8 +31,8 @@ inline Matrix overlap(const Matrix& a, const Matrix& b) {
   std::vector<double> ends;
   for (Index i = 0; i < a.rows(); ++i) {
     for (Index j = 0; j < b.rows(); ++j) {
-      const double start = greater(a(i, 0), b(j, 0));
-      const double end = lesser(a(i, 1), b(j, 1));
+      const double start = max(a(i, 0), b(j, 0));
+      const double end = min(a(i, 1), b(j, 1));
       if (start < end) ends.insert(ends.end(), {start, end});
     }
   }

@@ -23,7 +23,7 @@ std::vector<LayerFactors> jacobian_factors(const std::vector<LinearLayer<const d
     const double deviation = l == 0 ? std::sqrt(slab_var) : 1;
     factors[l].input = joined(mapped([=](double a) { return a * deviation; }, activation), ones);
     const Vector bias = VectorView(layers[l].bias, layers[l].outputs);
-    activation = mapped([](double a) { return greater(a, 0.0); },
+    activation = mapped([](double a) { return max(a, 0.0); },
                         shifted(times_transposed(activation, weight(l)), bias));
   }
   factors.back().error = ones;
@@ -53,7 +53,7 @@ Padded parameter_side(const std::vector<LayerFactors>& factors, Index n, Index p
   Padded rows(kChunk, parameters);
   for (Index start = 0; start < n; start += kChunk) {
     stop.check();
-    const Index count = lesser(kChunk, n - start);
+    const Index count = min(kChunk, n - start);
     for (Index i = 0; i < count; ++i) {
       double* to = rows.row(i);
       for (const LayerFactors& layer : factors) {

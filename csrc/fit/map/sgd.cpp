@@ -24,7 +24,7 @@ class Trainer {
       : prior_(prior),
         training_(training),
         options_(options),
-        batch_(lesser(options.batch, training.size)),
+        batch_(min(options.batch, training.size)),
         inputs_(layers.front().inputs),
         random_(options.seed),
         order_(training.size),
@@ -43,9 +43,9 @@ class Trainer {
                          allocate(rows * stride), allocate(rows), allocate(batch_ * stride),
                          allocate(batch_ * stride)});
       std::fill_n(layers_.back().decay, rows, 1.0F / static_cast<float>(training.size));
-      scratch = greater(
-          scratch, row_stride(source.inputs) * greater(stride, cpu::padded<float>(batch_ + 1)));
-      widest = greater(widest, greater(stride, source.inputs));
+      scratch =
+          max(scratch, row_stride(source.inputs) * max(stride, cpu::padded<float>(batch_ + 1)));
+      widest = max(widest, max(stride, source.inputs));
     }
     network_ = {layers_.data(), std::ssize(layers_), allocate(scratch),
                 allocate(widest * cpu::kPackedColumns)};
@@ -78,7 +78,7 @@ class Trainer {
     const cpu::DenseLayer& top = layers_.back();
     double squares = 0;
     for (Index start = 0; start < samples.size; start += batch_) {
-      const Index count = lesser(batch_, samples.size - start);
+      const Index count = min(batch_, samples.size - start);
       kernels_.forward(network_, samples.x + start * inputs_, inputs_, count);
       for (Index i = 0; i < count; ++i) {
         const double residual = top.output[i * top.stride] - samples.y[start + i];
@@ -123,7 +123,7 @@ class Trainer {
     const double limit = 1 / options_.rate;
     for (Index j = 0; j < first.inputs; ++j) {
       first.decay[j] =
-          static_cast<float>(lesser(prior_(first.decay[j]).precision * per_sample, limit));
+          static_cast<float>(min(prior_(first.decay[j]).precision * per_sample, limit));
     }
   }
 

@@ -1,12 +1,13 @@
 #include "fit/model/fitted.h"
 
+#include "fit/data/stretches.h"
 #include "fit/model/soundness.h"
 
 namespace sbay::fit {
 
 Matrix Fitted::regions(Index curve) const {
   const Selection& selection = findings.selections[curve].second;
-  return selection.intervals(selection.pip, threshold);
+  return overlap(selection.intervals(selection.pip, threshold), schema->curves[curve].support());
 }
 
 double Fitted::held_out_score() const {
@@ -22,13 +23,9 @@ void Fitted::keep(const Warnings& warnings) {
 
 Warnings Fitted::warnings() const {
   Warnings found;
-  const Facts facts(diagnostics);
-  for (const Node& fact : facts.pairs()) {
-    if (fact.items[0].text != "warnings") continue;
-    const Facts topics(fact.items[1]);
-    for (const Node& pair : topics.pairs())
-      found.push_back({pair.items[0].text, pair.items[1].text});
-  }
+  const Node topics = Facts(diagnostics).find("warnings").value_or(Facts().node());
+  const Facts facts(topics);
+  for (const Node& pair : facts.pairs()) found.push_back({pair.items[0].text, pair.items[1].text});
   return found;
 }
 

@@ -40,7 +40,7 @@ struct Fitted {
   std::vector<Examples> examples;  // for each curve
   std::optional<Novelty> novelty;
 
-  // [K, 2]
+  // [K, 2]. A cap may have cut them to the support.
   Matrix regions(Index curve) const;
   // R2, accuracy or concordance.
   double held_out_score() const;

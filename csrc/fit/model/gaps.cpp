@@ -26,8 +26,8 @@ class Blindness {
     const CurveRows rows = examples.curve().raw_rows(0, examples.values.shape()[0]);
     Vector counts(rows.values.rows());
     for (Index i = 0; i < counts.size(); ++i) counts[i] = Trace(spec_, rows, i).points().size();
-    reach_ = greater(kSeenSteps * length_of(support_) / quantile(counts, 0.5),
-                     kLeastReach * spec_.span());
+    reach_ =
+        max(kSeenSteps * length_of(support_) / quantile(counts, 0.5), kLeastReach * spec_.span());
     for (Index i = 0; i < counts.size(); ++i)
       worst_ = worst_.cwiseMax(unseen(Trace(spec_, rows, i)));
   }

@@ -26,7 +26,7 @@ Vector usual_errors(const Fitted& fitted, const Widths& widths, double level, Wa
   const double units = held_out.units > 0 ? held_out.units : count;
   Index fewest = count;
   for (Index c = 0; c < held_out.observed.cols(); ++c)
-    fewest = lesser(fewest, std::ssize(known_places(column_of(held_out.observed, c))));
+    fewest = min(fewest, std::ssize(known_places(column_of(held_out.observed, c))));
   if (conformal_rank(fewest, count, units, level) > fewest) {
     const double own = std::floor(units * fewest / count);
     warnings.push_back(
@@ -50,8 +50,8 @@ Vector usual_errors(const Fitted& fitted, const Widths& widths, double level, Wa
       Indices rows = known_places(column_of(held_out.observed, c));
       std::erase_if(rows, [&](Index i) { return !holds(i); });
       const Index some = std::ssize(rows);
-      const Index rank = greater<Index>(1, conformal_rank(some, count, units, level));
-      return some == 0 ? 0 : sorted(entries_of(errors, rows))[lesser(rank, some) - 1];
+      const Index rank = max<Index>(1, conformal_rank(some, count, units, level));
+      return some == 0 ? 0 : sorted(entries_of(errors, rows))[min(rank, some) - 1];
     };
     usual[c] = among([](Index) { return true; });
     if (!held_out.widths) continue;
@@ -86,7 +86,7 @@ Matrix error_scales(Matrix spread, const Vector& strangeness, const Vector& erro
 Matrix scaled_errors(const Outcome& outcome, const HeldOut& held_out, const Vector& lowest) {
   Matrix errors = outcome.predict(held_out.outputs);
   for (Index i = 0; i < errors.size(); ++i) {
-    const double expected = greater(errors(i), lowest[i % lowest.size()]);
+    const double expected = max(errors(i), lowest[i % lowest.size()]);
     errors(i) = (held_out.observed(i) - expected) / outcome.spread(expected) /
                 (held_out.scales ? (*held_out.scales)(i) : 1);
   }
@@ -123,8 +123,8 @@ Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, dou
                         reach * std::sqrt(gaps(i)));
     };
     const auto [below, above] = widths(c, prediction(i));
-    const double middle = greater(prediction(i), widths.lowest[c]);
-    result.lower(i) = greater(middle - half(below), widths.lowest[c]);
+    const double middle = max(prediction(i), widths.lowest[c]);
+    result.lower(i) = max(middle - half(below), widths.lowest[c]);
     result.upper(i) = middle + half(above);
   }
   return result;

@@ -11,7 +11,7 @@ Predictor::Predictor(Fitted fitted) : fitted_(std::move(fitted)), heads_(fitted_
   const auto add = [&](const Design& design) {
     design_of_.push_back(std::find(designs_.begin(), designs_.end(), &design) - designs_.begin());
     if (design_of_.back() == std::ssize(designs_)) designs_.push_back(&design);
-    width_ = greater(width_, design.starts().back());
+    width_ = max(width_, design.starts().back());
   };
   for (const Member& member : fitted_.members) add(*member.design);
   if (fitted_.novelty) add(*fitted_.novelty->design);

@@ -110,6 +110,11 @@ void check_response(const Outcome& outcome, const HeldOut& held_out) {
                     !std::isnan(outcome.hazard.sum()),
                 "baseline hazard");
   }
+  // Only one of several targets may be missing, and never all of a row's.
+  for (Index i = 0; i < observed.rows(); ++i) {
+    const Vector known = known_of(row_of(observed, i));
+    check_saved(known.size() > 0 && Entries(known).are_finite(), "held-out response");
+  }
   // A target that no held-out row has, has no error either.
   check_saved(Entries(held_out.outputs).are_finite() &&
                   std::ssize(held_out.rows) == observed.rows() &&
@@ -154,7 +159,7 @@ void check_values(const Fitted& fitted) {
     const Subspace& s = novelty->subspace;
     check_design(*novelty->design);
     check_saved(all_finite({Entries(s.mean), s.components, s.deviations, s.noise, s.origin}) &&
-                    !std::isnan(novelty->limits.sum()),
+                    Entries(novelty->usual).are_positive() && !std::isnan(novelty->limits.sum()),
                 "outlier score");
   }
 }

@@ -25,7 +25,7 @@ Indices knots_of_ranks(Index n) {
   Indices knots(n);
   for (Index i = 0; i < n; ++i) {
     const double place = (2 * i + 1.0) / n - 1;
-    const double z = std::copysign(lesser(normal_reach(std::abs(place)), kReach), place);
+    const double z = std::copysign(min(normal_reach(std::abs(place)), kReach), place);
     knots[i] = std::lrint((z / kReach + 1) / 2 * (kKnots - 1));
   }
   return knots;
@@ -94,10 +94,10 @@ std::pair<double, double> Widths::operator()(Index target, double prediction) co
   const bool past = prediction > knots[last];
   const Index left = past ? last - kSlopeKnots : right - 1;
   const double step = knots[right] - knots[left];
-  const double share = step > 0 ? greater(0.0, (prediction - knots[left]) / step) : 1;
+  const double share = step > 0 ? max(0.0, (prediction - knots[left]) / step) : 1;
   const auto reach = [&](const Matrix& side) {
     const double value = std::lerp(side(target, left), side(target, right), share);
-    return past ? greater(value, side(target, last)) : value;
+    return past ? max(value, side(target, last)) : value;
   };
   return {reach(below), reach(above)};
 }

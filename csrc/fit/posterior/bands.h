@@ -5,15 +5,10 @@
 
 namespace sbay::fit {
 
-struct BandOptions {
-  Index count;    // at most
-  double widest;  // of one band, as a share of all the cells
-  double budget;  // of all the bands
-};
-
-// Each next band overlaps no other, and has the most gain in evidence / sqrt(its share + widest).
-// They end where one would gain no more than chance gives.
-std::vector<Window> choose_bands(WindowModel& model, const BandOptions& options,
-                                 const StopFlag& stop);
+// Up to five. Each next band overlaps no other, and has the most gain in evidence, times the mean
+// of `allowed` over its cells, over sqrt(its share + widest). `widest` is the greatest share of all
+// the cells that one may have. They end where one would gain no more than chance gives.
+std::vector<Cells> choose_bands(WindowModel& model, const Vector& allowed, double widest,
+                                const StopFlag& stop);
 
 }  // namespace sbay::fit

@@ -7,8 +7,8 @@
 namespace sbay::fit {
 namespace {
 
-constexpr double kStartingHeat = 4;
-constexpr double kCooling = 1.5;  // leaves the last third of a burn-in round at heat 1
+constexpr double kStartingTemperature = 4;
+constexpr double kCooling = 1.5;  // leaves the last third of a burn-in round at temperature 1
 constexpr int kRefitSteps = 4;    // at most
 
 // A move factors a matrix as large as the subset, so large subsets get fewer. Many curves get
@@ -16,9 +16,8 @@ constexpr int kRefitSteps = 4;    // at most
 Index moves_for(Index moves, Index parameters, Index curves) {
   constexpr double kSmallSupport = 30;  // below it, a move costs mostly overhead
   constexpr double kMostThinning = 10;
-  const double cost =
-      lesser(greater(std::pow(parameters / kSmallSupport, 2), 1.0) / greater(curves / 2.0, 1.0),
-             kMostThinning);
+  const double cost = min(
+      max(std::pow(parameters / kSmallSupport, 2), 1.0) / max(curves / 2.0, 1.0), kMostThinning);
   return ceil_div(static_cast<Index>(moves / cost) + 1, kDrawsPerRound);
 }
 
@@ -43,12 +42,12 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
     const Index moves = moves_for(options.moves, optimiser.network().first.size(), data.n_curves());
     for (Index draw = 0; draw < kDrawsPerRound; ++draw) {
       // Burn-in rounds start hot, so that chains leave the dense fit by different ways.
-      const double heat =
-          round < 0 ? std::pow(kStartingHeat, greater(0.0, 1 - kCooling * draw / kDrawsPerRound))
+      const double temperature =
+          round < 0 ? std::pow(kStartingTemperature, max(0.0, 1 - kCooling * draw / kDrawsPerRound))
                     : 1;
       for (Index move = 0; move < moves; ++move) {
         stop.check();
-        sampler.move(heat);
+        sampler.move(temperature);
       }
       if (round < 0 || !std::isfinite(conditional.condition(sampler.indicators()))) continue;
       const Index row = round * kDrawsPerRound + draw;

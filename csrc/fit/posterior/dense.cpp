@@ -51,12 +51,12 @@ Optimiser untuned_fit(const Data& data, Likelihood& likelihood, const std::vecto
 // The same, within each curve's leading components.
 Optimiser coarse_fit(const Data& data, Likelihood& likelihood, const Architecture& shape,
                      Random& random, const StopFlag& stop) {
-  const Index most = greater(kLeastComponents, kComponents / data.n_curves());
+  const Index most = max(kLeastComponents, kComponents / data.n_curves());
   Data coarse{Matrix(data.x.rows(), 0), {}};
   std::vector<Matrix> axes;
   for (const Block& block : data.blocks) {
     const Matrix x = columns_of(data.x, block.start, block.size);
-    const Index size = block.curve ? lesser(most, block.size) : block.size;
+    const Index size = block.curve ? min(most, block.size) : block.size;
     axes.push_back(rows_of(Spectrum(gram_of(x)).vectors, 0, size));
     coarse.blocks.push_back({coarse.x.cols(), size, block.curve});
     coarse.x = joined(coarse.x, times_transposed(x, axes.back()));

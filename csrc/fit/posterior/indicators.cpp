@@ -83,7 +83,7 @@ IndicatorPrior::IndicatorPrior(const Block& block) : log_run_(block.size + 1, 0)
   if (!block.curve) return;
   constexpr double kMeanLength = 0.135;       // of the domain; the best calibrated in simulations
   constexpr double kOddsOfAnotherRun = 0.25;  // so one run is usual, and four are rare
-  const double mean = greater(1.0, kMeanLength * block.size / block.share);
+  const double mean = max(1.0, kMeanLength * block.size / block.share);
   double total = 0;
   for (Index length = 1; length <= block.size; ++length) {
     log_run_[length] = std::log(length) - 2 * length / mean;

@@ -23,7 +23,7 @@ class Process {
         duals_(Matrix::Zero(f.rows(), f.cols())) {
     // Half of the rows place the ridge roughly, at an eighth of the cost, and all refine it.
     const Index n = kernel.rows();
-    const bool halved = n > kFewRows && !thorough;
+    const bool halved = n > kFewRows * (thorough ? 3 : 1);
     const Indices few = halved ? spread_rows(all_, ceil_div(n, 2)) : all_;
     for (int step = kRidgeSteps - 1; step >= 0; --step) {
       if (!attempt(few, kLeastLogRidge + step * kRidgeStep)) break;
@@ -142,7 +142,7 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
   [[maybe_unused]] const FlushDenormals flush;
   Matrix f = likelihood.constant(kernel.rows());
   likelihood.calibrate(f, {}, 0);
-  for (int step = 0; refit && likelihood.bends() && step < kKernelRefits; ++step) {
+  for (int step = 0; refit && likelihood.is_nonlinear() && step < kKernelRefits; ++step) {
     stop.check();
     const Process process(kernel, likelihood, f, false);
     f = stepped(f, process.outputs(process.duals()));
@@ -156,8 +156,8 @@ KernelFit fit_kernel(const Matrix& kernel, Likelihood& likelihood, const std::ve
     errors += process.squared_error(process.duals(split.train), split.test);
     count += std::ssize(split.test) * f.cols();
   }
-  return {(process.evidence() + profiled_nats(errors, lesser(count, f.size()))) / 2,
-          process.duals(), process.offset(process.duals())};
+  return {(process.evidence() + profiled_nats(errors, min(count, f.size()))) / 2, process.duals(),
+          process.offset(process.duals())};
 }
 
 }  // namespace sbay::fit

@@ -9,7 +9,7 @@ namespace sbay::fit {
 
 inline constexpr int kLeastLogRidge = -20;  // a lower one is lost in the kernel's rounding
 inline constexpr int kMostLogRidge = 8;
-inline constexpr int kKernelRefits = 3;  // of a likelihood that bends
+inline constexpr int kKernelRefits = 3;  // of a nonlinear likelihood
 
 // The log likelihood of so many errors, up to a constant, with their variance profiled out.
 double profiled_nats(double squares, Index count);

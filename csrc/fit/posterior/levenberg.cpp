@@ -35,7 +35,7 @@ void Optimiser::restart(const Indicators& indicators, const Matrix& first) {
   x_ = columns_of(data_->x, precision_.active);
   network_.first = first;
   activations_ = network_.forward(x_);
-  damping_ = lesser(damping_, kStartingDamping);
+  damping_ = min(damping_, kStartingDamping);
 }
 
 void Optimiser::restart_safely(const Indicators& indicators, Matrix first) {
@@ -153,7 +153,7 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   for (Index i = n_first; i < size; ++i) effective[i] = 1 - head[i - n_first] * variance[i];
   const Vector penalty = mapped(std::multiplies(), network_.parameters(), pull(network_));
   const auto ratio = [](double share, double count) {
-    return std::clamp(share / greater(count, 1e-6), 1 / kMostChange, kMostChange);
+    return std::clamp(share / max(count, 1e-6), 1 / kMostChange, kMostChange);
   };
 
   const Index a_at = n_first + shape.a_at();

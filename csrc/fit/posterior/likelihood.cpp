@@ -37,7 +37,7 @@ std::pair<Matrix, Vector> Likelihood::working_response(const Matrix& f) const {
     model.scale = divided_columns(std::move(model.scale), units);
     model.residual = divided_columns(std::move(model.residual), units);
   }
-  const Vector curvature = mapped([](double h, double count) { return h / greater(count, 1.0); },
+  const Vector curvature = mapped([](double h, double count) { return h / max(count, 1.0); },
                                   row_squares(model.scale), row_sums(known));
   const Vector steps = mapped([](double h) { return 1 / h; }, curvature);
   return {f - scaled_rows(model.gradient(), steps), curvature};
@@ -49,8 +49,7 @@ namespace {
 constexpr double kLeastFreedom = 0.05;
 
 Quadratic diagonal_quadratic(Matrix gradient, Matrix curvature) {
-  Matrix scale =
-      mapped([](double h) { return std::sqrt(greater(h, kTiny)); }, std::move(curvature));
+  Matrix scale = mapped([](double h) { return std::sqrt(max(h, kTiny)); }, std::move(curvature));
   Matrix residual = mapped([](double g, double s) { return -g / s; }, std::move(gradient), scale);
   return {std::move(scale), std::move(residual), {}};
 }
@@ -134,7 +133,7 @@ class Location final : public Weighted {
     for (const Index c : noisy_) {
       const Vector weight = weights_of(c);
       const double n = weight.sum();
-      const double inflation = n / greater(n - parameters / outputs(), kLeastFreedom * n);
+      const double inflation = n / max(n - parameters / outputs(), kLeastFreedom * n);
       const Vector steep = steepness.size() > 0 ? column_of(steepness, c) : Vector::Zero(f.rows());
       const double mean_steepness = steep.sum() / steep.size();
       // Steepness must earn its place, or small samples would chase their own residuals.
@@ -183,7 +182,7 @@ class Location final : public Weighted {
     for (int step = 0; step < (heavy_tails_ ? 100 : 1); ++step) {
       const double previous = variance;
       const Vector trusted = mapped([&](double s) { return trust(s / previous) * s; }, squares);
-      variance = greater(trusted.dot(weight) / weight.sum(), kTiny);
+      variance = max(trusted.dot(weight) / weight.sum(), kTiny);
       if (std::abs(variance - previous) < 1e-4 * variance) break;
     }
     return variance;
@@ -200,7 +199,7 @@ class Poisson final : public Weighted {
  public:
   Poisson(const Matrix& y, const Vector& sample_weight)
       : Weighted(y, sample_weight),
-        saturated_(mapped([](double n) { return n - n * std::log(greater(n, kTiny)); }, y_)) {}
+        saturated_(mapped([](double n) { return n - n * std::log(max(n, kTiny)); }, y_)) {}
 
   Vector losses(const Matrix& f) const override {
     const double price = 0.5 * std::log(dispersion_);
@@ -216,8 +215,8 @@ class Poisson final : public Weighted {
 
   void calibrate(const Matrix& f, const Matrix& /*steepness*/, double parameters) override {
     const double n = total(Matrix::Ones(f.rows(), f.cols())).sum();
-    dispersion_ = greater(
-        1.0, 2 * total(half_deviance(f)).sum() / greater(n - parameters, kLeastFreedom * n));
+    dispersion_ =
+        max(1.0, 2 * total(half_deviance(f)).sum() / max(n - parameters, kLeastFreedom * n));
   }
 
  private:
@@ -238,7 +237,7 @@ class Bernoulli final : public Weighted {
 
   Vector losses(const Matrix& f) const override {
     const auto loss = [](double logit, double y) {
-      return greater(logit, 0.0) + std::log(1 + std::exp(-std::abs(logit))) - y * logit;
+      return max(logit, 0.0) + std::log(1 + std::exp(-std::abs(logit))) - y * logit;
     };
     return total(mapped(loss, f, y_));
   }
@@ -316,7 +315,7 @@ class Cox final : public Weighted {
     const Index n = f.rows();
     const double top = *std::max_element(f.data(), f.data() + n);
     const Vector shifted =
-        mapped([top](double log) { return greater(log - top, -600.0); }, column_of(f, 0));
+        mapped([top](double log) { return max(log - top, -600.0); }, column_of(f, 0));
     const Vector risk =
         mapped([](double log, double w) { return w * std::exp(log); }, shifted, sample_weight_);
     Vector at_risk = Vector::Zero(n + 1);  // by rank of time

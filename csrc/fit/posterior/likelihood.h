@@ -32,7 +32,7 @@ class Likelihood {
   virtual bool is_least_squares() const { return false; }
   virtual bool separates() const { return false; }
   // Whether a kernel gains by linearising the loss again about its fit.
-  bool bends() const { return !is_least_squares() && !separates(); }
+  bool is_nonlinear() const { return !is_least_squares() && !separates(); }
   // Re-estimates the noise, given that the fit used up `parameters` degrees of freedom.
   // steepness is [n, C], |d f / d x|^2, or empty.
   virtual void calibrate(const Matrix& /*f*/, const Matrix& /*steepness*/, double /*parameters*/) {}

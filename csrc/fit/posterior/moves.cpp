@@ -102,8 +102,7 @@ std::optional<double> Moves::move_run(const Block& block) {
   const Index length = run.end - run.start;
   const Index start = block.start + random_.below(block.size - length + 1);
   flip(run.start, run.end);
-  for (Index j = greater(start - 1, block.start); j < lesser(start + length + 1, block.end());
-       ++j) {
+  for (Index j = max(start - 1, block.start); j < min(start + length + 1, block.end()); ++j) {
     if (proposal_.on[j] != 0) return std::nullopt;
   }
   flip(start, start + length);
@@ -140,7 +139,7 @@ void Moves::flip(Index start, Index end) {
 
 // Log-uniform from 1 to the block's size.
 Index Moves::draw_length(const Block& block) {
-  return lesser(block.size, static_cast<Index>(std::pow(block.size + 1, random_.uniform())));
+  return min(block.size, static_cast<Index>(std::pow(block.size + 1, random_.uniform())));
 }
 
 double Moves::log_prior(Index b, const Indicators& indicators) {

@@ -59,7 +59,7 @@ Matrix run_task(const SumTask& task, const StopFlag& stop) {
   const Padded columns(transposed(anchors));
   std::vector<Padded> panels;  // of root', each only down to the diagonal
   for (Index left = 0; left < root.rows(); left += kBlock) {
-    const Index width = lesser(kBlock, m - left);
+    const Index width = min(kBlock, m - left);
     panels.emplace_back(transposed(block_of(root, left, 0, width, left + width)));
   }
   Padded sums(m + outputs, m + outputs);
@@ -68,7 +68,7 @@ Matrix run_task(const SumTask& task, const StopFlag& stop) {
   Padded part;
   for (Index top = 0; top < task.z.rows(); top += kBlock) {
     stop.check();
-    const Matrix z = rows_of(task.z, top, lesser(kBlock, task.z.rows() - top));
+    const Matrix z = rows_of(task.z, top, min(kBlock, task.z.rows() - top));
     inner.assign_product(z, columns);
     const Matrix k = shifted(form(inner.matrix(), row_squares(z), norms), Vector::Ones(m));
     for (const Padded& panel : panels) {
@@ -125,15 +125,15 @@ double RidgeFit::evidence(Index count, Index rows) const {
     left -= dot(whitened, whitened, outputs);
     determinant.add(system_.row(r)[r]);
   }
-  return profiled_nats(greater(left, kCancelling * squares_), rows * outputs) -
+  return profiled_nats(max(left, kCancelling * squares_), rows * outputs) -
          outputs * (determinant.value() - count * log_ridge_ / 2);
 }
 
 double squared_error(const Matrix& sums, const Matrix& weights) {
   const Index outputs = weights.cols();
   const Matrix both = stacked({weights, -Matrix::Identity(outputs, outputs)});
-  return greater(flat(times(sums, both)).dot(flat(both)),
-                 kCancelling * entries_of(sums.diagonal(), weights.rows(), outputs).sum());
+  return max(flat(times(sums, both)).dot(flat(both)),
+             kCancelling * entries_of(sums.diagonal(), weights.rows(), outputs).sum());
 }
 
 }  // namespace sbay::fit

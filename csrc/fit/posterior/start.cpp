@@ -34,7 +34,7 @@ Ridge tuned_ridge(const Matrix& x, const Matrix& target, const Spectrum& compone
       left -= strength[j] / (components.values[j] + penalty);
       volume.add(1 + components.values[j] / penalty);
     }
-    const double cost = (x.rows() - 1) * std::log(greater(left, 1e-12 * squares)) + volume.value();
+    const double cost = (x.rows() - 1) * std::log(max(left, 1e-12 * squares)) + volume.value();
     if (cost < best) {
       best = cost;
       best_penalty = penalty;
@@ -125,13 +125,12 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Architect
   const auto normal = [&](double /*unset*/) { return random.normal(); };
   const Matrix mixes = mapped(normal, Matrix(Matrix::Zero(shape.indices, mixed.rows())));
   Network network{shape, times(mixes, mixed), Vector::Zero(shape.head_size())};
-  const Index given = lesser(leading.rows(), shape.indices);
+  const Index given = min(leading.rows(), shape.indices);
   put_block(rows_of(leading, 0, given), 0, 0, network.first);
   Matrix u = times_transposed(data.x, network.first);
   if (!shape.fixed_skip()) {
-    const Vector scales =
-        mapped([](double square) { return 1 / greater(std::sqrt(square), 1e-100); },
-               column_mean_squares(u));
+    const Vector scales = mapped([](double square) { return 1 / max(std::sqrt(square), 1e-100); },
+                                 column_mean_squares(u));
     network.first = scaled_rows(network.first, scales);
     u = scaled_columns(std::move(u), scales);
   }
@@ -148,7 +147,7 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Architect
   std::copy_n(likelihood.intercept().data(), shape.outputs, &network.head[shape.b_at()]);
   Indicators indicators{std::vector<std::uint8_t>(data.x.cols(), 1), {}};
   for (const Block& block : data.blocks) {
-    const double count = greater(1.0, effective * block.size / data.x.cols());
+    const double count = max(1.0, effective * block.size / data.x.cols());
     const double variance =
         row_squares(columns_of(network.first, block.start, block.size)).sum() / count;
     indicators.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
@@ -189,14 +188,14 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   const Matrix linear =
       shape.fixed_skip() ? ridge.weights : times(Spectrum(gram_of(fitted)).vectors, ridge.weights);
   constexpr Index kLeadingComponents = 4;
-  const Matrix mixed = whitener(components, lesser(x.cols(), kLeadingComponents), x.rows());
+  const Matrix mixed = whitener(components, min(x.cols(), kLeadingComponents), x.rows());
   const auto start = [&](const Matrix& leading, double effective) {
     return make_start(data, likelihood, shape, leading, mixed, effective, random);
   };
   std::vector<Start> starts{start(linear, ridge.effective)};
   if (shape.hidden == 0) return starts;
   constexpr Index kRowsPerDirection = 25;  // a Hessian from fewer is mostly noise
-  const Index rank = lesser(x.cols(), std::clamp<Index>(x.rows() / kRowsPerDirection, 4, 30));
+  const Index rank = min(x.cols(), std::clamp<Index>(x.rows() / kRowsPerDirection, 4, 30));
   const Matrix residual = target - fitted;
   starts.push_back(
       start(curved_directions(x, residual, whitener(components, rank, x.rows())), rank / 2.0));

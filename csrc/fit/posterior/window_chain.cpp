@@ -12,7 +12,7 @@ constexpr Index kRelinearisations = 3;
 constexpr Index kMostScans = 6;  // later windows come by jumps to the places that these found
 constexpr Index kSweepsPerScan = 4;
 constexpr Index kSweepsPerDraw = 2;
-constexpr double kFirstHeat = 3;  // lets chains leave the greedy start by different ways
+constexpr double kFirstTemperature = 3;  // lets chains leave the greedy start by different ways
 
 // f = network(u), on a standardised index u.
 struct Link {
@@ -49,7 +49,7 @@ Matrix outputs(const Matrix& x, const Matrix& coefficients) {
 WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likelihood& likelihood,
                               const Matrix& f, double dependence) {
   const auto [target, weight] = likelihood.working_response(f);
-  return {x, sizes, target, weight, greater(1.0, (x.rows() - 1) / dependence)};
+  return {x, sizes, target, weight, max(1.0, (x.rows() - 1) / dependence)};
 }
 
 Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
@@ -77,10 +77,10 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
   };
   WindowModel model(problem_at(likelihood.constant(x.rows())));
   WindowSampler sampler(model, random);
-  const auto sweep = [&](Index count, double heat) {
+  const auto sweep = [&](Index count, double temperature) {
     for (; count > 0; --count) {
       stop.check();
-      sampler.sweep(heat);
+      sampler.sweep(temperature);
     }
   };
   const auto mean_coefficients = [&](Index draws, auto visit) {
@@ -102,7 +102,7 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
   }
   const Index burn_in = options.draws * kSweepsPerDraw / 2;
   for (Index i = 0; i < burn_in; ++i)
-    sweep(1, std::pow(kFirstHeat, greater(0.0, 1 - 1.5 * i / burn_in)));
+    sweep(1, std::pow(kFirstTemperature, max(0.0, 1 - 1.5 * i / burn_in)));
 
   // Classes stay with least squares: where they separate, the weights of a refit would vanish.
   const bool may_link = options.link && n_outputs == 1 && !likelihood.separates();

@@ -11,16 +11,16 @@ namespace {
 constexpr double kWidthRatio = 1.6;  // between the levels of tiles
 constexpr double kTilesPerWidth = 2;
 constexpr double kWidest = 2;  // curves: half of such a window is a ramp across the whole curve
-constexpr double kWidthPrice = 8;
+constexpr double kWidthPenalty = 8;
 constexpr double kWidthPower = 1.5;
 // The prior odds of a first window. Those of a further one are even: a constituent has many lines.
 constexpr double kOddsOfFirst = 0.3;
 constexpr double kLogGainRange = kMostLogGain - kLeastLogGain;
 
-constexpr double kScanHeat = 3;      // a tile's middle only hints at its best window
-constexpr double kGainSpread = 1.5;  // of a proposed log gain, about the scan's
-constexpr double kBlindGains = 0.2;  // the share that come from the prior
-constexpr Index kMovesPerSlot = 8;   // which share the cost of conditioning on the others
+constexpr double kScanTemperature = 3;  // a tile's middle only hints at its best window
+constexpr double kGainSpread = 1.5;     // of a proposed log gain, about the scan's
+constexpr double kBlindGains = 0.2;     // the share that come from the prior
+constexpr Index kMovesPerSlot = 8;      // which share the cost of conditioning on the others
 // Of the moves. Births are proposed only in empty slots, and deaths only in full ones, and their
 // ratio leaves the chance of the move out. So one share serves both.
 constexpr double kBirthShare = 0.25;
@@ -32,7 +32,7 @@ double log_odds_of_window(Index others) {
 }
 
 double log_width_prior(double share) {
-  return -kWidthPrice * share - kWidthPower * std::log(share);
+  return -kWidthPenalty * share - kWidthPower * std::log(share);
 }
 
 }  // namespace
@@ -40,7 +40,7 @@ double log_width_prior(double share) {
 Tiles::Tiles(const Indices& sizes) : sizes_(sizes) {
   for (Index curve = 0, first = 0; curve < std::ssize(sizes); ++curve) {
     const auto size = static_cast<double>(sizes[curve]);
-    const double range = std::log(greater(kWidest * size / kLeastWidth, kWidthRatio));
+    const double range = std::log(max(kWidest * size / kLeastWidth, kWidthRatio));
     const auto n_levels = static_cast<Index>(std::ceil(range / std::log(kWidthRatio)));
     const double log_step = range / n_levels;
     double total = 0;
@@ -74,7 +74,7 @@ std::optional<Index> Tiles::find(const Window& window) const {
   for (const Level& level : levels_) {
     if (level.curve == window.curve && log_width >= level.log_width &&
         log_width < level.log_width + level.log_step) {
-      return level.first + lesser(static_cast<Index>(window.center / level.step), level.count - 1);
+      return level.first + min(static_cast<Index>(window.center / level.step), level.count - 1);
     }
   }
   return {};
@@ -109,17 +109,17 @@ Index WindowSampler::draw_tile(const Vector& cumulative) {
 
 void WindowSampler::scan(Index slot) {
   model_.condition(slot);
-  model_.survey();
+  model_.screen();
   Vector score(tiles_.size());
   Vector log_gain(tiles_.size());
   for (Index t = 0; t < tiles_.size(); ++t) {
     Window window = tiles_.window(t);
-    score[t] = model_.surveyed_gain(window, t) + tiles_.log_prior(window) + tiles_.log_area(t);
+    score[t] = model_.screened_gain(window, t) + tiles_.log_prior(window) + tiles_.log_area(t);
     log_gain[t] = window.log_gain;
   }
   const double top = score.maxCoeff();
   if (!std::isfinite(top)) return;
-  Vector shares = mapped([top](double s) { return std::exp((s - top) / kScanHeat); }, score);
+  Vector shares = mapped([top](double s) { return std::exp((s - top) / kScanTemperature); }, score);
   shares /= shares.sum();
   for (Index t = 0; t < tiles_.size(); ++t) {
     if (shares[t] > liking_[t])
@@ -176,7 +176,7 @@ Window WindowSampler::nudged(Window window) {
   return window;
 }
 
-void WindowSampler::sweep(double heat) {
+void WindowSampler::sweep(double temperature) {
   bool conditioned_on_all = false;
   for (Index slot = 0; slot < kSlots; ++slot) {
     std::optional<Window> current = model_.slot(slot);
@@ -198,7 +198,7 @@ void WindowSampler::sweep(double heat) {
       };
       const double next_gain = next ? model_.gain(*next) : 0;
       if (std::log(random_.uniform()) <
-          (next_gain - gain) / heat + log_odds(next) - log_odds(current)) {
+          (next_gain - gain) / temperature + log_odds(next) - log_odds(current)) {
         current = next;
         gain = next_gain;
       }

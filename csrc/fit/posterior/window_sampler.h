@@ -46,8 +46,8 @@ class WindowSampler {
   // and mixes the scores into the proposal. So later jumps know of distant places that serve as
   // well.
   void scan(Index slot);
-  // A few Metropolis moves on each slot. A heat above 1 flattens the likelihood.
-  void sweep(double heat = 1);
+  // A few Metropolis moves on each slot. A temperature above 1 flattens the likelihood.
+  void sweep(double temperature = 1);
 
  private:
   Index draw_tile(const Vector& cumulative);

@@ -110,7 +110,7 @@ void WindowModel::Stencil::apply(const Levels& sums, Padded& to) const {
 
 void WindowModel::spread(const Window& window, const Stencil& s, const Matrix& by_sum,
                          Matrix& to) const {
-  const Index end = lesser((s.first + by_sum.rows()) * s.step, sizes_[window.curve]);
+  const Index end = min((s.first + by_sum.rows()) * s.step, sizes_[window.curve]);
   for (Index cell = s.first * s.step; cell < end; ++cell) {
     add_scaled(1, &by_sum(cell / s.step - s.first, 0), to.cols(),
                &to(starts_[window.curve] + cell, 0));
@@ -201,7 +201,7 @@ void WindowModel::condition(Index except) {
     }
     whitener_.row(size + c)[size + c] = 1;
     const double whole = gram_(scales_.size() + c, scales_.size() + c);
-    squares_[c] = greater(whole - explained.dot(explained), kRounding * whole);
+    squares_[c] = max(whole - explained.dot(explained), kRounding * whole);
   }
 }
 
@@ -264,7 +264,7 @@ double WindowModel::evidence(double gain) const {
       for (Index k = 0; k < i; ++k) solved[i] -= lower[i][k] * solved[k];
       explained += solved[i] * solved[i] * inverse[i];
     }
-    left.add(greater(1 - gain * explained / squares_[c], kRounding));
+    left.add(max(1 - gain * explained / squares_[c], kRounding));
   }
   return -(squares_.size() * std::log(determinant) + rows_ * left.value()) / 2;
 }
@@ -289,22 +289,22 @@ double WindowModel::slot_gain(Index k) {
 
 double WindowModel::tuned_gain(Window& window) { return tuned(window, whiten(window)); }
 
-void WindowModel::survey() {
+void WindowModel::screen() {
   Matrix given(std::ssize(given_), series_.cols());
   for (Index j = 0; j < given.rows(); ++j) row_in(given, j) = VectorView(given_[j], given.cols());
   Padded whitened;
   whitened.assign_product(transposed(given), whitener_);
-  surveyed_.clear();
+  screened_.clear();
   for (const Levels& sums : sums_) {
     Padded products;
     products.assign_product(sums[0], whitened);
-    surveyed_.push_back(levels_of(std::move(products)));
+    screened_.push_back(levels_of(std::move(products)));
   }
 }
 
-double WindowModel::surveyed_gain(Window& window, Index number) {
+double WindowModel::screened_gain(Window& window, Index number) {
   const Stencil s = stencil(window);
-  known_.resize(greater(std::ssize(known_), number + 1));
+  known_.resize(max(std::ssize(known_), number + 1));
   std::optional<Square>& own = known_[number];
   if (!own) {
     s.apply(sums_[window.curve], own_);
@@ -312,7 +312,7 @@ double WindowModel::surveyed_gain(Window& window, Index number) {
     multiply(none);
     own = own_products();
   }
-  s.apply(surveyed_[window.curve], cross_);
+  s.apply(screened_[window.curve], cross_);
   return tuned(window, complement(*own));
 }
 

@@ -65,10 +65,10 @@ class WindowModel {
   double slot_gain(Index k);
   // The same, after moving the window's log_gain to about its best.
   double tuned_gain(Window& window);
-  // The same and far cheaper, after survey(), for windows that cover the curves. A number must
+  // The same and far cheaper, after screen(), for windows that cover the curves. A number must
   // always stand for one window, whose own products are kept.
-  void survey();
-  double surveyed_gain(Window& window, Index number);
+  void screen();
+  double screened_gain(Window& window, Index number);
   // [features + 1, C]: after condition(), the mean of the weights on x, and last the intercept.
   // With `random`, a draw.
   Matrix coefficients(Random* random = nullptr);
@@ -126,7 +126,7 @@ class WindowModel {
   Vector squares_;   // [C]: y' (I + F'F)^-1 y
   Padded own_, products_, cross_;
   Square schur_;                  // its lower triangle
-  std::vector<Levels> surveyed_;  // the sums' products with the whitened series
+  std::vector<Levels> screened_;  // the sums' products with the whitened series
   std::vector<std::optional<Square>> known_;
 };
 

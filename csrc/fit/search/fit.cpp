@@ -3,12 +3,19 @@
 #include <algorithm>
 
 #include "fit/base/algebra.h"
+#include "fit/data/stretches.h"
 #include "fit/search/inclusion.h"
-#include "fit/search/odd_rows.h"
+#include "fit/search/outliers.h"
 #include "fit/search/refit.h"
+#include "fit/search/screening.h"
+#include "fit/training/replicates.h"
 
 namespace sbay::fit {
 namespace {
+
+bool are_empty(const std::vector<Matrix>& stretches) {
+  return std::ranges::all_of(stretches, [](const Matrix& own) { return own.rows() == 0; });
+}
 
 // Summed by name, and the greatest first.
 Node weights_node(const Named<double>& weights) {
@@ -24,70 +31,147 @@ Node weights_node(const Named<double>& weights) {
   return facts.node();
 }
 
-Facts facts_of(const std::vector<Entry>& entries, const Inclusion& inclusion,
-               const Named<double>& members) {
-  const Candidate& lead = heaviest(entries).model.candidate();
+Facts facts_of(const std::vector<Entry>& entries, const Named<double>& members) {
+  const Entry& lead = heaviest(entries);
   Named<double> sampled;
-  for (const Entry& entry : entries)
-    sampled.emplace_back(entry.model.candidate().name(), entry.weight);
+  Index chains = 0;
+  for (const Entry& entry : entries) {
+    sampled.emplace_back(entry.model.name(), entry.weight);
+    chains += entry.weight > 0 ? std::ssize(entry.chains) : 0;
+  }
   Facts facts;
-  facts.add("structure", Node::of_text(lead.structure.name()))
-      .add("n_indices", Node::of_integer(lead.structure.indices))
-      .add("treatment", Node::of_text(lead.preprocessing.name()))
+  facts.add("structure", Node::of_text(lead.model.structure().name()))
+      .add("n_indices", Node::of_integer(lead.model.structure().indices))
+      .add("treatment", Node::of_text(lead.candidate.spec.preprocessing.name()))
       .add("inclusion_weights", weights_node(sampled))
       .add("shares", weights_node(members))
-      .add("n_chains", Node::of_integer(inclusion.n_chains))
-      .add("agreement", Node::of_real(inclusion.overlap))
-      .add("pip_error", Node::of_real(inclusion.error));
+      .add("n_chains", Node::of_integer(chains));
   return facts;
 }
 
-// Programs take the regions of a capped fit for all that it reads.
-Named<Selection> support_as_regions(const Design& cells) {
-  Named<Selection> selections =
-      findings_of(cells, Vector::Ones(cells.size()), Matrix::Ones(1, cells.size()), true)
-          .selections;
-  for (std::size_t c = 0; c < selections.size(); ++c) {
-    selections[c].second.live = cells.schema->curves[c].support();
+// `regions` are each curve's, as the model will show them.
+void report_stability(const Inclusion& inclusion, const std::vector<Matrix>& regions,
+                      double threshold, Facts& facts, Warnings& warnings) {
+  const Matrix& pips = inclusion.pips();
+  const double stability = expected_overlap(pips, threshold);
+  Node found = Node::of_list();
+  for (Index c = 0; c < std::ssize(regions); ++c) {
+    Node own = Node::of_list();
+    for (const double share : inclusion.frequencies(c, regions[c], threshold))
+      own.add(Node::of_real(share));
+    found.add(own);
   }
-  return selections;
+  const double error = quantile(column_sizes(centred(pips), 0), 0.9) / std::sqrt(pips.rows());
+  // "agreement" is the name under which release 0.3 told how far the regions can be trusted.
+  facts.add("stability", Node::of_real(stability))
+      .add("agreement", Node::of_real(stability))
+      .add("n_resamples", Node::of_integer(pips.rows()))
+      .add("found", found)
+      .add("pip_error", Node::of_real(error));
+  if (stability >= kLowStability || are_empty(regions)) return;
+  warnings.push_back(
+      {"chains",
+       text_of("The regions are unstable: two fits that each lose a tenth of the rows would "
+               "overlap by only about ",
+               std::lrint(100 * stability),
+               "%. Rely on those that most resamples found, as summary() shows, and on "
+               "credible_sets(). More rows would help most, and a higher n_chains a little.")});
 }
 
-Fitted solve(const Problem& given, const Options& options, const Workers& workers) {
-  Runner& runner = workers.runner;
-  const OddRows odd = odd_rows(given, runner);
-  const Problem problem = given.without(odd.harmful, runner);
-  const Survey kernels = survey(problem, options, runner);
-  const Search search{problem,
-                      options,
-                      workers,
-                      kernels.dependence,
-                      {problem, *problem.targets(), problem.folds(), kernels.dependence}};
-  const std::vector<Entry> entries =
-      race(search, candidates(problem, options, kernels.preprocessing));
-  const Inclusion inclusion = include(search, entries);
-  const CellGrid grid(*problem.cells(runner).design);
-  std::optional<Path> path;  // none if only covariates vary
-  std::vector<Support> supports(search.n_folds() + 1, {problem, {}});
-  if (!grid.cells().empty()) {
-    path.emplace(search, grid, rank(search, grid, entries, inclusion.parts), kernels.best,
-                 heaviest(entries).predicts);
-    for (Index k = 0; k <= search.n_folds(); ++k) supports[k] = path->support(k);
+// The user's stretches of each curve, sorted and merged.
+std::vector<Matrix> checked_support(const Schema& schema, const std::vector<Matrix>& given) {
+  if (given.size() != schema.curves.size()) {
+    fail("support has stretches for ", given.size(), " curve(s), but X has ", schema.curves.size(),
+         ". Pass a list for each.");
   }
-  auto [solution, weights, predicts] = refit(search, supports, kernels, entries);
+  if (are_empty(given))
+    fail("support has no stretch. Pass at least one (start, end), or leave it to the fit.");
+  std::vector<Matrix> support;
+  for (const Matrix& own : given) {
+    CurveSpec spec = schema.curves[support.size()];
+    std::vector<double> ends;
+    for (const Index k : order_of(column_of(zeroed(own), 0))) {
+      spec.readable = rows_of(own, k, 1);
+      if (!(own(k, 0) < own(k, 1)) || spec.share() == 0 ||
+          (spec.grid && spec.columns_read().empty())) {
+        fail("support has the stretch (", own(k, 0), ", ", own(k, 1), "), which holds no point of ",
+             spec.name, ". Pass (start, end), ascending, within ", spec.domain.first, " to ",
+             spec.domain.second, ".");
+      }
+      if (ends.empty() || own(k, 0) > ends.back()) ends.insert(ends.end(), {own(k, 0), own(k, 1)});
+      ends.back() = max(ends.back(), own(k, 1));
+    }
+    support.push_back(stretches_of(ends));
+  }
+  return support;
+}
 
-  const Problem& last = supports.back().problem;
-  Findings& findings = solution.findings;
-  findings.selections = options.is_capped() ? support_as_regions(*last.cells(runner).design)
-                                            : inclusion.parts.back().selections;
-  findings.covariate_pips = inclusion.parts.back().covariate_pips;
-  Facts facts = facts_of(entries, inclusion, weights);
-  if (path) findings.bands = path->report(*last.schema(), predicts, facts);
+// A cap may leave the folds other stretches than the model, and so another error. The folds are
+// therefore fitted on the model's stretches too. That flatters it, and so counts only if worse.
+void check_under_cap(const Search& search, const Support& support, const KernelSpecs& ranked,
+                     const std::vector<Entry>& entries, Refit& fit) {
+  Refit same = refit(search, std::vector(search.n_folds() + 1, support), ranked, entries);
+  const Matrix& nested = fit.solution.outputs;
+  const Validation validation = search.validation(search.problem.folds());
+  const double gain = validation.gain(same.solution.outputs, nested);
+  if (gain < 0) {
+    fit = std::move(same);
+  } else if (fit.predicts && gain > kFarBehind && validation.beats(same.solution.outputs, nested)) {
+    fit.solution.warnings.push_back(
+        {"support",
+         "Under max_share the folds kept other stretches than this model, and did worse. "
+         "So the reported error and the intervals may be too wide. Raise max_share, or test on new "
+         "rows."});
+  }
+}
+
+Fitted solve(const Problem& problem, const Options& options, const Workers& workers,
+             const Outliers& outliers, Index repeats) {
+  Runner& runner = workers.runner;
+  const Screening screening = screen(problem, options, runner);
+  const Search search{problem, options, workers, screening.dependence};
+  const std::vector<Entry> entries =
+      resample(search, candidates(problem, options, screening.preprocessing), parts_of(search));
+  const Inclusion inclusion(entries);
+  Findings findings = inclusion.of_all_parts();
+  const CellGrid grid(*problem.cells(runner).design);
+  const Index folds = search.n_folds();
+  // On many rows, a support that the folds share flatters their error little, and saves much time.
+  const bool shared = problem.size() > kExactRows;
+  std::optional<Path> path;  // none if only covariates vary
+  std::vector<Support> supports(folds + 1, {problem, {}});
+  if (!grid.cells().empty()) {
+    auto rankings = runner.map(folds + 1, [&](Index k) {
+      return rank(search, grid, entries, k < folds ? inclusion.of_parts({k}) : findings, k);
+    });
+    path.emplace(search, grid, std::move(rankings),
+                 best_of_inputs(screening.ranked, 1, kernel_inputs(options)[0]),
+                 heaviest(entries).predicts);
+    for (Index k = 0; k <= folds; ++k) supports[k] = path->support(shared ? folds : k);
+  }
+  const Problem last = supports.back().problem;
+  Refit fit = refit(search, supports, screening.ranked, entries);
+  if (options.is_capped() && !shared)
+    check_under_cap(search, supports.back(), screening.ranked, entries, fit);
+  auto& [solution, weights, predicts] = fit;
+
+  std::vector<Matrix> regions;
+  std::vector<Matrix> places;  // in which the bands lie
+  for (const auto& [name, own] : findings.selections) {
+    const Matrix support = last.schema()->curves[regions.size()].support();
+    regions.push_back(overlap(own.intervals(own.pip, options.threshold), support));
+    places.push_back(regions.back().rows() > 0 ? regions.back() : support);
+  }
+  Facts facts = facts_of(entries, weights);
+  report_stability(inclusion, regions, options.threshold, facts, solution.warnings);
+  if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
+  if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));
+  findings.effect = std::move(solution.findings.effect);
+  solution.findings = std::move(findings);
   solution.diagnostics = facts.node();
-  solution.warnings = inclusion.warnings;
-  solution.odd_rows = given.given_rows(odd.all);
-  solution.left_out = given.given_rows(odd.harmful);
+  solution.odd_rows = outliers.all;
+  solution.left_out = outliers.harmful;
   return complete("posterior", last, std::move(solution), options.threshold, runner);
 }
 
@@ -96,18 +180,27 @@ Fitted solve(const Problem& given, const Options& options, const Workers& worker
 Fitted fit_posterior(const Problem& given, const Options& options, const Workers& workers) {
   options.check();
   Runner& runner = workers.runner;
+  Problem problem = options.support.empty()
+                        ? given
+                        : given.reading(checked_support(*given.schema(), options.support));
   const bool snv = options.scatter == "snv";
   const Featured plain = options.n_basis.empty()
-                             ? given.cells(runner, snv)
-                             : given.design(runner, Indices(given.n_curves(), options.n_basis[0]),
-                                            options.degree, snv);
-  if (!given.has_signal(*plain.design)) {
+                             ? problem.cells(runner, snv)
+                             : problem.design(runner, Indices(given.n_curves(), options.n_basis[0]),
+                                              options.degree, snv);
+  if (!problem.has_signal(*plain.design)) {
     const Chain chain =
         workers.run({{{}, plain.sample, given.targets(), range_of(given.size()), 1, 1, 0, 0}})[0];
-    return complete("posterior", given, constant_solution(given, plain, chain.networks[0].b()),
+    return complete("posterior", problem, constant_solution(problem, plain, chain.networks[0].b()),
                     options.threshold, runner);
   }
-  return solve(given, options, workers);
+  const bool grouped = !problem.groups().empty() || problem.has_given_folds();
+  const Indices groups = grouped ? problem.groups() : replicates_of(problem, runner);
+  const Index repeats = grouped ? 0 : std::ssize(groups) - std::ssize(distinct(groups));
+  problem = problem.dealt(groups, workers.seed);
+  const Outliers outliers = find_outliers(problem, options.keep_outliers, runner);
+  return solve(problem.without(outliers.harmful, runner), options, workers,
+               {problem.given_rows(outliers.all), problem.given_rows(outliers.harmful)}, repeats);
 }
 
 }  // namespace sbay::fit

@@ -1,8 +1,12 @@
 #include "fit/search/options.h"
 
 #include "fit/base/errors.h"
+#include "fit/learners/sampled.h"
+#include "fit/search/tuning.h"
 
 namespace sbay::fit {
+
+Index Options::rounds() const { return max<Index>(1, std::lrint(kShareOfRounds * n_rounds)); }
 
 void Options::check() const {
   check_count("degree", degree, 0, kMaxDegree);
@@ -17,6 +21,9 @@ void Options::check() const {
   }
   for (const auto& [name, value] : {std::pair("threshold", threshold), {"max_share", max_share}}) {
     if (!(value >= 0 && value <= 1)) fail(name, " is ", value, ". Pass a number from 0 to 1.");
+  }
+  if (!support.empty() && max_share > 0) {
+    fail("max_share is ", max_share, ", but support already says what to read. Pass one of them.");
   }
 }
 

@@ -9,12 +9,15 @@ namespace sbay::fit {
 namespace {
 
 Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& groups) {
-  constexpr Index kFolds = 2;
-  constexpr Index kMostClasses = 3;
-  Request request{schema_of(inputs),      inputs, "gaussian", y, 0, false, {},
-                  Vector::Ones(y.size()), groups, kFolds,     {}};
+  Request request{.schema = schema_of(inputs),
+                  .inputs = inputs,
+                  .likelihood = "gaussian",
+                  .observed = y,
+                  .sample_weight = Vector::Ones(y.size()),
+                  .groups = groups,
+                  .n_folds = 2};
   const std::set<double> levels(y.begin(), y.end());
-  if (levels.size() < 2 || levels.size() > kMostClasses) return request;
+  if (levels.size() < 2 || levels.size() > 3) return request;
   request.likelihood = "classes";
   request.classes = std::ssize(levels);
   request.observed =
@@ -26,25 +29,26 @@ Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& grou
 
 Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
                        double dependence, const Vector& t, const Workers& workers) {
-  // One index, and a cap so that no chains are added: it must cost less than the network does.
-  const Options options{{}, 3, {1}, "none", {0}, 3, 8, 0.5, 0.5};
+  // It must cost less than the network does.
+  const Options options{.n_indices = {1}, .scatter = "none", .n_chains = 3};
   const Problem problem(pilot_request(inputs, y, groups), workers.runner);
   Matrix nothing = Matrix::Zero(problem.n_curves(), t.size());
   if (!problem.has_signal(*problem.cells(workers.runner).design)) return nothing;
-  const Search search{problem,
-                      options,
-                      workers,
-                      dependence,
-                      {problem, *problem.targets(), problem.folds(), dependence}};
+  const Search search{problem, options, workers, dependence};
+  // Two halves weigh the models, and further chains on all rows give the inclusion.
+  Folds parts = problem.folds();
+  parts.resize(search.n_folds() + 2 * options.n_chains, search.fold(search.n_folds()));
+  const Indices whole = rows_without(range_of(std::ssize(parts)), range_of(search.n_folds()));
   // Runs come out too wide if noisy curves are taken for exact, and also the other way round.
   Matrix result = Matrix::Ones(problem.n_curves(), t.size());
   for (const bool exact : {false, true}) {
-    const std::vector<Entry> entries = race(search, candidates(problem, options, {.exact = exact}));
+    const std::vector<Entry> entries =
+        resample(search, candidates(problem, options, {.exact = exact}), parts);
     if (!heaviest(entries).predicts) return nothing;
-    const Named<Selection> found = include(search, entries).parts.back().selections;
+    const Named<Selection> found = Inclusion(entries).of_parts(whole).selections;
     for (Index c = 0; c < result.rows(); ++c) {
       const Vector own = found[c].second.inclusion(t);
-      for (Index i = 0; i < t.size(); ++i) result(c, i) = lesser(result(c, i), own[i]);
+      for (Index i = 0; i < t.size(); ++i) result(c, i) = min(result(c, i), own[i]);
     }
   }
   return result;

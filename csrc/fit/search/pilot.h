@@ -1,7 +1,7 @@
-// The race and the inclusion alone, as a prior for the gate of a user's network.
+// The resampling and the inclusion alone, as a prior for the gate of a user's network.
 #pragma once
 
-#include "fit/search/tasks.h"
+#include "fit/learners/tasks.h"
 
 namespace sbay::fit {
 

@@ -3,40 +3,46 @@
 #include <algorithm>
 
 #include "fit/base/algebra.h"
+#include "fit/data/stretches.h"
 #include "fit/posterior/bands.h"
 #include "fit/posterior/window_chain.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr Index kMostBands = 5;
-constexpr double kWidestBand = 0.1;     // of the domain
-constexpr double kBlur = 0.015;         // of a curve
-constexpr double kLeastEmphasis = 0.1;  // beside 1 for the highest inclusion
-
 // A link with no trend hides its bands from least squares, so they follow its indices instead.
-Targets band_targets(const Search& search, const std::vector<Entry>& entries, Index part) {
+Targets band_targets(const Search& search, const std::vector<Entry>& entries, Index fold) {
   const Entry& lead = heaviest(entries);
   const Targets& own = *search.problem.targets();
-  if (lead.model.candidate().structure.hidden == 0 || entries[1].gain > lead.gain / 2) return own;
-  const Network& network = lead.chains[part % search.n_folds()].networks.back();
+  if (lead.model.structure().hidden == 0 || entries[0].gain > lead.gain / 2) return own;
+  const Network& network = lead.chains[fold % search.n_folds()].networks.back();
   return {"gaussian", times_transposed(lead.model.x(), network.first), own.weight};
 }
 
-std::vector<Cells> bands_of(const Search& search, const Targets& targets, const Indices& rows) {
+// `allowed` is 1 for the cells in which they may lie, or 0 for all if they may lie anywhere.
+std::vector<Cells> bands_of(const Search& search, const Targets& targets, const Indices& rows,
+                            Vector allowed) {
   const Sample& sample = *search.problem.cells(search.runner()).sample;
   const Matrix x = rows_of(sample.x, rows);
   const auto likelihood = likelihood_on(targets, rows);
   WindowModel model(
       working_problem(x, sample.curves, *likelihood, likelihood->constant(x.rows()), 1));
-  // Under a cap, the narrowest window must still fit. The order then cuts it short.
-  const double budget = greater(search.options.cap(), 5.0 / total_of(sample.curves));
-  std::vector<Cells> bands;
-  for (const Window& band :
-       choose_bands(model, {kMostBands, kWidestBand, budget}, search.runner().stop())) {
-    bands.push_back(model.cells(band));
+  if (allowed.sum() == 0) allowed.setOnes();
+  return choose_bands(model, allowed, kWidestBand, search.runner().stop());
+}
+
+// Each band's longest run of marked cells, if it has any.
+std::vector<Cells> cut_to(const Vector& marks, const std::vector<Cells>& bands) {
+  std::vector<Cells> kept;
+  for (const Cells& band : bands) {
+    const auto runs =
+        runs_where(band.end - band.start, [&](Index j) { return marks[band.start + j] > 0; });
+    if (runs.empty()) continue;
+    const auto [first, after] =
+        std::ranges::max(runs, {}, [](auto r) { return r.second - r.first; });
+    kept.push_back({band.start + first, band.start + after});
   }
-  return bands;
+  return kept;
 }
 
 }  // namespace
@@ -66,14 +72,30 @@ std::vector<Matrix> CellGrid::stretches(const Indices& cells) const {
   return result;
 }
 
-Vector CellGrid::blurred(const Findings& findings) const {
-  const Index size = std::ssize(cells_);
-  Vector pip(size);
-  for (Index j = 0; j < size; ++j) {
+Vector CellGrid::inclusion(const Findings& findings) const {
+  Vector pip(std::ssize(cells_));
+  for (Index j = 0; j < pip.size(); ++j) {
     const Vector middle = Vector::Constant(1, (cells_[j].start + cells_[j].end) / 2);
     pip[j] = findings.selections[cells_[j].curve].second.inclusion(middle)[0];
   }
-  // An exponential mean from either side.
+  return pip;
+}
+
+Vector CellGrid::in_regions(const Findings& findings, double threshold) const {
+  std::vector<Matrix> regions;
+  for (const auto& [name, own] : findings.selections)
+    regions.push_back(own.intervals(own.pip, threshold));
+  Vector marks(std::ssize(cells_));
+  for (Index j = 0; j < marks.size(); ++j) {
+    const auto& [curve, start, end, share] = cells_[j];
+    marks[j] = overlap(stretches_of({start, end}), regions[curve]).rows() > 0 ? 1 : 0;
+  }
+  return marks;
+}
+
+// An exponential mean from either side.
+Vector CellGrid::blurred(const Vector& values) const {
+  const Index size = values.size();
   Vector sum = Vector::Zero(size);
   for (const bool forward : {true, false}) {
     double mean = 0;
@@ -81,8 +103,8 @@ Vector CellGrid::blurred(const Findings& findings) const {
       const Index j = forward ? step : size - 1 - step;
       const double memory = std::exp(-cells_[j].share * n_curves_ / kBlur);
       mean = std::exchange(last, cells_[j].curve) == cells_[j].curve
-                 ? std::lerp(pip[j], mean, memory)
-                 : pip[j];
+                 ? std::lerp(values[j], mean, memory)
+                 : values[j];
       sum[j] += mean / 2;
     }
   }
@@ -93,48 +115,48 @@ Index Ranking::count_within(double share) const {
   return std::ranges::upper_bound(shares, share * (1 + 1e-9)) - shares.begin() - 1;
 }
 
-Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const Findings& findings,
-                   double threshold) {
-  const std::vector<CellGrid::Cell>& cells = grid.cells();
-  std::vector<Matrix> regions;
-  for (const auto& [name, own] : findings.selections)
-    regions.push_back(own.intervals(own.pip, threshold));
-  // Each tier is 2 above the next, as a probability is at most 1.
-  Vector merit = grid.blurred(findings);
-  for (Index j = 0; j < merit.size(); ++j) {
-    const Matrix own = stretches_of({cells[j].start, cells[j].end});
-    merit[j] += overlap(own, regions[cells[j].curve]).rows() > 0 ? 2 : 0;
+Indices Ranking::band_cells(Index count) const {
+  Indices cells;
+  for (Index b = 0; b < min(count, std::ssize(bands)); ++b) {
+    for (Index j = bands[b].start; j < bands[b].end; ++j) cells.push_back(j);
   }
-  Ranking ranking{{}, {}, 0, {0}, {}};
-  for (Index b = 0, end = 0; b < std::ssize(bands); ++b) {
-    const auto [first, after] = bands[b];
-    for (Index j = first; j < after; ++j) {  // from its middle outwards
-      merit[j] = 2.0 * (2 + std::ssize(bands) - b) -
-                 std::abs(j + 0.5 - (first + after) / 2.0) / (after - first);
-    }
-    ranking.band_ends.push_back(end += after - first);
+  return cells;
+}
+
+Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const Findings& findings,
+                   const Options& options) {
+  const Vector pip = grid.inclusion(findings);
+  Vector core = grid.in_regions(findings, options.threshold);
+  Ranking ranking{{}, 0, {0}, core.sum() > 0 ? cut_to(core, bands) : bands, {}};
+  // The core comes first, and within it the surest cells. Bands and then neighbours break near
+  // ties.
+  Vector merit = grid.blurred(pip);
+  for (const Index j : ranking.band_cells(std::ssize(bands))) core[j] = 1 + kBandBonus;
+  for (Index j = 0; j < merit.size(); ++j) {
+    if (core[j] > 0) merit[j] = core[j] + pip[j] + merit[j] / 100;
+    ranking.needed += core[j] > 0 ? 1 : 0;
   }
   ranking.order = order_of(-merit);
-  for (const Index j : ranking.order) {
-    ranking.needed += merit[j] >= 2 ? 1 : 0;
-    ranking.shares.push_back(ranking.shares.back() + cells[j].share);
-  }
+  for (const Index j : ranking.order)
+    ranking.shares.push_back(ranking.shares.back() + grid.cells()[j].share);
+  Vector read = Vector::Zero(merit.size());
+  for (const Index j : ranking.first(ranking.count_within(options.cap()))) read[j] = 1;
+  ranking.bands = cut_to(read, ranking.bands);
   return ranking;
 }
 
-std::vector<Ranking> rank(const Search& search, const CellGrid& grid,
-                          const std::vector<Entry>& entries,
-                          const std::vector<Findings>& findings) {
-  return search.runner().map(search.n_folds() + 1, [&](Index k) {
-    const auto bands = bands_of(search, band_targets(search, entries, k), search.part(k).train);
-    Ranking ranking = ranking_of(grid, bands, findings[k], search.options.threshold);
-    const Vector pip = grid.blurred(findings[k]);
-    if (const double top = pip.maxCoeff(); top > 0 && heaviest(entries).predicts) {
-      ranking.emphasis = {search.problem.cells(search.runner()).design,
-                          mapped([=](double p) { return kLeastEmphasis + p / top; }, pip)};
-    }
-    return ranking;
-  });
+Ranking rank(const Search& search, const CellGrid& grid, const std::vector<Entry>& entries,
+             const Findings& findings, Index fold) {
+  const auto bands = bands_of(search, band_targets(search, entries, fold), search.fold(fold).train,
+                              grid.in_regions(findings, search.options.threshold));
+  Ranking ranking = ranking_of(grid, bands, findings, search.options);
+  const Vector pip = grid.blurred(grid.inclusion(findings));
+  const double top = pip.maxCoeff();
+  if (top > 0 && heaviest(entries).predicts && search.options.allows("relevance")) {
+    ranking.relevance = {search.problem.cells(search.runner()).design,
+                         mapped([=](double p) { return kLeastRelevance + p / top; }, pip)};
+  }
+  return ranking;
 }
 
 }  // namespace sbay::fit

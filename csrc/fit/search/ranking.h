@@ -1,11 +1,10 @@
-// Stage 4: the order in which a model would read the domain. Bands, regions and the support are
-// its first so many cells.
+// Stage 4: the order in which a model would read the domain. It follows the inclusion, so that the
+// bands lie in the regions, and these in the support.
 #pragma once
 
 #include "fit/model/findings.h"
 #include "fit/posterior/windows.h"
-#include "fit/search/kernels.h"
-#include "fit/search/race.h"
+#include "fit/search/resampling.h"
 
 namespace sbay::fit {
 
@@ -23,9 +22,11 @@ class CellGrid {
   const std::vector<Cell>& cells() const { return cells_; }
   // [K, 2] for each curve: those that these cells cover.
   std::vector<Matrix> stretches(const Indices& cells) const;
-  // Each cell's inclusion, blurred along its curve, so that a support grows outwards and in one
-  // piece.
-  Vector blurred(const Findings& findings) const;
+  // For each cell: its inclusion, and 1 if a region touches it or else 0.
+  Vector inclusion(const Findings& findings) const;
+  Vector in_regions(const Findings& findings, double threshold) const;
+  // Along each curve.
+  Vector blurred(const Vector& values) const;
 
  private:
   std::vector<Cell> cells_;
@@ -33,22 +34,25 @@ class CellGrid {
 };
 
 struct Ranking {
-  Indices order;               // of the cells: the bands, the regions, and then the rest
-  Indices band_ends;           // in that order
-  Index needed = 0;            // for the bands and the regions
+  Indices order;               // of the cells: the regions and any bands, and then the rest
+  Index needed = 0;            // for those
   std::vector<double> shares;  // of the first 0, 1, 2, ... cells
-  Emphasis emphasis;
+  std::vector<Cells> bands;    // the best first
+  Relevance relevance;
 
   Indices first(Index count) const { return {order.begin(), order.begin() + count}; }
   // The most cells that stay within this share.
   Index count_within(double share) const;
+  // The cells of the first so many bands.
+  Indices band_cells(Index count) const;
 };
 
+// Each band is cut to one region, if there are any, and to the cells that the cap leaves.
 Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const Findings& findings,
-                   double threshold);
+                   const Options& options);
 
-// For each part, from its own training rows and its own findings.
-std::vector<Ranking> rank(const Search& search, const CellGrid& grid,
-                          const std::vector<Entry>& entries, const std::vector<Findings>& findings);
+// For a fold, from its own training rows and its own findings. Past the last fold, for all rows.
+Ranking rank(const Search& search, const CellGrid& grid, const std::vector<Entry>& entries,
+             const Findings& findings, Index fold);
 
 }  // namespace sbay::fit

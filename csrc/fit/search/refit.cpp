@@ -1,179 +1,179 @@
 #include "fit/search/refit.h"
 
 #include <algorithm>
-#include <array>
 
 #include "fit/base/algebra.h"
+#include "fit/learners/effect.h"
 #include "fit/model/intervals.h"
-#include "fit/search/effect.h"
+#include "fit/search/many_rows.h"
+#include "fit/search/screening.h"
 #include "fit/training/rounding.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr Index kFinalChains = 2;
-constexpr Index kAveraged = 8;  // kernels of a family
-constexpr Index kShared = 2;    // likewise, of the smooth ones on many rows
-// Nats for each row and output. A model so far behind is not worth more anchors, or a refit.
-constexpr double kFarBehind = 0.15;
-// Stacking weights before the held-out rows speak: of the constant, the sampled models, the smooth
-// kernels and the convolved one.
-constexpr std::array kPriors{0.05, 0.45, 0.4, 0.1};
+// The models that may predict.
+struct Pool {
+  std::vector<Member> members;  // fitted on all rows
+  std::vector<Matrix> outputs;  // of the folds
+  std::vector<double> priors;
+  std::map<Index, InducingKernel> growing;  // by their place. Their members are made last.
 
-KernelChoice choice_on(const Support& support, const std::vector<KernelInput>& inputs,
-                       const Options& options) {
-  const Index forms =
-      support.problem.keeps_curves() ? kAllForms : 1;  // only the first has no anchors
-  return {inputs, kernel_forms(options, forms), support.emphasis, kAveraged, false};
+  void add(Member member, Matrix held_out, double prior) {
+    members.push_back(std::move(member));
+    outputs.push_back(std::move(held_out));
+    priors.push_back(prior);
+  }
+  Vector prior_weights() const { return VectorView(priors.data(), std::ssize(priors)); }
+};
+
+// The screening's best inputs, ranked again on the support: the smooth ones, or the convolutional.
+KernelSpecs shortlist(const Search& search, const Support& support, KernelSpecs ranked,
+                      bool convolved) {
+  const Options& options = search.options;
+  const double best = ranked[0].score;
+  std::erase_if(ranked, [&](const KernelSpec& own) { return own.input.convolved != convolved; });
+  if (ranked.empty() || options.is_linear() ||
+      (convolved ? ranked[0].score < best - kConvolutionReach : !options.allows("kernels"))) {
+    return {};
+  }
+  const KernelInput plainest = convolved ? ranked[0].input : kernel_inputs(options)[0];
+  ranked = rank_kernels(support.problem, inputs_of(best_of_inputs(ranked, kShortlist, plainest)),
+                        options, support.relevance, search.runner());
+  std::erase_if(ranked, [](const KernelSpec& own) { return std::isinf(own.score); });
+  return ranked;
 }
 
-// Each gives the members for all rows, and the outputs of the folds.
-Fit kernel_fit(const Search& search, const std::vector<Support>& supports,
-               const std::vector<KernelInput>& inputs) {
-  Fit result;
-  result.outputs = stacked(search.runner().map(std::ssize(supports), [&](Index k) {
-    Fit fit = fit_kernels(supports[k].problem, search.part(k),
-                          choice_on(supports[k], inputs, search.options), search.workers);
-    if (k == search.n_folds()) result.members = std::move(fit.members);
-    return fit.outputs;
-  }));
-  return result;
+// Each fold fits the best of them on its own support.
+void add_exact(const Search& search, const std::vector<Support>& supports, KernelSpecs specs,
+               Pool& pool) {
+  const Index most = kShortlist * kScreeningRows / max(search.problem.size(), kScreeningRows);
+  specs.resize(min(most, std::ssize(specs)));
+  auto fits = search.runner().map(std::ssize(supports), [&](Index k) {
+    return fit_kernels(supports[k].problem, search.fold(k), specs, supports[k].relevance, true,
+                       search.workers);
+  });
+  const std::vector<Matrix> outputs = outputs_by_model(fits);
+  for (std::size_t m = 0; m < specs.size(); ++m)
+    pool.add(std::move(fits.back()[m].member), outputs[m], 1.0 / specs.size());
 }
 
-// With many rows the folds share these, which then cost little more than one fit. Or else none.
-std::vector<Ladder> shared_kernels(const Search& search, const Support& support,
-                                   const std::vector<KernelInput>& inputs) {
-  if (lesser(std::ssize(search.validation.rows()), search.problem.size()) <= kManyRows) return {};
-  return KernelSearch(support.problem, search.part(search.n_folds()),
-                      choice_on(support, inputs, search.options), search.runner())
-      .ladders(inputs[0].convolved ? 1 : kShared, search.workers);
+void add_kernels(const Search& search, const std::vector<Support>& supports,
+                 const KernelSpecs& ranked, Pool& pool) {
+  double best = -HUGE_VAL;
+  for (const bool convolved : {false, true}) {
+    const KernelSpecs specs = shortlist(search, supports.back(), ranked, convolved);
+    if (specs.empty()) continue;
+    if (search.problem.size() <= kExactRows) {
+      add_exact(search, supports, specs, pool);
+      continue;
+    }
+    auto kernels = best_on_many_rows(search, supports.back(), specs, convolved ? 1 : 2);
+    for (InducingKernel& kernel : kernels) {
+      best = max(best, kernel.expected_score());
+      pool.growing.emplace(pool.members.size(), std::move(kernel));
+      pool.add({}, {}, 1.0 / kernels.size());
+    }
+  }
+  for (auto& [place, kernel] : pool.growing) {
+    if (kernel.expected_score() > best - kFarBehind) kernel.grow(kUsualPoints);
+    pool.outputs[place] = kernel.validated();
+  }
 }
 
-Fit sampled_fit(const Search& search, const std::vector<Support>& supports, const Entry& entry,
-                std::optional<Effect>* effect) {
+// Returns its effect, if it has a single index.
+std::optional<Effect> add_sampled(const Search& search, const std::vector<Support>& supports,
+                                  const SampledSpec& spec, double prior, Pool& pool) {
   const Index folds = search.n_folds();
   std::vector<Sampled> models;
   std::vector<ChainTask> tasks;
-  for (Index k = 0; k < folds + kFinalChains; ++k) {
-    if (k <= folds) models.emplace_back(entry.model.candidate(), supports[k].problem, search);
-    const Index seed = k < folds ? k : mixed_seed(search.workers.seed, -k);
-    tasks.push_back(models.back().task(search.part(k).train, 0, seed));
+  for (Index k = 0; k < folds + ceil_div(search.options.n_chains, 2); ++k) {
+    if (k <= folds) models.emplace_back(spec, supports[k].problem, search.runner());
+    tasks.push_back(chain_task(search, models.back(), search.fold(k).train, k));
   }
   std::vector<Chain> chains = search.workers.run(tasks);
-  std::vector<Matrix> parts(folds);
-  for (Index k = 0; k < folds; ++k) parts[k] = models[k].fit({chains[k]}, search.part(k)).outputs;
+  std::vector<Fit> fits(folds);
+  for (Index k = 0; k < folds; ++k) fits[k] = models[k].fit({chains[k]}, search.fold(k));
   chains.erase(chains.begin(), chains.begin() + folds);
-  const Matrix outputs = stacked(parts);
-  if (effect != nullptr && models.back().candidate().structure.indices == 1) {
-    const Stacking alone =
-        search.validation.stacking({outputs}, Vector::Ones(1), search.validation.places());
-    *effect = summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
-  }
-  return {models.back().fit(chains, search.part(folds)).members, outputs};
+  pool.add(models.back().fit(chains, search.fold(folds)).member, outputs_of(fits), prior);
+  if (models.back().structure().indices != 1 || fits[0].outputs.cols() != 1) return {};
+  const Validation validation = search.validation(search.problem.folds());
+  const Average alone =
+      validation.average({outputs_of(fits)}, Vector::Ones(1), validation.places());
+  return summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
 }
 
-// The best of the kind that is not the heaviest's, and that. Runs of splines and
-// windows err differently, and the race's priors favour good regions, not good predictions.
+// The heaviest, and the best predictor of each kind. Runs of splines and windows err differently,
+// and their priors favour good regions, not good predictions.
 std::vector<const Entry*> refitted(const std::vector<Entry>& entries) {
-  const Entry& lead = heaviest(entries);
-  const Entry* rival = entries.data();
-  for (const Entry& entry : entries) {
-    const bool differs =
-        entry.model.candidate().structure.windows != lead.model.candidate().structure.windows;
-    if (differs && entry.gain > rival->gain) rival = &entry;
+  std::vector<const Entry*> chosen{&heaviest(entries)};
+  for (const bool windows : {false, true}) {
+    const auto gain = [&](const Entry& own) {
+      return own.model.structure().windows == windows ? own.gain : 0;
+    };
+    const Entry* best = &*std::ranges::max_element(entries, {}, gain);
+    if (gain(*best) > 0 && best != chosen[0]) chosen.push_back(best);
   }
-  if (rival == entries.data()) return {&lead};
-  return {rival, &lead};
+  return chosen;
 }
 
 // [C]: of a held-out row's loss.
-Vector curvature_at(const Search& search, const Matrix& outputs) {
-  const auto likelihood = likelihood_on(*search.problem.targets(), search.validation.rows());
+Vector curvature_at(const Search& search, const Indices& rows, const Matrix& outputs) {
+  const auto likelihood = likelihood_on(*search.problem.targets(), rows);
   likelihood->calibrate(outputs, {}, 0);
   return column_mean_squares(likelihood->quadratic(outputs).scale);
 }
 
-// Each fold is predicted with the weights that the other folds choose.
-Matrix held_out_outputs(const Validation& validation, const std::vector<Matrix>& outputs,
-                        const Vector& priors, const Stacking& overall) {
-  if (std::ssize(validation.rows()) > kManyRows) return overall(outputs);
-  std::vector<Matrix> parts;
-  Index first = 0;
-  for (const Split& fold : validation.folds()) {
-    const Stacking own =
-        validation.stacking(outputs, priors, validation.places_for(std::ssize(parts)));
-    parts.push_back(rows_of(own(outputs), first, std::ssize(fold.test)));
-    first += std::ssize(fold.test);
-  }
-  return stacked(parts);
-}
-
 }  // namespace
 
-Refit refit(const Search& search, const std::vector<Support>& supports, const Survey& survey,
+Refit refit(const Search& search, const std::vector<Support>& supports, const KernelSpecs& ranked,
             const std::vector<Entry>& entries) {
   Refit result{};
   Solution& solution = result.solution;
-  const Validation& validation = search.validation;
-  std::vector<Fit> fits{sampled_fit(search, supports, entries[0], nullptr)};
-  std::vector<double> shares{kPriors[0]};
-  std::map<Index, Ladder> ladders;  // by their place among the fits
-  double best = -HUGE_VAL;
-  for (std::size_t f = 0; f < survey.families.size(); ++f) {
-    std::vector<Ladder> own = shared_kernels(search, supports.back(), survey.families[f]);
-    if (own.empty()) fits.push_back(kernel_fit(search, supports, survey.families[f]));
-    for (Ladder& ladder : own) {
-      best = greater(best, ladder.promise());
-      ladders.emplace(fits.size(), std::move(ladder));
-      fits.emplace_back();
-    }
-    shares.resize(fits.size(), kPriors[2 + f] / (fits.size() - shares.size()));
-  }
-  double gain = -HUGE_VAL;
-  for (auto& [place, ladder] : ladders) {
-    if (ladder.promise() > best - kFarBehind) ladder.climb(kUsualAnchors);
-    fits[place].outputs = ladder.validated();
-    gain = greater(gain, validation.gain(fits[place].outputs, fits[0].outputs));
-  }
+  const Validation validation = search.validation(search.problem.folds());
+  const Problem& last = supports.back().problem;
+  const Matrix constant = outputs_of(constant_fits(search, last, last.folds()));
+  Pool pool;
+  pool.add(constant_fits(search, last, {search.fold(search.n_folds())})[0].member, constant,
+           kPriorOfSafeguard);
+  add_kernels(search, supports, ranked, pool);
+  double gain = 0;
+  for (const Matrix& own : pool.outputs) gain = max(gain, validation.gain(own, constant));
   const std::vector<const Entry*> sampled = refitted(entries);
+  const double prior = last.outcome().is_classes() ? kPriorOfSafeguard : 1;
   for (const Entry* entry : sampled) {
-    const bool tells = entry == sampled.back() && entry->model.candidate().structure.indices == 1 &&
-                       fits[0].outputs.cols() == 1;
-    if (!tells && entry->gain < gain - kFarBehind * fits[0].outputs.cols()) continue;
-    shares.push_back(kPriors[1] / sampled.size());
-    fits.push_back(
-        sampled_fit(search, supports, *entry, tells ? &solution.findings.effect : nullptr));
+    const bool shown = entry == sampled[0] && entry->model.structure().indices == 1;
+    if (!shown && entry->gain < gain - kFarBehind * constant.cols()) continue;
+    auto effect =
+        add_sampled(search, supports, entry->candidate.spec, prior / sampled.size(), pool);
+    if (shown) solution.findings.effect = std::move(effect);
   }
-  std::vector<Matrix> outputs;
-  outputs.reserve(fits.size());
-  for (const Fit& fit : fits) outputs.push_back(fit.outputs);
 
-  const Vector priors = VectorView(shares.data(), std::ssize(fits));
-  Stacking stacking = validation.stacking(outputs, priors, validation.places());
+  const Vector priors = pool.prior_weights();
+  Average average = validation.average(pool.outputs, priors, validation.places());
   const auto lead = std::ranges::max_element(
-      ladders, {}, [&](const auto& own) { return stacking.weights[own.first]; });
-  if (!ladders.empty() && stacking.weights[lead->first] > 0 && lead->second.climb(kMostAnchors)) {
-    outputs[lead->first] = lead->second.validated();
-    stacking = validation.stacking(outputs, priors, validation.places());
+      pool.growing, {}, [&](const auto& own) { return average.weights[own.first]; });
+  if (!pool.growing.empty() && average.weights[lead->first] > 0 && lead->second.grow(kMostPoints)) {
+    pool.outputs[lead->first] = lead->second.validated();
+    average = validation.average(pool.outputs, priors, validation.places());
   }
-  const Vector curvature = curvature_at(search, stacking(outputs));
+  const Vector curvature = curvature_at(search, validation.rows(), average(pool.outputs));
   for (Index m = 0; m < priors.size(); ++m) {
-    if (stacking.weights[m] == 0) continue;
-    if (ladders.contains(m)) fits[m] = ladders.at(m).fit({});
-    for (Member& member : fits[m].members) {
-      result.weights.emplace_back(member.name, member.share * stacking.weights[m]);
-      member.share *= stacking.factors[m];
-      std::visit([&](auto& head) { head.offset += stacking.shift / stacking.factors.sum(); },
-                 member.head);
-      round_anchors(member, std::pow(stacking.factors[m], 2) * curvature);
-      solution.members.push_back(std::move(member));
-    }
+    if (average.weights[m] == 0) continue;
+    Member member =
+        pool.growing.contains(m) ? pool.growing.at(m).fit({}).member : std::move(pool.members[m]);
+    result.weights.emplace_back(member.name, average.weights[m]);
+    member.share = average.factors[m];
+    std::visit([&](auto& head) { head.offset += average.shift / average.factors.sum(); },
+               member.head);
+    round_anchors(member, std::pow(average.factors[m], 2) * curvature);
+    solution.members.push_back(std::move(member));
   }
   solution.rows = validation.rows();
-  solution.outputs = held_out_outputs(validation, outputs, priors, stacking);
-  solution.spread = spread_of(outputs, stacking.weights);
+  solution.outputs = validation.cross_validated(pool.outputs, priors);
+  solution.spread = spread_of(pool.outputs, average.weights);
   solution.dependence = search.dependence;
-  result.predicts = validation.beats(solution.outputs, outputs[0]);
+  result.predicts = validation.beats(solution.outputs, constant);
   return result;
 }
 

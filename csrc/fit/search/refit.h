@@ -1,9 +1,8 @@
-// Stage 6: sampled models and kernels are fitted anew on each part's support, and the
-// held-out rows stack them.
+// Stage 6: the sampled models and the kernels are fitted anew, blind to all but the support, and
+// the held-out rows weigh them.
 #pragma once
 
 #include "fit/search/support.h"
-#include "fit/search/survey.h"
 #include "fit/training/solution.h"
 
 namespace sbay::fit {
@@ -14,7 +13,9 @@ struct Refit {
   bool predicts;          // whether it beats the constant
 };
 
-Refit refit(const Search& search, const std::vector<Support>& supports, const Survey& survey,
+// There is a support for each fold, and last one for all rows. On more than kExactRows they must be
+// the same. `ranked` is the screening's.
+Refit refit(const Search& search, const std::vector<Support>& supports, const KernelSpecs& ranked,
             const std::vector<Entry>& entries);
 
 }  // namespace sbay::fit

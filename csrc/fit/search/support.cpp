@@ -1,26 +1,17 @@
 #include "fit/search/support.h"
 
 #include <algorithm>
-#include <array>
 #include <iomanip>
 
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
+#include "fit/data/stretches.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr std::array kShares{0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0};
-constexpr Index kLeastRead = 5;
-// Nats for each row that reading the whole domain must save. For squared error, that is about the
-// relative fall of the RMSE.
-constexpr double kPrice = 0.04;
-constexpr double kChance = 2;     // nats
-constexpr double kPlaced = 1.5;   // times its share of the whole curve's gain
-constexpr double kNearly = 0.01;  // of the score
-
 // Once classes separate, their log loss no longer shows by how much. Squared error does.
-Validation quick_validation(const Search& search) {
+Validation path_validation(const Search& search, const KernelSpecs& kernels) {
   const Problem& problem = search.problem;
   Targets targets = *problem.targets();
   if (problem.outcome().is_classes()) {
@@ -28,98 +19,92 @@ Validation quick_validation(const Search& search) {
     targets.y = likelihood->working_response(likelihood->constant(problem.size())).first;
     targets.likelihood = "gaussian";
   }
-  return {problem, targets, quick_folds(problem.folds(), problem.size()), search.dependence};
+  // What helps a model grows with its rows, so the kernels see all. Only convolutions cost too
+  // much.
+  const Index n = problem.size();
+  const Index training = kernels[0].input.convolved ? max(kScreeningRows, n / 8) : 3 * kManyRows;
+  return {problem, targets,
+          thinned(first_folds(problem.folds(), kHeldOutRows), training, 2 * kManyRows),
+          search.dependence};
 }
 
 }  // namespace
 
 Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rankings,
-           const std::vector<KernelInput>& inputs, bool sampled)
+           const KernelSpecs& kernels, bool sampled)
     : search_(search),
       grid_(grid),
       rankings_(std::move(rankings)),
-      validation_(quick_validation(search)),
+      validation_(path_validation(search, kernels)),
       steps_{{0, 0, {}}},
-      sampled_(sampled),
-      blind_(!sampled) {
+      shows_a_signal_(sampled) {
   const Ranking& all = rankings_.back();
   const double cap = search.options.cap();
   if (all.count_within(cap) == 0) {
     fail("max_share is ", cap, ", but one point of these curves covers ", std::setprecision(3),
          all.shares[1], " of the domain. Pass at least that.");
   }
-  for (const Index end : all.band_ends) steps_.push_back({all.shares[end], std::ssize(steps_), {}});
+  for (Index b = 1; b <= std::ssize(all.bands); ++b) {
+    double share = 0;
+    for (const Index j : all.band_cells(b)) share += grid.cells()[j].share;
+    steps_.push_back({share, b, {}});
+  }
   for (const double share : kShares) {
-    if (steps_.back().share < cap && cap < share) steps_.push_back({cap, 0, {}});
-    if (share == 1 || all.count_within(share) >= kLeastRead) steps_.push_back({share, 0, {}});
+    // Fewer than five points are hardly a curve.
+    if (search.options.support.empty() && (share == 1 || all.count_within(share) >= 5))
+      steps_.push_back({share, 0, {}});
   }
+  if (!search.options.support.empty()) steps_.push_back({all.shares.back(), 0, {}});
   const Index folds = std::ssize(validation_.folds());
-  const auto outputs = search.runner().map(std::ssize(steps_) * folds, [&](Index task) {
-    const Step& step = steps_[task / folds];
-    const Index k = task % folds;
-    const Indices& ends = rankings_[k].band_ends;
-    const Index count = step.bands > 0 && !ends.empty()
-                            ? ends[lesser(step.bands, std::ssize(ends)) - 1]
-                            : rankings_[k].count_within(step.share);
-    return fit_kernels(reading(k, count), validation_.folds()[k],
-                       {inputs, {kernel_forms(search.options, 2).back()}, {}, 2},
-                       {search.runner(), 0, {}})
-        .outputs;
+  search.runner().each(std::ssize(steps_), [&](Index s) {
+    Step& step = steps_[s];
+    const auto fits = search.runner().map(folds, [&](Index k) {
+      const Ranking& own = rankings_[k];
+      const Indices cells = step.bands > 0 && !own.bands.empty()
+                                ? own.band_cells(step.bands)
+                                : own.first(own.count_within(step.share));
+      return fit_kernels(reading(cells), validation_.folds()[k], kernels, own.relevance,
+                         search.problem.size() <= kScreeningRows, {search.runner(), 0, {}});
+    });
+    step.outputs =
+        validation_.cross_validated(outputs_by_model(fits), Vector::Ones(std::ssize(kernels)));
   });
-  for (Index s = 0; s < std::ssize(steps_); ++s) {
-    steps_[s].outputs = stacked({outputs.begin() + s * folds, outputs.begin() + (s + 1) * folds});
-    blind_ = blind_ && !validation_.beats(steps_[s].outputs, steps_[0].outputs);
-  }
+  for (const Step& step : steps_)
+    shows_a_signal_ = shows_a_signal_ || validation_.beats(step.outputs, steps_[0].outputs);
 }
 
-Problem Path::reading(Index part, Index count) const {
+Problem Path::reading(const Indices& cells) const {
+  const bool whole = cells.size() == grid_.cells().size() && !search_.options.is_capped();
+  return whole ? search_.problem : search_.problem.reading(grid_.stretches(cells));
+}
+
+double Path::share(Index fold) const {
   const Problem& problem = search_.problem;
-  if (count == std::ssize(grid_.cells()) && !search_.options.is_capped()) return problem;
-  std::vector<Matrix> stretches = grid_.stretches(rankings_[part].first(count));
-  for (Index c = 0; c < problem.n_curves(); ++c) {  // rounding must not lose a grid's end points
-    const double start = problem.schema()->curves[c].domain.first;
-    const double end = problem.schema()->curves[c].domain.second;
-    const double slack = 1e-5 * (end - start);
-    const auto eased = [&](double t) { return t + (t == end ? slack : t == start ? -slack : 0); };
-    stretches[c] = mapped(eased, stretches[c]);
-  }
-  return problem.reading(stretches);
+  const bool cautious =
+      problem.outcome().is_classes() || problem.size() > kManyRows * search_.dependence;
+  // The steps by share are the last ones, and lack only the least of the shares.
+  const Index count = std::ranges::count_if(steps_, [](auto& own) { return own.bands == 0; }) - 1;
+  const auto last = [&](const auto& table) -> Vector {
+    return VectorView(&table.back() + 1 - count, count);
+  };
+  std::vector<Matrix> outputs;
+  for (auto step = steps_.end() - count; step != steps_.end(); ++step)
+    outputs.push_back(step->outputs);
+  return last(kShares).dot(validation_.weigh(
+      outputs, last(cautious ? kCautiousSharePriors : kSharePriors), validation_.places_for(fold),
+      kLeastWeight, kSharePenalty * outputs[0].cols() * last(kShares)));
 }
 
-double Path::best_share(Index part, double cap) const {
-  const Indices places = validation_.places_for(part);
-  const double rows = validation_.count(places) * steps_[0].outputs.cols();
-  const Vector whole = validation_.losses(steps_.back().outputs, places);
-  std::vector<double> shares;
-  std::vector<double> costs;
-  for (const Step& step : steps_) {
-    if (step.bands > 0 || step.share == 0) continue;
-    const Vector extra = validation_.losses(step.outputs, places) - whole;
-    // Standard errors by which a step must win. A label says less than a number.
-    const double errors = search_.problem.outcome().is_classes() ? 1 : 0.5;
-    shares.push_back(step.share);
-    costs.push_back((extra.sum() + errors * centred(extra).norm()) / rows + kPrice * step.share);
-  }
-  double share = cap;
-  double least = HUGE_VAL;
-  for (std::size_t s = 0; s < costs.size() && shares[s] <= cap; ++s) {
-    // Each counts with its neighbours, as one alone may be lucky.
-    const double cost = s + 1 == costs.size()
-                            ? costs[s]
-                            : (costs[s > 0 ? s - 1 : 0] + 2 * costs[s] + costs[s + 1]) / 4;
-    if (cost < least) std::tie(share, least) = std::pair(shares[s], cost);
-  }
-  return share;
-}
-
-Support Path::support(Index part) const {
+Support Path::support(Index fold) const {
   const Options& options = search_.options;
-  const Ranking& ranking = rankings_[part];
-  if (options.max_share == 1) return {search_.problem, ranking.emphasis};
-  const double share = blind_ ? options.cap() : best_share(part, options.cap());
-  const Index count = std::clamp<Index>(ranking.needed, ranking.count_within(share),
-                                        ranking.count_within(options.cap()));
-  return {reading(part, count), ranking.emphasis};
+  const Ranking& ranking = rankings_[fold];
+  if (options.max_share == 1 || !options.support.empty())
+    return {search_.problem, ranking.relevance};
+  // Where no model shows a signal, nothing can be ruled out.
+  const double wanted = shows_a_signal_ ? share(fold) : 1;
+  const Index count =
+      min(max(ranking.needed, ranking.count_within(wanted)), ranking.count_within(options.cap()));
+  return {reading(ranking.first(count)), ranking.relevance};
 }
 
 double Path::score(const Step& step) const {
@@ -128,49 +113,47 @@ double Path::score(const Step& step) const {
                        outcome.predict(step.outputs));
 }
 
-std::vector<Band> Path::bands(const Schema& supported) const {
-  const Ranking& ranking = rankings_.back();
+std::vector<Band> Path::bands(const std::vector<Matrix>& stretches) const {
+  const std::vector<CurveSpec>& curves = search_.problem.schema()->curves;
   std::vector<Band> bands;
   double best = -HUGE_VAL;
   double share = 0;
-  Index start = 0;
-  for (const Index end : ranking.band_ends) {
-    const Indices cells =
-        distinct({ranking.order.begin() + std::exchange(start, end), ranking.order.begin() + end});
-    const CellGrid::Cell& first = grid_.cells()[cells[0]];
-    const CurveSpec& spec = supported.curves[first.curve];
-    // A cap or a hole may cut it.
+  for (const auto& [start, end] : rankings_.back().bands) {
+    const CellGrid::Cell& first = grid_.cells()[start];
+    // A hole may cut it, and a region may end within a cell.
     const Matrix pieces =
-        overlap(stretches_of({first.start, grid_.cells()[cells.back()].end}), spec.support());
+        overlap(stretches_of({first.start, grid_.cells()[end - 1].end}), stretches[first.curve]);
     if (pieces.rows() == 0) break;
-    const Index piece = order_of(column_of(pieces, 0) - column_of(pieces, 1))[0];
-    share += length_of(rows_of(pieces, piece, 1)) / spec.span() / supported.curves.size();
+    const Matrix piece =
+        rows_of(pieces, order_of(column_of(pieces, 0) - column_of(pieces, 1))[0], 1);
+    share += length_of(piece) / curves[first.curve].span() / curves.size();
     bands.push_back(
-        {pieces(piece, 0), pieces(piece, 1), spec.name, share, score(steps_[1 + bands.size()])});
-    best = greater(best, bands.back().score);
+        {piece(0), piece(1), curves[first.curve].name, share, score(steps_[1 + bands.size()])});
+    best = max(best, bands.back().score);
   }
-  std::size_t count = lesser<std::size_t>(1, bands.size());
-  while (count < bands.size() && bands[count - 1].score < best - lesser(kNearly, (1 - best) / 4))
+  // Up to the first whose score is near the best, and within a quarter of its shortfall.
+  std::size_t count = min<std::size_t>(1, bands.size());
+  while (count < bands.size() &&
+         bands[count - 1].score < best - min(kBandTolerance, (1 - best) / 4))
     ++count;
-  const double gain = validation_.gain(steps_[count].outputs, steps_[0].outputs);
-  bands.resize(gain * validation_.count(validation_.places()) > kChance ? count : 0);
+  bands.resize(gain(steps_[count]) * validation_.count(validation_.places()) > kClearLead ? count
+                                                                                          : 0);
   return bands;
 }
 
 bool Path::has_a_place(Index bands) const {
-  const auto gain = [&](const Step& step) {
-    return validation_.gain(step.outputs, steps_[0].outputs);
-  };
   const auto outdoes = [&](const Step& step) {
     return step.bands <= bands && step.share > 0 && step.share <= 0.5 &&
-           gain(step) > kPlaced * step.share * gain(steps_.back());
+           gain(step) > kConcentration * step.share * gain(steps_.back());
   };
-  return !validation_.beats(steps_.back().outputs, steps_[0].outputs) ||
+  return !search_.options.support.empty() ||
+         !validation_.beats(steps_.back().outputs, steps_[0].outputs) ||
          std::ranges::any_of(steps_, outdoes);
 }
 
-std::vector<Band> Path::report(const Schema& supported, bool predicts, Facts& facts) const {
-  std::vector<Band> found = predicts || sampled_ ? bands(supported) : std::vector<Band>();
+std::vector<Band> Path::report(const std::vector<Matrix>& stretches, bool predicts,
+                               Facts& facts) const {
+  std::vector<Band> found = predicts ? bands(stretches) : std::vector<Band>();
   const bool placed = has_a_place(std::ssize(found));
   if (!placed) found.clear();
   facts.add("placed", Node::of_integer(placed ? 1 : 0, Node::Kind::kBool))

@@ -1,54 +1,54 @@
-// Stage 5: the held-out error as more of the ranking is read, and from it each part's support.
+// Stage 5: the held-out error as more of the ranking is read, and from it the support.
 #pragma once
 
-#include "fit/search/kernels.h"
 #include "fit/search/ranking.h"
 
 namespace sbay::fit {
 
-// A quick kernel on the first so many cells of each fold's own ranking. It has no emphasis, which
-// would hide what needless cells cost.
+// The kernels' average, where each fold reads the first cells of its own ranking.
 struct Step {
   double share;  // of the domain
   Index bands;   // how many it reads, or 0 if it reads by share
   Matrix outputs;
 };
 
-// What one part's models see.
+// What the models of one fold see.
 struct Support {
   Problem problem;
-  Emphasis emphasis;
+  Relevance relevance;
 };
 
 class Path {
  public:
-  // `sampled` is whether a sampled model beats the constant.
+  // There is a ranking for each fold, and last one for all rows. `sampled` is whether a sampled
+  // model beats the constant.
   Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rankings,
-       const std::vector<KernelInput>& inputs, bool sampled);
+       const KernelSpecs& kernels, bool sampled);
 
-  // The least that costs next to nothing, on the rows by which this part may choose.
-  double best_share(Index part, double cap) const;
-  // That share of this part's ranking, or more if its bands and regions need it.
-  Support support(Index part) const;
-  // Returns the bands, and tells the facts whether the signal has a place, and each step's score.
-  // `predicts` is whether the final model does: where none does, a band scores only by chance.
-  std::vector<Band> report(const Schema& supported, bool predicts, Facts& facts) const;
+  // The mean of the steps' shares, by their weights on the rows by which this fold may choose.
+  double share(Index fold) const;
+  // That share of this fold's ranking, or more if its regions need it, and at most the cap.
+  Support support(Index fold) const;
+  // Returns the bands, and adds each step's score to the facts, and whether the signal has a place.
+  // A band is cut to these stretches [K, 2] of its curve. None is named unless a model `predicts`.
+  std::vector<Band> report(const std::vector<Matrix>& stretches, bool predicts, Facts& facts) const;
 
  private:
-  Problem reading(Index part, Index count) const;
+  Problem reading(const Indices& cells) const;
+  double gain(const Step& step) const { return validation_.gain(step.outputs, steps_[0].outputs); }
   double score(const Step& step) const;
   // The best first, without those that add next to nothing. None if they score at chance.
-  std::vector<Band> bands(const Schema& supported) const;
+  std::vector<Band> bands(const std::vector<Matrix>& stretches) const;
   // False if the whole curve predicts, and no small step gives much more than its share of that.
   bool has_a_place(Index bands) const;
   Node table(Index bands) const;
 
   const Search& search_;
   const CellGrid& grid_;
-  std::vector<Ranking> rankings_;  // of each part
+  std::vector<Ranking> rankings_;
   Validation validation_;
   std::vector<Step> steps_;  // from reading nothing, and then the bands, to reading all
-  bool sampled_, blind_;     // blind: no model shows a signal, so nothing can be ruled out
+  bool shows_a_signal_;
 };
 
 }  // namespace sbay::fit

@@ -2,6 +2,7 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
+#include "fit/data/stretches.h"
 #include "fit/data/survival.h"
 #include "fit/model/intervals.h"
 #include "fit/model/prediction.h"
@@ -10,6 +11,7 @@
 #include "fit/service/session.h"
 #include "fit/store/archive.h"
 #include "fit/store/format.h"
+#include "fit/training/replicates.h"
 #include "fit/training/standardize.h"
 
 namespace sbay::fit {
@@ -20,7 +22,7 @@ SBAY_TUPLE(Split, train, test);
 SBAY_TUPLE(Request, schema, inputs, likelihood, observed, classes, vector, labels, sample_weight,
            groups, n_folds, folds, keep_curves);
 SBAY_TUPLE(Options, n_basis, degree, n_indices, scatter, derivatives, n_chains, n_rounds, threshold,
-           max_share);
+           max_share, support, keep_outliers, without);
 SBAY_TUPLE(Warning, topic, message);
 SBAY_TUPLE(Prediction, values, warnings);
 SBAY_TUPLE(Intervals, lower, upper, warnings);
@@ -88,6 +90,7 @@ Folds folds(Index count, const Indices& rows, const Indices& strata, const Indic
 Handle<Problem> problem(const Request& request, Watched s) {
   return {std::make_shared<Problem>(request, s->runner())};
 }
+Indices replicates(Posed p, Watched s) { return replicates_of(*p, s->runner()); }
 Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
 }
@@ -193,7 +196,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
       SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
       SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums),
-      SBAY_CALL(open_model)};
+      SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

@@ -5,7 +5,7 @@
 namespace sbay::fit {
 
 Session::Session(Index threads, bool has_cluster)
-    : runner_(greater<Index>(threads, 1),
+    : runner_(max<Index>(threads, 1),
               [this](Index done, Index total) {
                 done_ = done;
                 total_ = total;

@@ -4,7 +4,7 @@
 
 #include <atomic>
 
-#include "fit/search/tasks.h"
+#include "fit/learners/tasks.h"
 
 namespace sbay::fit {
 

@@ -86,6 +86,7 @@ void Reader::read(const Node& node, double& to) {
 }
 
 void Reader::read(const Node& node, Indices& to) {
+  to.clear();
   if (node.kind == Node::Kind::kList) {
     for (const Node& item : node.items) read(item, to.emplace_back());
     return;

@@ -78,9 +78,7 @@ class Parser {
 
   static void expect(bool holds) { check_saved(holds, "description"); }
 
-  void skip_space() {
-    rest_.remove_prefix(lesser(rest_.find_first_not_of(" \n\r\t"), rest_.size()));
-  }
+  void skip_space() { rest_.remove_prefix(min(rest_.find_first_not_of(" \n\r\t"), rest_.size())); }
 
   bool take(std::string_view word, bool after_space = true) {
     if (after_space) skip_space();

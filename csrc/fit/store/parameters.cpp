@@ -20,8 +20,6 @@ Node grid_node(const CurveSpec& spec) {
 
 Node parameters_of(const Fitted& fitted, const Options& options, Index folds, Index seed,
                    bool keep_curves) {
-  constexpr Index kUsualDegree = 3;  // this and the next are what Python's None means
-  constexpr Index kUsualFolds = 5;
   const Schema& schema = *fitted.schema;
   Facts grids;
   Facts curves;
@@ -29,6 +27,9 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
     grids.add(spec.name, grid_node(spec));
     curves.add(spec.name, candidates_node(spec.columns));
   }
+  Facts support;
+  for (std::size_t c = 0; c < options.support.size(); ++c)
+    support.add(schema.curves[c].name, Node::of_array(array_of(options.support[c])));
   Node covariates = Node::of_list();
   for (const CovariateSpec& spec : schema.covariates) {
     covariates.add(Node::of_integer(spec.column));
@@ -42,9 +43,9 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
       .add("curves", several ? curves.node() : Node())
       .add("covariates", covariates.items.empty() ? Node() : covariates)
       .add("n_basis", candidates_node(options.n_basis))
-      .add("degree", options.degree == kUsualDegree ? Node() : Node::of_integer(options.degree))
+      .add("degree", options.degree == Options().degree ? Node() : Node::of_integer(options.degree))
       .add("threshold", Node::of_real(options.threshold))
-      .add("cv", folds == kUsualFolds ? Node() : Node::of_integer(folds))
+      .add("cv", folds == Request().n_folds ? Node() : Node::of_integer(folds))
       .add("n_indices", candidates_node(options.n_indices))
       .add("n_chains", Node::of_integer(options.n_chains))
       .add("n_rounds", Node::of_integer(options.n_rounds))
@@ -52,6 +53,8 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
       .add("derivative",
            any_derivative ? Node::of_text("auto") : candidates_node(options.derivatives))
       .add("max_share", options.max_share > 0 ? Node::of_real(options.max_share) : Node())
+      .add("support", options.support.empty() ? Node() : support.node())
+      .add("keep_outliers", Node::of_integer(options.keep_outliers ? 1 : 0, Node::Kind::kBool))
       .add("keep_curves", Node::of_integer(keep_curves ? 1 : 0, Node::Kind::kBool))
       .add("random_state", Node::of_integer(seed))
       .node();

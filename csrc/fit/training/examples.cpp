@@ -44,7 +44,7 @@ Examples mixed(const Curve& curve, CurveSpec spec, const Indices& rows, const Ma
   if (!curve.has_own_grids()) return {vector_array_of(grid), array_of(values)};
   const Matrix grids = shifted(Matrix::Zero(values.rows(), points), grid);
   // As sparse as a usual row, since a curve's gaps are judged against these.
-  const Index usual = greater<Index>(2, std::lrint(quantile(counts, 0.5)));
+  const Index usual = max<Index>(2, std::lrint(quantile(counts, 0.5)));
   const Indices unseen = rows_without(range_of(points), spread_rows(range_of(points), usual));
   for (const Index j : unseen) put_block(Matrix::Constant(values.rows(), 1, NAN), 0, j, values);
   return {array_of(grids), array_of(values)};
@@ -54,8 +54,9 @@ Examples mixed(const Curve& curve, CurveSpec spec, const Indices& rows, const Ma
 
 std::vector<Examples> examples_of(const Problem& problem) {
   const bool plain = problem.keeps_curves();
-  const Indices rows =
-      spread_rows(range_of(problem.size()), kExamples * (plain ? 1 : kRowsForMixture));
+  // In the order of y, so that even a few of them span the predictions.
+  const Indices rows = spread_rows(order_of(column_of(zeroed(problem.observed()), 0)),
+                                   kExamples * (plain ? 1 : kRowsForMixture));
   Matrix mixes(std::ssize(rows) / kRowsForMixture, std::ssize(rows));
   Random random(0);
   for (Index i = 0; i < mixes.size(); ++i) mixes(i) = random.sign() / std::sqrt(rows.size());

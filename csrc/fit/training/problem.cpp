@@ -78,9 +78,8 @@ void Problem::pose(const Request& request, const Indices& rows, Runner& runner) 
   outcome_.labels = own->labels;
   targets_ = std::make_shared<Targets>(Targets{outcome_.name(), outcome_.targets(own->observed),
                                                own->sample_weight / own->sample_weight.mean()});
-  folds_ = request.folds.empty() ? make_folds(own->n_folds, range_of(std::ssize(rows)),
-                                              outcome_.strata(own->observed), own->groups)
-                                 : own->folds;
+  rows_ = own;
+  folds_ = request.folds.empty() ? deal(seed_) : own->folds;
   if (folds_.empty()) fail("cv gives no split with weight on both sides. Pass other rows.");
   Schema schema = own->schema;
   coverages_ =
@@ -92,7 +91,24 @@ void Problem::pose(const Request& request, const Indices& rows, Runner& runner) 
   }
   schema_ = std::make_shared<Schema>(std::move(schema));
   designs_ = std::make_shared<Designs>();
-  rows_ = own;
+}
+
+Folds Problem::deal(std::optional<Index> seed) const {
+  const Indices rows = range_of(size());
+  if (has_given_folds())
+    return make_folds(Request().n_folds, rows, outcome_.strata(observed()),
+                      groups_to_split(groups(), rows), seed);
+  return make_folds(rows_->n_folds, rows, outcome_.strata(observed()), groups(), seed);
+}
+
+Problem Problem::dealt(const Indices& groups, Index seed) const {
+  Problem result = *this;
+  Request request = *rows_;
+  request.groups = groups;
+  result.rows_ = std::make_shared<Request>(std::move(request));
+  result.seed_ = seed;
+  if (!has_given_folds()) result.folds_ = result.deal(seed);
+  return result;
 }
 
 Indices Problem::given_rows(Indices rows) const {
@@ -104,9 +120,9 @@ Indices Problem::sizes(Index most, Index degree) const {
   Indices result;
   for (Index c = 0; c < n_curves(); ++c) {
     const double share = schema_->curves[c].share();
-    const double wanted = std::min({share > 0 ? most * greater(1.0, kLeastPart / share) : 0,
+    const double wanted = std::min({share > 0 ? most * max(1.0, kLeastPart / share) : 0,
                                     (*coverages_)[c].resolution(), kMostCells});
-    result.push_back(greater<Index>(degree + 1, std::lrint(wanted)));
+    result.push_back(max<Index>(degree + 1, std::lrint(wanted)));
   }
   return result;
 }
@@ -137,7 +153,7 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
 }
 
 Featured Problem::cells(Runner& runner, bool snv) const {
-  const Index most = greater(kLeastCells, kCellBudget / (size() * n_curves()));
+  const Index most = max(kLeastCells, kCellBudget / (size() * n_curves()));
   return design(runner, sizes(most, 1), 1, snv);
 }
 
@@ -167,7 +183,14 @@ Problem Problem::reading(const std::vector<Matrix>& stretches) const {
   Schema schema = *schema_;
   for (Index c = 0; c < n_curves(); ++c) {
     CurveSpec& spec = schema.curves[c];
-    spec.readable = spec.readable ? overlap(stretches[c], *spec.readable) : stretches[c];
+    // Rounding must not lose a grid's end points.
+    const double slack = 1e-5 * spec.span();
+    const Matrix own = mapped(
+        [&](double t) {
+          return t + (t == spec.domain.second ? slack : t == spec.domain.first ? -slack : 0);
+        },
+        stretches[c]);
+    spec.readable = spec.readable ? overlap(own, *spec.readable) : own;
     const Index read = std::ssize(spec.columns_read());
     spec.resampled = spec.grid && read > 0 && read < spec.grid->size();
   }

@@ -20,13 +20,13 @@ struct Request {
   Inputs inputs;
   std::string likelihood;  // see Outcome::of, also for the next two
   Matrix observed;
-  Index classes;
-  bool vector;
-  Node labels;
+  Index classes = 0;
+  bool vector = false;
+  Node labels = {};
   Vector sample_weight;
   Indices groups;  // rows with one number are held out together; may be empty
-  Index n_folds;
-  Folds folds;              // if not empty, in place of so many
+  Index n_folds = 5;
+  Folds folds = {};         // if not empty, in place of so many
   bool keep_curves = true;  // whether the model may hold training curves
 };
 
@@ -67,6 +67,9 @@ class Problem {
   const Indices& groups() const { return rows_->groups; }
   const std::shared_ptr<const Targets>& targets() const { return targets_; }
   const Folds& folds() const { return folds_; }
+  bool has_given_folds() const { return !rows_->folds.empty(); }
+  // Another deal of the rows to folds. Without a seed, they go in their order.
+  Folds deal(std::optional<Index> seed) const;
   bool keeps_curves() const { return rows_->keep_curves; }
   Index size() const { return inputs().size(); }
   Index n_curves() const { return std::ssize(schema_->curves); }
@@ -85,6 +88,8 @@ class Problem {
   // Whether both the features and the response vary at all.
   bool has_signal(const Design& design) const;
 
+  // With these groups, and the deal of this seed as its folds, unless the user gave some.
+  Problem dealt(const Indices& groups, Index seed) const;
   // As if these rows had never been given. All rows ascend.
   Problem without(const Indices& rows, Runner& runner) const;
   // With the same scale of the response, so that outputs for one serve the other.
@@ -108,6 +113,7 @@ class Problem {
   std::shared_ptr<Designs> designs_;
   Outcome outcome_;
   Folds folds_;
+  std::optional<Index> seed_;  // of the folds
   Index given_size_;
 };
 

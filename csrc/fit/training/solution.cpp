@@ -10,7 +10,7 @@ namespace sbay::fit {
 namespace {
 
 HeldOut held_out_of(const Problem& problem, const Solution& solution,
-                    const std::optional<Screening>& screening) {
+                    const std::optional<Ordinary>& ordinary) {
   const Indices& rows = solution.rows;
   HeldOut result{problem.given_rows(rows),
                  rows_of(problem.observed(), rows),
@@ -19,14 +19,14 @@ HeldOut held_out_of(const Problem& problem, const Solution& solution,
                  Vector::Ones(1),
                  0,
                  {}};
-  if (screening && problem.outcome().is_measurement()) {
-    const auto& [novelty, sizes] = *screening;
+  if (ordinary && problem.outcome().is_measurement()) {
+    const auto& [novelty, sizes] = *ordinary;
     const Matrix y = rows_of(problem.targets()->y, rows);
     result.errors = mapped([](double v) { return v + 1e-300; },
                            problem.outcome().error_variance(y, result.outputs));
     result.scales =
         error_scales(solution.spread, novelty.strangeness(rows_of(sizes, rows)), result.errors);
-    result.units = greater<Index>(1, std::lrint(distinct(rows).size() / solution.dependence));
+    result.units = max<Index>(1, std::lrint(distinct(rows).size() / solution.dependence));
     Vector lowest(y.cols());  // a response that was never negative is taken to be an amount
     for (Index c = 0; c < y.cols(); ++c) {
       lowest[c] = known_of(column_of(problem.observed(), c)).minCoeff() < 0 ? -HUGE_VAL : 0;
@@ -41,7 +41,30 @@ HeldOut held_out_of(const Problem& problem, const Solution& solution,
 Warning left_out_warning(const Indices& rows) {
   return {"outliers", text_of("Left out the training rows ", listed(rows, std::ssize(rows)),
                               " (counting from 0), whose curves are unlike the rest and would "
-                              "mislead the fit. Check them, and correct or drop them.")};
+                              "mislead the fit. Check them, and correct or drop them. To keep "
+                              "them, pass keep_outliers=True.")};
+}
+
+// One wrong value of y can ruin a Gaussian fit. Its held-out error is then many times the usual
+// one, and such rows hold most of the squared error.
+void warn_of_wrong_responses(const Fitted& fitted, Warnings& warnings) {
+  if (fitted.likelihood.kind != Outcome::Kind::kGaussian) return;
+  const HeldOut& held_out = fitted.held_out;
+  const Matrix errors = held_out.observed - fitted.likelihood.predict(held_out.outputs);
+  Indices rows;
+  for (Index c = 0; c < errors.cols(); ++c) {
+    const Vector squares = row_squares(zeroed(columns_of(errors, c, 1)));
+    const Vector known = entries_of(squares, known_places(column_of(errors, c)));
+    Indices far = range_of(squares.size());
+    const double limit = known.size() > 0 ? 25 * lower_quantile(known, 0.9) : 0;
+    std::erase_if(far, [&](Index i) { return squares[i] <= limit; });
+    if (2 * entries_of(squares, far).sum() > squares.sum())
+      rows = rows_of_either(rows, picked(held_out.rows, far));
+  }
+  if (rows.empty()) return;
+  warnings.push_back({"loss", text_of("y is far from its prediction in the rows ", listed(rows, 10),
+                                      " (counting from 0), which make most of the error and may "
+                                      "mislead the fit. Check them, or pass loss=\"student_t\".")});
 }
 
 }  // namespace
@@ -80,21 +103,22 @@ Solution validated_solution(const Problem& problem, Member member, const Sample&
 Fitted complete(const std::string& method, const Problem& problem, Solution solution,
                 double threshold, Runner& runner) {
   const Inputs& inputs = problem.inputs();
-  const std::optional<Screening> screening =
-      problem.has_signal(*problem.cells(runner).design) ? screen(problem, runner) : std::nullopt;
+  const std::optional<Ordinary> ordinary = problem.has_signal(*problem.cells(runner).design)
+                                               ? learn_ordinary(problem, runner)
+                                               : std::nullopt;
   Fitted fitted{method,
                 problem.schema(),
                 problem.outcome(),
                 std::move(solution.members),
                 std::move(solution.findings),
-                held_out_of(problem, solution, screening),
+                held_out_of(problem, solution, ordinary),
                 solution.diagnostics,
                 threshold,
                 problem.given_size(),
                 {},
                 {}};
-  if (screening) {
-    Novelty& novelty = fitted.novelty.emplace(screening->novelty);
+  if (ordinary) {
+    Novelty& novelty = fitted.novelty.emplace(ordinary->novelty);
     novelty.left_out = solution.left_out;
     novelty.odd_rows = solution.odd_rows.value_or(problem.given_rows(novelty.odd_rows));
   }
@@ -106,6 +130,7 @@ Fitted complete(const std::string& method, const Problem& problem, Solution solu
          "Over half of y is one value, so loss=\"student_t\" would take the rest for outliers. The "
          "loss is Gaussian instead: check y for true outliers."});
   }
+  warn_of_wrong_responses(fitted, solution.warnings);
   fitted.keep(solution.warnings);
   fitted.examples = examples_of(problem);
   if (fitted.likelihood.is_survival()) {

@@ -3,7 +3,7 @@
 
 #include "fit/base/errors.h"
 #include "fit/model/fitted.h"
-#include "fit/training/screening.h"
+#include "fit/training/ordinary.h"
 
 namespace sbay::fit {
 

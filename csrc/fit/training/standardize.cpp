@@ -61,7 +61,7 @@ struct Moments {
 
 std::vector<Matrix> raw_features(const Design& design, const Inputs& inputs, Runner& runner) {
   const Features features(design, inputs.curves);
-  const Chunks chunks(inputs.size(), greater(inputs.width(), design.starts().back()));
+  const Chunks chunks(inputs.size(), max(inputs.width(), design.starts().back()));
   return runner.map(chunks.count(), [&](Index chunk) {
     return features.raw(inputs.batch(*design.schema, chunks.first(chunk), chunks.size(chunk)));
   });

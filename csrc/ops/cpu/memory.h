@@ -41,9 +41,9 @@ class DenseRows {
     const at::AutoDispatchBelowADInplaceOrView guard;  // a worker thread lacks its caller's
     const Index step = kRowMultiple * ceil_div(kChunkValues, kRowMultiple * width_);
     const Tensor buffer =
-        at::empty({lesser(step, end - begin), width_}, source_.options().dtype(kType));
+        at::empty({min(step, end - begin), width_}, source_.options().dtype(kType));
     for (; begin < end; begin += step) {
-      const Index count = lesser(step, end - begin);
+      const Index count = min(step, end - begin);
       buffer.narrow(0, 0, count).copy_(source_.narrow(0, begin, count));
       visit(begin, count, buffer.const_data_ptr<T>());
     }

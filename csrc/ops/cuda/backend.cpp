@@ -84,7 +84,7 @@ void launch_projection(const Projection& call) {
     call.n_points* call.n_basis <= kMaxMatrix ? multiply_whole<T>(call, setup, curves)
                                               : multiply_band(call, setup, rows, features);
   }
-  const Index blocks = lesser(call.rows, ceil_div(kMaxWorkspace, rows.workspace_size()));
+  const Index blocks = min(call.rows, ceil_div(kMaxWorkspace, rows.workspace_size()));
   const Tensor workspace = at::empty({blocks, rows.workspace_size()}, grid.options());
   rows.workspace = workspace.mutable_data_ptr<double>();
   cuda::Launch<T>::rows(stream, rows, blocks, features, call.out.mutable_data_ptr<T>());

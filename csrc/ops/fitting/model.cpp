@@ -3,6 +3,7 @@
 #include <ATen/ops/stack.h>
 
 #include "fit/base/statistics.h"
+#include "fit/data/stretches.h"
 #include "fit/model/intervals.h"
 #include "fit/model/prediction.h"
 #include "fit/search/fit.h"
@@ -120,8 +121,13 @@ Model Model::fit(const Data& data, const at::Tensor& y, const FitOptions& o) {
   fit::check_count("threads", o.threads, 0, 4096);
   fit::Runner runner(o.threads > 0 ? o.threads : at::get_num_threads(), o.progress);
   const fit::Problem problem(request_of(data, y, o), runner);
-  const fit::Options options{o.n_basis,  o.degree,   o.n_indices, o.scatter,  o.derivatives,
-                             o.n_chains, o.n_rounds, o.threshold, o.max_share};
+  fit::Options options{o.n_basis,  o.degree,    o.n_indices, o.scatter, o.derivatives,  o.n_chains,
+                       o.n_rounds, o.threshold, o.max_share, {},        o.keep_outliers};
+  for (const auto& stretches : o.support) {
+    std::vector<double> ends;
+    for (const auto& [start, end] : stretches) ends.insert(ends.end(), {start, end});
+    options.support.push_back(fit::stretches_of(ends));
+  }
   fit::SavedModel made{fit::fit_posterior(problem, options, {runner, o.seed, {}}), {}};
   made.parameters = fit::parameters_of(made.fitted, options, o.folds, o.seed, o.keep_curves);
   Model model(std::make_shared<State>(std::move(made)));
@@ -183,7 +189,9 @@ at::Tensor Model::outlier_scores(const Data& data) const {
 
 std::vector<Model::Region> Model::regions(Index curve) const {
   std::vector<Region> result;
-  for (const fit::Region& r : state_->selection(curve).regions(state_->fitted().threshold)) {
+  fit::Selection read = state_->selection(curve);
+  read.live = fit::overlap(read.live, state_->fitted().schema->curves[curve].support());
+  for (const fit::Region& r : read.regions(state_->fitted().threshold)) {
     result.push_back({r.start, r.end, r.probability, r.start_range, r.end_range});
   }
   return result;
@@ -229,6 +237,13 @@ std::vector<Model::Covariate> Model::covariates() const {
 }
 
 double Model::held_out_score() const { return state_->fitted().held_out_score(); }
+
+double Model::stability() const {
+  const auto found = fit::Facts(state_->fitted().diagnostics).find("stability");
+  if (!found) return NAN;
+  return found->kind == fit::Node::Kind::kInteger ? static_cast<double>(found->integer)
+                                                  : found->real;
+}
 
 Model::Warnings Model::warnings() const { return public_form(state_->fitted().warnings()); }
 

@@ -8,7 +8,6 @@ from ..._bridge.stored import Handle
 from ..._types import Array
 from .._data.inputs import Inputs
 from .._data.schema import Schema
-from .._model.fitted import Fitted
 from .folds import given_folds
 from .response import Response
 from .tasks import Runner
@@ -34,4 +33,13 @@ class Method(Protocol):
 
     default_folds: ClassVar[int]
 
-    def fit(self, problem: Handle, runner: Runner) -> Fitted: ...
+    def fit(self, problem: Handle, runner: Runner) -> Any: ...
+
+
+class Replicates:
+    """Fits nothing, and only finds the repeated scans. See csrc/fit/training/replicates.h."""
+
+    default_folds: ClassVar[int] = 2
+
+    def fit(self, problem: Handle, runner: Runner) -> Array:
+        return runner.call("replicates", problem)

@@ -1,6 +1,6 @@
 """All that a fit leaves behind."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NotRequired, TypedDict
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._bridge import engine
 from ..._bridge.stored import Handle, saved_as
+from ..._regions.records import Selection
 from ..._types import Array
 from .._data.inputs import Inputs
 from .._data.likelihoods import Gaussian, Likelihood
@@ -27,7 +28,7 @@ class Candidate(TypedDict):
 
 
 class Step(TypedDict):
-    """The held-out error of a quick model that reads only this share of the domain."""
+    """The held-out error of the kernels, where they read only this share of the domain."""
 
     share: float
     bands: int  # how many it reads, or 0 if it reads by share
@@ -44,7 +45,11 @@ class Diagnostics(TypedDict):
     placed: NotRequired[bool]
     pip_error: NotRequired[float]
     n_chains: NotRequired[int]
-    agreement: NotRequired[float]
+    agreement: NotRequired[float]  # since 0.4 the stability, and before it that of the chains
+    stability: NotRequired[float]
+    n_resamples: NotRequired[int]
+    found: NotRequired[list[list[float]]]  # by curve and region: the share of the resamples
+    replicates: NotRequired[int]  # rows that repeat another's sample
     treatment: NotRequired[str]
     max_share: NotRequired[float]
     criterion: NotRequired[str]
@@ -95,8 +100,17 @@ class Fitted:
 
     def regions(self) -> dict[str, Array]:
         """Each curve's, as ``[K, 2]``."""
-        selections = self.findings.selections.items()
-        return {name: engine.call("stretches", s, self.threshold) for name, s in selections}
+        return {
+            name: engine.call("stretches", self.selection_read(name), self.threshold)
+            for name in self.findings.selections
+        }
+
+    def selection_read(self, name: str) -> Selection:
+        """With the regions cut to the support, if a cap has left some of them out."""
+        selection = self.findings.selections[name]
+        if "max_share" not in self.diagnostics:
+            return selection
+        return replace(selection, live=engine.call("overlap", selection.live, self.support()[name]))
 
     def support(self) -> dict[str, Array]:
         """Each curve's, as ``[K, 2]``."""

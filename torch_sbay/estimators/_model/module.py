@@ -109,9 +109,11 @@ class FittedModule(Constants):
             self.output = torch.nn.Identity()
         read = schema.columns_read()
         self.n_read = int(read.sum())
-        # Each column's place among those that are read. Any serves for the rest, which are ignored.
+        # Each column's place among those that are read. The rest are ignored, and get a column of zeros.
         self.register_buffer(
-            "spread", torch.from_numpy((read.cumsum() - 1).clip(0)), persistent=False
+            "spread",
+            torch.from_numpy(np.where(read, read.cumsum() - 1, self.n_read)),
+            persistent=False,
         )
 
     def forward(self, x: Tensor, grid: Tensor | None = None) -> Tensor:
@@ -119,7 +121,9 @@ class FittedModule(Constants):
         if x.dim() == 3:  # [n, channels, T]
             x = x.flatten(1)
         if grid is None and self.n_read < self.n_columns and x.size(-1) == self.n_read:
-            x = x.index_select(-1, self.spread)
+            x = torch.cat([x, torch.zeros_like(x.narrow(-1, 0, 1))], -1).index_select(
+                -1, self.spread
+            )
         if not is_tracing():
             self._check(x, self.any_width and grid is not None)
         exact = x.double()

@@ -50,25 +50,37 @@ def _support_lines(fitted: Fitted) -> list[str]:
         places = ", ".join(_span(fitted, name, *ends) for ends in own) or "none"
         lines.append("  " + f"{printable(name)}: " * (len(fitted.schema.curves) > 1) + places)
     if path := [step for step in fitted.diagnostics.get("path", []) if not step["bands"]]:
-        steps = [("A quick kernel" * (step is path[0]), step) for step in path]
+        steps = [("Kernel ridge alone" * (step is path[0]), step) for step in path]
         steps.append(("This model", fitted.whole_step()))
         lines += ["", "Held-out error as more is read", *_error_table(fitted, "Model", steps)]
     return lines
 
 
-def _region_lines(fitted: Fitted, name: str) -> list[str]:
+def _region_lines(fitted: Fitted, name: str, number: int) -> list[str]:
     selection, threshold = fitted.findings.selections[name], fitted.threshold
     title = "Regions" if name == DEFAULT_CURVE else f"Regions of {printable(name)}"
-    regions, span = selection.regions(threshold), partial(_span, fitted, name)
-    if "max_share" in fitted.diagnostics:
-        return [f"{title}: under max_share, the whole support"]
-    rows = [("Region", "Probability", "Starts (90%)", "Ends (90%)")] + [
-        (span(r.start, r.end), f"{r.probability:.2f}", span(*r.start_range), span(*r.end_range))
+    regions, span = fitted.selection_read(name).regions(threshold), partial(_span, fitted, name)
+    if "max_share" in fitted.diagnostics and "stability" not in fitted.diagnostics:
+        return [f"{title}: under max_share, the whole support"]  # as it was up to release 0.3
+    rows = [["Region", "Probability", "Starts (90%)", "Ends (90%)"]] + [
+        [span(r.start, r.end), f"{r.probability:.2f}", span(*r.start_range), span(*r.end_range)]
         for r in regions
     ]
+    if found := fitted.diagnostics.get("found"):
+        count = fitted.diagnostics["n_resamples"]
+        cells = [
+            "Found in",
+            *(f"{round(share * count)} of {count} resamples" for share in found[number]),
+        ]
+        rows = [[*row[:2], cell, *row[2:]] for row, cell in zip(rows, cells, strict=True)]
+    whole = selection.regions(threshold)
     lines = [f"{title}: none has an inclusion probability above {threshold:g}"]
-    if regions:
-        lines = [f"{title} (inclusion probability above {threshold:g})", *aligned(rows)]
+    if whole:
+        lines = [f"{title} (inclusion probability above {threshold:g})"]
+        lines += aligned(rows) if regions else []
+    if [r[:2] for r in whole] != [r[:2] for r in regions]:
+        uncut = ", ".join(span(r.start, r.end) for r in whole)
+        lines.append(f"  max_share has cut them to the support. Uncut, they are {uncut}.")
     for places, probability in (
         selection.credible_sets(_SET_LEVEL) if fitted.method != "map" else []
     ):
@@ -90,7 +102,7 @@ def _data_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
         left_out = f"; left out: {listed(novelty.left_out.tolist(), 8)}" * bool(
             len(novelty.left_out)
         )
-        yield "Odd curves", f"rows {listed(novelty.odd_rows.tolist(), 8)} (from 0){left_out}"
+        yield "Outliers", f"rows {listed(novelty.odd_rows.tolist(), 8)} (from 0){left_out}"
 
 
 def _model_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
@@ -104,7 +116,10 @@ def _model_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
         main = list(diagnostics["shares"].items())[:_MAIN_MEMBERS]
         yield "Main members", "; ".join(f"{share:.0%} {name}" for name, share in main)
     yield "Validation" if fitted.method == "map" else "Cross-validation", fitted.describe_error()
-    if "agreement" in diagnostics and "max_share" not in diagnostics:
+    if "stability" in diagnostics:
+        meaning = "the overlap to expect of two fits' regions, if each loses a tenth of the rows"
+        yield "Stability", f"{diagnostics['stability']:.2f}: {meaning}"
+    elif "agreement" in diagnostics and "max_share" not in diagnostics:
         overlap = (
             f"another seed's regions would overlap these by about {diagnostics['agreement']:.0%}"
         )
@@ -117,6 +132,11 @@ def _model_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
 def _notes(fitted: Fitted) -> Iterator[str]:
     if any(spec.unit == COLUMN_NUMBER for spec in fitted.schema.curves):
         yield "X came with no grid or headers, so the regions are column numbers, from 0. Pass grid=..."
+    if count := fitted.diagnostics.get("replicates"):
+        yield (
+            f"{count} row(s) repeat another's y and, nearly, its curve. Each sample's scans were held "
+            "out together. If you know the samples, pass groups=..."
+        )
     if fitted.method == "map":
         yield "These probabilities are votes of the restarts, not posterior probabilities."
     if not fitted.diagnostics.get("placed", True):
@@ -127,8 +147,8 @@ def _notes(fitted: Fitted) -> Iterator[str]:
 
 def summarize(fitted: Fitted) -> Summary:
     lines = _band_lines(fitted)
-    for name in fitted.findings.selections:
-        lines += [*_region_lines(fitted, name), ""]
+    for number, name in enumerate(fitted.findings.selections):
+        lines += [*_region_lines(fitted, name, number), ""]
     lines += [
         *_support_lines(fitted),
         "",

@@ -1,0 +1,45 @@
+#include "fit/search/outliers.h"
+
+#include <algorithm>
+
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+#include "fit/learners/kernels.h"
+#include "fit/search/search.h"
+#include "fit/training/ordinary.h"
+
+namespace sbay::fit {
+
+Outliers find_outliers(const Problem& problem, bool keep, Runner& runner) {
+  const std::optional<Ordinary> ordinary = learn_ordinary(problem, runner);
+  if (!ordinary || ordinary->novelty.odd_rows.empty()) return {};
+  const Indices& all = ordinary->novelty.odd_rows;
+  Folds folds;
+  for (const Split& fold : problem.folds()) {
+    Split clean{rows_without(fold.train, all), rows_without(fold.test, all)};
+    if (!clean.train.empty() && !clean.test.empty()) folds.push_back(std::move(clean));
+  }
+  if (keep || folds.empty()) return {all, {}};
+  // As few rows as ever, among which one curve can do its harm.
+  const Validation validation(problem, *problem.targets(),
+                              thinned(first_folds(folds, kHeldOutRows), 180, kHeldOutRows), 1);
+  const auto outputs_with = [&](const Indices& rows) {
+    return stacked(runner.map(std::ssize(validation.folds()), [&](Index k) {
+      const auto& [train, test] = validation.folds()[k];
+      return fit_kernels(problem, {rows_of_either(train, rows), test}, {{{}, {"linear", 0}}}, {},
+                         false, {runner, 0, {}})[0]
+          .outputs;
+    }));
+  };
+  const Vector scores = column_of(ordinary->novelty.scores(ordinary->sizes), 0);
+  Indices judged = picked(all, order_of(-entries_of(scores, all)));
+  judged.resize(min<Index>(12, std::ssize(judged)));  // each costs a fit on every fold
+  const Matrix without = outputs_with({});
+  std::erase_if(judged, [&](Index row) {
+    const double harm = validation.gain(without, outputs_with({row}));
+    return harm <= (scores[row] > kGrossOutlier ? -kOutlierHarm / 5 : kOutlierHarm);
+  });
+  return {all, distinct(judged)};
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,125 @@
+#include "fit/search/resampling.h"
+
+#include <algorithm>
+
+#include "fit/base/algebra.h"
+#include "fit/learners/periodogram.h"
+
+namespace sbay::fit {
+namespace {
+
+// Runs these models on the parts that they have not reached, as one batch of tasks.
+void run_chains(const Search& search, const std::vector<Entry*>& entries, const Folds& parts) {
+  std::vector<ChainTask> tasks;
+  for (const Entry* entry : entries) {
+    for (Index k = std::ssize(entry->chains); k < std::ssize(parts); ++k)
+      tasks.push_back(chain_task(search, entry->model, parts[k].train, k));
+  }
+  std::vector<Chain> chains = search.workers.run(tasks);
+  auto chain = chains.begin();
+  for (Entry* entry : entries) {
+    for (; entry->chains.size() < parts.size(); ++chain) {
+      entry->outputs.push_back(entry->model.fit({*chain}, parts[entry->chains.size()]).outputs);
+      chain->weights = {};  // only the refit shows them
+      entry->chains.push_back(std::move(*chain));
+    }
+  }
+}
+
+void run_and_weigh(const Search& search, std::vector<Entry>& entries, const Folds& parts) {
+  std::vector<Entry*> running;
+  for (Entry& entry : entries) {
+    // Windows keep all covariates in, so the linear model may have to speak for them.
+    const bool needed = &entry == entries.data() && !search.problem.schema()->covariates.empty();
+    if (entry.weight > 0 || needed) running.push_back(&entry);
+  }
+  run_chains(search, running, parts);
+  const Validation validation = search.validation(parts);
+  const Matrix constant = outputs_of(constant_fits(search, search.problem, parts));
+  std::vector<Matrix> outputs;
+  Vector priors(std::ssize(running));
+  for (Entry* entry : running) {
+    priors[std::ssize(outputs)] = entry->candidate.prior;
+    outputs.push_back(stacked(entry->outputs));
+    entry->gain = validation.gain(outputs.back(), constant);
+    entry->predicts = validation.beats(outputs.back(), constant);
+  }
+  // Before a deal is complete, only a hopeless model is dropped.
+  const double least = std::pow(kLeastWeight, std::ssize(parts) < search.n_folds() ? 2 : 1);
+  // A few wild predictions would otherwise move the weights, and the regions with them.
+  Targets robust = *search.problem.targets();
+  if (robust.likelihood == "gaussian") robust.likelihood = "student_t";
+  const Vector weights = Validation(search.problem, robust, parts, search.dependence)
+                             .weigh(outputs, priors, validation.places(), least);
+  for (Index m = 0; m < weights.size(); ++m) running[m]->weight = weights[m];
+}
+
+// No descent finds a link that repeats many times, so the other models then gain next to nothing.
+bool hides_a_wave(const std::vector<Entry>& entries, const Problem& problem) {
+  const Matrix& x = entries[0].model.x();
+  return std::ranges::all_of(entries, [](const Entry& own) { return own.gain < kFarBehind; }) &&
+         x.cols() > 0 &&
+         strongest_wave(x, column_of(problem.targets()->y, 0)).power > kSignificantPower;
+}
+
+}  // namespace
+
+Folds parts_of(const Search& search) {
+  Folds parts = search.problem.folds();
+  // On many rows a deal has fewer than five folds, and these are enough.
+  const double deals = kPartsPerChain * search.options.n_chains / max<Index>(5, search.n_folds());
+  for (Index deal = 1; deal < deals; ++deal) {
+    for (Split& fold : search.problem.deal(mixed_seed(search.workers.seed, -deal))) {
+      if (search.problem.has_given_folds()) fold.test.clear();  // the user's alone are trusted
+      parts.push_back(std::move(fold));
+    }
+  }
+  return parts;
+}
+
+std::vector<Fit> constant_fits(const Search& search, const Problem& problem, const Folds& splits) {
+  const Sampled model({}, problem, search.runner());
+  return search.runner().map(std::ssize(splits), [&](Index k) {
+    const ChainTask task = chain_task(search, model, splits[k].train, k);
+    return model.fit({run_task(task, search.runner().stop())}, splits[k]);
+  });
+}
+
+// A part's rows count for as many as all rows, or leaving some out would widen every posterior.
+// Past a fifth that would make noise count too.
+ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows,
+                     Index number) {
+  const double share = max(0.8, 1.0 * rows.size() / search.problem.size());
+  return model.task(rows, search.dependence * share, search.options.rounds(),
+                    mixed_seed(search.workers.seed, number));
+}
+
+std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& table,
+                            const Folds& parts) {
+  std::vector<Entry> entries;
+  const auto enter = [&](const Candidate& candidate) {
+    entries.push_back({candidate, Sampled(candidate.spec, search.problem, search.runner())});
+  };
+  for (const Candidate& candidate : table) {
+    if (!candidate.spec.structure.periodic) enter(candidate);
+  }
+  const Index folds = search.n_folds();
+  // After two folds, and then after each deal.
+  for (Index end = min<Index>(2, folds);; end = min((end / folds + 1) * folds, std::ssize(parts))) {
+    const Folds reached(parts.begin(), parts.begin() + end);
+    run_and_weigh(search, entries, reached);
+    if (end == folds && table.back().spec.structure.periodic &&
+        hides_a_wave(entries, search.problem)) {
+      enter(table.back());
+      run_and_weigh(search, entries, reached);
+    }
+    if (end == std::ssize(parts)) break;
+  }
+  return entries;
+}
+
+const Entry& heaviest(const std::vector<Entry>& entries) {
+  return *std::ranges::max_element(entries, {}, &Entry::weight);
+}
+
+}  // namespace sbay::fit

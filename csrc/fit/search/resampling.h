@@ -1,0 +1,35 @@
+// Stage 2: each sampled model runs a chain on each part, which is the training rows of one fold in
+// one of several deals. The rows that the parts hold out weigh the models.
+#pragma once
+
+#include "fit/search/candidates.h"
+#include "fit/search/search.h"
+
+namespace sbay::fit {
+
+struct Entry {
+  Candidate candidate;
+  Sampled model;
+  std::vector<Chain> chains = {};    // for each part, until its weight falls to 0
+  std::vector<Matrix> outputs = {};  // likewise, for the part's held-out rows
+  double weight = 1;
+  double gain = 0;        // over the constant, in nats for each held-out row
+  bool predicts = false;  // whether it beats the constant
+};
+
+// The problem's folds, and then those of as many other deals as the options ask for.
+Folds parts_of(const Search& search);
+
+// The model that ignores the inputs, on each of these splits.
+std::vector<Fit> constant_fits(const Search& search, const Problem& problem, const Folds& splits);
+
+// The chain of a part, or of a fit that has as many rows. Each number gives another seed.
+ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows, Index number);
+
+// A model is weighed after each deal, and runs on no more parts once its weight is 0.
+std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& table,
+                            const Folds& parts);
+
+const Entry& heaviest(const std::vector<Entry>& entries);
+
+}  // namespace sbay::fit

@@ -1,0 +1,148 @@
+#include "fit/search/weighing.h"
+
+#include <algorithm>
+
+#include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
+#include "fit/search/tuning.h"
+
+namespace sbay::fit {
+namespace {
+
+// Scales the outputs about their mean.
+Matrix sharpened(const Matrix& outputs, double factor) {
+  return shifted(outputs, (1 - factor) * column_means(outputs), factor);
+}
+
+// Least squares and averaging both leave logits too small, so the held-out rows set their scale.
+double inverse_temperature(const Likelihood& likelihood, const Matrix& outputs) {
+  double best = 1;
+  double least = HUGE_VAL;
+  for (int step = -10; likelihood.separates() && step <= 15; ++step) {
+    const double factor = std::pow(10, step / 10.0);
+    const double loss = likelihood.losses(sharpened(outputs, factor)).sum();
+    if (loss < least) std::tie(best, least) = std::pair(factor, loss);
+  }
+  return best;
+}
+
+}  // namespace
+
+Matrix Average::operator()(const std::vector<Matrix>& outputs) const {
+  return shifted(blend(factors, outputs), shift);
+}
+
+Validation::Validation(const Problem& problem, const Targets& targets, Folds folds,
+                       double dependence)
+    : problem_(problem), folds_(std::move(folds)), rows_(held_out_rows(folds_)) {
+  // A target that few rows have might lie in a single block, and could then never show anything.
+  const Index blocks = targets.has_gaps() ? problem.size() : kBlocks;
+  for (const Index i : rows_)
+    units_.push_back(problem.groups().empty() ? i * blocks / problem.size() : problem.groups()[i]);
+  repeats_ = 1.0 * rows_.size() / distinct(rows_).size();
+  const Matrix y = rows_of(targets.y, rows_);
+  targets_ = {
+      targets.likelihood,
+      targets.likelihood == problem.outcome().name() ? problem.outcome().softened(y, repeats_) : y,
+      entries_of(targets.weight, rows_) / (dependence * repeats_)};
+}
+
+Indices Validation::places() const { return range_of(std::ssize(rows_)); }
+
+Indices Validation::places_for(Index fold) const {
+  Indices others = places();
+  if (fold >= std::ssize(folds_)) return others;
+  std::erase_if(others,
+                [&](Index i) { return std::ranges::binary_search(folds_[fold].test, rows_[i]); });
+  return others.empty() ? places() : others;  // a single split has no others
+}
+
+Vector Validation::sums_by_unit(const Vector& values, const Indices& places) const {
+  const Indices units = renumbered(picked(units_, places));
+  Vector sums = Vector::Zero(*std::ranges::max_element(units) + 1);
+  for (Index i = 0; i < values.size(); ++i) sums[units[i]] += values[i];
+  return sums;
+}
+
+// A standard error is at least one nat, so that a negligible difference is never significant.
+double Validation::z_score(const Vector& values, const Indices& places) const {
+  const Vector weights = entries_of(targets_.weight, places);
+  const Vector deviations = values - values.sum() / weights.sum() * weights;
+  return values.sum() / max(1.0, sums_by_unit(deviations, places).norm());
+}
+
+Vector Validation::losses(const Matrix& outputs, const Indices& places) const {
+  const auto likelihood = likelihood_on(targets_, places);
+  const Matrix own = rows_of(outputs, places);
+  const Matrix f = sharpened(own, inverse_temperature(*likelihood, own));
+  likelihood->calibrate(f, {}, 0);
+  return likelihood->losses(f);
+}
+
+double Validation::count(const Indices& places) const {
+  return entries_of(targets_.weight, places).sum();
+}
+
+double Validation::gain(const Matrix& a, const Matrix& b) const {
+  return (losses(b, places()).sum() - losses(a, places()).sum()) / count(places());
+}
+
+bool Validation::beats(const Matrix& a, const Matrix& b) const {
+  return z_score(losses(b, places()) - losses(a, places()), places()) > kClearLead;
+}
+
+double Validation::design_effect(const Matrix& outputs) const {
+  const Matrix residuals =
+      centred(zeroed(problem_.outcome().residuals(rows_of(problem_.targets()->y, rows_), outputs)));
+  double together = 0;
+  for (Index c = 0; c < residuals.cols(); ++c)
+    together += sums_by_unit(column_of(residuals, c), places()).squaredNorm();
+  return together > 0 ? max(1.0, together / residuals.squaredNorm() / repeats_) : 1;
+}
+
+Vector Validation::weigh(const std::vector<Matrix>& outputs, const Vector& priors,
+                         const Indices& places, double least, const Vector& penalties) const {
+  std::vector<Vector> each;
+  for (Index m = 0; m < priors.size(); ++m) {
+    each.push_back(losses(outputs[m], places));
+    if (penalties.size() > 0) each[m] += penalties[m] * entries_of(targets_.weight, places);
+  }
+  const Vector best = *std::ranges::min_element(each, {}, [](auto& own) { return own.sum(); });
+  Vector weights = priors;
+  for (Index m = 0; m < priors.size(); ++m)
+    weights[m] *= std::exp(-std::pow(z_score(each[m] - best, places), 2) / 2);
+  const double limit = min(least * weights.sum(), weights.maxCoeff());
+  for (double& weight : weights) weight = weight < limit ? 0 : weight;
+  return weights / weights.sum();
+}
+
+Average Validation::average(std::vector<Matrix> outputs, const Vector& priors,
+                            const Indices& places) const {
+  const auto likelihood = likelihood_on(targets_, places);
+  const Vector weights = weigh(outputs, priors, places, kLeastWeight);
+  Vector factors(priors.size());
+  std::vector<Matrix> tempered;
+  for (Index m = 0; m < priors.size(); ++m) {
+    outputs[m] = rows_of(outputs[m], places);
+    factors[m] = inverse_temperature(*likelihood, outputs[m]);
+    tempered.push_back(sharpened(outputs[m], factors[m]));
+  }
+  const Matrix mean = blend(weights, tempered);
+  factors = inverse_temperature(*likelihood, mean) * mapped(std::multiplies(), factors, weights);
+  return {weights, factors,
+          likelihood->separates() ? Vector(column_means(mean - blend(factors, outputs)))
+                                  : Vector::Zero(mean.cols())};
+}
+
+Matrix Validation::cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const {
+  std::vector<Matrix> parts;
+  Index first = 0;
+  for (const Split& fold : folds_) {
+    const Average own = average(outputs, priors, places_for(std::ssize(parts)));
+    parts.push_back(rows_of(own(outputs), first, std::ssize(fold.test)));
+    first += std::ssize(fold.test);
+  }
+  return stacked(parts);
+}
+
+}  // namespace sbay::fit

@@ -1,0 +1,190 @@
+"""The default fit gives one answer, and says how far it can be trusted. All are at the defaults."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from helpers import regression, walks
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import ShuffleSplit
+
+from torch_sbay import OutlierWarning, SBayClassifier, SBayRegressor, load
+
+T = np.linspace(0, 59, 2000)
+
+
+def inside(stretches, t=T):
+    return np.any([(t >= start) & (t <= end) for start, end in stretches or [(1, 0)]], 0)
+
+
+def mean_overlap(all_stretches):
+    pairs = combinations(map(inside, all_stretches), 2)
+    return np.mean([(a & b).sum() / (a | b).sum() for a, b in pairs])
+
+
+def rmse(fit, X, y):
+    return np.sqrt(np.mean((fit.predict(X) - y) ** 2))
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return SBayRegressor(random_state=0).fit(*regression(120, 60))
+
+
+def test_shuffled_rows_give_the_same_answer_from_other_folds(fit):
+    X, y = regression(120, 60)
+    rows = np.random.default_rng(0).permutation(120)
+    other = SBayRegressor(random_state=1).fit(X[rows], y[rows])
+    assert mean_overlap([fit.regions_, other.regions_]) > 0.85
+    assert mean_overlap([fit.support_, other.support_]) > 0.85
+    reseeded = SBayRegressor(random_state=1).fit(X, y)
+    assert reseeded._fitted.held_out.rows.tolist() != fit._fitted.held_out.rows.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("noise", [0.2, 1.5])
+def test_stability_is_what_refits_show(noise):
+    X, index, rng = walks(100, 60)
+    y = index + noise * rng.normal(size=100)
+    parts = [np.sort(rng.permutation(100)[:90]) for _ in range(5)]
+    refits = [SBayRegressor(random_state=s).fit(X[r], y[r]) for s, r in enumerate(parts)]
+    told = SBayRegressor(random_state=0).fit(X, y).stability_
+    assert told == pytest.approx(mean_overlap([own.regions_ for own in refits]), abs=0.15)
+
+
+def test_the_summary_and_the_file_hold_it(fit, tmp_path):
+    summary = str(fit.summary())
+    assert f"{fit.stability_:.2f}: the overlap to expect" in summary
+    assert "15 of 15 resamples" in summary
+    assert "Chains" not in summary
+    fit.save(tmp_path / "m.sbay")
+    assert load(tmp_path / "m.sbay").stability_ == fit.stability_
+
+
+def test_a_split_of_the_users_is_resampled_too():
+    fit = SBayRegressor(cv=ShuffleSplit(1, random_state=0), random_state=0)
+    assert fit.fit(*regression(80, 60)).diagnostics_["n_resamples"] > 10
+    assert len(fit._fitted.held_out.rows) == 8
+
+
+@pytest.mark.parametrize("share", [None, 0.1, 0.3])
+def test_bands_lie_in_regions_and_those_in_the_support(fit, share):
+    own = SBayRegressor(max_share=share, random_state=0).fit(*regression(120, 60))
+    assert own.bands_
+    for band in own.bands_:
+        assert any(start <= band.start and band.end <= end for start, end in own.regions_)
+    assert not (inside(own.regions_) & ~inside(own.support_)).any()
+    assert [region[:2] for region in own.regions()] == own.regions_
+    assert_array_equal(own.inclusion(T), fit.inclusion(T))
+    assert ("max_share has cut them" in own.summary()) == (share == 0.1)
+
+
+def test_a_cap_makes_no_region_of_noise():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100, 60)).cumsum(1)
+    assert SBayRegressor(max_share=0.2, random_state=0).fit(X, rng.normal(size=100)).regions_ == []
+
+
+def test_a_cap_keeps_both_of_two_certain_places():
+    X = np.random.default_rng(0).normal(size=(60, 200)).cumsum(1)
+    fit = SBayRegressor(max_share=0.05, random_state=0).fit(X, X[:, 40] - 0.5 * X[:, 150])
+    assert inside(fit.support_, np.array([40, 150])).all()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:Under max_share the folds")
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_under_a_cap_does_not_flatter_the_model(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(560, 100)).cumsum(1)
+    y = X[:, 20] - X[:, 50] + X[:, 80] + 0.3 * rng.normal(size=560)
+    fit = SBayRegressor(max_share=0.04, random_state=0).fit(X[:60], y[:60])
+    assert fit._fitted.whole_step()["rmse"][0] > 0.7 * rmse(fit, X[60:], y[60:])
+
+
+def test_a_given_support_is_what_is_read(fit, tmp_path):
+    X, y = regression(200, 60, seed=1)
+    updated = SBayRegressor(support=fit.support_, random_state=0)
+    updated.fit(np.where(inside(fit.support_, np.arange(60)), X, 1e6)[:100], y[:100])
+    assert updated.support_ == fit.support_
+    assert rmse(updated, X[100:], y[100:]) < 0.3
+    assert not (inside(updated.regions_) & ~inside(fit.support_)).any()
+    updated.save(tmp_path / "m.sbay")
+    assert load(tmp_path / "m.sbay").support == fit.support_
+
+
+def test_a_given_support_is_sorted_and_may_leave_out_a_curve():
+    X, y = regression(60)
+    fit = SBayRegressor(support={"a": [(14, 20), (0, 3), (10, 15)]}, random_state=0)
+    fit.fit({"a": X, "b": X[::-1]}, y)
+    assert fit.support_ == {"a": [(0, 3), (10, 20)], "b": []}
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"support": (3, 9)}, r"support has \(3, 9\). Pass a list of"),
+        ({"support": [(9, 3)]}, r"stretch \(9, 3\)"),
+        ({"support": [(3, np.nan)]}, r"stretch \(3, nan\)"),
+        ({"support": [(900, 950)]}, "holds no point of curve.* within 0 to 29"),
+        ({"support": []}, "support has no stretch"),
+        ({"support": {"x": [(3, 9)]}}, "the curves' names"),
+        ({"support": [(3, 9)], "max_share": 0.5}, "Pass one of them"),
+        ({"support": [(3, 9)], "method": "map"}, "reads the whole curve"),
+    ],
+)
+def test_a_bad_support_is_refused(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        SBayRegressor(**parameters).fit(*regression(30))
+
+
+@pytest.mark.parametrize("classes", [False, True])
+def test_repeated_scans_are_held_out_together(classes):
+    rng = np.random.default_rng(0)
+    sample = rng.permutation(np.arange(90) % 30)
+    X = rng.normal(size=(30, 60)).cumsum(1)[sample] + 0.05 * rng.normal(size=(90, 60))
+    y = rng.normal(size=30)[sample]
+    fit = (SBayClassifier if classes else SBayRegressor)(random_state=0)
+    fit.fit(X, y > 0 if classes else y)
+    assert fit._fitted.held_out_score() < (0.75 if classes else 0.2)
+    assert fit.regions_ == []
+    assert "60 row(s) repeat another's y" in fit.summary()
+
+
+def test_a_wrong_response_is_named():
+    X, y = regression(100)
+    y += 20
+    y[41] *= 10
+    with pytest.warns(UserWarning, match=r'rows 41 \(counting from 0\).*loss="student_t"'):
+        SBayRegressor(random_state=0).fit(X, y)
+
+
+def test_outliers_can_be_kept():
+    X, y = regression(60)
+    X[:3] += 30
+    with pytest.warns(OutlierWarning, match="keep_outliers=True"):
+        assert len(SBayRegressor(random_state=0).fit(X, y)._fitted.held_out.rows) == 57
+    kept = SBayRegressor(keep_outliers=True, random_state=0).fit(X, y)
+    assert len(kept._fitted.held_out.rows) == 60
+    assert kept.outliers_.tolist() == [0, 1, 2]
+
+
+def test_a_label_without_weight_is_no_class():
+    X, y = regression(60)
+    labels = np.where(np.arange(60) == 7, "b", np.where(y > 0, "a", "c"))
+    weighted = SBayClassifier(random_state=0).fit(X, labels, labels != "b")
+    dropped = SBayClassifier(random_state=0).fit(X[labels != "b"], labels[labels != "b"])
+    assert weighted.classes_.tolist() == ["a", "c"]
+    assert_allclose(weighted.predict_proba(X), dropped.predict_proba(X))
+
+
+def test_a_rare_target_is_predicted_as_well_as_alone():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, 60)) + 0.3 * rng.normal(size=(1500, 60)).cumsum(1)
+    Y = np.c_[X[:, 5:15].mean(1), X[:, 40:50].mean(1)]
+    Y = Y / Y.std(0) + 0.15 * rng.normal(size=Y.shape)
+    given = Y[:1000].copy()
+    given[40:, 1] = np.nan
+    both = SBayRegressor(random_state=0).fit(X[:1000], given).predict(X[1000:])[:, 1]
+    alone = rmse(SBayRegressor(random_state=0).fit(X[:40], Y[:40, 1]), X[1000:], Y[1000:, 1])
+    assert np.sqrt(np.mean((both - Y[1000:, 1]) ** 2)) < 1.25 * alone
