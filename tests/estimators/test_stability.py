@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import regression, walks
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import ShuffleSplit
+from sklearn.model_selection import LeaveOneOut, ShuffleSplit
 
 from torch_sbay import OutlierWarning, SBayClassifier, SBayRegressor, load
 
@@ -113,6 +113,13 @@ def test_a_given_support_is_what_is_read(fit, tmp_path):
     assert load(tmp_path / "m.sbay").support == fit.support_
 
 
+def test_a_given_support_outlasts_an_outlier():
+    X, y = regression(60)
+    X[3] = 40 * X[3] + 100
+    with pytest.warns(OutlierWarning, match="rows 3 "):
+        assert SBayRegressor(support=[(10, 20)], random_state=0).fit(X, y).support_ == [(10, 20)]
+
+
 def test_a_given_support_is_sorted_and_may_leave_out_a_curve():
     X, y = regression(60)
     fit = SBayRegressor(support={"a": [(14, 20), (0, 3), (10, 15)]}, random_state=0)
@@ -149,6 +156,26 @@ def test_repeated_scans_are_held_out_together(classes):
     assert fit._fitted.held_out_score() < (0.75 if classes else 0.2)
     assert fit.regions_ == []
     assert "60 row(s) repeat another's y" in fit.summary()
+
+
+def test_classes_of_simple_curves_are_not_taken_for_repeats():
+    factors = np.random.default_rng(0).normal(size=(200, 3))
+    X = factors @ np.cos(np.outer([1, 2, 3], np.linspace(0, 3, 40)))
+    assert len(SBayClassifier()._replicates(X, factors[:, 0] > 0)) == 0
+
+
+def test_a_class_of_outliers_stays():
+    X, y = regression(60)
+    X[:2] *= 40
+    labels = np.where(np.arange(60) < 2, "rare", np.where(y > 0, "a", "b"))
+    assert len(SBayClassifier(random_state=0).fit(X, labels)._fitted.held_out.rows) == 60
+
+
+def test_leaving_one_out_does_not_flatter_the_stability():
+    X, index, rng = walks(30, 60)
+    y = index + 0.4 * rng.normal(size=30)
+    usual, alike = (SBayRegressor(cv=cv, random_state=0).fit(X, y) for cv in (5, LeaveOneOut()))
+    assert alike.stability_ == pytest.approx(usual.stability_, abs=0.12)
 
 
 def test_a_wrong_response_is_named():

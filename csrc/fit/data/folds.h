@@ -12,6 +12,8 @@ struct Split {
   Indices train, test;
 };
 
+inline constexpr Index kUsualFolds = 5;
+
 using Folds = std::vector<Split>;
 
 // Of these rows alone. `strata` and `groups` have a number for every row, or are empty. Each seed

@@ -13,7 +13,6 @@ constexpr Index kChunkRows = 2048;
 constexpr Index kKeptValues = 16'000'000;    // of the features, between passes
 constexpr Index kValuesAtOnce = 64'000'000;  // in the tasks under way
 constexpr double kFirstLogRidge = -4;
-constexpr Index kValidationShare = 5;  // one row in so many, if no fold will do
 
 void put_columns(const Matrix& own, const Indices& columns, Matrix& to) {
   for (Index c = 0; c < own.cols(); ++c) put_block(columns_of(own, c, 1), 0, columns[c], to);
@@ -44,8 +43,8 @@ InducingKernel::InducingKernel(Problem problem, Indices train,
   if (!folds.empty()) inner_.test = distinct(folds[0].test);
   // Leave-one-out, say, holds out too few rows to validate on.
   if (const Index count = std::ssize(inner_.test);
-      count * kValidationShare * kValidationShare < n || 3 * count > 2 * n)
-    inner_.test = spread_rows(range_of(n), n / kValidationShare);
+      count * kUsualFolds * kUsualFolds < n || 3 * count > 2 * n)
+    inner_.test = spread_rows(range_of(n), n / kUsualFolds);
   inner_.train = rows_without(range_of(n), inner_.test);
   // More than half of many rows would cost much, and add little.
   schedule_ = {std::min<Index>({std::ssize(inner_.train), max(n / 2, kUsualPoints),

@@ -9,7 +9,7 @@
 namespace sbay::fit {
 namespace {
 
-constexpr Index kMovesPerRound = 700;
+constexpr Index kMovesPerRound = 500;
 constexpr Index kWindowDrawsPerRound = 12;
 
 // Newton's steps for each output alone. A weak prior keeps a class that never occurs finite.
@@ -36,9 +36,10 @@ Chain run_network(const ChainTask& task, const StopFlag& stop) {
   const auto likelihood = likelihood_on(*task.targets, task.rows, task.dependence);
   if (structure.indices == 0)
     return constant_chain(*likelihood, std::ssize(task.rows), task.sample->x.cols());
+  // With less burn-in, runs left over from the dense start inflate the inclusion.
   ChainOptions options{structure.indices,
                        structure.hidden,
-                       1 + task.rounds / 8,
+                       min<Index>(task.rounds, 3),
                        task.rounds,
                        kMovesPerRound,
                        static_cast<std::uint64_t>(task.seed),

@@ -50,10 +50,12 @@ Facts facts_of(const std::vector<Entry>& entries, const Named<double>& members) 
 }
 
 // `regions` are each curve's, as the model will show them.
-void report_stability(const Inclusion& inclusion, const std::vector<Matrix>& regions,
-                      double threshold, Facts& facts, Warnings& warnings) {
+void report_stability(const Search& search, const Inclusion& inclusion,
+                      const std::vector<Matrix>& regions, Facts& facts, Warnings& warnings) {
+  const double threshold = search.options.threshold;
   const Matrix& pips = inclusion.pips();
-  const double stability = expected_overlap(pips, threshold);
+  const Index first = search.n_folds() > kUsualFolds ? search.n_folds() : 0;  // see parts_of
+  const double stability = expected_overlap(rows_of(pips, first, pips.rows() - first), threshold);
   Node found = Node::of_list();
   for (Index c = 0; c < std::ssize(regions); ++c) {
     Node own = Node::of_list();
@@ -91,11 +93,12 @@ std::vector<Matrix> checked_support(const Schema& schema, const std::vector<Matr
     CurveSpec spec = schema.curves[support.size()];
     std::vector<double> ends;
     for (const Index k : order_of(column_of(zeroed(own), 0))) {
-      spec.readable = rows_of(own, k, 1);
-      if (!(own(k, 0) < own(k, 1)) || spec.share() == 0 ||
+      spec.readable = overlap(rows_of(own, k, 1), schema.curves[support.size()].support());
+      if (!(own(k, 0) < own(k, 1)) || spec.readable->rows() == 0 ||
           (spec.grid && spec.columns_read().empty())) {
-        fail("support has the stretch (", own(k, 0), ", ", own(k, 1), "), which holds no point of ",
-             spec.name, ". Pass (start, end), ascending, within ", spec.domain.first, " to ",
+        fail("support has the stretch (", own(k, 0), ", ", own(k, 1),
+             "), which is reversed or holds no point of ", spec.name,
+             ". Pass (start, end), ascending, within ", spec.domain.first, " to ",
              spec.domain.second, ".");
       }
       if (ends.empty() || own(k, 0) > ends.back()) ends.insert(ends.end(), {own(k, 0), own(k, 1)});
@@ -163,7 +166,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
     places.push_back(regions.back().rows() > 0 ? regions.back() : support);
   }
   Facts facts = facts_of(entries, weights);
-  report_stability(inclusion, regions, options.threshold, facts, solution.warnings);
+  report_stability(search, inclusion, regions, facts, solution.warnings);
   if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
   if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));
@@ -180,9 +183,12 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
 Fitted fit_posterior(const Problem& given, const Options& options, const Workers& workers) {
   options.check();
   Runner& runner = workers.runner;
-  Problem problem = options.support.empty()
-                        ? given
-                        : given.reading(checked_support(*given.schema(), options.support));
+  const auto supported = [&](const Problem& whole) {
+    return options.support.empty()
+               ? whole
+               : whole.reading(checked_support(*given.schema(), options.support));
+  };
+  Problem problem = supported(given);
   const bool snv = options.scatter == "snv";
   const Featured plain = options.n_basis.empty()
                              ? problem.cells(runner, snv)
@@ -199,7 +205,7 @@ Fitted fit_posterior(const Problem& given, const Options& options, const Workers
   const Index repeats = grouped ? 0 : std::ssize(groups) - std::ssize(distinct(groups));
   problem = problem.dealt(groups, workers.seed);
   const Outliers outliers = find_outliers(problem, options.keep_outliers, runner);
-  return solve(problem.without(outliers.harmful, runner), options, workers,
+  return solve(supported(problem.without(outliers.harmful, runner)), options, workers,
                {problem.given_rows(outliers.all), problem.given_rows(outliers.harmful)}, repeats);
 }
 

@@ -20,7 +20,7 @@ Outliers find_outliers(const Problem& problem, bool keep, Runner& runner) {
     if (!clean.train.empty() && !clean.test.empty()) folds.push_back(std::move(clean));
   }
   if (keep || folds.empty()) return {all, {}};
-  // As few rows as ever, among which one curve can do its harm.
+  // Among many training rows, one curve could not show its harm.
   const Validation validation(problem, *problem.targets(),
                               thinned(first_folds(folds, kHeldOutRows), 180, kHeldOutRows), 1);
   const auto outputs_with = [&](const Indices& rows) {
@@ -39,6 +39,12 @@ Outliers find_outliers(const Problem& problem, bool keep, Runner& runner) {
     const double harm = validation.gain(without, outputs_with({row}));
     return harm <= (scores[row] > kGrossOutlier ? -kOutlierHarm / 5 : kOutlierHarm);
   });
+  // A class whose rows are all unusual is no fault.
+  const Indices strata = problem.outcome().strata(problem.observed());
+  if (!strata.empty()) {
+    const Indices left = picked(strata, rows_without(range_of(problem.size()), distinct(judged)));
+    std::erase_if(judged, [&](Index row) { return std::ranges::count(left, strata[row]) == 0; });
+  }
   return {all, distinct(judged)};
 }
 

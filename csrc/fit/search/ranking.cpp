@@ -19,7 +19,7 @@ Targets band_targets(const Search& search, const std::vector<Entry>& entries, In
   return {"gaussian", times_transposed(lead.model.x(), network.first), own.weight};
 }
 
-// `allowed` is 1 for the cells in which they may lie, or 0 for all if they may lie anywhere.
+// `allowed` is 1 for the cells in which they may lie. All zeros allows every cell.
 std::vector<Cells> bands_of(const Search& search, const Targets& targets, const Indices& rows,
                             Vector allowed) {
   const Sample& sample = *search.problem.cells(search.runner()).sample;

@@ -66,10 +66,13 @@ bool hides_a_wave(const std::vector<Entry>& entries, const Problem& problem) {
 
 Folds parts_of(const Search& search) {
   Folds parts = search.problem.folds();
-  // On many rows a deal has fewer than five folds, and these are enough.
-  const double deals = kPartsPerChain * search.options.n_chains / max<Index>(5, search.n_folds());
-  for (Index deal = 1; deal < deals; ++deal) {
-    for (Split& fold : search.problem.deal(mixed_seed(search.workers.seed, -deal))) {
+  const Index count = search.problem.has_given_folds()
+                          ? kUsualFolds
+                          : min(kUsualFolds, search.problem.asked_folds());
+  // The training rows of more folds are too alike to show the stability, so they count as no deal.
+  const double deals = kPartsPerChain * search.options.n_chains / kUsualFolds;
+  for (Index deal = search.n_folds() > kUsualFolds ? 0 : 1; deal < deals; ++deal) {
+    for (Split& fold : search.problem.deal(count, mixed_seed(search.workers.seed, -deal))) {
       if (search.problem.has_given_folds()) fold.test.clear();  // the user's alone are trusted
       parts.push_back(std::move(fold));
     }
@@ -86,7 +89,7 @@ std::vector<Fit> constant_fits(const Search& search, const Problem& problem, con
 }
 
 // A part's rows count for as many as all rows, or leaving some out would widen every posterior.
-// Past a fifth that would make noise count too.
+// The factor is at most 5 / 4, as more would make noise look like a signal.
 ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows,
                      Index number) {
   const double share = max(0.8, 1.0 * rows.size() / search.problem.size());
@@ -104,8 +107,9 @@ std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& 
     if (!candidate.spec.structure.periodic) enter(candidate);
   }
   const Index folds = search.n_folds();
-  // After two folds, and then after each deal.
-  for (Index end = min<Index>(2, folds);; end = min((end / folds + 1) * folds, std::ssize(parts))) {
+  // After two fifths of the folds, and then after each deal.
+  for (Index end = min(max<Index>(2, 2 * folds / kUsualFolds), folds);;
+       end = min((end / folds + 1) * folds, std::ssize(parts))) {
     const Folds reached(parts.begin(), parts.begin() + end);
     run_and_weigh(search, entries, reached);
     if (end == folds && table.back().spec.structure.periodic &&

@@ -80,8 +80,7 @@ Problem Path::reading(const Indices& cells) const {
 
 double Path::share(Index fold) const {
   const Problem& problem = search_.problem;
-  const bool cautious =
-      problem.outcome().is_classes() || problem.size() > kManyRows * search_.dependence;
+  const bool cautious = problem.outcome().is_classes() || problem.size() > kManyRows;
   // The steps by share are the last ones, and lack only the least of the shares.
   const Index count = std::ranges::count_if(steps_, [](auto& own) { return own.bands == 0; }) - 1;
   const auto last = [&](const auto& table) -> Vector {

@@ -48,8 +48,7 @@ inline constexpr double kLowStability = 0.5;
 
 // They are ranked on so many rows, as their cost is cubic in them.
 inline constexpr Index kScreeningRows = 300;
-// No kernel is the true one, so their scores are too sharp. The temperature is one for so many
-// rows.
+// No kernel is the true one, so their scores are too sharp. So many rows add 1 to the temperature.
 inline constexpr double kRowsPerDegree = 30;
 // So many of a family may predict, or fewer in proportion if there are more rows than are screened.
 inline constexpr Index kShortlist = 8;

@@ -45,7 +45,7 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
       .add("n_basis", candidates_node(options.n_basis))
       .add("degree", options.degree == Options().degree ? Node() : Node::of_integer(options.degree))
       .add("threshold", Node::of_real(options.threshold))
-      .add("cv", folds == Request().n_folds ? Node() : Node::of_integer(folds))
+      .add("cv", folds == kUsualFolds ? Node() : Node::of_integer(folds))
       .add("n_indices", candidates_node(options.n_indices))
       .add("n_chains", Node::of_integer(options.n_chains))
       .add("n_rounds", Node::of_integer(options.n_rounds))

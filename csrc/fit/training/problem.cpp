@@ -79,7 +79,7 @@ void Problem::pose(const Request& request, const Indices& rows, Runner& runner) 
   targets_ = std::make_shared<Targets>(Targets{outcome_.name(), outcome_.targets(own->observed),
                                                own->sample_weight / own->sample_weight.mean()});
   rows_ = own;
-  folds_ = request.folds.empty() ? deal(seed_) : own->folds;
+  folds_ = request.folds.empty() ? deal(own->n_folds, seed_) : own->folds;
   if (folds_.empty()) fail("cv gives no split with weight on both sides. Pass other rows.");
   Schema schema = own->schema;
   coverages_ =
@@ -93,12 +93,10 @@ void Problem::pose(const Request& request, const Indices& rows, Runner& runner) 
   designs_ = std::make_shared<Designs>();
 }
 
-Folds Problem::deal(std::optional<Index> seed) const {
+Folds Problem::deal(Index count, std::optional<Index> seed) const {
   const Indices rows = range_of(size());
-  if (has_given_folds())
-    return make_folds(Request().n_folds, rows, outcome_.strata(observed()),
-                      groups_to_split(groups(), rows), seed);
-  return make_folds(rows_->n_folds, rows, outcome_.strata(observed()), groups(), seed);
+  return make_folds(count, rows, outcome_.strata(observed()),
+                    has_given_folds() ? groups_to_split(groups(), rows) : groups(), seed);
 }
 
 Problem Problem::dealt(const Indices& groups, Index seed) const {
@@ -107,7 +105,7 @@ Problem Problem::dealt(const Indices& groups, Index seed) const {
   request.groups = groups;
   result.rows_ = std::make_shared<Request>(std::move(request));
   result.seed_ = seed;
-  if (!has_given_folds()) result.folds_ = result.deal(seed);
+  if (!has_given_folds()) result.folds_ = result.deal(rows_->n_folds, seed);
   return result;
 }
 

@@ -25,7 +25,7 @@ struct Request {
   Node labels = {};
   Vector sample_weight;
   Indices groups;  // rows with one number are held out together; may be empty
-  Index n_folds = 5;
+  Index n_folds = kUsualFolds;
   Folds folds = {};         // if not empty, in place of so many
   bool keep_curves = true;  // whether the model may hold training curves
 };
@@ -67,9 +67,10 @@ class Problem {
   const Indices& groups() const { return rows_->groups; }
   const std::shared_ptr<const Targets>& targets() const { return targets_; }
   const Folds& folds() const { return folds_; }
+  Index asked_folds() const { return rows_->n_folds; }
   bool has_given_folds() const { return !rows_->folds.empty(); }
-  // Another deal of the rows to folds. Without a seed, they go in their order.
-  Folds deal(std::optional<Index> seed) const;
+  // Another deal of the rows to so many folds. Without a seed, they go in their order.
+  Folds deal(Index count, std::optional<Index> seed) const;
   bool keeps_curves() const { return rows_->keep_curves; }
   Index size() const { return inputs().size(); }
   Index n_curves() const { return std::ssize(schema_->curves); }

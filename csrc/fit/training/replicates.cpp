@@ -25,22 +25,20 @@ Indices responses_of(const Matrix& observed) {
 
 // The row and its repeats, ascending, from its squared distances. There are at most `most`.
 // `tied` rows have its response. If they are just its nearest, that is evidence enough. Otherwise
-// the next row must be twice as far as any of them.
+// the next row must be `gap` times as far as any of them.
 Indices repeats_of(const Vector& squares, const Indices& responses, Index row, Index tied,
-                   Index most) {
+                   Index most, double gap) {
   Indices near = range_of(squares.size());
   most = min(most, squares.size() - 1);
   std::ranges::partial_sort(near, near.begin() + most + 1, {}, [&](Index i) { return squares[i]; });
   Index count = 0;
   for (Index k = 1; k <= most && responses[near[k - 1]] == responses[row]; ++k) {
-    if (k == tied || squares[near[k]] > 4 * squares[near[k - 1]] + 1e-9) count = k;
+    if (k == tied || squares[near[k]] > gap * gap * squares[near[k - 1]] + 1e-9) count = k;
   }
   return distinct({near.begin(), near.begin() + count});
 }
 
-}  // namespace
-
-Indices replicates_of(const Problem& problem, Runner& runner) {
+Indices groups_at(const Problem& problem, double gap, Runner& runner) {
   const Index n = problem.size();
   const Indices responses = responses_of(problem.observed());
   Indices tied(n, 0);
@@ -61,7 +59,7 @@ Indices replicates_of(const Problem& problem, Runner& runner) {
                                       norms, Vector(row_of(inner, i)));
         // Ten groups must be left, and two of each class.
         const Index most = min(n / 10, problem.outcome().is_classes() ? tied[own[i]] / 2 : n);
-        return repeats_of(squares, own, i, tied[own[i]], most);
+        return repeats_of(squares, own, i, tied[own[i]], most, gap);
       });
       for (Index i = 0; i < inner.rows(); ++i) {
         const auto agrees = [&](Index j) { return sets[j] == sets[i]; };
@@ -70,7 +68,20 @@ Indices replicates_of(const Problem& problem, Runner& runner) {
       }
     }
   }
-  return std::ssize(distinct(groups)) < n ? renumbered(groups) : Indices();
+  return renumbered(groups);
+}
+
+}  // namespace
+
+Indices replicates_of(const Problem& problem, Runner& runner) {
+  const auto repeats = [&](const Indices& groups) {
+    return problem.size() - std::ssize(distinct(groups));
+  };
+  Indices groups = groups_at(problem, 2, runner);
+  // Where curves vary in few ways, chance alone makes a fifth of the rows such repeats.
+  if (repeats(groups) > 0 && 4 * repeats(groups) < problem.size())
+    groups = groups_at(problem, 30, runner);
+  return repeats(groups) > 0 ? groups : Indices();
 }
 
 }  // namespace sbay::fit
