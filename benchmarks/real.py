@@ -148,7 +148,8 @@ def judge_regression(table: pd.DataFrame) -> None:
     target("mean share read", table.share.mean(), high=0.5)
     target("mean coverage", table.coverage.mean(), 0.88, 0.93)
     target("most MB", table.MB.max(), high=5)
-    print(f"Tasks without a region: {table['no region'].sum():.2f}")
+    some = table.regions[table["no region"] < 1].mean()  # two empty answers overlap by 1
+    print(f"Tasks without a region: {table['no region'].sum():.2f}. The others overlap by {some:.3f}.")
     print(f"Tasks whose first two bands meet a known line: {table.line.sum():.2f}")
     if "PLS" not in table:
         return
