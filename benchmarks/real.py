@@ -149,7 +149,9 @@ def judge_regression(table: pd.DataFrame) -> None:
     target("mean coverage", table.coverage.mean(), 0.88, 0.93)
     target("most MB", table.MB.max(), high=5)
     some = table.regions[table["no region"] < 1].mean()  # two empty answers overlap by 1
-    print(f"Tasks without a region: {table['no region'].sum():.2f}. The others overlap by {some:.3f}.")
+    print(
+        f"Tasks without a region: {table['no region'].sum():.2f}. The others overlap by {some:.3f}."
+    )
     print(f"Tasks whose first two bands meet a known line: {table.line.sum():.2f}")
     if "PLS" not in table:
         return

@@ -143,8 +143,8 @@ TEST(Stages, ManyRowsChooseANonlinearKernelWhereItIsNeeded) {
   Stages stages(planted([](const VectorView& x) { return x[5] * x[6]; }, 1100));
   const Problem& problem = stages.toy.problem;
   const KernelSpecs ranked{{{}, {"linear", 0}}, {{}, {"gaussian", 0.05}}};
-  auto best =
-      best_on_many_rows(stages.search, {problem.reading({stretches_of({4, 7})}), {}}, ranked, 1);
+  auto best = best_on_many_rows(stages.search, {problem.reading({stretches_of({3.5, 7.5})}), {}},
+                                ranked, 1);
   ASSERT_EQ(best.size(), 1);
   EXPECT_EQ(std::get<Kernel>(best[0].fit({}).member.head).kind, "gaussian");
   const Matrix y = rows_of(problem.targets()->y, held_out_rows(problem.folds()));

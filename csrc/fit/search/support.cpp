@@ -79,8 +79,7 @@ Problem Path::reading(const Indices& cells) const {
 }
 
 double Path::share(Index fold) const {
-  const Problem& problem = search_.problem;
-  const bool cautious = problem.outcome().is_classes() || problem.size() > kManyRows;
+  const auto& priors = search_.problem.outcome().is_classes() ? kClassSharePriors : kSharePriors;
   // The steps by share are the last ones, and lack only the least of the shares.
   const Index count = std::ranges::count_if(steps_, [](auto& own) { return own.bands == 0; }) - 1;
   const auto last = [&](const auto& table) -> Vector {
@@ -89,9 +88,9 @@ double Path::share(Index fold) const {
   std::vector<Matrix> outputs;
   for (auto step = steps_.end() - count; step != steps_.end(); ++step)
     outputs.push_back(step->outputs);
-  return last(kShares).dot(validation_.weigh(
-      outputs, last(cautious ? kCautiousSharePriors : kSharePriors), validation_.places_for(fold),
-      kLeastWeight, kSharePenalty * outputs[0].cols() * last(kShares)));
+  return last(kShares).dot(validation_.weigh(outputs, last(priors), validation_.places_for(fold),
+                                             kLeastWeight,
+                                             kSharePenalty * outputs[0].cols() * last(kShares)));
 }
 
 Support Path::support(Index fold) const {

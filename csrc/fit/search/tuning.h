@@ -67,9 +67,8 @@ inline constexpr std::array kShares{0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0};
 // Their priors. That error is noisy, and a support that followed it would be unstable and no
 // better. So a good third is read, unless the held-out rows clearly ask for more or for less.
 inline constexpr std::array kSharePriors{0.003, 0.003, 0.01, 1.0, 0.01, 0.003, 0.003};
-// Labels can hardly show what a stretch is worth, and many rows can use even a weak one. Both then
-// start from the whole curve.
-inline constexpr std::array kCautiousSharePriors{0.003, 0.003, 0.01, 0.01, 0.01, 0.01, 1.0};
+// Labels can hardly show what a stretch is worth, so classes start from the whole curve.
+inline constexpr std::array kClassSharePriors{0.003, 0.003, 0.01, 0.01, 0.01, 0.01, 1.0};
 // Nats for each row and output that reading the whole domain must save, or a tie would never lead
 // to a smaller support. For squared error, that is about the relative fall of the RMSE.
 inline constexpr double kSharePenalty = 0.02;
