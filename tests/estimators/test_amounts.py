@@ -22,7 +22,7 @@ def error(y, rows=TRAIN, **options):
     ids=["skewed", "mostly zero"],
 )
 def test_intervals_hold_in_each_fifth_and_are_never_negative(y, tmp_path):
-    fit = SBayRegressor(**QUICK).fit(X[TRAIN], y[TRAIN])
+    fit = SBayRegressor(random_state=0).fit(X[TRAIN], y[TRAIN])
     fit.save(tmp_path / "m.sbay")
     low, high = load(tmp_path / "m.sbay").predict_interval(X[NEW]).T
     fifths = np.array_split(fit.predict(X[NEW]).argsort(), 5)
@@ -67,9 +67,7 @@ def test_each_target_uses_the_rows_that_have_it(n, loss):
     gaps, known = y[:n].copy(), np.arange(n) % 3 > 0
     gaps[~known, 1] = np.nan
     fit, fewer = (
-        SBayRegressor(loss=loss, random_state=0, n_chains=2, n_rounds=3).fit(
-            X[:n][rows], gaps[rows]
-        )
+        SBayRegressor(loss=loss, random_state=0).fit(X[:n][rows], gaps[rows])
         for rows in (slice(None), known)
     )
     ours, theirs = (np.sqrt(np.mean((m.predict(X[n:]) - mean[n:]) ** 2, 0)) for m in (fit, fewer))
