@@ -150,7 +150,8 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
     path.emplace(search, grid, std::move(rankings),
                  best_of_inputs(screening.ranked, 1, kernel_inputs(options)[0]),
                  heaviest(entries).predicts);
-    for (Index k = 0; k <= folds; ++k) supports[k] = path->support(shared ? folds : k);
+    supports.assign(folds + 1, path->support(folds));
+    for (Index k = 0; !shared && k < folds; ++k) supports[k] = path->support(k);
   }
   const Problem last = supports.back().problem;
   Refit fit = refit(search, supports, screening.ranked, entries);

@@ -81,9 +81,9 @@ void add_kernels(const Search& search, const std::vector<Support>& supports,
   }
 }
 
-// Returns its effect, if it has a single index.
+// Returns its effect, if that is `shown` and it has a single index.
 std::optional<Effect> add_sampled(const Search& search, const std::vector<Support>& supports,
-                                  const SampledSpec& spec, double prior, Pool& pool) {
+                                  const SampledSpec& spec, double prior, bool shown, Pool& pool) {
   const Index folds = search.n_folds();
   std::vector<Sampled> models;
   std::vector<ChainTask> tasks;
@@ -96,10 +96,10 @@ std::optional<Effect> add_sampled(const Search& search, const std::vector<Suppor
   for (Index k = 0; k < folds; ++k) fits[k] = models[k].fit({chains[k]}, search.fold(k));
   chains.erase(chains.begin(), chains.begin() + folds);
   pool.add(models.back().fit(chains, search.fold(folds)).member, outputs_of(fits), prior);
-  if (models.back().structure().indices != 1 || fits[0].outputs.cols() != 1) return {};
+  if (!shown || models.back().structure().indices != 1 || fits[0].outputs.cols() != 1) return {};
   const Validation validation = search.validation(search.problem.folds());
   const Average alone =
-      validation.average({outputs_of(fits)}, Vector::Ones(1), validation.places());
+      validation.average({pool.outputs.back()}, Vector::Ones(1), validation.places());
   return summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
 }
 
@@ -145,7 +145,7 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
     const bool shown = entry == sampled[0] && entry->model.structure().indices == 1;
     if (!shown && entry->gain < gain - kFarBehind * constant.cols()) continue;
     auto effect =
-        add_sampled(search, supports, entry->candidate.spec, prior / sampled.size(), pool);
+        add_sampled(search, supports, entry->candidate.spec, prior / sampled.size(), shown, pool);
     if (shown) solution.findings.effect = std::move(effect);
   }
 

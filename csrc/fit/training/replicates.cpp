@@ -1,7 +1,6 @@
 #include "fit/training/replicates.h"
 
 #include <algorithm>
-#include <numeric>
 
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
