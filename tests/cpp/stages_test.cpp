@@ -37,7 +37,9 @@ struct Stages {
   std::vector<Entry> entries() const {
     return resample(search, candidates(toy.problem, options, {}), parts_of(search));
   }
-  KernelSpecs kernels() { return screen(toy.problem, options, toy.runner).ranked; }
+  KernelSpecs kernels() {
+    return shortlist(search, screen(toy.problem, options, toy.runner).ranked, {});
+  }
 
   // Where each fold ranks the cells from the first to the last, and so has no regions.
   double share() {
@@ -45,7 +47,7 @@ struct Stages {
     Ranking ranking{range_of(24), 0, {0}, {}, {}};
     for (const auto& cell : grid.cells())
       ranking.shares.push_back(ranking.shares.back() + cell.share);
-    const Path path(search, grid, std::vector(6, ranking), {{{}, {"linear", 0}}}, false);
+    const Path path(search, grid, std::vector(6, ranking), {{{}, {"linear", 0}}}, entries(), true);
     return path.support(5).problem.schema()->share();
   }
 };
@@ -141,14 +143,31 @@ TEST(Stages, TheRefitIsJudgedOnEachFoldsOwnSupport) {
 
 TEST(Stages, ManyRowsChooseANonlinearKernelWhereItIsNeeded) {
   Stages stages(planted([](const VectorView& x) { return x[5] * x[6]; }, 1100));
-  const Problem& problem = stages.toy.problem;
-  const KernelSpecs ranked{{{}, {"linear", 0}}, {{}, {"gaussian", 0.05}}};
-  auto best = best_on_many_rows(stages.search, {problem.reading({stretches_of({3.5, 7.5})}), {}},
-                                ranked, 1);
+  const Problem problem = stages.toy.problem.reading({stretches_of({4, 7})});
+  const Search search{problem, stages.options, stages.workers, 1};
+  const KernelSpecs best =
+      best_on_many_rows(search, {{{}, {"linear", 0}}, {{}, {"matern", 0.25}}}, {}, 1);
   ASSERT_EQ(best.size(), 1);
-  EXPECT_EQ(std::get<Kernel>(best[0].fit({}).member.head).kind, "gaussian");
-  const Matrix y = rows_of(problem.targets()->y, held_out_rows(problem.folds()));
-  EXPECT_LT((best[0].validated() - y).squaredNorm() / 1100, 0.1);
+  EXPECT_EQ(best[0].form.kind, "matern");
+  const Split& fold = problem.folds()[0];
+  const Matrix errors = fit_kernels(problem, fold, best, {}, false, stages.workers)[0].outputs -
+                        rows_of(problem.targets()->y, fold.test);
+  EXPECT_LT(errors.squaredNorm() / errors.rows(), 0.1);
+}
+
+TEST(Stages, TheShortlistHoldsTheBestKernelsAndThePlainest) {
+  Stages stages(planted(five_to_seven));
+  KernelSpecs ranked;
+  for (const KernelInput& input : kernel_inputs({})) {
+    for (const double width : {0.1, 0.2, 0.3})
+      ranked.insert(ranked.begin(), {input, {"matern", width}, 1.0 * ranked.size()});
+  }
+  std::erase_if(ranked, [](const KernelSpec& own) { return own.input.convolved; });
+  const KernelSpecs kept = shortlist(stages.search, ranked, {});
+  ASSERT_EQ(kept.size(), kShortlist + 1);
+  EXPECT_EQ(inputs_of(kept).size(), kShortlist / 2 + 1);
+  EXPECT_EQ(kept[0].score, ranked[0].score);
+  EXPECT_EQ(kept.back().input, KernelInput());
 }
 
 TEST(Stages, AFaultyScanIsLeftOutUnlessAllAreKept) {

@@ -36,7 +36,7 @@ def case(request):
         "plain": (SBayRegressor(**QUICK), y),
         "snv": (SBayRegressor(scatter="snv", **QUICK), y),
         "derivative": (SBayRegressor(derivative=2, **QUICK), y),
-        "classes": (SBayClassifier(max_share=0.6, **QUICK), y > 0),
+        "classes": (SBayClassifier(random_state=0, verbose=False), y > 0),
         "times": (SBayCox(**QUICK), survival(index, rng)),
     }[request.param]
     return model.fit(X, y), X[:8].copy()
@@ -142,6 +142,34 @@ def test_the_error_falls_as_more_is_read_and_is_shown(fit):
     assert f"{path[0.35]:.4g}" in fit.summary()
     (panel,) = (axes for axes in fit.plot().axes if axes.get_title() == "As more is read")
     assert path[0.35] in panel.lines[0].get_ydata()
+
+
+@pytest.mark.parametrize("stretch", [(4, 7), (3.5, 7.5)])
+def test_a_given_support_loses_none_of_its_points(stretch):
+    X = np.random.default_rng(0).normal(size=(300, 24))
+    y = X[:, 4] * X[:, 7] + X[:, 5] - X[:, 6]
+    fit = SBayRegressor(T[:24], support=[stretch], random_state=0, verbose=False)
+    assert fit.fit(X[:200], y[:200]).score(X[200:], y[200:]) > 0.9
+    assert fit.regions_ == fit.support_ == [stretch]
+
+
+@pytest.mark.parametrize("varies", [True, False], ids=["a covariate", "nothing"])
+def test_a_cap_holds_where_the_curves_tell_nothing(varies):
+    age = np.random.default_rng(0).normal(size=60) * varies
+    X = np.c_[np.ones((60, 20)), age]
+    fit = SBayRegressor(covariates=[20], max_share=0.2, **QUICK).fit(X, 3 + age)
+    assert fit.support_ == []
+    assert_allclose(fit.predict(X), 3 + age, atol=0.05)
+    assert_allclose(fit.to_module()(torch.tensor(X)), fit.predict(X), atol=1e-8)
+
+
+def test_the_error_as_more_is_read_is_that_of_a_network_where_one_predicts():
+    X = np.random.default_rng(0).normal(size=(200, 40))
+    y = np.tanh(X[:, 10:20].sum(1)) + 0.02 * np.random.default_rng(1).normal(size=200)
+    fit = SBayRegressor(random_state=0, verbose=False).fit(X, y)
+    path = {step["share"]: step["rmse"][0] for step in fit.diagnostics_["path"]}
+    assert "index" in next(iter(fit.diagnostics_["shares"]))
+    assert path[0.35] == pytest.approx(fit._fitted.whole_step()["rmse"][0], rel=0.3)
 
 
 def test_all_is_read_where_all_matters_or_is_asked_for():

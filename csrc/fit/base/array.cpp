@@ -7,7 +7,6 @@
 #include <cstdlib>
 #include <cstring>
 #include <functional>
-#include <limits>
 #include <numeric>
 
 #include "fit/base/errors.h"
@@ -111,20 +110,18 @@ NdArray NdArray::copy_of(const void* values, std::string type, Sizes shape) {
 }
 
 NdArray NdArray::narrow_copy_of(const double* values, Sizes shape) {
-  constexpr double kLargestHalf = 65504;
   const double* end =
       values + std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
-  const auto fits = [&](FloatFormat format, double largest) {
+  const auto fits = [&](FloatFormat format) {
     return std::all_of(values, end,
-                       [&](double v) { return std::abs(v) <= largest && format(v) == v; });
+                       [&](double v) { return std::abs(v) <= format.largest && format(v) == v; });
   };
-  if (fits(kHalf, kLargestHalf)) {
+  if (fits(kHalf)) {
     std::vector<Half> halves(end - values);
     std::transform(values, end, halves.begin(), Half::of);
     return copy_of(halves.data(), "<f2", std::move(shape));
   }
-  if (!fits(kSingle, std::numeric_limits<float>::max()))
-    return copy_of(values, "<f8", std::move(shape));
+  if (!fits(kSingle)) return copy_of(values, "<f8", std::move(shape));
   return copy_of(std::vector<float>(values, end).data(), "<f4", std::move(shape));
 }
 

@@ -20,10 +20,11 @@ struct Bytes {
 // A binary floating-point format. Calling it rounds a value to it, but for overflow.
 struct FloatFormat {
   int digits, least_exponent;
+  double largest;
 
   double operator()(double value) const;
 };
-inline constexpr FloatFormat kHalf{11, -14}, kSingle{24, -126};
+inline constexpr FloatFormat kHalf{11, -14, 65504}, kSingle{24, -126, 0x1.fffffep127};
 
 class NdArray {
  public:

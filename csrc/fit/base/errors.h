@@ -53,7 +53,7 @@ inline void check_saved(bool holds, const char* part) {
 }
 
 // The first few, for a message.
-std::string listed(const std::vector<Index>& rows, Index most);
+std::string listed(const std::vector<Index>& rows, Index most = 10);
 
 struct Warning {
   std::string topic;  // see Model::Warning in sbay.h

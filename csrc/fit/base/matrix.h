@@ -65,6 +65,9 @@ class LogProduct {
   double sum_ = 0, product_ = 1;
 };
 
+// Rows that are held at a time, for Padded::add_gram.
+inline constexpr Index kGramRows = 96;
+
 // A matrix whose rows are padded and aligned for the kernels. It keeps its memory when reset.
 class Padded {
  public:
@@ -142,10 +145,10 @@ class Padded {
     cpu::kernels().inverse_root(row(0), rows_, stride_, root.row(0), root.stride_);
   }
 
-  // After factor(): solve(U, rhs).
+  // After factor(): solve(U, rhs), in the leading block of U that is as large as rhs.
   Vector back_substitute(Vector rhs) const {
-    for (Index r = rows_ - 1; r >= 0; --r) {
-      const Index later = rows_ - r - 1;
+    for (Index r = rhs.size() - 1; r >= 0; --r) {
+      const Index later = rhs.size() - r - 1;
       rhs[r] = (rhs[r] - dot(row(r) + r + 1, rhs.data() + r + 1, later)) / row(r)[r];
     }
     return rhs;

@@ -45,6 +45,8 @@ Index total_of(const Indices& values);
 // The place among so many that i stands for, if both ends are mirrors.
 Index mirrored(Index i, Index size);
 
+// Of a sum, or of a spread beside its values: less is rounding error.
+inline constexpr double kRounding = 1e-13;
 // Each is well above the rounding error of what it rounds, and well below its noise.
 inline constexpr int kFeatureBits = 26;   // half of the digits: a projection loses some
 inline constexpr int kResponseBits = 18;  // leaves room for an offset a million times the spread

@@ -111,7 +111,7 @@ std::optional<Matrix> Coverage::readable(const CurveSpec& spec) const {
   return stretches_of(ends);
 }
 
-Matrix Coverage::live(double knot_spacing) const {
+Matrix Coverage::live(const CurveSpec& spec, double knot_spacing) const {
   const auto joined = [&](Index i) {
     return i >= 0 && i < steps() && varies_[i] && varies_[i + 1] && !is_hole(i, knot_spacing);
   };
@@ -119,7 +119,8 @@ Matrix Coverage::live(double knot_spacing) const {
   const auto is_live = [&](Index half) {
     const Index point = (half + 1) / 2;
     const bool alone = varies_[point] && !joined(point - 1) && !joined(point);
-    return joined(half / 2) || (alone && !is_hole(half / 2, knot_spacing));
+    return spec.reads(points_[point]) &&
+           (joined(half / 2) || (alone && !is_hole(half / 2, knot_spacing)));
   };
   const auto edge = [&](Index half) {
     return points_[half / 2] + (half % 2 == 0 ? 0 : step(half / 2) / 2);

@@ -16,8 +16,8 @@ class Coverage {
   // [K, 2]: all but the holes and the points of a shared grid that no curve has. The features
   // bridge those in training, so what a new curve holds there must not reach them.
   std::optional<Matrix> readable(const CurveSpec& spec) const;
-  // [K, 2]: the domain without its holes and its constant stretches.
-  Matrix live(double knot_spacing) const;
+  // [K, 2]: the half steps around the points that are read, without holes and constant stretches.
+  Matrix live(const CurveSpec& spec, double knot_spacing) const;
 
  private:
   void observe_shared(const Curve& curve, const CurveSpec& spec, const StopFlag& stop);

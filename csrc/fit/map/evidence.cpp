@@ -48,12 +48,11 @@ Padded sample_side(const std::vector<LayerFactors>& factors, Index n, const Stop
 
 Padded parameter_side(const std::vector<LayerFactors>& factors, Index n, Index parameters,
                       const StopFlag& stop) {
-  constexpr Index kChunk = 96;
   Padded total(parameters, parameters);
-  Padded rows(kChunk, parameters);
-  for (Index start = 0; start < n; start += kChunk) {
+  Padded rows(kGramRows, parameters);
+  for (Index start = 0; start < n; start += kGramRows) {
     stop.check();
-    const Index count = min(kChunk, n - start);
+    const Index count = min(kGramRows, n - start);
     for (Index i = 0; i < count; ++i) {
       double* to = rows.row(i);
       for (const LayerFactors& layer : factors) {

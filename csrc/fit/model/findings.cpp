@@ -41,7 +41,8 @@ Findings findings_of(const Design& design, const Vector& pip, const Matrix& incl
   for (const Basis& basis : design.bases) {
     findings.selections.emplace_back(
         design.schema->curves[b].name,
-        Selection{cells ? basis.cell_edges() : basis.knots, cells ? 0 : basis.degree, basis.live,
+        Selection{cells ? basis.cell_edges() : basis.knots, cells ? 0 : basis.degree,
+                  overlap(basis.live, design.schema->curves[b].support()),
                   entries_of(chances, starts[b], basis.size()),
                   columns_of(draws, starts[b], basis.size()).cast<bool>()});
     ++b;

@@ -20,13 +20,12 @@ bool is_alarming(const Novelty& novelty, const Matrix& sizes, const Indices& odd
 }  // namespace
 
 Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, Runner& runner) {
-  constexpr Index kRowsNamed = 10;
   const Evaluation evaluation = predictor.evaluate(inputs, runner);
   std::string faults;
   const auto note = [&](const Indices& rows, const char* fault) {
     if (rows.empty()) return;
     faults += text_of(faults.empty() ? "" : "; ", rows.size(), " of ", inputs.size(), " curves ",
-                      fault, ": rows ", listed(rows, kRowsNamed));
+                      fault, ": rows ", listed(rows));
   };
   const Indices sparse = rows_lacking_points(predictor.fitted(), inputs);
   note(sparse, "lack much of what the model reads");

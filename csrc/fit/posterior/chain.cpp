@@ -8,8 +8,7 @@ namespace sbay::fit {
 namespace {
 
 constexpr double kStartingTemperature = 4;
-constexpr double kCooling = 1.5;  // leaves the last third of a burn-in round at temperature 1
-constexpr int kRefitSteps = 4;    // at most
+constexpr int kRefitSteps = 4;  // at most
 
 // A move factors a matrix as large as the subset, so large subsets get fewer. Many curves get
 // more.
@@ -41,10 +40,8 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
     Conditional conditional(problem, data.blocks);
     const Index moves = moves_for(options.moves, optimiser.network().first.size(), data.n_curves());
     for (Index draw = 0; draw < kDrawsPerRound; ++draw) {
-      // Burn-in rounds start hot, so that chains leave the dense fit by different ways.
       const double temperature =
-          round < 0 ? std::pow(kStartingTemperature, max(0.0, 1 - kCooling * draw / kDrawsPerRound))
-                    : 1;
+          round < 0 ? burn_in_temperature(kStartingTemperature, draw, kDrawsPerRound) : 1;
       for (Index move = 0; move < moves; ++move) {
         stop.check();
         sampler.move(temperature);

@@ -8,7 +8,6 @@
 namespace sbay::fit {
 namespace {
 
-constexpr double kSettled = 0.3;      // nats that a step must gain to count
 constexpr double kClearlyBetter = 3;  // nats by which a later start, or a curve, must win
 
 // The most Levenberg-Marquardt steps in each stage.

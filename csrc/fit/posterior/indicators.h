@@ -23,6 +23,9 @@ struct Block {
   Index end() const { return start + size; }
   double min_log_variance() const { return curve ? -11.5 : -4.6; }  // 1e-5 and 1e-2
   double max_log_variance() const { return curve ? 16.1 : 2.3; }    // 1e7 and 10
+  double bounded(double log_variance) const {
+    return std::clamp(log_variance, min_log_variance(), max_log_variance());
+  }
 };
 
 // As fractions of the domain, so that the prior does not depend on the number of splines.

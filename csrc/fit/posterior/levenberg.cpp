@@ -40,12 +40,11 @@ void Optimiser::restart(const Indicators& indicators, const Matrix& first) {
 
 void Optimiser::restart_safely(const Indicators& indicators, Matrix first) {
   constexpr int kMostHalvings = 30;
-  constexpr double kLeastGain = 0.3;  // nats
   restart(indicators, first);
   for (int step = 0; step < kMostHalvings; ++step, first /= 2) {
     const double before = objective();
     restart(indicators, first / 2);
-    if (std::isfinite(before) && !(objective() < before - kLeastGain)) break;
+    if (std::isfinite(before) && !(objective() < before - kSettled)) break;
   }
   restart(indicators, first);
 }
@@ -172,8 +171,7 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
       if (sums(b, 1) == 0) continue;  // it is out
       double& log_variance = indicators_.slabs[b].log_variance;
       log_variance =
-          std::clamp(log_variance + std::log(ratio(sums(b, 0), sums(b, 1))),
-                     data_->blocks[b].min_log_variance(), data_->blocks[b].max_log_variance());
+          data_->blocks[b].bounded(log_variance + std::log(ratio(sums(b, 0), sums(b, 1))));
     }
     precision_.assign(data_->blocks, indicators_);
   }

@@ -14,6 +14,8 @@ struct Data {
   Index n_curves() const { return std::ranges::count(blocks, true, &Block::curve); }
 };
 
+inline constexpr double kSettled = 0.3;  // nats that a step must gain to count
+
 // Which variances a step re-estimates.
 enum class Learn : std::uint8_t { kNothing, kHeadAndNoise, kAll };
 

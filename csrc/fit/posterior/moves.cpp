@@ -67,8 +67,7 @@ std::optional<double> Moves::change_slab(Index b) {
   const Index what = random_.below(3);
   if (what == 0) slab.smoothness += random_.step(2);
   if (what == 1) slab.tapered = !slab.tapered;
-  if (slab.log_variance < blocks_[b].min_log_variance() ||
-      slab.log_variance > blocks_[b].max_log_variance() || slab.smoothness < 0 ||
+  if (slab.log_variance != blocks_[b].bounded(slab.log_variance) || slab.smoothness < 0 ||
       slab.smoothness >= std::ssize(kCorrelationLengths)) {
     return std::nullopt;
   }

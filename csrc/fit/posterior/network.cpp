@@ -95,11 +95,10 @@ Matrix Network::steepness(const Activations& at) const {
 
 Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Quadratic& loss,
                                  bool head_fixed) const {
-  constexpr Index kChunk = 96;  // rows of G held at a time
   const auto [K, H, C, periodic] = shape;
   const Index width = K * x.cols() + (head_fixed ? K + C : shape.free_head_size()) + 1;
   Padded gram(width, width);
-  Padded rows(kChunk, width);
+  Padded rows(kGramRows, width);
   Pullback back(shape);
   Vector direction(C);
   Index filled = 0;
@@ -123,7 +122,7 @@ Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Q
       to = std::copy_n(direction.data(), C, to);
       if (!head_fixed && !shape.fixed_skip()) to = outer(direction.data(), C, u, K, to);
       *to = loss.residual(i, c);
-      if (++filled == kChunk) gram.add_gram(rows, std::exchange(filled, 0));
+      if (++filled == kGramRows) gram.add_gram(rows, std::exchange(filled, 0));
     }
   }
   gram.add_gram(rows, filled);

@@ -2,13 +2,13 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
+#include "fit/base/statistics.h"
 #include "fit/posterior/kernel.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr Index kBlock = 240;          // rows, and columns of the triangle, that go together
-constexpr double kCancelling = 1e-13;  // of a sum of squares: less is rounding
+constexpr Index kBlock = 240;  // rows, and columns of the triangle, that go together
 
 Matrix kernel_among(const KernelForm& form, const Matrix& anchors) {
   const Vector norms = row_squares(anchors);
@@ -104,16 +104,11 @@ RidgeFit::RidgeFit(const Matrix& sums, Index outputs, double log_ridge,
 
 // The factor of a leading block is that block of the factor.
 Matrix RidgeFit::weights(Index count) const {
-  const Index m = system_.rows();
-  Matrix result = Matrix::Zero(system_.cols() - m, m);
-  for (Index r = count - 1; r >= 0; --r) {
-    const double* row = system_.row(r);
-    for (Index c = 0; c < result.rows(); ++c) {
-      double* own = &result(c, 0);
-      own[r] = (row[m + c] - dot(row + r + 1, own + r + 1, count - r - 1)) / row[r];
-    }
-  }
-  return transposed(result);
+  Matrix result = Matrix::Zero(system_.rows(), system_.cols() - system_.rows());
+  for (Index c = 0; c < result.cols(); ++c)
+    put_block(system_.back_substitute(entries_of(system_.column(system_.rows() + c), 0, count)), 0,
+              c, result);
+  return result;
 }
 
 double RidgeFit::evidence(Index count, Index rows) const {
@@ -125,7 +120,7 @@ double RidgeFit::evidence(Index count, Index rows) const {
     left -= dot(whitened, whitened, outputs);
     determinant.add(system_.row(r)[r]);
   }
-  return profiled_nats(max(left, kCancelling * squares_), rows * outputs) -
+  return profiled_nats(max(left, kRounding * squares_), rows * outputs) -
          outputs * (determinant.value() - count * log_ridge_ / 2);
 }
 
@@ -133,7 +128,7 @@ double squared_error(const Matrix& sums, const Matrix& weights) {
   const Index outputs = weights.cols();
   const Matrix both = stacked({weights, -Matrix::Identity(outputs, outputs)});
   return max(flat(times(sums, both)).dot(flat(both)),
-             kCancelling * entries_of(sums.diagonal(), weights.rows(), outputs).sum());
+             kRounding * entries_of(sums.diagonal(), weights.rows(), outputs).sum());
 }
 
 }  // namespace sbay::fit

@@ -60,8 +60,7 @@ void tune_slabs(const LinearProblem& problem, const std::vector<Block>& blocks,
       for (const double step : {1.0, -1.0}) {
         while (true) {
           const double from = slab.log_variance;
-          slab.log_variance =
-              std::clamp(from + step, blocks[b].min_log_variance(), blocks[b].max_log_variance());
+          slab.log_variance = blocks[b].bounded(from + step);
           const double stepped = conditional.condition(indicators);
           if (!(stepped > score)) {
             slab.log_variance = from;

@@ -6,6 +6,7 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/spectrum.h"
+#include "fit/base/statistics.h"
 
 namespace sbay::fit {
 namespace {
@@ -76,9 +77,7 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
   constexpr double kBlindShare = 0.7;  // of the tries; the others refine the best
   constexpr Index kRowsPerBin = 30;    // so that noise explains little
   constexpr double kHalfRange = 2.4;   // of the bins, in standard deviations of the index
-  const Index stride = ceil_div(x.rows(), kEnoughRows);
-  Indices rows;
-  for (Index i = 0; i < x.rows(); i += stride) rows.push_back(i);
+  const Indices rows = spread_rows(range_of(x.rows()), kEnoughRows);
   const Matrix scores = times_transposed(whiten, rows_of(x, rows));
   const Matrix values = rows_of(target, rows);
   const Index bins = std::clamp<Index>(values.rows() / kRowsPerBin, 4, 32);
@@ -150,8 +149,7 @@ Start make_start(const Data& data, const Likelihood& likelihood, const Architect
     const double count = max(1.0, effective * block.size / data.x.cols());
     const double variance =
         row_squares(columns_of(network.first, block.start, block.size)).sum() / count;
-    indicators.slabs.push_back({std::clamp(std::log(variance + 1e-3), block.min_log_variance(),
-                                           block.max_log_variance())});
+    indicators.slabs.push_back({block.bounded(std::log(variance + 1e-3))});
   }
   if (shape.fixed_skip()) {
     for (Index c = 0; c < shape.outputs; ++c)
@@ -170,8 +168,7 @@ Start periodic_start(const Data& data, const Architecture& shape, const Vector& 
   start.network.head[shape.c_at()] = std::numbers::pi / 2;
   for (const Block& block : data.blocks) {
     const double variance = dot(&wave[block.start], &wave[block.start], block.size) / block.size;
-    start.indicators.slabs.push_back({std::clamp(
-        std::log(variance + 1e-3), block.min_log_variance(), block.max_log_variance())});
+    start.indicators.slabs.push_back({block.bounded(std::log(variance + 1e-3))});
   }
   return start;
 }

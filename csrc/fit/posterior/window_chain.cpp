@@ -12,7 +12,7 @@ constexpr Index kRelinearisations = 3;
 constexpr Index kMostScans = 6;  // later windows come by jumps to the places that these found
 constexpr Index kSweepsPerScan = 4;
 constexpr Index kSweepsPerDraw = 2;
-constexpr double kFirstTemperature = 3;  // lets chains leave the greedy start by different ways
+constexpr double kFirstTemperature = 3;
 
 // f = network(u), on a standardised index u.
 struct Link {
@@ -101,8 +101,7 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
     sweep(kSweepsPerScan, 1);
   }
   const Index burn_in = options.draws * kSweepsPerDraw / 2;
-  for (Index i = 0; i < burn_in; ++i)
-    sweep(1, std::pow(kFirstTemperature, max(0.0, 1 - 1.5 * i / burn_in)));
+  for (Index i = 0; i < burn_in; ++i) sweep(1, burn_in_temperature(kFirstTemperature, i, burn_in));
 
   // Classes stay with least squares: where they separate, the weights of a refit would vanish.
   const bool may_link = options.link && n_outputs == 1 && !likelihood.separates();

@@ -4,11 +4,11 @@
 #include <complex>
 
 #include "fit/base/algebra.h"
+#include "fit/base/statistics.h"
 
 namespace sbay::fit {
 namespace {
 
-constexpr double kRounding = 1e-13;  // of a sum of squares
 constexpr std::array kFading{1.0, 1.0 / 8, 1.0 / 27, 1.0 / 64, 1.0 / 125};
 static_assert(kShapes == 5, "five_dots");
 

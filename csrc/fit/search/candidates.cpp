@@ -9,7 +9,6 @@ namespace sbay::fit {
 
 std::vector<Candidate> candidates(const Problem& problem, const Options& options,
                                   const Preprocessing& usual) {
-  constexpr Index kHiddenUnits = 10;
   const Index outputs = problem.outcome().outputs();
   const Index directions = problem.outcome().directions();
   const bool chooses = options.n_indices.empty();
@@ -33,7 +32,7 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
     if (linear) add("linear", {min(outputs, kMostIndices)}, usual, size, 1);
     for (const Index count : networks ? counts : Indices()) {
       const double prior = count == counts[0] ? kPriorOfNetwork : kPriorOfOthers;
-      if (count > 0) add("networks", {count, kHiddenUnits}, usual, size, prior);
+      if (count > 0) add("networks", {.indices = count, .hidden = 10}, usual, size, prior);
     }
   }
   if (options.n_basis.empty() && (chooses || counts[0] <= outputs)) {
@@ -65,11 +64,16 @@ std::vector<KernelInput> kernel_inputs(const Options& options) {
   return inputs;
 }
 
+const KernelSpec& plainest(const KernelSpecs& specs, const Options& options) {
+  const auto found = std::ranges::find(specs, kernel_inputs(options)[0], &KernelSpec::input);
+  return found == specs.end() ? specs[0] : *found;
+}
+
 std::vector<KernelForm> kernel_forms(const Problem& problem, const Options& options) {
   // Only a linear kernel can do without training curves.
   if (options.is_linear() || !problem.keeps_curves()) return {{"linear", 0}};
-  return {{"linear", 0},      {"matern", 0.1},   {"gaussian", 0.005},
-          {"gaussian", 0.05}, {"gaussian", 0.4}, {"matern", 0.7}};
+  // A wide Gaussian kernel acts as a polynomial, and so predicts wildly for an unusual curve.
+  return {{"linear", 0}, {"matern", 0.1}, {"matern", 0.02}, {"matern", 0.25}, {"matern", 0.7}};
 }
 
 }  // namespace sbay::fit

@@ -18,6 +18,8 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
 
 // What kernels may compare, from the plainest on.
 std::vector<KernelInput> kernel_inputs(const Options& options);
+// The first of these kernels that has the plainest input, which needs the fewest points.
+const KernelSpec& plainest(const KernelSpecs& specs, const Options& options);
 // The linear form, and then the others that are allowed, from the most generally useful on.
 std::vector<KernelForm> kernel_forms(const Problem& problem, const Options& options);
 

@@ -50,12 +50,10 @@ Facts facts_of(const std::vector<Entry>& entries, const Named<double>& members) 
 }
 
 // `regions` are each curve's, as the model will show them.
-void report_stability(const Search& search, const Inclusion& inclusion,
+void report_stability(const Search& search, const Inclusion& inclusion, double stability,
                       const std::vector<Matrix>& regions, Facts& facts, Warnings& warnings) {
   const double threshold = search.options.threshold;
   const Matrix& pips = inclusion.pips();
-  const Index first = search.n_folds() > kUsualFolds ? search.n_folds() : 0;  // see parts_of
-  const double stability = expected_overlap(rows_of(pips, first, pips.rows() - first), threshold);
   Node found = Node::of_list();
   for (Index c = 0; c < std::ssize(regions); ++c) {
     Node own = Node::of_list();
@@ -111,9 +109,9 @@ std::vector<Matrix> checked_support(const Schema& schema, const std::vector<Matr
 
 // A cap may leave the folds other stretches than the model, and so another error. The folds are
 // therefore fitted on the model's stretches too. That flatters it, and so counts only if worse.
-void check_under_cap(const Search& search, const Support& support, const KernelSpecs& ranked,
+void check_under_cap(const Search& search, const Support& support, const KernelSpecs& kernels,
                      const std::vector<Entry>& entries, Refit& fit) {
-  Refit same = refit(search, std::vector(search.n_folds() + 1, support), ranked, entries);
+  Refit same = refit(search, std::vector(search.n_folds() + 1, support), kernels, entries);
   const Matrix& nested = fit.solution.outputs;
   const Validation validation = search.validation(search.problem.folds());
   const double gain = validation.gain(same.solution.outputs, nested);
@@ -128,6 +126,12 @@ void check_under_cap(const Search& search, const Support& support, const KernelS
   }
 }
 
+// Where no curve can tell anything, a cap leaves them all unread.
+Problem without_curves(const Problem& problem, const Options& options) {
+  return options.is_capped() ? problem.reading(std::vector(problem.n_curves(), Matrix(0, 2)))
+                             : problem;
+}
+
 Fitted solve(const Problem& problem, const Options& options, const Workers& workers,
              const Outliers& outliers, Index repeats) {
   Runner& runner = workers.runner;
@@ -139,24 +143,30 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   Findings findings = inclusion.of_all_parts();
   const CellGrid grid(*problem.cells(runner).design);
   const Index folds = search.n_folds();
+  const Index first = folds > kUsualFolds ? folds : 0;  // see parts_of
+  const double stability = expected_overlap(
+      rows_of(inclusion.pips(), first, inclusion.pips().rows() - first), options.threshold);
   // On many rows, a support that the folds share flatters their error little, and saves much time.
   const bool shared = problem.size() > kExactRows;
+  auto rankings = runner.map(grid.cells().empty() ? 0 : folds + 1, [&](Index k) {
+    return rank(search, grid, entries, k < folds ? inclusion.of_parts({k}) : findings, k);
+  });
+  const KernelSpecs kernels = shortlist(search, screening.ranked,
+                                        rankings.empty() ? Relevance() : rankings.back().relevance);
   std::optional<Path> path;  // none if only covariates vary
-  std::vector<Support> supports(folds + 1, {problem, {}});
-  if (!grid.cells().empty()) {
-    auto rankings = runner.map(folds + 1, [&](Index k) {
-      return rank(search, grid, entries, k < folds ? inclusion.of_parts({k}) : findings, k);
-    });
-    path.emplace(search, grid, std::move(rankings),
-                 best_of_inputs(screening.ranked, 1, kernel_inputs(options)[0]),
-                 heaviest(entries).predicts);
+  std::vector<Support> supports(folds + 1, {without_curves(problem, options), {}});
+  if (!rankings.empty()) {
+    KernelSpecs leading{(kernels.empty() ? screening.ranked : kernels)[0],
+                        plainest(screening.ranked, options)};
+    leading.resize(inputs_of(leading).size());
+    path.emplace(search, grid, std::move(rankings), leading, entries, stability >= kLowStability);
     supports.assign(folds + 1, path->support(folds));
     for (Index k = 0; !shared && k < folds; ++k) supports[k] = path->support(k);
   }
   const Problem last = supports.back().problem;
-  Refit fit = refit(search, supports, screening.ranked, entries);
+  Refit fit = refit(search, supports, kernels, entries);
   if (options.is_capped() && !shared)
-    check_under_cap(search, supports.back(), screening.ranked, entries, fit);
+    check_under_cap(search, supports.back(), kernels, entries, fit);
   auto& [solution, weights, predicts] = fit;
 
   std::vector<Matrix> regions;
@@ -167,7 +177,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
     places.push_back(regions.back().rows() > 0 ? regions.back() : support);
   }
   Facts facts = facts_of(entries, weights);
-  report_stability(search, inclusion, regions, facts, solution.warnings);
+  report_stability(search, inclusion, stability, regions, facts, solution.warnings);
   if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
   if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));
@@ -190,15 +200,19 @@ Fitted fit_posterior(const Problem& given, const Options& options, const Workers
                : whole.reading(checked_support(*given.schema(), options.support));
   };
   Problem problem = supported(given);
-  const bool snv = options.scatter == "snv";
-  const Featured plain = options.n_basis.empty()
-                             ? problem.cells(runner, snv)
-                             : problem.design(runner, Indices(given.n_curves(), options.n_basis[0]),
-                                              options.degree, snv);
-  if (!problem.has_signal(*plain.design)) {
-    const Chain chain =
-        workers.run({{{}, plain.sample, given.targets(), range_of(given.size()), 1, 1, 0, 0}})[0];
-    return complete("posterior", problem, constant_solution(problem, plain, chain.networks[0].b()),
+  const auto features = [&] {
+    const bool snv = options.scatter == "snv";
+    return options.n_basis.empty()
+               ? problem.cells(runner, snv)
+               : problem.design(runner, Indices(given.n_curves(), options.n_basis[0]),
+                                options.degree, snv);
+  };
+  if (!problem.has_signal(*features().design)) {
+    problem = without_curves(problem, options);
+    const Chain chain = workers.run(
+        {{{}, features().sample, given.targets(), range_of(given.size()), 1, 1, 0, 0}})[0];
+    return complete("posterior", problem,
+                    constant_solution(problem, features(), chain.networks[0].b()),
                     options.threshold, runner);
   }
   const bool grouped = !problem.groups().empty() || problem.has_given_folds();

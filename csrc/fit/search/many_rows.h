@@ -1,15 +1,15 @@
 // Choosing kernels again when there are many rows, which can show what the screening could not: a
-// nonlinearity, finer detail, or a weak place.
+// nonlinearity, or finer detail.
 #pragma once
 
+#include "fit/search/candidates.h"
 #include "fit/search/search.h"
-#include "fit/search/support.h"
 
 namespace sbay::fit {
 
-// The best so many that are preprocessed differently, each on its fewest inducing points. They come
+// The best so many that are preprocessed differently, with the held-out scores to expect. They come
 // from these ranked kernels, which are all smooth or all convolutional, and from variants of them.
-std::vector<InducingKernel> best_on_many_rows(const Search& search, const Support& support,
-                                              const KernelSpecs& ranked, Index most);
+KernelSpecs best_on_many_rows(const Search& search, const KernelSpecs& ranked,
+                              const Relevance& relevance, Index most);
 
 }  // namespace sbay::fit

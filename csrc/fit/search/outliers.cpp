@@ -20,9 +20,9 @@ Outliers find_outliers(const Problem& problem, bool keep, Runner& runner) {
     if (!clean.train.empty() && !clean.test.empty()) folds.push_back(std::move(clean));
   }
   if (keep || folds.empty()) return {all, {}};
-  // Among many training rows, one curve could not show its harm.
   const Validation validation(problem, *problem.targets(),
-                              thinned(first_folds(folds, kHeldOutRows), 180, kHeldOutRows), 1);
+                              thinned(first_folds(folds, kHeldOutRows), kOutlierRows, kHeldOutRows),
+                              1);
   const auto outputs_with = [&](const Indices& rows) {
     return stacked(runner.map(std::ssize(validation.folds()), [&](Index k) {
       const auto& [train, test] = validation.folds()[k];
@@ -33,7 +33,7 @@ Outliers find_outliers(const Problem& problem, bool keep, Runner& runner) {
   };
   const Vector scores = column_of(ordinary->novelty.scores(ordinary->sizes), 0);
   Indices judged = picked(all, order_of(-entries_of(scores, all)));
-  judged.resize(min<Index>(12, std::ssize(judged)));  // each costs a fit on every fold
+  judged.resize(min(kOutliersTried, std::ssize(judged)));
   const Matrix without = outputs_with({});
   std::erase_if(judged, [&](Index row) {
     const double harm = validation.gain(without, outputs_with({row}));

@@ -5,8 +5,6 @@
 #include "fit/base/algebra.h"
 #include "fit/learners/effect.h"
 #include "fit/model/intervals.h"
-#include "fit/search/many_rows.h"
-#include "fit/search/screening.h"
 #include "fit/training/rounding.h"
 
 namespace sbay::fit {
@@ -27,57 +25,38 @@ struct Pool {
   Vector prior_weights() const { return VectorView(priors.data(), std::ssize(priors)); }
 };
 
-// The screening's best inputs, ranked again on the support: the smooth ones, or the convolutional.
-KernelSpecs shortlist(const Search& search, const Support& support, KernelSpecs ranked,
-                      bool convolved) {
-  const Options& options = search.options;
-  const double best = ranked[0].score;
-  std::erase_if(ranked, [&](const KernelSpec& own) { return own.input.convolved != convolved; });
-  if (ranked.empty() || options.is_linear() ||
-      (convolved ? ranked[0].score < best - kConvolutionReach : !options.allows("kernels"))) {
-    return {};
-  }
-  const KernelInput plainest = convolved ? ranked[0].input : kernel_inputs(options)[0];
-  ranked = rank_kernels(support.problem, inputs_of(best_of_inputs(ranked, kShortlist, plainest)),
-                        options, support.relevance, search.runner());
-  std::erase_if(ranked, [](const KernelSpec& own) { return std::isinf(own.score); });
-  return ranked;
+// The smooth kernels divide one prior among them, and the convolutional ones another.
+double prior_of(const KernelSpec& spec, const KernelSpecs& specs) {
+  return 1.0 / std::ranges::count_if(specs, [&](const KernelSpec& other) {
+           return other.input.convolved == spec.input.convolved;
+         });
 }
 
-// Each fold fits the best of them on its own support.
-void add_exact(const Search& search, const std::vector<Support>& supports, KernelSpecs specs,
+// Each fold fits them on its own support.
+void add_exact(const Search& search, const std::vector<Support>& supports, const KernelSpecs& specs,
                Pool& pool) {
-  const Index most = kShortlist * kScreeningRows / max(search.problem.size(), kScreeningRows);
-  specs.resize(min(most, std::ssize(specs)));
   auto fits = search.runner().map(std::ssize(supports), [&](Index k) {
     return fit_kernels(supports[k].problem, search.fold(k), specs, supports[k].relevance, true,
                        search.workers);
   });
   const std::vector<Matrix> outputs = outputs_by_model(fits);
   for (std::size_t m = 0; m < specs.size(); ++m)
-    pool.add(std::move(fits.back()[m].member), outputs[m], 1.0 / specs.size());
+    pool.add(std::move(fits.back()[m].member), outputs[m], prior_of(specs[m], specs));
 }
 
-void add_kernels(const Search& search, const std::vector<Support>& supports,
-                 const KernelSpecs& ranked, Pool& pool) {
-  double best = -HUGE_VAL;
-  for (const bool convolved : {false, true}) {
-    const KernelSpecs specs = shortlist(search, supports.back(), ranked, convolved);
-    if (specs.empty()) continue;
-    if (search.problem.size() <= kExactRows) {
-      add_exact(search, supports, specs, pool);
-      continue;
-    }
-    auto kernels = best_on_many_rows(search, supports.back(), specs, convolved ? 1 : 2);
-    for (InducingKernel& kernel : kernels) {
-      best = max(best, kernel.expected_score());
-      pool.growing.emplace(pool.members.size(), std::move(kernel));
-      pool.add({}, {}, 1.0 / kernels.size());
-    }
-  }
-  for (auto& [place, kernel] : pool.growing) {
-    if (kernel.expected_score() > best - kFarBehind) kernel.grow(kUsualPoints);
-    pool.outputs[place] = kernel.validated();
+void add_inducing(const Search& search, const Support& support, const KernelSpecs& specs,
+                  Pool& pool) {
+  const Indices all = range_of(search.problem.size());
+  const KernelSet set(support.problem, {all, {}}, kLeastPoints, inputs_of(specs), support.relevance,
+                      search.runner());
+  for (const KernelSpec& spec : specs) {
+    if (set.features(spec.input)->inner.size() == 0) continue;
+    InducingKernel kernel(support.problem, all, set.features(spec.input), search.workers);
+    kernel.start(spec.form);
+    kernel.refine();
+    if (spec.score > specs[0].score - kFarBehind) kernel.grow(kUsualPoints);
+    pool.add({}, kernel.validated(), prior_of(spec, specs));
+    pool.growing.emplace(pool.members.size() - 1, std::move(kernel));
   }
 }
 
@@ -126,7 +105,7 @@ Vector curvature_at(const Search& search, const Indices& rows, const Matrix& out
 
 }  // namespace
 
-Refit refit(const Search& search, const std::vector<Support>& supports, const KernelSpecs& ranked,
+Refit refit(const Search& search, const std::vector<Support>& supports, const KernelSpecs& kernels,
             const std::vector<Entry>& entries) {
   Refit result{};
   Solution& solution = result.solution;
@@ -135,12 +114,13 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   const Matrix constant = outputs_of(constant_fits(search, last, last.folds()));
   Pool pool;
   pool.add(constant_fits(search, last, {search.fold(search.n_folds())})[0].member, constant,
-           kPriorOfSafeguard);
-  add_kernels(search, supports, ranked, pool);
+           kPriorOfOthers);
+  last.size() > kExactRows ? add_inducing(search, supports.back(), kernels, pool)
+                           : add_exact(search, supports, kernels, pool);
   double gain = 0;
   for (const Matrix& own : pool.outputs) gain = max(gain, validation.gain(own, constant));
   const std::vector<const Entry*> sampled = refitted(entries);
-  const double prior = last.outcome().is_classes() ? kPriorOfSafeguard : 1;
+  const double prior = last.outcome().is_classes() ? kPriorOfOthers : 1;
   for (const Entry* entry : sampled) {
     const bool shown = entry == sampled[0] && entry->model.structure().indices == 1;
     if (!shown && entry->gain < gain - kFarBehind * constant.cols()) continue;

@@ -14,8 +14,8 @@ struct Refit {
 };
 
 // There is a support for each fold, and last one for all rows. On more than kExactRows they must be
-// the same. `ranked` is the screening's.
-Refit refit(const Search& search, const std::vector<Support>& supports, const KernelSpecs& ranked,
+// the same.
+Refit refit(const Search& search, const std::vector<Support>& supports, const KernelSpecs& kernels,
             const std::vector<Entry>& entries);
 
 }  // namespace sbay::fit

@@ -35,22 +35,27 @@ void run_and_weigh(const Search& search, std::vector<Entry>& entries, const Fold
   }
   run_chains(search, running, parts);
   const Validation validation = search.validation(parts);
+  // A few wild predictions would otherwise move the weights, and the regions with them.
+  Targets targets = *search.problem.targets();
+  if (targets.likelihood == "gaussian") targets.likelihood = "student_t";
+  const Validation robust(search.problem, targets, parts, search.dependence);
   const Matrix constant = outputs_of(constant_fits(search, search.problem, parts));
   std::vector<Matrix> outputs;
+  const Entry& lead = heaviest(entries);
+  const double before = lead.gain;
   Vector priors(std::ssize(running));
   for (Entry* entry : running) {
     priors[std::ssize(outputs)] = entry->candidate.prior;
     outputs.push_back(stacked(entry->outputs));
     entry->gain = validation.gain(outputs.back(), constant);
-    entry->predicts = validation.beats(outputs.back(), constant);
+    entry->predicts = robust.beats(outputs.back(), constant);
   }
+  // A model that has stopped stays as far behind, so that all gains remain comparable.
+  for (Entry& entry : entries)
+    entry.gain += std::ranges::count(running, &entry) > 0 ? 0 : lead.gain - before;
   // Before a deal is complete, only a hopeless model is dropped.
   const double least = std::pow(kLeastWeight, std::ssize(parts) < search.n_folds() ? 2 : 1);
-  // A few wild predictions would otherwise move the weights, and the regions with them.
-  Targets robust = *search.problem.targets();
-  if (robust.likelihood == "gaussian") robust.likelihood = "student_t";
-  const Vector weights = Validation(search.problem, robust, parts, search.dependence)
-                             .weigh(outputs, priors, validation.places(), least);
+  const Vector weights = robust.weigh(outputs, priors, robust.places(), least);
   for (Index m = 0; m < weights.size(); ++m) running[m]->weight = weights[m];
 }
 
@@ -89,10 +94,9 @@ std::vector<Fit> constant_fits(const Search& search, const Problem& problem, con
 }
 
 // A part's rows count for as many as all rows, or leaving some out would widen every posterior.
-// The factor is at most 5 / 4, as more would make noise look like a signal.
 ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows,
                      Index number) {
-  const double share = max(0.8, 1.0 * rows.size() / search.problem.size());
+  const double share = max(kLeastPartShare, 1.0 * rows.size() / search.problem.size());
   return model.task(rows, search.dependence * share, search.options.rounds(),
                     mixed_seed(search.workers.seed, number));
 }

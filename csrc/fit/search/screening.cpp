@@ -3,23 +3,23 @@
 #include <algorithm>
 
 #include "fit/base/algebra.h"
-#include "fit/search/search.h"
+#include "fit/search/many_rows.h"
 
 namespace sbay::fit {
+namespace {
 
-KernelSpecs rank_kernels(const Problem& problem, const std::vector<KernelInput>& inputs,
-                         const Options& options, const Relevance& relevance, Runner& runner) {
-  const KernelSet set(problem, {range_of(problem.size()), {}}, kScreeningRows, inputs, relevance,
-                      runner);
+KernelSpecs rank_kernels(const Problem& problem, const Options& options, Runner& runner) {
+  const std::vector<KernelInput> inputs = kernel_inputs(options);
+  const KernelSet set(problem, {range_of(problem.size()), {}}, kScreeningRows, inputs, {}, runner);
   const std::vector<KernelForm> forms = kernel_forms(problem, options);
   const double temperature =
-      max(4.0, problem.outcome().outputs() *
-                   max(1.0, min(problem.size(), kScreeningRows) / kRowsPerDegree));
+      max(kLeastTemperature, problem.outcome().outputs() *
+                                 max(1.0, min(problem.size(), kScreeningRows) / kRowsPerDegree));
   KernelSpecs ranked;
-  // Two forms are tried on every input, and the rest on the four best.
+  // Two forms are tried on every input, and the rest on the best few.
   for (const bool first : {true, false}) {
     std::vector<KernelInput> chosen = first ? inputs : inputs_of(ranked);
-    if (!first) chosen.resize(min<Index>(4, std::ssize(chosen)));
+    if (!first) chosen.resize(min(kFinalInputs, std::ssize(chosen)));
     const Index known = std::ssize(ranked);
     for (const KernelInput& input : chosen) {
       for (std::size_t f = 0; f < forms.size(); ++f) {
@@ -34,19 +34,10 @@ KernelSpecs rank_kernels(const Problem& problem, const std::vector<KernelInput>&
   return ranked;
 }
 
-KernelSpecs best_of_inputs(const KernelSpecs& ranked, Index count, const KernelInput& plainest) {
-  std::vector<KernelInput> inputs = inputs_of(ranked);
-  inputs.resize(min(count, std::ssize(inputs)));
-  if (std::ranges::count(inputs, plainest) == 0) inputs.push_back(plainest);
-  KernelSpecs best;
-  best.reserve(inputs.size());
-  for (const KernelInput& input : inputs)
-    best.push_back(*std::ranges::find(ranked, input, &KernelSpec::input));
-  return best;
-}
+}  // namespace
 
 Screening screen(const Problem& problem, const Options& options, Runner& runner) {
-  Screening result{rank_kernels(problem, kernel_inputs(options), options, {}, runner), {}};
+  Screening result{rank_kernels(problem, options, runner), {}};
   std::array best{-HUGE_VAL, -HUGE_VAL};  // without SNV, and with it
   for (const auto& [input, form, score] : result.ranked) {
     double& own = best[input.preprocessing.snv ? 1 : 0];
@@ -64,6 +55,36 @@ Screening screen(const Problem& problem, const Options& options, Runner& runner)
   result.dependence =
       Validation(problem, *problem.targets(), folds, 1).design_effect(stacked(outputs));
   return result;
+}
+
+KernelSpecs shortlist(const Search& search, const KernelSpecs& ranked, const Relevance& relevance) {
+  const Index n = search.problem.size();
+  KernelSpecs all;
+  for (const bool convolved : {false, true}) {
+    KernelSpecs own;
+    // Kernels on one input err alike, so it brings only its two best forms.
+    for (const KernelSpec& spec : ranked) {
+      if (spec.input.convolved == convolved && std::isfinite(spec.score) &&
+          std::ranges::count(own, spec.input, &KernelSpec::input) < 2) {
+        own.push_back(spec);
+      }
+    }
+    if (own.empty() || search.options.is_linear() ||
+        (convolved ? own[0].score < ranked[0].score - kConvolutionReach
+                   : !search.options.allows("kernels"))) {
+      continue;
+    }
+    const KernelSpec plain = plainest(own, search.options);
+    if (n > kExactRows) {
+      own = best_on_many_rows(search, own, relevance, convolved ? 1 : 2);
+    } else {
+      own.resize(min(kShortlist * kScreeningRows / max(n, kScreeningRows), std::ssize(own)));
+      if (std::ranges::count(own, plain.input, &KernelSpec::input) == 0) own.push_back(plain);
+    }
+    all.insert(all.end(), own.begin(), own.end());
+  }
+  std::ranges::stable_sort(all, std::greater(), &KernelSpec::score);
+  return all;
 }
 
 }  // namespace sbay::fit

@@ -2,24 +2,20 @@
 #pragma once
 
 #include "fit/search/candidates.h"
+#include "fit/search/search.h"
 
 namespace sbay::fit {
 
-// The best first. Their scores are tempered, so that 1 is worth a factor of e in the odds. Those
-// that have no features come last.
-KernelSpecs rank_kernels(const Problem& problem, const std::vector<KernelInput>& inputs,
-                         const Options& options, const Relevance& relevance, Runner& runner);
-
-// The best kernel of each of the first so many inputs, and last that of `plainest`, which needs the
-// fewest points.
-KernelSpecs best_of_inputs(const KernelSpecs& ranked, Index count, const KernelInput& plainest);
-
 struct Screening {
-  KernelSpecs ranked;
+  KernelSpecs ranked;  // the best first. Their scores are tempered, so 1 is worth a factor of e.
   Preprocessing preprocessing;  // for the sampled models
   double dependence = 1;        // how many rows count as one
 };
 
 Screening screen(const Problem& problem, const Options& options, Runner& runner);
+
+// The kernels that the path and the refit use, the best first. They are the best smooth ones and
+// any convolutional ones that come close. On many rows, they and their variants are tried again.
+KernelSpecs shortlist(const Search& search, const KernelSpecs& ranked, const Relevance& relevance);
 
 }  // namespace sbay::fit

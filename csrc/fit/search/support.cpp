@@ -24,20 +24,20 @@ Validation path_validation(const Search& search, const KernelSpecs& kernels) {
   const Index n = problem.size();
   const Index training = kernels[0].input.convolved ? max(kScreeningRows, n / 8) : 3 * kManyRows;
   return {problem, targets,
-          thinned(first_folds(problem.folds(), kHeldOutRows), training, 2 * kManyRows),
+          thinned(first_folds(problem.folds(), std::lrint(kHeldOutRows * search.dependence)),
+                  training, 2 * kManyRows),
           search.dependence};
 }
 
 }  // namespace
 
 Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rankings,
-           const KernelSpecs& kernels, bool sampled)
+           const KernelSpecs& kernels, const std::vector<Entry>& entries, bool stable)
     : search_(search),
       grid_(grid),
       rankings_(std::move(rankings)),
       validation_(path_validation(search, kernels)),
-      steps_{{0, 0, {}}},
-      shows_a_signal_(sampled) {
+      steps_{{0, 0, {}}} {
   const Ranking& all = rankings_.back();
   const double cap = search.options.cap();
   if (all.count_within(cap) == 0) {
@@ -55,22 +55,45 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
       steps_.push_back({share, 0, {}});
   }
   if (!search.options.support.empty()) steps_.push_back({all.shares.back(), 0, {}});
-  const Index folds = std::ssize(validation_.folds());
-  search.runner().each(std::ssize(steps_), [&](Index s) {
-    Step& step = steps_[s];
-    const auto fits = search.runner().map(folds, [&](Index k) {
-      const Ranking& own = rankings_[k];
-      const Indices cells = step.bands > 0 && !own.bands.empty()
-                                ? own.band_cells(step.bands)
-                                : own.first(own.count_within(step.share));
-      return fit_kernels(reading(cells), validation_.folds()[k], kernels, own.relevance,
-                         search.problem.size() <= kScreeningRows, {search.runner(), 0, {}});
-    });
-    step.outputs =
-        validation_.cross_validated(outputs_by_model(fits), Vector::Ones(std::ssize(kernels)));
+  for (Step* end : {&steps_[0], &steps_.back()}) measure(*end, kernels, nullptr);
+  const Entry& best = *std::ranges::max_element(entries, {}, &Entry::gain);
+  const double lead =
+      best.gain -
+      search.validation(validation_.folds()).gain(steps_.back().outputs, steps_[0].outputs);
+  const bool classes = search.problem.outcome().is_classes();
+  const bool joins = !classes && lead > kSampledLead;
+  search.runner().each(std::ssize(steps_) - (joins ? 1 : 2),
+                       [&](Index s) { measure(steps_[1 + s], kernels, joins ? &best : nullptr); });
+  // Where no model shows a signal, nothing can be ruled out. Labels hardly show what a stretch is
+  // worth, so for classes the ranking must also come from a good model with stable regions.
+  const auto predicts = [&](const Step& step) {
+    return validation_.beats(step.outputs, steps_[0].outputs);
+  };
+  if (!heaviest(entries).predicts && std::ranges::none_of(steps_, predicts)) return;
+  if (classes && !(stable && heaviest(entries).predicts && lead > -kSampledLead)) return;
+  penalty_ = kSharePenalty * steps_[0].outputs.cols();
+  if (search.problem.size() < kManyRows) usual_share_ = kUsualShare;
+}
+
+void Path::measure(Step& step, const KernelSpecs& kernels, const Entry* sampled) const {
+  Runner& runner = search_.runner();
+  const auto fits = runner.map(std::ssize(validation_.folds()), [&](Index k) {
+    const Ranking& ranking = rankings_[k];
+    const Split& split = validation_.folds()[k];
+    const Problem problem = reading(step.bands > 0 && !ranking.bands.empty()
+                                        ? ranking.band_cells(step.bands)
+                                        : ranking.first(ranking.count_within(step.share)));
+    auto own = fit_kernels(problem, split, kernels, ranking.relevance,
+                           problem.size() <= kScreeningRows, {runner, 0, {}});
+    if (sampled == nullptr) return own;
+    const Sampled model(sampled->candidate.spec, problem, runner);
+    ChainTask task = chain_task(search_, model, split.train, k);
+    task.rounds = 1;
+    own.push_back(model.fit({run_task(task, runner.stop())}, split));
+    return own;
   });
-  for (const Step& step : steps_)
-    shows_a_signal_ = shows_a_signal_ || validation_.beats(step.outputs, steps_[0].outputs);
+  step.outputs =
+      validation_.cross_validated(outputs_by_model(fits), Vector::Ones(std::ssize(fits[0])));
 }
 
 Problem Path::reading(const Indices& cells) const {
@@ -79,18 +102,16 @@ Problem Path::reading(const Indices& cells) const {
 }
 
 double Path::share(Index fold) const {
-  const auto& priors = search_.problem.outcome().is_classes() ? kClassSharePriors : kSharePriors;
   // The steps by share are the last ones, and lack only the least of the shares.
   const Index count = std::ranges::count_if(steps_, [](auto& own) { return own.bands == 0; }) - 1;
-  const auto last = [&](const auto& table) -> Vector {
-    return VectorView(&table.back() + 1 - count, count);
-  };
+  const Vector shares = VectorView(&kShares.back() + 1 - count, count);
+  const Vector priors =
+      mapped([&](double share) { return share == usual_share_ ? 1 : kPriorOfOtherShares; }, shares);
   std::vector<Matrix> outputs;
   for (auto step = steps_.end() - count; step != steps_.end(); ++step)
     outputs.push_back(step->outputs);
-  return last(kShares).dot(validation_.weigh(outputs, last(priors), validation_.places_for(fold),
-                                             kLeastWeight,
-                                             kSharePenalty * outputs[0].cols() * last(kShares)));
+  return shares.dot(validation_.weigh(outputs, priors, validation_.places_for(fold), kLeastWeight,
+                                      penalty_ * shares));
 }
 
 Support Path::support(Index fold) const {
@@ -98,10 +119,8 @@ Support Path::support(Index fold) const {
   const Ranking& ranking = rankings_[fold];
   if (options.max_share == 1 || !options.support.empty())
     return {search_.problem, ranking.relevance};
-  // Where no model shows a signal, nothing can be ruled out.
-  const double wanted = shows_a_signal_ ? share(fold) : 1;
-  const Index count =
-      min(max(ranking.needed, ranking.count_within(wanted)), ranking.count_within(options.cap()));
+  const Index count = min(max(ranking.needed, ranking.count_within(share(fold))),
+                          ranking.count_within(options.cap()));
   return {reading(ranking.first(count)), ranking.relevance};
 }
 

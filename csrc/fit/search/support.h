@@ -5,7 +5,7 @@
 
 namespace sbay::fit {
 
-// The kernels' average, where each fold reads the first cells of its own ranking.
+// The leading models' average, where each fold reads the first cells of its own ranking.
 struct Step {
   double share;  // of the domain
   Index bands;   // how many it reads, or 0 if it reads by share
@@ -20,10 +20,10 @@ struct Support {
 
 class Path {
  public:
-  // There is a ranking for each fold, and last one for all rows. `sampled` is whether a sampled
-  // model beats the constant.
+  // There is a ranking for each fold, and last one for all rows. The best of the sampled models
+  // joins the kernels if it predicts better. `stable` is whether its regions are.
   Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rankings,
-       const KernelSpecs& kernels, bool sampled);
+       const KernelSpecs& kernels, const std::vector<Entry>& entries, bool stable);
 
   // The mean of the steps' shares, by their weights on the rows by which this fold may choose.
   double share(Index fold) const;
@@ -34,6 +34,7 @@ class Path {
   std::vector<Band> report(const std::vector<Matrix>& stretches, bool predicts, Facts& facts) const;
 
  private:
+  void measure(Step& step, const KernelSpecs& kernels, const Entry* sampled) const;
   Problem reading(const Indices& cells) const;
   double gain(const Step& step) const { return validation_.gain(step.outputs, steps_[0].outputs); }
   double score(const Step& step) const;
@@ -48,7 +49,7 @@ class Path {
   std::vector<Ranking> rankings_;
   Validation validation_;
   std::vector<Step> steps_;  // from reading nothing, and then the bands, to reading all
-  bool shows_a_signal_;
+  double usual_share_ = 1, penalty_ = 0;  // see kUsualShare and kSharePenalty
 };
 
 }  // namespace sbay::fit

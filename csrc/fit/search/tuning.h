@@ -10,8 +10,10 @@ namespace sbay::fit {
 
 // Weighing
 
-// A model with less weight is not worth more chains, or a place in the saved model.
+// A model with less weight is not worth more chains, or a place in the saved model. The second is
+// lower, as many kernels divide one prior.
 inline constexpr double kLeastWeight = 0.03;
+inline constexpr double kLeastMemberWeight = 0.01;
 // A model that is so many standard errors ahead is clearly better. Where there is no standard
 // error, it takes as many nats: for SNV, which ties each place to all others, and for a band.
 inline constexpr double kClearLead = 2;
@@ -26,16 +28,19 @@ inline constexpr double kFarBehind = 0.15;
 // For the inclusion, against 1 for the linear model. A needless link or index blurs the
 // regions. Where both fit, runs of splines place the ends better and more steadily than windows do.
 inline constexpr double kPriorOfNetwork = 0.5;
+// The same for the prediction's safeguards, against 1 for each family of models. They are the
+// constant, and for classes the sampled models, as a few labels often favour a sparse model by
+// chance.
 inline constexpr double kPriorOfOthers = 0.03;
-// For the prediction, against 1 for each family of models. The constant is only a safeguard. So are
-// the sampled models for classes, as a few labels often favour a sparse model by chance.
-inline constexpr double kPriorOfSafeguard = 0.03;
 
 // Resampling
 
 // Each of the user's n_chains gives so many parts. The default of 4 gives three deals of five
 // folds, beyond which the regions hardly grow steadier.
 inline constexpr double kPartsPerChain = 3.75;
+// A part's likelihood is raised by at most the inverse, as more would make noise look like a
+// signal.
+inline constexpr double kLeastPartShare = 0.8;
 // Of the user's n_rounds. Chains that differ lie in different modes, so many short ones serve best.
 inline constexpr double kShareOfRounds = 0.3;
 // The mean of so many parts varies as much as a whole fit does, weights and all, when it loses a
@@ -50,8 +55,11 @@ inline constexpr double kLowStability = 0.5;
 inline constexpr Index kScreeningRows = 300;
 // No kernel is the true one, so their scores are too sharp. So many rows add 1 to the temperature.
 inline constexpr double kRowsPerDegree = 30;
+inline constexpr double kLeastTemperature = 4;
+// The best form depends little on the input, so only so many inputs are tried with every form.
+inline constexpr Index kFinalInputs = 4;
 // So many of a family may predict, or fewer in proportion if there are more rows than are screened.
-inline constexpr Index kShortlist = 8;
+inline constexpr Index kShortlist = 16;
 // In tempered nats. Convolutions are costly, so they predict only if they rank so close to the
 // best.
 inline constexpr double kConvolutionReach = 3;
@@ -59,16 +67,21 @@ inline constexpr double kConvolutionReach = 3;
 inline constexpr Index kHeldOutRows = 750;
 // So many rows show weak effects and fine detail that the screening cannot.
 inline constexpr Index kManyRows = 4000;
+// More rows want a narrower kernel, so the best one narrows by this factor while that helps.
+inline constexpr double kNarrowing = 3;
 
 // Bands and support
 
-// The shares of the domain at which the held-out error is measured.
-inline constexpr std::array kShares{0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0};
-// Their priors. That error is noisy, and a support that followed it would be unstable and no
-// better. So a good third is read, unless the held-out rows clearly ask for more or for less.
-inline constexpr std::array kSharePriors{0.003, 0.003, 0.01, 1.0, 0.01, 0.003, 0.003};
-// Labels can hardly show what a stretch is worth, so classes start from the whole curve.
-inline constexpr std::array kClassSharePriors{0.003, 0.003, 0.01, 0.01, 0.01, 0.01, 1.0};
+// The held-out error is noisy, and a support that followed it would be unstable and no better. So
+// a good third is read, unless that error clearly asks for another share. Where the ranking is in
+// doubt, the whole curve is the usual share. So it is for kManyRows, which can use weak effects.
+inline constexpr double kUsualShare = 0.35;
+inline constexpr double kPriorOfOtherShares = 0.003;
+// The shares of the domain at which the error is measured.
+inline constexpr std::array kShares{0.05, 0.1, 0.2, kUsualShare, 0.5, 0.7, 1.0};
+// Nats for each row. A sampled model that is so close to the kernels predicts as well as they do.
+// It is slow, so it helps them to measure that error only if it is further ahead.
+inline constexpr double kSampledLead = 0.05;
 // Nats for each row and output that reading the whole domain must save, or a tie would never lead
 // to a smaller support. For squared error, that is about the relative fall of the RMSE.
 inline constexpr double kSharePenalty = 0.02;
@@ -90,6 +103,10 @@ inline constexpr double kConcentration = 1.5;
 
 // Nats for each held-out row, or a tenth of the RMSE. An outlier that costs more is left out.
 inline constexpr double kOutlierHarm = 0.1;
+// Among more training rows, one curve could not show its harm.
+inline constexpr Index kOutlierRows = 180;
+// Only the worst are tried, as each costs a fit on every fold.
+inline constexpr Index kOutliersTried = 12;
 // So many times the limit is a faulty scan. It stays only if it helps the other rows.
 inline constexpr double kGrossOutlier = 5;
 

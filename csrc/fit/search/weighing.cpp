@@ -119,7 +119,7 @@ Vector Validation::weigh(const std::vector<Matrix>& outputs, const Vector& prior
 Average Validation::average(std::vector<Matrix> outputs, const Vector& priors,
                             const Indices& places) const {
   const auto likelihood = likelihood_on(targets_, places);
-  const Vector weights = weigh(outputs, priors, places, kLeastWeight);
+  const Vector weights = weigh(outputs, priors, places, kLeastMemberWeight);
   Vector factors(priors.size());
   std::vector<Matrix> tempered;
   for (Index m = 0; m < priors.size(); ++m) {

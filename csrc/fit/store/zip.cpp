@@ -9,9 +9,6 @@
 namespace sbay::fit {
 namespace {
 
-constexpr std::uint32_t kMemberMark = 0x04034B50;
-constexpr std::uint32_t kDirectoryMark = 0x02014B50;
-constexpr std::uint32_t kEndMark = 0x06054B50;
 constexpr std::uint16_t kZipVersion = 20;
 constexpr std::uint16_t kWideSizes = 1;  // the kind of Zip64's extra field
 
@@ -23,12 +20,12 @@ struct [[gnu::packed]] Stored {
 };
 
 struct [[gnu::packed]] Header {
-  std::uint32_t mark = kMemberMark;
+  std::uint32_t mark = 0x04034B50;
   Stored member;
 };
 
 struct [[gnu::packed]] Listing {
-  std::uint32_t mark = kDirectoryMark;
+  std::uint32_t mark = 0x02014B50;
   std::uint16_t made_by = kZipVersion;
   Stored member;
   std::uint16_t comment_size = 0, disk = 0, inner_attributes = 0;
@@ -36,7 +33,7 @@ struct [[gnu::packed]] Listing {
 };
 
 struct [[gnu::packed]] End {
-  std::uint32_t mark = kEndMark, disks = 0;
+  std::uint32_t mark = 0x06054B50, disks = 0;
   std::uint16_t count_here = 0, count = 0;
   std::uint32_t size = 0, place = 0;
   std::uint16_t comment_size = 0;
@@ -82,7 +79,7 @@ void append(std::string& to, const T& value) {
 End end_of(const Bytes& content) {
   for (Index place = content.size - kBytes<End>; place >= 0; --place) {
     const auto end = value_at<End>(content, place);
-    if (end.mark == kEndMark && end.comment_size <= content.size - place - kBytes<End> &&
+    if (end.mark == End().mark && end.comment_size <= content.size - place - kBytes<End> &&
         Index{end.place} + end.size <= place && end.count > 0) {
       return end;
     }
@@ -112,7 +109,7 @@ ZipMembers unzip(const Bytes& content) {
   Index total = 0;
   for (Index i = 0, next = end.place; i < end.count; ++i) {
     const auto entry = value_at<Listing>(content, next);
-    check_saved(entry.mark == kDirectoryMark, "file");
+    check_saved(entry.mark == Listing().mark, "file");
     if (entry.member.method != 0) {
       fail(
           "It is compressed, as those of torch_sbay 0.1 are. Load it in Python, and save it "
@@ -126,7 +123,7 @@ ZipMembers unzip(const Bytes& content) {
     const Bytes member = part_at(
         content, place + kBytes<Header> + header.member.name_size + header.member.extra_size, size);
     total += size;  // more than the file holds if members overlap
-    check_saved(header.mark == kMemberMark && size == packed_size && total <= content.size &&
+    check_saved(header.mark == Header().mark && size == packed_size && total <= content.size &&
                     crc32_of(member) == entry.member.checksum &&
                     members.emplace(std::string(name.data, name.size), member).second,
                 "file");
@@ -145,7 +142,7 @@ std::string zip(const ZipMembers& members) {
     entry.place = content.size();
     append(directory, entry);
     directory += name;
-    append(content, Header{kMemberMark, entry.member});
+    append(content, Header{.member = entry.member});
     content.append(name).append(bytes.data, bytes.size);
   }
   if (content.size() > INT32_MAX || members.size() > UINT16_MAX) {

@@ -139,8 +139,8 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
     const CurveSpec& spec = schema_->curves[c];
     Vector knots = unit_knots(sizes[c], degree);
     for (double& knot : knots) knot = std::lerp(spec.domain.first, spec.domain.second, knot);
-    const Matrix live = (*coverages_)[c].live(spec.span() / (sizes[c] - degree));
-    design.bases.push_back({knots, degree, spec.readable ? overlap(live, *spec.readable) : live});
+    design.bases.push_back(
+        {knots, degree, (*coverages_)[c].live(spec, spec.span() / (sizes[c] - degree))});
   }
   Sample sample{standardize(design, inputs(), common_scale, runner), {}, {}};
   std::tie(sample.curves, sample.covariates) = design.kept_sizes();

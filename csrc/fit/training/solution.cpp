@@ -56,13 +56,15 @@ void warn_of_wrong_responses(const Fitted& fitted, Warnings& warnings) {
     const Vector squares = row_squares(zeroed(columns_of(errors, c, 1)));
     const Vector known = entries_of(squares, known_places(column_of(errors, c)));
     Indices far = range_of(squares.size());
-    const double limit = known.size() > 0 ? 25 * lower_quantile(known, 0.9) : 0;
+    if (known.size() == 0) continue;
+    // It also misleads the fit of other rows, whose errors are then large, but far below its own.
+    const double limit = max(25 * lower_quantile(known, 0.9), known.maxCoeff() / 25);
     std::erase_if(far, [&](Index i) { return squares[i] <= limit; });
     if (2 * entries_of(squares, far).sum() > squares.sum())
       rows = rows_of_either(rows, picked(held_out.rows, far));
   }
   if (rows.empty()) return;
-  warnings.push_back({"loss", text_of("y is far from its prediction in the rows ", listed(rows, 10),
+  warnings.push_back({"loss", text_of("y is far from its prediction in the rows ", listed(rows),
                                       " (counting from 0), which make most of the error and may "
                                       "mislead the fit. Check them, or pass loss=\"student_t\".")});
 }

@@ -8,7 +8,6 @@
 namespace sbay::fit {
 namespace {
 
-constexpr double kLeastSpread = 1e-13;  // relative: a feature with less does not vary
 // That of a fair coin, for all categories, or a rare one would dominate.
 constexpr double kCategoryScale = 0.5;
 
@@ -77,7 +76,7 @@ Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runn
     const Vector live = is_curve ? design.bases[b].live_cells() : Vector();
     Indices kept;
     for (Index j = starts[b]; j < starts[b + 1]; ++j) {
-      if (moments.scale[j] > kLeastSpread * moments.magnitude[j] &&
+      if (moments.scale[j] > kRounding * moments.magnitude[j] &&
           (!is_curve || live[j - starts[b]] > 0)) {
         kept.push_back(j - starts[b]);
         design.kept.push_back(j);

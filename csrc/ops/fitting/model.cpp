@@ -8,6 +8,7 @@
 #include "fit/model/prediction.h"
 #include "fit/search/fit.h"
 #include "fit/store/archive.h"
+#include "fit/store/codec.h"
 #include "fit/store/parameters.h"
 #include "ops/fitting/arguments.h"
 
@@ -240,9 +241,9 @@ double Model::held_out_score() const { return state_->fitted().held_out_score();
 
 double Model::stability() const {
   const auto found = fit::Facts(state_->fitted().diagnostics).find("stability");
-  if (!found) return NAN;
-  return found->kind == fit::Node::Kind::kInteger ? static_cast<double>(found->integer)
-                                                  : found->real;
+  double value = NAN;
+  if (found) fit::Reader::read(*found, value);
+  return value;
 }
 
 Model::Warnings Model::warnings() const { return public_form(state_->fitted().warnings()); }

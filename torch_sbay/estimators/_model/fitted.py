@@ -121,6 +121,10 @@ class Fitted:
         pairs = zip(self.support().values(), self.schema.curves, strict=True)
         return float(np.mean([np.diff(own).sum() / np.ptp(spec.domain) for own, spec in pairs]))
 
+    def path_models(self) -> str:
+        """Whose held-out error the path gives. Up to release 0.3, a fit had no stability."""
+        return "its leading members" if "stability" in self.diagnostics else "kernel ridge"
+
     def whole_step(self) -> Step:
         """The model itself, on its support."""
         step = Step(share=self.support_share(), bands=0, score=self.held_out_score())

@@ -37,7 +37,7 @@ def _draw_path(panel: Axes, fitted: Fitted) -> None:
         return 100 * step["share"], step["rmse"][0] if in_units else step["score"]
 
     if by_share := [point(step) for step in path if not step["bands"] and step["share"]]:
-        panel.plot(*np.transpose(by_share), ".-", color=INK, label="kernel ridge alone")
+        panel.plot(*np.transpose(by_share), ".-", color=INK, label=fitted.path_models())
     for step in (step for step in path if step["bands"]):
         panel.plot(*point(step), "o", color=BAND, label="bands so far" * (step["bands"] == 1))
         panel.annotate(str(step["bands"]), point(step), (5, 2), textcoords="offset points")

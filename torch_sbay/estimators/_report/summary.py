@@ -50,7 +50,7 @@ def _support_lines(fitted: Fitted) -> list[str]:
         places = ", ".join(_span(fitted, name, *ends) for ends in own) or "none"
         lines.append("  " + f"{printable(name)}: " * (len(fitted.schema.curves) > 1) + places)
     if path := [step for step in fitted.diagnostics.get("path", []) if not step["bands"]]:
-        steps = [("Kernel ridge alone" * (step is path[0]), step) for step in path]
+        steps = [(fitted.path_models().capitalize() * (step is path[0]), step) for step in path]
         steps.append(("This model", fitted.whole_step()))
         lines += ["", "Held-out error as more is read", *_error_table(fitted, "Model", steps)]
     return lines
