@@ -33,6 +33,7 @@ KINDS = {
     "convolutions": ["classes"],
     "relevance": ["tasks"],
     "sharpened": ["large"],
+    "hard rows": ["large"],
 }
 _SIMULATED: dict[str, tuple[int, Callable[..., Dataset]]] = {
     "bumps": (6, partial(make_simulation, 1200, link="composite", snr=3, beta="complex")),

@@ -81,15 +81,30 @@ void InducingKernel::fit_about(const Matrix& f) {
 
 bool InducingKernel::gains() const { return stage_.score > stage_.halved + kWorthDoubling; }
 
-bool InducingKernel::grow(Index most) {
+bool InducingKernel::grow(Index most, bool by_error) {
   const Index before = size_;
   for (const Index count : schedule_) {
     if (count <= size_ || count > most || !gains()) continue;
+    if (by_error) draw_by_error();
     size_ = count;
     // By then the best ridge hardly moves, and each one tried costs much.
     step(stage_.log_ridge, count > kUsualPoints ? std::vector<double>() : std::vector{1.5});
   }
   return size_ > before;
+}
+
+// Weighted sampling without replacement, by exponential keys.
+void InducingKernel::draw_by_error() {
+  const Indices open(points_.begin() + size_, points_.end());
+  const Matrix f = outputs(head(stage_.inducing, stage_.weights, size_), picked(train_, open));
+  const Vector squares = row_squares(shifted(f, -response_.mean) - rows_of(response_.target, open));
+  Random random(size_);
+  const Vector keys = mapped(
+      [&](double square, double weight) {
+        return -std::log(random.uniform()) / (square * weight + 1e-100);
+      },
+      squares, entries_of(response_.weight, open));
+  std::ranges::copy(picked(open, order_of(keys)), points_.begin() + size_);
 }
 
 InducingKernel::Inducing InducingKernel::inducing_at(const Indices& places, double log_ridge) {

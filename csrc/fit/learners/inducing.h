@@ -30,7 +30,8 @@ class InducingKernel {
   // Linearises a nonlinear loss again about the fit.
   void refine();
   // Doubles the inducing points while that helps, up to so many. Returns whether it added any.
-  bool grow(Index most);
+  // `by_error` favours the rows that it fits worst, such as those near a class boundary.
+  bool grow(Index most, bool by_error);
 
   // With the outputs for these other rows.
   Fit fit(const Indices& rows);
@@ -63,6 +64,8 @@ class InducingKernel {
   Index n_outputs() const { return likelihood_->outputs(); }
   void fit_about(const Matrix& f);
   bool gains() const;
+  // Puts the points that are not yet in use in a new order, with the worst fitted likely first.
+  void draw_by_error();
   // How many of the inducing points are worth keeping.
   Index needed() const { return stage_.score > stage_.halved ? size_ : ceil_div(size_, 2); }
   Inducing inducing_at(const Indices& places, double log_ridge);

@@ -72,8 +72,8 @@ const KernelSpec& plainest(const KernelSpecs& specs, const Options& options) {
 std::vector<KernelForm> kernel_forms(const Problem& problem, const Options& options) {
   // Only a linear kernel can do without training curves.
   if (options.is_linear() || !problem.keeps_curves()) return {{"linear", 0}};
-  // A wide Gaussian kernel acts as a polynomial, and so predicts wildly for an unusual curve.
-  return {{"linear", 0}, {"matern", 0.1}, {"matern", 0.02}, {"matern", 0.25}, {"matern", 0.7}};
+  // A wider Gaussian kernel would act as a polynomial, and so predict wildly for an unusual curve.
+  return {{"linear", 0}, {"matern", 0.1}, {"matern", 0.02}, {"gaussian", 0.05}, {"matern", 0.7}};
 }
 
 }  // namespace sbay::fit

@@ -55,6 +55,11 @@ KernelSpecs best_on_many_rows(const Search& search, const KernelSpecs& ranked,
     std::ranges::stable_sort(tried, std::greater(), &KernelSpec::score);
   };
   for (const KernelSpec& spec : specs) attempt(spec.input, spec.form);
+  // The screening has too few rows to show a smooth nonlinearity, which a Gaussian kernel fits
+  // best.
+  for (const KernelForm& form : kernel_forms(search.problem, search.options)) {
+    if (!tried.empty() && form.kind == "gaussian") attempt(KernelInput(tried[0].input), form);
+  }
   for (int step = 0; step < 3; ++step) {
     const auto lead = std::ranges::find_if(tried, [](auto& own) { return own.form.width > 0; });
     if (lead != tried.end()) attempt(lead->input, {lead->form.kind, kNarrowing * lead->form.width});

@@ -54,7 +54,8 @@ void add_inducing(const Search& search, const Support& support, const KernelSpec
     InducingKernel kernel(support.problem, all, set.features(spec.input), search.workers);
     kernel.start(spec.form);
     kernel.refine();
-    if (spec.score > specs[0].score - kFarBehind) kernel.grow(kUsualPoints);
+    if (spec.score > specs[0].score - kFarBehind)
+      kernel.grow(kUsualPoints, search.options.allows("hard rows"));
     pool.add({}, kernel.validated(), prior_of(spec, specs));
     pool.growing.emplace(pool.members.size() - 1, std::move(kernel));
   }
@@ -133,7 +134,8 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   Average average = validation.average(pool.outputs, priors, validation.places());
   const auto lead = std::ranges::max_element(
       pool.growing, {}, [&](const auto& own) { return average.weights[own.first]; });
-  if (!pool.growing.empty() && average.weights[lead->first] > 0 && lead->second.grow(kMostPoints)) {
+  if (!pool.growing.empty() && average.weights[lead->first] > 0 &&
+      lead->second.grow(kMostPoints, search.options.allows("hard rows"))) {
     pool.outputs[lead->first] = lead->second.validated();
     average = validation.average(pool.outputs, priors, validation.places());
   }
