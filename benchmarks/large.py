@@ -1,4 +1,7 @@
-"""The default fit on the sets with thousands of rows, beside extra trees, on one thread. Needs --data."""
+"""The default fit on the sets with thousands of rows, beside extra trees, on one thread. Needs --data.
+
+As in real.py, each figure of ours is the mean over --fits fits, with shuffled rows and other seeds.
+"""
 
 import pickle
 from collections.abc import Callable
@@ -7,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from common import arguments, header, rmse, row, target, timed
-from real import first_bands, fitted
+from real import first_bands, fitted, mean_overlap
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
 from sklearn.metrics import log_loss, roc_auc_score
 from suite import Task, archived_task
@@ -41,35 +44,40 @@ _SETS = {
 }
 
 
-def compare(task: Task, large: Large) -> tuple[float, Any]:
+def compare(task: Task, large: Large, count: int) -> tuple[float, Any]:
     classes, measure = large.measure != "RMSE", _MEASURES[large.measure]
-    seconds, fit, _ = fitted(task, SBayClassifier if classes else SBayRegressor, 0)
+    cls = SBayClassifier if classes else SBayRegressor
+    seconds, fits, _ = zip(*(fitted(task.shuffled(s), cls, s) for s in range(count)), strict=True)
     flat, flat_test = (X.reshape(len(X), -1) for X in (task.X, task.X_test))
     trees = (ExtraTreesClassifier if classes else ExtraTreesRegressor)(200, random_state=0)
     growing, _ = timed(lambda: trees.fit(flat, task.y))
     losses = [
-        log_loss(task.y_test, model.predict_proba(X)) if classes else ""
-        for model, X in [(fit, task.X_test), (trees, flat_test)]
+        np.mean([log_loss(task.y_test, own.predict_proba(X)) for own in models]) if classes else ""
+        for models, X in [(fits, task.X_test), ([trees], flat_test)]
     ]
-    score = measure(fit, task.X_test, task.y_test)
+    scores = [measure(fit, task.X_test, task.y_test) for fit in fits]
     row(
-        task.name, len(task.y), large.measure, score, measure(trees, flat_test, task.y_test),
-        large.published, *losses, seconds, growing, len(pickle.dumps(fit)) / 1e6,
-        fit._fitted.support_share(), first_bands(fit),
+        task.name, len(task.y), large.measure, np.mean(scores), f"{min(scores):.3f} to {max(scores):.3f}",
+        measure(trees, flat_test, task.y_test), large.published, *losses, np.mean(seconds), growing,
+        np.mean([len(pickle.dumps(fit)) / 1e6 for fit in fits]),
+        np.mean([fit._fitted.support_share() for fit in fits]),
+        mean_overlap(fits, "regions_") if task.X.ndim == 2 else "", first_bands(fits[0]),
     )  # fmt: skip
-    return score, fit
+    return float(np.mean(scores)), fits[0]
 
 
 def main() -> None:
-    args = arguments(__doc__, _SETS, data=True)
+    args = arguments(__doc__, _SETS, data=True, fits=4)
     torch.set_num_threads(1)
     header(
-        "Set", "Rows", "Measure", "Ours", "Extra trees", "Published", "Log loss", "Trees' log loss",
-        "Seconds", "Trees' seconds", "MB", "Support", "First bands",
+        "Set", "Rows", "Measure", "Ours", "Range", "Extra trees", "Published", "Log loss", "Trees' log loss",
+        "Seconds", "Trees' seconds", "MB", "Support", "Overlap of regions", "First bands",
     )  # fmt: skip
     with threadpool_limits(1):
         results = {
-            name: compare(archived_task(args.data / "large" / f"{name}.npz"), _SETS[name])
+            name: compare(
+                archived_task(args.data / "large" / f"{name}.npz"), _SETS[name], args.fits
+            )
             for name in args.only
         }
     for name, (score, fit) in results.items():

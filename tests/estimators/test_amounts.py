@@ -22,14 +22,17 @@ def error(y, rows=TRAIN, **options):
     ids=["skewed", "mostly zero"],
 )
 def test_intervals_hold_in_each_fifth_and_are_never_negative(y, tmp_path):
-    fit = SBayRegressor(random_state=0).fit(X[TRAIN], y[TRAIN])
-    fit.save(tmp_path / "m.sbay")
-    low, high = load(tmp_path / "m.sbay").predict_interval(X[NEW]).T
-    fifths = np.array_split(fit.predict(X[NEW]).argsort(), 5)
-    inside = (low <= y[NEW]) & (y[NEW] <= high)
-    assert min(inside[rows].mean() for rows in fifths) > 0.83
-    assert low.min() >= 0
-    assert np.mean((high - low)[fifths[-1]]) > 3 * np.mean((high - low)[fifths[0]])
+    covered = []
+    for seed in range(3):  # a seed moves the coverage of a fifth by 0.03
+        fit = SBayRegressor(random_state=seed).fit(X[TRAIN], y[TRAIN])
+        fit.save(tmp_path / "m.sbay")
+        low, high = load(tmp_path / "m.sbay").predict_interval(X[NEW]).T
+        fifths = np.array_split(fit.predict(X[NEW]).argsort(), 5)
+        inside = (low <= y[NEW]) & (y[NEW] <= high)
+        covered.append([inside[rows].mean() for rows in fifths])
+        assert low.min() >= 0
+        assert np.mean((high - low)[fifths[-1]]) > 3 * np.mean((high - low)[fifths[0]])
+    assert np.mean(covered, 0).min() > 0.83
 
 
 @pytest.mark.parametrize("law", [stats.norm(), stats.expon(-1)], ids=["Gaussian", "exponential"])
@@ -55,11 +58,9 @@ def test_a_robust_loss_does_not_take_all_amounts_for_outliers():
         assert error(y, loss="student_t") < 1.05 * error(y) < 0.6 * y.std()
 
 
-@pytest.mark.parametrize(
-    ("n", "loss"), [(150, "student_t"), (150, "poisson"), (600, "gaussian"), (900, "student_t")]
-)
-def test_each_target_uses_the_rows_that_have_it(n, loss):
-    rng = np.random.default_rng(0)
+def errors_with_gaps(n, loss, seed):
+    """Of a fit whose second target lacks a third of the rows, and of one that drops those rows."""
+    rng = np.random.default_rng(seed)
     X = rng.normal(size=(n + 400, 12))
     mean = np.stack([X[:, 2:4].sum(1), X[:, 8] + (n > 300) * X[:, 8] * X[:, 9]], 1)
     mean = np.exp(3 + mean / 3) if loss == "poisson" else mean + 5
@@ -71,12 +72,22 @@ def test_each_target_uses_the_rows_that_have_it(n, loss):
         for rows in (slice(None), known)
     )
     ours, theirs = (np.sqrt(np.mean((m.predict(X[n:]) - mean[n:]) ** 2, 0)) for m in (fit, fewer))
-    assert (ours < 1.3 * theirs).all()
     assert (ours < 0.4 * mean.std(0)).all()
     low, high = np.moveaxis(fit.predict_interval(X[n:]), -1, 0)
     np.testing.assert_allclose(((low < y[n:]) & (y[n:] < high)).mean(0), 0.92, atol=0.07)
     assert "nan" not in str(fit.summary()).lower().split()
     assert fit.plot().axes
+    return ours, theirs
+
+
+@pytest.mark.parametrize(
+    ("n", "loss", "draws"),
+    [(150, "student_t", 1), (150, "poisson", 3), (600, "gaussian", 1), (900, "student_t", 1)],
+)
+def test_each_target_uses_the_rows_that_have_it(n, loss, draws):
+    # On so few counts, the ratio ranges from 0.5 to 1.5 between draws.
+    ours, theirs = np.mean([errors_with_gaps(n, loss, seed) for seed in range(draws)], 0)
+    assert (ours < 1.3 * theirs).all()
 
 
 def test_a_row_or_a_target_with_no_number_is_refused():

@@ -163,12 +163,12 @@ def test_a_cap_holds_where_the_curves_tell_nothing(varies):
     assert_allclose(fit.to_module()(torch.tensor(X)), fit.predict(X), atol=1e-8)
 
 
-def test_the_error_as_more_is_read_is_that_of_a_network_where_one_predicts():
+def test_the_error_as_more_is_read_is_that_of_a_sampled_model_where_one_predicts():
     X = np.random.default_rng(0).normal(size=(200, 40))
     y = np.tanh(X[:, 10:20].sum(1)) + 0.02 * np.random.default_rng(1).normal(size=200)
     fit = SBayRegressor(random_state=0, verbose=False).fit(X, y)
     path = {step["share"]: step["rmse"][0] for step in fit.diagnostics_["path"]}
-    assert "index" in next(iter(fit.diagnostics_["shares"]))
+    assert not any("kernel" in name for name in fit.diagnostics_["shares"])
     assert path[0.35] == pytest.approx(fit._fitted.whole_step()["rmse"][0], rel=0.3)
 
 

@@ -61,8 +61,11 @@ void Runner::each(Index count, const std::function<void(Index)>& body) {
     }
   };
   std::vector<std::thread> helpers;
-  helpers.reserve(min(count, threads_));
-  while (std::ssize(helpers) + 1 < min(count, threads_)) {
+  // Each thread that works keeps a heap of its own, so none is started unless a seat is free.
+  std::unique_lock seats(seats_);
+  const Index wanted = min(count - 1, free_seats_);
+  seats.unlock();
+  while (std::ssize(helpers) < wanted) {
     try {
       helpers.emplace_back([&] {
         if (!enter([&] { return next >= count; })) return;

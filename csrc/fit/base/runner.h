@@ -12,8 +12,8 @@
 
 namespace sbay::fit {
 
-// Calls may nest. Each brings its own threads, and they take turns in a fixed number of seats, so
-// one task's serial stretch is filled by another's work.
+// Calls may nest. Each brings a thread for each free seat, of a fixed number, so a task that runs
+// alone is helped with its own parts.
 class Runner {
  public:
   // Told the tasks done and those known so far, by one thread at a time. Once it has thrown it is

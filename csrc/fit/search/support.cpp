@@ -55,15 +55,23 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
       steps_.push_back({share, 0, {}});
   }
   if (!search.options.support.empty()) steps_.push_back({all.shares.back(), 0, {}});
-  for (Step* end : {&steps_[0], &steps_.back()}) measure(*end, kernels, nullptr);
+  Runner& runner = search.runner();
+  auto outputs = runner.map(std::ssize(steps_), [&](Index s) {
+    return held_out(steps_[s], [&](const Problem& problem, const Split& split, Index k) {
+      return fit_kernels(problem, split, kernels, rankings_[k].relevance,
+                         problem.size() <= kScreeningRows, {runner, 0, {}});
+    });
+  });
+  const auto average = [&](Index s) {
+    return validation_.cross_validated(outputs[s], Vector::Ones(std::ssize(outputs[s])));
+  };
   const Entry& best = *std::ranges::max_element(entries, {}, &Entry::gain);
   const double lead =
       best.gain -
-      search.validation(validation_.folds()).gain(steps_.back().outputs, steps_[0].outputs);
+      search.validation(validation_.folds()).gain(average(std::ssize(steps_) - 1), average(0));
   const bool classes = search.problem.outcome().is_classes();
-  const bool joins = !classes && lead > kSampledLead;
-  search.runner().each(std::ssize(steps_) - (joins ? 1 : 2),
-                       [&](Index s) { measure(steps_[1 + s], kernels, joins ? &best : nullptr); });
+  if (!classes && lead > kSampledLead) add_sampled(best.candidate.spec, outputs);
+  for (Index s = 0; s < std::ssize(steps_); ++s) steps_[s].outputs = average(s);
   // Where no model shows a signal, nothing can be ruled out. Labels hardly show what a stretch is
   // worth, so for classes the ranking must also come from a good model with stable regions.
   const auto predicts = [&](const Step& step) {
@@ -75,25 +83,33 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
   if (search.problem.size() < kManyRows) usual_share_ = kUsualShare;
 }
 
-void Path::measure(Step& step, const KernelSpecs& kernels, const Entry* sampled) const {
-  Runner& runner = search_.runner();
-  const auto fits = runner.map(std::ssize(validation_.folds()), [&](Index k) {
-    const Ranking& ranking = rankings_[k];
-    const Split& split = validation_.folds()[k];
-    const Problem problem = reading(step.bands > 0 && !ranking.bands.empty()
-                                        ? ranking.band_cells(step.bands)
-                                        : ranking.first(ranking.count_within(step.share)));
-    auto own = fit_kernels(problem, split, kernels, ranking.relevance,
-                           problem.size() <= kScreeningRows, {runner, 0, {}});
-    if (sampled == nullptr) return own;
-    const Sampled model(sampled->candidate.spec, problem, runner);
-    ChainTask task = chain_task(search_, model, split.train, k);
-    task.rounds = 1;
-    own.push_back(model.fit({run_task(task, runner.stop())}, split));
-    return own;
+std::vector<Matrix> Path::held_out(const Step& step, const Learner& learner) const {
+  return outputs_by_model(search_.runner().map(std::ssize(validation_.folds()), [&](Index k) {
+    const Ranking& own = rankings_[k];
+    const Indices cells = step.bands > 0 && !own.bands.empty()
+                              ? own.band_cells(step.bands)
+                              : own.first(own.count_within(step.share));
+    return learner(reading(cells), validation_.folds()[k], k);
+  }));
+}
+
+// A sparse model gains little once it reads its regions. So the larger steps, which would cost
+// the most, take its outputs from the first step that holds them and the usual share.
+void Path::add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>& outputs) const {
+  const double enough = max(kUsualShare, rankings_.back().shares[rankings_.back().needed]);
+  const auto last = std::find_if(steps_.begin(), steps_.end() - 1, [=](const Step& step) {
+    return step.bands == 0 && step.share >= enough;
   });
-  step.outputs =
-      validation_.cross_validated(outputs_by_model(fits), Vector::Ones(std::ssize(fits[0])));
+  Runner& runner = search_.runner();
+  const auto own = runner.map(last - steps_.begin(), [&](Index s) {
+    return held_out(steps_[1 + s], [&](const Problem& problem, const Split& split, Index k) {
+      const Sampled model(spec, problem, runner);
+      ChainTask task = chain_task(search_, model, split.train, k);
+      task.rounds = 1;
+      return std::vector{model.fit({run_task(task, runner.stop())}, split)};
+    })[0];
+  });
+  for (std::size_t s = 1; s < steps_.size(); ++s) outputs[s].push_back(own[min(s, own.size()) - 1]);
 }
 
 Problem Path::reading(const Indices& cells) const {

@@ -34,7 +34,13 @@ class Path {
   std::vector<Band> report(const std::vector<Matrix>& stretches, bool predicts, Facts& facts) const;
 
  private:
-  void measure(Step& step, const KernelSpecs& kernels, const Entry* sampled) const;
+  // Fits some models on what a fold reads, given its split and its number.
+  using Learner = std::function<std::vector<Fit>(const Problem&, const Split&, Index)>;
+
+  // Each model's outputs at this step.
+  std::vector<Matrix> held_out(const Step& step, const Learner& learner) const;
+  // To those of each step.
+  void add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>& outputs) const;
   Problem reading(const Indices& cells) const;
   double gain(const Step& step) const { return validation_.gain(step.outputs, steps_[0].outputs); }
   double score(const Step& step) const;
