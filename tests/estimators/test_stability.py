@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import regression, walks
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter1d
 from sklearn.model_selection import LeaveOneOut, ShuffleSplit
 
 from torch_sbay import OutlierWarning, SBayClassifier, SBayRegressor, load
@@ -216,3 +217,50 @@ def test_a_rare_target_is_predicted_as_well_as_alone():
     both = SBayRegressor(random_state=0).fit(X[:1000], given).predict(X[1000:])[:, 1]
     alone = rmse(SBayRegressor(random_state=0).fit(X[:40], Y[:40, 1]), X[1000:], Y[1000:, 1])
     assert np.sqrt(np.mean((both - Y[1000:, 1]) ** 2)) < 1.25 * alone
+
+
+def test_a_covariates_gain_is_not_credited_to_the_curve():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 65))
+    y = np.tanh(2 * X[:, 60] + X[:, 61]) + 0.05 * rng.normal(size=150)
+    fit = SBayRegressor(covariates=list(range(60, 65)), random_state=0).fit(X, y)
+    assert not fit.bands_
+    assert fit.diagnostics_["path"][0]["score"] > 0.98
+
+
+def test_the_path_follows_a_periodic_model():
+    rng, t = np.random.default_rng(2), np.linspace(0, 1, 30)
+    u = rng.normal(size=400)
+    X = np.outer(u, np.exp(-(((t - 0.5) / 0.1) ** 2))) + 0.01 * rng.normal(size=(400, 30))
+    y = np.sin(14 * u) + 0.15 * u + 0.1 * rng.normal(size=400)
+    fit = SBayRegressor(t, random_state=0).fit(X, y)
+    assert {step["share"]: step["score"] for step in fit.diagnostics_["path"]}[0.35] > 0.9
+
+
+def test_a_target_on_very_few_rows_is_named():
+    X = np.random.default_rng(0).normal(size=(80, 12))
+    y = X[:, [3, 9]].copy()
+    y[15:, 1] = np.nan
+    with pytest.warns(UserWarning, match="Column 1 of y is known on only 15 rows"):
+        SBayRegressor(random_state=0).fit(X, y)
+
+
+def test_a_cap_makes_no_end_surer():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(120, 50))
+    y = X[:, 10:30].sum(1) + rng.normal(size=120)
+    whole, cut = (SBayRegressor(max_share=s, random_state=0).fit(X, y) for s in (None, 0.15))
+    assert cut.regions_ != whole.regions_
+    assert {r[3:] for r in cut.regions()} == {r[3:] for r in whole.regions()}
+
+
+def test_the_coefficient_function_applies_to_the_bridged_curve():
+    rng, t = np.random.default_rng(0), np.arange(100.0)
+    X = gaussian_filter1d(rng.normal(size=(150, 100)), 2, axis=1)
+    y = X[:, 20] + X[:, 72] + 0.02 * rng.normal(size=150)
+    fit = SBayRegressor(t, n_indices=0, n_basis=60, scatter=None, support=[(17, 23), (70, 74)])
+    fit.set_params(random_state=0).fit(X, y)
+    read, fine = np.r_[17:24, 70:75], np.linspace(0, 99, 991)
+    bridged = np.array([np.interp(fine, read, row[read]) for row in X])
+    index = bridged @ fit.coefficient_function(fine)[0] / 10
+    assert np.std(index - fit.predict(X)) < 0.1 * y.std()

@@ -57,6 +57,9 @@ DAMAGE = {
     "NaN held-out outputs": lambda m, alter: alter(inner(m["held_out"])["outputs"], with_nan),
     "a NaN response": lambda m, alter: alter(inner(m["held_out"])["observed"], with_nan),
     "a NaN usual size": lambda m, alter: alter(inner(m["novelty"])["usual"], with_nan),
+    "a NaN typical size": lambda m, alter: alter(
+        inner(inner(m["novelty"])["subspace"])["typical"], with_nan
+    ),
     "a column that is not there": lambda m, _: inner(m["schema"]).update(n_columns=3),
     "a lost array": lambda m, _: inner(m["likelihood"])["center"].update(array="gone.npy"),
     "a record before its time": lambda m, _: m.update(

@@ -369,13 +369,15 @@ class SBayEstimator(FittedOnCurves):
             In place of a threshold: the expected share of the regions' length that may be false.
         $curve
         """
-        selection = self._model().selection_read(self._curve_name(curve))
+        name = self._curve_name(curve)
+        selection = self._model().selection_read(name)
         if fdr is not None:
             if threshold is not None:
                 raise ValueError(f"threshold is {threshold} and fdr is {fdr}. Pass one of the two.")
             threshold = engine.call("threshold_for", selection, check_between("fdr", fdr, 0, 1))
         threshold = self._fitted.threshold if threshold is None else threshold
-        return selection.regions(check_between("threshold", threshold, 0, 1, closed=True))
+        threshold = check_between("threshold", threshold, 0, 1, closed=True)
+        return self._fitted.regions_read(name, threshold)
 
     @documented
     def coefficient_function(
@@ -384,7 +386,9 @@ class SBayEstimator(FittedOnCurves):
         """beta(t), for a fit that one index suffices for.
 
         The index is the integral of (X(t) - its training mean) beta(t) dt, plus any covariates. A
-        linear fit's is in y's units; any other has variance 1.
+        linear fit's is in y's units; any other has variance 1. X is the curve as the model reads it:
+        straight lines bridge the gaps in its support. So beta may reach a little into a gap, and
+        then weighs the points at that gap's ends.
 
         Parameters
         ----------

@@ -65,6 +65,7 @@ void Runner::each(Index count, const std::function<void(Index)>& body) {
   std::unique_lock seats(seats_);
   const Index wanted = min(count - 1, free_seats_);
   seats.unlock();
+  helpers.reserve(max<Index>(wanted, 0));
   while (std::ssize(helpers) < wanted) {
     try {
       helpers.emplace_back([&] {

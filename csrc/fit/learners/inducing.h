@@ -4,6 +4,7 @@
 // Note [No held-out inducing points]
 // An inducing point at a held-out row never sees that row's response, yet it moves the held-out
 // error either way, and far if the rows come in groups. So a fit is validated only on other rows.
+// The rows' errors, by which the points are drawn, come from a fit that saw all but the first fold.
 #pragma once
 
 #include "fit/learners/kernel_features.h"

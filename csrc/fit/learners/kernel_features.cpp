@@ -73,6 +73,7 @@ KernelFeatures::KernelFeatures(const Problem& problem, const KernelInput& input,
     : name((input.convolved ? "convolutional features (" : "kernel ridge (") +
            input.preprocessing.name() + (input.sharp ? ", sharpened)" : ")")),
       source(source_of(problem, input, training, runner)) {
+  if (source.sample->curves.empty()) name = "kernel ridge (covariates)";
   if (input.convolved)
     head.convolutions =
         learn_convolutions(source, anchors, {detail_of(input, training), input.sharp}, runner);

@@ -137,9 +137,10 @@ void check_findings(const Fitted& fitted) {
                 "selection");
   }
   if (const auto& effect = fitted.findings.effect) {
-    check_saved(
-        effect->design->schema == fitted.schema && effect->index.size() == effect->link.size(),
-        "coefficient function");
+    check_saved(effect->design->schema == fitted.schema &&
+                    effect->index.size() == effect->link.size() &&
+                    all_finite({Entries(effect->draws), effect->index, effect->link}),
+                "coefficient function");
     check_design(*effect->design);
   }
 }
@@ -158,9 +159,10 @@ void check_values(const Fitted& fitted) {
   if (const auto& novelty = fitted.novelty) {
     const Subspace& s = novelty->subspace;
     check_design(*novelty->design);
-    check_saved(all_finite({Entries(s.mean), s.components, s.deviations, s.noise, s.origin}) &&
-                    Entries(novelty->usual).are_positive() && !std::isnan(novelty->limits.sum()),
-                "outlier score");
+    check_saved(
+        all_finite({Entries(s.mean), s.components, s.deviations, s.noise, s.origin, s.typical}) &&
+            Entries(novelty->usual).are_positive() && !std::isnan(novelty->limits.sum()),
+        "outlier score");
   }
 }
 

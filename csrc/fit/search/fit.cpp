@@ -126,6 +126,17 @@ void check_under_cap(const Search& search, const Support& support, const KernelS
   }
 }
 
+void warn_of_rare_targets(const Problem& problem, Warnings& warnings) {
+  for (const auto& [rows, columns] : problem.targets()->patterns(range_of(problem.size()))) {
+    if (std::ssize(rows) >= min(kRareRows, problem.size() / 2)) continue;
+    warnings.push_back(
+        {"support", text_of("Column ", columns[0], " of y is known on only ", rows.size(),
+                            " rows, so the regions, the support and the weights follow the other "
+                            "targets. Fit it alone too, and compare.")});
+    return;
+  }
+}
+
 // Where no curve can tell anything, a cap leaves them all unread.
 Problem without_curves(const Problem& problem, const Options& options) {
   return options.is_capped() ? problem.reading(std::vector(problem.n_curves(), Matrix(0, 2)))
@@ -165,7 +176,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   }
   const Problem last = supports.back().problem;
   Refit fit = refit(search, supports, kernels, entries);
-  if (options.is_capped() && !shared)
+  if (path && options.is_capped() && !shared)
     check_under_cap(search, supports.back(), kernels, entries, fit);
   auto& [solution, weights, predicts] = fit;
 
@@ -178,6 +189,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   }
   Facts facts = facts_of(entries, weights);
   report_stability(search, inclusion, stability, regions, facts, solution.warnings);
+  warn_of_rare_targets(problem, solution.warnings);
   if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
   if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));

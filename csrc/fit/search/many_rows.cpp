@@ -58,7 +58,7 @@ KernelSpecs best_on_many_rows(const Search& search, const KernelSpecs& ranked,
   // The screening has too few rows to show a smooth nonlinearity, which a Gaussian kernel fits
   // best.
   for (const KernelForm& form : kernel_forms(search.problem, search.options)) {
-    if (!tried.empty() && form.kind == "gaussian") attempt(KernelInput(tried[0].input), form);
+    if (!tried.empty() && form.kind == "gaussian") attempt(tried[0].input, form);
   }
   for (int step = 0; step < 3; ++step) {
     const auto lead = std::ranges::find_if(tried, [](auto& own) { return own.form.width > 0; });

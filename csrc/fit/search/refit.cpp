@@ -40,8 +40,11 @@ void add_exact(const Search& search, const std::vector<Support>& supports, const
                        search.workers);
   });
   const std::vector<Matrix> outputs = outputs_by_model(fits);
-  for (std::size_t m = 0; m < specs.size(); ++m)
-    pool.add(std::move(fits.back()[m].member), outputs[m], prior_of(specs[m], specs));
+  for (std::size_t m = 0; m < specs.size(); ++m) {
+    Member& member = fits.back()[m].member;  // the constant, if the support leaves it no features
+    if (std::holds_alternative<Kernel>(member.head))
+      pool.add(std::move(member), outputs[m], prior_of(specs[m], specs));
+  }
 }
 
 void add_inducing(const Search& search, const Support& support, const KernelSpecs& specs,
@@ -115,13 +118,13 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   const Matrix constant = outputs_of(constant_fits(search, last, last.folds()));
   Pool pool;
   pool.add(constant_fits(search, last, {search.fold(search.n_folds())})[0].member, constant,
-           kPriorOfOthers);
+           kPriorOfSafeguard);
   last.size() > kExactRows ? add_inducing(search, supports.back(), kernels, pool)
                            : add_exact(search, supports, kernels, pool);
   double gain = 0;
   for (const Matrix& own : pool.outputs) gain = max(gain, validation.gain(own, constant));
   const std::vector<const Entry*> sampled = refitted(entries);
-  const double prior = last.outcome().is_classes() ? kPriorOfOthers : 1;
+  const double prior = last.outcome().is_classes() ? kPriorOfSafeguard : 1;
   for (const Entry* entry : sampled) {
     const bool shown = entry == sampled[0] && entry->model.structure().indices == 1;
     if (!shown && entry->gain < gain - kFarBehind * constant.cols()) continue;

@@ -41,8 +41,7 @@ void run_and_weigh(const Search& search, std::vector<Entry>& entries, const Fold
   const Validation robust(search.problem, targets, parts, search.dependence);
   const Matrix constant = outputs_of(constant_fits(search, search.problem, parts));
   std::vector<Matrix> outputs;
-  const Entry& lead = heaviest(entries);
-  const double before = lead.gain;
+  const double before = running[0]->gain;
   Vector priors(std::ssize(running));
   for (Entry* entry : running) {
     priors[std::ssize(outputs)] = entry->candidate.prior;
@@ -52,7 +51,7 @@ void run_and_weigh(const Search& search, std::vector<Entry>& entries, const Fold
   }
   // A model that has stopped stays as far behind, so that all gains remain comparable.
   for (Entry& entry : entries)
-    entry.gain += std::ranges::count(running, &entry) > 0 ? 0 : lead.gain - before;
+    entry.gain += std::ranges::count(running, &entry) > 0 ? 0 : running[0]->gain - before;
   // Before a deal is complete, only a hopeless model is dropped.
   const double least = std::pow(kLeastWeight, std::ssize(parts) < search.n_folds() ? 2 : 1);
   const Vector weights = robust.weigh(outputs, priors, robust.places(), least);

@@ -19,8 +19,7 @@ Validation path_validation(const Search& search, const KernelSpecs& kernels) {
     targets.y = likelihood->working_response(likelihood->constant(problem.size())).first;
     targets.likelihood = "gaussian";
   }
-  // What helps a model grows with its rows, so the kernels see all. Only convolutions cost too
-  // much.
+  // What helps a model grows with its rows, so it sees many. Convolutions cost too much for that.
   const Index n = problem.size();
   const Index training = kernels[0].input.convolved ? max(kScreeningRows, n / 8) : 3 * kManyRows;
   return {problem, targets,
@@ -50,8 +49,7 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
     steps_.push_back({share, b, {}});
   }
   for (const double share : kShares) {
-    // Fewer than five points are hardly a curve.
-    if (search.options.support.empty() && (share == 1 || all.count_within(share) >= 5))
+    if (search.options.support.empty() && (share == 1 || all.count_within(share) >= kLeastStep))
       steps_.push_back({share, 0, {}});
   }
   if (!search.options.support.empty()) steps_.push_back({all.shares.back(), 0, {}});
@@ -66,21 +64,23 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
     return validation_.cross_validated(outputs[s], Vector::Ones(std::ssize(outputs[s])));
   };
   const Entry& best = *std::ranges::max_element(entries, {}, &Entry::gain);
+  const Matrix constant = outputs_of(constant_fits(search, search.problem, validation_.folds()));
   const double lead =
       best.gain -
-      search.validation(validation_.folds()).gain(average(std::ssize(steps_) - 1), average(0));
+      search.validation(validation_.folds()).gain(average(std::ssize(steps_) - 1), constant);
   const bool classes = search.problem.outcome().is_classes();
   if (!classes && lead > kSampledLead) add_sampled(best.candidate.spec, outputs);
   for (Index s = 0; s < std::ssize(steps_); ++s) steps_[s].outputs = average(s);
-  // Where no model shows a signal, nothing can be ruled out. Labels hardly show what a stretch is
-  // worth, so for classes the ranking must also come from a good model with stable regions.
+  // The whole curve stays the usual share if no model shows a signal. Labels hardly show what a
+  // stretch is worth, so classes also need a good sampled model with stable regions.
   const auto predicts = [&](const Step& step) {
     return validation_.beats(step.outputs, steps_[0].outputs);
   };
   if (!heaviest(entries).predicts && std::ranges::none_of(steps_, predicts)) return;
   if (classes && !(stable && heaviest(entries).predicts && lead > -kSampledLead)) return;
   penalty_ = kSharePenalty * steps_[0].outputs.cols();
-  if (search.problem.size() < kManyRows) usual_share_ = kUsualShare;
+  if (search.problem.size() < kManyRows && all.count_within(kUsualShare) >= kLeastStep)
+    usual_share_ = kUsualShare;
 }
 
 std::vector<Matrix> Path::held_out(const Step& step, const Learner& learner) const {
@@ -101,15 +101,15 @@ void Path::add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>
     return step.bands == 0 && step.share >= enough;
   });
   Runner& runner = search_.runner();
-  const auto own = runner.map(last - steps_.begin(), [&](Index s) {
-    return held_out(steps_[1 + s], [&](const Problem& problem, const Split& split, Index k) {
+  const auto own = runner.map(last - steps_.begin() + 1, [&](Index s) {
+    return held_out(steps_[s], [&](const Problem& problem, const Split& split, Index k) {
       const Sampled model(spec, problem, runner);
       ChainTask task = chain_task(search_, model, split.train, k);
       task.rounds = 1;
       return std::vector{model.fit({run_task(task, runner.stop())}, split)};
     })[0];
   });
-  for (std::size_t s = 1; s < steps_.size(); ++s) outputs[s].push_back(own[min(s, own.size()) - 1]);
+  for (std::size_t s = 0; s < steps_.size(); ++s) outputs[s].push_back(own[min(s, own.size() - 1)]);
 }
 
 Problem Path::reading(const Indices& cells) const {

@@ -28,10 +28,10 @@ inline constexpr double kFarBehind = 0.15;
 // For the inclusion, against 1 for the linear model. A needless link or index blurs the
 // regions. Where both fit, runs of splines place the ends better and more steadily than windows do.
 inline constexpr double kPriorOfNetwork = 0.5;
-// The same for the prediction's safeguards, against 1 for each family of models. They are the
-// constant, and for classes the sampled models, as a few labels often favour a sparse model by
-// chance.
 inline constexpr double kPriorOfOthers = 0.03;
+// For the prediction, against 1 for each family of models. The constant is only a safeguard. So are
+// the sampled models for classes, as a few labels often favour a sparse model by chance.
+inline constexpr double kPriorOfSafeguard = 0.03;
 
 // Resampling
 
@@ -48,6 +48,8 @@ inline constexpr double kShareOfRounds = 0.3;
 inline constexpr Index kPartsPerRefit = 2;
 // Below this, two fits share under half of their regions, and the fit warns.
 inline constexpr double kLowStability = 0.5;
+// A target that so few rows have cannot outweigh the others, and the fit warns.
+inline constexpr Index kRareRows = 30;
 
 // Kernels
 
@@ -74,9 +76,12 @@ inline constexpr double kNarrowing = 3;
 
 // The held-out error is noisy, and a support that followed it would be unstable and no better. So
 // a good third is read, unless that error clearly asks for another share. Where the ranking is in
-// doubt, the whole curve is the usual share. So it is for kManyRows, which can use weak effects.
+// doubt, the whole curve is the usual share. That also holds from kManyRows on, as so many rows can
+// use weak effects.
 inline constexpr double kUsualShare = 0.35;
 inline constexpr double kPriorOfOtherShares = 0.003;
+// Cells. Fewer are hardly a curve, so no share with fewer is tried.
+inline constexpr Index kLeastStep = 5;
 // The shares of the domain at which the error is measured.
 inline constexpr std::array kShares{0.05, 0.1, 0.2, kUsualShare, 0.5, 0.7, 1.0};
 // Nats for each row. A sampled model that is so close to the kernels predicts as well as they do.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._bridge import engine
 from ..._bridge.stored import Handle, saved_as
-from ..._regions.records import Selection
+from ..._regions.records import Region, Selection
 from ..._types import Array
 from .._data.inputs import Inputs
 from .._data.likelihoods import Gaussian, Likelihood
@@ -112,6 +112,16 @@ class Fitted:
             return selection
         return replace(selection, live=engine.call("overlap", selection.live, self.support()[name]))
 
+    def regions_read(self, name: str, threshold: float) -> list[Region]:
+        """The ranges of their ends are the uncut regions', as a cap makes no end surer."""
+        whole = self.findings.selections[name].regions(threshold)
+        return [
+            own._replace(start_range=uncut.start_range, end_range=uncut.end_range)
+            for own in self.selection_read(name).regions(threshold)
+            for uncut in whole
+            if uncut.start <= own.start and own.end <= uncut.end
+        ]
+
     def support(self) -> dict[str, Array]:
         """Each curve's, as ``[K, 2]``."""
         return {spec.name: engine.call("support", spec) for spec in self.schema.curves}
@@ -123,7 +133,7 @@ class Fitted:
 
     def path_models(self) -> str:
         """Whose held-out error the path gives. Up to release 0.3, a fit had no stability."""
-        return "its leading members" if "stability" in self.diagnostics else "kernel ridge"
+        return "leading candidates" if "stability" in self.diagnostics else "kernel ridge"
 
     def whole_step(self) -> Step:
         """The model itself, on its support."""

@@ -59,7 +59,7 @@ def _support_lines(fitted: Fitted) -> list[str]:
 def _region_lines(fitted: Fitted, name: str, number: int) -> list[str]:
     selection, threshold = fitted.findings.selections[name], fitted.threshold
     title = "Regions" if name == DEFAULT_CURVE else f"Regions of {printable(name)}"
-    regions, span = fitted.selection_read(name).regions(threshold), partial(_span, fitted, name)
+    regions, span = fitted.regions_read(name, threshold), partial(_span, fitted, name)
     if "max_share" in fitted.diagnostics and "stability" not in fitted.diagnostics:
         return [f"{title}: under max_share, the whole support"]  # as it was up to release 0.3
     rows = [["Region", "Probability", "Starts (90%)", "Ends (90%)"]] + [
@@ -81,6 +81,7 @@ def _region_lines(fitted: Fitted, name: str, number: int) -> list[str]:
     if [r[:2] for r in whole] != [r[:2] for r in regions]:
         uncut = ", ".join(span(r.start, r.end) for r in whole)
         lines.append(f"  max_share has cut them to the support. Uncut, they are {uncut}.")
+        lines += ["  The ranges of the ends are those of the uncut regions."] * bool(regions)
     for places, probability in (
         selection.credible_sets(_SET_LEVEL) if fitted.method != "map" else []
     ):
@@ -118,6 +119,8 @@ def _model_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
     yield "Validation" if fitted.method == "map" else "Cross-validation", fitted.describe_error()
     if "stability" in diagnostics:
         meaning = "the overlap to expect of two fits' regions, if each loses a tenth of the rows"
+        if not any(len(own) for own in fitted.regions().values()):
+            meaning += "; two fits with no region count as 1"
         yield "Stability", f"{diagnostics['stability']:.2f}: {meaning}"
     elif "agreement" in diagnostics and "max_share" not in diagnostics:
         overlap = (
