@@ -131,7 +131,9 @@ Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const 
   // The core comes first, and within it the surest cells. Bands and then neighbours break near
   // ties.
   Vector merit = grid.blurred(pip);
-  for (const Index j : ranking.band_cells(std::ssize(bands))) core[j] = 1 + kBandBonus;
+  for (Index b = std::ssize(bands); b > 0; --b) {
+    for (const Index j : ranking.band_cells(b)) core[j] = 1 + kBandBonus / std::sqrt(b);
+  }
   for (Index j = 0; j < merit.size(); ++j) {
     if (core[j] > 0) merit[j] = core[j] + pip[j] + merit[j] / 100;
     ranking.needed += core[j] > 0 ? 1 : 0;

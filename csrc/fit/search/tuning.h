@@ -96,7 +96,8 @@ inline constexpr double kBlur = 0.015;
 inline constexpr double kLeastRelevance = 0.1;
 // Of the domain. A wider stretch no longer says where to look.
 inline constexpr double kWidestBand = 0.1;
-// In inclusion. Among cells that are about as sure, a cap keeps those of the bands.
+// In inclusion. Among cells that are about as sure, a cap keeps those of the bands, and of the
+// best bands first: band b has this over the root of b.
 inline constexpr double kBandBonus = 0.25;
 // Bands are named until their score is this close to the best that more of them reach.
 inline constexpr double kBandTolerance = 0.01;
