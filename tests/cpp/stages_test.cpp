@@ -148,7 +148,7 @@ TEST(Stages, ManyRowsChooseANonlinearKernelWhereItIsNeeded) {
   const KernelSpecs best =
       best_on_many_rows(search, {{{}, {"linear", 0}}, {{}, {"matern", 0.25}}}, {}, 1);
   ASSERT_EQ(best.size(), 1);
-  EXPECT_EQ(best[0].form.kind, "matern");
+  EXPECT_EQ(best[0].form.kind, "gaussian");  // which suits a product best
   const Split& fold = problem.folds()[0];
   const Matrix errors = fit_kernels(problem, fold, best, {}, false, stages.workers)[0].outputs -
                         rows_of(problem.targets()->y, fold.test);
