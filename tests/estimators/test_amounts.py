@@ -82,10 +82,10 @@ def errors_with_gaps(n, loss, seed):
 
 @pytest.mark.parametrize(
     ("n", "loss", "draws"),
-    [(150, "student_t", 1), (150, "poisson", 3), (600, "gaussian", 1), (900, "student_t", 1)],
+    [(150, "student_t", 3), (150, "poisson", 3), (600, "gaussian", 1), (900, "student_t", 1)],
 )
 def test_each_target_uses_the_rows_that_have_it(n, loss, draws):
-    # On so few counts, the ratio ranges from 0.5 to 1.5 between draws.
+    # On 150 rows, the ratio ranges from 0.5 to 1.5 between draws.
     ours, theirs = np.mean([errors_with_gaps(n, loss, seed) for seed in range(draws)], 0)
     assert (ours < 1.3 * theirs).all()
 

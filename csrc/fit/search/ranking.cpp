@@ -128,14 +128,15 @@ Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const 
   const Vector pip = grid.inclusion(findings);
   Vector core = grid.in_regions(findings, options.threshold);
   Ranking ranking{{}, 0, {0}, core.sum() > 0 ? cut_to(core, bands) : bands, {}};
-  // The core comes first, and within it the surest cells. Bands and then neighbours break near
-  // ties.
+  // The core comes first, and within it the surest cells. Bands break near ties, and so do
+  // neighbours in the core, or a cap would leave stray points.
   Vector merit = grid.blurred(pip);
   for (Index b = std::ssize(bands); b > 0; --b) {
     for (const Index j : ranking.band_cells(b)) core[j] = 1 + kBandBonus / std::sqrt(b);
   }
+  const Vector around = grid.blurred(core);
   for (Index j = 0; j < merit.size(); ++j) {
-    if (core[j] > 0) merit[j] = core[j] + pip[j] + merit[j] / 100;
+    if (core[j] > 0) merit[j] = core[j] + pip[j] + kBandBonus * around[j];
     ranking.needed += core[j] > 0 ? 1 : 0;
   }
   ranking.order = order_of(-merit);
