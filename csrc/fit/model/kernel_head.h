@@ -31,12 +31,9 @@ struct Kernel {
   Matrix duals;     // [m, C]
   Vector offset;    // [C]
 
-  // From convolutions(x), or x if there are none. `norms` are the anchors' squared ones.
-  Matrix operator()(const Matrix& features, const Vector& norms) const {
-    return at(placed(features), norms);
-  }
-  // Its two steps: to z, and from there.
+  // z, from convolutions(x), or from x if there are none.
   Matrix placed(const Matrix& features) const;
+  // The outputs at z. `norms` are the anchors' squared ones.
   Matrix at(const Matrix& z, const Vector& norms) const;
   // The same, from their products with the anchors and their own squared norms.
   Matrix at(Matrix inner, const Vector& row_norms, const Vector& norms) const;

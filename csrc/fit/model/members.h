@@ -19,17 +19,4 @@ struct Member {
 
 Vector shares_of(const std::vector<Member>& members);
 
-// The members' heads, made ready to run. They must outlive it.
-class Heads {
- public:
-  explicit Heads(const std::vector<Member>& members);
-
-  // Each member's outputs [n, C], from its features [n, F].
-  std::vector<Matrix> operator()(const std::vector<const Matrix*>& features) const;
-
- private:
-  const std::vector<Member>& members_;
-  std::vector<Vector> norms_;
-};
-
 }  // namespace sbay::fit

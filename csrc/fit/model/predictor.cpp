@@ -7,13 +7,17 @@
 
 namespace sbay::fit {
 
-Predictor::Predictor(Fitted fitted) : fitted_(std::move(fitted)), heads_(fitted_.members) {
+Predictor::Predictor(Fitted fitted) : fitted_(std::move(fitted)) {
   const auto add = [&](const Design& design) {
     design_of_.push_back(std::find(designs_.begin(), designs_.end(), &design) - designs_.begin());
     if (design_of_.back() == std::ssize(designs_)) designs_.push_back(&design);
     width_ = max(width_, design.starts().back());
   };
-  for (const Member& member : fitted_.members) add(*member.design);
+  for (const Member& member : fitted_.members) {
+    add(*member.design);
+    const Kernel* kernel = std::get_if<Kernel>(&member.head);
+    norms_.push_back(kernel != nullptr ? row_squares(kernel->anchors) : Vector());
+  }
   if (fitted_.novelty) add(*fitted_.novelty->design);
   std::vector<Curve> curves;
   for (const CurveSpec& spec : fitted_.schema->curves) {
@@ -27,6 +31,29 @@ std::vector<Features> Predictor::features_for(const std::vector<Curve>& curves) 
   features.reserve(designs_.size());
   for (const Design* design : designs_) features.emplace_back(*design, curves);
   return features;
+}
+
+std::vector<Matrix> Predictor::outputs_at(const std::vector<Matrix>& features) const {
+  std::vector<Matrix> outputs;
+  // Convolutions are costly, and the kernels that share them stand together.
+  std::pair<const Convolutions*, Index> known;
+  Matrix convolutions;
+  for (std::size_t m = 0; m < fitted_.members.size(); ++m) {
+    const Matrix& x = features[design_of_[m]];
+    const Kernel* kernel = std::get_if<Kernel>(&fitted_.members[m].head);
+    if (kernel == nullptr) {
+      outputs.push_back(std::get<Ensemble>(fitted_.members[m].head)(x));
+      continue;
+    }
+    if (const std::pair wanted(kernel->convolutions.get(), design_of_[m]);
+        kernel->convolutions && wanted != known) {
+      convolutions = (*kernel->convolutions)(x);
+      known = wanted;
+    }
+    const Matrix z = kernel->placed(kernel->convolutions ? convolutions : x);
+    outputs.push_back(kernel->at(z, norms_[m]));
+  }
+  return outputs;
 }
 
 Evaluation Predictor::run(const Inputs& inputs, Runner& runner, bool members) const {
@@ -48,18 +75,15 @@ Evaluation Predictor::run(const Inputs& inputs, Runner& runner, bool members) co
     const Index first = chunks.first(chunk);
     const Batch batch = inputs.batch(schema, first, chunks.size(chunk));
     std::vector<Matrix> x(designs_.size());
-    std::vector<const Matrix*> own;
     for (Index d = 0; d < std::ssize(x); ++d) {
       if (members || d == design_of_.back()) x[d] = (as_fitted ? features_ : others)[d](batch);
     }
-    for (const Index d : design_of_) own.push_back(&x[d]);
-    const auto put = [&](const Matrix& part, Matrix& to) {
-      std::copy_n(part.data(), part.size(), &to(first, 0));
-    };
-    if (fitted_.novelty) put(fitted_.novelty->subspace.sizes(*own.back()), result.sizes);
+    if (fitted_.novelty)
+      put_block(fitted_.novelty->subspace.sizes(x[design_of_.back()]), first, 0, result.sizes);
     if (!members) return;
-    const std::vector<Matrix> outputs = heads_(own);
-    for (std::size_t m = 0; m < outputs.size(); ++m) put(outputs[m], result.outputs[m]);
+    const std::vector<Matrix> outputs = outputs_at(x);
+    for (std::size_t m = 0; m < outputs.size(); ++m)
+      put_block(outputs[m], first, 0, result.outputs[m]);
   });
   return result;
 }

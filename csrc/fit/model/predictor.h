@@ -27,9 +27,11 @@ class Predictor {
  private:
   Evaluation run(const Inputs& inputs, Runner& runner, bool members) const;
   std::vector<Features> features_for(const std::vector<Curve>& curves) const;
+  // Each member's outputs [n, C], from each design's features [n, F].
+  std::vector<Matrix> outputs_at(const std::vector<Matrix>& features) const;
 
   Fitted fitted_;
-  Heads heads_;
+  std::vector<Vector> norms_;           // of each member's anchors, squared
   std::vector<const Design*> designs_;  // distinct
   Indices design_of_;                   // each member's, and last the outlier score's
   std::vector<Features> features_;      // on the fitted grids
