@@ -33,17 +33,6 @@ Indices Design::starts() const {
   return result;
 }
 
-std::pair<Indices, Indices> Design::kept_sizes() const {
-  const Indices ends = starts();
-  std::pair<Indices, Indices> sizes;
-  for (std::size_t b = 0; b + 1 < ends.size(); ++b) {
-    const Index size = std::lower_bound(kept.begin(), kept.end(), ends[b + 1]) -
-                       std::lower_bound(kept.begin(), kept.end(), ends[b]);
-    if (size > 0) (b < bases.size() ? sizes.first : sizes.second).push_back(size);
-  }
-  return sizes;
-}
-
 std::vector<CurveColumns> Design::curve_columns() const {
   std::vector<CurveColumns> found;
   Index column = 0;

@@ -29,8 +29,6 @@ struct Design {
   Index size() const { return std::ssize(kept); }
   // Where each curve's raw features start, then each covariate's, and last their number.
   Indices starts() const;
-  // How many features each curve, and each covariate, has left, if any.
-  std::pair<Indices, Indices> kept_sizes() const;
   std::vector<CurveColumns> curve_columns() const;
   // [m, kept] -> [m, raw], with zeros for the features that were dropped.
   Matrix widen(const Matrix& values) const;

@@ -142,8 +142,7 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
     design.bases.push_back(
         {knots, degree, (*coverages_)[c].live(spec, spec.span() / (sizes[c] - degree))});
   }
-  Sample sample{standardize(design, inputs(), common_scale, runner), {}, {}};
-  std::tie(sample.curves, sample.covariates) = design.kept_sizes();
+  Sample sample = standardize(design, inputs(), common_scale, runner);
   Featured built{std::make_shared<Design>(std::move(design)),
                  std::make_shared<Sample>(std::move(sample))};
   lock.lock();

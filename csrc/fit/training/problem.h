@@ -45,7 +45,7 @@ struct Targets {
 // Features of all rows.
 struct Sample {
   Matrix x;
-  Indices curves, covariates;  // the number of features of each
+  Indices curves, covariates;  // the number of features of each that has any
 };
 
 struct Featured {

@@ -66,11 +66,12 @@ std::vector<Matrix> raw_features(const Design& design, const Inputs& inputs, Run
   });
 }
 
-Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runner& runner) {
+Sample standardize(Design& design, const Inputs& inputs, bool common_scale, Runner& runner) {
   std::vector<Matrix> raw = raw_features(design, inputs, runner);
   fill_blanks(raw);
   const Indices starts = design.starts();
   Moments moments(raw, inputs.size());
+  Sample sample;
   for (std::size_t b = 0; b + 1 < starts.size(); ++b) {
     const bool is_curve = b < design.bases.size();
     const Vector live = is_curve ? design.bases[b].live_cells() : Vector();
@@ -82,6 +83,7 @@ Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runn
         design.kept.push_back(j);
       }
     }
+    if (!kept.empty()) (is_curve ? sample.curves : sample.covariates).push_back(std::ssize(kept));
     auto scale = moments.scale.segment(starts[b], starts[b + 1] - starts[b]);
     if (!is_curve && design.schema->covariates[b - design.bases.size()].levels) {
       scale.setConstant(kCategoryScale);
@@ -94,13 +96,13 @@ Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runn
   }
   design.center = entries_of(moments.center, design.kept);
   design.scale = entries_of(moments.scale, design.kept);
-  Matrix x(inputs.size(), design.size());
+  sample.x.resize(inputs.size(), design.size());
   const Index step = raw[0].rows();
   runner.each(std::ssize(raw), [&](Index chunk) {
     const Matrix own = std::exchange(raw[chunk], {});
-    put_block(snapped(design.standardize(own), kFeatureBits), chunk * step, 0, x);
+    put_block(snapped(design.standardize(own), kFeatureBits), chunk * step, 0, sample.x);
   });
-  return x;
+  return sample;
 }
 
 }  // namespace sbay::fit

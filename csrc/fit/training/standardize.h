@@ -1,8 +1,7 @@
 // Learning a design's centers and scales from the training curves.
 #pragma once
 
-#include "fit/base/runner.h"
-#include "fit/model/design.h"
+#include "fit/training/problem.h"
 
 namespace sbay::fit {
 
@@ -10,6 +9,6 @@ namespace sbay::fit {
 std::vector<Matrix> raw_features(const Design& design, const Inputs& inputs, Runner& runner);
 
 // Fills in which features the design keeps, and their centers and scales. Returns those features.
-Matrix standardize(Design& design, const Inputs& inputs, bool common_scale, Runner& runner);
+Sample standardize(Design& design, const Inputs& inputs, bool common_scale, Runner& runner);
 
 }  // namespace sbay::fit
