@@ -66,17 +66,6 @@ class Blindness {
   double reach_;
 };
 
-// The chosen examples, each with the covariates of one row of `inputs`.
-Inputs probes_for(const Fitted& fitted, const Indices& examples, const Inputs& inputs, Index row) {
-  Inputs probes{{}, rows_of(inputs.codes, Indices(examples.size(), row))};
-  const auto chosen = [&](const NdArray& a) { return array_of(rows_of(matrix_of(a), examples)); };
-  for (const Examples& own : fitted.examples) {
-    probes.curves.push_back(
-        Examples{own.grid.rank() == 1 ? own.grid : chosen(own.grid), chosen(own.values)}.curve());
-  }
-  return probes;
-}
-
 }  // namespace
 
 Indices rows_lacking_points(const Fitted& fitted, const Inputs& inputs) {
@@ -106,6 +95,8 @@ Matrix gap_variance(const Predictor& predictor, const Inputs& inputs, Runner& ru
   const Index count = fitted.examples[0].values.shape()[0];
   Indices chosen;
   for (Index e = 0; e < count; e += ceil_div(count, kThinned)) chosen.push_back(e);
+  Inputs all{{}, Matrix(count, 0)};
+  for (const Examples& own : fitted.examples) all.curves.push_back(own.curve());
   Matrix total = Matrix::Zero(inputs.size(), fitted.likelihood.outputs());
   for (std::size_t c = 0; c < inputs.curves.size(); ++c) {
     const Curve& curve = inputs.curves[c];
@@ -126,7 +117,8 @@ Matrix gap_variance(const Predictor& predictor, const Inputs& inputs, Runner& ru
           thinned(e, j) = spec.reads(whole.grid(j)) ? seen(whole.grid(j)) : 0;
         }
       }
-      Inputs probes = probes_for(fitted, chosen, inputs, i);
+      Inputs probes = all.picked(chosen);
+      probes.codes = rows_of(inputs.codes, Indices(chosen.size(), i));  // this row's covariates
       const Matrix before = predictor.predict(predictor.evaluate(probes, runner));
       probes.curves[c].values = array_of(thinned);
       total.row(i) +=

@@ -9,25 +9,19 @@ namespace {
 
 constexpr Index kExamples = 40;
 
-Examples as_they_are(const Curve& curve, const Indices& rows) {
-  std::vector<Matrix> values;
-  std::vector<Matrix> grids;
-  for (const Index i : rows) {
-    CurveRows row = curve.raw_rows(i, 1);
-    values.push_back(std::move(row.values));
-    grids.push_back(std::move(row.grid));
-  }
-  return {curve.has_own_grids() ? array_of(stacked(grids)) : vector_array_of(transposed(grids[0])),
-          array_of(stacked(values))};
+Examples as_they_are(const Curve& curve) {
+  const Matrix grid = matrix_of(curve.grid);
+  return {curve.has_own_grids() ? array_of(grid) : vector_array_of(grid),
+          array_of(matrix_of(curve.values))};
 }
 
 // `mixes` is [examples, rows].
-Examples mixed(const Curve& curve, CurveSpec spec, const Indices& rows, const Matrix& mixes) {
+Examples mixed(const Curve& curve, CurveSpec spec, const Matrix& mixes) {
   spec.readable.reset();
   std::vector<Trace> traces;
-  Vector counts(std::ssize(rows));
+  Vector counts(mixes.cols());
   for (Index r = 0; r < counts.size(); ++r)
-    counts[r] = traces.emplace_back(spec, curve.raw_rows(rows[r], 1), 0).points().size();
+    counts[r] = traces.emplace_back(spec, curve.raw_rows(r, 1), 0).points().size();
   // A row's own grid may tell as much about it as its values do.
   const Index points = curve.points();
   const Vector grid = curve.has_own_grids()
@@ -61,9 +55,10 @@ std::vector<Examples> examples_of(const Problem& problem) {
   Random random(0);
   for (Index i = 0; i < mixes.size(); ++i) mixes(i) = random.sign() / std::sqrt(rows.size());
   std::vector<Examples> examples;
-  for (const Curve& curve : problem.inputs().curves) {
+  const Inputs chosen = problem.inputs().picked(rows);
+  for (const Curve& curve : chosen.curves) {
     const CurveSpec& spec = problem.schema()->curves[examples.size()];
-    examples.push_back(plain ? as_they_are(curve, rows) : mixed(curve, spec, rows, mixes));
+    examples.push_back(plain ? as_they_are(curve) : mixed(curve, spec, mixes));
   }
   return examples;
 }
