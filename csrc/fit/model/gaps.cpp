@@ -70,24 +70,18 @@ class Blindness {
 
 Indices rows_lacking_points(const Fitted& fitted, const Inputs& inputs) {
   Indices found;
-  std::vector<std::optional<Blindness>> blindness(inputs.curves.size());
-  std::vector<bool> as_fitted(inputs.curves.size());
-  for (std::size_t c = 0; c < inputs.curves.size(); ++c) {
-    as_fitted[c] = inputs.curves[c].lies_on(fitted.schema->curves[c]);
-  }
-  for (Index i = 0; i < inputs.size(); ++i) {
-    for (Index c = 0; c < std::ssize(inputs.curves); ++c) {
+  for (Index c = 0; c < std::ssize(inputs.curves); ++c) {
+    const CurveSpec& spec = fitted.schema->curves[c];
+    const bool as_fitted = inputs.curves[c].lies_on(spec);
+    std::optional<Blindness> blindness;
+    for (Index i = 0; i < inputs.size() && !spec.is_idle(); ++i) {
       const CurveRows row = inputs.curves[c].raw_rows(i, 1);
-      const CurveSpec& spec = fitted.schema->curves[c];
-      if (spec.is_idle() || (as_fitted[c] && !std::isnan(row.values.sum()))) continue;
-      std::optional<Blindness>& own = blindness[c];
-      if ((own ? *own : own.emplace(fitted, c)).is_too_great(Trace(spec, row, 0))) {
-        found.push_back(i);
-        break;
-      }
+      if (as_fitted && !std::isnan(row.values.sum())) continue;
+      if (!blindness) blindness.emplace(fitted, c);
+      if (blindness->is_too_great(Trace(spec, row, 0))) found.push_back(i);
     }
   }
-  return found;
+  return distinct(found);
 }
 
 Matrix gap_variance(const Predictor& predictor, const Inputs& inputs, Runner& runner) {
