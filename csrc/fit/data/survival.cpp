@@ -2,13 +2,11 @@
 
 #include "core/spline.h"
 #include "fit/base/algebra.h"
-#include "fit/base/errors.h"
 #include "fit/base/statistics.h"
 
 namespace sbay::fit {
 
 double concordance(const Matrix& y, const Vector& f) {
-  check_saved(y.rows() == f.size() && y.cols() == 2, "held-out response");
   double agreeing = 0;
   double pairs = 0;
   for (Index i = 0; i < y.rows(); ++i) {
@@ -56,7 +54,6 @@ std::pair<Vector, Vector> baseline_hazard(const Matrix& y, const Vector& sample_
 
 Matrix survival_function(const Vector& times, const Vector& hazard, const Vector& f,
                          const Vector& at) {
-  check_saved(times.size() == hazard.size(), "baseline hazard");
   Matrix result(f.size(), at.size());
   for (Index k = 0; k < at.size(); ++k) {
     const Index passed = count_up_to(times.data(), times.size(), at[k]);
