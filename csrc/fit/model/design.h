@@ -22,9 +22,9 @@ struct CurveColumns {
 struct Design {
   std::shared_ptr<const Schema> schema;
   std::vector<Basis> bases;
-  Indices kept;          // the raw features that vary; the rest never reach a member
-  Vector center, scale;  // [kept]
-  bool snv;              // whether each curve is normalised first
+  Indices kept = {};               // the raw features that vary; the rest never reach a member
+  Vector center = {}, scale = {};  // [kept]
+  bool snv = false;                // whether each curve is normalised first
 
   Index size() const { return std::ssize(kept); }
   // Where each curve's raw features start, then each covariate's, and last their number.

@@ -11,13 +11,13 @@
 namespace sbay::fit {
 
 struct HeldOut {
-  Indices rows;                  // [m]
-  Matrix observed;               // the response in those rows
-  Matrix outputs;                // [m, C], of models that did not train on them
-  std::optional<Matrix> scales;  // [m, C]: see intervals.h
-  Vector errors;                 // [C]: their variance, in outputs
-  Index units;                   // how many of the rows count as independent
-  std::optional<Widths> widths;  // none before format version 3
+  Indices rows;                       // [m]
+  Matrix observed;                    // the response in those rows
+  Matrix outputs;                     // [m, C], of models that did not train on them
+  std::optional<Matrix> scales = {};  // [m, C]: see intervals.h
+  Vector errors = Vector::Ones(1);    // [C]: their variance, in outputs
+  Index units = 0;                    // how many of the rows count as independent
+  std::optional<Widths> widths = {};  // none before format version 3
 };
 
 // A few training rows of one curve, for the picture and the intervals.
@@ -38,7 +38,7 @@ struct Fitted {
   double threshold;
   Index n_samples;
   std::vector<Examples> examples;  // for each curve
-  std::optional<Novelty> novelty;
+  std::optional<Novelty> novelty = {};
 
   // [K, 2]. A cap may have cut them to the support.
   Matrix regions(Index curve) const;

@@ -127,12 +127,7 @@ Matrix project(const Schema& schema, const Inputs& inputs, Index size, Index deg
                MaybeWatched s) {
   inputs.check(schema);
   const Basis basis{unit_knots(size, degree), degree, {}};
-  const Design design{std::make_shared<Schema>(schema),
-                      std::vector(schema.curves.size(), basis),
-                      {},
-                      {},
-                      {},
-                      false};
+  const Design design{std::make_shared<Schema>(schema), std::vector(schema.curves.size(), basis)};
   return stacked(raw_features(design, inputs, *runner_of(s)));
 }
 

@@ -134,7 +134,7 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
     return found->second;
   }
   lock.unlock();  // a thread that waited here would keep its seat from the one that builds
-  Design design{schema_, {}, {}, {}, {}, snv};
+  Design design{.schema = schema_, .bases = {}, .snv = snv};
   for (Index c = 0; c < n_curves(); ++c) {
     const CurveSpec& spec = schema_->curves[c];
     Vector knots = unit_knots(sizes[c], degree);

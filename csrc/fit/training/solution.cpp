@@ -12,13 +12,7 @@ namespace {
 HeldOut held_out_of(const Problem& problem, const Solution& solution,
                     const std::optional<Ordinary>& ordinary) {
   const Indices& rows = solution.rows;
-  HeldOut result{problem.given_rows(rows),
-                 rows_of(problem.observed(), rows),
-                 solution.outputs,
-                 {},
-                 Vector::Ones(1),
-                 0,
-                 {}};
+  HeldOut result{problem.given_rows(rows), rows_of(problem.observed(), rows), solution.outputs};
   if (ordinary && problem.outcome().is_measurement()) {
     const auto& [novelty, sizes] = *ordinary;
     const Matrix y = rows_of(problem.targets()->y, rows);
@@ -90,21 +84,12 @@ Solution validated_solution(const Problem& problem, Member member, const Sample&
   const Ensemble& head = std::get<Ensemble>(member.head);
   head.check_shape(member.design->size(), problem.outcome().outputs());
   const Matrix outputs = head(rows_of(sample.x, rows));
-  return {{std::move(member)},
-          std::move(findings),
-          rows,
-          outputs,
-          Matrix::Zero(outputs.rows(), outputs.cols()),
-          std::move(diagnostics),
-          1,
-          {},
-          {},
-          {}};
+  const Matrix spread = Matrix::Zero(outputs.rows(), outputs.cols());
+  return {{std::move(member)}, std::move(findings), rows, outputs, spread, std::move(diagnostics)};
 }
 
 Fitted complete(const std::string& method, const Problem& problem, Solution solution,
                 double threshold, Runner& runner) {
-  const Inputs& inputs = problem.inputs();
   const std::optional<Ordinary> ordinary = problem.has_signal(*problem.cells(runner).design)
                                                ? learn_ordinary(problem, runner)
                                                : std::nullopt;
@@ -117,8 +102,7 @@ Fitted complete(const std::string& method, const Problem& problem, Solution solu
                 solution.diagnostics,
                 threshold,
                 problem.given_size(),
-                {},
-                {}};
+                examples_of(problem)};
   if (ordinary) {
     Novelty& novelty = fitted.novelty.emplace(ordinary->novelty);
     novelty.left_out = solution.left_out;
@@ -134,12 +118,11 @@ Fitted complete(const std::string& method, const Problem& problem, Solution solu
   }
   warn_of_wrong_responses(fitted, solution.warnings);
   fitted.keep(solution.warnings);
-  fitted.examples = examples_of(problem);
   if (fitted.likelihood.is_survival()) {
     const Predictor predictor(fitted);
     std::tie(fitted.likelihood.times, fitted.likelihood.hazard) =
         baseline_hazard(problem.observed(), problem.targets()->weight,
-                        predictor.predict(predictor.evaluate(inputs, runner)));
+                        predictor.predict(predictor.evaluate(problem.inputs(), runner)));
   }
   return fitted;
 }

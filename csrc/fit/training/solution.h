@@ -16,9 +16,9 @@ struct Solution {
   Node diagnostics;
   double dependence = 1;  // how many rows count as one
   // By the user's numbers. Without the first, those of the model's own outlier score.
-  std::optional<Indices> odd_rows;
-  Indices left_out;
-  Warnings warnings;
+  std::optional<Indices> odd_rows = {};
+  Indices left_out = {};
+  Warnings warnings = {};
 };
 
 Member constant_member(std::shared_ptr<const Design> design, const Vector& offset);
