@@ -5,6 +5,7 @@
 namespace sbay::fit {
 
 Node::Node() = default;
+Node::Node(Kind kind) : kind(kind) {}
 Node::Node(const Node& other) = default;
 Node::Node(Node&& other) noexcept = default;
 Node& Node::operator=(const Node& other) = default;
@@ -12,36 +13,31 @@ Node& Node::operator=(Node&& other) noexcept = default;
 Node::~Node() = default;
 
 Node Node::of_integer(Index value, Kind kind) {
-  Node node;
-  node.kind = kind;
+  Node node(kind);
   node.integer = value;
   return node;
 }
 
 Node Node::of_real(double value) {
-  Node node;
-  node.kind = Kind::kReal;
+  Node node(Kind::kReal);
   node.real = value;
   return node;
 }
 
 Node Node::of_text(std::string value) {
-  Node node;
-  node.kind = Kind::kText;
+  Node node(Kind::kText);
   node.text = std::move(value);
   return node;
 }
 
 Node Node::of_list(std::vector<Node> items) {
-  Node node;
-  node.kind = Kind::kList;
+  Node node(Kind::kList);
   node.items = std::move(items);
   return node;
 }
 
 Node Node::of_array(NdArray array) {
-  Node node;
-  node.kind = Kind::kArray;
+  Node node(Kind::kArray);
   node.held = std::move(array);
   return node;
 }

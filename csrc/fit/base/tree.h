@@ -33,6 +33,7 @@ struct Node {
 
   // Not inline: their many copies would lengthen the build.
   Node();
+  explicit Node(Kind kind);
   Node(const Node& other);
   Node(Node&& other) noexcept;
   Node& operator=(const Node& other);

@@ -105,8 +105,7 @@ class Writer {
   }
   template <class T>
   Node write(const Handle<T>& handle) {
-    Node node;
-    node.kind = Node::Kind::kObject;
+    Node node(Node::Kind::kObject);
     node.held = handle.object;
     return node;
   }

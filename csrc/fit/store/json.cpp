@@ -105,8 +105,7 @@ class Parser {
   }
 
   Node items(std::string_view end, int depth) {
-    Node node;
-    node.kind = end == "}" ? Kind::kFields : Kind::kList;
+    Node node(end == "}" ? Kind::kFields : Kind::kList);
     std::set<std::string> seen;
     while (!take(end)) {
       expect(node.items.empty() || take(","));
