@@ -1,6 +1,7 @@
 #include "fit/store/parameters.h"
 
 #include "fit/base/statistics.h"
+#include "fit/store/codec.h"
 
 namespace sbay::fit {
 namespace {
@@ -12,10 +13,6 @@ Node candidates_node(const Indices& values) {
   return values.size() > 1 ? list : (values.empty() ? Node() : list.items[0]);
 }
 
-Node grid_node(const CurveSpec& spec) {
-  return spec.grid ? Node::of_array(vector_array_of(*spec.grid)) : Node();
-}
-
 }  // namespace
 
 Node parameters_of(const Fitted& fitted, const Options& options, Index folds, Index seed,
@@ -24,12 +21,12 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
   Facts grids;
   Facts curves;
   for (const CurveSpec& spec : schema.curves) {
-    grids.add(spec.name, grid_node(spec));
+    grids.add(spec.name, Writer().write(spec.grid));
     curves.add(spec.name, candidates_node(spec.columns));
   }
   Facts support;
   for (std::size_t c = 0; c < options.support.size(); ++c)
-    support.add(schema.curves[c].name, Node::of_array(array_of(options.support[c])));
+    support.add(schema.curves[c].name, Writer::write(options.support[c]));
   Node covariates = Node::of_list();
   for (const CovariateSpec& spec : schema.covariates) {
     covariates.add(Node::of_integer(spec.column));
@@ -39,7 +36,7 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
   Facts facts;
   if (fitted.likelihood.is_measurement())
     facts.add("loss", Node::of_text(fitted.likelihood.name()));
-  return facts.add("grid", several ? grids.node() : grid_node(schema.curves[0]))
+  return facts.add("grid", several ? grids.node() : Writer().write(schema.curves[0].grid))
       .add("curves", several ? curves.node() : Node())
       .add("covariates", covariates.items.empty() ? Node() : covariates)
       .add("n_basis", candidates_node(options.n_basis))
@@ -54,8 +51,8 @@ Node parameters_of(const Fitted& fitted, const Options& options, Index folds, In
            any_derivative ? Node::of_text("auto") : candidates_node(options.derivatives))
       .add("max_share", options.max_share > 0 ? Node::of_real(options.max_share) : Node())
       .add("support", options.support.empty() ? Node() : support.node())
-      .add("keep_outliers", Node::of_integer(options.keep_outliers ? 1 : 0, Node::Kind::kBool))
-      .add("keep_curves", Node::of_integer(keep_curves ? 1 : 0, Node::Kind::kBool))
+      .add("keep_outliers", Writer::write(options.keep_outliers))
+      .add("keep_curves", Writer::write(keep_curves))
       .add("random_state", Node::of_integer(seed))
       .node();
 }
