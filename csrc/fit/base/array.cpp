@@ -64,6 +64,10 @@ LineReader line_reader(const std::string& kind) {
   fail("An array has the type ", kind, ". Pass real numbers.");
 }
 
+Index product_of(const NdArray::Sizes& shape) {
+  return std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
+}
+
 }  // namespace
 
 double FloatFormat::operator()(double value) const {
@@ -110,8 +114,7 @@ NdArray NdArray::copy_of(const void* values, std::string type, Sizes shape) {
 }
 
 NdArray NdArray::narrow_copy_of(const double* values, Sizes shape) {
-  const double* end =
-      values + std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies());
+  const double* end = values + product_of(shape);
   const auto fits = [&](FloatFormat format) {
     return std::all_of(values, end,
                        [&](double v) { return std::abs(v) <= format.largest && format(v) == v; });
@@ -125,11 +128,7 @@ NdArray NdArray::narrow_copy_of(const double* values, Sizes shape) {
   return copy_of(std::vector<float>(values, end).data(), "<f4", std::move(shape));
 }
 
-Index NdArray::size() const {
-  Index count = 1;
-  for (const Index size : shape_) count *= size;
-  return count;
-}
+Index NdArray::size() const { return product_of(shape_); }
 
 NdArray NdArray::rows(Index first, Index count) const {
   NdArray part = *this;
