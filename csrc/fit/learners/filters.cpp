@@ -95,7 +95,7 @@ std::shared_ptr<const Convolutions> learn_convolutions(const Featured& features,
     filters = scaled_columns(filters, factors);
     shapes.level[g] = scaled_columns(level, factors);
     shapes.thresholds[g].resize(std::ssize(kQuantiles), filters.cols());
-    const Indices some = spread_rows(range_of(responses.cols()), 1000);
+    const Indices some = spread_rows(range_of(responses.cols()), 250);
     for (Index k = 0; k < filters.cols(); ++k) {
       const Vector sample = entries_of(responses.row(k), some);
       for (std::size_t q = 0; q < kQuantiles.size(); ++q) {

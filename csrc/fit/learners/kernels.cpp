@@ -66,9 +66,8 @@ double KernelSet::score(const KernelSpec& spec) const {
 Fit KernelSet::fit(const KernelSpec& spec, bool thorough, const Workers& workers) const {
   const KernelFeatures& own = *features(spec.input);
   if (own.inner.size() == 0) {
-    const auto likelihood = likelihood_on(*whole_.targets(), split_.train);
-    return {constant_member(own.source.design, likelihood->intercept()),
-            likelihood->constant(std::ssize(split_.test))};
+    return {constant_member(own.source.design, constant_level(*whole_.targets(), split_.train)),
+            constant_outputs(*whole_.targets(), {split_})};
   }
   if (places_.train.size() < split_.train.size()) {
     const Index points =

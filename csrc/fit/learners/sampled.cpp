@@ -13,7 +13,6 @@ constexpr Index kMostWeights = 8000;        // their square is held in memory se
 Featured features_of(const SampledSpec& spec, const Problem& problem, Runner& runner) {
   const Index curves = problem.n_curves();
   if (spec.structure.windows) return problem.cells(runner, spec.preprocessing.snv);
-  if (spec.structure.indices == 0) return problem.design(runner, Indices(curves, 1), 0, false);
   const Index most = min(kNetworkSplines, ceil_div(kSplinesOfAllCurves, curves));
   const Indices sizes =
       spec.n_basis > 0 ? Indices(curves, spec.n_basis) : problem.sizes(most, spec.degree);

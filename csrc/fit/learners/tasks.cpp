@@ -12,19 +12,8 @@ namespace {
 constexpr Index kMovesPerRound = 500;
 constexpr Index kWindowDrawsPerRound = 12;
 
-// Newton's steps for each output alone. A weak prior keeps a class that never occurs finite.
-Chain constant_chain(Likelihood& likelihood, Index rows, Index features) {
-  constexpr int kSteps = 8;
-  const Architecture shape{1, 0, likelihood.outputs()};
-  Vector level = likelihood.intercept();
-  for (int step = 0; step < kSteps; ++step) {
-    const Matrix f = shifted(Matrix::Zero(rows, shape.outputs), level);
-    likelihood.calibrate(f, {}, 0);
-    const Quadratic model = likelihood.quadratic(f);
-    const double prior = 1 / kOutputBiasVariance / rows;
-    level = mapped([=](double b, double g, double h) { return b - (g + prior * b) / (h + prior); },
-                   level, column_means(model.gradient()), column_mean_squares(model.scale));
-  }
+Chain constant_chain(const Vector& level, Index features) {
+  const Architecture shape{1, 0, level.size()};
   const Matrix none = Matrix::Zero(1, features);
   Network network{shape, none, Vector::Zero(shape.head_size())};
   std::ranges::copy(level, &network.head[shape.b_at()]);
@@ -33,9 +22,9 @@ Chain constant_chain(Likelihood& likelihood, Index rows, Index features) {
 
 Chain run_network(const ChainTask& task, const StopFlag& stop) {
   const Structure& structure = task.structure;
-  const auto likelihood = likelihood_on(*task.targets, task.rows, task.dependence);
   if (structure.indices == 0)
-    return constant_chain(*likelihood, std::ssize(task.rows), task.sample->x.cols());
+    return constant_chain(constant_level(*task.targets, task.rows), task.sample->x.cols());
+  const auto likelihood = likelihood_on(*task.targets, task.rows, task.dependence);
   // With less burn-in, runs left over from the dense start inflate the inclusion.
   ChainOptions options{structure.indices,
                        structure.hidden,
@@ -104,10 +93,28 @@ std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices&
                          entries_of(targets.weight, rows) / dependence);
 }
 
-Matrix outputs_of(const std::vector<Fit>& fits) {
+// Newton's steps for each output alone. A weak prior keeps a class that never occurs finite.
+Vector constant_level(const Targets& targets, const Indices& rows) {
+  constexpr int kSteps = 8;
+  const auto likelihood = likelihood_on(targets, rows);
+  const double prior = 1 / kOutputBiasVariance / rows.size();
+  Vector level = likelihood->intercept();
+  for (int step = 0; step < kSteps; ++step) {
+    const Matrix f = shifted(Matrix::Zero(std::ssize(rows), level.size()), level);
+    likelihood->calibrate(f, {}, 0);
+    const Quadratic model = likelihood->quadratic(f);
+    level = mapped([=](double b, double g, double h) { return b - (g + prior * b) / (h + prior); },
+                   level, column_means(model.gradient()), column_mean_squares(model.scale));
+  }
+  return level;
+}
+
+Matrix constant_outputs(const Targets& targets, const Folds& folds) {
   std::vector<Matrix> parts;
-  parts.reserve(fits.size());
-  for (const Fit& fit : fits) parts.push_back(fit.outputs);
+  for (const auto& [train, test] : folds) {
+    const Vector level = constant_level(targets, train);
+    parts.push_back(shifted(Matrix::Zero(std::ssize(test), level.size()), level));
+  }
   return stacked(parts);
 }
 

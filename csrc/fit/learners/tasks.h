@@ -36,14 +36,16 @@ Chain run_task(const ChainTask& task, const StopFlag& stop);
 std::unique_ptr<Likelihood> likelihood_on(const Targets& targets, const Indices& rows,
                                           double dependence = 1);
 
+// The model that ignores the inputs: its outputs [C], fitted on these rows, and those for the
+// folds' held-out rows.
+Vector constant_level(const Targets& targets, const Indices& rows);
+Matrix constant_outputs(const Targets& targets, const Folds& folds);
+
 // A model, fitted on the training rows of a split.
 struct Fit {
   Member member;
   Matrix outputs;  // for the held-out rows
 };
-
-// One above the other.
-Matrix outputs_of(const std::vector<Fit>& fits);
 
 struct Cluster {
   std::function<std::vector<Chain>(const std::vector<ChainTask>&)> chains;

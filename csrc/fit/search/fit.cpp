@@ -165,8 +165,10 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   const KernelSpecs kernels = shortlist(search, screening.ranked,
                                         rankings.empty() ? Relevance() : rankings.back().relevance);
   std::optional<Path> path;  // none if only covariates vary
-  std::vector<Support> supports(folds + 1, {without_curves(problem, options), {}});
-  if (!rankings.empty()) {
+  std::vector<Support> supports;
+  if (rankings.empty()) {
+    supports.assign(folds + 1, {without_curves(problem, options), {}});
+  } else {
     KernelSpecs leading{(kernels.empty() ? screening.ranked : kernels)[0],
                         plainest(screening.ranked, options)};
     leading.resize(inputs_of(leading).size());
@@ -221,10 +223,8 @@ Fitted fit_posterior(const Problem& given, const Options& options, const Workers
   };
   if (!problem.has_signal(*features().design)) {
     problem = without_curves(problem, options);
-    const Chain chain = workers.run(
-        {{{}, features().sample, given.targets(), range_of(given.size()), 1, 1, 0, 0}})[0];
-    return complete("posterior", problem,
-                    constant_solution(problem, features(), chain.networks[0].b()),
+    const Vector level = constant_level(*given.targets(), range_of(given.size()));
+    return complete("posterior", problem, constant_solution(problem, features(), level),
                     options.threshold, runner);
   }
   const bool grouped = !problem.groups().empty() || problem.has_given_folds();

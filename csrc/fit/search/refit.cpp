@@ -67,23 +67,21 @@ void add_inducing(const Search& search, const Support& support, const KernelSpec
 // Returns its effect, if that is `shown` and it has a single index.
 std::optional<Effect> add_sampled(const Search& search, const std::vector<Support>& supports,
                                   const SampledSpec& spec, double prior, bool shown, Pool& pool) {
-  const Index folds = search.n_folds();
-  std::vector<Sampled> models;
-  std::vector<ChainTask> tasks;
-  for (Index k = 0; k < folds + ceil_div(search.options.n_chains, 2); ++k) {
-    if (k <= folds) models.emplace_back(spec, supports[k].problem, search.runner());
-    tasks.push_back(chain_task(search, models.back(), search.fold(k).train, k));
-  }
-  std::vector<Chain> chains = search.workers.run(tasks);
-  std::vector<Fit> fits(folds);
-  for (Index k = 0; k < folds; ++k) fits[k] = models[k].fit({chains[k]}, search.fold(k));
-  chains.erase(chains.begin(), chains.begin() + folds);
-  pool.add(models.back().fit(chains, search.fold(folds)).member, outputs_of(fits), prior);
-  if (!shown || models.back().structure().indices != 1 || fits[0].outputs.cols() != 1) return {};
+  const Split all = search.fold(search.n_folds());
+  const Sampled model(spec, supports.back().problem, search.runner());
+  std::vector<ChainTask> tasks(ceil_div(search.options.n_chains, 2));
+  for (Index c = 0; c < std::ssize(tasks); ++c)
+    tasks[c] = chain_task(search, model, all.train, search.n_folds() + c);
+  const std::vector<Chain> chains = search.workers.run(tasks);
+  const auto problem = [&](Index k) { return supports[k].problem; };
+  pool.add(model.fit(chains, all).member,
+           sampled_outputs(search, spec, problem, search.problem.folds(), search.options.rounds()),
+           prior);
+  if (!shown || model.structure().indices != 1 || pool.outputs.back().cols() != 1) return {};
   const Validation validation = search.validation(search.problem.folds());
   const Average alone =
       validation.average({pool.outputs.back()}, Vector::Ones(1), validation.places());
-  return summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
+  return summarize_effect(model, chains, alone.factors[0], alone.shift);
 }
 
 // The heaviest, and the best predictor of each kind. Runs of splines and windows err differently,
@@ -115,10 +113,11 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   Solution& solution = result.solution;
   const Validation validation = search.validation(search.problem.folds());
   const Problem& last = supports.back().problem;
-  const Matrix constant = outputs_of(constant_fits(search, last, last.folds()));
+  const Matrix constant = constant_outputs(*last.targets(), last.folds());
   Pool pool;
-  pool.add(constant_fits(search, last, {search.fold(search.n_folds())})[0].member, constant,
-           kPriorOfSafeguard);
+  pool.add(constant_member(last.design(search.runner(), Indices(last.n_curves(), 1), 0, false).design,
+                           constant_level(*last.targets(), range_of(last.size()))),
+           constant, kPriorOfSafeguard);
   last.size() > kExactRows ? add_inducing(search, supports.back(), kernels, pool)
                            : add_exact(search, supports, kernels, pool);
   double gain = 0;

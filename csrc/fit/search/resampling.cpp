@@ -39,7 +39,7 @@ void run_and_weigh(const Search& search, std::vector<Entry>& entries, const Fold
   Targets targets = *search.problem.targets();
   if (targets.likelihood == "gaussian") targets.likelihood = "student_t";
   const Validation robust(search.problem, targets, parts, search.dependence);
-  const Matrix constant = outputs_of(constant_fits(search, search.problem, parts));
+  const Matrix constant = constant_outputs(*search.problem.targets(), parts);
   std::vector<Matrix> outputs;
   const double before = running[0]->gain;
   Vector priors(std::ssize(running));
@@ -84,20 +84,29 @@ Folds parts_of(const Search& search) {
   return parts;
 }
 
-std::vector<Fit> constant_fits(const Search& search, const Problem& problem, const Folds& splits) {
-  const Sampled model({}, problem, search.runner());
-  return search.runner().map(std::ssize(splits), [&](Index k) {
-    const ChainTask task = chain_task(search, model, splits[k].train, k);
-    return model.fit({run_task(task, search.runner().stop())}, splits[k]);
-  });
-}
-
 // A part's rows count for as many as all rows, or leaving some out would widen every posterior.
 ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows,
                      Index number) {
   const double share = max(kLeastPartShare, 1.0 * rows.size() / search.problem.size());
   return model.task(rows, search.dependence * share, search.options.rounds(),
                     mixed_seed(search.workers.seed, number));
+}
+
+Matrix sampled_outputs(const Search& search, const SampledSpec& spec,
+                       const std::function<Problem(Index)>& problem_of, const Folds& folds,
+                       Index rounds) {
+  std::vector<Sampled> models;
+  std::vector<ChainTask> tasks;
+  for (Index k = 0; k < std::ssize(folds); ++k) {
+    models.emplace_back(spec, problem_of(k), search.runner());
+    tasks.push_back(chain_task(search, models[k], folds[k].train, k));
+    tasks[k].rounds = rounds;
+  }
+  const std::vector<Chain> chains = search.workers.run(tasks);
+  std::vector<Matrix> parts(folds.size());
+  for (std::size_t k = 0; k < folds.size(); ++k)
+    parts[k] = models[k].fit({chains[k]}, folds[k]).outputs;
+  return stacked(parts);
 }
 
 std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& table,

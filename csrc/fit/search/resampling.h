@@ -20,11 +20,13 @@ struct Entry {
 // The problem's folds, and then those of as many other deals as the options ask for.
 Folds parts_of(const Search& search);
 
-// The model that ignores the inputs, on each of these splits.
-std::vector<Fit> constant_fits(const Search& search, const Problem& problem, const Folds& splits);
-
 // The chain of a part, or of a fit that has as many rows. Each number gives another seed.
 ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows, Index number);
+
+// The held-out outputs of one chain of so many rounds on each fold, which sees its own problem.
+Matrix sampled_outputs(const Search& search, const SampledSpec& spec,
+                       const std::function<Problem(Index)>& problem_of, const Folds& folds,
+                       Index rounds);
 
 // A model is weighed after each deal, and runs on no more parts once its weight is 0.
 std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& table,

@@ -28,6 +28,26 @@ Validation path_validation(const Search& search, const KernelSpecs& kernels) {
           search.dependence};
 }
 
+// Reading nothing, then ever more bands, and then ever larger shares of this ranking.
+std::vector<Step> steps_of(const Options& options, const CellGrid& grid, const Ranking& ranking) {
+  if (ranking.count_within(options.cap()) == 0) {
+    fail("max_share is ", options.cap(), ", but one point of these curves covers ",
+         std::setprecision(3), ranking.shares[1], " of the domain. Pass at least that.");
+  }
+  std::vector<Step> steps{{0, 0, {}}};
+  for (Index b = 1; b <= std::ssize(ranking.bands); ++b) {
+    double share = 0;
+    for (const Index j : ranking.band_cells(b)) share += grid.cells()[j].share;
+    steps.push_back({share, b, {}});
+  }
+  for (const double share : kShares) {
+    if (options.support.empty() && (share == 1 || ranking.count_within(share) >= kLeastStep))
+      steps.push_back({share, 0, {}});
+  }
+  if (!options.support.empty()) steps.push_back({ranking.shares.back(), 0, {}});
+  return steps;
+}
+
 }  // namespace
 
 Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rankings,
@@ -36,61 +56,35 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
       grid_(grid),
       rankings_(std::move(rankings)),
       validation_(path_validation(search, kernels)),
-      steps_{{0, 0, {}}} {
-  const Ranking& all = rankings_.back();
-  const double cap = search.options.cap();
-  if (all.count_within(cap) == 0) {
-    fail("max_share is ", cap, ", but one point of these curves covers ", std::setprecision(3),
-         all.shares[1], " of the domain. Pass at least that.");
-  }
-  for (Index b = 1; b <= std::ssize(all.bands); ++b) {
-    double share = 0;
-    for (const Index j : all.band_cells(b)) share += grid.cells()[j].share;
-    steps_.push_back({share, b, {}});
-  }
-  for (const double share : kShares) {
-    if (search.options.support.empty() && (share == 1 || all.count_within(share) >= kLeastStep))
-      steps_.push_back({share, 0, {}});
-  }
-  if (!search.options.support.empty()) steps_.push_back({all.shares.back(), 0, {}});
-  Runner& runner = search.runner();
-  auto outputs = runner.map(std::ssize(steps_), [&](Index s) {
-    return held_out(steps_[s], [&](const Problem& problem, const Split& split, Index k) {
-      return fit_kernels(problem, split, kernels, rankings_[k].relevance,
-                         problem.size() <= kScreeningRows, {runner, 0, {}});
-    });
-  });
-  const auto average = [&](Index s) {
-    return validation_.cross_validated(outputs[s], Vector::Ones(std::ssize(outputs[s])));
-  };
-  const Entry& best = *std::ranges::max_element(entries, {}, &Entry::gain);
-  const Matrix constant = outputs_of(constant_fits(search, search.problem, validation_.folds()));
-  const double lead =
-      best.gain -
-      search.validation(validation_.folds()).gain(average(std::ssize(steps_) - 1), constant);
-  const bool classes = search.problem.outcome().is_classes();
-  if (!classes && lead > kSampledLead) add_sampled(best.candidate.spec, outputs);
-  for (Index s = 0; s < std::ssize(steps_); ++s) steps_[s].outputs = average(s);
-  // The whole curve stays the usual share if no model shows a signal. Labels hardly show what a
-  // stretch is worth, so classes also need a good sampled model with stable regions.
-  const auto predicts = [&](const Step& step) {
-    return validation_.beats(step.outputs, steps_[0].outputs);
-  };
-  if (!heaviest(entries).predicts && std::ranges::none_of(steps_, predicts)) return;
-  if (classes && !(stable && heaviest(entries).predicts && lead > -kSampledLead)) return;
+      steps_(steps_of(search.options, grid, rankings_.back())) {
+  const double lead = measure(kernels, *std::ranges::max_element(entries, {}, &Entry::gain));
+  if (!trusts_ranking(heaviest(entries).predicts, stable && lead > -kSampledLead)) return;
   penalty_ = kSharePenalty * steps_[0].outputs.cols();
-  if (search.problem.size() < kManyRows && all.count_within(kUsualShare) >= kLeastStep)
+  if (search.problem.size() < kManyRows && rankings_.back().count_within(kUsualShare) >= kLeastStep)
     usual_share_ = kUsualShare;
 }
 
-std::vector<Matrix> Path::held_out(const Step& step, const Learner& learner) const {
-  return outputs_by_model(search_.runner().map(std::ssize(validation_.folds()), [&](Index k) {
-    const Ranking& own = rankings_[k];
-    const Indices cells = step.bands > 0 && !own.bands.empty()
-                              ? own.band_cells(step.bands)
-                              : own.first(own.count_within(step.share));
-    return learner(reading(cells), validation_.folds()[k], k);
-  }));
+double Path::measure(const KernelSpecs& kernels, const Entry& sampled) {
+  Runner& runner = search_.runner();
+  const Folds& folds = validation_.folds();
+  auto outputs = runner.map(std::ssize(steps_), [&](Index s) {
+    return outputs_by_model(runner.map(std::ssize(folds), [&](Index k) {
+      const Problem problem = reading(steps_[s], k);
+      return fit_kernels(problem, folds[k], kernels, rankings_[k].relevance,
+                         problem.size() <= kScreeningRows, {runner, 0, {}});
+    }));
+  });
+  const Matrix constant = constant_outputs(*search_.problem.targets(), folds);
+  double lead = HUGE_VAL;
+  for (const Matrix& whole : outputs.back())
+    lead = min(lead, sampled.gain - search_.validation(folds).gain(whole, constant));
+  if (!search_.problem.outcome().is_classes() && lead > kSampledLead)
+    add_sampled(sampled.candidate.spec, outputs);
+  runner.each(std::ssize(steps_), [&](Index s) {
+    steps_[s].outputs =
+        validation_.cross_validated(outputs[s], Vector::Ones(std::ssize(outputs[s])));
+  });
+  return lead;
 }
 
 // A sparse model gains little once it reads its regions. So the larger steps, which would cost
@@ -100,16 +94,25 @@ void Path::add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>
   const auto last = std::find_if(steps_.begin(), steps_.end() - 1, [=](const Step& step) {
     return step.bands == 0 && step.share >= enough;
   });
-  Runner& runner = search_.runner();
-  const auto own = runner.map(last - steps_.begin() + 1, [&](Index s) {
-    return held_out(steps_[s], [&](const Problem& problem, const Split& split, Index k) {
-      const Sampled model(spec, problem, runner);
-      ChainTask task = chain_task(search_, model, split.train, k);
-      task.rounds = 1;
-      return std::vector{model.fit({run_task(task, runner.stop())}, split)};
-    })[0];
+  const auto own = search_.runner().map(last - steps_.begin() + 1, [&](Index s) {
+    const auto problem = [&](Index k) { return reading(steps_[s], k); };
+    return sampled_outputs(search_, spec, problem, validation_.folds(), 1);
   });
   for (std::size_t s = 0; s < steps_.size(); ++s) outputs[s].push_back(own[min(s, own.size() - 1)]);
+}
+
+// Labels hardly show what a stretch is worth, so classes need more than some step that predicts.
+bool Path::trusts_ranking(bool predicts, bool dependable) const {
+  if (search_.problem.outcome().is_classes()) return predicts && dependable;
+  return predicts || std::ranges::any_of(steps_, [&](const Step& step) {
+           return validation_.beats(step.outputs, steps_[0].outputs);
+         });
+}
+
+Problem Path::reading(const Step& step, Index fold) const {
+  const Ranking& own = rankings_[fold];
+  return reading(step.bands > 0 && !own.bands.empty() ? own.band_cells(step.bands)
+                                                      : own.first(own.count_within(step.share)));
 }
 
 Problem Path::reading(const Indices& cells) const {

@@ -34,13 +34,15 @@ class Path {
   std::vector<Band> report(const std::vector<Matrix>& stretches, bool predicts, Facts& facts) const;
 
  private:
-  // Fits some models on what a fold reads, given its split and its number.
-  using Learner = std::function<std::vector<Fit>(const Problem&, const Split&, Index)>;
-
-  // Each model's outputs at this step.
-  std::vector<Matrix> held_out(const Step& step, const Learner& learner) const;
-  // To those of each step.
+  // Fills in each step's outputs. Returns the sampled model's lead over the best kernel on the whole
+  // curve, in nats for each row.
+  double measure(const KernelSpecs& kernels, const Entry& sampled);
+  // Appends the model's outputs to those of each step.
   void add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>& outputs) const;
+  // If not, the whole curve stays the usual share. The arguments say whether the sampled models
+  // beat a constant, and whether they also have stable regions and keep up with the kernels.
+  bool trusts_ranking(bool predicts, bool dependable) const;
+  Problem reading(const Step& step, Index fold) const;
   Problem reading(const Indices& cells) const;
   double gain(const Step& step) const { return validation_.gain(step.outputs, steps_[0].outputs); }
   double score(const Step& step) const;

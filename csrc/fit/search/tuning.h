@@ -14,6 +14,8 @@ namespace sbay::fit {
 // lower, as many kernels divide one prior.
 inline constexpr double kLeastWeight = 0.03;
 inline constexpr double kLeastMemberWeight = 0.01;
+// Of forward selection. Three lower the error by 1% against one, and more gain nothing.
+inline constexpr Index kAveragingRounds = 3;
 // A model that is so many standard errors ahead is clearly better. Where there is no standard
 // error, it takes as many nats: for SNV, which ties each place to all others, and for a band.
 inline constexpr double kClearLead = 2;

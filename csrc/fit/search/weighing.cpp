@@ -9,21 +9,34 @@
 namespace sbay::fit {
 namespace {
 
-// Scales the outputs about their mean.
-Matrix sharpened(const Matrix& outputs, double factor) {
-  return shifted(outputs, (1 - factor) * column_means(outputs), factor);
+// Scales the outputs about this mean.
+Matrix sharpened(const Matrix& outputs, double factor, const Vector& mean) {
+  return shifted(outputs, (1 - factor) * mean, factor);
 }
 
 // Least squares and averaging both leave logits too small, so the held-out rows set their scale.
+// The loss is convex in it, so a walk in tenths of a decade finds the best.
 double inverse_temperature(const Likelihood& likelihood, const Matrix& outputs) {
-  double best = 1;
-  double least = HUGE_VAL;
-  for (int step = -10; likelihood.separates() && step <= 15; ++step) {
-    const double factor = std::pow(10, step / 10.0);
-    const double loss = likelihood.losses(sharpened(outputs, factor)).sum();
-    if (loss < least) std::tie(best, least) = std::pair(factor, loss);
+  if (!likelihood.separates()) return 1;
+  const Vector mean = column_means(outputs);
+  const auto loss = [&](int step) {
+    return likelihood.losses(sharpened(outputs, std::pow(10, step / 10.0), mean)).sum();
+  };
+  int best = 0;
+  double least = loss(0);
+  for (const int way : {1, -1}) {
+    for (int step = way; best == step - way && step >= -10 && step <= 15; step += way) {
+      if (const double own = loss(step); own < least) std::tie(best, least) = std::pair(step, own);
+    }
   }
-  return best;
+  return std::pow(10, best / 10.0);
+}
+
+// Those under this share of their sum become 0, and the rest sum to 1.
+Vector pruned(Vector weights, double least) {
+  const double limit = min(least * weights.sum(), weights.maxCoeff());
+  for (double& weight : weights) weight = weight < limit ? 0 : weight;
+  return weights / weights.sum();
 }
 
 }  // namespace
@@ -74,7 +87,7 @@ double Validation::z_score(const Vector& values, const Indices& places) const {
 Vector Validation::losses(const Matrix& outputs, const Indices& places) const {
   const auto likelihood = likelihood_on(targets_, places);
   const Matrix own = rows_of(outputs, places);
-  const Matrix f = sharpened(own, inverse_temperature(*likelihood, own));
+  const Matrix f = sharpened(own, inverse_temperature(*likelihood, own), column_means(own));
   likelihood->calibrate(f, {}, 0);
   return likelihood->losses(f);
 }
@@ -111,27 +124,33 @@ Vector Validation::weigh(const std::vector<Matrix>& outputs, const Vector& prior
   Vector weights = priors;
   for (Index m = 0; m < priors.size(); ++m)
     weights[m] *= std::exp(-std::pow(z_score(each[m] - best, places), 2) / 2);
-  const double limit = min(least * weights.sum(), weights.maxCoeff());
-  for (double& weight : weights) weight = weight < limit ? 0 : weight;
-  return weights / weights.sum();
+  return pruned(weights, least);
 }
 
-Average Validation::average(std::vector<Matrix> outputs, const Vector& priors,
+Average Validation::average(const std::vector<Matrix>& outputs, const Vector& priors,
                             const Indices& places) const {
   const auto likelihood = likelihood_on(targets_, places);
-  const Vector weights = weigh(outputs, priors, places, kLeastMemberWeight);
   Vector factors(priors.size());
   std::vector<Matrix> tempered;
   for (Index m = 0; m < priors.size(); ++m) {
-    outputs[m] = rows_of(outputs[m], places);
-    factors[m] = inverse_temperature(*likelihood, outputs[m]);
-    tempered.push_back(sharpened(outputs[m], factors[m]));
+    const Matrix own = rows_of(outputs[m], places);
+    factors[m] = inverse_temperature(*likelihood, own);
+    tempered.push_back(sharpened(outputs[m], factors[m], column_means(own)));
   }
-  const Matrix mean = blend(weights, tempered);
+  Vector weights = Vector::Zero(priors.size());
+  for (Index round = 1; round <= kAveragingRounds; ++round) {
+    const Matrix earlier = blend(weights, tempered);
+    std::vector<Matrix> trials = tempered;
+    for (Matrix& trial : trials) trial = (earlier + trial) / round;
+    weights += weigh(trials, priors, places, 0);
+  }
+  weights = pruned(weights, kLeastMemberWeight);
+  const Matrix mean = rows_of(blend(weights, tempered), places);
   factors = inverse_temperature(*likelihood, mean) * mapped(std::multiplies(), factors, weights);
   return {weights, factors,
-          likelihood->separates() ? Vector(column_means(mean - blend(factors, outputs)))
-                                  : Vector::Zero(mean.cols())};
+          likelihood->separates()
+              ? Vector(column_means(mean - rows_of(blend(factors, outputs), places)))
+              : Vector::Zero(mean.cols())};
 }
 
 Matrix Validation::cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const {

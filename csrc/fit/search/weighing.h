@@ -40,7 +40,9 @@ class Validation {
   // becomes 0. Any `penalties` are added to the models' losses, in nats for each row.
   Vector weigh(const std::vector<Matrix>& outputs, const Vector& priors, const Indices& places,
                double least, const Vector& penalties = {}) const;
-  Average average(std::vector<Matrix> outputs, const Vector& priors, const Indices& places) const;
+  // Forward selection with soft choices. In each round, the rule weighs every model by how well
+  // the mean does once it joins, so a weaker model counts if it errs unlike the others.
+  Average average(const std::vector<Matrix>& outputs, const Vector& priors, const Indices& places) const;
   // The average's outputs, for each fold with the weights that the other folds choose.
   Matrix cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const;
 
