@@ -30,7 +30,7 @@ void use(const Fitted& fitted) {
   inputs.codes.setZero(1, std::ssize(fitted.schema->covariates));
   fitted.held_out_score();
   for (const auto& [name, selection] : fitted.findings.selections)
-    selection.regions(fitted.threshold);
+    selection.regions(fitted.threshold, selection.live);
   Runner runner(1);
   model.predict(model.evaluate(inputs, runner));
   if (fitted.likelihood.is_measurement()) predict_interval(model, inputs, 0.9, runner);

@@ -67,6 +67,16 @@ TEST(Model, ReadsOnlyItsSupport) {
   EXPECT_EQ(toy.fitted().support(), (std::vector<std::pair<double, double>>{{0, 11}}));
 }
 
+TEST(Model, ACapMakesNoEndOfARegionSurer) {
+  Toy toy;
+  const Model::Region whole = toy.fitted().regions().at(0);
+  toy.options.max_share = 0.2;
+  const Model::Region cut = toy.fitted().regions().at(0);
+  EXPECT_LT(cut.end - cut.start, whole.end - whole.start);
+  EXPECT_EQ(cut.start_range, whole.start_range);
+  EXPECT_EQ(cut.end_range, whole.end_range);
+}
+
 TEST(Model, TakesEachKindOfResponseAndSeveralCurves) {
   Toy toy;
   Data data;

@@ -143,6 +143,21 @@ TEST(Validation, AWeightFallsWithTheSquaredStandardErrors) {
   EXPECT_NEAR(weights(0, Eigen::Vector2d(gap.mean(), 0))[1], 0.75, 1e-6);
 }
 
+TEST(Validation, AWeakerModelJoinsTheAverageIfItErrsUnlikeTheBest) {
+  Random random(3);
+  const Toy toy(Toy::request(normal_matrix(1000, 24, random)));
+  const Validation validation(toy.problem, *toy.problem.targets(), toy.problem.folds(), 1);
+  const Matrix y = rows_of(toy.problem.targets()->y, validation.rows());
+  const Matrix errors = normal_matrix(1000, 1, random);
+  const auto weight_of = [&](const Matrix& weaker) {
+    return validation.average({y + errors, y + 1.4 * weaker}, Vector::Ones(2), validation.places())
+        .weights[1];
+  };
+  // The best mean of two independent errors weighs each by the inverse of its variance.
+  EXPECT_NEAR(weight_of(normal_matrix(1000, 1, random)), 1 / (1 + 1.4 * 1.4), 0.05);
+  EXPECT_EQ(weight_of(errors), 0);
+}
+
 TEST(Overlap, IsThatOfTheMeansOfRandomPairsOfParts) {
   // Of the three ways to pair these parts, one gives {0} and {0, 1}, and two give {0} twice.
   const Matrix pips = stretches_of({1, 0, 1, 0, 1, 1, 1, 1});

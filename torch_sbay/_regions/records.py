@@ -97,8 +97,10 @@ class Selection:
     def inclusion(self, t: Array) -> Array:
         return engine.call("inclusion", self, t.ravel()).reshape(t.shape)
 
-    def regions(self, threshold: float) -> list[Region]:
-        return [Region(*found) for found in engine.call("regions", self, threshold)]
+    def regions(self, threshold: float, stretches: Array | None = None) -> list[Region]:
+        """Cut to any stretches ``[K, 2]``, but with the uncut regions' ranges."""
+        stretches = self.live if stretches is None else stretches
+        return [Region(*found) for found in engine.call("regions", self, threshold, stretches)]
 
     def credible_sets(self, level: float) -> list[CredibleSet]:
         return [CredibleSet(*found) for found in engine.call("credible_sets", self, level)]

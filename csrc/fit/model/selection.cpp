@@ -25,6 +25,22 @@ Ends central_range(const std::vector<double>& values) {
   return {at(0.05), at(0.95)};
 }
 
+// With its uncertainty, from each draw's stretches [K, 2].
+Region region_at(double start, double end, const std::vector<Matrix>& drawn) {
+  std::vector<double> starts;
+  std::vector<double> ends;
+  for (const Matrix& own : drawn) {
+    const auto touches = [&](Index k) { return own(k, 0) < end && own(k, 1) > start; };
+    for (const auto& [first, after] : runs_where(own.rows(), touches)) {
+      starts.push_back(own(first, 0));
+      ends.push_back(own(after - 1, 1));
+    }
+  }
+  return {start, end, static_cast<double>(starts.size()) / drawn.size(),
+          starts.empty() ? Ends(start, start) : central_range(starts),
+          ends.empty() ? Ends(end, end) : central_range(ends)};
+}
+
 struct Place {
   Index start, end;
   Vector hits;  // [draws]: 1 where the draw has some of it
@@ -85,27 +101,19 @@ double Selection::threshold_for(double fdr) const {
   return 1;
 }
 
-std::vector<Region> Selection::regions(double threshold) const {
+std::vector<Region> Selection::regions(double threshold, const Matrix& stretches) const {
   std::vector<Matrix> drawn(draws.rows());
   const Matrix on = draws.cast<double>();
   for (Index d = 0; d < on.rows(); ++d) drawn[d] = intervals(row_of(on, d), 0.5);
   const Matrix found = intervals(pip, threshold);
   std::vector<Region> result;
   for (Index r = 0; r < found.rows(); ++r) {
-    const double start = found(r, 0);
-    const double end = found(r, 1);
-    std::vector<double> starts;
-    std::vector<double> ends;
-    for (const Matrix& own : drawn) {
-      const auto touches = [&](Index k) { return own(k, 0) < end && own(k, 1) > start; };
-      for (const auto& [first, after] : runs_where(own.rows(), touches)) {
-        starts.push_back(own(first, 0));
-        ends.push_back(own(after - 1, 1));
-      }
+    const Region whole = region_at(found(r, 0), found(r, 1), drawn);
+    const Matrix pieces = overlap(rows_of(found, r, 1), stretches);
+    for (Index p = 0; p < pieces.rows(); ++p) {
+      const double probability = region_at(pieces(p, 0), pieces(p, 1), drawn).probability;
+      result.push_back({pieces(p, 0), pieces(p, 1), probability, whole.start_range, whole.end_range});
     }
-    result.push_back({start, end, static_cast<double>(starts.size()) / draws.rows(),
-                      starts.empty() ? Ends(start, start) : central_range(starts),
-                      ends.empty() ? Ends(end, end) : central_range(ends)});
   }
   return result;
 }

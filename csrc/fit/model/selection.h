@@ -33,7 +33,9 @@ struct Selection {
   Vector inclusion(const Vector& t) const;
   // The lowest threshold at which the expected false share of the selected length <= fdr.
   double threshold_for(double fdr) const;
-  std::vector<Region> regions(double threshold) const;
+  // Cut to these stretches [K, 2]. The ranges of their ends stay those of the uncut regions, as
+  // reading less makes no end surer.
+  std::vector<Region> regions(double threshold, const Matrix& stretches) const;
   // Built greedily, from places that are each less likely than `level`.
   std::vector<CredibleSet> credible_sets(double level) const;
   void check() const;

@@ -168,7 +168,9 @@ Matrix support(const CurveSpec& spec) { return spec.support(); }
 Matrix stretches(const Selection& s, double threshold) { return s.intervals(s.pip, threshold); }
 Vector inclusion(const Selection& s, const Vector& t) { return s.inclusion(t); }
 double threshold_for(const Selection& s, double fdr) { return s.threshold_for(fdr); }
-auto regions(const Selection& s, double threshold) { return s.regions(threshold); }
+auto regions(const Selection& s, double threshold, const Matrix& stretches) {
+  return s.regions(threshold, stretches);
+}
 auto credible_sets(const Selection& s, double level) { return s.credible_sets(level); }
 
 }  // namespace offered

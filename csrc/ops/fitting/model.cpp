@@ -190,9 +190,10 @@ at::Tensor Model::outlier_scores(const Data& data) const {
 
 std::vector<Model::Region> Model::regions(Index curve) const {
   std::vector<Region> result;
-  fit::Selection read = state_->selection(curve);
-  read.live = fit::overlap(read.live, state_->fitted().schema->curves[curve].support());
-  for (const fit::Region& r : read.regions(state_->fitted().threshold)) {
+  const fit::Selection& selection = state_->selection(curve);
+  const fit::Fitted& fitted = state_->fitted();
+  for (const fit::Region& r :
+       selection.regions(fitted.threshold, fitted.schema->curves[curve].support())) {
     result.push_back({r.start, r.end, r.probability, r.start_range, r.end_range});
   }
   return result;

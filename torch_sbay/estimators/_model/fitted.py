@@ -113,14 +113,7 @@ class Fitted:
         return replace(selection, live=engine.call("overlap", selection.live, self.support()[name]))
 
     def regions_read(self, name: str, threshold: float) -> list[Region]:
-        """The ranges of their ends are the uncut regions', as a cap makes no end surer."""
-        whole = self.findings.selections[name].regions(threshold)
-        return [
-            own._replace(start_range=uncut.start_range, end_range=uncut.end_range)
-            for own in self.selection_read(name).regions(threshold)
-            for uncut in whole
-            if uncut.start <= own.start and own.end <= uncut.end
-        ]
+        return self.findings.selections[name].regions(threshold, self.selection_read(name).live)
 
     def support(self) -> dict[str, Array]:
         """Each curve's, as ``[K, 2]``."""
