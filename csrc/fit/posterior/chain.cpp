@@ -7,7 +7,6 @@
 namespace sbay::fit {
 namespace {
 
-constexpr double kStartingTemperature = 4;
 constexpr int kRefitSteps = 4;  // at most
 
 // A move factors a matrix as large as the subset, so large subsets get fewer. Many curves get
@@ -40,11 +39,9 @@ Chain run_chain(const Data& data, Likelihood& likelihood, const ChainOptions& op
     Conditional conditional(problem, data.blocks);
     const Index moves = moves_for(options.moves, optimiser.network().first.size(), data.n_curves());
     for (Index draw = 0; draw < kDrawsPerRound; ++draw) {
-      const double temperature =
-          round < 0 ? burn_in_temperature(kStartingTemperature, draw, kDrawsPerRound) : 1;
       for (Index move = 0; move < moves; ++move) {
         stop.check();
-        sampler.move(temperature);
+        sampler.move();
       }
       if (round < 0 || !std::isfinite(conditional.condition(sampler.indicators()))) continue;
       const Index row = round * kDrawsPerRound + draw;

@@ -9,11 +9,6 @@ namespace sbay::fit {
 // window has the true shape.
 inline constexpr double kTempering = 1.2;
 
-// Burn-in starts hot, so that chains leave their start by different ways. Its last third is at 1.
-inline double burn_in_temperature(double first, Index step, Index steps) {
-  return std::pow(first, max(0.0, 1 - 1.5 * step / steps));
-}
-
 struct ChainOptions {
   Index indices, hidden;
   Index burn_in, rounds;  // rounds discarded, and kept

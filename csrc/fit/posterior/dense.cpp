@@ -10,10 +10,10 @@ namespace {
 
 constexpr double kClearlyBetter = 3;  // nats by which a later start, or a curve, must win
 
-// The most Levenberg-Marquardt steps in each stage.
-constexpr int kTrialSteps = 6;
-constexpr int kStepsBeforeTuning = 10;
-constexpr int kStepsAfterTuning = 12;
+// The most Levenberg-Marquardt steps from each start, and then each time the variances are learned.
+// The burn-in goes on from there, so more gain nothing.
+constexpr int kTrialSteps = 4;
+constexpr int kLearningSteps = 8;
 
 // A step is cubic in the features. Beyond so many, several curves start on their leading
 // components.
@@ -22,9 +22,9 @@ constexpr Index kManyWeights = 240;  // with which no further curve is kept at f
 constexpr Index kComponents = 120;   // of all the curves
 constexpr Index kLeastComponents = 4;
 
-void learn_variances(Optimiser& optimiser, int steps, const StopFlag& stop) {
+void learn_variances(Optimiser& optimiser, const StopFlag& stop) {
   for (int step = 0; step < 2; ++step) optimiser.step(Learn::kHeadAndNoise);
-  descend(optimiser, steps, Learn::kAll, stop);
+  descend(optimiser, kLearningSteps, Learn::kAll, stop);
 }
 
 // From the best start, with independent weights.
@@ -43,7 +43,7 @@ Optimiser untuned_fit(const Data& data, Likelihood& likelihood, const std::vecto
       optimiser = std::move(candidate);
     }
   }
-  learn_variances(optimiser, kStepsBeforeTuning, stop);
+  learn_variances(optimiser, stop);
   return optimiser;
 }
 
@@ -143,7 +143,7 @@ Optimiser dense_fit(const Data& data, Likelihood& likelihood, const Architecture
     tune_slabs(optimiser.linearise(), data.blocks, indicators);
     optimiser.restart(indicators, Matrix(optimiser.network().first));
   }
-  learn_variances(optimiser, kStepsAfterTuning, stop);
+  learn_variances(optimiser, stop);
   return optimiser;
 }
 

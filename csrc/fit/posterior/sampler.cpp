@@ -86,11 +86,11 @@ Sampler::Sampler(const LinearProblem& problem, const std::vector<Block>& blocks,
       current_(std::move(start)),
       log_likelihood_(conditional_.condition(current_)) {}
 
-void Sampler::move(double temperature) {
+void Sampler::move() {
   const std::optional<double> log_odds = moves_.propose(current_);
   if (!log_odds) return;
   const double log_likelihood = conditional_.condition(moves_.proposal());
-  if (std::log(random_.uniform()) < (log_likelihood - log_likelihood_) / temperature + *log_odds) {
+  if (std::log(random_.uniform()) < log_likelihood - log_likelihood_ + *log_odds) {
     std::swap(current_, moves_.proposal());
     log_likelihood_ = log_likelihood;
   }

@@ -43,9 +43,9 @@ class Sampler {
           Random& random);
 
   // One proposal s -> s', accepted with probability
-  //   min(1, (L(s') / L(s))^(1 / temperature) p(s') q(s' -> s) / (p(s) q(s -> s'))),
+  //   min(1, L(s') p(s') q(s' -> s) / (L(s) p(s) q(s -> s'))),
   // where L is Conditional's marginal likelihood and p the IndicatorPrior.
-  void move(double temperature = 1);
+  void move();
   const Indicators& indicators() const { return current_; }
 
  private:

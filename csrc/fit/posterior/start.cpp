@@ -56,20 +56,8 @@ Matrix whitener(const Spectrum& components, Index count, Index n) {
       mapped([=](double d) { return std::sqrt(n / (d + floor)); }, components.values));
 }
 
-// Principal Hessian directions [rank, features], along which the residuals [n, C] curve the most:
-// the eigenvectors of sum_c (Z' diag(residual_c) Z)^2, where Z = x whiten' is [n, rank].
-Matrix curved_directions(const Matrix& x, const Matrix& residual, const Matrix& whiten) {
-  const Matrix scores = times_transposed(x, whiten);
-  Matrix curvature = Matrix::Zero(whiten.rows(), whiten.rows());
-  for (Index c = 0; c < residual.cols(); ++c) {
-    const Matrix hessian = times(transposed(scores), scaled_rows(scores, column_of(residual, c)));
-    curvature += times(hessian, hessian);
-  }
-  return times(Spectrum(curvature).vectors, whiten);
-}
-
 // Projection pursuit: the mix of the rows of `whiten` along which a step function explains the
-// most. It finds links that wave, which have neither a trend nor a curvature.
+// most. It finds links that have no trend, such as a square or a wave.
 Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& whiten,
                          Random& random) {
   constexpr Index kEnoughRows = 2000;
@@ -84,7 +72,7 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
   Vector best = Vector::Zero(whiten.rows());
   best[0] = 1;
   double most = 0;
-  for (int attempt = 0; attempt < kTries; ++attempt) {
+  for (int attempt = 0; attempt < kTries && best.size() > 1; ++attempt) {
     // Anywhere at first, then ever closer to the best so far.
     const double reach = attempt < kBlindShare * kTries ? 1e3 : 0.5 * (kTries - attempt) / kTries;
     const Vector mix = unit(mapped([&](double b) { return b + reach * random.normal(); }, best));
@@ -191,12 +179,7 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   };
   std::vector<Start> starts{start(linear, ridge.effective)};
   if (shape.hidden == 0) return starts;
-  constexpr Index kRowsPerDirection = 25;  // a Hessian from fewer is mostly noise
-  const Index rank = min(x.cols(), std::clamp<Index>(x.rows() / kRowsPerDirection, 4, 30));
-  const Matrix residual = target - fitted;
-  starts.push_back(
-      start(curved_directions(x, residual, whitener(components, rank, x.rows())), rank / 2.0));
-  starts.push_back(start(pursued_direction(x, residual, mixed, random), 1));
+  starts.push_back(start(pursued_direction(x, target - fitted, mixed, random), 1));
   tile_units(starts.back().network);
   return starts;
 }

@@ -10,8 +10,8 @@ struct Start {
   Indicators indicators;  // everything on
 };
 
-// The first follows the ridge solution. With hidden units, the others follow the curvature of the
-// response and a projection pursuit, which find links that have no linear trend.
+// The first follows the ridge solution. With hidden units, a second follows a projection pursuit,
+// which finds links that have no linear trend.
 std::vector<Start> starting_points(const Data& data, const Likelihood& likelihood,
                                    const Architecture& shape, Random& random);
 

@@ -101,7 +101,9 @@ Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likeli
     sweep(kSweepsPerScan, 1);
   }
   const Index burn_in = options.draws * kSweepsPerDraw / 2;
-  for (Index i = 0; i < burn_in; ++i) sweep(1, burn_in_temperature(kFirstTemperature, i, burn_in));
+  // It starts hot, so that chains leave the greedy start by different ways. Its last third is at 1.
+  for (Index i = 0; i < burn_in; ++i)
+    sweep(1, std::pow(kFirstTemperature, max(0.0, 1 - 1.5 * i / burn_in)));
 
   // Classes stay with least squares: where they separate, the weights of a refit would vanish.
   const bool may_link = options.link && n_outputs == 1 && !likelihood.separates();
