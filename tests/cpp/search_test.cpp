@@ -120,7 +120,7 @@ TEST(Inclusion, EachCellTakesTheSplineThatHoldsItsMiddle) {
   for (Index j = 0; j < 24; ++j) EXPECT_EQ(sources[j], j / 8) << j;
 }
 
-TEST(Validation, AWeightFallsWithTheSquaredStandardErrors) {
+TEST(Validation, AWeightFollowsStudentsDensityOfTheStandardErrors) {
   const Toy toy;
   const Validation validation(toy.problem, *toy.problem.targets(), toy.problem.folds(), 1);
   const Matrix y = rows_of(toy.problem.targets()->y, validation.rows());
@@ -138,7 +138,7 @@ TEST(Validation, AWeightFallsWithTheSquaredStandardErrors) {
     return validation.weigh({y + near, y + far}, Eigen::Vector2d(1, 3), validation.places(), least,
                             penalties);
   };
-  EXPECT_NEAR(weights(0, {})[1] / weights(0, {})[0], 3 * std::exp(-z * z / 2), 1e-6);
+  EXPECT_NEAR(weights(0, {})[1] / weights(0, {})[0], 3 * std::pow(1 + z * z / 29, -15), 1e-6);
   EXPECT_EQ(weights(0.99, {}).minCoeff(), 0);
   EXPECT_NEAR(weights(0, Eigen::Vector2d(gap.mean(), 0))[1], 0.75, 1e-6);
 }

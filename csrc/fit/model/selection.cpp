@@ -112,7 +112,8 @@ std::vector<Region> Selection::regions(double threshold, const Matrix& stretches
     const Matrix pieces = overlap(rows_of(found, r, 1), stretches);
     for (Index p = 0; p < pieces.rows(); ++p) {
       const double probability = region_at(pieces(p, 0), pieces(p, 1), drawn).probability;
-      result.push_back({pieces(p, 0), pieces(p, 1), probability, whole.start_range, whole.end_range});
+      result.push_back(
+          {pieces(p, 0), pieces(p, 1), probability, whole.start_range, whole.end_range});
     }
   }
   return result;

@@ -115,9 +115,10 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   const Problem& last = supports.back().problem;
   const Matrix constant = constant_outputs(*last.targets(), last.folds());
   Pool pool;
-  pool.add(constant_member(last.design(search.runner(), Indices(last.n_curves(), 1), 0, false).design,
-                           constant_level(*last.targets(), range_of(last.size()))),
-           constant, kPriorOfSafeguard);
+  pool.add(
+      constant_member(last.design(search.runner(), Indices(last.n_curves(), 1), 0, false).design,
+                      constant_level(*last.targets(), range_of(last.size()))),
+      constant, kPriorOfSafeguard);
   last.size() > kExactRows ? add_inducing(search, supports.back(), kernels, pool)
                            : add_exact(search, supports, kernels, pool);
   double gain = 0;

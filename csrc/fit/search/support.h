@@ -34,8 +34,8 @@ class Path {
   std::vector<Band> report(const std::vector<Matrix>& stretches, bool predicts, Facts& facts) const;
 
  private:
-  // Fills in each step's outputs. Returns the sampled model's lead over the best kernel on the whole
-  // curve, in nats for each row.
+  // Fills in each step's outputs. Returns the sampled model's lead over the best kernel on the
+  // whole curve, in nats for each row.
   double measure(const KernelSpecs& kernels, const Entry& sampled);
   // Appends the model's outputs to those of each step.
   void add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>& outputs) const;

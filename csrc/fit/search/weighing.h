@@ -35,14 +35,16 @@ class Validation {
   // The design effect of the groups: sum_g (sum of their residuals)^2 / the sum of squares.
   double design_effect(const Matrix& outputs) const;
 
-  // The rule: w_m is in proportion to priors[m] exp(-z_m^2 / 2), where z_m is the number of
-  // standard errors by which model m is behind the best, at these places. A weight under `least`
-  // becomes 0. Any `penalties` are added to the models' losses, in nats for each row.
+  // The rule: w_m is in proportion to priors[m] times Student's density at z_m, the number of
+  // standard errors by which model m is behind the best, at these places. A few units give only a
+  // rough standard error, and so rule no model out. A weight under `least` becomes 0. Any
+  // `penalties` are added to the models' losses, in nats for each row.
   Vector weigh(const std::vector<Matrix>& outputs, const Vector& priors, const Indices& places,
                double least, const Vector& penalties = {}) const;
   // Forward selection with soft choices. In each round, the rule weighs every model by how well
   // the mean does once it joins, so a weaker model counts if it errs unlike the others.
-  Average average(const std::vector<Matrix>& outputs, const Vector& priors, const Indices& places) const;
+  Average average(const std::vector<Matrix>& outputs, const Vector& priors,
+                  const Indices& places) const;
   // The average's outputs, for each fold with the weights that the other folds choose.
   Matrix cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const;
 
