@@ -31,7 +31,7 @@ KINDS = {
     "detrended windows": ["peaks"],
     "kernels": ["tasks"],
     "convolutions": ["classes"],
-    "relevance": ["tasks"],
+    "relevance": ["tasks", "classes"],
     "sharpened": ["large"],
     "hard rows": ["large"],
 }

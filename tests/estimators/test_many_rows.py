@@ -11,7 +11,8 @@ from helpers import QUICK, regression, survival
 from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, load
 from torch_sbay.estimators._fitting import tasks
 
-PLAIN = QUICK | {"n_indices": 1, "scatter": None, "derivative": 0, "max_share": 1}
+RAW = {"n_indices": 1, "scatter": None, "derivative": 0, "max_share": 1}
+PLAIN = QUICK | RAW
 
 
 def rugged(n, seed=0):
@@ -59,7 +60,7 @@ def test_every_likelihood(loss):
         if loss == "poisson"
         else mean + rng.standard_t(2, 1100) / 4
     )
-    predicted = SBayRegressor(loss=loss, **PLAIN).fit(X, y).predict(NEW)
+    predicted = SBayRegressor(loss=loss, random_state=0, **RAW).fit(X, y).predict(NEW)
     assert rmse(2 * np.log(predicted) - 4 if loss == "poisson" else predicted, MEAN) < 0.5
 
 

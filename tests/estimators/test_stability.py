@@ -176,8 +176,11 @@ def test_a_class_of_outliers_stays():
 def test_leaving_one_out_does_not_flatter_the_stability():
     X, index, rng = walks(30, 60)
     y = index + 0.4 * rng.normal(size=30)
-    usual, alike = (SBayRegressor(cv=cv, random_state=0).fit(X, y) for cv in (5, LeaveOneOut()))
-    assert alike.stability_ == pytest.approx(usual.stability_, abs=0.12)
+    usual, alike = (
+        np.mean([SBayRegressor(cv=cv, random_state=seed).fit(X, y).stability_ for seed in range(3)])
+        for cv in (5, LeaveOneOut())
+    )
+    assert alike == pytest.approx(usual, abs=0.12)
 
 
 def test_a_wrong_response_is_named():

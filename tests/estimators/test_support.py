@@ -93,7 +93,8 @@ def smooth():
         return 5 * weights @ shapes + np.outer(y, np.exp(-(((t - 30) / 5) ** 2)))
 
     X = curves(T) + 1e-3 * rng.normal(size=(100, 60))
-    return SBayRegressor(max_share=0.3, **QUICK).fit(X, y), curves, y
+    support = [(18.5, 21.5), (23.5, 32.5), (38.5, 43.5)]
+    return SBayRegressor(support=support, **QUICK).fit(X, y), curves, y
 
 
 @pytest.mark.filterwarnings("ignore::torch_sbay.OutlierWarning")
