@@ -95,6 +95,7 @@ std::shared_ptr<const Convolutions> learn_convolutions(const Featured& features,
     filters = scaled_columns(filters, factors);
     shapes.level[g] = scaled_columns(level, factors);
     shapes.thresholds[g].resize(std::ssize(kQuantiles), filters.cols());
+    // So many responses place a quantile to within 0.03, and more would take longer than the rest.
     const Indices some = spread_rows(range_of(responses.cols()), 250);
     for (Index k = 0; k < filters.cols(); ++k) {
       const Vector sample = entries_of(responses.row(k), some);

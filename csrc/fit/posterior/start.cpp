@@ -48,11 +48,12 @@ Ridge tuned_ridge(const Matrix& x, const Matrix& target, const Spectrum& compone
 
 Vector unit(const Vector& direction) { return direction / std::sqrt(direction.dot(direction)); }
 
-// The rows take x to its first `count` principal scores, each of unit variance.
-Matrix whitener(const Spectrum& components, Index count, Index n) {
+// The rows take x to its leading principal scores, each of unit variance.
+Matrix whitener(const Spectrum& components, Index n) {
+  constexpr Index kLeading = 4;
   const double floor = 1e-9 * components.values[0] + 1e-12;
   return scaled_rows(
-      rows_of(components.vectors, 0, count),
+      rows_of(components.vectors, 0, min(kLeading, components.values.size())),
       mapped([=](double d) { return std::sqrt(n / (d + floor)); }, components.values));
 }
 
@@ -62,9 +63,10 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
                          Random& random) {
   constexpr Index kEnoughRows = 2000;
   constexpr int kTries = 400;
-  constexpr double kBlindShare = 0.7;  // of the tries; the others refine the best
-  constexpr Index kRowsPerBin = 30;    // so that noise explains little
-  constexpr double kHalfRange = 2.4;   // of the bins, in standard deviations of the index
+  constexpr double kBlindShare = 0.7;     // of the tries; the others refine the best
+  constexpr Index kRowsPerBin = 30;       // so that noise explains little
+  constexpr double kHalfRange = 2.4;      // of the bins, in standard deviations of the index
+  if (whiten.rows() == 1) return whiten;  // there is only one direction
   const Indices rows = spread_rows(range_of(x.rows()), kEnoughRows);
   const Matrix scores = times_transposed(whiten, rows_of(x, rows));
   const Matrix values = rows_of(target, rows);
@@ -72,7 +74,7 @@ Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& wh
   Vector best = Vector::Zero(whiten.rows());
   best[0] = 1;
   double most = 0;
-  for (int attempt = 0; attempt < kTries && best.size() > 1; ++attempt) {
+  for (int attempt = 0; attempt < kTries; ++attempt) {
     // Anywhere at first, then ever closer to the best so far.
     const double reach = attempt < kBlindShare * kTries ? 1e3 : 0.5 * (kTries - attempt) / kTries;
     const Vector mix = unit(mapped([&](double b) { return b + reach * random.normal(); }, best));
@@ -172,8 +174,7 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   const Matrix fitted = times_transposed(x, ridge.weights);
   const Matrix linear =
       shape.fixed_skip() ? ridge.weights : times(Spectrum(gram_of(fitted)).vectors, ridge.weights);
-  constexpr Index kLeadingComponents = 4;
-  const Matrix mixed = whitener(components, min(x.cols(), kLeadingComponents), x.rows());
+  const Matrix mixed = whitener(components, x.rows());
   const auto start = [&](const Matrix& leading, double effective) {
     return make_start(data, likelihood, shape, leading, mixed, effective, random);
   };

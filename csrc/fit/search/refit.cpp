@@ -67,21 +67,18 @@ void add_inducing(const Search& search, const Support& support, const KernelSpec
 // Returns its effect, if that is `shown` and it has a single index.
 std::optional<Effect> add_sampled(const Search& search, const std::vector<Support>& supports,
                                   const SampledSpec& spec, double prior, bool shown, Pool& pool) {
-  const Split all = search.fold(search.n_folds());
-  const Sampled model(spec, supports.back().problem, search.runner());
-  std::vector<ChainTask> tasks(ceil_div(search.options.n_chains, 2));
-  for (Index c = 0; c < std::ssize(tasks); ++c)
-    tasks[c] = chain_task(search, model, all.train, search.n_folds() + c);
-  const std::vector<Chain> chains = search.workers.run(tasks);
-  const auto problem = [&](Index k) { return supports[k].problem; };
-  pool.add(model.fit(chains, all).member,
-           sampled_outputs(search, spec, problem, search.problem.folds(), search.options.rounds()),
-           prior);
-  if (!shown || model.structure().indices != 1 || pool.outputs.back().cols() != 1) return {};
+  const Index folds = search.n_folds();
+  Folds splits = search.problem.folds();
+  splits.resize(folds + ceil_div(search.options.n_chains, 2), search.fold(folds));
+  const auto problem = [&](Index k) { return supports[min(k, folds)].problem; };
+  auto [models, chains, outputs] =
+      fit_sampled(search, spec, problem, splits, search.options.rounds());
+  chains.erase(chains.begin(), chains.begin() + folds);
+  pool.add(models.back().fit(chains, splits.back()).member, outputs, prior);
+  if (!shown || models.back().structure().indices != 1 || outputs.cols() != 1) return {};
   const Validation validation = search.validation(search.problem.folds());
-  const Average alone =
-      validation.average({pool.outputs.back()}, Vector::Ones(1), validation.places());
-  return summarize_effect(model, chains, alone.factors[0], alone.shift);
+  const Average alone = validation.average({outputs}, Vector::Ones(1), validation.places());
+  return summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
 }
 
 // The heaviest, and the best predictor of each kind. Runs of splines and windows err differently,
@@ -114,11 +111,10 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   const Validation validation = search.validation(search.problem.folds());
   const Problem& last = supports.back().problem;
   const Matrix constant = constant_outputs(*last.targets(), last.folds());
+  const Featured means = last.design(search.runner(), Indices(last.n_curves(), 1), 0, false);
+  const Vector level = constant_level(*last.targets(), range_of(last.size()));
   Pool pool;
-  pool.add(
-      constant_member(last.design(search.runner(), Indices(last.n_curves(), 1), 0, false).design,
-                      constant_level(*last.targets(), range_of(last.size()))),
-      constant, kPriorOfSafeguard);
+  pool.add(constant_member(means.design, level), constant, kPriorOfSafeguard);
   last.size() > kExactRows ? add_inducing(search, supports.back(), kernels, pool)
                            : add_exact(search, supports, kernels, pool);
   double gain = 0;

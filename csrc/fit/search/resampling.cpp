@@ -92,21 +92,21 @@ ChainTask chain_task(const Search& search, const Sampled& model, const Indices& 
                     mixed_seed(search.workers.seed, number));
 }
 
-Matrix sampled_outputs(const Search& search, const SampledSpec& spec,
-                       const std::function<Problem(Index)>& problem_of, const Folds& folds,
-                       Index rounds) {
+SampledFits fit_sampled(const Search& search, const SampledSpec& spec,
+                        const std::function<Problem(Index)>& problem_of, const Folds& splits,
+                        Index rounds) {
   std::vector<Sampled> models;
   std::vector<ChainTask> tasks;
-  for (Index k = 0; k < std::ssize(folds); ++k) {
+  for (Index k = 0; k < std::ssize(splits); ++k) {
     models.emplace_back(spec, problem_of(k), search.runner());
-    tasks.push_back(chain_task(search, models[k], folds[k].train, k));
+    tasks.push_back(chain_task(search, models[k], splits[k].train, k));
     tasks[k].rounds = rounds;
   }
-  const std::vector<Chain> chains = search.workers.run(tasks);
-  std::vector<Matrix> parts(folds.size());
-  for (std::size_t k = 0; k < folds.size(); ++k)
-    parts[k] = models[k].fit({chains[k]}, folds[k]).outputs;
-  return stacked(parts);
+  std::vector<Chain> chains = search.workers.run(tasks);
+  std::vector<Matrix> parts(splits.size());
+  for (std::size_t k = 0; k < splits.size(); ++k)
+    parts[k] = models[k].fit({chains[k]}, splits[k]).outputs;
+  return {std::move(models), std::move(chains), stacked(parts)};
 }
 
 std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& table,

@@ -23,10 +23,17 @@ Folds parts_of(const Search& search);
 // The chain of a part, or of a fit that has as many rows. Each number gives another seed.
 ChainTask chain_task(const Search& search, const Sampled& model, const Indices& rows, Index number);
 
-// The held-out outputs of one chain of so many rounds on each fold, which sees its own problem.
-Matrix sampled_outputs(const Search& search, const SampledSpec& spec,
-                       const std::function<Problem(Index)>& problem_of, const Folds& folds,
-                       Index rounds);
+// One model, with a chain on each of some splits.
+struct SampledFits {
+  std::vector<Sampled> models;
+  std::vector<Chain> chains;
+  Matrix outputs;  // for the held-out rows, split after split
+};
+
+// Each split sees its own problem. The chains have so many rounds, and run as one batch.
+SampledFits fit_sampled(const Search& search, const SampledSpec& spec,
+                        const std::function<Problem(Index)>& problem_of, const Folds& splits,
+                        Index rounds);
 
 // A model is weighed after each deal, and runs on no more parts once its weight is 0.
 std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& table,

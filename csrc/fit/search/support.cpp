@@ -58,7 +58,7 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
       validation_(path_validation(search, kernels)),
       steps_(steps_of(search.options, grid, rankings_.back())) {
   const double lead = measure(kernels, *std::ranges::max_element(entries, {}, &Entry::gain));
-  if (!trusts_ranking(heaviest(entries).predicts, stable && lead > -kSampledLead)) return;
+  if (!trusts_ranking(heaviest(entries), stable, lead)) return;
   penalty_ = kSharePenalty * steps_[0].outputs.cols();
   if (search.problem.size() < kManyRows && rankings_.back().count_within(kUsualShare) >= kLeastStep)
     usual_share_ = kUsualShare;
@@ -75,9 +75,10 @@ double Path::measure(const KernelSpecs& kernels, const Entry& sampled) {
     }));
   });
   const Matrix constant = constant_outputs(*search_.problem.targets(), folds);
+  const Validation validation = search_.validation(folds);
   double lead = HUGE_VAL;
   for (const Matrix& whole : outputs.back())
-    lead = min(lead, sampled.gain - search_.validation(folds).gain(whole, constant));
+    lead = min(lead, sampled.gain - validation.gain(whole, constant));
   if (!search_.problem.outcome().is_classes() && lead > kSampledLead)
     add_sampled(sampled.candidate.spec, outputs);
   runner.each(std::ssize(steps_), [&](Index s) {
@@ -94,17 +95,22 @@ void Path::add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>
   const auto last = std::find_if(steps_.begin(), steps_.end() - 1, [=](const Step& step) {
     return step.bands == 0 && step.share >= enough;
   });
-  const auto own = search_.runner().map(last - steps_.begin() + 1, [&](Index s) {
+  // These chains are too short to be worth sending to a cluster.
+  const Workers home{search_.runner(), search_.workers.seed, {}};
+  const Search search{search_.problem, search_.options, home, search_.dependence};
+  const auto own = search.runner().map(last - steps_.begin() + 1, [&](Index s) {
     const auto problem = [&](Index k) { return reading(steps_[s], k); };
-    return sampled_outputs(search_, spec, problem, validation_.folds(), 1);
+    return fit_sampled(search, spec, problem, validation_.folds(), 1).outputs;
   });
   for (std::size_t s = 0; s < steps_.size(); ++s) outputs[s].push_back(own[min(s, own.size() - 1)]);
 }
 
-// Labels hardly show what a stretch is worth, so classes need more than some step that predicts.
-bool Path::trusts_ranking(bool predicts, bool dependable) const {
-  if (search_.problem.outcome().is_classes()) return predicts && dependable;
-  return predicts || std::ranges::any_of(steps_, [&](const Step& step) {
+// Some model must show a signal. Labels hardly show what a stretch is worth, so for classes that
+// must be a sampled model that keeps up with the kernels, and its regions must be stable.
+bool Path::trusts_ranking(const Entry& sampled, bool stable, double lead) const {
+  if (search_.problem.outcome().is_classes())
+    return sampled.predicts && stable && lead > -kSampledLead;
+  return sampled.predicts || std::ranges::any_of(steps_, [&](const Step& step) {
            return validation_.beats(step.outputs, steps_[0].outputs);
          });
 }

@@ -39,9 +39,8 @@ class Path {
   double measure(const KernelSpecs& kernels, const Entry& sampled);
   // Appends the model's outputs to those of each step.
   void add_sampled(const SampledSpec& spec, std::vector<std::vector<Matrix>>& outputs) const;
-  // If not, the whole curve stays the usual share. The arguments say whether the sampled models
-  // beat a constant, and whether they also have stable regions and keep up with the kernels.
-  bool trusts_ranking(bool predicts, bool dependable) const;
+  // The whole curve stays the usual share unless this holds.
+  bool trusts_ranking(const Entry& sampled, bool stable, double lead) const;
   Problem reading(const Step& step, Index fold) const;
   Problem reading(const Indices& cells) const;
   double gain(const Step& step) const { return validation_.gain(step.outputs, steps_[0].outputs); }

@@ -14,7 +14,10 @@ namespace sbay::fit {
 // lower, as many kernels divide one prior.
 inline constexpr double kLeastWeight = 0.03;
 inline constexpr double kLeastMemberWeight = 0.01;
-// Of forward selection. Three lower the error by 1% against one, and more gain nothing.
+// Degrees of freedom of the rule's density. With heavier tails, a few groups could never overturn a
+// prior, however clear their verdict.
+inline constexpr double kLeastDegrees = 7;
+// Of forward selection. Three rounds give 1% less error than one, and more gain nothing.
 inline constexpr Index kAveragingRounds = 3;
 // A model that is so many standard errors ahead is clearly better. Where there is no standard
 // error, it takes as many nats: for SNV, which ties each place to all others, and for a band.

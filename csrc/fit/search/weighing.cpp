@@ -122,7 +122,7 @@ Vector Validation::weigh(const std::vector<Matrix>& outputs, const Vector& prior
   }
   const Vector best = *std::ranges::min_element(each, {}, [](auto& own) { return own.sum(); });
   Vector weights = priors;
-  const double freedom = max(1.0, distinct(picked(units_, places)).size() - 1.0);
+  const double freedom = max(kLeastDegrees, distinct(picked(units_, places)).size() - 1.0);
   for (Index m = 0; m < priors.size(); ++m) {
     const double z = z_score(each[m] - best, places);
     weights[m] *= std::pow(1 + z * z / freedom, -(freedom + 1) / 2);

@@ -36,8 +36,8 @@ class Validation {
   double design_effect(const Matrix& outputs) const;
 
   // The rule: w_m is in proportion to priors[m] times Student's density at z_m, the number of
-  // standard errors by which model m is behind the best, at these places. A few units give only a
-  // rough standard error, and so rule no model out. A weight under `least` becomes 0. Any
+  // standard errors by which model m is behind the best, at these places. With few units its tails
+  // are heavier, as the standard error is then rough. A weight under `least` becomes 0. Any
   // `penalties` are added to the models' losses, in nats for each row.
   Vector weigh(const std::vector<Matrix>& outputs, const Vector& priors, const Indices& places,
                double least, const Vector& penalties = {}) const;
