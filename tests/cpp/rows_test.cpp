@@ -3,7 +3,7 @@
 
 #include "fit/base/statistics.h"
 #include "fit/data/survival.h"
-#include "fit/training/replicates.h"
+#include "fit/search/replicates.h"
 #include "toy.h"
 
 namespace sbay::fit {

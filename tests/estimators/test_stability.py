@@ -133,6 +133,7 @@ def test_a_given_support_is_sorted_and_may_leave_out_a_curve():
     [
         ({"support": (3, 9)}, r"support has \(3, 9\). Pass a list of"),
         ({"support": [(9, 3)]}, r"stretch \(9, 3\)"),
+        ({"support": [(9, 9)]}, "has no length.*start below end"),
         ({"support": [(3, np.nan)]}, r"stretch \(3, nan\)"),
         ({"support": [(900, 950)]}, "holds no point of curve.* within 0 to 29"),
         ({"support": []}, "support has no stretch"),
@@ -157,6 +158,29 @@ def test_repeated_scans_are_held_out_together(classes):
     assert fit._fitted.held_out_score() < (0.75 if classes else 0.2)
     assert fit.regions_ == []
     assert "60 row(s) repeat another's y" in fit.summary()
+
+
+def test_scans_that_differ_by_a_sloping_baseline_are_repeats():
+    rng = np.random.default_rng(0)
+    sample = np.arange(90) % 30
+    X = rng.normal(size=(30, 60)).cumsum(1)[sample] + 0.02 * rng.normal(size=(90, 60))
+    X += 20 * rng.normal(size=(90, 2)) @ np.vander(np.linspace(-1, 1, 60), 2).T
+    assert_array_equal(SBayRegressor()._replicates(X, rng.normal(size=30)[sample]), sample)
+
+
+@pytest.mark.parametrize(("n", "groups", "count"), [(12, None, 12), (60, np.arange(60) % 3, 3)])
+def test_few_independent_rows_are_warned_of(n, groups, count):
+    with pytest.warns(UserWarning, match=f"The {n} rows count as only about {count} independent"):
+        SBayRegressor(random_state=0).fit(*regression(n), groups=groups)
+
+
+def test_a_band_does_not_span_the_gap_between_two_stretches():
+    rng = np.random.default_rng(0)
+    X = gaussian_filter1d(rng.normal(size=(150, 200)), 2, axis=1)
+    y = X[:, 58:63].sum(1) - X[:, 140:145].sum(1) + 0.05 * rng.normal(size=150)
+    fit = SBayRegressor(support=[(10, 30), (45, 62), (140, 160)], random_state=0).fit(X, y)
+    assert sorted(band.start > 100 for band in fit.bands_[:2]) == [False, True]
+    assert fit.bands_[0].score < 0.7  # each place holds half of y's variance
 
 
 def test_classes_of_simple_curves_are_not_taken_for_repeats():

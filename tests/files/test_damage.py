@@ -78,6 +78,15 @@ def test_the_engine_refuses_what_no_fit_could_give(tmp_path, source, damage):
         load(path)
 
 
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_the_least_response_is_a_number_or_minus_infinity(tmp_path, value):
+    def change(model, alter):
+        alter(inner(inner(model["held_out"])["widths"])["lowest"], lambda a: np.full_like(a, value))
+
+    with pytest.raises(ValueError, match="intervals' width"):
+        load(edited(FIXTURES / "v3/posterior.sbay", tmp_path / "m", change))
+
+
 @pytest.mark.parametrize("labels", [None, {"objects": []}, {"objects": ["a", "b"]}])
 def test_each_class_needs_its_label(tmp_path, labels):
     def change(model, _):

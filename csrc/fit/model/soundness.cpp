@@ -123,7 +123,7 @@ void check_response(const Outcome& outcome, const HeldOut& held_out) {
               "held-out error");
   if (const auto& widths = held_out.widths) {
     check_saved(all_finite({Entries(widths->at), widths->below, widths->above}) &&
-                    !std::isnan(widths->lowest.sum()),
+                    widths->lowest.sum() < HUGE_VAL,
                 "intervals' width");
   }
 }

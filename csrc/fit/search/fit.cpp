@@ -7,8 +7,8 @@
 #include "fit/search/inclusion.h"
 #include "fit/search/outliers.h"
 #include "fit/search/refit.h"
+#include "fit/search/replicates.h"
 #include "fit/search/screening.h"
-#include "fit/training/replicates.h"
 
 namespace sbay::fit {
 namespace {
@@ -95,8 +95,8 @@ std::vector<Matrix> checked_support(const Schema& schema, const std::vector<Matr
       if (!(own(k, 0) < own(k, 1)) || spec.readable->rows() == 0 ||
           (spec.grid && spec.columns_read().empty())) {
         fail("support has the stretch (", own(k, 0), ", ", own(k, 1),
-             "), which is reversed or holds no point of ", spec.name,
-             ". Pass (start, end), ascending, within ", spec.domain.first, " to ",
+             "), which has no length or holds no point of ", spec.name,
+             ". Pass (start, end), with start below end, within ", spec.domain.first, " to ",
              spec.domain.second, ".");
       }
       if (ends.empty() || own(k, 0) > ends.back()) ends.insert(ends.end(), {own(k, 0), own(k, 1)});
@@ -126,7 +126,17 @@ void check_under_cap(const Search& search, const Support& support, const KernelS
   }
 }
 
-void warn_of_rare_targets(const Problem& problem, Warnings& warnings) {
+void warn_of_few_rows(const Search& search, Warnings& warnings) {
+  const Problem& problem = search.problem;
+  Index units = std::lrint(problem.size() / search.dependence);
+  if (!problem.groups().empty()) units = min(units, std::ssize(distinct(problem.groups())));
+  if (units < kFewUnits) {
+    warnings.push_back(
+        {"support", text_of("The ", problem.size(), " rows count as only about ", units,
+                            " independent rows or groups. So a region may be missed or found by "
+                            "chance, and the stability, the error and the intervals may flatter "
+                            "the fit. Add independent samples, or test on some.")});
+  }
   for (const auto& [rows, columns] : problem.targets()->patterns(range_of(problem.size()))) {
     if (std::ssize(rows) >= min(kRareRows, problem.size() / 2)) continue;
     warnings.push_back(
@@ -191,7 +201,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   }
   Facts facts = facts_of(entries, weights);
   report_stability(search, inclusion, stability, regions, facts, solution.warnings);
-  warn_of_rare_targets(problem, solution.warnings);
+  warn_of_few_rows(search, solution.warnings);
   if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
   if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));

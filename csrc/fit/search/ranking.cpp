@@ -20,13 +20,12 @@ Targets band_targets(const Search& search, const std::vector<Entry>& entries, In
 }
 
 // `allowed` is 1 for the cells in which they may lie. All zeros allows every cell.
-std::vector<Cells> bands_of(const Search& search, const Targets& targets, const Indices& rows,
-                            Vector allowed) {
-  const Sample& sample = *search.problem.cells(search.runner()).sample;
-  const Matrix x = rows_of(sample.x, rows);
+std::vector<Cells> bands_of(const Search& search, const CellGrid& grid, const Targets& targets,
+                            const Indices& rows, Vector allowed) {
+  const Matrix x = rows_of(search.problem.cells(search.runner()).sample->x, rows);
   const auto likelihood = likelihood_on(targets, rows);
   WindowModel model(
-      working_problem(x, sample.curves, *likelihood, likelihood->constant(x.rows()), 1));
+      working_problem(x, grid.piece_sizes(), *likelihood, likelihood->constant(x.rows()), 1));
   if (allowed.sum() == 0) allowed.setOnes();
   return choose_bands(model, allowed, kWidestBand, search.runner().stop());
 }
@@ -70,6 +69,17 @@ std::vector<Matrix> CellGrid::stretches(const Indices& cells) const {
   result.reserve(ends.size());
   for (const std::vector<double>& own : ends) result.push_back(stretches_of(own));
   return result;
+}
+
+Indices CellGrid::piece_sizes() const {
+  Indices sizes;
+  const Cell* last = nullptr;
+  for (const Cell& cell : cells_) {
+    if (!last || last->curve != cell.curve || last->end != cell.start) sizes.push_back(0);
+    ++sizes.back();
+    last = &cell;
+  }
+  return sizes;
 }
 
 Vector CellGrid::inclusion(const Findings& findings) const {
@@ -150,8 +160,9 @@ Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const 
 
 Ranking rank(const Search& search, const CellGrid& grid, const std::vector<Entry>& entries,
              const Findings& findings, Index fold) {
-  const auto bands = bands_of(search, band_targets(search, entries, fold), search.fold(fold).train,
-                              grid.in_regions(findings, search.options.threshold));
+  const auto bands =
+      bands_of(search, grid, band_targets(search, entries, fold), search.fold(fold).train,
+               grid.in_regions(findings, search.options.threshold));
   Ranking ranking = ranking_of(grid, bands, findings, search.options);
   const Vector pip = grid.blurred(grid.inclusion(findings));
   const double top = pip.maxCoeff();

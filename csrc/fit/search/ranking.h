@@ -22,6 +22,8 @@ class CellGrid {
   const std::vector<Cell>& cells() const { return cells_; }
   // [K, 2] for each curve: those that these cells cover.
   std::vector<Matrix> stretches(const Indices& cells) const;
+  // The number of cells in each unbroken stretch. No band may span a gap between two.
+  Indices piece_sizes() const;
   // For each cell: its inclusion, and 1 if a region touches it or else 0.
   Vector inclusion(const Findings& findings) const;
   Vector in_regions(const Findings& findings, double threshold) const;

@@ -55,6 +55,9 @@ inline constexpr Index kPartsPerRefit = 2;
 inline constexpr double kLowStability = 0.5;
 // A target that so few rows have cannot outweigh the others, and the fit warns.
 inline constexpr Index kRareRows = 30;
+// It also warns with fewer independent rows or groups: on twelve rows, a fifth of the fits to noise
+// show a region.
+inline constexpr Index kFewUnits = 15;
 
 // Kernels
 

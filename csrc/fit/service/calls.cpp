@@ -8,10 +8,10 @@
 #include "fit/model/prediction.h"
 #include "fit/search/fit.h"
 #include "fit/search/pilot.h"
+#include "fit/search/replicates.h"
 #include "fit/service/session.h"
 #include "fit/store/archive.h"
 #include "fit/store/format.h"
-#include "fit/training/replicates.h"
 #include "fit/training/standardize.h"
 
 namespace sbay::fit {

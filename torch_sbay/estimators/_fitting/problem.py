@@ -37,7 +37,7 @@ class Method(Protocol):
 
 
 class Replicates:
-    """Fits nothing, and only finds the repeated scans. See csrc/fit/training/replicates.h."""
+    """Fits nothing, and only finds the repeated scans. See csrc/fit/search/replicates.h."""
 
     default_folds: ClassVar[int] = 2
 

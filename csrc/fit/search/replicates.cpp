@@ -1,9 +1,10 @@
-#include "fit/training/replicates.h"
+#include "fit/search/replicates.h"
 
 #include <algorithm>
 
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
+#include "fit/learners/preprocessing.h"
 
 namespace sbay::fit {
 namespace {
@@ -43,9 +44,11 @@ Indices groups_at(const Problem& problem, double gap, Runner& runner) {
   Indices tied(n, 0);
   for (const Index response : responses) ++tied[response];
   Indices groups = range_of(n);
-  for (const bool snv : {false, true}) {
+  // Scans of one sample may differ in their scale, or in a straight baseline.
+  for (const Preprocessing& view : {Preprocessing{}, {.snv = true}, {.derivative = 2}}) {
     if (std::ranges::max(tied) == 1) break;
-    const Matrix x = problem.design(runner, problem.sizes(50, 3), 3, snv).sample->x;
+    const auto [design, sample] = problem.design(runner, problem.sizes(50, 3), 3, view.snv);
+    const Matrix x = derivative_map(*design, view.derivative).apply(sample->x);
     // Repeats come to lie side by side.
     Indices order = order_of(row_sums(columns_of(x, 0, ceil_div(x.cols(), 2))));
     std::ranges::stable_sort(order, {}, [&](Index i) { return responses[i]; });
