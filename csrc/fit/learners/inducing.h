@@ -14,7 +14,7 @@ namespace sbay::fit {
 // Memory is quadratic in the inducing points, and so is the time for each row.
 inline constexpr Index kLeastPoints = 300;
 inline constexpr Index kUsualPoints = 1200;
-inline constexpr Index kMostPoints = 3000;  // for the kernel with most weight
+inline constexpr Index kMostPoints = 3000;  // for a kernel that outweighs all other models
 
 // Fits on ever more inducing points. It reads the curves a chunk at a time. The workers must
 // outlive it.

@@ -29,6 +29,8 @@ class Sampled {
   std::string name() const { return spec_.name(); }
   const std::shared_ptr<const Design>& design() const { return plain_.design; }
   const Matrix& x() const { return sample_->x; }
+  // Frees x, after which no task can be made.
+  void release_x() { sample_.reset(); }
   // From weights [K, F] on x to those of the coefficient function, on the design's features.
   Matrix coefficients(const Matrix& weights) const;
 

@@ -158,7 +158,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   Runner& runner = workers.runner;
   const Screening screening = screen(problem, options, runner);
   const Search search{problem, options, workers, screening.dependence};
-  const std::vector<Entry> entries =
+  std::vector<Entry> entries =
       resample(search, candidates(problem, options, screening.preprocessing), parts_of(search));
   const Inclusion inclusion(entries);
   Findings findings = inclusion.of_all_parts();
@@ -172,6 +172,7 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   auto rankings = runner.map(grid.cells().empty() ? 0 : folds + 1, [&](Index k) {
     return rank(search, grid, entries, k < folds ? inclusion.of_parts({k}) : findings, k);
   });
+  for (Entry& entry : entries) entry.model.release_x();  // the kernels need the memory
   const KernelSpecs kernels = shortlist(search, screening.ranked,
                                         rankings.empty() ? Relevance() : rankings.back().relevance);
   std::optional<Path> path;  // none if only covariates vary

@@ -131,9 +131,8 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
 
   const Vector priors = pool.prior_weights();
   Average average = validation.average(pool.outputs, priors, validation.places());
-  const auto lead = std::ranges::max_element(
-      pool.growing, {}, [&](const auto& own) { return average.weights[own.first]; });
-  if (!pool.growing.empty() && average.weights[lead->first] > 0 &&
+  const auto lead = pool.growing.find(order_of(-average.weights)[0]);
+  if (lead != pool.growing.end() &&
       lead->second.grow(kMostPoints, search.options.allows("hard rows"))) {
     pool.outputs[lead->first] = lead->second.validated();
     average = validation.average(pool.outputs, priors, validation.places());
