@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, python, run
 
+from torch_sbay._library import _LIB
+
 FLAGS = Path("/proc/cpuinfo").read_text().split() if sys.platform == "linux" else []
 NARROWER = ["baseline", *(["avx2"] if "avx2" in FLAGS else [])]
 
@@ -39,9 +41,13 @@ def test_an_unknown_instruction_set_is_refused():
 )
 def test_runs_on_a_processor_without_avx():
     script = """
-import json, torch, torch_sbay
+import json, sys
+sys.modules["numpy"] = None  # its BLAS may be set to the host's kernels, which need AVX
+import torch
+torch.ops.load_library(sys.argv[1])
 sbay, stop = torch.ops.sbay, torch.tensor([0])
-x = torch_sbay.nn.BSplineProjection(range(40), 9)(torch.randn(30, 40))
+knots = (torch.arange(-3.0, 10) / 6).clamp(0, 1)
+x = sbay.bspline_project(torch.randn(30, 40), torch.linspace(0, 1, 40), knots, 3)
 y, parameters = x[:, 3].clone(), [torch.ones(1, 9), torch.ones(1)]
 sbay.spike_slab_nll_grad(x, 0.5, 0.1, 1.0)
 sbay._map_train(parameters, x, y, x, y, 0.5, 0.1, 1.0, 1e-3, 0.9, 8, 20, 20, 5, 0, stop)
@@ -52,4 +58,5 @@ text = torch.tensor([*json.dumps([task]).encode()], dtype=torch.uint8)
 sbay._engine("chain", [text, *(part.flatten().view(torch.uint8) for part in parts)])
 print(sbay._cpu_isa())
 """
-    assert run("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script).strip() == "baseline"
+    command = sys.executable, "-c", script, _LIB / "libsbay.so"
+    assert run("qemu-x86_64", "-cpu", "Nehalem", *command).strip() == "baseline"
