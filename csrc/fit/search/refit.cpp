@@ -70,7 +70,7 @@ std::optional<Effect> add_sampled(const Search& search, const std::vector<Suppor
   const Index folds = search.n_folds();
   Folds splits = search.problem.folds();
   splits.resize(folds + ceil_div(search.options.n_chains, 2), search.fold(folds));
-  const auto problem = [&](Index k) { return supports[min(k, folds)].problem; };
+  const auto problem = [&](Index k) { return supports[k].problem; };
   auto [models, chains, outputs] =
       fit_sampled(search, spec, problem, splits, search.options.rounds());
   chains.erase(chains.begin(), chains.begin() + folds);

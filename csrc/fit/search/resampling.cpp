@@ -98,7 +98,8 @@ SampledFits fit_sampled(const Search& search, const SampledSpec& spec,
   std::vector<Sampled> models;
   std::vector<ChainTask> tasks;
   for (Index k = 0; k < std::ssize(splits); ++k) {
-    models.emplace_back(spec, problem_of(k), search.runner());
+    models.push_back(k > search.n_folds() ? models.back()
+                                          : Sampled(spec, problem_of(k), search.runner()));
     tasks.push_back(chain_task(search, models[k], splits[k].train, k));
     tasks[k].rounds = rounds;
   }

@@ -30,7 +30,8 @@ struct SampledFits {
   Matrix outputs;  // for the held-out rows, split after split
 };
 
-// Each split sees its own problem. The chains have so many rounds, and run as one batch.
+// Each fold sees its own problem. Any splits after the folds hold all rows, and share one more. The
+// chains have so many rounds, and run as one batch.
 SampledFits fit_sampled(const Search& search, const SampledSpec& spec,
                         const std::function<Problem(Index)>& problem_of, const Folds& splits,
                         Index rounds);
