@@ -69,6 +69,7 @@ setup(
         "scikit-learn>=1.7",
         "pandas>=2.2",
         "matplotlib>=3.9",
+        "jinja2>=3.1",
         "joblib>=1.5",
         "openpyxl>=3.1",
         "threadpoolctl>=3.5",

@@ -119,8 +119,9 @@ class SBAY_API Model {
 
   struct Warning {
     // "chains": the regions are unstable. "outliers": some curves are unlike the
-    // training ones, or lack points. "level": too few rows to calibrate the intervals.
-    // "loss": a few values of y mislead the fit. "support": the error depends on what a cap keeps.
+    // training ones, lack points, or have shifted as a batch. "level": too few rows to calibrate
+    // the intervals. "loss": a few values of y mislead the fit. "support": the error depends on
+    // what a cap keeps.
     std::string topic;
     std::string message;
   };

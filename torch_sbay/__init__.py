@@ -7,6 +7,7 @@ from . import nn, ops
 from ._library import __version__, cmake_prefix_path, has_cuda
 
 if TYPE_CHECKING:
+    from .assessing import Assessment, assess
     from .estimators import (
         OutlierWarning,
         SBayClassifier,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from .finding import FoundRegions, find_regions
 
 __all__ = [
+    "Assessment",
     "FoundRegions",
     "OutlierWarning",
     "SBayClassifier",
@@ -25,6 +27,7 @@ __all__ = [
     "SBayRegressor",
     "SplineFeatures",
     "__version__",
+    "assess",
     "cmake_prefix_path",
     "find_regions",
     "has_cuda",
@@ -33,7 +36,23 @@ __all__ = [
     "ops",
 ]
 
-_SUBMODULES = ("datasets", "estimators", "export", "finding", "io", "metrics", "plot", "reference")
+_HOMES = {
+    "Assessment": ".assessing",
+    "assess": ".assessing",
+    "FoundRegions": ".finding",
+    "find_regions": ".finding",
+}
+_SUBMODULES = (
+    "assessing",
+    "datasets",
+    "estimators",
+    "export",
+    "finding",
+    "io",
+    "metrics",
+    "plot",
+    "reference",
+)
 
 
 def __getattr__(name: str) -> Any:
@@ -41,7 +60,7 @@ def __getattr__(name: str) -> Any:
     if name in _SUBMODULES:
         return importlib.import_module(f".{name}", __name__)
     if name in __all__:
-        home = ".finding" if name in ("FoundRegions", "find_regions") else ".estimators"
+        home = _HOMES.get(name, ".estimators")
         return getattr(importlib.import_module(home, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

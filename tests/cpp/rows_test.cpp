@@ -115,7 +115,7 @@ TEST(Survival, ConcordanceAndBreslowByHand) {
   const Matrix y = stretches_of({1, 1, 2, 0, 3, 1, 3, 1});
   const Vector f =
       mapped([](double v) { return std::log(v); }, Vector(Eigen::Vector4d(3, 4, 1, 2)));
-  EXPECT_NEAR(concordance(y, f), 2.0 / 3, 1e-12);
+  EXPECT_NEAR(concordance(y, f).value, 2.0 / 3, 1e-12);
   const auto [times, hazard] = baseline_hazard(y, Vector::Ones(4), f);
   EXPECT_EQ(distance(times, Eigen::Vector2d(1, 3)), 0);
   EXPECT_LT(distance(hazard, Eigen::Vector2d(0.1, 0.1 + 2.0 / 3)), 1e-12);

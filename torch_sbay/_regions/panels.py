@@ -16,10 +16,13 @@ from matplotlib.gridspec import SubplotSpec
 from .._files import StrPath, atomic_path, check_destination
 from .._headers import TIME_OF_DAY, clock_text
 from .._types import Array, Intervals
+from .profiles import Profile
 from .text import printable
 
 INK, REGION, BAND, FAINT = "#1f4e79", "#e69f00", "#009e73", "#7a7a7a"
 MAX_CURVES = 12
+_MOST_NAMED = 10  # classes or targets: as many as there are distinct colours
+_LABEL_WIDTH = 0.04  # of the domain
 # A "$" in a user's label is a dollar, not the start of a formula.
 _PLAIN_TEXT: Any = {
     "text.parse_math": False,
@@ -66,6 +69,40 @@ def picture(size: tuple[float, float], path: StrPath | None) -> Iterator[Figure]
                 figure.savefig(temporary, format=Path(path).suffix[1:].lower())
 
 
+def short(label: object, most: int = 24) -> str:
+    """A user's label, cut to fit a picture."""
+    text = printable(label)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def colors_of(count: int) -> list[Any]:
+    if count <= _MOST_NAMED:
+        return [f"C{k}" for k in range(count)]
+    return list(mpl.colormaps["turbo"](np.linspace(0, 1, count)))
+
+
+def draw_classes(panel: Axes, profile: Profile, labels: Sequence[object]) -> None:
+    """Each class's mean curve. A few classes also get a legend, and a standard deviation either way."""
+    few, lines = len(labels) <= _MOST_NAMED, []
+    for mean, spread, color in zip(*profile[1:], colors_of(len(labels)), strict=True):
+        lines += panel.plot(profile.grid, mean, color=color, lw=1.2)
+        if few:
+            band = mean - spread, mean + spread
+            panel.fill_between(profile.grid, *band, color=color, alpha=0.18, lw=0)
+    panel.set_ylabel("class mean" + " and its SD" * few)
+    if few:
+        names = [short(label, 16) for label in labels]
+        panel.legend(lines, names, fontsize="small", ncols=-(-len(names) // 5), framealpha=0.7)
+
+
+def along_grid(panel: Axes, grid: Array, unit: str | None) -> None:
+    """Sets the limits and the ticks. A descending grid is drawn descending."""
+    ends = np.nanmin(grid), np.nanmax(grid)
+    panel.set_xlim(ends[::-1] if grid.ndim == 1 and grid[0] > grid[-1] else ends)
+    if unit == TIME_OF_DAY:
+        panel.xaxis.set_major_formatter(lambda hours, _: clock_text(hours))
+
+
 @dataclass
 class CurveView:
     title: str
@@ -78,30 +115,50 @@ class CurveView:
     bands: dict[int, tuple[float, float]] = field(default_factory=dict)  # by rank
     unit: str | None = None
     support: Intervals | None = None
+    classes: tuple[Profile, Sequence[object]] | None = (
+        None  # with their labels; drawn in place of values
+    )
+    coefficient_title: str = ""
 
     def _unread(self) -> list[Array]:
         ends = [] if self.support is None else [self.t[0], *np.ravel(self.support), self.t[-1]]
         return [pair for pair in np.reshape(ends, (-1, 2)) if pair[0] < pair[1]]
 
+    def _draw_curves(self, panel: Axes) -> None:
+        shaded = "bands in green, best first" if self.bands else "regions shaded"
+        shaded += "; grey is never read" * bool(self._unread())
+        panel.set_title(f"{short(self.title, 36)}\n({shaded})", fontsize="medium")
+        if self.classes is not None:
+            draw_classes(panel, *self.classes)
+            return
+        panel.set_ylabel("value")
+        grids = np.broadcast_to(self.grid, self.values.shape)
+        for points, curve in zip(grids, self.values, strict=True):
+            shown = ~np.isnan(points)
+            panel.plot(points[shown], curve[shown], color=INK, lw=0.6, alpha=0.4)
+
+    def _draw_bands(self, panel: Axes) -> None:
+        """A label that would touch another goes on a lower line."""
+        room = _LABEL_WIDTH * np.ptp(self.t)
+        taken: list[tuple[float, int]] = []
+        for rank, band in self.bands.items():
+            panel.axvspan(*band, color=BAND, alpha=0.12 + 0.3 / rank, lw=0, zorder=0)
+            middle = sum(band) / 2
+            near = {line for place, line in taken if abs(place - middle) < room}
+            taken.append((middle, line := min(set(range(len(near) + 1)) - near)))
+            panel.annotate(
+                str(rank), (middle, 1), (0, -2 - 12 * line), xycoords=panel.get_xaxis_transform(),
+                textcoords="offset points", ha="center", va="top", zorder=6,
+            )  # fmt: skip
+
     def draw(
         self, figure: Figure, place: SubplotSpec, threshold: float, xlabel: str | None
     ) -> list[Axes]:
-        """A descending grid is drawn descending."""
         heights, t = [3, 2] if self.coefficient is None else [3, 2, 2], self.t
         rows = place.subgridspec(len(heights), 1, height_ratios=heights)
         panels = [figure.add_subplot(rows[row]) for row in range(len(heights))]
-        for points, curve in zip(
-            np.broadcast_to(self.grid, self.values.shape), self.values, strict=True
-        ):
-            shown = ~np.isnan(points)
-            panels[0].plot(points[shown], curve[shown], color=INK, lw=0.6, alpha=0.4)
-        shaded = "bands in green, best first" if self.bands else "regions shaded"
-        shaded += "; grey is never read" * bool(self._unread())
-        panels[0].set(ylabel="value", title=f"{printable(self.title)} ({shaded})")
-        for rank, band in self.bands.items():
-            panels[0].axvspan(*band, color=BAND, alpha=0.12 + 0.3 / rank, lw=0, zorder=0)
-            top = panels[0].get_xaxis_transform()
-            panels[0].text(sum(band) / 2, 0.98, str(rank), ha="center", va="top", transform=top)
+        self._draw_curves(panels[0])
+        self._draw_bands(panels[0])
         if self.bands:
             panels[1].set_title("Regions: all that helps, baselines too", fontsize="medium")
         panels[1].fill_between(t, self.inclusion, color=INK, alpha=0.25, lw=0)
@@ -114,16 +171,14 @@ class CurveView:
             panels[2].plot(t, mean, color=INK, lw=1.2)
             panels[2].axhline(0, color=FAINT, lw=0.8)
             panels[2].set(ylabel="coefficient, 90% band")
-        descending = self.grid.ndim == 1 and self.grid[0] > self.grid[-1]
+            panels[2].set_title(self.coefficient_title, fontsize="medium")
         for panel in panels:
             for start, end in [] if self.bands and panel is panels[0] else self.regions:
                 panel.axvspan(start, end, color=REGION, alpha=0.22, lw=0, zorder=0)
             for start, end in self._unread():
                 panel.axvspan(start, end, color="#dddddd", alpha=0.6, lw=0, zorder=3)
-            panel.set_xlim((t[-1], t[0]) if descending else (t[0], t[-1]))
+            along_grid(panel, self.grid if self.grid.ndim == 1 else t, self.unit)
             panel.tick_params(labelbottom=panel is panels[-1])
-            if self.unit == TIME_OF_DAY:
-                panel.xaxis.set_major_formatter(lambda hours, _: clock_text(hours))
         panels[-1].set_xlabel(printable(xlabel or self.unit or "position on the grid"))
         return panels
 

@@ -45,6 +45,8 @@ from ._model.migrations import from_pickled, to_pickled
 from ._model.module import FittedModule
 from ._model.novelty import Novelty, OutlierScores, OutlierWarning
 from ._posterior import MAX_INDICES, Options, Posterior
+from ._report.contributions import contributions_of, in_the_form_of
+from ._report.profiles import keep_profiles
 from ._report.summary import Summary, summarize
 
 if TYPE_CHECKING:
@@ -237,20 +239,24 @@ class SBayEstimator(FittedOnCurves):
         grid : array [T] or [n, T], dict of them, or None
             Replaces the parameter.
         """
-        response, fitted = self._run(self._method, X, y, sample_weight, groups, grid)
+        inputs, rows, response, fitted = self._run(self._method, X, y, sample_weight, groups, grid)
         if isinstance(fitted.likelihood, Classes) and response.labels is not None:
             fitted.likelihood.labels = response.labels
+        if isinstance(name := getattr(y, "name", None), str) and name:
+            fitted.diagnostics["target"] = name
+        keep_profiles(fitted, inputs, rows, response, self.keep_curves)
         warn_of(fitted.diagnostics.get("warnings", {}).items())
         return self._adopt(fitted)
 
     def _replicates(self, X: Curves, y: Target) -> Array:
         """The groups of repeated scans that ``fit`` would find: one for each row, or none."""
-        return np.array(self._run(lambda _: Replicates(), X, y, None, None, None)[1], int)
+        return np.array(self._run(lambda _: Replicates(), X, y, None, None, None)[-1], int)
 
     def _run(
         self, method_for: Callable[[Schema], Method], X: Curves, y: Target,
         sample_weight: Numbers | None, groups: Numbers | None, grid: Grids,
-    ) -> tuple[Response, Any]:  # fmt: skip
+    ) -> tuple[Inputs, Array, Response, Any]:  # fmt: skip
+        """X as it was read, the rows that have weight, y as it was read, and the method's result."""
         if self.n_jobs is not None and check_integer("n_jobs", self.n_jobs, -4096, 4096) == 0:
             raise ValueError("n_jobs is 0. Pass a number of jobs, or -1 for all processors.")
         keep = _check_flag("keep_curves", self.keep_curves)
@@ -269,7 +275,7 @@ class SBayEstimator(FittedOnCurves):
         cv = method.default_folds if self.cv is None else self.cv
         with Runner(self.n_jobs, self.verbose, self.random_state) as runner:
             problem = pose(schema, inputs, response, row_weight, units, cv, keep, runner)
-            return response, method.fit(problem, runner)
+            return inputs, np.flatnonzero(row_weight), response, method.fit(problem, runner)
 
     def _adopt(self, fitted: Fitted) -> Self:
         """Sets the fitted attributes, after ``fit`` and after ``load``."""
@@ -287,7 +293,7 @@ class SBayEstimator(FittedOnCurves):
         self.bands_ = list(fitted.findings.bands)
         self.outliers_ = np.empty(0, int) if fitted.novelty is None else fitted.novelty.odd_rows
         self.stability_ = fitted.diagnostics.get("stability", np.nan)
-        self.diagnostics_ = fitted.diagnostics
+        self.diagnostics_ = {k: v for k, v in fitted.diagnostics.items() if k != "profiles"}
         self._record_columns(fitted.schema)
         return self
 
@@ -323,6 +329,27 @@ class SBayEstimator(FittedOnCurves):
         """
         self._novelty()
         return OutlierScores(*self._fitted.run("outlier_scores", self._read(X, grid)).T)
+
+    @documented
+    def contributions(self, X: Curves, grid: Grids = None) -> Any:
+        """How much each point moved each row's prediction, from that of the mean training curve.
+
+        These are the integrated gradients of the whole model that predicts. A row sums to its
+        prediction less that one constant, and is zero outside the support. A covariate has its share
+        too. For a classifier the prediction is the probability, and of two classes the second's.
+
+        Parameters
+        ----------
+        $X
+
+        Returns
+        -------
+        array, or dict of them if X is one
+            In the shape of X. Several targets, or over two classes, add a last axis.
+        """
+        inputs = self._read(X, grid)
+        parts = contributions_of(self._fitted, inputs)
+        return in_the_form_of(X, parts, inputs, self._fitted.schema)
 
     @documented
     def credible_sets(self, level: float = 0.95, curve: str | None = None) -> list[CredibleSet]:
@@ -383,7 +410,10 @@ class SBayEstimator(FittedOnCurves):
     def coefficient_function(
         self, t: Numbers, level: float = 0.9, curve: str | None = None
     ) -> tuple[Array, Array, Array]:
-        """beta(t), for a fit that one index suffices for.
+        """beta(t) of the model that leads the regions, if one index suffices for that.
+
+        That model is one member, and may make little of the prediction: its share is
+        ``diagnostics_["structure_share"]``. ``contributions`` explains the prediction itself.
 
         The index is the integral of (X(t) - its training mean) beta(t) dt, plus any covariates. A
         linear fit's is in y's units; any other has variance 1. X is the curve as the model reads it:
@@ -409,11 +439,11 @@ class SBayEstimator(FittedOnCurves):
         )
 
     def link_function(self) -> tuple[Array, Array]:
-        """``(index [m], prediction [m])`` across the training data, for a single-index fit."""
+        """``(index [m], prediction [m])`` across the training data, of ``coefficient_function``'s model."""
         return self._model().link_function()
 
     def summary(self) -> Summary:
-        """A table of the data, the model, its held-out error, its bands, regions and support."""
+        """A table of the data, the model, its cross-validated error, its bands, regions and support."""
         return summarize(self._model())
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":

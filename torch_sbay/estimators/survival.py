@@ -16,27 +16,30 @@ from ._fitting.response import Response
 from ._model.fitted import Fitted
 
 
-def _read_survival(y: Any, n: int) -> tuple[Array, Array]:
-    y = as_pandas(y, "y")
-    records = y.to_records(index=False) if hasattr(y, "to_records") else as_array(y, "y")
+def read_survival(y: Any, n: int, name: str = "y") -> tuple[Array, Array]:
+    """The times and the events."""
+    y = as_pandas(y, name)
+    records = y.to_records(index=False) if hasattr(y, "to_records") else as_array(y, name)
     if records.dtype.names is None and records.shape[1:] == (2,):
         records = np.rec.fromarrays(list(records.T))
     names = records.dtype.names
     if names is None or len(names) != 2:
         raise ValueError(
-            f"y has dtype {records.dtype}. Pass a structured array or a DataFrame of two fields: "
+            f"{name} has dtype {records.dtype}. Pass a structured array or a DataFrame of two fields: "
             "the event as bool or 0 and 1, then the time. np.rec.fromarrays([event, time]) makes one."
         )
-    event, time = (check_vector(records, "y", n)[name] for name in names)
+    event, time = (check_vector(records, name, n)[field] for field in names)
     if not (binary := np.isin(event, [0, 1])).all():
         raise ValueError(
-            f"The event, y's first field, is {event[binary.argmin()]} in row {binary.argmin()}. Pass "
+            f"The event, {name}'s first field, is {event[binary.argmin()]} in row {binary.argmin()}. Pass "
             "the event as bool or 0 and 1, then the time."
         )
-    time = check_finite(as_numbers(time, "The time in y").astype(float), "The time in y")
+    time = check_finite(
+        as_numbers(time, f"The time in {name}").astype(float), f"The time in {name}"
+    )
     if (time < 0).any():
         raise ValueError(
-            f"The time in y is {time.min()} in row {time.argmin()}. Pass times of 0 or more."
+            f"The time in {name} is {time.min()} in row {time.argmin()}. Pass times of 0 or more."
         )
     return time, np.asarray(event, float)
 
@@ -70,7 +73,7 @@ class SBayCox(SBayEstimator):
     """
 
     def _read_response(self, y: Target, sample_weight: Array) -> Response:
-        time, event = _read_survival(y, len(sample_weight))
+        time, event = read_survival(y, len(sample_weight))
         return Response(Cox.name, np.column_stack([time, event]), True, strata=event)
 
     def _adopt(self, fitted: Fitted) -> Self:
@@ -106,4 +109,4 @@ class SBayCox(SBayEstimator):
     def score(self, X: Curves, y: Target) -> float:
         """Harrell's concordance index of the predictions for ``X`` with the records ``y``."""
         risk = self.predict(X)
-        return self._fitted.likelihood.score(np.column_stack(_read_survival(y, len(risk))), risk)
+        return self._fitted.likelihood.score(np.column_stack(read_survival(y, len(risk))), risk)

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,12 @@ from ._fidelity import Outputs
 from ._functions import Function
 from ._inputs import Response, read_axis
 from ._needed import needed
-from ._network import Output, Rescale, gated  # noqa: F401  (released pickles find Rescale here)
+from ._network import (
+    Output,
+    Rescale,  # noqa: F401  (released pickles find it here)
+    gated,
+    type_and_device,
+)
 from ._reading import EVALUATIONS, read
 from ._reading_report import ReadingReport
 from ._report import Report
@@ -173,12 +177,8 @@ def find_regions(
     check_between("tolerance", tolerance, 0, 1)
     dtype, place = None, torch.device("cpu")
     if isinstance(net, torch.nn.Module):
-        tensors = chain(net.parameters(), net.buffers())
-        like = next((p for p in net.parameters() if p.is_floating_point()), torch.zeros(0))
-        dtype, place = (
-            like.dtype,
-            check_device(next(tensors, like).device if device is None else device),
-        )
+        dtype, place = type_and_device(net)
+        place = check_device(place if device is None else device)
     with own_state(place):
         seed = seed_of(random_state)
         set_seed(seed, place)
@@ -216,4 +216,9 @@ def find_regions(
                 del result.net  # it may not pickle
     for message in report.warnings:
         warnings.warn(message, stacklevel=2)
-    return FoundRegions(result, given.inputs, classes, threshold, report)
+    found = FoundRegions(result, given.inputs, classes, threshold, report)
+    if isinstance(net, Function):
+        found._function = net
+    if classes is not None:
+        found._keep_profiles(given.inputs.curves, given.y)
+    return found

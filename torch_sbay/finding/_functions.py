@@ -30,6 +30,7 @@ class Function(torch.nn.Module):
                 f"net is a {type(model).__name__}. Pass an nn.Module, an object with predict_proba "
                 "or predict, or a function of an array."
             )
+        self.model = model
         self._method: Callable[..., Any] = method
         self._columns = X.columns if isinstance(X, pd.DataFrame) else None
         self._classes = getattr(model, "classes_", None) if name == "predict" else None

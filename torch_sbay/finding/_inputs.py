@@ -59,7 +59,7 @@ def read_inputs(X: Any, dtype: torch.dtype | None, name: str = "X") -> Batch:
     return Batch(tuple(values), given.names)
 
 
-def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None) -> int:
+def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str = "X") -> int:
     """Counted from the end."""
     shape, rank = tuple(curves.shape), curves.dim()
     place = rank - 1 if axis is None else check_integer("axis", axis, -rank, rank - 1) % rank
@@ -75,12 +75,12 @@ def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None) -> int:
             else "curves of which the grid has that many"
         )
         raise ValueError(
-            f"X has shape {shape}, with {shape[place]} points along axis {place}, but grid has "
+            f"{name} has shape {shape}, with {shape[place]} points along axis {place}, but grid has "
             f"{points}. Pass {remedy}."
         )
     if axis is None and grid is None and rank > 2 and shape[-1] < min(shape[-2], _FEW_POINTS):
         warnings.warn(
-            f"X has shape {shape}, which is read as curves of {shape[-1]} points. If time comes "
+            f"{name} has shape {shape}, which is read as curves of {shape[-1]} points. If time comes "
             f"before the channels, pass axis={rank - 2}; if not, axis=-1.",
             stacklevel=4,
         )

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import Any
 
 import torch
@@ -78,6 +79,12 @@ class SeveralInputs(torch.nn.Sequential):
         for step in rest:
             output = step(output)
         return output
+
+
+def type_and_device(net: torch.nn.Module) -> tuple[torch.dtype, torch.device]:
+    """Of the inputs that it takes."""
+    like = next((p for p in net.parameters() if p.is_floating_point()), torch.zeros(0))
+    return like.dtype, next(chain(net.parameters(), net.buffers()), like).device
 
 
 def check_rows(output: Tensor, count: int) -> Tensor:

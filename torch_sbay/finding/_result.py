@@ -1,6 +1,7 @@
 """What ``find_regions`` found."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +10,22 @@ from torch import Tensor
 
 from .._checks import check_between, check_integer
 from .._files import StrPath
-from .._inputs.arrays import as_points
+from .._inputs.arrays import as_array, as_points
+from .._regions.profiles import Profile, profile_of
 from .._regions.text import Summary
 from .._types import Array, Numbers
 from ..nn import RegionGate
 from ..nn._batch import Batch
 from ..nn._module import copy_of
+from ._contributions import contributions_of
+from ._functions import Function
 from ._reading_report import ReadingReport, channel_name
 from ._summary import Reported, by_channel, summarize
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from .._regions.panels import CurveView
 
 _EXAMPLES = 40  # curves kept for the picture
 
@@ -52,6 +58,9 @@ class FoundRegions:
     (2, (2, 3), torch.Size([40, 1]))
     """
 
+    _function: Function | None = None  # the model, if it was no module
+    _profiles: Sequence[tuple[Array, ...]] = ()  # of the classes, for each channel
+
     def __init__(
         self,
         model: torch.nn.Module,
@@ -71,6 +80,10 @@ class FoundRegions:
             self.bands_ = report.bands
         if classes is not None:
             self.classes_ = classes
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A function may not pickle.
+        return {name: value for name, value in vars(self).items() if name != "_function"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_report": None} | state)
@@ -124,12 +137,40 @@ class FoundRegions:
         """A copy of the gate alone, on the CPU. It fills whatever lies outside ``support_``."""
         return copy.deepcopy(self._gate)
 
-    def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
-        """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
-        from .._regions.panels import (  # matplotlib is slow to import
-            CurveView,
-            draw_curves,
-        )
+    def _gated(self) -> torch.nn.Module:
+        """The model behind its gate, even if it was no module."""
+        if hasattr(self._model, "net"):
+            return self._model
+        if self._function is None:
+            raise ValueError(
+                "net was no nn.Module, so it was not pickled or copied with this result. Call "
+                "find_regions again, or pass the model itself to assess, with stretches=found.support_."
+            )
+        model = copy.copy(self._model)
+        model._modules = {**model._modules, "net": self._function}
+        return model
+
+    def _check_shape(self, curves: Tensor, name: str = "X") -> None:
+        if curves.shape[1:] != (shape := self._examples.curves.shape[1:]) or len(curves) == 0:
+            raise ValueError(
+                f"{name} has shape {tuple(curves.shape)}. Pass one or more curves of shape "
+                f"{tuple(shape)}, as find_regions was given."
+            )
+
+    def contributions(self, X: Any) -> Array:
+        """How much each point moved each row's output, from that of the mean curve.
+
+        ``X`` is as for ``find_regions``, but no DataLoader. The result has the shape of its curves,
+        with one more axis if the model has several outputs. A row sums to the gated model's output
+        less that of the mean curve, with any other inputs as they are, and is zero outside the support.
+
+        They are integrated gradients. For a model with no gradient, up to 100 cells of the support
+        change one after another, and each one's points share its effect evenly.
+        """
+        return contributions_of(self._gated(), X, self._check_shape)
+
+    def _views(self) -> list["CurveView"]:
+        from .._regions.panels import CurveView  # matplotlib is slow to import
 
         grid = self._gate._from_unit(self._gate.unit_grid).numpy()
         t = np.linspace(grid.min(), grid.max(), 1500)
@@ -151,8 +192,22 @@ class FoundRegions:
                     rows[:: -(-len(rows) // (3 * _EXAMPLES))], t, inclusion, regions[c],
                     bands={rank: (b.start, b.end) for rank, b in bands if b.curve == name},
                     support=support[c],
+                    classes=(Profile(*self._profiles[c]), list(self.classes_)) if self._profiles else None,
                 )
             )  # fmt: skip
-        return draw_curves(
-            views, self._threshold, path, xlabel, getattr(self._report, "draw", None)
-        )
+        return views
+
+    def _keep_profiles(self, curves: Tensor, y: Array) -> None:
+        """Each class's mean and spread, unless several channels would share one panel."""
+        grid = self._gate._from_unit(self._gate.unit_grid).numpy()
+        values = as_array(curves.movedim(self._gate.axis, -1), "X").reshape(len(y), -1, len(grid))
+        if values.shape[1] * self._gate.n_basis == self._gate.gates.numel():
+            sets = [np.flatnonzero(y.ravel() == label) for label in self.classes_]
+            self._profiles = [tuple(profile_of(own, grid, sets)) for own in values.swapaxes(0, 1)]
+
+    def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
+        """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
+        from .._regions.panels import draw_curves  # matplotlib is slow to import
+
+        side = getattr(self._report, "draw", None)
+        return draw_curves(self._views(), self._threshold, path, xlabel, side)

@@ -51,6 +51,9 @@ class Batch:
     def __getitem__(self, rows: Tensor | slice) -> "Batch":
         return self.map(lambda value: value[rows])
 
+    def with_curves(self, curves: Tensor) -> "Batch":
+        return Batch((curves, *self.values[1:]), self.names)
+
     def map(self, function: Callable[[Tensor], Tensor]) -> "Batch":
         return Batch(tuple(function(v) if has_rows(v) else v for v in self.values), self.names)
 

@@ -139,15 +139,16 @@ class RegionGate(OnSplines):
         gated = ops.bspline_gate(x, gates, center, self.unit_grid, self.knots, self.degree)
         return gated if self.axis == -1 else gated.movedim(-1, self.axis).contiguous()
 
-    def _score_weights(self, gates: Tensor) -> Tensor:
+    def _opening(self, gates: Tensor) -> Tensor:
+        """``[sets, channels, T]``: how much of each point passes, from 0 to 1."""
         sets = gates.reshape(-1, self.gates.numel() // self.n_basis, self.n_basis)
         ones = self.center.new_ones(
             sets.size(0), self.center.numel() // len(self.unit_grid), len(self.unit_grid)
         )
-        opening = ops.bspline_gate(
-            ones, sets, 0 * ones[0, 0], self.unit_grid, self.knots, self.degree
-        )
-        return score_weights(self.factors.flatten(1), opening.flatten(1))
+        return ops.bspline_gate(ones, sets, 0 * ones[0, 0], self.unit_grid, self.knots, self.degree)
+
+    def _score_weights(self, gates: Tensor) -> Tensor:
+        return score_weights(self.factors.flatten(1), self._opening(gates).flatten(1))
 
     def pip(self) -> Tensor:
         """Each spline's inclusion probability, in the shape of ``gates``."""

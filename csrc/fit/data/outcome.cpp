@@ -5,6 +5,7 @@
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/base/statistics.h"
+#include "fit/data/measures.h"
 #include "fit/data/survival.h"
 
 namespace sbay::fit {
@@ -43,18 +44,6 @@ std::pair<double, double> location_and_scale(const Vector& y, bool robust) {
   const Vector deviations = mapped([mean = y.mean()](double v) { return std::abs(v - mean); }, y);
   const double size = deviations.maxCoeff();  // keeps the squares in range
   return {y.mean(), size * column_sizes(Vector(deviations / size), 0)[0]};
-}
-
-double mean_r2(const Matrix& observed, const Matrix& predicted) {
-  const Vector errors = known_mean_squares(observed - predicted);
-  Vector scores(errors.size());
-  for (Index c = 0; c < errors.size(); ++c) {
-    const Vector y = known_of(column_of(observed, c));
-    const double variance = column_mean_squares(centred(y))[0];
-    scores[c] = variance > 0 ? 1 - errors[c] / variance : (errors[c] == 0 ? 1 : 0);
-    if (y.size() == 0) scores[c] = NAN;
-  }
-  return known_of(scores).sum() / known_of(scores).size();
 }
 
 // Of several targets, a row may lack some.
@@ -172,14 +161,12 @@ double Outcome::score(const Matrix& observed, const Matrix& predicted) const {
   check_saved(
       observed.rows() == predicted.rows() && observed.cols() == columns && predicted.size() > 0,
       "held-out response");
-  if (is_survival()) return concordance(observed, column_of(predicted, 0));
-  if (is_measurement()) return mean_r2(observed, predicted);
-  double right = 0;
-  for (Index i = 0; i < predicted.rows(); ++i) {
-    const double* row = &predicted(i, 0);
-    right += std::max_element(row, row + predicted.cols()) - row == observed(i) ? 1 : 0;
-  }
-  return right / predicted.rows();
+  if (is_survival()) return concordance(observed, column_of(predicted, 0)).value;
+  if (is_classes()) return accuracy(column_of(observed, 0), predicted).value;
+  Vector scores(columns);
+  for (Index c = 0; c < columns; ++c)
+    scores[c] = r_squared(column_of(observed, c), column_of(predicted, c)).value;
+  return mean_of_known(scores).value;
 }
 
 double Outcome::spread(double mean) const {

@@ -6,17 +6,21 @@
 
 namespace sbay::fit {
 
-double concordance(const Matrix& y, const Vector& f) {
-  double agreeing = 0;
-  double pairs = 0;
+Estimate concordance(const Matrix& y, const Vector& f) {
+  Vector agreeing = Vector::Zero(y.rows());  // of the pairs that each row is in
+  Vector pairs = agreeing;
   for (Index i = 0; i < y.rows(); ++i) {
     for (Index j = 0; y(i, 1) != 0 && j < y.rows(); ++j) {
       if (y(j, 0) < y(i, 0) || (y(j, 0) == y(i, 0) && y(j, 1) != 0)) continue;
-      agreeing += f[i] > f[j] ? 1 : (f[i] == f[j] ? 0.5 : 0);
-      ++pairs;
+      for (const Index row : {i, j}) {
+        agreeing[row] += f[i] > f[j] ? 1 : (f[i] == f[j] ? 0.5 : 0);
+        ++pairs[row];
+      }
     }
   }
-  return pairs > 0 ? agreeing / pairs : NAN;
+  const Estimate share = mean_of_known(agreeing) / mean_of_known(pairs);
+  // A row also changes the counts of its partners, which doubles its influence.
+  return {agreeing.sum() / pairs.sum(), (2 * share).influence};
 }
 
 Matrix event_residuals(const Matrix& y, const Matrix& f) {

@@ -1,12 +1,12 @@
 // Survival records y [n, 2] of (time, event), and log hazard ratios f.
 #pragma once
 
-#include "fit/base/matrix.h"
+#include "fit/base/estimate.h"
 
 namespace sbay::fit {
 
 // The share of comparable pairs in which the earlier event has the higher risk.
-double concordance(const Matrix& y, const Vector& f);
+Estimate concordance(const Matrix& y, const Vector& f);
 
 // [n, 1]: each event less its expected number, with the baseline hazard taken as constant.
 Matrix event_residuals(const Matrix& y, const Matrix& f);

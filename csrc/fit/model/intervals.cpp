@@ -5,6 +5,7 @@
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
 #include "fit/model/gaps.h"
+#include "fit/model/prediction.h"
 
 namespace sbay::fit {
 namespace {
@@ -103,7 +104,7 @@ Intervals predict_interval(const Predictor& predictor, const Inputs& inputs, dou
   if (!(level > 0 && level < 1)) fail("level is ", level, ". Pass a number above 0 and below 1.");
   const Evaluation evaluation = predictor.evaluate(inputs, runner);
   const Matrix prediction = predictor.predict(evaluation);
-  Intervals result{prediction, prediction, {}};
+  Intervals result{prediction, prediction, shift_warnings(predictor, inputs)};
   const Widths widths = fitted.held_out.widths.value_or(
       even_widths(Vector::Constant(outcome.outputs(), outcome.lowest())));
   const Vector usual = usual_errors(fitted, widths, level, result.warnings);

@@ -1,7 +1,10 @@
 #include "fit/model/novelty.h"
 
+#include <algorithm>
+
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
+#include "fit/base/statistics.h"
 
 namespace sbay::fit {
 
@@ -10,6 +13,10 @@ std::pair<Matrix, Matrix> Subspace::split(const Matrix& x) const {
   const Matrix scores = times(left, components);
   left -= times_transposed(scores, components);
   return {scores, std::move(left)};
+}
+
+Matrix Subspace::residuals(const Matrix& x) const {
+  return divided_columns(split(x).second, noise);
 }
 
 Vector Subspace::log_distances(const Matrix& x) const {
@@ -52,6 +59,28 @@ Indices Novelty::odd_among(const Indices& rows, const Matrix& sizes) const {
 
 Vector Novelty::strangeness(const Matrix& sizes) const {
   return row_squares(columns_of(divided_columns(sizes, usual), 0, 2)) / 2;
+}
+
+// Ordinary curves' residuals point every way, so their median is small. Each constant is a mean
+// square, in units of a usual curve's.
+bool Novelty::have_shifted(const Matrix& residuals) const {
+  constexpr double kRepeat = 0.5;  // closer curves count as scans of one sample; others are 2 apart
+  constexpr double kShift = 0.5;   // a new batch from the same instrument may move so much
+  constexpr double kChance = 9;    // over the number of samples: three standard errors
+  const double unit = usual[1] * usual[1] * residuals.cols();
+  Indices samples;
+  for (Index i = 0; i < residuals.rows(); ++i) {
+    const auto repeats = [&](Index j) {
+      return (row_of(residuals, i) - row_of(residuals, j)).squaredNorm() < kRepeat * unit;
+    };
+    if (std::ranges::none_of(samples, repeats)) samples.push_back(i);
+  }
+  if (std::ssize(samples) < kLeastBatch) return false;
+  const Matrix places = transposed(rows_of(residuals, samples));
+  double squares = 0;
+  for (Index j = 0; j < places.rows(); ++j)
+    squares += std::pow(quantile(row_of(places, j), 0.5), 2);
+  return squares > (kShift + kChance / places.cols()) * unit;
 }
 
 void Novelty::check() const {

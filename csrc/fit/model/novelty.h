@@ -5,7 +5,8 @@
 
 namespace sbay::fit {
 
-inline constexpr Index kOddities = 4;  // leverage, residual, spike and size
+inline constexpr Index kOddities = 4;    // leverage, residual, spike and size
+inline constexpr Index kLeastBatch = 3;  // of fewer samples, one outlier would move the median
 
 // Principal components of the first F features, which are the curves'.
 struct Subspace {
@@ -18,6 +19,8 @@ struct Subspace {
 
   // The scores [n, K], and what they leave [n, F].
   std::pair<Matrix, Matrix> split(const Matrix& x) const;
+  // [n, F]: what they leave, over the usual residual at each place.
+  Matrix residuals(const Matrix& x) const;
   // [n]: from the origin.
   Vector log_distances(const Matrix& x) const;
   // [n, kOddities]
@@ -38,6 +41,8 @@ struct Novelty {
   Indices odd_among(const Indices& rows, const Matrix& sizes) const;
   // [n]: a ratio of variances, which is about 1 for an ordinary curve.
   Vector strangeness(const Matrix& sizes) const;
+  // Whether curves with these residuals [n, F] share one, as those of another instrument do.
+  bool have_shifted(const Matrix& residuals) const;
   void check() const;
 };
 

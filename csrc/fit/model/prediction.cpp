@@ -19,6 +19,22 @@ bool is_alarming(const Novelty& novelty, const Matrix& sizes, const Indices& odd
 
 }  // namespace
 
+Warnings shift_warnings(const Predictor& predictor, const Inputs& inputs) {
+  constexpr Index kJudgedRows = 48;  // enough for a median
+  const std::optional<Novelty>& novelty = predictor.fitted().novelty;
+  if (!novelty || inputs.size() < kLeastBatch) return {};
+  Inputs judged = inputs.picked(spread_rows(range_of(inputs.size()), kJudgedRows));
+  // Gaps that all rows share are warned of as gaps.
+  const Indices whole =
+      rows_without(range_of(judged.size()), rows_lacking_points(predictor.fitted(), judged));
+  if (!novelty->have_shifted(rows_of(predictor.residuals(judged), whole))) return {};
+  return {{"outliers",
+           "This batch as a whole has shifted from the training curves, as if it came from another "
+           "instrument. Its predictions may be biased, and its intervals too narrow. Measure a few "
+           "standards under the new conditions, add them to the training rows, and refit with "
+           "support=model.support_ and keep_outliers=True."}};
+}
+
 Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, Runner& runner) {
   const Evaluation evaluation = predictor.evaluate(inputs, runner);
   std::string faults;
@@ -35,10 +51,12 @@ Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, 
     if (is_alarming(*novelty, evaluation.sizes, odd))
       note(odd, "are unlike the training ones (see outlier_scores)");
   }
-  Prediction result{predictor.predict(evaluation), {}};
+  Prediction result{predictor.predict(evaluation), shift_warnings(predictor, inputs)};
   if (!faults.empty()) {
-    result.warnings.push_back(
-        {"outliers", faults + " (counting from 0). Their predictions are in doubt."});
+    // One call gives one warning of a topic.
+    faults += " (counting from 0). Their predictions are in doubt.";
+    for (const Warning& shift : result.warnings) faults += " " + shift.message;
+    result.warnings = {{"outliers", faults}};
   }
   return result;
 }

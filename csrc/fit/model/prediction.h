@@ -12,4 +12,7 @@ struct Prediction {
 
 Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, Runner& runner);
 
+// One warning if the batch as a whole has shifted from the training curves, and otherwise none.
+Warnings shift_warnings(const Predictor& predictor, const Inputs& inputs);
+
 }  // namespace sbay::fit

@@ -26,6 +26,10 @@ Predictor::Predictor(Fitted fitted) : fitted_(std::move(fitted)) {
   features_ = features_for(curves);
 }
 
+bool Predictor::is_as_fitted(const Inputs& inputs) const {
+  return std::ranges::equal(inputs.curves, fitted_.schema->curves, &Curve::lies_on);
+}
+
 std::vector<Features> Predictor::features_for(const std::vector<Curve>& curves) const {
   std::vector<Features> features;
   features.reserve(designs_.size());
@@ -60,10 +64,7 @@ Evaluation Predictor::run(const Inputs& inputs, Runner& runner, bool members) co
   constexpr Index kLeastWidth = 500;  // a kernel holds a value for each anchor
   const Schema& schema = *fitted_.schema;
   inputs.check(schema);
-  bool as_fitted = true;
-  for (std::size_t c = 0; c < inputs.curves.size(); ++c) {
-    as_fitted = as_fitted && inputs.curves[c].lies_on(schema.curves[c]);
-  }
+  const bool as_fitted = is_as_fitted(inputs);
   const std::vector<Features> others =
       as_fitted ? std::vector<Features>() : features_for(inputs.curves);
   const Index n = inputs.size();
@@ -103,6 +104,15 @@ Matrix Predictor::outlier_scores(const Inputs& inputs, Runner& runner) const {
         "on under 10 curves, or on data that never vary. Refit it on more.");
   }
   return fitted_.novelty->scores(run(inputs, runner, false).sizes);
+}
+
+Matrix Predictor::residuals(const Inputs& inputs) const {
+  check_saved(fitted_.novelty.has_value(), "outlier score");
+  inputs.check(*fitted_.schema);
+  const Batch batch = inputs.batch(*fitted_.schema, 0, inputs.size());
+  const Index d = design_of_.back();
+  return fitted_.novelty->subspace.residuals(
+      is_as_fitted(inputs) ? features_[d](batch) : Features(*designs_[d], inputs.curves)(batch));
 }
 
 }  // namespace sbay::fit

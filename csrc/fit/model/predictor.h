@@ -23,9 +23,12 @@ class Predictor {
   Matrix predict(const Evaluation& evaluation) const;
   // Novelty's, which need no member.
   Matrix outlier_scores(const Inputs& inputs, Runner& runner) const;
+  // Subspace's, for a few rows. The model must have a Novelty.
+  Matrix residuals(const Inputs& inputs) const;
 
  private:
   Evaluation run(const Inputs& inputs, Runner& runner, bool members) const;
+  bool is_as_fitted(const Inputs& inputs) const;
   std::vector<Features> features_for(const std::vector<Curve>& curves) const;
   // Each member's outputs [n, C], from each design's features [n, F].
   std::vector<Matrix> outputs_at(const std::vector<Matrix>& features) const;

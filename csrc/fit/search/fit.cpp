@@ -39,10 +39,13 @@ Facts facts_of(const std::vector<Entry>& entries, const Named<double>& members) 
     sampled.emplace_back(entry.model.name(), entry.weight);
     chains += entry.weight > 0 ? std::ssize(entry.chains) : 0;
   }
+  double share = 0;  // of the prediction, that the leading model makes
+  for (const auto& [name, own] : members) share += name == lead.model.name() ? own : 0;
   Facts facts;
   facts.add("structure", Node::of_text(lead.model.structure().name()))
       .add("n_indices", Node::of_integer(lead.model.structure().indices))
       .add("treatment", Node::of_text(lead.candidate.spec.preprocessing.name()))
+      .add("structure_share", Node::of_real(share))
       .add("inclusion_weights", weights_node(sampled))
       .add("shares", weights_node(members))
       .add("n_chains", Node::of_integer(chains));

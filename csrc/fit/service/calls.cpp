@@ -2,8 +2,10 @@
 
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
+#include "fit/data/measures.h"
 #include "fit/data/stretches.h"
 #include "fit/data/survival.h"
+#include "fit/learners/stand_in.h"
 #include "fit/model/intervals.h"
 #include "fit/model/prediction.h"
 #include "fit/search/fit.h"
@@ -23,6 +25,7 @@ SBAY_TUPLE(Request, schema, inputs, likelihood, observed, classes, vector, label
            groups, n_folds, folds, keep_curves);
 SBAY_TUPLE(Options, n_basis, degree, n_indices, scatter, derivatives, n_chains, n_rounds, threshold,
            max_share, support, keep_outliers, without);
+SBAY_TUPLE(Estimate, value, influence);
 SBAY_TUPLE(Warning, topic, message);
 SBAY_TUPLE(Prediction, values, warnings);
 SBAY_TUPLE(Intervals, lower, upper, warnings);
@@ -152,6 +155,28 @@ Intervals intervals(Ready model, const Inputs& inputs, double level, MaybeWatche
 Matrix outlier_scores(Ready model, const Inputs& inputs, MaybeWatched s) {
   return model->outlier_scores(inputs, *runner_of(s));
 }
+// For each curve: the places [m] of the outlier score's features, and each row's residuals [n, m].
+auto residuals(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
+  const Matrix all = model->residuals(inputs);
+  std::vector<std::pair<Vector, Matrix>> curves;
+  for (const CurveColumns& own : model->fitted().novelty->design->curve_columns()) {
+    const Basis& basis = *own.basis;
+    const auto on_grid = [&](double place) { return basis.knots[0] + place * basis.span(); };
+    curves.emplace_back(mapped(on_grid, entries_of(basis.places(), own.splines)),
+                        columns_of(all, own.start, own.size()));
+  }
+  return curves;
+}
+// One for each row of the weights.
+auto stand_ins(const Matrix& rest, const Matrix& weights, const Matrix& stretch,
+               const Indices& groups, Index wanted, Watched s) {
+  if (rest.rows() != stretch.rows() || rest.rows() != std::ssize(groups) || stretch.size() == 0 ||
+      rest.cols() != weights.cols() || wanted < 0 || wanted > rest.rows())
+    fail("The stand-in's arrays do not go together. Pass a row of each for every curve.");
+  return s->runner().map(weights.rows(), [&](Index k) {
+    return stand_in(rest, row_of(weights, k), stretch, groups, wanted, s->runner().stop());
+  });
+}
 
 Matrix linked(const Outcome& outcome, const Matrix& f) { return outcome.predict(f); }
 double score(const Outcome& outcome, const Matrix& observed, const Matrix& predicted) {
@@ -193,7 +218,9 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(coefficients),   SBAY_CALL(stretches),     SBAY_CALL(inclusion),
       SBAY_CALL(threshold_for),  SBAY_CALL(regions),       SBAY_CALL(credible_sets),
       SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums),
-      SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap)};
+      SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap),
+      SBAY_CALL(measures),       SBAY_CALL(mean_of_known), SBAY_CALL(residuals),
+      SBAY_CALL(stand_ins)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

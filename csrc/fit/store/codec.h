@@ -21,8 +21,8 @@ struct Layout;
   struct Layout<Type> {                                 \
     static constexpr std::string_view kKind = kind;     \
     static constexpr const char* kNames = #__VA_ARGS__; \
-    static auto visit(auto& value, auto function) {     \
-      auto& [__VA_ARGS__] = value;                      \
+    static auto visit(auto& whole, auto function) {     \
+      auto& [__VA_ARGS__] = whole;                      \
       return function(__VA_ARGS__);                     \
     }                                                   \
   }

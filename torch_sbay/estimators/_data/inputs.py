@@ -43,9 +43,18 @@ class Inputs:
     curves: list[Curve]
     covariates: dict[str, tuple[int, pd.Series]] = field(default_factory=dict)  # with its column
     labels: list[str] | None = None  # a DataFrame's headers
+    given: Array | None = None  # if X was put into the fitted order: where its columns went
 
     def __len__(self) -> int:
         return len(self.curves[0].values)
+
+    def picked(self, rows: Array) -> "Inputs":
+        def of(curve: Curve) -> Curve:
+            grid = curve.grid if curve.grid is None or curve.grid.ndim == 1 else curve.grid[rows]
+            return replace(curve, values=curve.values[rows], grid=grid)
+
+        covariates = {name: (j, own.iloc[rows]) for name, (j, own) in self.covariates.items()}
+        return replace(self, curves=list(map(of, self.curves)), covariates=covariates)
 
     @property
     def n_columns(self) -> int:

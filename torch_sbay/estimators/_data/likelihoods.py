@@ -1,10 +1,8 @@
 """The kinds of response. csrc/fit/data/outcome.h has their numerics; here each names and exports them."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,8 +10,6 @@ from ..._bridge import engine
 from ..._bridge.stored import saved_as
 from ..._types import Array
 from ...nn._module import Constants
-
-_LEAST_PROBABILITY = 1e-15  # keeps a log loss finite
 
 
 class Exp(torch.nn.Module):
@@ -46,6 +42,7 @@ class OutputModule(Constants):
 class Likelihood:
     name: ClassVar[str]  # see csrc/fit/posterior/likelihood.h
     score_name: ClassVar[str]
+    task: ClassVar[str]  # see csrc/fit/data/measures.h
 
     center: Array  # [C]
     scale: Array  # [C]
@@ -76,23 +73,12 @@ class Likelihood:
         """Higher is better, and 1 is perfect."""
         return engine.call("score", self, observed, predicted)
 
-    def describe_error(self, observed: Array, predicted: Array) -> str:
-        return f"{self.score_name} {self.score(observed, predicted):.3f}"
-
 
 @saved_as("Gaussian", "center scale vector")
 class Gaussian(Likelihood):
     name = "gaussian"
     score_name = "R2"
-
-    @staticmethod
-    def describe_error(observed: Array, predicted: Array) -> str:
-        errors = np.atleast_1d(np.nanmean((observed - predicted) ** 2, axis=0))
-        return "; ".join(
-            f"RMSE {math.sqrt(error):.4g}"
-            + (f", R2 {1 - error / variance:.3f}" if variance > 0 else "")
-            for error, variance in zip(errors, np.atleast_1d(np.nanvar(observed, 0)), strict=True)
-        )
+    task = "regression"
 
 
 @saved_as("StudentT", "center scale vector")
@@ -103,6 +89,7 @@ class StudentT(Gaussian):
 @saved_as("Poisson", "center scale vector")
 class Poisson(Gaussian):
     name = "poisson"
+    task = "counts"
 
     @staticmethod
     def link() -> torch.nn.Module:
@@ -112,6 +99,7 @@ class Poisson(Gaussian):
 @dataclass
 class Classes(Likelihood):
     score_name = "accuracy"
+    task = "classes"
 
     labels: Array
 
@@ -121,12 +109,6 @@ class Classes(Likelihood):
 
     def observed(self, y: Array) -> Array:
         return y.ravel().astype(int)
-
-    def describe_error(self, observed: Array, predicted: Array) -> str:
-        right = predicted[np.arange(len(observed)), observed].clip(min=_LEAST_PROBABILITY)
-        return (
-            f"{super().describe_error(observed, predicted)}, log loss {-np.log(right).mean():.3f}"
-        )
 
 
 @saved_as("Bernoulli", "center scale vector labels")
@@ -152,6 +134,7 @@ class Categorical(Classes):
 class Cox(Likelihood):
     name = "cox"
     score_name = "concordance"
+    task = "survival"
 
     times: Array  # of the training events
     hazard: Array  # cumulative, at those times

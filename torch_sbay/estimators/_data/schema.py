@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -181,16 +181,15 @@ class Schema:
         if isinstance(X := as_pandas(X, "X"), pd.DataFrame):
             labels = [str(label) for label in X.columns]
             if self.labels is not None and sorted(labels) == sorted(self.labels):
-                return self._read_as_fitted(
-                    X if labels == self.labels else self._reordered(X), grid
-                )
+                same = labels == self.labels
+                return self._read_as_fitted(X, grid) if same else self._read_reordered(X, grid)
             read = np.array(self.labels or [], object)[
                 self.columns_read()[: len(self.labels or [])]
             ]
             if 0 < len(read) < self.n_columns and set(read) <= set(labels) <= set(
                 self.labels or []
             ):
-                return self._read_as_fitted(self._reordered(X), grid)
+                return self._read_reordered(X, grid)
             if not X.columns.equals(pd.RangeIndex(X.shape[1])):
                 self._check_headers_are_grids(labels, grid)
                 return read_inputs(X, grid, names)
@@ -202,7 +201,7 @@ class Schema:
         ):
             return read_inputs(X, grid, names)
         array, wanted = as_array(X, "X"), np.flatnonzero(self.columns_read())
-        if array.shape[1:] == wanted.shape:
+        if narrow := array.shape[1:] == wanted.shape:
             array = (
                 pd.DataFrame(array, columns=wanted)
                 .reindex(columns=range(self.n_columns))
@@ -213,15 +212,18 @@ class Schema:
                 f"X has shape {array.shape}. Pass the {self.n_columns} columns that were fitted, "
                 "or a DataFrame or dict that names them."
             )
-        return self._read_as_fitted(pd.DataFrame(array).infer_objects(), grid)
+        inputs = self._read_as_fitted(pd.DataFrame(array).infer_objects(), grid)
+        return replace(inputs, given=wanted if narrow else None)
 
-    def _reordered(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _read_reordered(self, table: pd.DataFrame, grid: Any) -> Inputs:
         table = table.rename(columns=str)
         if table.columns.has_duplicates:
             raise ValueError(
                 "X has repeated headers in a new order. Pass them in the fitted order."
             )
-        return table.reindex(columns=self.labels)
+        inputs = self._read_as_fitted(table.reindex(columns=self.labels), grid)
+        places = {label: column for column, label in enumerate(self.labels or [])}
+        return replace(inputs, given=np.array([places[label] for label in table.columns]))
 
     def _read_as_fitted(self, table: pd.DataFrame, grid: Any) -> Inputs:
         inputs = read_inputs(

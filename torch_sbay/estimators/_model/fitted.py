@@ -8,6 +8,8 @@ import numpy as np
 
 from ..._bridge import engine
 from ..._bridge.stored import Handle, saved_as
+from ..._measures import Estimate, headline, measures_by_target
+from ..._regions.profiles import Profile, profile_of
 from ..._regions.records import Region, Selection
 from ..._types import Array
 from .._data.inputs import Inputs
@@ -39,6 +41,7 @@ class Step(TypedDict):
 class Diagnostics(TypedDict):
     structure: str
     n_indices: NotRequired[int]
+    structure_share: NotRequired[float]  # of the prediction, that the model of that structure makes
     shares: NotRequired[dict[str, float]]
     inclusion_weights: NotRequired[dict[str, float]]
     path: NotRequired[list[Step]]
@@ -55,6 +58,8 @@ class Diagnostics(TypedDict):
     criterion: NotRequired[str]
     candidates: NotRequired[list[Candidate]]
     warnings: NotRequired[dict[str, str]]  # by topic
+    target: NotRequired[str]  # the name of y, if it had one
+    profiles: NotRequired[list[tuple[Array, Array, Array]]]  # see Fitted.profiles
 
 
 @saved_as("Widths", "at below above lowest")
@@ -128,12 +133,20 @@ class Fitted:
         """Whose held-out error the path gives. Up to release 0.3, a fit had no stability."""
         return "leading candidates" if "stability" in self.diagnostics else "kernel ridge"
 
+    def validation(self) -> str:
+        """How the held-out rows were held out."""
+        return "Validation" if self.method == "map" else "Cross-validation"
+
+    def lead_share(self) -> str:
+        """How much of the prediction is made by the model that leads the regions, in words."""
+        share = self.diagnostics.get("structure_share")
+        return "an unknown part" if share is None else f"{share:.0%}"
+
     def whole_step(self) -> Step:
         """The model itself, on its support."""
         step = Step(share=self.support_share(), bands=0, score=self.held_out_score())
         if isinstance(self.likelihood, Gaussian):
-            errors = self.held_out_predictions() - self.held_out_response()
-            step["rmse"] = np.atleast_1d(np.sqrt(np.nanmean(errors**2, 0))).tolist()
+            step["rmse"] = [own["RMSE"].value for own in self._held_out_measures()]
         return step
 
     @cached_property
@@ -143,8 +156,19 @@ class Fitted:
 
     def run(self, name: str, inputs: Inputs, *arguments: Any) -> Any:
         """One of the engine's calls on the model and new inputs."""
-        encoded = self.schema.encode(inputs)
-        return engine.call_over_rows(len(inputs), name, self.predictor, encoded, *arguments)
+        return self.run_encoded(name, self.schema.encode(inputs), *arguments)
+
+    def run_encoded(self, name: str, encoded: tuple[Any, Array], *arguments: Any) -> Any:
+        return engine.call_over_rows(len(encoded[1]), name, self.predictor, encoded, *arguments)
+
+    def profiles(self) -> list[Profile]:
+        """For each curve: of all the training rows, and then of any classes.
+
+        A model that was fitted in C++, or before release 0.4, has only its examples to go by.
+        """
+        if "profiles" in self.diagnostics:
+            return [Profile(*own) for own in self.diagnostics["profiles"]]
+        return [profile_of(x, grid, [np.arange(len(x))]) for grid, x in self.examples]
 
     def held_out_response(self) -> Array:
         return self.likelihood.observed(self.held_out.observed)
@@ -155,8 +179,12 @@ class Fitted:
     def held_out_score(self) -> float:
         return self.likelihood.score(self.held_out_response(), self.held_out_predictions())
 
+    def _held_out_measures(self) -> list[dict[str, Estimate]]:
+        task = self.likelihood.task
+        return measures_by_target(task, self.held_out_response(), self.held_out_predictions())
+
     def describe_error(self) -> str:
-        return self.likelihood.describe_error(self.held_out_response(), self.held_out_predictions())
+        return "; ".join(map(headline, self._held_out_measures()))
 
     def _effect(self) -> tuple[Effect, float]:
         """With the unit of its index: y's if it is linear."""

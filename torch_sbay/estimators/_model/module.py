@@ -52,7 +52,9 @@ class CurveInput(Constants):
                 raise ValueError("The model was fitted on per-curve grids. Pass grid as well.")
         elif not self.whole:
             grid = grid.index_select(-1, self.columns)
-        values = x if self.whole else x.index_select(-1, self.columns)
+        return self.resampled(x if self.whole else x.index_select(-1, self.columns), grid)
+
+    def resampled(self, values: Tensor, grid: Tensor | None) -> tuple[Tensor, Tensor | None]:
         if self.resample is not None:
             return self.resample(values, grid), None
         return values, grid
@@ -134,8 +136,18 @@ class FittedModule(Constants):
             curves.append(values)
             grids.append(points)
         codes = exact.index_select(-1, self.covariate_columns) if self.has_covariates else exact
-        result = self.output(torch.stack([b(curves, grids, codes) for b in self.branches]).sum(0))
+        result = self._predict(curves, grids, codes)
         return result.to(x.dtype) if x.is_floating_point() else result
+
+    def _predict(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
+        return self.output(torch.stack([b(curves, grids, codes) for b in self.branches]).sum(0))
+
+    def _of_curves(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
+        """As ``forward``, but each curve comes apart, on its own grid or with None on the fitted one."""
+        pairs = [
+            part.resampled(*own) for part, *own in zip(self.curves, curves, grids, strict=True)
+        ]  # type: ignore[operator]
+        return self._predict([pair[0] for pair in pairs], [pair[1] for pair in pairs], codes)
 
     def _check(self, x: Tensor, any_width: bool) -> None:
         if x.dim() != 2 or not (any_width or x.size(1) == self.n_columns):

@@ -1,1 +1,1 @@
-"""A fit as a table and as a picture."""
+"""A fit as a table and as a picture, and what moved its predictions."""

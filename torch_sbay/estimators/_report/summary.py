@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE, span_text
 from ..._regions import text
-from ..._regions.text import Summary, aligned, printable
+from ..._regions.text import Block, Summary, Table, aligned, as_lines, printable
 from .._model.fitted import Fitted, Step
 
 _SET_LEVEL = 0.95
@@ -40,7 +40,7 @@ def _band_lines(fitted: Fitted) -> list[str]:
         if "rmse" in path.get(number, {}):
             step["rmse"] = path[number]["rmse"]
         steps.append((f"{number}. {place}", step))
-    title = "Bands, best first, with the held-out error so far"
+    title = "Bands, best first, with the cross-validated error so far"
     return [title, *_error_table(fitted, "Band", steps), ""] if steps else []
 
 
@@ -49,35 +49,50 @@ def _support_lines(fitted: Fitted) -> list[str]:
     for name, own in fitted.support().items():
         places = ", ".join(_span(fitted, name, *ends) for ends in own) or "none"
         lines.append("  " + f"{printable(name)}: " * (len(fitted.schema.curves) > 1) + places)
-    if path := [step for step in fitted.diagnostics.get("path", []) if not step["bands"]]:
-        steps = [(fitted.path_models().capitalize() * (step is path[0]), step) for step in path]
-        steps.append(("This model", fitted.whole_step()))
-        lines += ["", "Held-out error as more is read", *_error_table(fitted, "Model", steps)]
     return lines
 
 
-def _region_lines(fitted: Fitted, name: str, number: int) -> list[str]:
-    selection, threshold = fitted.findings.selections[name], fitted.threshold
-    title = "Regions" if name == DEFAULT_CURVE else f"Regions of {printable(name)}"
-    regions, span = fitted.regions_read(name, threshold), partial(_span, fitted, name)
-    if "max_share" in fitted.diagnostics and "stability" not in fitted.diagnostics:
-        return [f"{title}: under max_share, the whole support"]  # as it was up to release 0.3
-    rows = [["Region", "Probability", "Starts (90%)", "Ends (90%)"]] + [
-        [span(r.start, r.end), f"{r.probability:.2f}", span(*r.start_range), span(*r.end_range)]
-        for r in regions
-    ]
+def _path_lines(fitted: Fitted) -> list[str]:
+    lines = []
+    if path := [step for step in fitted.diagnostics.get("path", []) if not step["bands"]]:
+        steps = [(fitted.path_models().capitalize() * (step is path[0]), step) for step in path]
+        steps.append(("This model", fitted.whole_step()))
+        lines += [
+            "",
+            "Cross-validated error as more is read",
+            *_error_table(fitted, "Model", steps),
+        ]
+    return lines
+
+
+def _region_rows(fitted: Fitted, name: str, number: int) -> list[list[str]]:
+    selection, span = fitted.findings.selections[name], partial(_span, fitted, name)
+    rows = [["Region", "P(some part matters)", "Peak inclusion", "Starts (90%)", "Ends (90%)"]]
+    for r in fitted.regions_read(name, fitted.threshold):
+        peak = text.peak(selection.inclusion, r.start, r.end, len(selection.pip))
+        ends = span(*r.start_range), span(*r.end_range)
+        rows.append([span(r.start, r.end), f"{r.probability:.2f}", f"{peak:.2f}", *ends])
     if found := fitted.diagnostics.get("found"):
         count = fitted.diagnostics["n_resamples"]
         cells = [
             "Found in",
             *(f"{round(share * count)} of {count} resamples" for share in found[number]),
         ]
-        rows = [[*row[:2], cell, *row[2:]] for row, cell in zip(rows, cells, strict=True)]
+        rows = [[*row[:3], cell, *row[3:]] for row, cell in zip(rows, cells, strict=True)]
+    return rows
+
+
+def _region_blocks(fitted: Fitted, name: str, number: int) -> list[Block]:
+    selection, threshold = fitted.findings.selections[name], fitted.threshold
+    title = "Regions" if name == DEFAULT_CURVE else f"Regions of {printable(name)}"
+    regions, span = fitted.regions_read(name, threshold), partial(_span, fitted, name)
+    if "max_share" in fitted.diagnostics and "stability" not in fitted.diagnostics:
+        return [f"{title}: under max_share, the whole support"]  # as it was up to release 0.3
     whole = selection.regions(threshold)
-    lines = [f"{title}: none has an inclusion probability above {threshold:g}"]
+    lines: list[Block] = [f"{title}: none has an inclusion probability above {threshold:g}"]
     if whole:
         lines = [f"{title} (inclusion probability above {threshold:g})"]
-        lines += aligned(rows) if regions else []
+        lines += [Table(_region_rows(fitted, name, number))] * bool(regions)
     if [r[:2] for r in whole] != [r[:2] for r in regions]:
         uncut = ", ".join(span(r.start, r.end) for r in whole)
         lines.append(f"  max_share has cut them to the support. Uncut, they are {uncut}.")
@@ -100,23 +115,30 @@ def _data_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
             f"{len(fitted.findings.selections[spec.name].pip)} splines",
         )
     if (novelty := fitted.novelty) is not None and len(novelty.odd_rows):
-        left_out = f"; left out: {listed(novelty.left_out.tolist(), 8)}" * bool(
+        left_out = f"; left out: rows {listed(novelty.left_out.tolist(), 8)}" * bool(
             len(novelty.left_out)
         )
-        yield "Outliers", f"rows {listed(novelty.odd_rows.tolist(), 8)} (from 0){left_out}"
+        odd = listed(novelty.odd_rows.tolist(), 8)
+        yield "Outliers", f"rows {odd}{left_out} (counting from 0)"
 
 
 def _model_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
     diagnostics = fitted.diagnostics
-    yield (
-        "Model",
-        f"{fitted.method}, {fitted.likelihood.name} likelihood, {diagnostics['structure']}",
-    )
+    model = f"{fitted.method}, {fitted.likelihood.name} likelihood"
     if "treatment" in diagnostics:
-        yield "Regions found on", diagnostics["treatment"]
         main = list(diagnostics["shares"].items())[:_MAIN_MEMBERS]
-        yield "Main members", "; ".join(f"{share:.0%} {name}" for name, share in main)
-    yield "Validation" if fitted.method == "map" else "Cross-validation", fitted.describe_error()
+        yield "Model", model
+        yield "Predicts mainly by", "; ".join(f"{share:.0%} {name}" for name, share in main)
+        lead = f"{diagnostics['structure']}, on {diagnostics['treatment']}"
+        yield "Regions mainly from", f"{lead}, which makes {fitted.lead_share()} of the prediction"
+    else:
+        yield "Model", f"{model}, {diagnostics['structure']}"
+    yield fitted.validation(), fitted.describe_error()
+    yield from _stability_facts(fitted)
+
+
+def _stability_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
+    diagnostics = fitted.diagnostics
     if "stability" in diagnostics:
         meaning = "the overlap to expect of two fits' regions, if each loses a tenth of the rows"
         if not any(len(own) for own in fitted.regions().values()):
@@ -148,19 +170,28 @@ def _notes(fitted: Fitted) -> Iterator[str]:
         yield "After SNV, a region matters relative to the curve's mean and spread."
 
 
+def region_blocks(fitted: Fitted) -> list[Block]:
+    """The regions, their stability and the support, for a report."""
+    names = enumerate(fitted.findings.selections)
+    regions = [block for number, name in names for block in _region_blocks(fitted, name, number)]
+    stability = [f"{name}: {fact}." for name, fact in _stability_facts(fitted)]
+    return [*regions, *stability, *_support_lines(fitted)]
+
+
 def summarize(fitted: Fitted) -> Summary:
     lines = _band_lines(fitted)
     for number, name in enumerate(fitted.findings.selections):
-        lines += [*_region_lines(fitted, name, number), ""]
+        lines += [*as_lines(_region_blocks(fitted, name, number)), ""]
     lines += [
         *_support_lines(fitted),
+        *_path_lines(fitted),
         "",
         "Fit",
         *aligned([*_data_facts(fitted), *_model_facts(fitted)]),
     ]
     if covariates := fitted.findings.covariate_pips:
         rows = [(printable(name), f"{pip:.2f}") for name, pip in covariates.items()]
-        lines += ["", "Covariates", *aligned([("Name", "Probability"), *rows])]
+        lines += ["", "Covariates", *aligned([("Name", "Inclusion probability"), *rows])]
     if notes := list(_notes(fitted)):
         lines += ["", *notes]
     return Summary("\n".join(lines))

@@ -1,0 +1,86 @@
+"""Calling any kind of model, with no change to it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._inputs.arrays import as_array
+from .._types import Array, Grids
+from ..estimators._base import SBayEstimator
+from ..finding import FoundRegions
+from ..finding._functions import Function
+from ..finding._inputs import read_inputs
+from ..finding._network import parts_of, type_and_device
+
+_BATCH = 256  # rows that a module is given at once
+
+
+@contextmanager
+def _evaluating(module: torch.nn.Module) -> Iterator[None]:
+    """It sets the flags itself, as an exported program refuses ``eval()``."""
+    training = [part for part in module.modules() if getattr(part, "training", False)]
+    try:
+        for part in training:
+            part.training = False
+        with torch.no_grad():
+            yield
+    finally:
+        for part in training:
+            part.training = True
+
+
+def _prediction_in(result: Any, name: str) -> Array:
+    if not isinstance(result, Tensor):
+        parts = {key: part for key, part in parts_of(result).items() if isinstance(part, Tensor)}
+        if "logits" not in parts and len(parts) != 1:
+            raise TypeError(
+                f"{name} returns a {type(result).__name__}. Pass a function that calls it, and picks "
+                "the prediction."
+            )
+        result = parts.get("logits", next(iter(parts.values())))
+    return np.atleast_1d(as_array(result, name))
+
+
+def _through_module(module: torch.nn.Module, X: Any, name: str) -> Array:
+    net = getattr(module, "net", None)
+    dtype, device = type_and_device(net if hasattr(module, "gate") and net is not None else module)
+    # With no parameter to set the type, a model of constants takes X as it came.
+    batch = read_inputs(X, None if next(module.parameters(), None) is None else dtype, "X_new")
+    with _evaluating(module):
+        parts = torch.arange(len(batch)).tensor_split(-(-len(batch) // _BATCH))
+        return np.concatenate(
+            [_prediction_in(batch[rows].to(device).through(module), name) for rows in parts]
+        )
+
+
+def inner_model(model: Any) -> Any:
+    """The user's own, if ``find_regions`` was given one that is no module."""
+    net = model._gated().net if isinstance(model, FoundRegions) else None
+    return net.model if isinstance(net, Function) else model
+
+
+def outputs_of(model: Any, X: Any, grid: Grids, name: str) -> Array:
+    """Its classes' probabilities if it has any, and otherwise what it predicts."""
+    if isinstance(model, FoundRegions):
+        model = model._gated()
+    method = next((own for own in ("predict_proba", "predict") if hasattr(model, own)), "__call__")
+    if isinstance(model, torch.nn.Module) and method == "__call__":
+        return _through_module(model, X, name)
+    call = getattr(model, method, None)
+    if isinstance(model, type) or not callable(call):
+        raise TypeError(
+            f"{name} is a {type(model).__name__}. Pass a fitted estimator, a result of find_regions, an "
+            "nn.Module, an object with predict, or a function."
+        )
+    with torch.no_grad():
+        result = call(X, grid) if isinstance(model, SBayEstimator) else call(X)
+    try:
+        return as_array(result, name)
+    except ValueError as error:
+        raise ValueError(
+            f"{name} gives no array ({error}). Make it give a row for each curve."
+        ) from None

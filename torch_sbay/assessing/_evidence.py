@@ -1,0 +1,64 @@
+"""All that an assessment found. It holds no model, so its report stays true if the model changes."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from .._regions.panels import CurveView
+from .._regions.profiles import Profile
+from .._regions.text import Block
+from .._types import Array, Intervals
+from ._responses import Response
+from ._unusual import Unusual
+
+
+class Axis(NamedTuple):
+    """One curve of the new rows, as far as the pictures need it."""
+
+    name: str
+    unit: str | None
+    profile: Profile  # of all the rows, and then of any classes
+    tested: Intervals
+    needed: Intervals
+
+
+class Row(NamedTuple):
+    """Something along the curve ``curve`` of one row."""
+
+    row: int
+    curve: int
+    grid: Array
+    values: Array
+    about: str = ""
+
+
+@dataclass
+class Evidence:
+    model: str
+    response: Response
+    predicted: Array
+    ids: list[str] | None
+    units: int
+    scores: pd.DataFrame
+    differences: pd.DataFrame
+    calibration: pd.DataFrame | None
+    loss: tuple[str, float]  # its name and value
+    pulls: Array  # [n]: each row's influence on it
+    tests: pd.DataFrame
+    source: str  # of the stretches
+    alpha: float
+    references: int
+    warnings: list[str]
+    notes: list[str]
+    axes: list[Axis]
+    regions: list[Block]
+    views: tuple[list[CurveView], float]
+    contributions: list[Row]
+    unusual: Unusual | None
+    outliers: list[tuple[Row, Row]]  # each one's curve, and its residuals
+    settings: list[tuple[str, str]]
+    description: str
+
+    def name_of(self, row: int) -> str:
+        return f"row {row}" if self.ids is None else self.ids[row]

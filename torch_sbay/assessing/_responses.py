@@ -1,0 +1,200 @@
+"""What y_new is, and what a model's outputs say about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+from sklearn.base import is_regressor
+
+from .._checks import listed
+from .._inputs.arrays import as_array, as_numbers, check_finite
+from .._inputs.frames import as_pandas
+from .._inputs.rows import check_present, check_rows
+from .._types import Array
+from ..estimators._base import SBayEstimator
+from ..estimators.survival import read_survival
+from ._calls import inner_model
+
+_SUM_TO_ONE = 0.02  # as nearly as 16 bits do
+
+
+def _classes_of(model: Any) -> Array | None:
+    classes = getattr(inner_model(model), "classes_", None)
+    return None if classes is None else np.asarray(classes)
+
+
+def _is_regressor(model: Any) -> bool:
+    return hasattr(model, "__sklearn_tags__") and is_regressor(model)
+
+
+def task_of(model: Any, y: Array, outputs: Array) -> str:
+    """What the model says of itself comes first, and then the kinds and shapes of the values."""
+    if isinstance(model, SBayEstimator):
+        return model._model().likelihood.task
+    inner = inner_model(model)
+    inner = getattr(inner, "best_estimator_", inner)
+    inner = inner.steps[-1][1] if isinstance(getattr(inner, "steps", None), list) else inner
+    columns, given = outputs[0].size, y[0].size
+    if y.dtype.names is not None or (given, columns) == (2, 1):
+        return "survival"
+    if _is_regressor(inner):
+        said = (getattr(inner, name, None) for name in ("loss", "criterion", "objective"))
+        return "counts" if "poisson" in f"{type(inner).__name__}{[*said]}".lower() else "regression"
+    if _classes_of(model) is not None or given < columns:
+        return "classes"
+    if given == 1:
+        values = set(pd.Series(y.ravel()).dropna())
+        labelled = y.dtype.kind != "f" and outputs.dtype.kind != "f"
+        if labelled or values == {0, 1} or any(isinstance(own, str | bool) for own in values):
+            return "classes"
+    return "regression"
+
+
+@dataclass
+class Response:
+    task: str
+    y: Array  # [n, targets], the classes' numbers [n], or [n, 2] of (time, event)
+    targets: list[str]  # their names, if there are several, and otherwise [""]
+    classes: Array  # the labels, or none
+
+    @classmethod
+    def of(cls, y_new: Any, task: str | None, model: Any, outputs: Array) -> "Response":
+        n, table = len(outputs), as_pandas(y_new, "y_new")
+        values = check_rows(as_array(table, "y_new"), "y_new", n)
+        task = task or task_of(model, values, outputs)
+        if task == "survival":
+            y = np.column_stack(read_survival(table, n, "y_new"))
+            if not (y[:, 1] * (y[:, 0] < y[:, 0].max())).any():
+                raise ValueError(
+                    "y_new has no event before its last time, so no rows can be compared. Pass more rows."
+                )
+            return cls(task, y, [""], np.empty(0))
+        if task == "classes":
+            if values.size != n:
+                raise ValueError(
+                    f"y_new has shape {values.shape}. Pass the classes as a vector of labels."
+                )
+            labels = check_present(values.ravel(), "y_new")
+            known = _labels_of(model, outputs, labels, "model")
+            classes = pd.Index(known).append(
+                pd.Index(pd.unique(labels[_places(labels, known) < 0]))
+            )
+            return cls(task, _places(labels, classes), [""], classes.to_numpy())
+        y = as_numbers(values, "y_new").astype(float).reshape(n, -1)
+        several = y.shape[1] > 1  # then a row may lack some
+        check_finite(np.where(np.isnan(y), 0, y) if several else y, "y_new")
+        names = [str(own) for own in getattr(table, "columns", range(1, y.shape[1] + 1))]
+        if (counts := np.isfinite(y).sum(0)).min() < 2:
+            raise ValueError(
+                f"y_new has {counts.min()} value(s) of the target {names[counts.argmin()]}. Pass at least 2."
+            )
+        if task == "counts" and np.nanmin(y) < 0:
+            raise ValueError(
+                f'y_new holds {np.nanmin(y):g}, which is no count. Pass task="regression".'
+            )
+        return cls(task, y, names if several else [""], np.empty(0))
+
+    def reader(self, model: Any, outputs: Array, name: str) -> tuple[Callable[[Array], Array], str]:
+        """From any outputs of this model to predictions, and a note if that rests on a guess.
+
+        Those are ``[n, targets]``, the probabilities of ``classes``, or risks ``[n]``.
+        """
+        if self.task != "classes":
+            return lambda own: self._numbers(own, name), ""
+        known = _labels_of(model, outputs, self.classes[self.y], name)
+        places = _places(known, self.classes)
+        if (places < 0).any():
+            raise ValueError(
+                f"{name} has the classes {listed(known.tolist())}, but model and y_new have "
+                f"{listed(self.classes.tolist())}. Pass models of the same classes."
+            )
+        labelled = _gives_labels(outputs, known)
+        flat = np.ones((1, 1)) if labelled else _finite(outputs, name).reshape(len(outputs), -1)
+        sums = flat.shape[1] == 1 or np.allclose(flat.sum(1), 1, atol=_SUM_TO_ONE)
+        logits = not (flat.min() >= 0 and flat.max() <= 1 and sums)
+
+        def read(own: Array) -> Array:
+            if labelled:
+                found = own.reshape(-1, 1) == known
+            else:
+                found = _finite(own, name).reshape(len(own), -1)
+                if found.shape[1] == 1:
+                    found = np.hstack([0 * found if logits else 1 - found, found])
+                found = softmax(found, 1) if logits else found
+            result = np.zeros((len(own), len(self.classes)))
+            result[:, places] = found
+            return result
+
+        return read, f"The outputs of {name} were read as logits." * logits
+
+    def _numbers(self, outputs: Array, name: str) -> Array:
+        values = _finite(outputs, name).reshape(len(outputs), -1)
+        if values.shape[1] != len(self.targets):
+            raise ValueError(
+                f"{name} gives {values.shape[1]} number(s) for each row, but y_new has "
+                f"{len(self.targets)} target(s). Make them agree, or pass another task."
+            )
+        if self.task == "counts" and values.min() < 0:
+            raise ValueError(
+                f"{name} predicts {values.min():g}, which is no expected count. If it gives logarithms, "
+                'pass a function that takes their exp; or pass task="regression".'
+            )
+        return values[:, 0] if self.task == "survival" else values
+
+    def constant(self) -> Array:
+        """The best constant for these rows: the means, or the classes' shares."""
+        if self.task == "survival":
+            return np.zeros(len(self.y))
+        if self.task == "classes":
+            shares = np.bincount(self.y, minlength=len(self.classes)) / len(self.y)
+            return np.tile(shares, (len(self.y), 1))
+        return np.tile(np.nanmean(self.y, 0), (len(self.y), 1))
+
+
+def _finite(outputs: Array, name: str) -> Array:
+    name = f"The output of {name}"
+    return check_finite(as_numbers(outputs, name).astype(float), name)
+
+
+def _places(labels: Any, among: Any) -> Array:
+    """Of each label, or -1. True is 1, as in Python."""
+    places = {label: place for place, label in enumerate(list(among))}
+    return np.array([places.get(label, -1) for label in list(labels)], int)
+
+
+def _gives_labels(outputs: Array, known: Array) -> bool:
+    if outputs[0].size > 1:
+        return False
+    return outputs.dtype.kind != "f" or bool((_places(np.unique(outputs), known) >= 0).all())
+
+
+def _labels_of(model: Any, outputs: Array, y: Array, name: str) -> Array:
+    """The model's classes, in the order of its outputs."""
+    try:
+        seen = np.unique(y)
+    except TypeError:
+        raise ValueError("y_new mixes labels of different types. Use y_new.astype(str).") from None
+    known, count = _classes_of(model), max(outputs[0].size, 2)
+    if known is None and outputs[0].size == 1 and (outputs.dtype.kind != "f" or len(seen) > 2):
+        known = pd.unique(outputs.ravel())
+        if outputs.dtype.kind == "f" and not np.isin(known, seen).all():
+            known = None
+        elif (_places(known, seen) >= 0).any():
+            known = np.append(seen, known[_places(known, seen) < 0])
+    if known is None and len(seen) == count:
+        known = seen
+    if known is None and (_places(seen, range(count)) >= 0).all():
+        known = np.arange(count)  # they number the outputs, and some are absent
+    if known is None:
+        raise ValueError(
+            f"y_new has {len(seen)} different values, but {name} gives {outputs[0].size} output(s) for "
+            'each row. For classes, number them from 0 in the order of the outputs; or pass task="regression".'
+        )
+    if (_places(seen, known) < 0).all():
+        raise ValueError(
+            f"y_new has the labels {listed(seen.tolist())}, but {name} has {listed(known.tolist())}. Use those."
+        )
+    return known

@@ -1,0 +1,145 @@
+"""The new curves, with some stretches replaced by their regression on the rest.
+
+Note [Two stand-ins]
+The regression has errors of its own, and they alone can raise a model's loss. That is worst where
+some parts of a curve are far noisier than others, or where a stretch lies beside the one that
+matters. So there are two regressions: one trusts the quiet points, and one the points near the
+stretch. A stretch is needed only if the loss rises behind both.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.ndimage import gaussian_filter1d
+
+from .._bridge import engine
+from .._inputs.arrays import within
+from .._regions.profiles import common_grid, on_grid
+from .._types import Array, Intervals
+from ..estimators._data.inputs import Curve
+
+_NEAR = 0.02  # of the domain: the distance at which a point's weight has halved
+_LEAST_NOISE = 1e-4  # of a point's standard deviation
+_SMOOTHING = 2  # points, over which the noise is averaged
+
+
+def covers(grid: Array, spans: Intervals) -> Array:
+    """Whether each point is in one of the spans, but for rounding."""
+    slack = 1e-9 * (np.nanmax(grid) - np.nanmin(grid))
+    return within(grid, np.reshape(spans, (-1, 2)) + np.array([-slack, slack]))
+
+
+class _Columns(NamedTuple):
+    """One curve of the new rows and the reference, on one grid."""
+
+    parts: list[Curve]
+    points: Array  # those that some new row has
+    mean: Array
+    deviation: Array
+    quiet: Array  # each point's standard deviation over its noise
+
+    @classmethod
+    def of(cls, parts: list[Curve]) -> "_Columns":
+        grid = np.asarray(parts[0].grid)
+        seen = ~np.isnan(parts[0].values).all(0)
+        points = grid[seen] if grid.ndim == 1 else common_grid(grid)[: seen.any() * grid.shape[1]]
+        x = _stacked(parts, points, [])
+        x = x[~np.isnan(x).any(1)]
+        if x.size == 0:
+            return cls(parts, *np.empty((4, 0)))
+        varies = np.ptp(x, axis=0) > 0
+        deviation = x.std(0) + 1e-3 * x.std(0).mean() if varies.any() else np.ones(len(points))
+        noise = deviation
+        if len(points) > 2:  # a second difference takes out what is smooth
+            variance = np.pad(np.diff(x, 2).var(0), 1, "edge")
+            noise = np.sqrt(gaussian_filter1d(variance, _SMOOTHING)) + _LEAST_NOISE * deviation
+        return cls(parts, points, x.mean(0), deviation, varies * deviation / noise)
+
+    def standardized(self, kept: Array, hidden: Intervals) -> Array:
+        """At those points. No gap is filled from the ``hidden`` spans."""
+        x = _stacked(self.parts, self.points[kept], hidden)
+        x -= self.mean[kept]
+        x /= self.deviation[kept]
+        return np.nan_to_num(x, copy=False)
+
+    def places(self) -> Array:
+        """On [0, 1]."""
+        grid = np.asarray(self.parts[0].grid)
+        return (self.points - np.nanmin(grid)) / (np.nanmax(grid) - np.nanmin(grid))
+
+
+def _stacked(parts: list[Curve], points: Array, hidden: Intervals) -> Array:
+    found = []
+    for curve in parts:
+        values, grid = curve.values, np.asarray(curve.grid)
+        shown = ~covers(grid, hidden)
+        if grid.ndim == 2:
+            values = np.where(shown, values, np.nan)
+        else:
+            if np.isin(points, grid[shown]).all() and not np.isnan(values[:, shown]).any():
+                shown &= np.isin(grid, points)  # no row then needs interpolating
+            values, grid = values[:, shown], grid[shown]
+        found.append(on_grid(values, grid, points))
+    return np.vstack(found)
+
+
+class StandIns:
+    """They are learnt from the new rows and any reference, and never from y."""
+
+    def __init__(self, curves: list[Curve], reference: list[Curve], groups: Array) -> None:
+        self.curves = curves
+        self._parts = [[curve, *reference[c : c + 1]] for c, curve in enumerate(curves)]
+        self._columns: list[_Columns] = []  # which wait for the first test
+        more = len(reference[0].values) if reference else 0
+        self._groups = np.append(groups, groups.max() + 1 + np.arange(more))
+        self.units = int(self._groups.max()) + 1
+
+    def without(self, spans: list[Intervals]) -> Iterator[list[Array]]:
+        """For each stand-in, each curve's values. ``spans`` holds each curve's. See Note [Two stand-ins]."""
+        columns = self._columns = self._columns or [_Columns.of(own) for own in self._parts]
+        inside = [
+            covers(own.points, s) if len(own.points) else own.points > 0
+            for own, s in zip(columns, spans, strict=True)
+        ]
+        replaced = np.hstack(inside)
+        if not replaced.any():
+            yield [curve.values for curve in self.curves]
+            return
+        places = np.hstack([own.places() for own in columns])
+        marks = np.sort(places[replaced])
+        after = np.searchsorted(marks, places[~replaced])
+        distance = np.abs(
+            marks[np.clip([after - 1, after], 0, len(marks) - 1)] - places[~replaced]
+        ).min(0)
+        weights = np.stack(
+            [np.hstack([own.quiet for own in columns])[~replaced], 1 / (distance + _NEAR)]
+        )
+        triples = list(zip(columns, inside, spans, strict=True))
+        found = engine.call_watched(
+            "stand_ins",
+            np.hstack([own.standardized(~kept, hidden) for own, kept, hidden in triples]),
+            weights,
+            np.hstack([own.standardized(kept, []) for own, kept, _ in triples]),
+            self._groups,
+            len(self.curves[0].values),
+            session=engine.call("session", torch.get_num_threads(), False),
+        )
+        for stand_in in found:
+            parts = np.split(stand_in, np.cumsum([kept.sum() for kept in inside])[:-1], 1)
+            yield [_replaced(*triple, part) for triple, part in zip(triples, parts, strict=True)]
+
+
+def _replaced(columns: _Columns, kept: Array, spans: Intervals, stand_in: Array) -> Array:
+    """The new rows keep their gaps."""
+    values, grid = columns.parts[0].values, np.asarray(columns.parts[0].grid)
+    if not kept.any():
+        return values
+    stand_in = stand_in * columns.deviation[kept] + columns.mean[kept]
+    result = values.astype(float)
+    if grid.ndim == 1:
+        result[:, covers(grid, spans) & ~np.isnan(values).all(0)] = stand_in
+    else:
+        np.copyto(result, on_grid(stand_in, columns.points[kept], grid), where=covers(grid, spans))
+    return np.where(np.isnan(values), np.nan, result)

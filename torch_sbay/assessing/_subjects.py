@@ -1,0 +1,240 @@
+"""The model that is assessed, with its new rows. Each kind says what it knows of its own stretches."""
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .._attribution import MOST_CELLS, attribute
+from .._inputs.arrays import within
+from .._measures import MEASUREMENTS
+from .._regions.panels import CurveView
+from .._regions.profiles import profile_of
+from .._regions.text import Block
+from .._types import Array, Grids, Intervals
+from ..estimators._base import SBayEstimator
+from ..estimators._data.inputs import Curve, Inputs
+from ..estimators._data.likelihoods import Bernoulli
+from ..estimators._report.contributions import contributions_of
+from ..estimators._report.picture import views_of
+from ..estimators._report.summary import region_blocks
+from ..finding import FoundRegions, _summary
+from ..nn import RegionGate
+from ._calls import inner_model, outputs_of
+from ._forms import Arrays, form_of
+
+Reader = Callable[[Array], Array]  # from a model's outputs to its predictions
+Notices = list[tuple[str, str]]  # warnings, each with its topic
+_MOST_SHOWN = 3000  # characters of a model's description
+
+
+def name_of(model: Any) -> str:
+    return str(getattr(model, "__name__", type(model).__name__))
+
+
+class Subject:
+    """Any model. If it is a module with one RegionGate, it has that gate's grid and stretches."""
+
+    def __init__(self, model: Any, X: Any, grid: Grids, axis: int | None) -> None:
+        self.model, self.name, self._gate = model, name_of(model), self._gate_of(model)
+        if self._gate is not None:
+            own = self._gate._from_unit(self._gate.unit_grid).cpu().numpy()
+            if grid is not None and not (
+                np.shape(grid) == own.shape
+                and np.allclose(np.asarray(grid), own, 0, 1e-5 * np.ptp(own))  # type: ignore[arg-type]
+            ):
+                raise ValueError(
+                    f"grid is not that of the model's gate, which has {len(own)} points from {own[0]:g} "
+                    f"to {own[-1]:g}. Leave grid out."
+                )
+            grid, axis = own, self._gate.axis if axis is None else axis
+        self._grid, self._axis = grid, axis
+        self._form = self._form_of(X, "X_new")
+        self.curves: list[Curve] = self._form.curves
+
+    @staticmethod
+    def _gate_of(model: Any) -> RegionGate | None:
+        parts = model.modules() if isinstance(model, torch.nn.Module) else ()
+        gates = [part for part in parts if isinstance(part, RegionGate)]
+        return gates[0] if len(gates) == 1 else None
+
+    def _form_of(self, X: Any, name: str) -> Any:
+        return (form_of if self._gate is None else Arrays)(X, self._grid, self._axis, name)
+
+    def __len__(self) -> int:
+        return len(self.curves[0].values)
+
+    def read(self, X: Any, name: str) -> list[Curve]:
+        """The curves of other rows."""
+        return self._form_of(X, name).curves
+
+    def outputs(self, values: list[Array], rows: Array | None = None) -> Array:
+        """With these values in the place of each curve's, in these rows."""
+        X = self._form.rebuilt(values, np.arange(len(self)) if rows is None else rows)
+        return outputs_of(self.model, X, None, "model")
+
+    def intervals(self, level: float) -> tuple[Array | None, Notices]:
+        """The ends ``[2, n, targets]`` of any prediction intervals, and what it warns of."""
+        return None, []
+
+    def stretches(self, kind: str) -> list[Intervals] | None:
+        """Its "regions" or "support": one list for all its curves, or one for each."""
+        if self._gate is None:
+            return None
+        return _summary.by_channel(
+            self._gate.support() if kind == "support" else self._gate.regions()
+        )
+
+    def in_form(self, by_curve: list[Intervals]) -> Any:
+        """As its ``regions_`` would be."""
+        return by_curve[0] if len(by_curve) == 1 else by_curve
+
+    def region_blocks(self) -> list[Block]:
+        return [] if self._gate is None else _summary.region_blocks(self._gate, 0.5, None)
+
+    def views(self) -> tuple[list[CurveView], float]:
+        """The pictures of its regions, and their threshold."""
+        return [], 0.5
+
+    def description(self) -> str:
+        return repr(inner_model(self.model))[:_MOST_SHOWN]
+
+    def contributions(self, rows: Array, read: Reader) -> list[Array]:
+        """``[rows, T, outputs]`` for each curve, at the cost of about twice the new rows for each row."""
+        ends = np.cumsum([curve.values.shape[1] for curve in self.curves])[:-1]
+
+        def model(x: Tensor, places: Tensor) -> Tensor:
+            outputs = self.outputs(np.split(x.numpy(), ends, 1), rows[places.numpy()])
+            return torch.tensor(read(outputs).reshape(len(x), -1))
+
+        support, means, live = self.stretches("support"), [], []
+        for c, curve in enumerate(self.curves):
+            grid = np.asarray(curve.grid)
+            means.append(profile_of(curve.values, grid, [np.arange(len(self))]).means[0])
+            own = [(-np.inf, np.inf)] if support is None else support[c % len(support)]
+            live.append(within(grid, np.reshape(own, (-1, 2))))
+        found = attribute(
+            model, np.hstack([curve.values[rows] for curve in self.curves]), np.hstack(means),
+            np.hstack(live), gradients=False, cells=min(max(len(self) - 3, 2), MOST_CELLS),
+        )  # fmt: skip
+        return np.split(found, ends, 1)
+
+
+class Found(Subject):
+    """A result of ``find_regions``."""
+
+    model: FoundRegions
+
+    @staticmethod
+    def _gate_of(model: Any) -> RegionGate:
+        return model._gate
+
+    def _form_of(self, X: Any, name: str) -> Any:
+        form = super()._form_of(X, name)
+        self.model._check_shape(form._batch.curves, name)
+        return form
+
+    def stretches(self, kind: str) -> list[Intervals]:
+        own = self.model.support_ if kind == "support" else self.model.regions_
+        return own if self.model.pip_.ndim == 2 else [own]
+
+    def in_form(self, by_curve: list[Intervals]) -> Any:
+        return by_curve if self.model.pip_.ndim == 2 else by_curve[0]
+
+    def region_blocks(self) -> list[Block]:
+        found = self.model
+        blocks = _summary.region_blocks(found._gate, found._threshold, None)
+        if (overlap := getattr(found._report, "agreement", None)) is not None:
+            blocks.append(
+                f"Stability: the chains' regions overlap by {overlap:.0%}, on the same rows."
+            )
+        return blocks
+
+    def views(self) -> tuple[list[CurveView], float]:
+        return self.model._views(), self.model._threshold
+
+    def description(self) -> str:
+        inner = inner_model(self.model)
+        text = repr(self.model._gated() if inner is self.model else inner)[:_MOST_SHOWN]
+        return f"{text}\n\n{self.model.summary()}"
+
+
+class Estimator(Subject):
+    """One of this package's."""
+
+    model: SBayEstimator
+
+    def __init__(self, model: SBayEstimator, X: Any, grid: Grids, axis: int | None) -> None:
+        if axis is not None:
+            raise ValueError(
+                f"axis is {axis}, but an estimator reads X as in its fit. Leave it out."
+            )
+        self.model, self.name, self._grid = model, name_of(model), grid
+        self.fitted = model._model()
+        self.inputs = self._inputs_of(X, grid, "X_new")
+        self.curves = [
+            replace(curve, name=spec.name, unit=spec.unit)
+            for spec, curve in zip(self.fitted.schema.curves, self.inputs.curves, strict=True)
+        ]
+
+    def _inputs_of(self, X: Any, grid: Grids, name: str) -> Inputs:
+        try:
+            return self.model._read(X, grid)
+        except ValueError as error:
+            raise ValueError(f"In {name}: {error}") from None
+
+    def read(self, X: Any, name: str) -> list[Curve]:
+        shared = all(np.ndim(curve.grid) == 1 for curve in self.curves)  # type: ignore[arg-type]
+        return self._inputs_of(X, self._grid if shared else None, name).curves
+
+    def outputs(self, values: list[Array], rows: Array | None = None) -> Array:
+        curves = [replace(c, values=own) for c, own in zip(self.inputs.curves, values, strict=True)]
+        predictions, _ = self.fitted.run("predict", replace(self.inputs, curves=curves))
+        return predictions
+
+    def intervals(self, level: float) -> tuple[Array | None, Notices]:
+        notices = self.fitted.run("predict", self.inputs)[1]
+        if self.fitted.likelihood.task not in MEASUREMENTS:
+            return None, notices
+        return np.stack(self.fitted.run("intervals", self.inputs, level)[:2]), notices
+
+    def stretches(self, kind: str) -> list[Intervals]:
+        found = self.fitted.support() if kind == "support" else self.fitted.regions()
+        return [list(map(tuple, own.tolist())) for own in found.values()]
+
+    def in_form(self, by_curve: list[Intervals]) -> Any:
+        if len(self.curves) == 1:
+            return by_curve[0]
+        return {curve.name: by_curve[c % len(by_curve)] for c, curve in enumerate(self.curves)}
+
+    def region_blocks(self) -> list[Block]:
+        return region_blocks(self.fitted)
+
+    def views(self) -> tuple[list[CurveView], float]:
+        return views_of(self.fitted), self.fitted.threshold
+
+    def description(self) -> str:
+        short = reprlib.Repr()
+        short.maxlist = short.maxtuple = short.maxdict = 30
+        short.maxstring = short.maxother = 200
+        with np.printoptions(threshold=6, linewidth=200):
+            given = [
+                f"  {k}={short.repr(v)}," for k, v in self.model.get_params(deep=False).items()
+            ]
+        return "\n".join([f"{self.name}(", *given, ")", "", self.model.summary()])
+
+    def contributions(self, rows: Array, read: Reader) -> list[Array]:
+        parts = contributions_of(self.fitted, self.inputs.picked(rows))[:-1]
+        if isinstance(self.fitted.likelihood, Bernoulli):  # they are of the second class alone
+            return [np.concatenate([-part, part], -1) for part in parts]
+        return parts
+
+
+def subject_of(model: Any, X: Any, grid: Grids, axis: int | None) -> Subject:
+    if isinstance(model, SBayEstimator):
+        return Estimator(model, X, grid, axis)
+    return (Found if isinstance(model, FoundRegions) else Subject)(model, X, grid, axis)

@@ -1,0 +1,119 @@
+"""Signs that the new rows are not new. They are read from values, so they serve any library's model."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+from scipy.special import bdtrc
+from torch import Tensor
+
+from .._inputs.arrays import as_array
+from .._measures import MEASUREMENTS
+from .._types import Array
+from ..estimators._data.inputs import Curve
+from ._responses import Response
+from ._subjects import Estimator, Subject
+
+_MOST_OBJECTS = 20_000  # of a model, that are searched for curves
+_CHANCE = 1e-5  # that new rows would show a sign
+
+
+def _keys(rows: Array) -> list[bytes]:
+    """In float32, to which a model may have rounded its copy."""
+    with np.errstate(over="ignore"):
+        return [row.tobytes() for row in np.nan_to_num(rows.astype(np.float32)) + 0]
+
+
+def repeated(curves: list[Curve], among: list[Curve]) -> Array:
+    """Whether each row of ``curves`` is also one of ``among``."""
+    own, other = (np.hstack([curve.values for curve in part]) for part in (curves, among))
+    known = set(_keys(other))
+    return np.array([key in known for key in _keys(own)], bool)
+
+
+def _arrays_in(model: Any) -> Iterator[Array]:
+    waiting, seen = deque([model]), set[int]()
+    while waiting and len(seen) < _MOST_OBJECTS:
+        item = waiting.popleft()
+        if id(item) in seen or isinstance(item, type | ModuleType | FunctionType):
+            continue
+        seen.add(id(item))
+        if (
+            type(item) is Tensor
+            and item.dim() > 1
+            and not item.is_meta
+            and item.is_floating_point()
+        ):
+            if not item.is_sparse:
+                yield as_array(item, "model")
+        elif isinstance(item, np.ndarray):
+            if item.ndim > 1 and item.dtype.kind in "fiu":
+                yield item
+        elif isinstance(item, list | tuple):
+            waiting.extend(item[:_MOST_OBJECTS])
+        else:
+            waiting.extend(
+                (item if isinstance(item, Mapping) else getattr(item, "__dict__", {})).values()
+            )
+
+
+def _held_by(subject: Subject) -> int:
+    """How many of the new curves the model keeps a copy of, as kernels, neighbours and our own do."""
+    layouts = [np.hstack([curve.values for curve in subject.curves]), subject.curves[0].values]
+    kept: set[bytes] = set()
+    for array in _arrays_in(subject.model):
+        if array.size and array[0].size in (own.shape[1] for own in layouts):
+            rows = np.nan_to_num(array.reshape(len(array), -1))
+            kept.update(_keys(rows[np.ptp(rows, axis=1) > 0]))  # a flat row proves nothing
+    return max(sum(key in kept for key in _keys(own)) for own in layouts) if kept else 0
+
+
+def _responses_seen(subject: Estimator, y: Array) -> bool:
+    """More of them are training responses than of those are each other's."""
+    held_out = subject.fitted.held_out
+    old = held_out.observed.reshape(len(held_out.rows), -1)[
+        np.unique(held_out.rows, return_index=True)[1], 0
+    ]
+    old, new = old[~np.isnan(old)], np.unique(y[~np.isnan(y)])
+    counts = np.unique(old, return_counts=True)[1]
+    chance = ((counts > 1).sum() + 1) / (len(counts) + 2) if len(old) else 1
+    chance = max(chance, counts[counts > 1].sum() / max(len(old), 1))
+    return bool(bdtrc(np.isin(new, old).sum() - 1, len(new), chance) < _CHANCE)
+
+
+def _signs(subject: Subject, response: Response, predicted: Array) -> Iterator[str]:
+    if count := _held_by(subject):
+        yield f"the model keeps a copy of {count} of their curves"
+    if response.task == "classes":
+        return
+    if isinstance(subject, Estimator) and _responses_seen(subject, response.y[:, 0]):
+        yield "their responses are those that it was fitted on"
+    if response.task in MEASUREMENTS:
+        known = ~np.isnan(response.y[:, 0])
+        y, errors = response.y[known, 0], (predicted - response.y)[known, 0]
+        exact = np.abs(errors) <= 1e-9 * y.std()
+        if len(np.unique(y[exact])) > len(y) / 2:
+            yield "it predicts most of them exactly"
+        # Rounded predictions could cancel by chance.
+        elif len(np.unique(errors.round(9))) == len(y) and abs(
+            errors.sum()
+        ) < _CHANCE * np.linalg.norm(errors):
+            yield "its errors on them sum to zero, as a least-squares fit's own do"
+
+
+def warn_of_training_rows(
+    subject: Subject, response: Response, predicted: Array, in_reference: int
+) -> Iterator[str]:
+    harm = "the errors are then too small, and the tests too ready to call a stretch needed"
+    if signs := list(_signs(subject, response, predicted)):
+        yield (
+            f"X_new looks like the model's training rows: {'; '.join(signs)}. For rows that fitted or "
+            f"chose a model, {harm}. Pass rows that it has never seen."
+        )
+    elif in_reference:
+        yield (
+            f"{in_reference} curve(s) of X_new are also in reference. If that holds the model's training "
+            f"rows, {harm}. If not, leave them out of reference: they count already."
+        )
