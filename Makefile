@@ -15,7 +15,7 @@ FUZZ_LIMITS := -timeout=20 -max_total_time=$(SECONDS)
 WITH_DATA := $(if $(DATA),--data $(DATA))
 REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA) && python benchmarks/large.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
 
-.PHONY: demo build environments test test-cuda test-sanitize test-cross test-install test-ends fuzz docs lint format bench bench-accuracy clean
+.PHONY: demo build environments test test-browser test-cuda test-sanitize test-cross test-install test-ends fuzz docs lint format bench bench-accuracy clean
 
 demo: build
 	$(VENV)/bin/python -m torch_sbay demo
@@ -49,6 +49,10 @@ test: $(VENV)/ready-to-test
 	cmake --install build/dev --prefix torch_sbay
 	ctest --test-dir build/dev --output-on-failure --parallel 2
 	OMP_NUM_THREADS=1 python $(PYTEST) -n 2 --dist loadgroup
+
+# It needs Debian's chromium, and pdftotext.
+test-browser: build $(VENV)/ready-to-test
+	OMP_NUM_THREADS=1 python $(PYTEST) tests/assessing/in_a_browser.py
 
 # Installs from an sdist, as a user with no toolkit would, and tests from outside the checkout.
 # The engine needs no torch, so it is taken from build/dev. The other host code is not optimised.
@@ -138,6 +142,8 @@ bench-accuracy: build $(VENV)/ready-to-test
 	python benchmarks/sparse_layer.py
 	python benchmarks/spectra.py $(WITH_DATA)
 	python benchmarks/responses.py $(WITH_DATA)
+	pip install -q hidimstat
+	python benchmarks/assessment.py $(WITH_DATA)
 	$(if $(DATA),python benchmarks/ablation.py $(WITH_DATA))
 	pip install -q lassonet
 	python benchmarks/peers.py

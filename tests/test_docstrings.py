@@ -7,7 +7,18 @@ import re
 
 import pytest
 
-MODULES = ["", ".estimators", ".nn", ".ops", ".datasets", ".metrics", ".export", ".io", ".plot"]
+MODULES = [
+    "",
+    ".assessing",
+    ".estimators",
+    ".nn",
+    ".ops",
+    ".datasets",
+    ".metrics",
+    ".export",
+    ".io",
+    ".plot",
+]
 PUBLIC = {
     name: thing
     for module in (importlib.import_module(f"torch_sbay{name}") for name in MODULES)

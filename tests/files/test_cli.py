@@ -44,7 +44,7 @@ def test_fit_then_predict(sbay, tmp_path):
         "'fat' (regression)",
         "ignored columns: 'kind', 'note'",
         "on 18 rows",
-        "PLS (",
+        "tuned PLS (",
         "Fitted on          90",
     ]:
         assert fact in report

@@ -31,10 +31,10 @@ from ._scores import (
 from ._stand_ins import StandIns
 from ._stretches import choose, run_tests
 from ._subjects import Estimator, Subject, subject_of
-from ._training_rows import repeated, warn_of_training_rows
+from ._training_rows import repeated, signs_of_training
 from ._unusual import repeated_scans, unusual_curves
 
-_LEAST_ROWS = 3
+LEAST_ROWS = 3
 _FEW_UNITS = 15  # as for a fit
 _FEW_CURVES = 50  # for the stand-ins
 _MOST_REFERENCES = 1500  # as many as a stand-in learns from
@@ -90,7 +90,7 @@ def _beside(beside: Any, X: Any, grid: Grids, response: Response) -> dict[str, A
         raise TypeError(
             f'beside is a {type(beside).__name__}. Pass a dict of models, such as {{"PLS": pls}}.'
         )
-    found = {}
+    found: dict[str, Array] = {}
     for key, model in beside.items():
         if str(key) in (THIS, CONSTANT, *found):
             raise ValueError(
@@ -110,14 +110,16 @@ def _doubts(response: Response, units: Units, learnt_from: int | None) -> Iterat
         )
     if learnt_from is not None and learnt_from < _FEW_CURVES:
         yield (
-            f"{learnt_from} independent curves are too few to learn the stand-in well, so an innocent "
-            "stretch may be called needed. Pass more curves as reference: they need no labels."
+            f"{learnt_from} independent curves are too few to learn the stand-in well, so a rise in the loss "
+            "may be the stand-in's own error. Pass more curves as reference: they need no labels."
         )
     if response.task == "classes":
         present = np.bincount(response.y, minlength=len(response.classes)) > 0
         if not present.all():
             absent = listed(response.classes[~present].tolist())
             yield f"y_new has no row of the class(es) {absent}, so the figures say nothing of them."
+        if len(unknown := response.classes[response.n_known :]):
+            yield f"The model does not know the class(es) {listed(unknown.tolist())}, so their rows count as errors."
 
 
 def assess(
@@ -191,8 +193,8 @@ def assess(
         raise ValueError("y_new is None. Pass the new rows' responses; find_regions needs none.")
     subject = subject_of(model, X_new, grid, axis)
     n, curves = len(subject), subject.curves
-    if n < _LEAST_ROWS:
-        raise ValueError(f"X_new has {n} row(s). Pass at least {_LEAST_ROWS}.")
+    if n < LEAST_ROWS:
+        raise ValueError(f"X_new has {n} row(s). Pass at least {LEAST_ROWS}.")
     _check_curves(curves, "X_new")
     names, numbers = _read_ids(ids, n, X_new, y_new), read_groups(groups, n)
     if numbers is not None and numbers.max() == 0:
@@ -229,10 +231,9 @@ def assess(
 
     unusual = unusual_curves(subject, others)
     notices += [] if unusual is None else unusual.notices
-    doubts = [
-        *warn_of_training_rows(subject, response, predicted, shared),
-        *_doubts(response, units, stand_ins.units if len(tests) else None),
-    ]
+    doubts, repeats = signs_of_training(subject, response, predicted, shared)
+    doubts += _doubts(response, units, stand_ins.units if len(tests) else None)
+    notes += repeats
     notices = [("assess", text) for text in doubts] + notices
     notices = [(topic, with_row_names(text, names) if names else text) for topic, text in notices]
     warn_of(notices)

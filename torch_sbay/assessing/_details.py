@@ -83,7 +83,7 @@ def worst_outliers(curves: list[Curve], unusual: Unusual | None) -> list[tuple[R
 def checksum(*arrays: Array) -> str:
     digest = hashlib.sha256()
     for array in arrays:
-        digest.update(np.ascontiguousarray(array, "<f8"))
+        digest.update(np.ascontiguousarray(array, "<f8").data)
     return digest.hexdigest()
 
 

@@ -15,6 +15,10 @@ from ._evidence import Evidence
 from ._pictures import Picture
 
 _WORST, _MOST_LISTED = 10, 2000  # rows
+_CANCELLING = (
+    "The pictures show how much each point moved the first ones' predictions. Where a model reads a "
+    "slope or a contrast, neighbouring points have large contributions that nearly cancel."
+)
 
 
 class Section(NamedTuple):
@@ -71,7 +75,7 @@ def _sections(e: Evidence) -> list[Section]:
         Section("Unusual curves", [], [*_pictures.unusual(e)]),
         Section(
             "The worst samples",
-            [f"These add most to the loss.{numbered}", _samples(e, worst[:_WORST])],
+            [f"These add most to the loss.{numbered} {_CANCELLING}", _samples(e, worst[:_WORST])],
             [*_pictures.contributions(e)],
             (opener, _samples(e, listed)) if len(worst) > _WORST else None,
         ),

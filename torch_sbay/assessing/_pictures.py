@@ -115,11 +115,7 @@ def _draw_tests(panel: Axes, tests: Any, loss: str) -> None:
 
 def tests(e: Evidence) -> Iterator[Picture]:
     """The test of all together would set the scale, so it is left to the table."""
-    singles = (
-        e.tests.dropna(subset="start").nsmallest(_MOST_TESTS, "raw_p_value").sort_index()
-        if len(e.tests)
-        else []
-    )
+    singles = e.tests.dropna(subset="start").sort_values("raw_p_value")[:_MOST_TESTS].sort_index()
     if len(singles) > 1:
         caption = "How much the loss rises without each stretch, with 95% intervals. A filled dot is needed."
         yield _panel(caption, _draw_tests, singles, e.loss[0], height=1.1 + 0.3 * len(singles))
@@ -140,7 +136,7 @@ def _draw_residuals(panel: Axes, e: Evidence, values: Array, label: str) -> None
     panel.axhline(0, color=FAINT, lw=0.8)
     panel.set(ylabel=label, xlabel="samples, in the order given")
     if len(values) <= _MOST_TICKS:
-        names = [short(e.name_of(row), 12) for row in places]
+        names = [short(e.name_of(row), 12) for row in range(len(values))]
         panel.set_xticks(places, names, rotation=90, fontsize="small")
     else:
         _name_rows(panel, e, np.argsort(-np.abs(np.nan_to_num(values))), places, values)

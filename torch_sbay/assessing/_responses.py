@@ -21,6 +21,10 @@ from ._calls import inner_model
 _SUM_TO_ONE = 0.02  # as nearly as 16 bits do
 
 
+def _width(rows: Array) -> int:
+    return rows.size // len(rows)
+
+
 def _classes_of(model: Any) -> Array | None:
     classes = getattr(inner_model(model), "classes_", None)
     return None if classes is None else np.asarray(classes)
@@ -37,7 +41,7 @@ def task_of(model: Any, y: Array, outputs: Array) -> str:
     inner = inner_model(model)
     inner = getattr(inner, "best_estimator_", inner)
     inner = inner.steps[-1][1] if isinstance(getattr(inner, "steps", None), list) else inner
-    columns, given = outputs[0].size, y[0].size
+    columns, given = _width(outputs), _width(y)
     if y.dtype.names is not None or (given, columns) == (2, 1):
         return "survival"
     if _is_regressor(inner):
@@ -59,6 +63,7 @@ class Response:
     y: Array  # [n, targets], the classes' numbers [n], or [n, 2] of (time, event)
     targets: list[str]  # their names, if there are several, and otherwise [""]
     classes: Array  # the labels, or none
+    n_known: int = 0  # the first so many are the model's
 
     @classmethod
     def of(cls, y_new: Any, task: str | None, model: Any, outputs: Array) -> "Response":
@@ -82,7 +87,7 @@ class Response:
             classes = pd.Index(known).append(
                 pd.Index(pd.unique(labels[_places(labels, known) < 0]))
             )
-            return cls(task, _places(labels, classes), [""], classes.to_numpy())
+            return cls(task, _places(labels, classes), [""], classes.to_numpy(), len(known))
         y = as_numbers(values, "y_new").astype(float).reshape(n, -1)
         several = y.shape[1] > 1  # then a row may lack some
         check_finite(np.where(np.isnan(y), 0, y) if several else y, "y_new")
@@ -166,7 +171,7 @@ def _places(labels: Any, among: Any) -> Array:
 
 
 def _gives_labels(outputs: Array, known: Array) -> bool:
-    if outputs[0].size > 1:
+    if _width(outputs) > 1:
         return False
     return outputs.dtype.kind != "f" or bool((_places(np.unique(outputs), known) >= 0).all())
 
@@ -177,8 +182,8 @@ def _labels_of(model: Any, outputs: Array, y: Array, name: str) -> Array:
         seen = np.unique(y)
     except TypeError:
         raise ValueError("y_new mixes labels of different types. Use y_new.astype(str).") from None
-    known, count = _classes_of(model), max(outputs[0].size, 2)
-    if known is None and outputs[0].size == 1 and (outputs.dtype.kind != "f" or len(seen) > 2):
+    known, count = _classes_of(model), max(_width(outputs), 2)
+    if known is None and _width(outputs) == 1 and (outputs.dtype.kind != "f" or len(seen) > 2):
         known = pd.unique(outputs.ravel())
         if outputs.dtype.kind == "f" and not np.isin(known, seen).all():
             known = None
@@ -190,7 +195,7 @@ def _labels_of(model: Any, outputs: Array, y: Array, name: str) -> Array:
         known = np.arange(count)  # they number the outputs, and some are absent
     if known is None:
         raise ValueError(
-            f"y_new has {len(seen)} different values, but {name} gives {outputs[0].size} output(s) for "
+            f"y_new has {len(seen)} different values, but {name} gives {_width(outputs)} output(s) for "
             'each row. For classes, number them from 0 in the order of the outputs; or pass task="regression".'
         )
     if (_places(seen, known) < 0).all():

@@ -1,11 +1,13 @@
 """What ``assess`` returns."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from .._files import StrPath, atomic_path
 from .._measures import confusion
+from .._regions.text import printable, with_row_names
 from ._evidence import Evidence
 from ._text import as_text
 
@@ -49,11 +51,17 @@ class Assessment:
         self.calibration_ = None if evidence.calibration is None else evidence.calibration.copy()
         self.confusion_: pd.DataFrame | None = None
         if (response := evidence.response).task == "classes":
-            labels = (pd.Index(response.classes, name=name) for name in ("observed", "predicted"))
-            self.confusion_ = pd.DataFrame(confusion(response.y, evidence.predicted), *labels)
+            counts = confusion(response.y, evidence.predicted)
+            table = pd.DataFrame(counts, response.classes, response.classes)
+            self.confusion_ = table.rename_axis(index="observed", columns="predicted")
 
     def __repr__(self) -> str:
         return as_text(self._evidence)
+
+    def _add_context(self, note: str, training_ids: Sequence[str]) -> None:
+        """What the command line knows beside: how the rows were split, and the training rows' names."""
+        self._evidence.notes.append(printable(note))
+        self._evidence.description = with_row_names(self._evidence.description, training_ids)
 
     def save(self, path: StrPath) -> None:
         """Writes the whole report, with pictures, as one HTML file with nothing to fetch.

@@ -3,19 +3,20 @@
 import reprlib
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from .._attribution import MOST_CELLS, attribute
+from .._grid import as_grid
 from .._inputs.arrays import within
 from .._measures import MEASUREMENTS
 from .._regions.panels import CurveView
 from .._regions.profiles import profile_of
 from .._regions.text import Block
-from .._types import Array, Grids, Intervals
+from .._types import Array, Grids, Intervals, Numbers
 from ..estimators._base import SBayEstimator
 from ..estimators._data.inputs import Curve, Inputs
 from ..estimators._data.likelihoods import Bernoulli
@@ -43,10 +44,8 @@ class Subject:
         self.model, self.name, self._gate = model, name_of(model), self._gate_of(model)
         if self._gate is not None:
             own = self._gate._from_unit(self._gate.unit_grid).cpu().numpy()
-            if grid is not None and not (
-                np.shape(grid) == own.shape
-                and np.allclose(np.asarray(grid), own, 0, 1e-5 * np.ptp(own))  # type: ignore[arg-type]
-            ):
+            given = own if grid is None else as_grid(cast(Numbers, grid))
+            if given.shape != own.shape or not np.allclose(given, own, 0, 1e-5 * np.ptp(own)):
                 raise ValueError(
                     f"grid is not that of the model's gate, which has {len(own)} points from {own[0]:g} "
                     f"to {own[-1]:g}. Leave grid out."

@@ -14,6 +14,7 @@ from ._scores import CONSTANT, COVERAGE, LEVEL, THIS
 from ._stretches import TOGETHER
 
 _WIDTH = 100
+_UNCLEAR = "no clear difference"
 _MOST_CLASSES = 20  # in a table
 _MAIN = {
     "regression": "RMSE",
@@ -54,8 +55,8 @@ def _select(table: pd.DataFrame, **wanted: str) -> list[Any]:
 
 def _verdict(row: Any) -> str:
     lower_is_better = row.measure not in ("accuracy", "concordance")
-    if row.low <= 0 <= row.high:
-        return "no clear difference"
+    if not (row.low > 0 or row.high < 0):
+        return _UNCLEAR
     return "better" if (row.high < 0) == lower_is_better else "worse"
 
 
@@ -67,8 +68,15 @@ def _error_sentences(e: Evidence) -> Iterator[str]:
         ]
         for row in _select(e.differences, target=own.target, measure=main):
             name, verdict = printable(row.model), _verdict(row)
-            clear = f"That is {verdict} than {name}."
-            words.append(clear if " " not in verdict else f"These rows cannot tell it from {name}.")
+            if verdict == _UNCLEAR:
+                words.append(
+                    f"These rows cannot tell it from {name}: the difference is {_interval(row)}."
+                )
+            else:
+                low, high = sorted(map(abs, (row.low, row.high)))
+                words.append(
+                    f"It is {verdict} than {name}, by {Interval(abs(row.value), low, high)}."
+                )
         yield " ".join(words)
     for row in _select(e.scores, model=THIS, measure=COVERAGE):
         if row.high < LEVEL:
@@ -198,6 +206,10 @@ def _lines(block: Block) -> list[str]:
         break_long_words=False,
         break_on_hyphens=False,
     )
+
+
+def opening_lines(e: Evidence) -> list[str]:
+    return [line for block in summary(e) for line in _lines(block)]
 
 
 def as_text(e: Evidence) -> str:

@@ -17,6 +17,7 @@ from ._responses import Response
 from ._subjects import Estimator, Subject
 
 _MOST_OBJECTS = 20_000  # of a model, that are searched for curves
+_FEW = 0.25  # of the rows: fewer repeats are samples that were entered twice, and get only a note
 _CHANCE = 1e-5  # that new rows would show a sign
 
 
@@ -59,15 +60,19 @@ def _arrays_in(model: Any) -> Iterator[Array]:
             )
 
 
-def _held_by(subject: Subject) -> int:
-    """How many of the new curves the model keeps a copy of, as kernels, neighbours and our own do."""
+def _held_by(subject: Subject) -> tuple[int, int]:
+    """How many of the new curves the model keeps a copy of, and how many curves it keeps in all.
+
+    Kernel models and nearest neighbours keep their training curves, and ours keep a few.
+    """
     layouts = [np.hstack([curve.values for curve in subject.curves]), subject.curves[0].values]
     kept: set[bytes] = set()
     for array in _arrays_in(subject.model):
         if array.size and array[0].size in (own.shape[1] for own in layouts):
             rows = np.nan_to_num(array.reshape(len(array), -1))
             kept.update(_keys(rows[np.ptp(rows, axis=1) > 0]))  # a flat row proves nothing
-    return max(sum(key in kept for key in _keys(own)) for own in layouts) if kept else 0
+    count = max(sum(key in kept for key in _keys(own)) for own in layouts) if kept else 0
+    return count, len(kept)
 
 
 def _responses_seen(subject: Estimator, y: Array) -> bool:
@@ -84,8 +89,6 @@ def _responses_seen(subject: Estimator, y: Array) -> bool:
 
 
 def _signs(subject: Subject, response: Response, predicted: Array) -> Iterator[str]:
-    if count := _held_by(subject):
-        yield f"the model keeps a copy of {count} of their curves"
     if response.task == "classes":
         return
     if isinstance(subject, Estimator) and _responses_seen(subject, response.y[:, 0]):
@@ -103,17 +106,26 @@ def _signs(subject: Subject, response: Response, predicted: Array) -> Iterator[s
             yield "its errors on them sum to zero, as a least-squares fit's own do"
 
 
-def warn_of_training_rows(
+def signs_of_training(
     subject: Subject, response: Response, predicted: Array, in_reference: int
-) -> Iterator[str]:
-    harm = "the errors are then too small, and the tests too ready to call a stretch needed"
-    if signs := list(_signs(subject, response, predicted)):
-        yield (
-            f"X_new looks like the model's training rows: {'; '.join(signs)}. For rows that fitted or "
+) -> tuple[list[str], list[str]]:
+    """Warnings, and notes. ``in_reference`` counts the new curves that the reference holds too."""
+    harm = "the errors are too small, and the tests too ready to call a stretch needed"
+    n, (copies, kept) = len(subject), _held_by(subject)
+    signs = list(_signs(subject, response, predicted))
+    if copies > _FEW * min(n, kept):
+        signs.append(f"the model keeps a copy of {copies} of their curves")
+    if signs:
+        return [
+            f"X_new looks like the model's training rows: {'; '.join(signs)}. On rows that fitted or "
             f"chose a model, {harm}. Pass rows that it has never seen."
-        )
-    elif in_reference:
-        yield (
-            f"{in_reference} curve(s) of X_new are also in reference. If that holds the model's training "
-            f"rows, {harm}. If not, leave them out of reference: they count already."
-        )
+        ], []
+    if in_reference > _FEW * n:
+        return [
+            f"{in_reference} of the {n} curves of X_new are also in reference. If those are the model's "
+            f"training rows, {harm}. If not, leave them out of reference: they count already."
+        ], []
+    if count := max(copies, in_reference):
+        among = "the reference" if count > copies else "the model's training curves"
+        return [], [f"At least {count} of the test curves are also among {among}."]
+    return [], []

@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from .._library import __version__, has_cuda, notice
@@ -18,8 +19,15 @@ class _Parser(argparse.ArgumentParser):
         raise SystemExit(2)
 
 
-def _complain(kind: str, message: object, *_: Any, **__: Any) -> None:
+def _complain(kind: str, message: object) -> None:
     print(f"sbay: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def _warn_once(said: list[str], message: object, *_: Any, **__: Any) -> None:
+    """A refit repeats the first fit's warnings, and the intervals those of the predictions."""
+    if not any(str(message) in earlier for earlier in said):
+        said.append(str(message))
+        _complain("warning", message)
 
 
 def _add_file(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +70,9 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("--target", required=True, metavar="NAME", help="the column to predict")
     fit.add_argument("--out", required=True, metavar="MODEL", help="where to save the model")
     fit.add_argument("--plot", metavar="PICTURE", help="where to draw it (default: MODEL as .png)")
+    fit.add_argument(
+        "--report", metavar="PAGE", help="assess the test rows, and write the report as HTML"
+    )
     fit.add_argument("--xlabel", help="the picture's name for the grid, e.g. 'wavelength (nm)'")
     fit.add_argument(
         "--task", choices=["regression", "classification"], help="default: from the target"
@@ -114,6 +125,31 @@ def _parser() -> argparse.ArgumentParser:
     _add_file(predict)
     predict.add_argument("--level", type=float, default=0.9, help="of the intervals (default: 0.9)")
 
+    assess = commands.add_parser("assess", help="measure and test a model on new samples")
+    assess.add_argument("model", metavar="MODEL")
+    _add_file(assess)
+    assess.add_argument(
+        "--target",
+        action="append",
+        metavar="NAME",
+        help="the observed column (default: as in the fit); may be repeated",
+    )
+    assess.add_argument("--report", metavar="PAGE", help="where to write the report as HTML")
+    assess.add_argument("--groups", metavar="NAME", help="a column whose equal rows count as one")
+    assess.add_argument(
+        "--stretch",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar=("START", "END"),
+        help="test this in place of the regions; may be repeated",
+    )
+    assess.add_argument(
+        "--reference",
+        metavar="FILE",
+        help="more curves for the stand-in, such as the training file",
+    )
+
     demo = commands.add_parser("demo", help="fit the water content of the Tecator spectra")
     demo.add_argument("--plot", default="tecator.png", metavar="PICTURE")
     demo.add_argument("--method", choices=["posterior", "map"], default="posterior")
@@ -126,7 +162,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(encoding="utf-8")  # ids must survive any locale
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _complain("warning", message)
+            warnings.showwarning = partial(_warn_once, [])
             importlib.import_module(f".{args.command}", __name__).run(args)
             sys.stdout.flush()
     except KeyboardInterrupt:

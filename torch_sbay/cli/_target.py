@@ -30,11 +30,11 @@ def read_target(
             and 2 < len(values) <= min(10, known.sum() / 5)
             and np.ptp(values) < 2 * len(values)
         )
-        # Words among many different numbers are slips or limits of detection, not classes.
-        measured = len(values) > max(2, is_number.sum() / 3)
-        bounds = len(values) > 1 and any(_BOUND.match(cell) for cell in text[known & ~is_number])
-        words = is_number.sum() < known.sum() / 2 and not measured
-        is_class = (few and loss == "gaussian") or (words and (few or not bounds))
+        # A few words among more different numbers are slips or limits of detection, not classes.
+        words = set(text[known & ~is_number])
+        bounded = len(values) > 2 and any(_BOUND.match(word) for word in words)
+        named = len(values) <= max(2, len(words)) and not bounded
+        is_class = named if words else few and loss == "gaussian"
         task = "classification" if is_class else "regression"
     if task == "classification":
         if is_number[known].all():  # "1" and "1.0" are one class

@@ -1,126 +1,47 @@
 """``sbay fit``"""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import train_test_split
 
-from .._baseline import TunedPLS
 from .._checks import listed
-from .._files import check_destination
-from .._regions.text import aligned, printable
+from .._regions.text import printable, with_row_names
 from .._types import Array
+from ..assessing._assess import LEAST_ROWS
+from ..assessing._page import check_page_path
+from ..assessing._text import opening_lines
 from ..estimators import SBayClassifier, SBayRegressor
-from ..estimators._data.likelihoods import Gaussian
 from ..io import CurveTable
 from ..io._table import match_name
 from ..plot import check_picture_path
-from ._table import model_grids, model_inputs, read_table
+from ._hold_out import (
+    assessed,
+    check_assessable,
+    comparison,
+    random_test_rows,
+    rows_marked_test,
+    support_note,
+)
+from ._paths import check_outputs
+from ._table import Data, model_grids, model_inputs, naming_rows, read_table, row_names
 from ._target import read_target, repeated_ids
-
-_TRAINING = ["train", "training", "cal", "calibration"]
-_VALIDATION = ["val", "valid", "validation"]
-_TEST = ["test", "testing"]
-_HELD_OUT_SHARE = 0.2
-_LEAST_FOR_HOLDING_OUT = 10
 
 
 def _check_outputs(args: argparse.Namespace) -> Path:
-    """Before the fit, so that no work is lost, and no input either."""
-    model = check_destination(args.out)
+    """It returns the picture's path."""
     picture = Path(args.plot) if args.plot else Path(args.out).with_suffix(".png")
-    check_picture_path(picture)
-    taken = [Path(path) for path in (args.file, args.targets) if path]
-    if taken[0].is_dir():  # what an earlier fit left there may be replaced
-        taken += [
-            path
-            for path in taken[0].iterdir()
-            if path.suffix not in (".sbay", ".png", ".svg", ".pdf")
-        ]
-    for flag, path in [("--out", model), ("--plot", picture.resolve())]:
-        if any(
-            path == other.resolve() or (path.exists() and other.exists() and path.samefile(other))
-            for other in taken
-        ):
-            raise ValueError(
-                f"{flag} is {path}, which this command also reads or writes. Use another name."
-            )
-        taken.append(path)
-    return picture
-
-
-def _rows_marked_test(table: CurveTable, column: str, known: Array) -> Array:
-    marks = table.text[column].str.lower().to_numpy()
-    if (strange := known & ~np.isin(marks, _TRAINING + _VALIDATION + _TEST)).any():
-        row = strange.argmax()
-        raise ValueError(
-            f"Column {column!r} is {marks[row]!r} in {table.places[row]}. Use train, validation or test."
-        )
-    test = known & np.isin(marks, _TEST)
-    return test if test.any() else known & np.isin(marks, _VALIDATION)
-
-
-def _random_test_rows(known: Array, y: Array, groups: Array | None, task: str, seed: int) -> Array:
-    units = np.arange(len(known)) if groups is None else pd.factorize(groups)[0]
-    rows = np.flatnonzero(known)
-    rows = rows[np.unique(units[rows], return_index=True)[1]]  # each group's first
-    counts = pd.Series(y[rows]).value_counts()
-    stratify = (
-        task == "classification" and counts.min() > 1 and len(counts) <= _HELD_OUT_SHARE * len(rows)
+    outputs = {"--out": args.out, "--plot": picture} | (
+        {"--report": args.report} if args.report else {}
     )
-    chosen = train_test_split(
-        rows, test_size=_HELD_OUT_SHARE, random_state=seed, stratify=y[rows] if stratify else None
-    )[1]
-    return known & np.isin(units, units[chosen])
-
-
-def _on_one_grid(values: Array, grid: Array) -> Array:
-    """PLS needs one."""
-    if grid.ndim == 1:
-        return values
-    common, seen = np.linspace(np.nanmin(grid), np.nanmax(grid), grid.shape[1]), ~np.isnan(values)
-    rows = zip(grid, values, seen, strict=True)
-    return np.array([np.interp(common, t[s], x[s]) if s.any() else x for t, x, s in rows])
-
-
-def _describe_classes(y: Array, found: Array) -> str:
-    """Accuracy alone would hide a rare class that is always missed."""
-    recalls = [
-        f"{printable(str(name))} {np.sum(found[y == name] == name)}/{np.sum(y == name)}"
-        for name in np.unique(y)
-    ]
-    return f"accuracy {np.mean(found == y):.3f}; recall: {', '.join(recalls)}"
-
-
-def _compare(
-    model: Any,
-    table: CurveTable,
-    covariates: dict[str, str],
-    y: Array,
-    groups: Array | None,
-    train: Array,
-    test: Array,
-) -> list[str]:
-    columns = [_on_one_grid(table.curves[name], grid) for name, grid in table.grids.items()]
-    pls = TunedPLS([values.shape[1] for values in columns])
-    if covariates:
-        columns.append(pd.get_dummies(table.columns[list(covariates)]).to_numpy(float))
-    joined, X = np.hstack(columns), model_inputs(table, covariates, test)
-    classes = getattr(model, "classes_", None)
-    response = y[train] if classes is None else (y[train, None] == classes).astype(float)
-    pls.fit(joined[train], response, None if groups is None else groups[train])
-    predictions = [model.predict(X, grid=model_grids(table, test)), pls.predict(joined[test])]
-    if classes is None:
-        errors = [Gaussian.describe_error(y[test], predicted) for predicted in predictions]
-    else:
-        errors = [
-            _describe_classes(y[test], found)
-            for found in (predictions[0], classes[predictions[1].argmax(1)])
-        ]
-    return aligned([("sbay", errors[0]), (f"Tuned PLS ({pls.description})", errors[1])])
+    check_outputs(outputs, args.file, args.targets)
+    check_picture_path(picture)
+    if args.report:
+        check_page_path(args.report)
+    return picture
 
 
 def _estimator(
@@ -166,7 +87,8 @@ def run(args: argparse.Namespace) -> None:
     )
     if groups is None:
         estimator = _estimator(args, task, table, covariates, known)
-        found = estimator._replicates(model_inputs(table, covariates, known), y[known])
+        with naming_rows(row_names(table, known)):
+            found = estimator._replicates(model_inputs(table, covariates, known), y[known])
         if len(found):
             groups = np.full(len(table), -1)
             groups[known] = found
@@ -180,11 +102,11 @@ def run(args: argparse.Namespace) -> None:
         else next(iter(match_name("split", table.columns.columns)), None)
     )
     if split is not None:
-        test = _rows_marked_test(table, split, known)
-    elif known.sum() >= _LEAST_FOR_HOLDING_OUT:
-        test = _random_test_rows(known, y, groups, task, args.seed)
+        test = rows_marked_test(table, split, known)
     else:
-        test = np.zeros(len(table), bool)
+        test = random_test_rows(known, y, groups, task, args.seed)
+    if args.report:
+        check_assessable(test)
 
     roles: dict[str, list[Any]] = {
         "ids": [table.id_column],
@@ -205,28 +127,41 @@ def run(args: argparse.Namespace) -> None:
         flush=True,
     )
 
-    def fit(rows: Array) -> Any:
-        X = model_inputs(table, covariates, rows)
-        return _estimator(args, task, table, covariates, rows).fit(
-            X, y[rows], groups=None if groups is None else groups[rows]
-        )
+    data, train = Data(table, covariates, y, groups), known & ~test
 
-    train = known & ~test
-    model = fit(train)
-    if test.any():
+    def fit(rows: Array, **changes: Any) -> Any:
+        estimator = _estimator(args, task, table, covariates, rows).set_params(**changes)
+        named = pd.Series(y[rows], name=target)  # the model keeps the name, for `sbay assess`
+        with naming_rows(data.names(rows)):
+            return estimator.fit(data.X(rows), named, groups=data.groups_of(rows))
+
+    kept, report = known if split is None else train, None  # the rows of the saved model
+    model = fit(train if test.sum() >= LEAST_ROWS else kept)
+    if test.sum() >= LEAST_ROWS:
+        fit_whole = partial(fit, train, max_share=1, support=None) if args.report else None
+        with naming_rows(data.names(test)):
+            report = assessed(model, data, train, test, fit_whole)
         how = (
             f"as column {split!r} says"
             if split
             else "at random; the saved model is refitted on all rows"
         )
-        print(
-            f"\nHeld-out error on {test.sum()} rows ({how})",
-            *_compare(model, table, covariates, y, groups, train, test),
-            sep="\n",
-            flush=True,
+        report._add_context(
+            f"The test rows of {args.file} were set aside {how}. {support_note(model)}",
+            data.names(train),
         )
+        title = f"\nTest error on {test.sum()} rows ({how}), with 95% intervals"
+        print(title, *comparison(report), sep="\n", flush=True)
         if split is None:
             model = fit(known)
+    elif test.any():
+        print(f"\nThere are only {test.sum()} test row(s), which is too few to give an error.")
     model.save(args.out)
     model.plot(picture, xlabel=args.xlabel)
-    print(f"\n{model.summary()}\n\nWrote {printable(args.out)} and {printable(picture)}")
+    print(f"\n{with_row_names(model.summary(), data.names(kept))}")
+    written = f"{printable(args.out)} and {printable(picture)}"
+    if report is not None and args.report:
+        report.save(args.report)
+        print("\nOn the test rows", *opening_lines(report._evidence), sep="\n")
+        written += f", and the report {printable(args.report)}"
+    print(f"\nWrote {written}")

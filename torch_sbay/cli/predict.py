@@ -9,8 +9,7 @@ import numpy as np
 
 from ..estimators import SBayClassifier, SBayRegressor, load
 from ..io import spreadsheet_text
-from ..io._table import match_name
-from ._table import model_inputs, read_table
+from ._table import matched_covariates, model_inputs, naming_rows, read_table, row_names
 
 
 def _results(model: Any, X: Any, grid: Any, level: float) -> dict[str, Any]:
@@ -38,20 +37,12 @@ def _results(model: Any, X: Any, grid: Any, level: float) -> dict[str, Any]:
 def run(args: argparse.Namespace) -> None:
     model = load(args.model)
     table = read_table(args)
-    schema = model._model().schema
-    for spec in schema.curves:  # the file may spell a curve's name in another case
-        for name in match_name(spec.name, table.curves)[:1]:
-            table.curves[spec.name], table.grids[spec.name] = (
-                table.curves.pop(name),
-                table.grids.pop(name),
-            )
-    covariates = {
-        spec.name: table.column(spec.name, "The model's covariate") for spec in schema.covariates
-    }
-    X = model_inputs(table, covariates, np.ones(len(table), bool))
-    results = _results(model, X, table.grids, args.level)
-    if model._model().novelty is not None:
-        results["outlier_score"] = model.outlier_scores(X, table.grids).score
+    covariates, rows = matched_covariates(model, table), np.ones(len(table), bool)
+    X = model_inputs(table, covariates, rows)
+    with naming_rows(row_names(table, rows)):
+        results = _results(model, X, table.grids, args.level)
+        if model._model().novelty is not None:
+            results["outlier_score"] = model.outlier_scores(X, table.grids).score
     ids = (
         {"row": range(1, len(table) + 1)}
         if table.ids is None

@@ -1,8 +1,8 @@
 """A fitted model as one scriptable module."""
 
 import re
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -144,9 +144,8 @@ class FittedModule(Constants):
 
     def _of_curves(self, curves: list[Tensor], grids: list[Tensor | None], codes: Tensor) -> Tensor:
         """As ``forward``, but each curve comes apart, on its own grid or with None on the fitted one."""
-        pairs = [
-            part.resampled(*own) for part, *own in zip(self.curves, curves, grids, strict=True)
-        ]  # type: ignore[operator]
+        parts = zip(cast(Iterable[CurveInput], self.curves), curves, grids, strict=True)
+        pairs = [part.resampled(values, grid) for part, values, grid in parts]
         return self._predict([pair[0] for pair in pairs], [pair[1] for pair in pairs], codes)
 
     def _check(self, x: Tensor, any_width: bool) -> None:

@@ -1,0 +1,103 @@
+"""``sbay assess``"""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from .._checks import listed
+from .._regions.text import printable
+from .._types import Array
+from ..assessing import assess
+from ..assessing._page import check_page_path
+from ..estimators import SBayClassifier, SBayCox, load
+from ..io import CurveTable
+from ._paths import check_outputs
+from ._table import Data, matched_covariates, naming_rows, read_table
+from ._target import read_target, repeated_ids
+
+
+def _target_names(args: argparse.Namespace, model: Any) -> list[str]:
+    wanted = (
+        2
+        if isinstance(model, SBayCox)
+        else 1
+        if isinstance(model, SBayClassifier)
+        else len(model._model().likelihood.center)
+    )
+    names = args.target or [name for name in [model.diagnostics_.get("target")] if name]
+    if len(names) != wanted:
+        what = (
+            "the event, and then the time" if isinstance(model, SBayCox) else "each of its targets"
+        )
+        raise ValueError(
+            f"The model needs {wanted} column(s) of observed values, but --target names {len(names)}. "
+            f"Pass --target NAME for {what}."
+        )
+    return names
+
+
+def _as_classes(text: Array, classes: Array) -> Array:
+    """A file's labels are text, and a model's may be numbers or truth values."""
+    numbers = classes.dtype.kind in "fiub"
+    labels = {str(label): label for label in classes.tolist()}
+    labels |= {f"{label:.15g}": label for label in classes.tolist()} if numbers else {}
+    return np.array([labels.get(own, own) for own in text], object)
+
+
+def _observed(table: CurveTable, names: list[str], model: Any) -> tuple[Array, Array, str]:
+    """As ``read_target`` gives them. Of several targets a row needs one, and of survival both columns."""
+    task = "classification" if isinstance(model, SBayClassifier) else "regression"
+    columns, known, _ = zip(
+        *(read_target(table, name, task, "gaussian") for name in names), strict=True
+    )
+    if task == "classification":
+        return _as_classes(columns[0], model.classes_), known[0], task
+    rows = np.all(known, 0) if isinstance(model, SBayCox) else np.any(known, 0)
+    return np.column_stack(columns), rows, task
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.report:
+        check_page_path(args.report)
+        check_outputs(
+            {"--report": args.report}, args.file, args.targets, args.model, args.reference
+        )
+    model = load(args.model)
+    names = _target_names(args, model)
+    table = read_table(args, names[0])
+    names = [table.column(name, "--target") for name in names]
+    y, known, task = _observed(table, names, model)
+    groups = (
+        table.text[table.column(args.groups, "--groups")].to_numpy()
+        if args.groups
+        else repeated_ids(table, known, names[0], y.reshape(len(y), -1)[:, 0], task)
+    )
+    data, reference = Data(table, matched_covariates(model, table), y, groups), None
+    if args.reference:
+        more = read_table(
+            argparse.Namespace(
+                **vars(args) | {"file": args.reference, "targets": None, "id_column": None}
+            )
+        )
+        reference = Data(more, matched_covariates(model, more), y, None).as_reference(
+            np.ones(len(more), bool)
+        )
+    understood = [*table.describe(), f"target: {listed(names, 20)}"]
+    understood += [f"left out {(~known).sum()} rows that have no target"] * (not known.all())
+    print(
+        f"Read {printable(args.file)}",
+        *(f"  {printable(line)}" for line in understood),
+        "",
+        sep="\n",
+        flush=True,
+    )
+    with naming_rows(data.names(known)):
+        report = assess(
+            model, data.X(known), y[known], data.grids(known), data.groups_of(known), args.stretch, reference,
+            ids=data.names(known),
+        )  # fmt: skip
+    print(report)
+    if args.report:
+        report.save(args.report)
+        print(f"\nWrote {printable(args.report)}")
