@@ -17,7 +17,7 @@ validation:
 nav:
   - Overview: index.md
   - Tutorials: [tutorial-spectra.md, tutorial-trained.md, tutorial-network.md]
-  - Manual: [estimators.md, command-line.md, layers.md, operators.md, deployment.md, method.md, benchmarks.md, api.md]
+  - Manual: [estimators.md, assessing.md, command-line.md, layers.md, operators.md, deployment.md, method.md, benchmarks.md, api.md]
   - Development: [architecture.md, contributing.md]
 plugins:
   - search

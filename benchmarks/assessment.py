@@ -292,7 +292,7 @@ def shift(args: Any) -> None:
         ordinary.append((model, task.X_test))
     header("Batch", "Rows", "Warned of a shift", "Warned of a shift or an outlier")
     for label, cases in [("Another instrument", moved), ("Ordinary test rows", ordinary)]:
-        for size in (3, 5, 10, 20, 50):
+        for size in (5, 10, 20, 50):
             enough = [(model, own) for model, own in cases if len(own) >= size]
             found = [
                 _warned(m, rng.permutation(own)[:size]) for m, own in enough for _ in range(40)

@@ -38,6 +38,14 @@ def regression(n=150, points=30, seed=0):
     return X, index + 0.2 * rng.normal(size=n)
 
 
+def white(n=150, points=30, seed=0):
+    """As ``walks``, but of independent points, so that no stretch can stand in for another."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(n, points))
+    index = X[:, int(0.4 * points) : int(0.6 * points)].sum(1) / (0.2 * points) ** 0.5
+    return X, index, rng
+
+
 def survival(index, rng):
     time, censored = rng.exponential(np.exp(-1.5 * index)), rng.exponential(3, len(index))
     return np.rec.fromarrays([time <= censored, np.minimum(time, censored).round(2)])

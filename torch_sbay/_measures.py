@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ._bridge import engine
 from ._types import Array
@@ -79,27 +79,32 @@ class Units:
     def among(self, rows: Array) -> "Units":
         return Units(np.unique(self.groups[rows], return_inverse=True)[1])
 
-    def _error(self, estimate: Estimate) -> tuple[float, float]:
-        """The standard error, and its degrees of freedom.
-
-        Those are few where a few units make most of the error (Pan and Wall, 2002).
-        """
+    def _error(self, estimate: Estimate) -> float:
+        """The standard error."""
         totals = np.bincount(self.groups, estimate.influence)
-        if not 0 < (size := np.abs(totals).max()) < math.inf or self.count == 1:
-            return size, self.count - 1
-        squares = (totals / size) ** 2
-        freedom = 2 * squares.sum() ** 2 / (self.count * squares.var() + 1e-300)
-        error = size * math.sqrt(squares.sum() * self.count / (self.count - 1))
-        return error, min(freedom, self.count - 1)
+        return float(linalg.norm(totals, check_finite=False)) * math.sqrt(
+            self.count / max(self.count - 1, 1)
+        )
 
     def _reach(self, estimate: Estimate) -> float:
-        error, freedom = self._error(estimate)
-        return float(special.stdtrit(freedom, _UPPER) * error)
+        """Half of Student's interval."""
+        return float(special.stdtrit(self.count - 1, _UPPER)) * self._error(estimate)
+
+    def _skewed_reach(self, estimate: Estimate) -> float:
+        """For a mean of losses, which a few units may rule.
+
+        Its standard error then has fewer degrees of freedom (Pan and Wall, 2002).
+        """
+        if not 0 < (error := self._error(estimate)) < math.inf:
+            return error
+        squares = (np.bincount(self.groups, estimate.influence) / error) ** 2
+        freedom = 2 * squares.sum() ** 2 / (self.count * squares.var() + 1e-300)
+        return float(special.stdtrit(min(freedom, self.count - 1), _UPPER)) * error
 
     def p_value(self, rise: Estimate) -> float:
         """One-sided, by the t-test. It is never below the chance that every unit's loss would rise."""
-        error, freedom = self._error(rise)
-        tail = special.stdtr(freedom, -rise.value / error) if error > 0 else rise.value <= 0
+        error = self._error(rise)
+        tail = special.stdtr(self.count - 1, -rise.value / error) if error > 0 else rise.value <= 0
         return max(float(tail), 0.5**self.count)
 
     def plain(self, estimate: Estimate) -> Interval:
@@ -117,7 +122,7 @@ class Units:
     def _ratio(self, estimate: Estimate) -> Interval:
         """Student's, on the logarithm."""
         value = estimate.value
-        factor = math.exp(min(self._reach(estimate) / value, 700)) if value > 0 else 1
+        factor = math.exp(min(self._skewed_reach(estimate) / value, 700)) if value > 0 else 1
         return Interval(value, value / factor, value * factor)
 
     def _gamma(self, estimate: Estimate, power: int) -> Interval:
@@ -125,7 +130,7 @@ class Units:
 
         For the latter it is never narrower than the chi-squared interval of normal errors.
         """
-        value, reach = estimate.value, self._reach(estimate)
+        value, reach = estimate.value, self._skewed_reach(estimate)
         shape = (_NORMAL * value / power / reach) ** 2 if reach > 0 else math.inf
         if power == 2:
             shape = min(shape, np.count_nonzero(estimate.influence) / 2 or self.count / 2)
@@ -136,7 +141,7 @@ class Units:
 
     def share(self, estimate: Estimate, rows: float) -> Interval:
         """Wilson's, for as many independent rows as have its variance, up to ``rows`` (Korn and Graubard)."""
-        p, error = estimate.value, self._error(estimate)[0]
+        p, error = estimate.value, self._error(estimate)
         if self.count == len(self.groups) and rows < math.inf:
             count = rows
         elif 0 < p < 1 and error > 0 and self.count > 1:

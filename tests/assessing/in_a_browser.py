@@ -13,7 +13,8 @@ def opened(request, tmp_path_factory):
     """The page, and all that it fetched or complained of."""
     path = tmp_path_factory.mktemp("page") / "report.html"
     report_of(request.param).save(path)
-    assert (chromium := shutil.which("chromium")), "Install chromium and poppler-utils."
+    chromium = shutil.which("chromium")
+    assert chromium, "Install chromium and poppler-utils."
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         page, events = browser.new_page(), []

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import regression, survival, walks
+from helpers import regression, survival, walks, white
 from scipy import special, stats
 from sklearn import metrics
 from sksurv.metrics import concordance_index_censored
@@ -35,7 +35,7 @@ def test_a_regressions_figures():
     }
     assert found["value"].to_dict() == pytest.approx(expected)
     ends = stats.ttest_1samp(f - Y, 0).confidence_interval()
-    assert found.loc["bias", ["low", "high"]].tolist() == pytest.approx(ends, abs=3e-4)
+    assert found.loc["bias", ["low", "high"]].tolist() == pytest.approx(ends)
 
 
 @pytest.mark.parametrize("task", ["regression", "counts", "classes", "survival"])
@@ -124,7 +124,7 @@ def test_a_faultless_classifier_still_has_intervals():
 
 
 def test_counts_and_survival():
-    _, index, rng = walks(200)
+    X, index, rng = white(200)
     counts, records = rng.poisson(np.exp(index)), survival(index, rng)
     report = assess(lambda x: np.exp(signal(x)), X, counts, task="counts")
     deviance = metrics.mean_poisson_deviance(counts, np.exp(signal(X)))

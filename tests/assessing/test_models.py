@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import torch
-from helpers import QUICK, regression, survival, walks
+from helpers import QUICK, survival, white
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor
@@ -20,7 +20,8 @@ from sklearn.svm import SVC
 from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, assess, find_regions
 from torch_sbay import nn as snn
 
-X, Y = regression(260)
+X, INDEX, RNG = white(260)
+Y = INDEX + 0.2 * RNG.normal(size=260)
 OLD, NEW = slice(160), slice(160, None)
 TRUE = [(12, 17)]
 
@@ -65,11 +66,11 @@ def test_several_curves_and_a_covariate():
 
 
 def test_the_other_estimators():
-    _, index, rng = walks(260)
+    _, index, rng = white(260)
     for model, y, kind in [
         (SBayClassifier(**QUICK), np.where(Y > 0, "hi", "lo"), "a classifier"),
         (SBayCox(**QUICK), survival(index, rng), "survival"),
-        (SBayRegressor(loss="poisson", **QUICK), rng.poisson(np.exp(1 + index / 2)), "counts"),
+        (SBayRegressor(loss="poisson", **QUICK), rng.poisson(np.exp(2 + index / 2)), "counts"),
         (SBayRegressor(**QUICK), np.c_[Y, -Y], "a regression"),
     ]:
         report = assess(model.fit(X[OLD], y[OLD]), X[NEW], y[NEW], stretches=[(0, 5), *TRUE])
@@ -194,8 +195,8 @@ def first(x):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"model": 3}, "model is a int"),
-        ({"model": LinearRegression}, "model is a type"),
+        ({"model": 3}, "model is 3"),
+        ({"model": LinearRegression}, "model is <class"),
         ({"model": lambda x: x[0]}, r"model gives shape \(30,\)"),
         ({"model": lambda x: x[:, :3] * 0 + np.nan}, "y_new has 260 different values"),
         ({"model": lambda x: x[:, 0] * np.nan}, "output of model is NaN in row 0"),

@@ -56,7 +56,7 @@ def test_the_true_stretch_is_needed_and_the_test_is_students():
     assert tests["needed"].tolist() == [False, True, False, True]
     own = tests.loc[0]
     t = stats.t(119).ppf(0.975) * own["rise"] / (own["high"] - own["rise"])
-    assert own["raw_p_value"] == pytest.approx(stats.t(119).sf(t), abs=0.03)
+    assert own["raw_p_value"] == pytest.approx(stats.t(119).sf(t))
     assert "replaceable, not irrelevant" in " ".join(str(report).split())
 
 

@@ -1,18 +1,15 @@
 #include "fit/learners/stand_in.h"
 
-#include <gtest/gtest.h>
-
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
+#include "helpers.h"
 
 namespace sbay::fit {
 namespace {
 
-Matrix normal_matrix(Index rows, Index columns, Index seed) {
+Matrix centred_normals(Index rows, Index columns, Index seed) {
   Random random(seed);
-  Matrix result(rows, columns);
-  for (Index i = 0; i < result.size(); ++i) result(i) = random.normal();
-  return centred(result);
+  return centred(normal_matrix(rows, columns, random));
 }
 
 double explained(const Matrix& stretch, const Matrix& found) {
@@ -20,8 +17,8 @@ double explained(const Matrix& stretch, const Matrix& found) {
 }
 
 TEST(StandIn, FindsWhatTheRestDetermines) {
-  const Matrix rest = normal_matrix(30, 4, 0);
-  const Matrix stretch = times(rest, normal_matrix(4, 3, 1));
+  const Matrix rest = centred_normals(30, 4, 0);
+  const Matrix stretch = times(rest, centred_normals(4, 3, 1));
   const Matrix found = stand_in(rest, Vector::Ones(4), stretch, range_of(30), 30, StopFlag());
   EXPECT_GT(explained(stretch, found), 1 - 1e-8);
 }
@@ -30,11 +27,12 @@ TEST(StandIn, FindsWhatTheRestDetermines) {
 TEST(StandIn, KnowsNothingOfARowOrItsGroup) {
   Indices twice = range_of(40);
   for (Index& row : twice) row /= 2;
-  const Matrix rest = rows_of(normal_matrix(20, 60, 0), twice);
-  const Matrix stretch = rows_of(normal_matrix(20, 5, 1), twice);
+  const Matrix rest = rows_of(centred_normals(20, 60, 0), twice);
+  const Matrix stretch = rows_of(centred_normals(20, 5, 1), twice);
   const Vector weights = Vector::Ones(60);
   EXPECT_LT(explained(stretch, stand_in(rest, weights, stretch, twice, 40, StopFlag())), 0.1);
-  EXPECT_GT(explained(stretch, stand_in(rest, weights, stretch, range_of(40), 40, StopFlag())), 0.9);
+  EXPECT_GT(explained(stretch, stand_in(rest, weights, stretch, range_of(40), 40, StopFlag())),
+            0.9);
 }
 
 }  // namespace

@@ -102,3 +102,12 @@ def test_the_labels_of_neighbouring_bands_do_not_touch():
     boxes = [label.get_window_extent() for label in figure.axes[0].texts]
     assert len(boxes) == 5
     assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+
+
+def test_two_folds_report_a_classifiers_true_accuracy():
+    X, y = regression(450)
+    labels = np.digitize(y, [-0.5, 0.5])
+    model = SBayClassifier(**QUICK).fit(X[:150], labels[:150])
+    assert model._fitted.held_out_score() == pytest.approx(
+        model.score(X[150:], labels[150:]), abs=0.12
+    )

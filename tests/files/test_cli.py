@@ -45,7 +45,7 @@ def test_fit_then_predict(sbay, tmp_path):
         "ignored columns: 'kind', 'note'",
         "on 18 rows",
         "tuned PLS (",
-        "Fitted on          90",
+        "90 samples",
     ]:
         assert fact in report
     assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")

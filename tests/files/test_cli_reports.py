@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import QUICK, regression, survival, walks
+from helpers import QUICK, survival, white
 
 from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, load
 from torch_sbay.cli import main
 
-X, Y = regression(120, 15)
+X, INDEX, RNG = white(120, 15)
+Y = INDEX + 0.2 * RNG.normal(size=120)
 CURVES = pd.DataFrame(X, columns=900 + 2 * np.arange(15))
 TABLE = CURVES.assign(fat=Y, split=np.where(np.arange(120) < 80, "train", "test"))
 FIT = "fit data.csv --target fat --out m.sbay --n-chains 2 --n-rounds 2"
@@ -49,13 +50,15 @@ def test_a_report_states_what_the_support_costs_and_assess_repeats_it(sbay):
         TABLE[80:],
     )
     assert f"Its RMSE is {ours:.4g}" in out
-    assert "The model needs 912.0 to 916.0." in out
+    assert re.search(
+        r"900.0 to 904.0 0 \(0 to 0\) 1.0000 replaceable 912.0 to 916.0 0\.\d+ \(", out
+    )
     assert "these curves and 80 more" in Path("new.html").read_text()
     assert "training rows" in sbay("assess m.sbay data.csv", TABLE[:80])[1]
 
 
 def test_assess_takes_models_that_python_fitted(sbay):
-    records = survival(*walks(120, 15)[1:])
+    records = survival(*white(120, 15)[1:])
     for model, y, columns, expected in [
         (SBayClassifier(**QUICK), (Y > 0) * 1.0, {"a": (Y > 0) * 1}, "Its accuracy"),
         (SBayRegressor(**QUICK), np.c_[Y, -Y], {"a": Y, "b": -Y}, "Its RMSE of b"),
@@ -72,11 +75,12 @@ def test_assess_takes_models_that_python_fitted(sbay):
         assert "--target names 0" in sbay("assess m.sbay data.csv", table, 1)[1]
 
 
+@pytest.mark.filterwarnings("always")
 @pytest.mark.parametrize("ids", [False, True])
 def test_rows_go_by_their_ids_or_their_place_in_the_file(sbay, ids):
     table = TABLE.assign(id=[f"s{i + 1}" for i in range(120)]) if ids else TABLE.copy()
     table.loc[:4, "fat"] = np.nan
-    table.loc[[30, 100], 914] += 80
+    table.loc[[30, 100], 914] += 300
     out, err = sbay(FIT, table)
     name = "s" * ids
     assert f"training rows {name}31," in err

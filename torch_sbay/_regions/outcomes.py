@@ -23,7 +23,7 @@ def dots(
 def _draw_confusion(panel: Axes, counts: Array, classes: Sequence[object]) -> None:
     panel.imshow(counts.T, cmap="Blues", aspect="auto")
     if len(classes) <= _MOST_NUMBERED:
-        names = [short(label, 14) for label in classes]
+        names = [short(label, 10) for label in classes]
         crowded = max(map(len, names)) * len(names) > 24
         panel.set_xticks(range(len(names)), names, rotation=90 * crowded)
         panel.set_yticks(range(len(names)), names)

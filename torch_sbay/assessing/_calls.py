@@ -1,5 +1,6 @@
 """Calling any kind of model, with no change to it."""
 
+import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -73,7 +74,7 @@ def outputs_of(model: Any, X: Any, grid: Grids, name: str) -> Array:
     call = getattr(model, method, None)
     if isinstance(model, type) or not callable(call):
         raise TypeError(
-            f"{name} is a {type(model).__name__}. Pass a fitted estimator, a result of find_regions, an "
+            f"{name} is {reprlib.repr(model)}. Pass a fitted estimator, a result of find_regions, an "
             "nn.Module, an object with predict, or a function."
         )
     with torch.no_grad():

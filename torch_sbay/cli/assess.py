@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._checks import listed
 from .._regions.text import printable
@@ -93,8 +94,9 @@ def run(args: argparse.Namespace) -> None:
         flush=True,
     )
     with naming_rows(data.names(known)):
+        observed = y[known] if y.ndim == 1 else pd.DataFrame(y[known], columns=names)
         report = assess(
-            model, data.X(known), y[known], data.grids(known), data.groups_of(known), args.stretch, reference,
+            model, data.X(known), observed, data.grids(known), data.groups_of(known), args.stretch, reference,
             ids=data.names(known),
         )  # fmt: skip
     print(report)

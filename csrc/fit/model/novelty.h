@@ -6,7 +6,7 @@
 namespace sbay::fit {
 
 inline constexpr Index kOddities = 4;    // leverage, residual, spike and size
-inline constexpr Index kLeastBatch = 3;  // of fewer samples, one outlier would move the median
+inline constexpr Index kLeastBatch = 5;  // of fewer samples, two odd ones would set the median
 
 // Principal components of the first F features, which are the curves'.
 struct Subspace {

@@ -32,7 +32,7 @@ Warnings shift_warnings(const Predictor& predictor, const Inputs& inputs) {
            "This batch as a whole has shifted from the training curves, as if it came from another "
            "instrument. Its predictions may be biased, and its intervals too narrow. Measure a few "
            "standards under the new conditions, add them to the training rows, and refit with "
-           "support=model.support_ and keep_outliers=True."}};
+           "support=model.support_ and keep_outliers=True. Then check it on new samples."}};
 }
 
 Prediction checked_prediction(const Predictor& predictor, const Inputs& inputs, Runner& runner) {

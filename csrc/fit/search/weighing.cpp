@@ -159,8 +159,11 @@ Average Validation::average(const std::vector<Matrix>& outputs, const Vector& pr
 Matrix Validation::cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const {
   std::vector<Matrix> parts;
   Index first = 0;
+  // One fold cannot show how the logits' level varies between folds, and the temperature would
+  // magnify that. So of two folds, both set it.
+  const bool both = folds_.size() == 2 && likelihood_on(targets_, places())->separates();
   for (const Split& fold : folds_) {
-    const Average own = average(outputs, priors, places_for(std::ssize(parts)));
+    const Average own = average(outputs, priors, both ? places() : places_for(std::ssize(parts)));
     parts.push_back(rows_of(own(outputs), first, std::ssize(fold.test)));
     first += std::ssize(fold.test);
   }

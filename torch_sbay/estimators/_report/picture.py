@@ -72,7 +72,8 @@ def _draw_link(panel: Axes, fitted: Fitted) -> None:
 
 def _draw_held_out(panel: Axes, fitted: Fitted) -> None:
     error, likelihood = fitted.describe_error().split(";"), fitted.likelihood
-    panel.set_title(fitted.validation() + f"\n{error[0]}" * (len(error) == 1), fontsize="medium")
+    lines = error[0].split(", ") * (len(error) == 1)  # long labels may leave the panel narrow
+    panel.set_title("\n".join([fitted.validation(), *lines]), fontsize="medium")
     arrays = fitted.held_out_response(), fitted.held_out_predictions()
     draw_outcomes(panel, likelihood.task, *arrays, getattr(likelihood, "labels", ()))
 
