@@ -4,8 +4,10 @@ A response is planted in one fifth of real curves, a model is trained on two thi
 each fifth is tested on the other third. The part "peers" needs `pip install hidimstat`.
 """
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,9 +20,10 @@ from scipy import stats
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.ensemble import ExtraTreesClassifier, ExtraTreesRegressor
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression, PoissonRegressor, RidgeCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from suite import regression_tasks
 
 from torch_sbay import SBayRegressor, assess
@@ -87,9 +90,19 @@ class CNN(RegressorMixin, BaseEstimator):
         return self.net_(self._tensor(X))[:, 0].double().numpy()
 
 
+def snv(X: np.ndarray) -> np.ndarray:
+    return stats.zscore(X, 1)
+
+
 MODELS: dict[str, Callable[[np.ndarray], Any]] = {
     "PLS": lambda X: PLSRegression(10),
     "ridge": lambda X: RidgeCV(np.logspace(-8, 2, 11) * X.var(0).sum()),
+    "SNV and ridge": lambda X: make_pipeline(
+        FunctionTransformer(snv), RidgeCV(np.logspace(-6, 4, 11))
+    ),
+    "kernel ridge": lambda X: make_pipeline(
+        StandardScaler(), KernelRidge(0.01, kernel="rbf", gamma=0.1 / X.shape[1])
+    ),
     "trees": lambda X: ExtraTreesRegressor(
         30, max_features=0.15, min_samples_leaf=2, random_state=0
     ),
@@ -148,6 +161,7 @@ def planted(
     """A method has a name for each row of p-values that it gives."""
     records = []
     for name in SETS:
+        print(name, file=sys.stderr, flush=True)
         for run in runs(folder, name, splits):
             for kind, make in MODELS.items():
                 model = make(run.X).fit(run.X[~run.new], run.y[~run.new])
@@ -185,34 +199,42 @@ def peers(args: Any) -> None:
     planted(args.data, 2, OURS | {("Occlusion",): occlusion, theirs: conditional_importance})
 
 
+def _print_verdicts(label: object, args: Any, p_values_of: Callable[[Run], np.ndarray]) -> None:
+    found = np.array(
+        [
+            [_verdicts(p_values_of(run), run.true) for run in runs(args.data, name, args.splits)]
+            for name in SETS
+        ]
+    )
+    false, power = found.mean(1).T
+    row(label, found[..., 0].size, false.mean(), false.max(), power.mean())
+
+
 def few_curves(args: Any) -> None:
-    header("Test rows, with no reference", "Runs", "False alarms", "In the worst set", "Power")
-    for count in (10, 20, 30, 50):
-        found: dict[str, list[tuple[bool, bool]]] = {name: [] for name in SETS}
-        for name in SETS:
-            for run in runs(args.data, name, args.splits):
-                model = MODELS["ridge"](run.X).fit(run.X[~run.new], run.y[~run.new])
-                kept = np.random.default_rng(run.true).permutation(run.new.sum())[:count]
-                rows, groups = np.flatnonzero(run.new)[kept], run.groups
-                few = Run(
-                    run.X[rows],
-                    run.y[rows],
-                    np.ones(len(rows), bool),
-                    None if groups is None else groups[kept],
-                    run.true,
-                )
-                found[name].append(_verdicts(ours(model, few), run.true))
-        shares = np.mean(list(found.values()), 1)
-        row(
-            count,
-            len(SETS) * 5 * args.splits,
-            shares[:, 0].mean(),
-            shares[:, 0].max(),
-            shares[:, 1].mean(),
+    def p_values_of(count: int, run: Run) -> np.ndarray:
+        model = MODELS["ridge"](run.X).fit(run.X[~run.new], run.y[~run.new])
+        kept = np.random.default_rng(run.true).permutation(run.new.sum())[:count]
+        rows, groups = (
+            np.flatnonzero(run.new)[kept],
+            None if run.groups is None else run.groups[kept],
         )
+        return ours(
+            model, Run(run.X[rows], run.y[rows], np.ones(len(rows), bool), groups, run.true)
+        )
+
+    header("Test rows, with no reference", "Runs", "False alarms", "In the worst set", "Power")
+    for count in (10, 20, 50):
+        _print_verdicts(count, args, partial(p_values_of, count))
 
 
 def other_tasks(args: Any) -> None:
+    def p_values_of(
+        response: Callable[[np.ndarray], np.ndarray], model: Any, run: Run
+    ) -> np.ndarray:
+        y = response(run.y)
+        model.fit(run.X[~run.new], (run.y if y.dtype.names else y)[~run.new])  # PLS gives a risk
+        return ours(model, run._replace(y=y))
+
     rng = np.random.default_rng(0)
     cases: dict[str, tuple[Callable[[np.ndarray], np.ndarray], Any]] = {
         "Classes, logistic": (
@@ -224,25 +246,14 @@ def other_tasks(args: Any) -> None:
             lambda y: rng.poisson(np.exp(1 + y.clip(-3, 3) / 2)),
             make_pipeline(StandardScaler(), PoissonRegressor()),
         ),
-        "Survival": (lambda y: np.rec.fromarrays([rng.random(len(y)) < 0.7, np.exp(-y)]), None),
+        "Survival": (
+            lambda y: np.rec.fromarrays([rng.random(len(y)) < 0.7, np.exp(-y)]),
+            PLSRegression(10),
+        ),
     }
     header("Response", "Runs", "False alarms", "In the worst set", "Power")
-    for label, (response, model) in cases.items():
-        found: dict[str, list[tuple[bool, bool]]] = {name: [] for name in SETS}
-        for name in SETS:
-            for run in runs(args.data, name, args.splits):
-                y = response(run.y)
-                own = PLSRegression(10) if model is None else model  # which gives a risk
-                own.fit(run.X[~run.new], (run.y if model is None else y)[~run.new])
-                found[name].append(_verdicts(ours(own, run._replace(y=y)), run.true))
-        shares = np.mean(list(found.values()), 1)
-        row(
-            label,
-            len(SETS) * 5 * args.splits,
-            shares[:, 0].mean(),
-            shares[:, 0].max(),
-            shares[:, 1].mean(),
-        )
+    for label, case in cases.items():
+        _print_verdicts(label, args, partial(p_values_of, *case))
 
 
 def coverage(_: Any) -> None:
@@ -291,14 +302,28 @@ def shift(args: Any) -> None:
         model = SBayRegressor(task.grid, random_state=0).fit(task.X, task.y, groups=task.groups)
         ordinary.append((model, task.X_test))
     header("Batch", "Rows", "Warned of a shift", "Warned of a shift or an outlier")
-    for label, cases in [("Another instrument", moved), ("Ordinary test rows", ordinary)]:
-        for size in (5, 10, 20, 50):
+    draws: dict[str, tuple[Any, Callable[[np.ndarray], np.ndarray]]] = {
+        "Another instrument": (moved, rng.permutation),
+        "Ordinary test rows": (ordinary, rng.permutation),
+        "Ordinary test rows that are neighbours": (
+            ordinary,
+            lambda X: np.roll(X, rng.integers(len(X)), 0),
+        ),
+    }
+    for label, (cases, draw) in draws.items():
+        shifts = []
+        for size in (5, 20, 50):
             enough = [(model, own) for model, own in cases if len(own) >= size]
-            found = [
-                _warned(m, rng.permutation(own)[:size]) for m, own in enough for _ in range(40)
-            ]
-            if found:
+            if found := [
+                _warned(model, draw(own)[:size]) for model, own in enough for _ in range(40)
+            ]:
                 row(label, size, *np.mean(found, 0))
+                shifts += [shifted for shifted, _ in found]
+        target(
+            f"{label}: warned of a shift",
+            np.mean(shifts),
+            *((0.99, 1) if cases is moved else (0, 0.02)),
+        )
 
 
 def cost(_: Any) -> None:

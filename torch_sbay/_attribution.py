@@ -60,6 +60,14 @@ def _cell_by_cell(model: Model, start: Tensor, step: Tensor, row: Tensor, cells:
     return changes.new_zeros(len(step), changes.size(1)).index_copy(0, moving, changes[cell])
 
 
+def _closed(found: Tensor, totals: Tensor, live: Tensor) -> Tensor:
+    """What the quadrature missed is shared by size, so that the sums are exact."""
+    sizes = found.abs()
+    sizes = torch.where(sizes.sum(1, keepdim=True) > 0, sizes, live[..., None].double())
+    shares = sizes / sizes.sum(1, keepdim=True).clamp(min=1e-300)
+    return found + (totals - found.sum(1))[:, None] * shares
+
+
 def attribute(
     model: Model, x: Array, baseline: Array, read: Array, *, totals: Array | None = None,
     jumps: Array | None = None, gradients: bool = True, cells: int = MOST_CELLS,
@@ -100,9 +108,6 @@ def attribute(
         for row in left:
             result[row] += _cell_by_cell(model, start[row], step[row], row, cells)
 
-        # What the quadrature missed is shared by size, so that the sums are exact.
-        sizes = result.abs()
-        sizes = torch.where(sizes.sum(1, keepdim=True) > 0, sizes, live[..., None].double())
-        missed = (last - first if totals is None else torch.tensor(totals)) - result.sum(1)
-        result += missed[:, None] * sizes / sizes.sum(1, keepdim=True).clamp(min=1e-300)
-        return result.numpy()
+        return _closed(
+            result, last - first if totals is None else torch.tensor(totals), live
+        ).numpy()

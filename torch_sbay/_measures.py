@@ -41,7 +41,7 @@ class Estimate:
 
     @classmethod
     def mean(cls, values: Array) -> "Estimate":
-        """Of the values that are not NaN."""
+        """The mean of the values that are not NaN."""
         return cls(*engine.call("mean_of_known", values))
 
     def __add__(self, other: "Estimate") -> "Estimate":
@@ -79,88 +79,109 @@ class Units:
     def among(self, rows: Array) -> "Units":
         return Units(np.unique(self.groups[rows], return_inverse=True)[1])
 
-    def _error(self, estimate: Estimate) -> float:
-        """The standard error."""
-        totals = np.bincount(self.groups, estimate.influence)
-        return float(linalg.norm(totals, check_finite=False)) * math.sqrt(
-            self.count / max(self.count - 1, 1)
+    def _sizes(self, estimate: Estimate | None) -> Array:
+        """Each unit's share of the rows. A row that lacks the target has no influence, and no share."""
+        counted = (
+            None if estimate is None or not estimate.influence.any() else estimate.influence != 0
         )
+        sizes = np.bincount(self.groups, counted)
+        return sizes / sizes.sum()
+
+    def effective(self, estimate: Estimate | None = None) -> float:
+        """How many units of one size would be as good as these (Kish's number)."""
+        return round(1 / np.square(self._sizes(estimate)).sum(), 9)
+
+    def _moves(self, estimate: Estimate) -> Array:
+        """How far the figure moves if each unit is left out, scaled so that their norm is its standard error."""
+        sizes = self._sizes(estimate)
+        count = np.count_nonzero(sizes)
+        totals = np.bincount(self.groups, estimate.influence)[sizes > 0]
+        return (
+            totals / (1 - sizes[sizes > 0]) * math.sqrt(1 - 1 / count)
+            if count > 1
+            else np.array([np.inf])
+        )
+
+    def _error(self, estimate: Estimate) -> tuple[float, float]:
+        """The jackknife's standard error, and its degrees of freedom."""
+        error = float(linalg.norm(self._moves(estimate), check_finite=False))
+        return error, max(self.effective(estimate) - 1, 1)
 
     def _reach(self, estimate: Estimate) -> float:
         """Half of Student's interval."""
-        return float(special.stdtrit(self.count - 1, _UPPER)) * self._error(estimate)
-
-    def _skewed_reach(self, estimate: Estimate) -> float:
-        """For a mean of losses, which a few units may rule.
-
-        Its standard error then has fewer degrees of freedom (Pan and Wall, 2002).
-        """
-        if not 0 < (error := self._error(estimate)) < math.inf:
-            return error
-        squares = (np.bincount(self.groups, estimate.influence) / error) ** 2
-        freedom = 2 * squares.sum() ** 2 / (self.count * squares.var() + 1e-300)
-        return float(special.stdtrit(min(freedom, self.count - 1), _UPPER)) * error
+        error, freedom = self._error(estimate)
+        return float(special.stdtrit(freedom, _UPPER)) * error
 
     def p_value(self, rise: Estimate) -> float:
         """One-sided, by the t-test. It is never below the chance that every unit's loss would rise."""
-        error = self._error(rise)
-        tail = special.stdtr(self.count - 1, -rise.value / error) if error > 0 else rise.value <= 0
+        error, freedom = self._error(rise)
+        tail = special.stdtr(freedom, -rise.value / error) if error > 0 else rise.value <= 0
         return max(float(tail), 0.5**self.count)
 
     def plain(self, estimate: Estimate) -> Interval:
-        """Student's."""
+        """Student's interval."""
         reach = self._reach(estimate)
         return Interval(estimate.value, estimate.value - reach, estimate.value + reach)
 
     def difference(self, name: str, a: Estimate, b: Estimate) -> Interval:
-        """Paired. Two models that agree on all of a few rows may yet differ in accuracy."""
+        """A paired interval. Two models that agree on all of a few rows may yet differ in accuracy."""
         value = a.value - b.value
         floor = _NORMAL * math.sqrt(2) / (self.count + 2) * (name == "accuracy")  # Bonett and Price
         reach = math.hypot(self._reach(a - b), floor)
         return Interval(value, value - reach, value + reach)
 
     def _ratio(self, estimate: Estimate) -> Interval:
-        """Student's, on the logarithm."""
+        """Student's interval of the logarithm."""
         value = estimate.value
-        factor = math.exp(min(self._skewed_reach(estimate) / value, 700)) if value > 0 else 1
+        factor = math.exp(min(self._reach(estimate) / value, 700)) if value > 0 else 1
         return Interval(value, value / factor, value * factor)
 
     def _gamma(self, estimate: Estimate, power: int) -> Interval:
-        """Of a mean loss, or with a power of 2 of the root of a mean square.
+        """The gamma interval of a mean loss, or with a power of 2 of the root of a mean square.
 
-        For the latter it is never narrower than the chi-squared interval of normal errors.
+        Its upper end allows for one more unit like the worst (Fay and Feuer, 1997). For a root it is
+        never narrower than the chi-squared interval of normal errors.
         """
-        value, reach = estimate.value, self._skewed_reach(estimate)
-        shape = (_NORMAL * value / power / reach) ** 2 if reach > 0 else math.inf
+        value, reach = estimate.value, self._reach(estimate)
+        if value <= 0 or reach == math.inf:
+            return Interval(value, 0, math.inf if reach else 0)
+        error, worst = power * reach / _NORMAL / value, power * self._moves(estimate).max() / value
+        ends = []
+        for level, more in [(1 - _UPPER, 0), (_UPPER, worst)]:
+            shape = (1 + more) ** 2 / (error**2 + more**2 + 1e-30)
+            ends.append((1 + more) * special.gammaincinv(shape, level) / shape)
         if power == 2:
-            shape = min(shape, np.count_nonzero(estimate.influence) / 2 or self.count / 2)
-        if not 0 < shape < math.inf:
-            return Interval(value, value, value)
-        ends = shape / special.gammaincinv(shape, [_UPPER, 1 - _UPPER]).clip(min=1e-300)
-        return Interval(value, *(value * ends ** (1 / power)).tolist())
+            shape = (np.count_nonzero(estimate.influence) or self.count) / 2
+            ends += (shape / special.gammaincinv(shape, [_UPPER, 1 - _UPPER])).tolist()
+        return Interval(
+            value, *(float(value * end ** (1 / power)) for end in (min(ends), max(ends)))
+        )
 
     def share(self, estimate: Estimate, rows: float) -> Interval:
-        """Wilson's, for as many independent rows as have its variance, up to ``rows`` (Korn and Graubard)."""
-        p, error = estimate.value, self._error(estimate)
+        """Wilson's interval, for as many independent rows as have its variance, up to ``rows`` (Korn and Graubard)."""
+        p, (error, freedom) = estimate.value, self._error(estimate)
         if self.count == len(self.groups) and rows < math.inf:
             count = rows
-        elif 0 < p < 1 and error > 0 and self.count > 1:
-            student = special.stdtrit(self.count - 1, _UPPER)
+        elif 0 < p < 1 and 0 < error < math.inf:
+            student = special.stdtrit(freedom, _UPPER)
             count = min(rows, p * (1 - p) * (_NORMAL / student / error) ** 2)
         else:
-            count = min(rows, self.count)
+            count = min(rows, self.effective())
         z = _NORMAL**2 / count
         middle, reach = p + z / 2, math.sqrt(z * p * (1 - p) + z * z / 4)
         return Interval(p, max((middle - reach) / (1 + z), 0), min((middle + reach) / (1 + z), 1))
 
     def interval(self, name: str, estimate: Estimate) -> Interval:
-        """On the scale that suits the measure of that name."""
-        if not math.isfinite(estimate.value):
+        """The interval on the scale that suits the measure of that name."""
+        flat = name == "R2" and not estimate.value and not estimate.influence.any()  # y is constant
+        if flat or not math.isfinite(estimate.value):
             return Interval(math.nan, math.nan, math.nan)
         if name in ("RMSE", "SEP"):
             return self._gamma(estimate, 2)
         if name in ("deviance", "log loss", "Brier score"):
             return self._gamma(estimate, 1)
+        if name == "overconfidence":
+            return self.difference("accuracy", estimate, estimate * 0)
         if name == "RPD":
             return self._ratio(estimate)
         if name == "R2":
@@ -172,7 +193,7 @@ class Units:
 
 
 def holm(p_values: Array) -> Array:
-    """Adjusted so that the chance of any false rejection stays within the level."""
+    """The p-values, adjusted so that the chance of any false rejection stays within the level."""
     order = np.argsort(p_values)
     adjusted = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return adjusted.clip(max=1)[order.argsort()]

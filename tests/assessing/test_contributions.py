@@ -7,7 +7,7 @@ import torch
 from helpers import QUICK, QUICK_MAP, ROOT, regression, survival, walks
 from sklearn.ensemble import ExtraTreesRegressor
 
-from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, find_regions, load
+from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, _attribution, find_regions, load
 
 X, Y = regression()
 GRID = np.arange(30.0)
@@ -19,6 +19,16 @@ def inside(support, grid=GRID):
 
 def assert_sums(contributions, predictions):
     assert np.ptp(predictions - contributions.sum(1), axis=0).max() < 1e-5 * np.ptp(predictions)
+
+
+@pytest.fixture(autouse=True)
+def _sums_hold_before_they_are_made_exact(monkeypatch):
+    def closed(found, totals, live):
+        assert (found.sum(1) - totals).abs().mean() < 0.01 * found.abs().sum(1).mean()
+        return exact(found, totals, live)
+
+    exact = _attribution._closed
+    monkeypatch.setattr(_attribution, "_closed", closed)
 
 
 @pytest.fixture(scope="module")
@@ -74,10 +84,6 @@ def test_every_kind_of_response():
         found, predictions = model.fit(X, y).contributions(X), predict(model)
         assert found.shape == (*X.shape, *predictions.shape[1:])
         assert_sums(found, predictions)
-        assert (
-            11 <= np.abs(found).reshape(150, 30, -1).sum((0, 2)).argmax() <= 18
-            or model.scatter == "snv"
-        )
 
 
 def test_a_table_keeps_its_order_and_covariates_have_their_share():

@@ -135,6 +135,7 @@ def test_counts_and_survival():
         expected = concordance_index_censored(records.f0, records.f1, signal(X))[0]
         assert figures(report).loc["concordance", "value"] == pytest.approx(expected)
         assert report.needed_ == [(12, 17)]
+        assert report.tests_["rise"].iloc[-1] == pytest.approx(expected - 0.5)  # with all replaced
 
 
 def test_targets_in_other_units_and_with_gaps():
@@ -158,3 +159,14 @@ def test_holm():
 def test_a_few_groups_cannot_give_a_small_p_value():
     rise = Estimate.mean(1 + 1e-6 * np.arange(40.0))
     assert Units(np.arange(40) % 4).p_value(rise) == 1 / 16
+
+
+def test_one_large_group_and_a_rare_target_keep_their_coverage():
+    rng, groups = np.random.default_rng(0), np.r_[np.zeros(100, int), 1 + np.arange(95) // 5]
+    rare = np.where(np.arange(195) < 4, 1, np.nan)
+    for units, draw in [
+        (Units(groups), lambda: rng.normal(size=20)[groups]),
+        (Units(np.arange(195)), lambda: rng.normal(size=195) * rare),
+    ]:
+        ends = [units.plain(Estimate.mean(draw())) for _ in range(500)]
+        assert np.mean([own.low < 0 < own.high for own in ends]) > 0.93

@@ -228,3 +228,51 @@ def first(x):
 def test_bad_input_is_named(changes, message):
     with pytest.raises((TypeError, ValueError), match=message):
         assess(**{"model": first, "X_new": X, "y_new": Y} | changes)
+
+
+def test_a_designs_levels_are_no_sign_of_training_rows():
+    y = np.argsort(np.argsort(INDEX[:80])) / 10
+    model = SBayRegressor(**QUICK).fit(X[:80], y)
+    assert assess(model, X[80:120], y[:40], stretches=[]).warnings_ == []
+
+
+def test_labels_that_may_count_from_one_must_be_named():
+    def model(x):
+        return np.eye(3)[(x[:, 0] > 0) * 1]
+
+    with pytest.raises(ValueError, match=r"model\.classes_ = "):
+        assess(model, X, 1 + (X[:, 0] > 0))
+    model.classes_ = [1, 2, 3]
+    assert np.trace(assess(model, X, 1 + (X[:, 0] > 0)).confusion_) == 260
+
+
+def test_a_pandas_index_names_the_rows(tmp_path):
+    days = pd.date_range("2020-01-01", periods=260, unit="ns")
+    for index in (days, pd.MultiIndex.from_arrays([np.arange(260), days])):
+        assert "2020-01-01" in assess(first, X, pd.Series(Y, index), stretches=[])._evidence.ids[0]
+
+
+def test_least_squares_on_two_classes():
+    y = (Y > 0) * 1
+    model = LinearRegression().fit(X[OLD], y[OLD])
+    right = np.sum((model.predict(X[NEW]) > 0.5) == y[NEW])
+    assert np.trace(assess(model.predict, X[NEW], y[NEW], task="classes").confusion_) == right
+    with pytest.warns(UserWarning, match="least-squares scores"):
+        assess(lambda x: model.predict(x), X[NEW], y[NEW])
+    assert assess(linear_net(), X[NEW], 2 * y[NEW] - 1).confusion_.shape == (2, 2)
+
+
+@pytest.mark.filterwarnings("error::torch_sbay.OutlierWarning")
+def test_a_wrapped_estimator_does_not_warn_of_the_stand_ins(fit):
+    assert assess(make_pipeline(fit), X[NEW], Y[NEW]).needed_ == TRUE
+
+
+def test_targets_are_matched_by_name_and_a_shuffled_index_is_refused():
+    y = pd.DataFrame({"fat": Y, "water": X[:, 3]})
+    model = SBayRegressor(**QUICK).fit(X[OLD], y[OLD])
+    plain, swapped = (
+        assess(model, X[NEW], own, stretches=[]) for own in (y[NEW], y[NEW].iloc[:, ::-1])
+    )
+    assert plain.scores_.equals(swapped.scores_)
+    with pytest.raises(ValueError, match="in another order"):
+        assess(model, pd.DataFrame(X), y[::-1])

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import regression
+from helpers import regression, white
 from scipy import stats
 from sklearn.linear_model import Ridge, RidgeCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer
 
 from torch_sbay import assess
 from torch_sbay._bridge import engine
@@ -15,9 +17,9 @@ NEW = X[180:], Y[180:]
 
 
 def stand_in(rest, stretch, groups):
-    arrays = rest - rest.mean(0), np.ones((1, rest.shape[1])), stretch - stretch.mean(0)
+    arrays = rest - rest.mean(0), np.ones(rest.shape[1]), stretch - stretch.mean(0)
     session = engine.call("session", 1, False)
-    return engine.call("stand_ins", *arrays, groups, len(rest), session)[0] + stretch.mean(0)
+    return engine.call("regressed", *arrays, groups, len(rest), session) + stretch.mean(0)
 
 
 def test_the_stand_in_is_a_ridge_regression_that_leaves_each_group_out():
@@ -133,6 +135,44 @@ def test_a_reference_teaches_the_stand_in():
 
 
 def test_new_rows_in_the_reference_do_not_give_themselves_away():
-    with pytest.warns(UserWarning, match="120 of the 120 curves of X_new are also in reference"):
+    with pytest.warns(UserWarning, match="120 of the 120 test curves are also in the reference"):
         report = assess(RIDGE, *NEW, reference=X)
     assert report.tests_.equals(assess(RIDGE, *NEW, reference=X[:180]).tests_)
+
+
+def test_a_model_that_normalises_its_curve_does_not_need_every_stretch():
+    alarms = 0
+    for seed in range(10):
+        x, index, rng = white(500, 50, seed)
+        y = index + 0.1 * rng.normal(size=500)
+        needed = assess(
+            make_pipeline(Normalizer(), RidgeCV([1e-3])).fit(x[:350], y[:350]), x[350:], y[350:]
+        ).needed_
+        assert (20, 29) in needed
+        alarms += len(needed) > 1
+    assert alarms <= 2
+
+
+def test_ten_needed_stretches_cost_no_more_and_the_rows_order_does_not_matter():
+    x, rows = white(300, 40)[0], []
+
+    def model(own):
+        rows.append(len(own))
+        return own.sum(1)
+
+    y = x.sum(1) + X[:, 0] / 10
+    report = assess(model, x, y, stretches=10)
+    assert (len(report.needed_), sum(rows) <= 30 * 300) == (10, True)
+    assert report.tests_["rise"][:10].to_numpy() == pytest.approx(4, rel=0.3)
+    other = assess(model, x[::-1], y[::-1], stretches=10)
+    np.testing.assert_allclose(other.tests_["p_value"], report.tests_["p_value"], rtol=1e-4)
+
+
+def test_a_model_beside_may_change_its_input():
+    def centring(x):
+        x -= 100
+        return x[:, 0]
+
+    curves = NEW[0].copy()
+    assert assess(RIDGE, curves, NEW[1], beside={"c": centring}).needed_ == [(12, 17)]
+    np.testing.assert_array_equal(curves, NEW[0])

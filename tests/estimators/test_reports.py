@@ -13,11 +13,11 @@ from torch_sbay import OutlierWarning, SBayClassifier, SBayRegressor, assess, fi
 T = np.linspace(0, 1, 80)
 
 
-def spectra(n, seed):
+def spectra(n, seed, noise=0.003):
     rng = np.random.default_rng(seed)
     amounts = rng.random((n, 4))
     peaks = np.exp(-((T - np.array([[0.2], [0.45], [0.55], [0.8]])) ** 2) / 0.005)
-    return amounts @ peaks + 0.003 * rng.normal(size=(n, 80)), amounts[:, 1] + 0.003 * rng.normal(
+    return amounts @ peaks + noise * rng.normal(size=(n, 80)), amounts[:, 1] + 0.003 * rng.normal(
         size=n
     )
 
@@ -46,6 +46,10 @@ def test_a_batch_from_another_instrument_warns(fit):
             call(other_instrument(X))
     with pytest.warns(OutlierWarning, match="shifted from the reference"):
         assess(fit.to_module(), other_instrument(X), y, reference=spectra(100, 0)[0])
+
+
+def test_a_quieter_instrument_warns_too(fit):
+    assert "shifted" in warnings_of(fit.predict, other_instrument(spectra(30, 1, 0.001)[0]))
 
 
 def test_ordinary_batches_do_not(fit):

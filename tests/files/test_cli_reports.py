@@ -50,9 +50,9 @@ def test_a_report_states_what_the_support_costs_and_assess_repeats_it(sbay):
         TABLE[80:],
     )
     assert f"Its RMSE is {ours:.4g}" in out
-    assert re.search(
-        r"900.0 to 904.0 0 \(0 to 0\) 1.0000 replaceable 912.0 to 916.0 0\.\d+ \(", out
-    )
+    assert re.search(r"900.00 to 904.00 0 \(0 to 0\) 1.0000 .* 912.00 to 916.00 0\.", out)
+    assert "a regression of fat" in out
+    assert "sbay assess m.sbay data.csv --stretch" in Path("new.html").read_text()
     assert "these curves and 80 more" in Path("new.html").read_text()
     assert "training rows" in sbay("assess m.sbay data.csv", TABLE[:80])[1]
 
@@ -87,7 +87,9 @@ def test_rows_go_by_their_ids_or_their_place_in_the_file(sbay, ids):
     assert f"rows {name}101. Their" in err
     assert f"Outliers rows {name}31" in out
     assert "from 0" not in out + err
-    assert f"rows {name}31, {name}101." in sbay("predict m.sbay data.csv", table)[1]
+    assert re.search(
+        rf"rows .*\b{name}31, .*\b{name}101\b", sbay("predict m.sbay data.csv", table)[1]
+    )
 
 
 @pytest.mark.parametrize("size", [1, 10, 20])
@@ -109,10 +111,22 @@ def test_whole_numbers_among_a_word_are_refused(sbay, word, levels):
     [
         (f"{FIT} --report data.csv", 120, "--report is .* also reads"),
         (f"{FIT} --report r.pdf", 120, "End it in .html"),
-        (f"{FIT} --report r.html", 82, "--report needs at least 3 test rows"),
+        (f"{FIT} --report r.html", 82, "--report needs test rows, but there are only 2"),
         ("assess data.csv data.csv", 120, "not a torch_sbay model"),
     ],
 )
 def test_errors_come_before_any_work(sbay, tmp_path, line, rows, message):
     assert re.search(message, sbay(line, TABLE[:rows], 1)[1])
     assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+def test_a_report_says_that_the_saved_model_is_another_fit(sbay):
+    out, _ = sbay(f"{FIT} --report r.html", TABLE.drop(columns="split"))
+    assert "the fit on the 96 training rows" in out
+    assert f"The saved model reads {load('m.sbay')._fitted.support_share():.0%}" in out
+
+
+def test_the_model_is_saved_even_if_it_cannot_be_tested(sbay):
+    kind = np.where(np.arange(120) < 80, np.where(Y > 0, "01", "x"), "new")
+    assert "There is no test error" in sbay(FIT, TABLE.assign(fat=kind))[0]
+    assert "a classifier of fat" in sbay("assess m.sbay data.csv", TABLE[80:].assign(fat="01"))[0]

@@ -21,7 +21,8 @@ def dots(
 
 
 def _draw_confusion(panel: Axes, counts: Array, classes: Sequence[object]) -> None:
-    panel.imshow(counts.T, cmap="Blues", aspect="auto")
+    panel.imshow(counts, cmap="Blues", aspect="auto")
+    panel.set(xlabel="predicted", ylabel="observed")
     if len(classes) <= _MOST_NUMBERED:
         names = [short(label, 10) for label in classes]
         crowded = max(map(len, names)) * len(names) > 24
@@ -29,7 +30,7 @@ def _draw_confusion(panel: Axes, counts: Array, classes: Sequence[object]) -> No
         panel.set_yticks(range(len(names)), names)
         for (observed, predicted), count in np.ndenumerate(counts):
             color = "white" if count > counts.max() / 2 else "black"
-            panel.text(observed, predicted, str(count), ha="center", va="center", color=color)
+            panel.text(predicted, observed, str(count), ha="center", va="center", color=color)
 
 
 def draw_outcomes(

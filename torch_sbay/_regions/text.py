@@ -60,11 +60,12 @@ def with_row_names(text: str, names: Sequence[str]) -> str:
 
     def named(rows: re.Match[str]) -> str:
         numbers = [int(number) for number in rows[2].split(", ")]
-        if max(numbers) >= len(names):
-            return rows[0]
         return f"{rows[1]} {', '.join(printable(names[i]) for i in numbers)}"
 
-    return "\n".join(
-        _ROWS.sub(named, _COUNTING.sub("", line)) if _COUNTING.search(line) else line
-        for line in text.split("\n")
-    )
+    def renamed(line: str) -> str:
+        try:
+            return _ROWS.sub(named, _COUNTING.sub("", line)) if _COUNTING.search(line) else line
+        except IndexError:  # they are other rows than those named
+            return line
+
+    return "\n".join(map(renamed, text.split("\n")))

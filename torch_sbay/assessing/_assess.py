@@ -1,15 +1,19 @@
 """``assess``: its arguments, and its steps in order."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from torch import Tensor
+from torch.utils._pytree import tree_map
 
 from .._checks import check_between, check_choice, listed
+from .._headers import COLUMN_NUMBER
 from .._inputs.arrays import as_array, check_finite
 from .._inputs.rows import check_vector, read_groups
-from .._measures import TASKS, Units
+from .._measures import MEASUREMENTS, TASKS, Estimate, Units
 from .._regions.text import with_row_names
 from .._types import Array, Grids, Numbers, Target
 from ..estimators._base import warn_of
@@ -29,9 +33,9 @@ from ._scores import (
     score_tables,
 )
 from ._stand_ins import StandIns
-from ._stretches import choose, run_tests
+from ._stretches import budget_of, choose, run_tests
 from ._subjects import Estimator, Subject, subject_of
-from ._training_rows import repeated, signs_of_training
+from ._training_rows import distinct, repeated, signs_of_training
 from ._unusual import repeated_scans, unusual_curves
 
 LEAST_ROWS = 3
@@ -48,13 +52,24 @@ def _check_curves(curves: list[Curve], name: str) -> None:
         raise ValueError(f"{name} holds no value. Pass curves.")
 
 
+def _check_indices(X: Any, y: Any) -> None:
+    a, b = (own.index if isinstance(own, pd.DataFrame | pd.Series) else None for own in (X, y))
+    if a is not None and b is not None and not a.equals(b) and set(a) == set(b):
+        raise ValueError(
+            "y_new has the index of X_new in another order, but rows are paired by position. Pass "
+            "y_new.loc[X_new.index], or arrays."
+        )
+
+
 def _read_ids(ids: Any, n: int, *tables: Any) -> list[str] | None:
     if ids is None:
         indices = (own.index for own in tables if isinstance(own, pd.DataFrame | pd.Series))
         ids = next((own for own in indices if not own.equals(pd.RangeIndex(n))), None)
     if ids is None:
         return None
-    return [str(own) for own in check_vector(as_array(ids, "ids").astype(object), "ids", n)]
+    if isinstance(ids, pd.Index | pd.Series):  # whose dates and tuples NumPy would not keep
+        ids = list(map(str, ids))
+    return [str(own) for own in check_vector(as_array(ids, "ids"), "ids", n)]
 
 
 def _read_reference(subject: Subject, reference: Any) -> tuple[list[Curve], int]:
@@ -69,7 +84,7 @@ def _read_reference(subject: Subject, reference: Any) -> tuple[list[Curve], int]
             f"reference has curves of {listed(sizes[0])} points, but X_new has {listed(sizes[1])}. Pass "
             "more rows of the same kind."
         )
-    rows = np.flatnonzero(~repeated(curves, subject.curves))
+    rows = np.intersect1d(np.flatnonzero(~repeated(curves, subject.curves)), distinct(curves))
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_REFERENCES)).astype(int)]
     shared = int(repeated(subject.curves, curves).sum())
     return Inputs(curves).picked(rows).curves if len(rows) else [], shared
@@ -81,6 +96,13 @@ def _with_rows(outputs: Array, n: int, name: str) -> Array:
             f"{name} gives shape {outputs.shape} for {n} curves. Make it give a row for each."
         )
     return outputs
+
+
+def _copy_of(X: Any) -> Any:
+    """A model may change its input in place."""
+    return tree_map(
+        lambda own: own.detach().clone() if isinstance(own, Tensor) else copy.copy(own), X
+    )
 
 
 def _beside(beside: Any, X: Any, grid: Grids, response: Response) -> dict[str, Array]:
@@ -97,16 +119,20 @@ def _beside(beside: Any, X: Any, grid: Grids, response: Response) -> dict[str, A
                 f"beside has the name {key!r}, which the report uses already. Choose another."
             )
         name = f"beside[{key!r}]"
-        outputs = _with_rows(outputs_of(model, X, grid, name), len(response.y), name)
+        try:
+            outputs = _with_rows(outputs_of(model, _copy_of(X), grid, name), len(response.y), name)
+        except Exception as error:
+            error.add_note(f"It was raised when {name} was given X_new.")
+            raise
         found[str(key)] = response.reader(model, outputs, name)[0](outputs)
     return found
 
 
 def _doubts(response: Response, units: Units, learnt_from: int | None) -> Iterator[str]:
-    if units.count < _FEW_UNITS:
+    if units.effective() < _FEW_UNITS:
         yield (
-            f"X_new has only {units.count} independent rows or groups, so the intervals are rough, and a "
-            "test has little power. Pass more."
+            f"The test rows count as only {units.effective():.0f} independent rows or groups, so the "
+            "intervals are rough, and a test has little power. More samples would help."
         )
     if learnt_from is not None and learnt_from < _FEW_CURVES:
         yield (
@@ -192,10 +218,17 @@ def assess(
     if y_new is None:
         raise ValueError("y_new is None. Pass the new rows' responses; find_regions needs none.")
     subject = subject_of(model, X_new, grid, axis)
-    n, curves = len(subject), subject.curves
+    model, n, curves = subject.model, len(subject), subject.curves
+    if (
+        isinstance(subject, Estimator)
+        and task not in (None, own := subject.fitted.likelihood.task)
+        and not {task, own} <= {*MEASUREMENTS}
+    ):
+        raise ValueError(f"task is {task!r}, but the model was fitted for {own!r}. Leave task out.")
     if n < LEAST_ROWS:
         raise ValueError(f"X_new has {n} row(s). Pass at least {LEAST_ROWS}.")
     _check_curves(curves, "X_new")
+    _check_indices(X_new, y_new)
     names, numbers = _read_ids(ids, n, X_new, y_new), read_groups(groups, n)
     if numbers is not None and numbers.max() == 0:
         raise ValueError("groups has one value, so nothing has an interval. Pass 2 or more groups.")
@@ -208,6 +241,8 @@ def assess(
     predicted, notes = read(outputs), [note] * bool(note)
     if numbers is None and (numbers := repeated_scans(curves, response)) is not None:
         notes.append("Near-identical curves that share their response were counted as one sample.")
+    if any(curve.unit == COLUMN_NUMBER for curve in curves) and any(chosen.lists):
+        notes.append("No grid was given, so the stretches are column numbers, from 0.")
     units = Units(np.arange(n) if numbers is None else numbers)
 
     ends, notices = subject.intervals(LEVEL)
@@ -221,34 +256,59 @@ def assess(
 
     loss_name, loss = loss_of(response, predicted)
     stand_ins = StandIns(curves, others, units.groups)
-    tests, needed = run_tests(
-        chosen,
-        stand_ins,
-        lambda own: loss_of(response, read(subject.outputs(own)))[1] - loss,
-        units,
-        alpha,
-    )
+
+    def rise_with(values: list[Array]) -> Estimate:
+        return loss_of(response, read(subject.altered_outputs(values)))[1] - loss
+
+    budget = budget_of(chosen)  # of which the plain predictions take one, and the contributions one
+    tests, needed = run_tests(chosen, stand_ins, rise_with, units, alpha, budget - 2)
 
     unusual = unusual_curves(subject, others)
     notices += [] if unusual is None else unusual.notices
     doubts, repeats = signs_of_training(subject, response, predicted, shared)
     doubts += _doubts(response, units, stand_ins.units if len(tests) else None)
+    doubts += response.misread(outputs) * bool(note)
     notes += repeats
     notices = [("assess", text) for text in doubts] + notices
     notices = [(topic, with_row_names(text, names) if names else text) for topic, text in notices]
     warn_of(notices)
-    settings = settings_of(
-        task=response.task, alpha=alpha, stretches=subject.in_form(chosen.lists), rows=n,
-        units=units.count, reference=f"{stand_ins.units - units.count} curves",
-        SHA_256_of_curves=checksum(*(curve.values for curve in curves)), SHA_256_of_y=checksum(response.y),
-    )  # fmt: skip
+    references = stand_ins.units - units.count
+    settings = {
+        "task": response.task,
+        "alpha": alpha,
+        "stretches": subject.in_form(chosen.lists),
+        "rows": n,
+        "independent units": units.count,
+        "reference curves": references,
+        "SHA-256 of the curves": checksum(*(curve.values for curve in curves)),
+        "SHA-256 of y": checksum(response.y),
+    }
     evidence = Evidence(
-        subject.name, response, predicted, names, units.count, scores, differences,
-        calibration_table(response.y, predicted, units) if calibrated else None,
-        (loss_name, loss.value), loss.influence, tests, chosen.source, alpha,
-        stand_ins.units - units.count, [text for _, text in notices], notes,
-        axes_of(curves, response, chosen.lists, needed), subject.region_blocks(), subject.views(),
-        worst_contributions(subject, response, predicted, loss.influence, read),
-        unusual, worst_outliers(curves, unusual), settings, subject.description(),
-    )  # fmt: skip
+        model=subject.name,
+        response=response,
+        predicted=predicted,
+        ids=names,
+        units=units.count,
+        scores=scores,
+        differences=differences,
+        calibration=calibration_table(response.y, predicted, units) if calibrated else None,
+        loss=(loss_name, loss.value),
+        pulls=loss.influence,
+        tests=tests,
+        source=chosen.source,
+        alpha=alpha,
+        references=references,
+        warnings=[text for _, text in notices],
+        notes=notes,
+        axes=axes_of(curves, response, unusual, needed),
+        regions=subject.region_blocks(),
+        views=subject.views(),
+        contributions=worst_contributions(
+            subject, response, predicted, loss.influence, read, budget * n
+        ),
+        unusual=unusual,
+        outliers=worst_outliers(curves, unusual),
+        settings=settings_of(settings),
+        description=subject.description(),
+    )
     return Assessment(evidence, subject.in_form(needed))

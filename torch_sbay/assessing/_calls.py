@@ -1,5 +1,6 @@
 """Calling any kind of model, with no change to it."""
 
+import inspect
 import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -47,10 +48,12 @@ def _prediction_in(result: Any, name: str) -> Array:
 
 
 def _through_module(module: torch.nn.Module, X: Any, name: str) -> Array:
-    net = getattr(module, "net", None)
-    dtype, device = type_and_device(net if hasattr(module, "gate") and net is not None else module)
-    # With no parameter to set the type, a model of constants takes X as it came.
-    batch = read_inputs(X, None if next(module.parameters(), None) is None else dtype, "X_new")
+    dtype, device = type_and_device(module)
+    # A module of constants alone, as ours are, takes X in the type that it came in.
+    as_it_is = next(module.parameters(), None) is None and (
+        isinstance(X, Tensor) or next(module.buffers(), None) is not None
+    )
+    batch = read_inputs(X, None if as_it_is else dtype, "X_new")
     with _evaluating(module):
         parts = torch.arange(len(batch)).tensor_split(-(-len(batch) // _BATCH))
         return np.concatenate(
@@ -59,9 +62,10 @@ def _through_module(module: torch.nn.Module, X: Any, name: str) -> Array:
 
 
 def inner_model(model: Any) -> Any:
-    """The user's own, if ``find_regions`` was given one that is no module."""
+    """What can say its task and classes: the model in a result of ``find_regions``, or a method's owner."""
     net = model._gated().net if isinstance(model, FoundRegions) else None
-    return net.model if isinstance(net, Function) else model
+    own = net.model if isinstance(net, Function) else model
+    return own.__self__ if inspect.ismethod(own) else own
 
 
 def outputs_of(model: Any, X: Any, grid: Grids, name: str) -> Array:

@@ -26,16 +26,17 @@ def _grid_of(curve: Curve, row: int) -> Array:
 
 
 def axes_of(
-    curves: list[Curve], response: Response, tested: list[Intervals], needed: list[Intervals]
+    curves: list[Curve], response: Response, unusual: Unusual | None, needed: list[Intervals]
 ) -> list[Axis]:
-    sets = [
-        np.arange(len(response.y)),
-        *(np.flatnonzero(response.y == k) for k in range(len(response.classes))),
-    ]
+    """An outlier is drawn on the other curves' spread, so it is left out of that."""
+    rows = np.arange(len(response.y))
+    ordinary = rows if unusual is None else np.setdiff1d(rows, unusual.rows)
+    classes = (rows[response.y == k] for k in range(len(response.classes)))
+    sets = [ordinary if len(ordinary) > 1 else rows, *classes]
     return [
         Axis(
             curve.name, curve.unit, profile_of(curve.values, np.asarray(curve.grid), sets),
-            tested[c % len(tested)], needed[c % len(needed)],
+            needed[c % len(needed)],
         )
         for c, curve in enumerate(curves)
     ]  # fmt: skip
@@ -56,11 +57,11 @@ def _explained(response: Response, predicted: Array, row: int) -> tuple[int, str
 
 
 def worst_contributions(
-    subject: Subject, response: Response, predicted: Array, pulls: Array, read: Reader
+    subject: Subject, response: Response, predicted: Array, pulls: Array, read: Reader, budget: int
 ) -> list[Row]:
     """Of the rows that add most to the loss, each along the curve that moved it most."""
     rows, found = np.argsort(-pulls, kind="stable")[:_WORST], []
-    parts = subject.contributions(rows, read)
+    parts = subject.contributions(rows, read, budget)
     for i, row in enumerate(rows.tolist()):
         k, about = _explained(response, predicted, row)
         c = int(np.argmax([np.abs(part[i, :, k]).sum() for part in parts]))
@@ -87,14 +88,12 @@ def checksum(*arrays: Array) -> str:
     return digest.hexdigest()
 
 
-def settings_of(**given: Any) -> list[tuple[str, str]]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "scikit-learn", "matplotlib")}
-    versions = {"torch_sbay": __version__, "torch": torch.__version__, **libraries}
+def settings_of(given: dict[str, Any]) -> list[tuple[str, str]]:
+    """These, and the versions."""
+    versions = {"torch_sbay": __version__, "torch": torch.__version__}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "scikit-learn", "matplotlib")}
     versions |= {
         "Python": platform.python_version(),
         "system": f"{platform.system()} {platform.machine()}",
     }
-    return [
-        (name.replace("SHA_256_of_", "SHA-256 of "), str(value))
-        for name, value in (given | versions).items()
-    ]
+    return [(name, str(value)) for name, value in (given | versions).items()]

@@ -18,8 +18,7 @@ class Axis(NamedTuple):
 
     name: str
     unit: str | None
-    profile: Profile  # of all the rows, and then of any classes
-    tested: Intervals
+    profile: Profile  # of the ordinary rows, and then of any classes
     needed: Intervals
 
 

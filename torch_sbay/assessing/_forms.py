@@ -24,12 +24,22 @@ class Arrays:
     """An array or tensor ``[n, ..., T]``, or a tuple or dict of inputs whose first is one."""
 
     def __init__(self, X: Any, grid: Any, axis: int | None, name: str) -> None:
+        if isinstance(X, list) and len({np.shape(own) for own in X}) > 1:
+            raise ValueError(
+                f"{name} is a list of parts with different shapes. Pass several inputs as a tuple, and "
+                "pad curves of different lengths with NaN."
+            )
         self._X, self._batch = X, read_inputs(X, None, name)
         x = self._batch.curves
         points = None if grid is None else as_grid(grid)
         self._axis = read_axis(axis, x, points, name)
         moved = x.movedim(self._axis, -1)
         self._shape, size = moved.shape[1:], moved.size(-1)
+        if size < 2:
+            raise ValueError(
+                f"{name} has shape {tuple(x.shape)}, which gives curves of {size} point(s). Pass axis=, "
+                "for the one that the curves run along."
+            )
         channels = moved.reshape(len(x), self._shape[:-1].numel(), size).numpy().swapaxes(0, 1)
         unit = COLUMN_NUMBER if points is None else None
         points = np.arange(size, dtype=float) if points is None else points

@@ -16,7 +16,7 @@ from ._pictures import Picture
 
 _WORST, _MOST_LISTED = 10, 2000  # rows
 _CANCELLING = (
-    "The pictures show how much each point moved the first ones' predictions. Where a model reads a "
+    "The pictures show how much each point moved the three worst predictions. Where a model reads a "
     "slope or a contrast, neighbouring points have large contributions that nearly cancel."
 )
 
@@ -47,9 +47,13 @@ def _cells(e: Evidence, row: int) -> dict[str, str]:
             "Event": "yes" if y[1] else "censored",
             "Risk": f"{predicted:.4g}",
         }
-    columns = {"Observed": y, "Predicted": predicted, "Residual": predicted - y}
-    digits = {"Observed": 6, "Predicted": 6, "Residual": 3}
-    return {name: "; ".join(f"{v:.{digits[name]}g}" for v in own) for name, own in columns.items()}
+    cells: dict[str, str] = {}
+    for target, seen, found in zip(response.targets, y, predicted, strict=True):
+        of = f" {printable(target)}" * bool(target)
+        cells |= {f"Observed{of}": f"{seen:.6g}", f"Predicted{of}": f"{found:.6g}"}
+    if len(y) == 1:
+        cells["Residual"] = f"{predicted[0] - y[0]:.3g}"
+    return cells
 
 
 def _samples(e: Evidence, rows: Iterable[int]) -> Table:

@@ -70,6 +70,10 @@ def _on(axis: Axis) -> str:
     return f", on {printable(axis.name)}" * (axis.name != DEFAULT_CURVE)
 
 
+def _shading(axis: Axis) -> str:
+    return " The needed stretches are shaded." * bool(axis.needed)
+
+
 def _along(panel: Axes, axis: Axis) -> None:
     along_grid(panel, axis.profile.grid, axis.unit)
     panel.set_xlabel(printable(axis.unit or "position on the grid"))
@@ -117,7 +121,7 @@ def tests(e: Evidence) -> Iterator[Picture]:
     """The test of all together would set the scale, so it is left to the table."""
     singles = e.tests.dropna(subset="start").sort_values("raw_p_value")[:_MOST_TESTS].sort_index()
     if len(singles) > 1:
-        caption = "How much the loss rises without each stretch, with 95% intervals. A filled dot is needed."
+        caption = "How much the loss rises when each stretch is replaced, with 95% intervals. A filled dot is needed."
         yield _panel(caption, _draw_tests, singles, e.loss[0], height=1.1 + 0.3 * len(singles))
 
 
@@ -191,9 +195,7 @@ def class_means(e: Evidence) -> Iterator[Picture]:
         if len(e.response.classes) and np.isfinite(axis.profile.means[0]).any()
     ]
     for axis in sorted(axes, key=lambda axis: not axis.needed)[:_MOST_PANELS]:
-        caption = (
-            f"Each class's mean curve in the test rows{_on(axis)}. Any needed stretch is shaded."
-        )
+        caption = f"Each class's mean curve in the test rows{_on(axis)}.{_shading(axis)}"
         yield _panel(caption, _draw_classes, axis, e.response.classes)
 
 
@@ -224,8 +226,9 @@ def _draw_outlier(figure: Figure, axis: Axis, curve: Row, residuals: Row) -> Non
 def unusual(e: Evidence) -> Iterator[Picture]:
     if e.unusual is None:
         return
-    caption = (
-        f"The influence plot: how unlike {e.unusual.among} the test curves are. Outliers are red."
+    caption = f"The influence plot: how unlike {e.unusual.among} the test curves are. "
+    caption += (
+        "Outliers are red, also those for a spike or for their size, which neither axis shows."
     )
     yield _panel(caption, _draw_influence, e, e.unusual.scores)
     for curve, residuals in e.outliers:
@@ -233,8 +236,8 @@ def unusual(e: Evidence) -> Iterator[Picture]:
         kind = max(scores._fields[1:], key=lambda name: getattr(scores, name)[curve.row])
         yield _drawn(
             f"Where {printable(e.name_of(curve.row))} is unusual{_on(axis)}. Its outlier score is "
-            f"{scores.score[curve.row]:.1f}, for its {kind}. Above, it lies on the test curves' mean with two "
-            "standard deviations. Below is what the usual shapes leave of it; the band is ordinary.",
+            f"{scores.score[curve.row]:.1f}, for its {kind}. Above, it lies on the other test curves' mean and two "
+            "standard deviations. Below is its residual from the principal components; the band is ordinary.",
             lambda figure, own=(axis, curve, residuals): _draw_outlier(figure, *own),  # type: ignore[misc]
         )
 
@@ -253,6 +256,6 @@ def contributions(e: Evidence) -> Iterator[Picture]:
         axis = e.axes[row.curve]
         caption = (
             f"What moved the {printable(row.about)} for {printable(e.name_of(row.row))}{_on(axis)}: by "
-            f"{row.values.sum():+.3g} in all, from that of the mean curve. Any needed stretch is shaded."
+            f"{row.values.sum():+.3g} in all, from that of the mean curve.{_shading(axis)}"
         )
         yield _panel(caption, _draw_contributions, axis, row, height=2.6)

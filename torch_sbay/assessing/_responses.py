@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,17 +31,31 @@ def _classes_of(model: Any) -> Array | None:
     return None if classes is None else np.asarray(classes)
 
 
+def _last_step(model: Any) -> Any:
+    """Of a scikit-learn search or pipeline."""
+    inner = inner_model(model)
+    inner = getattr(inner, "best_estimator_", inner)
+    return inner.steps[-1][1] if isinstance(getattr(inner, "steps", None), list) else inner
+
+
 def _is_regressor(model: Any) -> bool:
     return hasattr(model, "__sklearn_tags__") and is_regressor(model)
 
 
+def _in_fitted_order(y: Any, model: Any) -> Any:
+    """A table's targets are matched by name, if the model knows their names."""
+    fitted = (
+        model._model().diagnostics.get("targets", []) if isinstance(model, SBayEstimator) else []
+    )
+    given = [str(own) for own in getattr(y, "columns", [])]
+    same = len(given) > 1 and sorted(set(given)) == sorted(fitted)
+    return y.iloc[:, [given.index(own) for own in fitted]] if same else y
+
+
 def task_of(model: Any, y: Array, outputs: Array) -> str:
     """What the model says of itself comes first, and then the kinds and shapes of the values."""
-    if isinstance(model, SBayEstimator):
-        return model._model().likelihood.task
-    inner = inner_model(model)
-    inner = getattr(inner, "best_estimator_", inner)
-    inner = inner.steps[-1][1] if isinstance(getattr(inner, "steps", None), list) else inner
+    if isinstance(inner := _last_step(model), SBayEstimator):
+        return inner._model().likelihood.task
     columns, given = _width(outputs), _width(y)
     if y.dtype.names is not None or (given, columns) == (2, 1):
         return "survival"
@@ -52,7 +67,11 @@ def task_of(model: Any, y: Array, outputs: Array) -> str:
     if given == 1:
         values = set(pd.Series(y.ravel()).dropna())
         labelled = y.dtype.kind != "f" and outputs.dtype.kind != "f"
-        if labelled or values == {0, 1} or any(isinstance(own, str | bool) for own in values):
+        if (
+            labelled
+            or values in ({0, 1}, {-1, 1})
+            or any(isinstance(own, str | bool) for own in values)
+        ):
             return "classes"
     return "regression"
 
@@ -63,13 +82,16 @@ class Response:
     y: Array  # [n, targets], the classes' numbers [n], or [n, 2] of (time, event)
     targets: list[str]  # their names, if there are several, and otherwise [""]
     classes: Array  # the labels, or none
+    name: str = ""  # of one target, if it has any
     n_known: int = 0  # the first so many are the model's
 
     @classmethod
     def of(cls, y_new: Any, task: str | None, model: Any, outputs: Array) -> "Response":
-        n, table = len(outputs), as_pandas(y_new, "y_new")
+        n, table = len(outputs), _in_fitted_order(as_pandas(y_new, "y_new"), model)
         values = check_rows(as_array(table, "y_new"), "y_new", n)
         task = task or task_of(model, values, outputs)
+        headers = list(getattr(table, "columns", [getattr(table, "name", None)]))
+        name = headers[0] if len(headers) == 1 and isinstance(headers[0], str) else ""
         if task == "survival":
             y = np.column_stack(read_survival(table, n, "y_new"))
             if not (y[:, 1] * (y[:, 0] < y[:, 0].max())).any():
@@ -87,7 +109,7 @@ class Response:
             classes = pd.Index(known).append(
                 pd.Index(pd.unique(labels[_places(labels, known) < 0]))
             )
-            return cls(task, _places(labels, classes), [""], classes.to_numpy(), len(known))
+            return cls(task, _places(labels, classes), [""], classes.to_numpy(), name, len(known))
         y = as_numbers(values, "y_new").astype(float).reshape(n, -1)
         several = y.shape[1] > 1  # then a row may lack some
         check_finite(np.where(np.isnan(y), 0, y) if several else y, "y_new")
@@ -100,7 +122,7 @@ class Response:
             raise ValueError(
                 f'y_new holds {np.nanmin(y):g}, which is no count. Pass task="regression".'
             )
-        return cls(task, y, names if several else [""], np.empty(0))
+        return cls(task, y, names if several else [""], np.empty(0), name)
 
     def reader(self, model: Any, outputs: Array, name: str) -> tuple[Callable[[Array], Array], str]:
         """From any outputs of this model to predictions, and a note if that rests on a guess.
@@ -116,6 +138,8 @@ class Response:
                 f"{name} has the classes {listed(known.tolist())}, but model and y_new have "
                 f"{listed(self.classes.tolist())}. Pass models of the same classes."
             )
+        if _is_regressor(_last_step(model)):
+            return partial(self._nearest_class, known, places, name), ""
         labelled = _gives_labels(outputs, known)
         flat = np.ones((1, 1)) if labelled else _finite(outputs, name).reshape(len(outputs), -1)
         sums = flat.shape[1] == 1 or np.allclose(flat.sum(1), 1, atol=_SUM_TO_ONE)
@@ -133,7 +157,33 @@ class Response:
             result[:, places] = found
             return result
 
-        return read, f"The outputs of {name} were read as logits." * logits
+        note = f"The outputs of {name} were read as {'logits' if logits else 'probabilities'}, of "
+        note += (
+            f"the class {known.tolist()[1]!r}."
+            if flat.shape[1] == 1
+            else f"{listed(known.tolist(), 10)} in that order."
+        )
+        return read, note * (not labelled and (logits or _classes_of(model) is None))
+
+    def _nearest_class(self, known: Array, places: Array, name: str, outputs: Array) -> Array:
+        """A regression on classes, such as PLS-DA, gives no probabilities."""
+        scores = _finite(outputs, name).reshape(len(outputs), -1)
+        if scores.shape[1] == 1:
+            codes = known.astype(float) if known.dtype.kind in "fiub" else np.arange(len(known))
+            scores = -np.abs(scores - codes)
+        return np.eye(len(self.classes))[places[scores.argmax(1)]]
+
+    def misread(self, outputs: Array) -> list[str]:
+        """A warning, if what was read as logits looks like a regression on 0 and 1."""
+        if self.task != "classes" or _width(outputs) > 1 or outputs.dtype.kind != "f":
+            return []
+        inside = (outputs >= 0) & (outputs <= 1)
+        if inside.all() or inside.mean() < 0.5 or np.abs(outputs - 0.5).max() > 2:
+            return []
+        return [
+            "Most outputs lie between 0 and 1, but not all, so they were read as logits and cut at 0. If "
+            "they are least-squares scores, as of PLS-DA, pass a function that gives the labels."
+        ]
 
     def _numbers(self, outputs: Array, name: str) -> Array:
         values = _finite(outputs, name).reshape(len(outputs), -1)
@@ -191,12 +241,13 @@ def _labels_of(model: Any, outputs: Array, y: Array, name: str) -> Array:
             known = np.append(seen, known[_places(known, seen) < 0])
     if known is None and len(seen) == count:
         known = seen
-    if known is None and (_places(seen, range(count)) >= 0).all():
-        known = np.arange(count)  # they number the outputs, and some are absent
+    # Some are absent. Without 0, the labels might as well number the outputs from 1.
+    if known is None and (_places(seen, range(count)) >= 0).all() and (seen[0] == 0 or count == 2):
+        known = np.arange(count)
     if known is None:
         raise ValueError(
             f"y_new has {len(seen)} different values, but {name} gives {_width(outputs)} output(s) for "
-            'each row. For classes, number them from 0 in the order of the outputs; or pass task="regression".'
+            f'each row. Name its outputs\' classes with {name}.classes_ = [...], or pass task="regression".'
         )
     if (_places(seen, known) < 0).all():
         raise ValueError(

@@ -58,9 +58,10 @@ class Assessment:
     def __repr__(self) -> str:
         return as_text(self._evidence)
 
-    def _add_context(self, note: str, training_ids: Sequence[str]) -> None:
-        """What the command line knows beside: how the rows were split, and the training rows' names."""
+    def _add_context(self, note: str, command: str, training_ids: Sequence[str] = ()) -> None:
+        """What only the command line knows: where the rows came from, and the training rows' names."""
         self._evidence.notes.append(printable(note))
+        self._evidence.settings.insert(0, ("command", printable(command)))
         self._evidence.description = with_row_names(self._evidence.description, training_ids)
 
     def save(self, path: StrPath) -> None:

@@ -22,7 +22,7 @@ _BINS = np.array([0.6, 0.8, 0.9, 0.99])  # of the predicted class's probability
 
 
 def loss_of(response: Response, predicted: Array) -> tuple[str, Estimate]:
-    """With its name. Several targets count alike: each one's loss is a share of a constant's."""
+    """The loss's name and its estimate. Several targets count alike: each one's loss is a share of a constant's."""
 
     def losses(own: Array) -> list[tuple[str, Estimate]]:
         return [figures.popitem() for figures in measures_by_target(response.task, response.y, own)]
@@ -36,7 +36,7 @@ def loss_of(response: Response, predicted: Array) -> tuple[str, Estimate]:
 
 
 def has_probabilities(predicted: Array) -> bool:
-    """As against labels alone."""
+    """A model that gives only labels has none."""
     return not np.isin(predicted, [0, 1]).all()
 
 

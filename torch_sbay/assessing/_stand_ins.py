@@ -1,17 +1,20 @@
 """The new curves, with some stretches replaced by their regression on the rest.
 
-Note [Two stand-ins]
-The regression has errors of its own, and they alone can raise a model's loss. That is worst where
-some parts of a curve are far noisier than others, or where a stretch lies beside the one that
-matters. So there are two regressions: one trusts the quiet points, and one the points near the
-stretch. A stretch is needed only if the loss rises behind both.
+Note [Three stand-ins]
+A stand-in has faults of its own, and they alone can raise a model's loss. So a stretch is needed
+only if the loss rises with each of three:
+
+1. The regression that trusts the quiet points of the rest.
+2. The same, plus another row's residual. A regression varies less than real curves do, and that
+   misleads a model which reads a norm or a distance.
+3. The regression that trusts the points near the stretch. The first may be poor beside the stretch
+   that matters, or where some parts of a curve are far noisier than others.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from scipy.ndimage import gaussian_filter1d
 
 from .._bridge import engine
@@ -91,44 +94,53 @@ class StandIns:
     def __init__(self, curves: list[Curve], reference: list[Curve], groups: Array) -> None:
         self.curves = curves
         self._parts = [[curve, *reference[c : c + 1]] for c, curve in enumerate(curves)]
-        self._columns: list[_Columns] = []  # which wait for the first test
+        self._columns: list[_Columns] = []  # made at the first test, as there may be none
         more = len(reference[0].values) if reference else 0
         self._groups = np.append(groups, groups.max() + 1 + np.arange(more))
         self.units = int(self._groups.max()) + 1
 
-    def without(self, spans: list[Intervals]) -> Iterator[list[Array]]:
-        """For each stand-in, each curve's values. ``spans`` holds each curve's. See Note [Two stand-ins]."""
+    def without(self, spans: list[Intervals], near: bool) -> Iterator[list[Array]]:
+        """Each curve's values, with its ``spans`` replaced. See Note [Three stand-ins].
+
+        It yields the third stand-in if ``near``, and otherwise the first two.
+        """
         columns = self._columns = self._columns or [_Columns.of(own) for own in self._parts]
         inside = [
-            covers(own.points, s) if len(own.points) else own.points > 0
-            for own, s in zip(columns, spans, strict=True)
+            covers(own.points, pairs) if len(own.points) else np.zeros(0, bool)
+            for own, pairs in zip(columns, spans, strict=True)
         ]
         replaced = np.hstack(inside)
         if not replaced.any():
             yield [curve.values for curve in self.curves]
             return
-        places = np.hstack([own.places() for own in columns])
-        marks = np.sort(places[replaced])
-        after = np.searchsorted(marks, places[~replaced])
-        distance = np.abs(
-            marks[np.clip([after - 1, after], 0, len(marks) - 1)] - places[~replaced]
-        ).min(0)
-        weights = np.stack(
-            [np.hstack([own.quiet for own in columns])[~replaced], 1 / (distance + _NEAR)]
-        )
+        weights = np.hstack([own.quiet for own in columns])[~replaced]
+        if near:
+            places = np.hstack([own.places() for own in columns])
+            weights = 1 / (_distances(places[~replaced], places[replaced]) + _NEAR)
         triples = list(zip(columns, inside, spans, strict=True))
+        rest = np.hstack([own.standardized(~kept, hidden) for own, kept, hidden in triples])
+        stretch = np.hstack([own.standardized(kept, []) for own, kept, _ in triples])
+        n = len(self.curves[0].values)
+        session = engine.call("session", 1, False)
         found = engine.call_watched(
-            "stand_ins",
-            np.hstack([own.standardized(~kept, hidden) for own, kept, hidden in triples]),
-            weights,
-            np.hstack([own.standardized(kept, []) for own, kept, _ in triples]),
-            self._groups,
-            len(self.curves[0].values),
-            session=engine.call("session", torch.get_num_threads(), False),
+            "regressed", rest, weights, stretch, self._groups, n, session=session
         )
-        for stand_in in found:
+        for stand_in in [found] if near else [found, found + _swapped(stretch[:n] - found)]:
             parts = np.split(stand_in, np.cumsum([kept.sum() for kept in inside])[:-1], 1)
             yield [_replaced(*triple, part) for triple, part in zip(triples, parts, strict=True)]
+
+
+def _distances(places: Array, marks: Array) -> Array:
+    """From each place to the nearest mark."""
+    marks = np.sort(marks)
+    after = np.searchsorted(marks, places)
+    return np.abs(marks[np.clip([after - 1, after], 0, len(marks) - 1)] - places).min(0)
+
+
+def _swapped(residuals: Array) -> Array:
+    """Each row gets another's. Their later digits shuffle them, so the rows' order does not matter."""
+    order = np.argsort(100 * residuals.sum(1) % 1)
+    return residuals[np.roll(order, len(order) // 2)[order.argsort()]]
 
 
 def _replaced(columns: _Columns, kept: Array, spans: Intervals, stand_in: Array) -> Array:

@@ -115,34 +115,61 @@ def _label(curves: list[Curve], c: int, own: bool, start: float, end: float) -> 
     return f"{printable(name)}: " * (own and name != DEFAULT_CURVE) + span
 
 
+def budget_of(chosen: Chosen) -> int:
+    """How often a model may be given the new rows: three times for each stretch, and at least 30."""
+    return 3 * max(sum(map(len, chosen.lists)), 10)
+
+
+def _weakest(
+    sets: list[list[Intervals]], stand_ins: StandIns, rise_with: Callable[[list[Array]], Estimate],
+    units: Units, alpha: float, budget: int,
+) -> list[tuple[float, ...]]:  # fmt: skip
+    """For each set of spans: the rise, its interval, and the greatest p-value of any stand-in.
+
+    A set that has failed with one stand-in is given no more. See Note [Three stand-ins].
+    """
+    rises, p_values = [], []
+    for spans in sets:
+        values = stand_ins.without(spans, near=False)
+        p = units.p_value(rise := rise_with(next(values)))
+        budget -= 1 + (p <= alpha)
+        if p <= alpha:
+            p = max(p, units.p_value(swapped := rise_with(next(values))))
+            rise = (
+                swapped if p > alpha else rise
+            )  # its noise adds to the rise, so it rarely is shown
+        rises.append(rise)
+        p_values.append(p)
+    # Only if nearly every stretch passes does the budget end, and the strongest then go unchecked.
+    for i in [i for i in np.argsort(p_values)[::-1] if p_values[i] <= alpha][:budget]:
+        rise = rise_with(next(stand_ins.without(sets[i], near=True)))
+        rises[i] = max(rises[i], rise, key=units.p_value)
+        p_values[i] = max(p_values[i], units.p_value(rise))
+    return [(*units.plain(rise), p) for rise, p in zip(rises, p_values, strict=True)]
+
+
 def run_tests(
     chosen: Chosen, stand_ins: StandIns, rise_with: Callable[[list[Array]], Estimate],
-    units: Units, alpha: float,
+    units: Units, alpha: float, budget: int,
 ) -> tuple[pd.DataFrame, list[Intervals]]:  # fmt: skip
-    """The table of tests, and the stretches that pass. ``rise_with`` is given each curve's values."""
-    curves, lists = stand_ins.curves, chosen.lists
+    """The table of tests, and the stretches that pass.
 
-    def test(spans: list[Intervals]) -> tuple[float, ...]:
-        """A stretch is needed only if every stand-in fails, so the weakest evidence counts."""
-        rises = [
-            rise_with(values) for values in stand_ins.without(spans * (len(curves) // len(spans)))
-        ]
-        rise = max(rises, key=units.p_value)
-        return (*units.plain(rise), units.p_value(rise))
-
-    singles = [(c, pair) for c, own in enumerate(lists) for pair in own]
-    rows: list[tuple[Any, ...]] = []
-    for c, pair in singles:
-        label, name = (
-            _label(curves, c, len(lists) > 1, *pair),
-            curves[c].name if len(lists) > 1 else None,
-        )
-        rows.append((label, name, *pair, *test([[pair] * (k == c) for k in range(len(lists))])))
-    adjusted = holm(np.array([row[-1] for row in rows])).tolist()
+    ``rise_with`` is given each curve's values, at most ``budget`` times.
+    """
+    curves, lists, own = stand_ins.curves, chosen.lists, len(chosen.lists) > 1
+    singles = [(c, pair) for c, pairs in enumerate(lists) for pair in pairs]
+    names: list[tuple[Any, ...]] = [
+        (_label(curves, c, own, *pair), curves[c].name if own else None, *pair)
+        for c, pair in singles
+    ]
+    sets = [[[pair] * (k == c or not own) for k in range(len(curves))] for c, pair in singles]
     if len(singles) > 1:
-        rows.append((TOGETHER, None, np.nan, np.nan, *test(lists)))
-        adjusted.append(rows[-1][-1])
-    table = pd.DataFrame(rows, columns=_COLUMNS).assign(p_value=adjusted)
-    passed = [own for own, p in zip(singles, adjusted, strict=False) if p <= alpha]
+        names.append((TOGETHER, None, np.nan, np.nan))
+        sets.append(lists if own else lists * len(curves))
+    found = _weakest(sets, stand_ins, rise_with, units, alpha, budget)
+    table = pd.DataFrame([(*a, *b) for a, b in zip(names, found, strict=True)], columns=_COLUMNS)
+    p_values = table["raw_p_value"].to_numpy(float, copy=True)
+    p_values[: len(singles)] = holm(p_values[: len(singles)])
+    passed = [single for single, p in zip(singles, p_values, strict=False) if p <= alpha]
     needed = [[pair for k, pair in passed if k == c] for c in range(len(lists))]
-    return table.assign(needed=table["p_value"] <= alpha), needed
+    return table.assign(p_value=p_values, needed=p_values <= alpha), needed

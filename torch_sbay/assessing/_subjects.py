@@ -1,6 +1,7 @@
 """The model that is assessed, with its new rows. Each kind says what it knows of its own stretches."""
 
 import reprlib
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
@@ -40,6 +41,8 @@ def name_of(model: Any) -> str:
 class Subject:
     """Any model. If it is a module with one RegionGate, it has that gate's grid and stretches."""
 
+    rows_given = 0  # to the model, so far
+
     def __init__(self, model: Any, X: Any, grid: Grids, axis: int | None) -> None:
         self.model, self.name, self._gate = model, name_of(model), self._gate_of(model)
         if self._gate is not None:
@@ -73,8 +76,14 @@ class Subject:
 
     def outputs(self, values: list[Array], rows: Array | None = None) -> Array:
         """With these values in the place of each curve's, in these rows."""
+        self.rows_given += len(values[0])
         X = self._form.rebuilt(values, np.arange(len(self)) if rows is None else rows)
         return outputs_of(self.model, X, None, "model")
+
+    def altered_outputs(self, values: list[Array], rows: Array | None = None) -> Array:
+        """The same for curves that were made up here, of which the model's warnings would mislead."""
+        with warnings.catch_warnings(action="ignore"):
+            return self.outputs(values, rows)
 
     def intervals(self, level: float) -> tuple[Array | None, Notices]:
         """The ends ``[2, n, targets]`` of any prediction intervals, and what it warns of."""
@@ -102,12 +111,13 @@ class Subject:
     def description(self) -> str:
         return repr(inner_model(self.model))[:_MOST_SHOWN]
 
-    def contributions(self, rows: Array, read: Reader) -> list[Array]:
-        """``[rows, T, outputs]`` for each curve, at the cost of about twice the new rows for each row."""
+    def contributions(self, rows: Array, read: Reader, budget: int) -> list[Array]:
+        """``[rows, T, outputs]`` for each curve, as finely as is left of a ``budget`` of rows."""
+        cells = (budget - self.rows_given) // (2 * len(rows)) - 3
         ends = np.cumsum([curve.values.shape[1] for curve in self.curves])[:-1]
 
         def model(x: Tensor, places: Tensor) -> Tensor:
-            outputs = self.outputs(np.split(x.numpy(), ends, 1), rows[places.numpy()])
+            outputs = self.altered_outputs(np.split(x.numpy(), ends, 1), rows[places.numpy()])
             return torch.tensor(read(outputs).reshape(len(x), -1))
 
         support, means, live = self.stretches("support"), [], []
@@ -118,7 +128,7 @@ class Subject:
             live.append(within(grid, np.reshape(own, (-1, 2))))
         found = attribute(
             model, np.hstack([curve.values[rows] for curve in self.curves]), np.hstack(means),
-            np.hstack(live), gradients=False, cells=min(max(len(self) - 3, 2), MOST_CELLS),
+            np.hstack(live), gradients=False, cells=min(max(cells, 2), MOST_CELLS),
         )  # fmt: skip
         return np.split(found, ends, 1)
 
@@ -134,7 +144,7 @@ class Found(Subject):
 
     def _form_of(self, X: Any, name: str) -> Any:
         form = super()._form_of(X, name)
-        self.model._check_shape(form._batch.curves, name)
+        self.model._check_inputs(X, form._batch.curves, name)
         return form
 
     def stretches(self, kind: str) -> list[Intervals]:
@@ -191,8 +201,9 @@ class Estimator(Subject):
         return self._inputs_of(X, self._grid if shared else None, name).curves
 
     def outputs(self, values: list[Array], rows: Array | None = None) -> Array:
-        curves = [replace(c, values=own) for c, own in zip(self.inputs.curves, values, strict=True)]
-        predictions, _ = self.fitted.run("predict", replace(self.inputs, curves=curves))
+        inputs = self.inputs if rows is None else self.inputs.picked(rows)
+        curves = [replace(c, values=own) for c, own in zip(inputs.curves, values, strict=True)]
+        predictions, _ = self.fitted.run("predict", replace(inputs, curves=curves))
         return predictions
 
     def intervals(self, level: float) -> tuple[Array | None, Notices]:
@@ -226,7 +237,7 @@ class Estimator(Subject):
             ]
         return "\n".join([f"{self.name}(", *given, ")", "", self.model.summary()])
 
-    def contributions(self, rows: Array, read: Reader) -> list[Array]:
+    def contributions(self, rows: Array, read: Reader, budget: int) -> list[Array]:
         parts = contributions_of(self.fitted, self.inputs.picked(rows))[:-1]
         if isinstance(self.fitted.likelihood, Bernoulli):  # they are of the second class alone
             return [np.concatenate([-part, part], -1) for part in parts]
@@ -234,6 +245,6 @@ class Estimator(Subject):
 
 
 def subject_of(model: Any, X: Any, grid: Grids, axis: int | None) -> Subject:
-    if isinstance(model, SBayEstimator):
-        return Estimator(model, X, grid, axis)
+    if isinstance(own := getattr(model, "best_estimator_", model), SBayEstimator):
+        return Estimator(own, X, grid, axis)
     return (Found if isinstance(model, FoundRegions) else Subject)(model, X, grid, axis)

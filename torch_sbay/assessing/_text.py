@@ -14,7 +14,7 @@ from ._scores import CONSTANT, COVERAGE, LEVEL, THIS
 from ._stretches import TOGETHER
 
 _WIDTH = 100
-_UNCLEAR = "no clear difference"
+_UNCLEAR = "not clearly different"
 _MOST_CLASSES = 20  # in a table
 _MAIN = {
     "regression": "RMSE",
@@ -29,6 +29,7 @@ _KINDS = {
     "survival": "a model of survival",
 }
 _MEANINGS = {
+    "RMSE": "The interval of the RMSE allows for one more error like the worst, so one large error widens it.",
     "bias": "Bias is the mean of the prediction less the observed value.",
     "slope": "The slope is that of the observed value on the prediction, and should be 1.",
     "SEP": "SEP is the errors' standard deviation, and RPD is y's standard deviation over that.",
@@ -77,6 +78,8 @@ def _error_sentences(e: Evidence) -> Iterator[str]:
                 words.append(
                     f"It is {verdict} than {name}, by {Interval(abs(row.value), low, high)}."
                 )
+            if (row.model, verdict) == (CONSTANT, "worse"):
+                words.append("Check its outputs' order, units and sign before you read any test.")
         yield " ".join(words)
     for row in _select(e.scores, model=THIS, measure=COVERAGE):
         if row.high < LEVEL:
@@ -87,9 +90,17 @@ def _error_sentences(e: Evidence) -> Iterator[str]:
             yield f"Its predictions{_of(row.target)} are too {side} on average, by {abs(row.value):.3g}."
 
 
+def _can_tell(e: Evidence) -> bool:
+    """Whether any p-value could be small enough. See ``Units.p_value``."""
+    return 0.5**e.units * (e.tests["stretch"] != TOGETHER).sum() <= e.alpha
+
+
 def _stretch_sentences(e: Evidence) -> Iterator[str]:
     singles = e.tests[e.tests["stretch"] != TOGETHER]
     if len(e.tests) == 0:
+        return
+    if not _can_tell(e):
+        yield f"{e.units} independent rows or groups are too few to tell whether a stretch is needed."
         return
     needed, others = (
         ", ".join(singles["stretch"][singles["needed"] == own]) for own in (True, False)
@@ -97,8 +108,8 @@ def _stretch_sentences(e: Evidence) -> Iterator[str]:
     yield f"The model needs {needed}." if needed else "No stretch is shown to be needed on its own."
     if others:
         yield (
-            f"As far as these rows can tell, the rest of the curve can stand in for {others}. Such a "
-            "stretch is replaceable, not irrelevant: it may carry a signal that the rest carries too."
+            f"These rows do not show that it needs {others}. Read such a stretch as replaceable, not "
+            "irrelevant: it may carry a signal that the rest of the curve carries too."
         )
     if len(singles) > 1:
         together = e.tests["needed"].iloc[-1]
@@ -108,7 +119,8 @@ def _stretch_sentences(e: Evidence) -> Iterator[str]:
 def summary(e: Evidence) -> list[Block]:
     rows = len(e.response.y)
     grouped = f" in {e.units} independent groups" * (e.units < rows)
-    opening = f"{printable(e.model)} was assessed as {_KINDS[e.response.task]}, on {rows} test rows{grouped}."
+    kind = _KINDS[e.response.task] + _of(e.response.name)
+    opening = f"{printable(e.model)} was assessed as {kind}, on {rows} test rows{grouped}."
     return [" ".join([opening, *e.notes]), *_error_sentences(e), *_stretch_sentences(e)]
 
 
@@ -125,7 +137,7 @@ def errors(e: Evidence) -> list[Block]:
 
 
 def comparisons(e: Evidence) -> list[Block]:
-    rows = [["Model", "Measure", "Its value", "This model less that (95% interval)", "This model"]]
+    rows = [["Model", "Measure", "Its value", "Difference (95% interval)", "This model is"]]
     for row in _select(e.differences):
         (own,) = _select(e.scores, model=row.model, target=row.target, measure=row.measure)
         measure = f"{row.measure}{_of(row.target)}"
@@ -134,7 +146,8 @@ def comparisons(e: Evidence) -> list[Block]:
         )
     return [
         Table(rows),
-        f"The differences are paired, row by row. {CONSTANT.capitalize()} is the best one for these rows.",
+        "Each difference is this model's figure less the other's, paired row by row. The "
+        "constant gives every row the test rows' own mean, or their classes' shares.",
     ]
 
 
@@ -170,7 +183,12 @@ def tests(e: Evidence) -> list[Block]:
     for row in _select(e.tests):
         p = "<0.0001" if row.p_value < 1e-4 else f"{np.ceil(row.p_value * 1e4) / 1e4:.4f}"
         rows.append(
-            [row.stretch, _interval(row, "rise"), p, "needed" if row.needed else "replaceable"]
+            [
+                row.stretch,
+                _interval(row, "rise"),
+                p,
+                "needed" if row.needed else "not shown to be needed",
+            ]
         )
     learnt = f"these curves and {e.references} more" if e.references else "these curves"
     return [
@@ -179,8 +197,8 @@ def tests(e: Evidence) -> list[Block]:
         "nothing replaced.",
         Table(rows),
         f"A stretch is needed if its p-value is at most {e.alpha:g}. The tests are one-sided, and Holm's "
-        "adjustment is over the single stretches; the intervals are not adjusted. Of two regressions, "
-        "each row shows the one that gives the weaker evidence.",
+        "adjustment is over the single stretches; the intervals are not adjusted. Up to three "
+        "stand-ins are tried for each stretch, and the weakest evidence counts.",
         "The test assumes that these rows neither trained the model nor chose its stretches, that the "
         "rows or groups are independent, and that a linear regression finds what the rest of the curve "
         "says of a stretch. It speaks of this model's predictions, and not of causes.",

@@ -6,6 +6,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import bdtrc
 from torch import Tensor
 
@@ -32,6 +33,12 @@ def repeated(curves: list[Curve], among: list[Curve]) -> Array:
     own, other = (np.hstack([curve.values for curve in part]) for part in (curves, among))
     known = set(_keys(other))
     return np.array([key in known for key in _keys(own)], bool)
+
+
+def distinct(curves: list[Curve]) -> Array:
+    """The rows that repeat no earlier one."""
+    keys = _keys(np.hstack([curve.values for curve in curves]))
+    return np.flatnonzero(~pd.Series(keys).duplicated().to_numpy())
 
 
 def _arrays_in(model: Any) -> Iterator[Array]:
@@ -76,15 +83,19 @@ def _held_by(subject: Subject) -> tuple[int, int]:
 
 
 def _responses_seen(subject: Estimator, y: Array) -> bool:
-    """More of them are training responses than of those are each other's."""
+    """Whether more of the new responses equal a training response than chance explains."""
     held_out = subject.fitted.held_out
     old = held_out.observed.reshape(len(held_out.rows), -1)[
         np.unique(held_out.rows, return_index=True)[1], 0
     ]
     old, new = old[~np.isnan(old)], np.unique(y[~np.isnan(y)])
-    counts = np.unique(old, return_counts=True)[1]
-    chance = ((counts > 1).sum() + 1) / (len(counts) + 2) if len(old) else 1
-    chance = max(chance, counts[counts > 1].sum() / max(len(old), 1))
+    levels, counts = np.unique(old, return_counts=True)
+    if len(levels) < 3:
+        return False
+    # New rows match by chance if y is rounded, or lies on the even steps of a design.
+    steps = np.diff(levels)
+    even = np.isclose(steps[1:], steps[:-1], 1e-6, 0).mean()
+    chance = max(even, (counts[counts > 1].sum() + 1) / (len(old) + 1))
     return bool(bdtrc(np.isin(new, old).sum() - 1, len(new), chance) < _CHANCE)
 
 
@@ -117,12 +128,12 @@ def signs_of_training(
         signs.append(f"the model keeps a copy of {copies} of their curves")
     if signs:
         return [
-            f"X_new looks like the model's training rows: {'; '.join(signs)}. On rows that fitted or "
+            f"The test rows look like the model's training rows: {'; '.join(signs)}. On rows that fitted or "
             f"chose a model, {harm}. Pass rows that it has never seen."
         ], []
     if in_reference > _FEW * n:
         return [
-            f"{in_reference} of the {n} curves of X_new are also in reference. If those are the model's "
+            f"{in_reference} of the {n} test curves are also in the reference. If those are the model's "
             f"training rows, {harm}. If not, leave them out of reference: they count already."
         ], []
     if count := max(copies, in_reference):

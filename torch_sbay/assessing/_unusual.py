@@ -17,6 +17,10 @@ from ._subjects import Estimator, Subject
 _LEAST_ROWS = 10  # as the engine needs, to say what is ordinary
 _MOST_ROWS = 2000
 _SHOWN = 3  # outliers
+_SHIFTED = (
+    "The test curves as a whole have shifted from the reference curves, as if they came from another "
+    "instrument. The figures then describe the model under that shift."
+)
 
 
 class _Ordinary:
@@ -68,18 +72,10 @@ def unusual_curves(subject: Subject, reference: list[Curve]) -> Unusual | None:
         fitter = SBayRegressor(grid, random_state=0, verbose=False)
         fitted = fitter._run(lambda _: _Ordinary(), X, np.arange(len(known)), None, None, None)[-1]
         inputs = fitted.schema.read(*_as_arguments(subject.curves), "assess")
-        notices = fitted.run("predict", inputs)[1] if enough else []
+        shifted = enough and bool(fitted.run("shift", inputs))
     except ValueError:  # curves that the engine refuses, such as an empty row, but the model takes
         return None
-    notices = [
-        (
-            topic,
-            text.split(" Measure a few")[0]
-            .replace("training", "reference")
-            .replace(" (see outlier_scores)", ""),
-        )
-        for topic, text in notices
-    ]
+    notices = [("outliers", _SHIFTED)] * shifted
     return _judged(fitted, inputs, "the reference curves" if enough else "each other", notices)
 
 

@@ -70,12 +70,14 @@ def _tuned_pls(data: Data, classes: Array | None, train: Array, test: Array) -> 
     ]
 
 
-def check_assessable(test: Array) -> None:
+def obstacle_to_testing(y: Array, task: str, train: Array, test: Array) -> str | None:
+    if not test.any():
+        return "no row is marked as test, or too few samples are left to set any aside"
     if test.sum() < LEAST_ROWS:
-        raise ValueError(
-            f"--report needs at least {LEAST_ROWS} test rows, but there are {test.sum()}. Mark more with "
-            "--split, or pass a file with more samples."
-        )
+        return f"there are only {test.sum()} test row(s), and an error needs {LEAST_ROWS}"
+    if task == "classification" and not set(y[test]) & set(y[train]):
+        return "the training rows have none of the test rows' classes"
+    return None
 
 
 def assessed(
@@ -97,16 +99,25 @@ def assessed(
         )
         groups = np.arange(len(groups))
     return assess(
-        model, data.X(test), data.y[test], data.grids(test), groups,
+        model, data.X(test), pd.Series(data.y[test], name=data.table.target), data.grids(test), groups,
         [] if fit_whole is None else None, None if fit_whole is None else data.as_reference(train),
         beside, ids=data.names(test),
     )  # fmt: skip
 
 
-def support_note(model: Any) -> str:
-    if (share := model._model().support_share()) < 1:
-        return f"The model reads {share:.0%} of the domain. What that costs is its difference from {WHOLE}."
-    return "The model reads the whole curve, so its support costs nothing."
+def support_note(tested: Any, saved: Any) -> str:
+    share, note = (
+        tested._model().support_share(),
+        "It reads the whole curve, so its support costs nothing.",
+    )
+    if share < 1:
+        note = f"It reads {share:.0%} of the domain, and what that costs is its difference from {WHOLE}."
+    if saved is not tested:
+        note += (
+            f" The saved model reads {saved._model().support_share():.0%}, and its regions may differ. To "
+            "save the very model that is tested, mark the test rows with --split."
+        )
+    return f"All here is of the fit on the {tested._model().n_samples} training rows. {note}"
 
 
 def comparison(report: Assessment) -> list[str]:

@@ -14,7 +14,11 @@ _REPLICATE = re.compile(r"(?i)(?<=.)([-_. ]+(r|rep|scan)?\d{1,3}|(?<=\d)[-_. ]?[
 
 
 def read_target(
-    table: CurveTable, name: str, task: str | None, loss: str
+    table: CurveTable,
+    name: str,
+    task: str | None,
+    loss: str,
+    remedy: str = "pass --task classification",
 ) -> tuple[Array, Array, str]:
     """The target, the rows that have one, and the task."""
     known = table.columns[name].notna().to_numpy()
@@ -44,7 +48,7 @@ def read_target(
         row = (known & ~is_number).argmax()
         raise ValueError(
             f"The target {name!r} is {text[row]!r} in {table.places[row]}, which is not a number. "
-            "Correct it, or pass --task classification."
+            f"Correct it, or {remedy}."
         )
     return numbers, known, task
 

@@ -26,7 +26,7 @@ def _target_names(args: argparse.Namespace, model: Any) -> list[str]:
         if isinstance(model, SBayClassifier)
         else len(model._model().likelihood.center)
     )
-    names = args.target or [name for name in [model.diagnostics_.get("target")] if name]
+    names = args.target or model.diagnostics_.get("targets", [])
     if len(names) != wanted:
         what = (
             "the event, and then the time" if isinstance(model, SBayCox) else "each of its targets"
@@ -38,22 +38,32 @@ def _target_names(args: argparse.Namespace, model: Any) -> list[str]:
     return names
 
 
-def _as_classes(text: Array, classes: Array) -> Array:
-    """A file's labels are text, and a model's may be numbers or truth values."""
+def _as_classes(written: Array, text: Array, classes: Array) -> Array:
+    """A file's labels are text, and a model's may be numbers or truth values.
+
+    ``text`` is what was ``written``, but with each number in one spelling.
+    """
     numbers = classes.dtype.kind in "fiub"
     labels = {str(label): label for label in classes.tolist()}
     labels |= {f"{label:.15g}": label for label in classes.tolist()} if numbers else {}
-    return np.array([labels.get(own, own) for own in text], object)
+    return np.array(
+        [labels.get(a, labels.get(b, a)) for a, b in zip(written, text, strict=True)], object
+    )
 
 
 def _observed(table: CurveTable, names: list[str], model: Any) -> tuple[Array, Array, str]:
     """As ``read_target`` gives them. Of several targets a row needs one, and of survival both columns."""
     task = "classification" if isinstance(model, SBayClassifier) else "regression"
     columns, known, _ = zip(
-        *(read_target(table, name, task, "gaussian") for name in names), strict=True
+        *(read_target(table, name, task, "gaussian", "leave the cell empty") for name in names),
+        strict=True,
     )
     if task == "classification":
-        return _as_classes(columns[0], model.classes_), known[0], task
+        return (
+            _as_classes(table.text[names[0]].to_numpy(), columns[0], model.classes_),
+            known[0],
+            task,
+        )
     rows = np.all(known, 0) if isinstance(model, SBayCox) else np.any(known, 0)
     return np.column_stack(columns), rows, task
 
@@ -86,20 +96,26 @@ def run(args: argparse.Namespace) -> None:
         )
     understood = [*table.describe(), f"target: {listed(names, 20)}"]
     understood += [f"left out {(~known).sum()} rows that have no target"] * (not known.all())
+    with naming_rows(data.names(known)):
+        observed = pd.DataFrame(y[known], columns=names)
+        report = assess(
+            model, data.X(known), observed, data.grids(known), data.groups_of(known), args.stretch, reference,
+            ids=data.names(known),
+        )  # fmt: skip
+    left_out = f" {(~known).sum()} of its rows have no target, and were left out." * (
+        not known.all()
+    )
+    report._add_context(
+        f"The model is {args.model}, and the rows are from {args.file}.{left_out}", args.line
+    )
+    if args.report:
+        report.save(args.report)  # first, as a reader such as head may close the output
     print(
         f"Read {printable(args.file)}",
         *(f"  {printable(line)}" for line in understood),
         "",
         sep="\n",
-        flush=True,
     )
-    with naming_rows(data.names(known)):
-        observed = y[known] if y.ndim == 1 else pd.DataFrame(y[known], columns=names)
-        report = assess(
-            model, data.X(known), observed, data.grids(known), data.groups_of(known), args.stretch, reference,
-            ids=data.names(known),
-        )  # fmt: skip
     print(report)
     if args.report:
-        report.save(args.report)
         print(f"\nWrote {printable(args.report)}")

@@ -11,7 +11,6 @@ import pandas as pd
 from .._checks import listed
 from .._regions.text import printable, with_row_names
 from .._types import Array
-from ..assessing._assess import LEAST_ROWS
 from ..assessing._page import check_page_path
 from ..assessing._text import opening_lines
 from ..estimators import SBayClassifier, SBayRegressor
@@ -20,8 +19,8 @@ from ..io._table import match_name
 from ..plot import check_picture_path
 from ._hold_out import (
     assessed,
-    check_assessable,
     comparison,
+    obstacle_to_testing,
     random_test_rows,
     rows_marked_test,
     support_note,
@@ -105,8 +104,12 @@ def run(args: argparse.Namespace) -> None:
         test = rows_marked_test(table, split, known)
     else:
         test = random_test_rows(known, y, groups, task, args.seed)
-    if args.report:
-        check_assessable(test)
+    train = known & ~test
+    obstacle = obstacle_to_testing(y, task, train, test)
+    if args.report and obstacle:
+        raise ValueError(
+            f"--report needs test rows, but {obstacle}. Mark others with --split, or add samples."
+        )
 
     roles: dict[str, list[Any]] = {
         "ids": [table.id_column],
@@ -127,7 +130,7 @@ def run(args: argparse.Namespace) -> None:
         flush=True,
     )
 
-    data, train = Data(table, covariates, y, groups), known & ~test
+    data = Data(table, covariates, y, groups)
 
     def fit(rows: Array, **changes: Any) -> Any:
         estimator = _estimator(args, task, table, covariates, rows).set_params(**changes)
@@ -136,8 +139,11 @@ def run(args: argparse.Namespace) -> None:
             return estimator.fit(data.X(rows), named, groups=data.groups_of(rows))
 
     kept, report = known if split is None else train, None  # the rows of the saved model
-    model = fit(train if test.sum() >= LEAST_ROWS else kept)
-    if test.sum() >= LEAST_ROWS:
+    if obstacle:
+        print(f"\nThere is no test error: {obstacle}.")
+        model = fit(kept)
+    else:
+        model = fit(train)
         fit_whole = partial(fit, train, max_share=1, support=None) if args.report else None
         with naming_rows(data.names(test)):
             report = assessed(model, data, train, test, fit_whole)
@@ -146,22 +152,20 @@ def run(args: argparse.Namespace) -> None:
             if split
             else "at random; the saved model is refitted on all rows"
         )
-        report._add_context(
-            f"The test rows of {args.file} were set aside {how}. {support_note(model)}",
-            data.names(train),
-        )
         title = f"\nTest error on {test.sum()} rows ({how}), with 95% intervals"
         print(title, *comparison(report), sep="\n", flush=True)
+        tested = model
         if split is None:
             model = fit(known)
-    elif test.any():
-        print(f"\nThere are only {test.sum()} test row(s), which is too few to give an error.")
+        note = f"The test rows of {args.file} were set aside {how}. {support_note(tested, model)}"
+        report._add_context(note, args.line, data.names(train))
     model.save(args.out)
     model.plot(picture, xlabel=args.xlabel)
+    if report is not None and args.report:
+        report.save(args.report)
     print(f"\n{with_row_names(model.summary(), data.names(kept))}")
     written = f"{printable(args.out)} and {printable(picture)}"
     if report is not None and args.report:
-        report.save(args.report)
         print("\nOn the test rows", *opening_lines(report._evidence), sep="\n")
         written += f", and the report {printable(args.report)}"
     print(f"\nWrote {written}")

@@ -242,8 +242,9 @@ class SBayEstimator(FittedOnCurves):
         inputs, rows, response, fitted = self._run(self._method, X, y, sample_weight, groups, grid)
         if isinstance(fitted.likelihood, Classes) and response.labels is not None:
             fitted.likelihood.labels = response.labels
-        if isinstance(name := getattr(y, "name", None), str) and name:
-            fitted.diagnostics["target"] = name
+        names = list(getattr(y, "columns", [getattr(y, "name", None)]))
+        if all(isinstance(name, str) and name for name in names):
+            fitted.diagnostics["targets"] = names
         keep_profiles(fitted, inputs, rows, response, self.keep_curves)
         warn_of(fitted.diagnostics.get("warnings", {}).items())
         return self._adopt(fitted)

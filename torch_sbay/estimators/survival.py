@@ -31,15 +31,15 @@ def read_survival(y: Any, n: int, name: str = "y") -> tuple[Array, Array]:
     event, time = (check_vector(records, name, n)[field] for field in names)
     if not (binary := np.isin(event, [0, 1])).all():
         raise ValueError(
-            f"The event, {name}'s first field, is {event[binary.argmin()]} in row {binary.argmin()}. Pass "
-            "the event as bool or 0 and 1, then the time."
+            f"The event, {name}'s first field, is {event[binary.argmin()]} in row {binary.argmin()} "
+            "(counting from 0). Pass the event as bool or 0 and 1, then the time."
         )
     time = check_finite(
         as_numbers(time, f"The time in {name}").astype(float), f"The time in {name}"
     )
     if (time < 0).any():
         raise ValueError(
-            f"The time in {name} is {time.min()} in row {time.argmin()}. Pass times of 0 or more."
+            f"The time in {name} is {time.min()} in row {time.argmin()} (counting from 0). Pass times of 0 or more."
         )
     return time, np.asarray(event, float)
 

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_between, check_integer
+from .._checks import check_between, check_integer, listed
 from .._files import StrPath
 from .._inputs.arrays import as_array, as_points
 from .._regions.profiles import Profile, profile_of
@@ -150,7 +151,13 @@ class FoundRegions:
         model._modules = {**model._modules, "net": self._function}
         return model
 
-    def _check_shape(self, curves: Tensor, name: str = "X") -> None:
+    def _check_inputs(self, X: Any, curves: Tensor, name: str = "X") -> None:
+        headers = getattr(self._function, "_columns", None)
+        if headers is not None and list(getattr(X, "columns", headers)) != list(headers):
+            raise ValueError(
+                f"{name} has the columns {listed(list(X.columns))}. Pass those that find_regions was "
+                f"given, in their order: {listed(list(headers))}."
+            )
         if curves.shape[1:] != (shape := self._examples.curves.shape[1:]) or len(curves) == 0:
             raise ValueError(
                 f"{name} has shape {tuple(curves.shape)}. Pass one or more curves of shape "
@@ -167,7 +174,7 @@ class FoundRegions:
         They are integrated gradients. For a model with no gradient, up to 100 cells of the support
         change one after another, and each one's points share its effect evenly.
         """
-        return contributions_of(self._gated(), X, self._check_shape)
+        return contributions_of(self._gated(), X, partial(self._check_inputs, X))
 
     def _views(self) -> list["CurveView"]:
         from .._regions.panels import CurveView  # matplotlib is slow to import

@@ -34,7 +34,7 @@ class LeftOut {
     columns_ = transposed(root_);
   }
 
-  // M y
+  // The product M y.
   Matrix duals(const Matrix& y) const { return times(columns_, times(root_, y)); }
 
   Matrix errors(Matrix duals) const {
@@ -75,7 +75,9 @@ Matrix stand_in(const Matrix& rest, const Vector& weights, const Matrix& stretch
   std::map<Index, Indices> members;  // each group's places among those rows
   for (Index i = 0; i < std::ssize(learnt); ++i) members[groups[learnt[i]]].push_back(i);
   Matrix x = scaled_columns(rows_of(rest, learnt), weights);
-  const double size = std::sqrt(row_squares(x).mean()) + 1e-150;
+  const double size = std::sqrt(row_squares(x).mean());
+  // With no rest, the mean of all stands in. That of the other rows would reverse the rows' ranks.
+  if (size == 0) return Matrix::Zero(wanted, stretch.cols());
   x *= 1 / size;
   const Matrix gram = inner_products(x);
   const Matrix y = rows_of(stretch, learnt);

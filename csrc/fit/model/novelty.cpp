@@ -15,8 +15,9 @@ std::pair<Matrix, Matrix> Subspace::split(const Matrix& x) const {
   return {scores, std::move(left)};
 }
 
-Matrix Subspace::residuals(const Matrix& x) const {
-  return divided_columns(split(x).second, noise);
+std::pair<Matrix, Matrix> Subspace::standardized(const Matrix& x) const {
+  auto [scores, left] = split(x);
+  return {divided_columns(std::move(scores), deviations), divided_columns(std::move(left), noise)};
 }
 
 Vector Subspace::log_distances(const Matrix& x) const {
@@ -29,9 +30,7 @@ Vector Subspace::log_distances(const Matrix& x) const {
 }
 
 Matrix Subspace::sizes(const Matrix& x) const {
-  auto [scores, left] = split(x);
-  scores = divided_columns(std::move(scores), deviations);
-  left = divided_columns(std::move(left), noise);
+  const auto [scores, left] = standardized(x);
   const Vector distances = log_distances(x);
   Matrix result(x.rows(), kOddities);
   for (Index i = 0; i < x.rows(); ++i) {
@@ -63,15 +62,17 @@ Vector Novelty::strangeness(const Matrix& sizes) const {
 
 // Ordinary curves' residuals point every way, so their median is small. Each constant is a mean
 // square, in units of a usual curve's.
-bool Novelty::have_shifted(const Matrix& residuals) const {
+bool Novelty::have_shifted(const Matrix& scores, const Matrix& residuals) const {
   constexpr double kRepeat = 0.5;  // closer curves count as scans of one sample; others are 2 apart
   constexpr double kShift = 0.5;   // a new batch from the same instrument may move so much
   constexpr double kChance = 9;    // over the number of samples: three standard errors
-  const double unit = usual[1] * usual[1] * residuals.cols();
   Indices samples;
   for (Index i = 0; i < residuals.rows(); ++i) {
     const auto repeats = [&](Index j) {
-      return (row_of(residuals, i) - row_of(residuals, j)).squaredNorm() < kRepeat * unit;
+      const auto near = [&](const Matrix& a, double size) {
+        return (row_of(a, i) - row_of(a, j)).squaredNorm() < kRepeat * size * size * a.cols();
+      };
+      return near(scores, usual[0]) && near(residuals, usual[1]);
     };
     if (std::ranges::none_of(samples, repeats)) samples.push_back(i);
   }
@@ -80,7 +81,7 @@ bool Novelty::have_shifted(const Matrix& residuals) const {
   double squares = 0;
   for (Index j = 0; j < places.rows(); ++j)
     squares += std::pow(quantile(row_of(places, j), 0.5), 2);
-  return squares > (kShift + kChance / places.cols()) * unit;
+  return squares > (kShift + kChance / places.cols()) * usual[1] * usual[1] * places.rows();
 }
 
 void Novelty::check() const {

@@ -19,8 +19,8 @@ struct Subspace {
 
   // The scores [n, K], and what they leave [n, F].
   std::pair<Matrix, Matrix> split(const Matrix& x) const;
-  // [n, F]: what they leave, over the usual residual at each place.
-  Matrix residuals(const Matrix& x) const;
+  // The same, over their usual sizes.
+  std::pair<Matrix, Matrix> standardized(const Matrix& x) const;
   // [n]: from the origin.
   Vector log_distances(const Matrix& x) const;
   // [n, kOddities]
@@ -41,8 +41,9 @@ struct Novelty {
   Indices odd_among(const Indices& rows, const Matrix& sizes) const;
   // [n]: a ratio of variances, which is about 1 for an ordinary curve.
   Vector strangeness(const Matrix& sizes) const;
-  // Whether curves with these residuals [n, F] share one, as those of another instrument do.
-  bool have_shifted(const Matrix& residuals) const;
+  // Whether curves share a residual, as those of another instrument do. The scores [n, K] and the
+  // residuals [n, F] are standardized.
+  bool have_shifted(const Matrix& scores, const Matrix& residuals) const;
   void check() const;
 };
 

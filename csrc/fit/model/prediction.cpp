@@ -27,7 +27,8 @@ Warnings shift_warnings(const Predictor& predictor, const Inputs& inputs) {
   // Gaps that all rows share are warned of as gaps.
   const Indices whole =
       rows_without(range_of(judged.size()), rows_lacking_points(predictor.fitted(), judged));
-  if (!novelty->have_shifted(rows_of(predictor.residuals(judged), whole))) return {};
+  const auto [scores, residuals] = predictor.split(judged);
+  if (!novelty->have_shifted(rows_of(scores, whole), rows_of(residuals, whole))) return {};
   return {{"outliers",
            "This batch as a whole has shifted from the training curves, as if it came from another "
            "instrument. Its predictions may be biased, and its intervals too narrow. Measure a few "

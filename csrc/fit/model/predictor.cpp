@@ -106,12 +106,12 @@ Matrix Predictor::outlier_scores(const Inputs& inputs, Runner& runner) const {
   return fitted_.novelty->scores(run(inputs, runner, false).sizes);
 }
 
-Matrix Predictor::residuals(const Inputs& inputs) const {
+std::pair<Matrix, Matrix> Predictor::split(const Inputs& inputs) const {
   check_saved(fitted_.novelty.has_value(), "outlier score");
   inputs.check(*fitted_.schema);
   const Batch batch = inputs.batch(*fitted_.schema, 0, inputs.size());
   const Index d = design_of_.back();
-  return fitted_.novelty->subspace.residuals(
+  return fitted_.novelty->subspace.standardized(
       is_as_fitted(inputs) ? features_[d](batch) : Features(*designs_[d], inputs.curves)(batch));
 }
 

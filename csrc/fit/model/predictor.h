@@ -23,8 +23,8 @@ class Predictor {
   Matrix predict(const Evaluation& evaluation) const;
   // Novelty's, which need no member.
   Matrix outlier_scores(const Inputs& inputs, Runner& runner) const;
-  // Subspace's, for a few rows. The model must have a Novelty.
-  Matrix residuals(const Inputs& inputs) const;
+  // Subspace::standardized, for a few rows. The model must have a Novelty.
+  std::pair<Matrix, Matrix> split(const Inputs& inputs) const;
 
  private:
   Evaluation run(const Inputs& inputs, Runner& runner, bool members) const;

@@ -159,12 +159,14 @@ Average Validation::average(const std::vector<Matrix>& outputs, const Vector& pr
 Matrix Validation::cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const {
   std::vector<Matrix> parts;
   Index first = 0;
-  // One fold cannot show how the logits' level varies between folds, and the temperature would
-  // magnify that. So of two folds, both set it.
-  const bool both = folds_.size() == 2 && likelihood_on(targets_, places())->separates();
+  // One fold cannot show how the logits' level varies between folds, and the temperature magnifies
+  // that. So each of two folds takes the other's level.
+  const bool levelled = folds_.size() == 2 && likelihood_on(targets_, places())->separates();
   for (const Split& fold : folds_) {
-    const Average own = average(outputs, priors, both ? places() : places_for(std::ssize(parts)));
-    parts.push_back(rows_of(own(outputs), first, std::ssize(fold.test)));
+    const Indices others = places_for(std::ssize(parts));
+    const Matrix all = average(outputs, priors, others)(outputs);
+    const Matrix own = rows_of(all, first, std::ssize(fold.test));
+    parts.push_back(levelled ? shifted(centred(own), column_means(rows_of(all, others))) : own);
     first += std::ssize(fold.test);
   }
   return stacked(parts);

@@ -155,9 +155,13 @@ Intervals intervals(Ready model, const Inputs& inputs, double level, MaybeWatche
 Matrix outlier_scores(Ready model, const Inputs& inputs, MaybeWatched s) {
   return model->outlier_scores(inputs, *runner_of(s));
 }
+Warnings shift(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
+  inputs.check(*model->fitted().schema);
+  return shift_warnings(*model, inputs);
+}
 // For each curve: the places [m] of the outlier score's features, and each row's residuals [n, m].
 auto residuals(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
-  const Matrix all = model->residuals(inputs);
+  const Matrix all = model->split(inputs).second;
   std::vector<std::pair<Vector, Matrix>> curves;
   for (const CurveColumns& own : model->fitted().novelty->design->curve_columns()) {
     const Basis& basis = *own.basis;
@@ -167,15 +171,12 @@ auto residuals(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
   }
   return curves;
 }
-// One for each row of the weights.
-auto stand_ins(const Matrix& rest, const Matrix& weights, const Matrix& stretch,
-               const Indices& groups, Index wanted, Watched s) {
+Matrix regressed(const Matrix& rest, const Vector& weights, const Matrix& stretch,
+                 const Indices& groups, Index wanted, Watched s) {
   if (rest.rows() != stretch.rows() || rest.rows() != std::ssize(groups) || stretch.size() == 0 ||
-      rest.cols() != weights.cols() || wanted < 0 || wanted > rest.rows())
+      rest.cols() != weights.size() || wanted < 0 || wanted > rest.rows())
     fail("The stand-in's arrays do not go together. Pass a row of each for every curve.");
-  return s->runner().map(weights.rows(), [&](Index k) {
-    return stand_in(rest, row_of(weights, k), stretch, groups, wanted, s->runner().stop());
-  });
+  return stand_in(rest, weights, stretch, groups, wanted, s->runner().stop());
 }
 
 Matrix linked(const Outcome& outcome, const Matrix& f) { return outcome.predict(f); }
@@ -220,7 +221,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums),
       SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap),
       SBAY_CALL(measures),       SBAY_CALL(mean_of_known), SBAY_CALL(residuals),
-      SBAY_CALL(stand_ins)};
+      SBAY_CALL(shift),          SBAY_CALL(regressed)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

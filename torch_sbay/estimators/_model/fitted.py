@@ -58,7 +58,7 @@ class Diagnostics(TypedDict):
     criterion: NotRequired[str]
     candidates: NotRequired[list[Candidate]]
     warnings: NotRequired[dict[str, str]]  # by topic
-    target: NotRequired[str]  # the name of y, if it had one
+    targets: NotRequired[list[str]]  # the names of y's columns, if it had any
     profiles: NotRequired[list[tuple[Array, Array, Array]]]  # see Fitted.profiles
 
 
