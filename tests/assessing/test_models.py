@@ -200,6 +200,7 @@ def first(x):
         ({"model": lambda x: x[0]}, r"model gives shape \(30,\)"),
         ({"model": lambda x: x[:, :3] * 0 + np.nan}, "y_new has 260 different values"),
         ({"model": lambda x: x[:, 0] * np.nan}, "output of model is NaN in row 0"),
+        ({"model": lambda x: x[:, :2], "y_new": np.eye(2)[(Y > 0) * 1]}, "2 columns of 0 and 1"),
         ({"y_new": None}, "y_new is None"),
         ({"y_new": Y[:9]}, r"y_new has shape \(9,\)"),
         ({"y_new": np.r_[np.nan, Y[1:]]}, "y_new is NaN in row 0"),

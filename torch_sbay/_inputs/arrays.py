@@ -47,6 +47,21 @@ def as_points(t: Any) -> Array:
     return points
 
 
+def as_stretches(given: Any, name: str) -> Array:
+    """``[K, 2]``"""
+    try:
+        stretches = np.array(given, float)
+    except (TypeError, ValueError):
+        stretches = np.array(np.nan)
+    if stretches.shape == (0,):
+        return np.empty((0, 2))
+    if stretches.shape[1:] != (2,):
+        raise ValueError(
+            f"{name} has {given!r}. Pass a list of (start, end), such as [(900, 950)]."
+        )
+    return stretches
+
+
 def check_finite(values: Array, name: str) -> Array:
     bad = np.argwhere(~np.isfinite(values))
     if len(bad):

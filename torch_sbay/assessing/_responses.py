@@ -18,17 +18,9 @@ from .._types import Array
 from ..estimators._base import SBayEstimator
 from ..estimators.survival import read_survival
 from ._calls import inner_model
+from ._labels import classes_of, gives_labels, labels_of, places_of, width_of
 
 _SUM_TO_ONE = 0.02  # as nearly as 16 bits do
-
-
-def _width(rows: Array) -> int:
-    return rows.size // len(rows)
-
-
-def _classes_of(model: Any) -> Array | None:
-    classes = getattr(inner_model(model), "classes_", None)
-    return None if classes is None else np.asarray(classes)
 
 
 def _last_step(model: Any) -> Any:
@@ -56,13 +48,13 @@ def task_of(model: Any, y: Array, outputs: Array) -> str:
     """What the model says of itself comes first, and then the kinds and shapes of the values."""
     if isinstance(inner := _last_step(model), SBayEstimator):
         return inner._model().likelihood.task
-    columns, given = _width(outputs), _width(y)
+    columns, given = width_of(outputs), width_of(y)
     if y.dtype.names is not None or (given, columns) == (2, 1):
         return "survival"
     if _is_regressor(inner):
         said = (getattr(inner, name, None) for name in ("loss", "criterion", "objective"))
         return "counts" if "poisson" in f"{type(inner).__name__}{[*said]}".lower() else "regression"
-    if _classes_of(model) is not None or given < columns:
+    if classes_of(model) is not None or given < columns:
         return "classes"
     if given == 1:
         values = set(pd.Series(y.ravel()).dropna())
@@ -73,6 +65,11 @@ def task_of(model: Any, y: Array, outputs: Array) -> str:
             or any(isinstance(own, str | bool) for own in values)
         ):
             return "classes"
+    elif y.dtype.kind in "fiub" and np.isin(y, [0, 1]).all():
+        raise ValueError(
+            f"y_new has {given} columns of 0 and 1. For classes, pass their labels, such as "
+            'y_new.argmax(1). Assess several labels one at a time, or pass task="regression".'
+        )
     return "regression"
 
 
@@ -105,11 +102,11 @@ class Response:
                     f"y_new has shape {values.shape}. Pass the classes as a vector of labels."
                 )
             labels = check_present(values.ravel(), "y_new")
-            known = _labels_of(model, outputs, labels, "model")
+            known = labels_of(model, outputs, labels, "model")
             classes = pd.Index(known).append(
-                pd.Index(pd.unique(labels[_places(labels, known) < 0]))
+                pd.Index(pd.unique(labels[places_of(labels, known) < 0]))
             )
-            return cls(task, _places(labels, classes), [""], classes.to_numpy(), name, len(known))
+            return cls(task, places_of(labels, classes), [""], classes.to_numpy(), name, len(known))
         y = as_numbers(values, "y_new").astype(float).reshape(n, -1)
         several = y.shape[1] > 1  # then a row may lack some
         check_finite(np.where(np.isnan(y), 0, y) if several else y, "y_new")
@@ -131,8 +128,8 @@ class Response:
         """
         if self.task != "classes":
             return lambda own: self._numbers(own, name), ""
-        known = _labels_of(model, outputs, self.classes[self.y], name)
-        places = _places(known, self.classes)
+        known = labels_of(model, outputs, self.classes[self.y], name)
+        places = places_of(known, self.classes)
         if (places < 0).any():
             raise ValueError(
                 f"{name} has the classes {listed(known.tolist())}, but model and y_new have "
@@ -140,7 +137,7 @@ class Response:
             )
         if _is_regressor(_last_step(model)):
             return partial(self._nearest_class, known, places, name), ""
-        labelled = _gives_labels(outputs, known)
+        labelled = gives_labels(outputs, known)
         flat = np.ones((1, 1)) if labelled else _finite(outputs, name).reshape(len(outputs), -1)
         sums = flat.shape[1] == 1 or np.allclose(flat.sum(1), 1, atol=_SUM_TO_ONE)
         logits = not (flat.min() >= 0 and flat.max() <= 1 and sums)
@@ -159,11 +156,11 @@ class Response:
 
         note = f"The outputs of {name} were read as {'logits' if logits else 'probabilities'}, of "
         note += (
-            f"the class {known.tolist()[1]!r}."
+            f"the class {known.tolist()[-1]!r}."
             if flat.shape[1] == 1
             else f"{listed(known.tolist(), 10)} in that order."
         )
-        return read, note * (not labelled and (logits or _classes_of(model) is None))
+        return read, note * (not labelled and (logits or classes_of(model) is None))
 
     def _nearest_class(self, known: Array, places: Array, name: str, outputs: Array) -> Array:
         """A regression on classes, such as PLS-DA, gives no probabilities."""
@@ -175,7 +172,7 @@ class Response:
 
     def misread(self, outputs: Array) -> list[str]:
         """A warning, if what was read as logits looks like a regression on 0 and 1."""
-        if self.task != "classes" or _width(outputs) > 1 or outputs.dtype.kind != "f":
+        if self.task != "classes" or width_of(outputs) > 1 or outputs.dtype.kind != "f":
             return []
         inside = (outputs >= 0) & (outputs <= 1)
         if inside.all() or inside.mean() < 0.5 or np.abs(outputs - 0.5).max() > 2:
@@ -212,45 +209,3 @@ class Response:
 def _finite(outputs: Array, name: str) -> Array:
     name = f"The output of {name}"
     return check_finite(as_numbers(outputs, name).astype(float), name)
-
-
-def _places(labels: Any, among: Any) -> Array:
-    """Of each label, or -1. True is 1, as in Python."""
-    places = {label: place for place, label in enumerate(list(among))}
-    return np.array([places.get(label, -1) for label in list(labels)], int)
-
-
-def _gives_labels(outputs: Array, known: Array) -> bool:
-    if _width(outputs) > 1:
-        return False
-    return outputs.dtype.kind != "f" or bool((_places(np.unique(outputs), known) >= 0).all())
-
-
-def _labels_of(model: Any, outputs: Array, y: Array, name: str) -> Array:
-    """The model's classes, in the order of its outputs."""
-    try:
-        seen = np.unique(y)
-    except TypeError:
-        raise ValueError("y_new mixes labels of different types. Use y_new.astype(str).") from None
-    known, count = _classes_of(model), max(_width(outputs), 2)
-    if known is None and _width(outputs) == 1 and (outputs.dtype.kind != "f" or len(seen) > 2):
-        known = pd.unique(outputs.ravel())
-        if outputs.dtype.kind == "f" and not np.isin(known, seen).all():
-            known = None
-        elif (_places(known, seen) >= 0).any():
-            known = np.append(seen, known[_places(known, seen) < 0])
-    if known is None and len(seen) == count:
-        known = seen
-    # Some are absent. Without 0, the labels might as well number the outputs from 1.
-    if known is None and (_places(seen, range(count)) >= 0).all() and (seen[0] == 0 or count == 2):
-        known = np.arange(count)
-    if known is None:
-        raise ValueError(
-            f"y_new has {len(seen)} different values, but {name} gives {_width(outputs)} output(s) for "
-            f'each row. Name its outputs\' classes with {name}.classes_ = [...], or pass task="regression".'
-        )
-    if (_places(seen, known) < 0).all():
-        raise ValueError(
-            f"y_new has the labels {listed(seen.tolist())}, but {name} has {listed(known.tolist())}. Use those."
-        )
-    return known

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._checks import check_choice, check_integer, listed
 from .._headers import DEFAULT_CURVE
+from .._inputs.arrays import as_stretches
 from .._measures import Estimate, Units, holm
 from .._regions.profiles import common_grid
 from .._regions.text import printable, span_text
@@ -29,16 +30,9 @@ class Chosen(NamedTuple):
 
 
 def _pairs(given: Any) -> Intervals:
-    try:
-        pairs = np.array(given, float)
-    except (TypeError, ValueError):
-        pairs = np.array(np.nan)
-    if pairs.shape == (0,):
-        return []
-    if pairs.shape[1:] != (2,) or not (pairs[:, 0] <= pairs[:, 1]).all():
-        raise ValueError(
-            f"stretches has {given!r}. Pass a list of (start, end) with start <= end, such as [(900, 950)]."
-        )
+    pairs = as_stretches(given, "stretches")
+    if not (pairs[:, 0] <= pairs[:, 1]).all():
+        raise ValueError(f"stretches has {given!r}. Pass each (start, end) with start <= end.")
     return sorted({(start, end) for start, end in pairs.tolist()})
 
 

@@ -3,25 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..._checks import listed
+from ..._inputs.arrays import as_stretches
 from ..._types import Array
 from .schema import Schema
-
-
-def _read_stretches(given: Any) -> Array:
-    try:
-        stretches = np.array(given, float)
-    except (TypeError, ValueError):
-        stretches = np.array(np.nan)
-    if stretches.shape == (0,):
-        return np.empty((0, 2))
-    if stretches.shape[1:] != (2,):
-        raise ValueError(
-            f"support has {given!r}. Pass a list of (start, end), such as [(900, 950)]."
-        )
-    return stretches
 
 
 def read_support(support: Any, schema: Schema) -> list[Array]:
@@ -34,4 +19,4 @@ def read_support(support: Any, schema: Schema) -> list[Array]:
             f"support is {support!r}. Pass a dict from the curves' names ({listed(names, 10)}) to "
             "lists of (start, end)."
         )
-    return [_read_stretches(support.get(name, [])) for name in names]
+    return [as_stretches(support.get(name, []), "support") for name in names]
