@@ -29,7 +29,7 @@ from suite import regression_tasks
 from torch_sbay import SBayRegressor, assess
 from torch_sbay._measures import holm
 
-# The method was chosen on the first six, with other splits.
+# The stand-ins were chosen on other splits of the first six, and on five sets that are not here.
 SETS = ["tablets", "diesel", "tecator", "ludb_beats", "bike", "soil_clay"]
 SETS += ["phoneme", "sugar_fluorescence", "household_power"]
 MOST_ROWS = 900
@@ -78,6 +78,7 @@ def runs(folder: Path, name: str, splits: int) -> Iterator[Run]:
 class CNN(RegressorMixin, BaseEstimator):
     def fit(self, X: np.ndarray, y: np.ndarray) -> "CNN":
         torch.manual_seed(0)
+        self.n_features_in_ = X.shape[1]  # hidimstat asks for it
         self.center_, self.scale_ = X.mean(0), X.std(0).mean()
         self.net_ = trained(cnn(X.shape[1]), self._tensor(X), torch.tensor(y).float(), 300)
         return self
