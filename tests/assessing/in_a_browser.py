@@ -46,7 +46,7 @@ def test_it_fits_the_screen(opened, width):
 def test_it_prints_whole(opened, tmp_path):
     page, _ = opened
     page.pdf(path=tmp_path / "report.pdf", format="A4")
-    text = " ".join(run("pdftotext", tmp_path / "report.pdf", "-").split())
+    text = " ".join(run("pdftotext", "-raw", tmp_path / "report.pdf", "-").split())
     for part in [
         *page.locator("h2").all_inner_texts(),
         "Verdict",

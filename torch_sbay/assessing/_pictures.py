@@ -236,8 +236,9 @@ def unusual(e: Evidence) -> Iterator[Picture]:
         kind = max(scores._fields[1:], key=lambda name: getattr(scores, name)[curve.row])
         yield _drawn(
             f"Where {printable(e.name_of(curve.row))} is unusual{_on(axis)}. Its outlier score is "
-            f"{scores.score[curve.row]:.1f}, for its {kind}. Above, it lies on the other test curves' mean and two "
-            "standard deviations. Below is its residual from the principal components; the band is ordinary.",
+            f"{scores.score[curve.row]:.1f}, for its {kind}. Above, it is drawn over the other test curves' "
+            "mean and two standard deviations. Below is its residual from the principal components; "
+            "the band is ordinary.",
             lambda figure, own=(axis, curve, residuals): _draw_outlier(figure, *own),  # type: ignore[misc]
         )
 

@@ -28,7 +28,8 @@ class LeftOut {
   LeftOut(Matrix gram, double ridge, const std::map<Index, Indices>& members) : members_(&members) {
     // A constant in every entry is an intercept. Without it, the other rows of a centred column
     // would give away the one that is left out.
-    gram = shifted(std::move(gram), Vector::Constant(gram.cols(), 1 + ridge));
+    const Vector intercept = Vector::Constant(gram.cols(), 1 + ridge);
+    gram = shifted(std::move(gram), intercept);
     for (Index i = 0; i < gram.rows(); ++i) gram(i, i) += ridge;
     root_ = inverse_root_of(gram);
     columns_ = transposed(root_);
