@@ -9,8 +9,8 @@
 namespace sbay::fit {
 namespace {
 
-// Of the mean of K's diagonal. Under the least, rounding would decide.
-constexpr double kMostRidge = 10, kLeastRidge = 1e-9;
+// Powers of ten, times the mean of K's diagonal. Under the least, rounding would decide.
+constexpr int kMostRidge = 1, kLeastRidge = -9;
 constexpr Index kJudgedColumns = 32;  // of the stretch: enough to choose the ridge
 
 // R, such that the inverse of a positive definite matrix is R'R.
@@ -57,15 +57,15 @@ class LeftOut {
 double best_ridge(const Matrix& gram, const Matrix& y, const std::map<Index, Indices>& members,
                   const StopFlag& stop) {
   const Matrix judged = columns_of(y, spread_rows(range_of(y.cols()), kJudgedColumns));
-  double best = kMostRidge;
+  int best = kMostRidge;
   double least = HUGE_VAL;
-  for (double ridge = best; ridge > max(kLeastRidge, best / 100) / 2; ridge /= 10) {
+  for (int power = best; power >= max(kLeastRidge, best - 2); --power) {
     stop.check();
-    const LeftOut fits(gram, ridge, members);
+    const LeftOut fits(gram, std::pow(10, power), members);
     const double error = row_squares(fits.errors(fits.duals(judged))).sum();
-    if (error < least) std::tie(least, best) = std::pair(error, ridge);
+    if (error < least) std::tie(least, best) = std::pair(error, power);
   }
-  return best;
+  return std::pow(10, best);
 }
 
 }  // namespace

@@ -97,22 +97,27 @@ Matrix Predictor::predict(const Evaluation& evaluation) const {
   return fitted_.likelihood.predict(blend(shares_of(fitted_.members), evaluation.outputs));
 }
 
-Matrix Predictor::outlier_scores(const Inputs& inputs, Runner& runner) const {
+const Novelty& Predictor::novelty() const {
   if (!fitted_.novelty) {
     fail(
         "This model does not know what an ordinary curve is, as it was fitted by torch_sbay 0.1, "
         "on under 10 curves, or on data that never vary. Refit it on more.");
   }
-  return fitted_.novelty->scores(run(inputs, runner, false).sizes);
+  return *fitted_.novelty;
+}
+
+Matrix Predictor::outlier_scores(const Inputs& inputs, Runner& runner) const {
+  const Novelty& known = novelty();
+  return known.scores(run(inputs, runner, false).sizes);
 }
 
 std::pair<Matrix, Matrix> Predictor::split(const Inputs& inputs) const {
-  check_saved(fitted_.novelty.has_value(), "outlier score");
+  const Subspace& subspace = novelty().subspace;
   inputs.check(*fitted_.schema);
   const Batch batch = inputs.batch(*fitted_.schema, 0, inputs.size());
   const Index d = design_of_.back();
-  return fitted_.novelty->subspace.standardized(
-      is_as_fitted(inputs) ? features_[d](batch) : Features(*designs_[d], inputs.curves)(batch));
+  return subspace.standardized(is_as_fitted(inputs) ? features_[d](batch)
+                                                    : Features(*designs_[d], inputs.curves)(batch));
 }
 
 }  // namespace sbay::fit

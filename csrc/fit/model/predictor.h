@@ -21,9 +21,11 @@ class Predictor {
   Evaluation evaluate(const Inputs& inputs, Runner& runner) const;
   // [n, C], or each class's probability.
   Matrix predict(const Evaluation& evaluation) const;
+  // It refuses a model that has none.
+  const Novelty& novelty() const;
   // Novelty's, which need no member.
   Matrix outlier_scores(const Inputs& inputs, Runner& runner) const;
-  // Subspace::standardized, for a few rows. The model must have a Novelty.
+  // Subspace::standardized, for a few rows.
   std::pair<Matrix, Matrix> split(const Inputs& inputs) const;
 
  private:

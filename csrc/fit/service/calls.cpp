@@ -163,7 +163,7 @@ Warnings shift(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
 auto residuals(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
   const Matrix all = model->split(inputs).second;
   std::vector<std::pair<Vector, Matrix>> curves;
-  for (const CurveColumns& own : model->fitted().novelty->design->curve_columns()) {
+  for (const CurveColumns& own : model->novelty().design->curve_columns()) {
     const Basis& basis = *own.basis;
     const auto on_grid = [&](double place) { return basis.knots[0] + place * basis.span(); };
     curves.emplace_back(mapped(on_grid, entries_of(basis.places(), own.splines)),
