@@ -12,6 +12,7 @@ MAX_LAYER_BASIS = 100_000
 MAX_FIT_BASIS = 1_000
 MAX_WIDTH = 4_096
 MAX_DEPTH = 32
+LEAST_ROWS = 8  # that regions are sought in
 
 
 def check_integer(name: str, value: Any, low: int, high: int, why: str = "") -> int:

@@ -76,7 +76,7 @@ class FixedFill(Constants):
         own = {
             "center": gate.center.flatten(),
             "factors": gate.factors.flatten(1),
-            "weights": gate._score_weights(gate.gates),
+            "weights": gate._solved(),
         }
         super().__init__(**{name: values.cpu().numpy() for name, values in own.items()})
 
@@ -90,7 +90,7 @@ class FixedGate(Constants):
     center: Tensor
 
     def __init__(self, gate: RegionGate) -> None:
-        opening = gate.gates @ gate.basis().T
+        opening = gate._gates() @ gate.basis().T
         super().__init__(opening=opening.cpu().numpy(), center=gate.center.cpu().numpy())
         self.axis = gate.axis
         self.fill = FixedFill(gate) if len(gate.factors) else None
@@ -118,7 +118,10 @@ class PlainLinear(torch.nn.Module):
 
     def __init__(self, layer: SpikeSlabLinear) -> None:
         super().__init__()
-        self.weight, self.bias = torch.nn.Parameter(layer._weight().detach()), layer.bias
+        self.weight, self.bias = (
+            torch.nn.Parameter(layer._kept(layer._weight()).detach()),
+            layer.bias,
+        )
         self.register_buffer("value", layer.neg_log_prior().detach())
         self.register_buffer("probability", layer.pip())
 

@@ -57,7 +57,7 @@ TEST(Pilot, InclusionIsAtThePlantedPointAndNowhereOnNoise) {
   Runner runner(1);
   const Request request = Toy::request();
   const auto inclusion = [&](const Vector& y) {
-    return pilot_inclusion(request.inputs, y, {}, 1, Vector::LinSpaced(2, 5, 18), {runner, 0, {}});
+    return pilot_inclusion(request.inputs, y, {}, 1, Vector::LinSpaced(2, 5, 18), 5, {runner, 0, {}});
   };
   Random random(1);
   const Vector noise = column_of(normal_matrix(30, 1, random), 0);

@@ -17,6 +17,7 @@ from ..finding import FoundRegions
 from ..finding._functions import Function
 from ..finding._inputs import read_inputs
 from ..finding._network import parts_of, type_and_device
+from ..nn._run import Run
 
 _BATCH = 256  # rows that a module is given at once
 
@@ -55,7 +56,7 @@ def _through_module(module: torch.nn.Module, X: Any, name: str) -> Array:
     )
     batch = read_inputs(X, None if as_it_is else dtype, "X_new")
     with _evaluating(module):
-        parts = torch.arange(len(batch)).tensor_split(-(-len(batch) // _BATCH))
+        parts = np.array_split(np.arange(len(batch)), -(-len(batch) // _BATCH))
         return np.concatenate(
             [_prediction_in(batch[rows].to(device).through(module), name) for rows in parts]
         )
@@ -72,6 +73,8 @@ def outputs_of(model: Any, X: Any, grid: Grids, name: str) -> Array:
     """Its classes' probabilities if it has any, and otherwise what it predicts."""
     if isinstance(model, FoundRegions):
         model = model._gated()
+    elif isinstance(model, Run):
+        model = model._model
     method = next((own for own in ("predict_proba", "predict") if hasattr(model, own)), "__call__")
     if isinstance(model, torch.nn.Module) and method == "__call__":
         return _through_module(model, X, name)

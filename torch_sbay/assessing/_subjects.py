@@ -14,6 +14,7 @@ from .._attribution import MOST_CELLS, attribute
 from .._grid import as_grid
 from .._inputs.arrays import within
 from .._measures import MEASUREMENTS
+from .._regions import summary
 from .._regions.panels import CurveView
 from .._regions.profiles import profile_of
 from .._regions.text import Block
@@ -24,8 +25,11 @@ from ..estimators._data.likelihoods import Bernoulli
 from ..estimators._report.contributions import contributions_of
 from ..estimators._report.picture import views_of
 from ..estimators._report.summary import region_blocks
-from ..finding import FoundRegions, _summary
+from ..finding import FoundRegions
 from ..nn import RegionGate
+from ..nn._run import Run
+from ..nn._splines import OnSplines
+from ..nn._stretches import by_channel, stretches_of
 from ._calls import inner_model, outputs_of
 from ._forms import Arrays, form_of
 
@@ -93,16 +97,16 @@ class Subject:
         """Its "regions" or "support": one list for all its curves, or one for each."""
         if self._gate is None:
             return None
-        return _summary.by_channel(
-            self._gate.support() if kind == "support" else self._gate.regions()
-        )
+        return by_channel(self._gate.support() if kind == "support" else self._gate.regions())
 
     def in_form(self, by_curve: list[Intervals]) -> Any:
         """As its ``regions_`` would be."""
         return by_curve[0] if len(by_curve) == 1 else by_curve
 
     def region_blocks(self) -> list[Block]:
-        return [] if self._gate is None else _summary.region_blocks(self._gate, 0.5, None)
+        return (
+            [] if self._gate is None else summary.region_blocks(stretches_of(self._gate, 0.5), 0.5)
+        )
 
     def views(self) -> tuple[list[CurveView], float]:
         """The pictures of its regions, and their threshold."""
@@ -156,7 +160,9 @@ class Found(Subject):
 
     def region_blocks(self) -> list[Block]:
         found = self.model
-        blocks = _summary.region_blocks(found._gate, found._threshold, None)
+        blocks = summary.region_blocks(
+            stretches_of(found._gate, found._threshold), found._threshold
+        )
         if (overlap := getattr(found._report, "agreement", None)) is not None:
             blocks.append(
                 f"Stability: the chains' regions overlap by {overlap:.0%}, on the same rows."
@@ -170,6 +176,28 @@ class Found(Subject):
         inner = inner_model(self.model)
         text = repr(self.model._gated() if inner is self.model else inner)[:_MOST_SHOWN]
         return f"{text}\n\n{self.model.summary()}"
+
+
+class Looped(Subject):
+    """The model of a ``GateSampler`` or a ``SparsePrior``, with the stretches that it has found."""
+
+    def __init__(self, run: Run, X: Any, grid: Grids, axis: int | None) -> None:
+        self._run, self._found = run, run._stretches()
+        grids = [own for own in run._model.modules() if isinstance(own, OnSplines)]
+        if grid is None and len(grids) == 1:
+            grid = grids[0]._from_unit(grids[0].unit_grid).cpu().numpy()
+        super().__init__(run._model, X, grid, axis)
+        if grid is None or len(self._found) not in (1, len(self.curves)):
+            self._found = []  # they cannot be placed on the curves of X
+
+    def intervals(self, level: float) -> tuple[Array | None, Notices]:
+        return None, [("assess", text) for text in self._run._warnings()]
+
+    def stretches(self, kind: str) -> list[Intervals] | None:
+        return [own.support if kind == "support" else own.regions for own in self._found] or None
+
+    def region_blocks(self) -> list[Block]:
+        return summary.region_blocks(self._found, self._run._threshold) if self._found else []
 
 
 class Estimator(Subject):
@@ -247,4 +275,6 @@ class Estimator(Subject):
 def subject_of(model: Any, X: Any, grid: Grids, axis: int | None) -> Subject:
     if isinstance(own := getattr(model, "best_estimator_", model), SBayEstimator):
         return Estimator(own, X, grid, axis)
+    if isinstance(model, Run):
+        return Looped(model, X, grid, axis)
     return (Found if isinstance(model, FoundRegions) else Subject)(model, X, grid, axis)

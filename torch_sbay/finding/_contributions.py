@@ -10,7 +10,7 @@ from torch import Tensor
 from .._attribution import attribute
 from .._inputs.arrays import as_array
 from .._types import Array
-from ..nn.scoring import only_gate
+from ..nn.gate import only_gate
 from ._functions import Function
 from ._inputs import read_inputs
 from ._network import type_and_device

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,11 +12,10 @@ from .._bridge import engine
 from .._types import Array
 from ..nn._batch import Batch
 from ..nn._module import copy_of
-from ..nn.scoring import HeldOutRows, only_gate
-from ._functions import check_explicable
-
-_MOST_ROWS = 1024
-_SEARCH_ROWS, _CHECK_ROWS = 32, 128  # of each of their two folds
+from ..nn._tuning import FOLDS, MOST_ROWS, SEARCH_ROWS
+from ..nn.gate import only_gate
+from ..nn.scoring import HeldOutRows, as_table
+from ._functions import check_explicable, varying
 
 
 @dataclass
@@ -40,34 +40,48 @@ class Fidelity:
         return shares
 
 
+def _drawn(chances: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """So many rows by their chances, and how many rows each stands for (Duffield's priority sampling)."""
+    priorities = np.append(chances / (1 - rng.random(len(chances))), 0)
+    *rows, next_best = np.argsort(-priorities)[: count + 1]
+    return np.array(rows), np.maximum(1, priorities[next_best] / chances[rows])
+
+
+def _unexplained(weights: Tensor, output: Tensor, y: Tensor) -> Tensor:
+    return ((as_table(output) - y).square() * weights).sum()
+
+
 class Outputs:
-    """The model's own, on rows that are dealt to the search and to its check."""
+    """The model's own, on rows that are dealt to the search and to its check.
+
+    A few rare rows may hold most of the outputs' variance. So half of a row's chance to be scored is
+    its share of that, and it is weighted to make up for its chance.
+    """
 
     def __init__(
         self, model: torch.nn.Module, inputs: Batch, groups: Array | None, batch_size: int,
-        progress: Callable[[int], object],
+        progress: Callable[[int], object], rng: np.random.Generator,
     ) -> None:  # fmt: skip
-        rows, gates = torch.randperm(len(inputs))[:_MOST_ROWS], only_gate(model).gates
+        rows, gates = rng.permutation(len(inputs))[: FOLDS * MOST_ROWS], only_gate(model).gates
         self.model, self.inputs, self.shape = model, inputs[rows], torch.atleast_2d(gates).shape
         self._batch_size, self._progress, self._device = batch_size, progress, gates.device
         units = [] if groups is None else groups[rows]
-        folds = engine.call("folds", 4, np.arange(len(rows)), [], units)
-        self._folds = [(torch.from_numpy(a), torch.from_numpy(b)) for a, b in folds]
-        whole = HeldOutRows(
-            [self.inputs], torch.zeros(len(rows), device=self._device), None, batch_size
-        )
-        self._y = whole.outputs([model]).double()
-        check_explicable(self._y, model, self.inputs[:batch_size].to(self._device))
-        variances, sums = self._y.var(0), self._y.reshape(len(rows), -1).sum(1)
-        if (
-            sums - 1
-        ).abs().max() < 1e-3:  # probabilities: a rare class must not count as a common one
+        self._folds = engine.call("folds", FOLDS, np.arange(len(rows)), [], units)
+        nothing = torch.zeros(len(rows), device=self._device)
+        output = HeldOutRows([self.inputs], nothing, None, batch_size).outputs([model])
+        check_explicable(output, model, self.inputs[:batch_size].to(self._device))
+        self._y = as_table(output).cpu()
+        variances, varies = self._y.var(0), varying(output).cpu()
+        if torch.allclose(self._y.sum(1), self._y.new_ones(()), 1e-3):
+            # They are probabilities, and a rare class must not count as a common one.
             variances = variances.mean().expand_as(variances)
-        varies = variances > 1e-12 * variances.max()
         self._weights = torch.where(varies, 1 / variances, 0) / varies.sum()
-
-    def _unexplained(self, output: Tensor, y: Tensor) -> Tensor:
-        return ((output - y).square().mean(0) * self._weights).sum()
+        chances = 1 + ((self._y - self._y.mean(0)).square() @ self._weights).numpy()
+        counts = [SEARCH_ROWS, FOLDS * SEARCH_ROWS] * FOLDS
+        self._draws = [
+            _drawn(chances[own], count, rng)
+            for (_, own), count in zip(self._folds, counts, strict=False)
+        ]
 
     def varies(self) -> Array:
         """``[channels, splines]``: where the curves differ at all."""
@@ -76,20 +90,19 @@ class Outputs:
         points = (x != x[0]).reshape(-1, self.shape[0], x.size(-1)).any(0)
         return (points.double() @ gate.basis().cpu() > 0).numpy()
 
-    def gated(self, fill: str, rows: Tensor | slice = slice(None)) -> torch.nn.Module:
+    def gated(self, fill: str, rows: Array | slice = slice(None)) -> torch.nn.Module:
         net = self.model.get_submodule("net")
         model = copy_of(self.model, {id(net): net})
-        only_gate(model).center_on(self.inputs.curves[rows], fill)
+        only_gate(model).center_on(self.inputs.curves[rows][:MOST_ROWS], fill)
         return model
 
     def fidelity(self, fill: str, check: bool) -> Fidelity:
-        folds = self._folds[1::2] if check else self._folds[::2]
-        own = [rows[: _CHECK_ROWS if check else _SEARCH_ROWS] for _, rows in folds]
+        folds, draws = self._folds[check::2], self._draws[check::2]
+        own = [rows[drawn] for (_, rows), (drawn, _) in zip(folds, draws, strict=True)]
+        counts = torch.from_numpy(np.hstack([counts for _, counts in draws]))
+        loss = partial(_unexplained, (counts / counts.sum()).outer(self._weights).to(self._device))
         rows = HeldOutRows(
-            [self.inputs[part] for part in own],
-            self._y[torch.cat(own)],
-            self._unexplained,
-            self._batch_size,
+            [self.inputs[part] for part in own], self._y[np.hstack(own)], loss, self._batch_size
         )
-        rows.move(self._device)
-        return Fidelity(rows, [self.gated(fill, others) for others, _ in folds], self._progress)
+        models = [self.gated(fill, others) for others, _ in folds]
+        return Fidelity(rows.on(self._device), models, self._progress)

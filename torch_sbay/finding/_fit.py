@@ -2,38 +2,38 @@
 
 import math
 import warnings
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 import torch
 from tqdm.auto import tqdm
 
-from .._checks import check_between, check_choice, check_device, check_integer
-from .._inputs.rows import read_groups, seed_of
+from .._checks import LEAST_ROWS, check_between, check_choice, check_device, check_integer
+from .._inputs.rows import seed_of
 from .._types import Numbers, Seed
 from ..nn import RegionGate
 from ..nn._module import is_frozen
+from ..nn._splines import DEFAULT_SIZE
+from ..nn._tuning import CHAINS, MOVES
 from ..nn.scoring import Loss
 from ._fidelity import Outputs
 from ._functions import Function
 from ._inputs import Response, read_axis
-from ._needed import needed
 from ._network import (
     Output,
     Rescale,  # noqa: F401  (released pickles find it here)
     gated,
     type_and_device,
 )
-from ._reading import EVALUATIONS, read
+from ._reading import SWEEPS, read
 from ._reading_report import ReadingReport
-from ._report import Report
+from ._report import Report, report_of
 from ._result import FoundRegions
 from ._rows import Given, Rows
-from ._search import stage_steps
-from ._state import own_state, set_seed
+from ._search import search, stage_steps
+from ._state import is_random, own_state, seeded
 from ._training import Training
-
-_FINE_CELLS = 480  # of all channels
 
 
 def _gate_for(
@@ -50,7 +50,7 @@ def _gate_for(
     channels = count if own and curves.dim() == 3 and count > 1 else None
     points = np.arange(curves.size(axis)) if grid is None else grid
     if fine and n_basis is None:
-        n_basis = min(curves.size(axis), max(60, _FINE_CELLS // (channels or 1)))
+        n_basis = min(curves.size(axis), max(DEFAULT_SIZE, 8 * DEFAULT_SIZE // (channels or 1)))
         # Rounding would decide on which side of an edge a point of an even grid lies.
         while n_basis > 1 and math.gcd(n_basis, curves.size(axis) - 1) > 1:
             n_basis -= 1
@@ -119,10 +119,12 @@ def find_regions(
         ``decision_function`` or ``predict``, or is a function of an array (of a tensor, if X is one).
     X : array or tensor [n, ..., T], a tuple or dict of inputs, or a DataLoader
         As the network takes them: a dict goes by keyword. The first input is gated. A DataLoader
-        yields the inputs and then any y. Past 64 MB it is streamed, unless there are ``groups``.
+        yields the inputs and then any y, or a dict of them with y as "labels".
+        Past 64 MB it is streamed, unless there are ``groups``.
     y : array or tensor [n] or [n, targets], or None
         Floats are measurements. Anything else is classes, in sorted order, with one logit for each
-        or one for two. A network that does not yet predict y gets a last layer into y's units.
+        or one for two. A network that does not yet predict y gets a last layer into y's units,
+        and a first one that standardises X if it learns better so.
     grid : array [T] or None
         None means 0, 1, 2, ...
     validation : (X, y), a DataLoader, or None
@@ -134,7 +136,8 @@ def find_regions(
     loss : function of (output, y), or None
         Your own mean loss, which is given y as it is. Its scale does not matter.
     groups : array [n] or None
-        Rows with one value are held out together, and do not count as independent.
+        Rows with one value are held out together, and do not count as independent. For a DataLoader,
+        they are in the order of its dataset. Without them, exact copies of a row are a group.
     channels : "own" or "shared"
         Whether each channel has its own regions. With over three dimensions, all share them.
     n_basis : int or None
@@ -153,7 +156,7 @@ def find_regions(
     device : str, torch.device or None
         None means the network's.
     random_state : int, generator or None
-        torch's own generator is left as it was.
+        None draws a seed from torch's generator, which is otherwise left as it was.
     verbose : bool or None
         Whether to show a progress bar. None shows it on a terminal.
 
@@ -175,43 +178,55 @@ def find_regions(
     check_between("learning_rate", learning_rate, 0, math.inf)
     check_between("threshold", threshold, 0, 1, closed=True)
     check_between("tolerance", tolerance, 0, 1)
-    dtype, place = None, torch.device("cpu")
+    asked = None if device is None else check_device(device)
+    dtype, place = None, torch.device("cpu")  # any other model's outputs are compared there
     if isinstance(net, torch.nn.Module):
         dtype, place = type_and_device(net)
-        place = check_device(place if device is None else device)
-    with own_state(place):
-        seed = seed_of(random_state)
-        set_seed(seed, place)
-        given = Given.read(X, y, dtype, whole=groups is not None)
-        given.check_enough()
-        _check_question(net, given, loss, validation, fill)
-        other = None if validation is None else given.validation(validation)
-        set_seed(seed, place)  # a DataLoader draws numbers even if it does not shuffle
+        place = asked or check_device(place)
+    seed = (
+        int(torch.randint(2**31, (), device="cpu"))
+        if random_state is None
+        else seed_of(random_state)
+    )
+    rng = np.random.default_rng(seed)
+    with own_state(place), ExitStack() as generators:
+        with seeded(seed, place):
+            given = Given.read(X, y, dtype, groups=groups)
+            given.check_enough()
+            _check_question(net, given, loss, validation, fill)
+            other = None if validation is None else given.validation(validation)
         gate = _gate_for(
             given.inputs.curves, grid, axis, n_basis, channels == "own", not given.y.size
         )
         if dtype is None:
-            net, output = Function(net, X, output), None
+            net, output = Function(net, X, output, asked), None
+        generators.enter_context(seeded(seed, place))
         model, sample = gated(net, gate.to(place), given.inputs[:2], output)
+        trains = given.y.size > 0 and not is_frozen(net)
+        if given.loader is None and not is_random(
+            model, given.inputs[:LEAST_ROWS].to(place), trains
+        ):
+            generators.close()  # so that other threads need not wait
         report: Report | ReadingReport
         if given.y.size:
             response = Response.of(given.y, sample, loss is not None)
-            rows, classes = (
-                Rows(given, other, groups, response, loss, not is_frozen(net), place),
-                response.classes,
-            )
+            rows = Rows(given, other, response, loss, trains, place, rng)
             each, sampling = stage_steps(steps, len(rows.training))
             with _bar(2 * each + sampling, verbose) as bar:
-                training = Training(rows, loss, batch_size, learning_rate, bar.update)
-                result, report = needed(
-                    model, training, steps, threshold, classes is None, other is None
-                )
+                training = Training(rows, batch_size, learning_rate, bar.update)
+                outcome = search(model, training, steps, threshold)
+            result, report, classes = (
+                outcome.model,
+                report_of(outcome, rows, threshold),
+                response.classes,
+            )
         else:
-            with _bar(EVALUATIONS, verbose) as bar:
-                units, classes = read_groups(groups, len(given.y)), None
-                outputs = Outputs(model, given.inputs, units, 8 * batch_size, bar.update)
-                reading = read(outputs, fill, tolerance, threshold)
-            result, report = reading.model, ReadingReport.of(reading, tolerance)
+            with _bar(SWEEPS * (MOVES + 1) * CHAINS, verbose) as bar:
+                outputs = Outputs(
+                    model, given.inputs, given.units(), 8 * batch_size, bar.update, rng
+                )
+                reading = read(outputs, fill, tolerance, threshold, seed)
+            result, report, classes = reading.model, ReadingReport.of(reading, tolerance), None
             if isinstance(net, Function):
                 del result.net  # it may not pickle
     for message in report.warnings:

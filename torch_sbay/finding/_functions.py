@@ -11,17 +11,19 @@ from torch.utils._pytree import tree_map_only
 from torch.utils.data import DataLoader
 
 from ..nn._batch import Batch
+from ..nn._tuning import TOLERANCE
+from ..nn.scoring import as_table, widened
 from ._network import Output, check_rows, parts_of
 
 _METHODS = ("predict_proba", "decision_function", "predict")  # the finest first
-_ROUNDING = 1e-6  # of the outputs' size
-_JITTER = 0.03  # of their spread, which 16 bits stay within
 
 
 class Function(torch.nn.Module):
     """Calls the first of ``_METHODS`` that a model has, or else the model itself, on the kind of data in ``X``."""
 
-    def __init__(self, model: Any, X: Any, output: Output) -> None:
+    def __init__(
+        self, model: Any, X: Any, output: Output, device: torch.device | None = None
+    ) -> None:
         super().__init__()
         name = next((name for name in _METHODS if hasattr(model, name)), "__call__")
         method = getattr(model, name, None)
@@ -36,7 +38,7 @@ class Function(torch.nn.Module):
         self._classes = getattr(model, "classes_", None) if name == "predict" else None
         self._output, curves = output, Batch.of(X).curves
         tensors = name == "__call__" and isinstance(curves, Tensor | DataLoader)
-        self._device = getattr(curves, "device", "cpu") if tensors else None
+        self._device = (device or getattr(curves, "device", "cpu")) if tensors else None
 
     def __deepcopy__(self, _: object) -> Self:
         return self  # nothing changes it
@@ -44,7 +46,7 @@ class Function(torch.nn.Module):
     def forward(self, *inputs: Any, **keywords: Any) -> Tensor:
         inputs, keywords = tree_map_only(
             Tensor,
-            lambda x: x.numpy() if self._device is None else x.to(self._device),
+            lambda x: x.cpu().numpy() if self._device is None else x.to(self._device),
             (inputs, keywords),
         )
         if self._columns is not None:
@@ -59,7 +61,7 @@ class Function(torch.nn.Module):
                 )
             result = parts[self._output]
         values = np.asarray(
-            result.detach().cpu().double() if isinstance(result, Tensor) else result
+            widened(result.detach().cpu()) if isinstance(result, Tensor) else result
         )
         if self._classes is not None:
             values = values[..., None] == np.asarray(self._classes)
@@ -69,8 +71,16 @@ class Function(torch.nn.Module):
                 "class's probability, or pick them with output=."
             )
         return check_rows(
-            torch.from_numpy(values.astype(float)), len([*inputs, *keywords.values()][0])
+            torch.from_numpy(values.astype(np.float32 if values.dtype == np.float32 else float)),
+            len([*inputs, *keywords.values()][0]),
         )
+
+
+def varying(output: Tensor) -> Tensor:
+    """``[outputs]``: whether each varies by more than its own rounding."""
+    table = as_table(output)
+    resolution = torch.finfo(output.dtype).resolution if output.is_floating_point() else 0
+    return table.std(0) > resolution * table.abs().amax(0)
 
 
 def check_explicable(output: Tensor, model: torch.nn.Module, rows: Batch) -> None:
@@ -79,16 +89,17 @@ def check_explicable(output: Tensor, model: torch.nn.Module, rows: Batch) -> Non
         raise ValueError(
             f"net gives {output[~output.isfinite()][0]} on X. Drop those rows or fill their gaps, or mend net."
         )
-    spread, size = output.double().std(0).max(), output.abs().max()
-    if spread <= _ROUNDING * size:
+    if not varying(output).any():
         raise ValueError(
             f"net gives {output.flatten()[0]:g} for every row of X, so it reads nothing. Pass a trained "
             "model, and curves that differ."
         )
     with torch.no_grad():
-        parts = torch.arange(len(rows)).flip(0).tensor_split([2])
-        change = max((rows[own].through(model) - output[own]).abs().max().item() for own in parts)
-    if not change <= _JITTER * spread:
+        parts = [own for own in np.split(np.arange(len(rows))[::-1].copy(), [2]) if len(own)]
+        change = max(
+            (rows[own].through(model).double() - output[own]).abs().max().item() for own in parts
+        )
+    if not change <= TOLERANCE * as_table(output).std(0).max():  # which 16 bits stay within
         raise ValueError(
             f"net is random, or depends on the rest of its batch: the same row gave outputs {change:.3g} "
             "apart. Turn off its dropout or sampling, and fix any statistics that it takes from a batch."

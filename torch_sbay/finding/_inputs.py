@@ -9,14 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_integer, listed
+from .._checks import LEAST_ROWS, check_integer, listed
 from .._inputs.arrays import as_array, as_numbers, check_finite
 from .._inputs.rows import check_present, check_rows
 from .._types import Array, Numbers
 from ..nn._batch import Batch, has_rows
-
-LEAST_ROWS = 8
-_FEW_POINTS = 16  # a last axis so short, after a longer one, probably holds channels
 
 
 def _tensor(values: Any, name: str, dtype: torch.dtype | None, curves: bool) -> Any:
@@ -78,7 +75,8 @@ def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str 
             f"{name} has shape {shape}, with {shape[place]} points along axis {place}, but grid has "
             f"{points}. Pass {remedy}."
         )
-    if axis is None and grid is None and rank > 2 and shape[-1] < min(shape[-2], _FEW_POINTS):
+    # A short last axis after a longer one probably holds channels.
+    if axis is None and grid is None and rank > 2 and shape[-1] < min(shape[-2], 16):
         warnings.warn(
             f"{name} has shape {shape}, which is read as curves of {shape[-1]} points. If time comes "
             f"before the channels, pass axis={rank - 2}; if not, axis=-1.",
@@ -100,12 +98,27 @@ class Response:
 
     classes: Array | None
     dtype: torch.dtype
+    moments: tuple[Array, Array] | None = None  # of a measurement, which is standardised
+
+    @property
+    def is_measured(self) -> bool:
+        return self.moments is not None
+
+    def units(self) -> tuple[Tensor, Tensor]:
+        """Each target's mean and spread, on the CPU."""
+        center, scale = self.moments or (np.zeros(1), np.ones(1))
+        return torch.from_numpy(np.ravel(center)), torch.from_numpy(np.ravel(scale))
 
     @classmethod
     def of(cls, y: Array, output: Tensor, own_loss: bool) -> "Response":
         """``output`` is the network's, for some rows."""
-        if y.dtype.kind == "f" or (own_loss and y.dtype.kind in "iub"):
+        if own_loss and y.dtype.kind in "fiub":
             return cls(None, output.dtype)
+        if y.dtype.kind == "f":
+            spread = y.std(0, dtype=float)
+            return cls(
+                None, output.dtype, (y.mean(0, dtype=float), np.where(spread > 0, spread, 1))
+            )
         if y.size != len(y):
             raise ValueError(f"y has shape {y.shape}. Pass classes as a vector, or floats.")
         classes, logits = np.unique(y), output.numel() // len(output)
@@ -128,6 +141,8 @@ class Response:
                     f"the classes {listed(self.classes.tolist())}. Shuffle the rows, or drop that one."
                 )
             y = np.searchsorted(self.classes, y.ravel())
+        if self.moments is not None:
+            y = (y - self.moments[0]) / self.moments[1]
         return torch.tensor(
             y.copy(), dtype=self.dtype if y.dtype.kind == "f" else None, device="cpu"
         )

@@ -1,23 +1,27 @@
 """A DataLoader's rows, in bounded memory."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import torch
+from torch.utils.data import DataLoader, IterableDataset
 
-from .._types import Array
+from .._inputs.rows import read_groups
+from .._types import Array, Numbers
 from ..nn._batch import Batch
+from ..nn._tuning import MOST_BYTES
 from ._inputs import read_inputs, read_response
 
-CHUNK_BYTES = 1 << 26
+CHUNK_BYTES = MOST_BYTES
 
 
 def _pair(batch: Any, dtype: torch.dtype | None, name: str) -> tuple[Batch, Array]:
     """The response has no columns if the batch holds none."""
     alone = batch[0] if isinstance(batch, tuple | list) and len(batch) == 1 else batch
-    if isinstance(alone, torch.Tensor | Mapping):
+    if isinstance(alone, Mapping) and "labels" in alone:  # as Hugging Face's collators give them
+        batch = {key: value for key, value in alone.items() if key != "labels"}, alone["labels"]
+    elif isinstance(alone, torch.Tensor | Mapping):
         inputs = read_inputs(alone, dtype, name)
         return inputs, np.zeros((len(inputs), 0))
     if not isinstance(batch, tuple | list) or len(batch) < 2:
@@ -59,7 +63,38 @@ def chunks(
     yield joined(False)
 
 
-def fingerprints(inputs: Batch) -> list[bytes]:
-    """A loader may shuffle, so a held-out row is known again by its values."""
-    rows = inputs.curves.flatten(1).contiguous().view(torch.uint8).numpy()
-    return [hashlib.blake2b(row, digest_size=16).digest() for row in rows]
+def with_groups(
+    loader: DataLoader[Any], dtype: torch.dtype | None, groups: Numbers
+) -> tuple[Batch, Array, Array | None]:
+    """All of its rows, and their groups. Those were given in the order of the dataset."""
+    if isinstance(loader.dataset, IterableDataset):
+        (inputs, y, _), (again, *_) = (next(chunks(loader, dtype, "X", np.inf)) for _ in range(2))
+        if not np.array_equal(inputs.fingerprints(), again.fingerprints()):
+            raise ValueError(
+                "groups is given, but X has no index, and yields other rows or another order on each "
+                "pass. Make its order fixed, or leave groups out and pass validation=."
+            )
+        return inputs, y, read_groups(groups, len(y))
+    # Its sampler may shuffle, so one order is drawn and kept.
+    batched = loader.batch_sampler is not None
+    order: list[Any] = list(loader.batch_sampler or loader.sampler)
+    how: dict[str, Any] = (
+        {"batch_sampler": order} if batched else {"sampler": order, "batch_size": None}
+    )
+    fixed = DataLoader(
+        loader.dataset,
+        collate_fn=loader.collate_fn,
+        num_workers=loader.num_workers,
+        worker_init_fn=loader.worker_init_fn,
+        **how,
+    )
+    inputs, y, _ = next(chunks(fixed, dtype, "X", np.inf))
+    rows = np.hstack(order)
+    if len(rows) != len(y) or np.array_equal(rows, np.arange(len(groups))):
+        if len(rows) != len(y) and not np.array_equal(rows, np.arange(len(rows))):
+            raise ValueError(
+                "groups is given, but X shuffles items that are not single rows. Pass shuffle=False."
+            )
+        return inputs, y, read_groups(groups, len(y))
+    units = read_groups(groups, len(loader.dataset))  # type: ignore[arg-type]
+    return inputs, y, None if units is None else units[rows]

@@ -28,6 +28,13 @@ class Rescale(Constants):
         return own * self.scale.to(own.dtype) + self.center.to(own.dtype)
 
 
+class WideRescale(Rescale):
+    """The same in float64, for a y whose level is far greater than its spread."""
+
+    def forward(self, output: Tensor) -> Tensor:
+        return output.double() * self.scale + self.center
+
+
 def parts_of(output: Any) -> dict[Any, Any]:
     if isinstance(output, Mapping):
         return dict(output)
@@ -70,13 +77,17 @@ class SeveralInputs(torch.nn.Sequential):
     names: tuple[str, ...] = ()
 
     def forward(self, *inputs: Any, **keywords: Any) -> Tensor:
-        gate, net, *rest = self
+        steps = list(self)
+        place = [*self._modules].index("net")
+        keywords = dict(zip(self.names, inputs, strict=False)) | keywords
+        curves = keywords[self.names[0]] if self.names else inputs[0]
+        for step in steps[:place]:
+            curves = step(curves)
         if self.names:
-            keywords = dict(zip(self.names, inputs, strict=False)) | keywords
-            output = net(**keywords | {self.names[0]: gate(keywords[self.names[0]])})
+            output = steps[place](**keywords | {self.names[0]: curves})
         else:
-            output = net(gate(inputs[0]), *inputs[1:], **keywords)
-        for step in rest:
+            output = steps[place](curves, *inputs[1:], **keywords)
+        for step in steps[place + 1 :]:
             output = step(output)
         return output
 
@@ -107,7 +118,14 @@ def gated(
         model.names = rows.names
     model.to(gate.gates.device).eval()
     with torch.no_grad():
-        result = rows.to(gate.gates.device).through(model)
+        try:
+            result = rows.to(gate.gates.device).through(model)
+        except (RuntimeError, TypeError, IndexError) as error:
+            raise ValueError(
+                f"net fails on rows of X, given as {len(rows.values)} input(s), of which the curves have "
+                f"shape {tuple(rows.curves.shape)} and type {rows.curves.dtype}: {error}\nX must hold just "
+                "its inputs, the curves first. A DataLoader must yield just those, and then any y."
+            ) from error
         if output is not None or not isinstance(result, Tensor):
             model.add_module("output", Pick(output, result))
             result = model.get_submodule("output")(result)

@@ -1,30 +1,18 @@
 """What a trained model reads: the gate's search, with the model's own outputs for y."""
 
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from .._types import Array
-from ..nn._chains import Chains
-from ..nn.scoring import only_gate
-from ._fidelity import Fidelity, Outputs
-from ._support import nested_masks
-from ._windows import cells, greedy, runs_in
+from ..nn import _tuning as tuning
+from ..nn._chains import Chains, Score, opened, runs
+from ..nn._support import blurred, least_within, nested_masks
+from ..nn.gate import only_gate
+from ._fidelity import Outputs
 
-EVALUATIONS = 800  # of a mask, about
-_MOST_WINDOWS = 6
-_SWEEPS = 8
-_AIM = 0.6  # of the tolerance, as new rows will do worse than the search's
-# The chains' price is concave. Without the last two, they would fall to reading nothing, or all.
-_PER_LOG, _PER_UNEXPLAINED, _PER_DOMAIN = 32, 150, 60  # nats
-_RATE = 300  # of the chains' price
-_SHARES = (0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
-_STRONGEST = 0.25, 0.5  # shares of the domain: for any model, and for one that averages
-_AVERAGING = 0.3  # the most that such a one loses in all, as its cells are closed one at a time
-_MOST_MEAN = 0.75  # of the domain: where the mean needs more, the regression is tried
-_MOST_EXACT, _MOST_RUNS = 0.9, 6  # past these, what a model ignores says too little
+SWEEPS = tuning.SWEEPS // 2  # there is no training for the chains to wait for
 
 
 class Step(NamedTuple):
@@ -41,80 +29,77 @@ class Reading(NamedTuple):
     rows: int
 
 
-def _exact(score: Fidelity, blocks: Array, effects: Array, varies: Array) -> Array | None:
-    """All that moves the outputs at all, if that is a few stretches."""
-    zero = max(1e-12, 10 * score(np.ones_like(blocks[:1]))[0])
-    read = blocks[effects > zero].any(0)
-    if read[varies].mean() > _MOST_EXACT or runs_in(read) > _MOST_RUNS:
+def _cells(shape: tuple[int, ...]) -> Array:
+    """``[m, channels, splines]``, of bool: equal parts of each channel, and fewer if there are many."""
+    channels, size = shape
+    count = min(size, max(tuning.MOST_STRETCHES, round(tuning.CELLS / channels**0.5)))
+    own = np.arange(size) * count // size == np.arange(count)[:, None]
+    return (np.eye(channels, dtype=bool)[:, None, :, None] & own[:, None]).reshape(-1, *shape)
+
+
+def _exact(score: Score, cells: Array, effects: Array, varies: Array) -> Array | None:
+    """All that moves the outputs at all, if that is a few stretches, and not nearly all that varies."""
+    zero = max(tuning.LEAST_NOISE**2.5, 10 * score(np.ones_like(cells[:1]))[0])  # rounding
+    read = cells[effects > zero].any(0)
+    if read[varies].mean() > 1 - tuning.NARROW or len(runs(1 * read)[0]) > tuning.MOST_STRETCHES:
         return None
     padded = np.pad(read, [(0, 0), (1, 1)])
     ends = read & ~(padded[:, 2:] & padded[:, :-2])
-    fringe = np.flatnonzero(blocks[(blocks & ends).any((1, 2))].any(0))
+    fringe = np.flatnonzero(cells[(cells & ends).any((1, 2))].any(0))
     singles = (np.arange(read.size) == fringe[:, None]).reshape(-1, *read.shape)
     read.flat[fringe] = score(~singles) > zero
     return read if score(read[None])[0] <= zero else None
 
 
-def _mean_serves(score: Fidelity, blocks: Array, effects: Array, tolerance: float) -> bool:
+def _mean_serves(score: Score, cells: Array, effects: Array, tolerance: float) -> bool:
     """On smooth spectra it makes curves that no instrument gives, and everything seems needed.
 
     But of a wide stretch that a model averages, the regression would keep only a sliver.
     """
-    share = _STRONGEST[int(effects.sum() <= _AVERAGING)]
-    strongest = blocks[np.argsort(-effects)[: round(share * len(blocks))]]
+    share = tuning.STRONGEST * (2 if effects.sum() <= tuning.AVERAGES else 1)
+    strongest = cells[np.argsort(-effects)[: round(share * len(cells))]]
     return bool(score(strongest.max(0, keepdims=True))[0] <= 2 * tolerance)
 
 
-def _windows(score: Fidelity, allowed: Array, tolerance: float, least: int) -> Array:
-    """``[m, channels, splines]``: a greedy choice, until it reproduces the outputs."""
-    windows = []
-    for window, unexplained in islice(greedy(score, allowed, tolerance / 2), _MOST_WINDOWS):
-        windows.append(window)
-        if unexplained <= _AIM * tolerance and len(windows) >= least:
-            break
-    return np.reshape(windows, (-1, *allowed.shape))
+def _bands(score: Score, mask: Array) -> Array:
+    """``[m, channels, splines]``: its runs, each of which adds most to those before it."""
+    owners, starts, ends = runs(mask)
+    left = [
+        opened(mask.shape, *(own[[i]] for own in (owners, starts, ends)))
+        for i in range(len(owners))
+    ]
+    bands = np.zeros((0, *mask.shape))
+    while left and len(bands) < tuning.MOST_STRETCHES:
+        best = left.pop(int(score(bands.sum(0) + left).argmin()))
+        bands = np.concatenate([bands, [best]])
+    return bands
 
 
-def _sampled(score: Fidelity, start: Array, tolerance: float) -> Array:
-    chains = Chains(
-        len(start), start.shape[1], np.random.default_rng(int(torch.randint(2**62, ())))
-    )
-    chains.start_at(start)
-
-    def cost_of(masks: Array) -> Array:
-        unexplained = score(masks)
-        linear = _PER_UNEXPLAINED * unexplained + _PER_DOMAIN * masks.mean((1, 2))
-        return _PER_LOG * np.log(unexplained + tolerance) + linear
-
-    for _ in range(_SWEEPS):
-        chains.sweep(cost_of(chains.masks), cost_of, _RATE)
-    return chains.probabilities().mean(0)
-
-
-def _behind_fill(
-    outputs: Outputs,
-    fill: str,
-    effects: Array,
-    exact: Array | None,
-    tolerance: float,
-    threshold: float,
-) -> Reading:
-    score, blocks = outputs.fidelity(fill, False), cells(outputs.shape)
+def read(outputs: Outputs, fill: str, tolerance: float, threshold: float, seed: int) -> Reading:
+    score, cells = outputs.fidelity("mean", False), _cells(outputs.shape)
+    effects = score(~cells)
+    exact = None if fill == "regression" else _exact(score, cells, effects, outputs.varies())
+    if fill == "auto":
+        serves = exact is not None or _mean_serves(score, cells, effects, tolerance)
+        fill = "mean" if serves else "regression"
+    score, check = outputs.fidelity(fill, False), outputs.fidelity(fill, True)
     if exact is None:
-        start = _windows(score, np.ones(outputs.shape, bool), tolerance, 1).max(0)
-        probability = _sampled(score, start, tolerance)
+        chains, nats = (
+            Chains(outputs.shape, SWEEPS, seed),
+            1 / (2 * tuning.READING_NOISE * tolerance),
+        )
+        for _ in range(SWEEPS):
+            chains.sweep(lambda masks: nats * score(masks), tuning.READING_ROWS, np.inf)
+        probability = chains.probability()
     else:
-        start, probability = exact, exact.astype(float)
+        probability = 1.0 * exact
 
-    # After the regions come what the chains have dropped from their start, and the strongest cells.
-    strength = np.tensordot(effects.argsort().argsort() / len(effects), blocks, 1)
-    merit = np.maximum(probability, threshold * np.maximum(start, strength / 2))
-    masks = nested_masks(merit, threshold, _SHARES)
-    check = outputs.fidelity(fill, True)
-    path = [Step(*pair) for pair in zip(masks, check(masks), strict=True)]
-    support = next((step for step in path if step.unexplained <= tolerance), path[-1])
-    windows = _windows(score, support.mask > 0, tolerance, 2)
-    so_far = np.cumsum(windows, 0, float)
+    masks = nested_masks(probability > threshold, blurred(probability))
+    losses = check(masks)
+    path = [Step(*pair) for pair in zip(masks, losses, strict=True)]
+    support = path[least_within(losses, tolerance)]
+    bands = _bands(score, support.mask)
+    so_far = bands.cumsum(0)
     steps = [Step(*pair) for pair in zip(so_far, check(so_far), strict=True)]
 
     model = outputs.gated(fill)
@@ -122,18 +107,5 @@ def _behind_fill(
     gate.gates.copy_(torch.from_numpy(support.mask).view_as(gate.gates))
     gate.probability.copy_(torch.from_numpy(probability).view_as(gate.gates))
     return Reading(
-        model, fill, list(zip(windows, steps, strict=True)), path, support, len(check.rows.y)
+        model, fill, list(zip(bands, steps, strict=True)), path, support, len(check.rows.y)
     )
-
-
-def read(outputs: Outputs, fill: str, tolerance: float, threshold: float) -> Reading:
-    score, blocks = outputs.fidelity("mean", False), cells(outputs.shape)
-    effects = score(~blocks)
-    exact = None if fill == "regression" else _exact(score, blocks, effects, outputs.varies())
-    if fill == "auto":
-        if exact is not None or _mean_serves(score, blocks, effects, tolerance):
-            found = _behind_fill(outputs, "mean", effects, exact, tolerance, threshold)
-            if exact is not None or found.support.mask.mean() <= _MOST_MEAN:
-                return found
-        fill = "regression"
-    return _behind_fill(outputs, fill, effects, exact, tolerance, threshold)

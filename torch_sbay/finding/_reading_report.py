@@ -8,17 +8,16 @@ import torch
 
 from .._headers import DEFAULT_CURVE
 from .._regions.records import Band
+from .._regions.summary import Scores
 from .._regions.text import aligned, span_text
-from ..nn.scoring import only_gate
+from ..nn._stretches import by_channel
+from ..nn._tuning import LEAST_NOISE, SEARCH_ROWS, STRONGEST
+from ..nn.gate import only_gate
 from ._reading import Reading
-from ._summary import Scores, by_channel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LARGE = 0.5  # of the domain
-_ROUNDING = 1e-6
-_FEW_ROWS = 20
 _FILLS = {
     "mean": "A closed stretch holds the mean curve, so the support is what the model leans on.",
     "regression": "A closed stretch holds its regression on the open ones, so the support is what "
@@ -59,14 +58,14 @@ class ReadingReport:
     def warnings(self) -> list[str]:
         found = []
         share, left = self.support
-        exact = left < _ROUNDING and share < 1  # it ignores the rest, and that is the answer
-        if share > _LARGE and not exact:
+        exact = left < LEAST_NOISE and share < 1  # it ignores the rest, and that is the answer
+        if share > 2 * STRONGEST and not exact:
             other = ", pass fill='regression'" * (self.fill == "mean")
             found.append(
                 f"No small support exists: the model needs {share:.0%} of the domain to be reproduced "
                 f"within tolerance={self.tolerance:g}. See bands_{other}, or raise tolerance."
             )
-        if self.rows < _FEW_ROWS:
+        if self.rows < SEARCH_ROWS * 2 // 3:
             found.append(
                 f"Only {self.rows} rows check the support. Pass more: they need no labels."
             )
@@ -95,6 +94,8 @@ class ReadingReport:
             *aligned([["Share read", "Unexplained", ""], *rows]),
             "",
             _FILLS[self.fill],
+            "Inclusion is the share of small masks that reproduce the model and hold a place. "
+            "It is no probability of an effect.",
             *self.warnings,
         ]
 

@@ -1,21 +1,19 @@
 """The held-out scores of what ``find_regions`` found, and its warnings."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from .._regions.text import aligned
+from .._regions.summary import Scores, score_lines
 from ..nn import RegionGate
-from ..nn.scoring import HeldOutRows, only_gate
+from ..nn._stretches import by_channel
+from ..nn.gate import only_gate
+from ..nn.gate_sampler import disagreement
+from ..nn.scoring import HeldOutRows
+from ._rows import Rows
 from ._search import Outcome
-from ._summary import Scores, by_channel, cells_of
-
-_POOR_AGREEMENT = 0.75
-_FEW_ROWS = 150
 
 
 @dataclass
@@ -33,26 +31,13 @@ class Report:
         return []
 
     def closing(self) -> list[str]:
-        rows = [[name, *cells_of(scores)] for name, scores in self.models.items()]
         return [
-            f"On {self.rows} held-out rows",
-            *aligned([["Model", *self.models["Gated"]], *rows]),
+            *score_lines(self.rows, self.models),
             "",
             f"The chains' regions overlap by {self.agreement:.0%}.",
             *self.warnings,
             *self.notes,
         ]
-
-
-def _scores(rows: HeldOutRows, output: Tensor, own_loss: bool) -> Scores:
-    loss, y = rows.loss(output), rows.y
-    if own_loss:
-        return {"Loss": loss}
-    if y.is_floating_point():
-        return {"RMSE": math.sqrt(loss)}
-    logits = output.reshape(len(y), -1)
-    chosen = logits.argmax(1) if logits.size(1) > 1 else logits[:, 0] > 0
-    return {"Log loss": loss, "Accuracy": float((chosen == y).double().mean())}
 
 
 def _each_closed(gate: RegionGate, threshold: float) -> Iterator[np.ndarray]:
@@ -66,11 +51,19 @@ def _each_closed(gate: RegionGate, threshold: float) -> Iterator[np.ndarray]:
             yield mask
 
 
-def _warnings(outcome: Outcome, count: int, regions: bool, threshold: float) -> Iterator[str]:
-    if not outcome.predicts and count < _FEW_ROWS:
+def _warnings(
+    outcome: Outcome, rows: HeldOutRows, regions: bool, threshold: float
+) -> Iterator[str]:
+    count = len(rows.y)
+    if not outcome.predicts:
         yield (
             f"The network does not beat a constant on {count} held-out rows, so the module reads nothing. "
-            "Those are too few to rule a signal out. Pass more rows."
+            "Either there is no signal, or the rows or the steps are too few to learn it."
+        )
+    elif not rows.beats(outcome.ungated.outputs):
+        yield (
+            f"Without its gate, the network does not beat a constant on {count} held-out rows. Check the "
+            "scores in summary(), and whatever else the network reads."
         )
     if outcome.predicts and not regions and only_gate(outcome.model).gates.any():
         yield (
@@ -83,26 +76,28 @@ def _warnings(outcome: Outcome, count: int, regions: bool, threshold: float) -> 
             f"{outcome.refused:.0%}. So the module reads the whole curve, and needs more than the "
             "regions show."
         )
-    if regions and outcome.agreement < _POOR_AGREEMENT:
-        yield (
-            f"The chains disagree: their regions overlap by only {outcome.agreement:.0%}, so another seed "
-            "would give others. Rely on inclusion(t) and support_, or pass more rows."
-        )
+    if regions:
+        yield from disagreement(outcome.agreement)
 
 
-def report_of(outcome: Outcome, rows: HeldOutRows, own_loss: bool, threshold: float) -> Report:
+def report_of(outcome: Outcome, rows: Rows, threshold: float) -> Report:
+    held_out, units = rows.held_out, rows.response.units()[1]
     masks = np.array(list(_each_closed(only_gate(outcome.model), threshold)))
-    closed = [*rows.outputs_behind(outcome.gated.models, masks)] if len(masks) else []
+    closed = [*held_out.outputs_behind(outcome.gated.models, masks)] if len(masks) else []
     outputs = {
         "Gated": outcome.gated.outputs,
         "Ungated": outcome.ungated.outputs,
-        "Constant": rows.constant(outcome.ungated.outputs),
+        "Constant": held_out.constant(outcome.ungated.outputs),
     }
     return Report(
-        len(rows.y),
-        {name: _scores(rows, output, own_loss) for name, output in outputs.items()},
-        [_scores(rows, output, own_loss) for output in closed],
+        len(held_out.y),
+        {name: held_out.scores(output, units) for name, output in outputs.items()},
+        [held_out.scores(output, units) for output in closed],
         outcome.agreement,
-        list(_warnings(outcome, len(rows.y), len(masks) > 0, threshold)),
-        [],
+        list(_warnings(outcome, held_out, len(masks) > 0, threshold)),
+        outcome.by_line
+        * [
+            "net is frozen, and not in y's units. The scores are those of the best straight line "
+            "through its outputs, which the module leaves as they are."
+        ],
     )

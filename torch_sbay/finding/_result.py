@@ -13,15 +13,17 @@ from .._checks import check_between, check_integer, listed
 from .._files import StrPath
 from .._inputs.arrays import as_array, as_points
 from .._regions.profiles import Profile, profile_of
-from .._regions.text import Summary
+from .._regions.summary import region_blocks
+from .._regions.text import Summary, as_lines
 from .._types import Array, Numbers
 from ..nn import RegionGate
 from ..nn._batch import Batch
 from ..nn._module import copy_of
+from ..nn._stretches import by_channel, stretches_of
 from ._contributions import contributions_of
 from ._functions import Function
 from ._reading_report import ReadingReport, channel_name
-from ._summary import Reported, by_channel, summarize
+from ._report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +70,7 @@ class FoundRegions:
         X: Tensor | Batch,
         classes: Array | None,
         threshold: float,
-        report: Reported | None = None,
+        report: Report | ReadingReport | None = None,
     ) -> None:
         self._model, self._threshold, self._report = model, threshold, report
         self._gate: RegionGate = copy.deepcopy(model.get_submodule("gate")).cpu()  # type: ignore[assignment]
@@ -103,7 +105,13 @@ class FoundRegions:
 
     def summary(self) -> Summary:
         """The regions, the support, and the scores on held-out rows."""
-        return summarize(self._gate, self._threshold, self._report)
+        report, stretches = self._report, stretches_of(self._gate, self._threshold)
+        lines = as_lines(
+            region_blocks(stretches, self._threshold, report.without if report else ())
+        )
+        return Summary(
+            "\n".join([*report.opening(), *lines, "", *report.closing()] if report else lines)
+        )
 
     def __repr__(self) -> str:
         return f"FoundRegions(regions_={self.regions_})"
@@ -126,7 +134,7 @@ class FoundRegions:
         return values.reshape(*values.shape[:-1], *points.shape)
 
     def to_module(self) -> torch.nn.Module:
-        """A copy of the network behind its gate, as the parts ``gate`` and ``net``."""
+        """A copy of the network behind its gate, as the parts ``gate`` and ``net``, and any that change units."""
         if not hasattr(self._model, "net"):
             raise TypeError(
                 "net was no nn.Module, so there is none to give. To call it behind the gate, pass it "

@@ -7,22 +7,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from torch import Tensor
-from torch.utils.data import DataLoader, SequentialSampler
+from torch.utils.data import DataLoader
 
 from .._bridge import engine
+from .._checks import LEAST_ROWS
 from .._inputs.rows import read_groups
 from .._types import Array, Numbers
 from ..nn._batch import Batch
-from ..nn.scoring import HeldOutRows, Loss
+from ..nn._pilot import Sample
+from ..nn._tuning import FOLDS, MOST_ROWS, SWEEP_ROWS, WANTED_ROWS
+from ..nn.scoring import HeldOutRows, Loss, as_table, slope_of
 from . import _loader
-from ._inputs import LEAST_ROWS, Response, read_inputs, read_response
-
-_FOLDS = 4
-WANTED = 250  # held-out rows. With fewer in a fold, further folds get networks of their own.
-_ENOUGH = 600  # in the fold of a large set
-_MOST = 2000  # that are ever scored
+from ._inputs import Response, read_inputs, read_response
 
 Batches = Iterator[tuple[Batch, Tensor]]
 
@@ -31,6 +30,7 @@ Batches = Iterator[tuple[Batch, Tensor]]
 class Given:
     inputs: Batch
     y: Array  # with no columns if there is none
+    groups: Array | None = None
     loader: DataLoader[Any] | None = None  # if those are only its first rows
 
     def check_enough(self) -> None:
@@ -46,23 +46,28 @@ class Given:
         y: Numbers | None,
         dtype: torch.dtype | None,
         name: str = "X",
-        whole: bool = False,
+        groups: Numbers | None = None,
     ) -> "Given":
         if not isinstance(X, DataLoader):
             inputs = read_inputs(X, dtype, name)
             if y is None and name == "X":
-                return cls(inputs, np.zeros((len(inputs), 0)))
-            return cls(
-                inputs, read_response(y, len(inputs), "y" if name == "X" else f"The y of {name}")
-            )
+                y = np.zeros((len(inputs), 0))
+            else:
+                y = read_response(y, len(inputs), "y" if name == "X" else f"The y of {name}")
+            return cls(inputs, y, read_groups(groups, len(y)))
         if y is not None:
             raise ValueError("y is given beside a DataLoader. Leave it out: the batches hold it.")
-        if whole and not isinstance(X.sampler, SequentialSampler):
-            raise ValueError("groups is given, but the DataLoader shuffles. Pass shuffle=False.")
-        inputs, y, more = next(
-            _loader.chunks(X, dtype, name, math.inf if whole else _loader.CHUNK_BYTES)
-        )
-        return cls(inputs, y, X if more else None)
+        if groups is not None:
+            return cls(*_loader.with_groups(X, dtype, groups))
+        inputs, y, more = next(_loader.chunks(X, dtype, name, _loader.CHUNK_BYTES))
+        return cls(inputs, y, None, X if more else None)
+
+    def units(self) -> Array | None:
+        """Without groups, copies of one row are a group, as when a loader draws with replacement."""
+        if self.groups is not None:
+            return self.groups
+        numbers = pd.factorize(self.inputs.fingerprints())[0]
+        return numbers if FOLDS <= numbers.max() + 1 < len(numbers) else None
 
     def validation(self, given: Any) -> "Given":
         if not isinstance(given, DataLoader) and not (
@@ -75,10 +80,7 @@ class Given:
         other = Given.read(X, y, self.inputs.curves.dtype, "validation")
         if other.y.shape[1:] == (0,) and self.y.shape[1:] != (0,):
             raise ValueError("validation yields curves alone. Make it yield (curves, y).")
-        ours, theirs = (
-            (own.inputs.names, [tuple(np.shape(v)[1:]) for v in own.inputs.values])
-            for own in (self, other)
-        )
+        ours, theirs = ((own.inputs.names, own.inputs.form) for own in (self, other))
         if ours != theirs or len(other.y) < 2:
             raise ValueError(
                 f"validation has {len(other.y)} row(s) of shape {theirs[1]}, and X's have {ours[1]}. "
@@ -94,47 +96,49 @@ class Rows:
         self,
         given: Given,
         validation: Given | None,
-        groups: Numbers | None,
         response: Response,
         loss: Loss | None,
         trains: bool,
         device: torch.device,
+        rng: np.random.Generator,
     ) -> None:
-        count, streamed = len(given.y), given.loader is not None
-        self._given, self._response, self._device = given, response, device
-        self.inputs, self.y = given.inputs, response(given.y)
-        units, source = read_groups(groups, count), validation or given
-        self.groups = units
+        count, streamed, source = len(given.y), given.loader is not None, validation or given
+        self._given, self.response, self._device, self.rng = given, response, device, rng
+        self.inputs, self.y, self._groups = given.inputs, response(given.y), given.units()
+        self.holds_out_of_x = self._from_stream = validation is None
         if validation is not None or not trains:
-            units = units if validation is None else None
-            splits = [(torch.arange(count), torch.randperm(len(source.y))[:_MOST])]
+            splits = [(np.arange(count), rng.permutation(len(source.y))[:MOST_ROWS])]
         else:
             strata: Any = [] if response.classes is None else self.y.numpy()
-            folds = max(_FOLDS, min(1000, count // _ENOUGH))
-            found = engine.call(
-                "folds", folds, np.arange(count), strata, [] if units is None else units
-            )
-            wanted = 1 if streamed else math.ceil(WANTED * folds / count)
-            splits = [(torch.from_numpy(a), torch.from_numpy(b)) for a, b in found[:wanted]]
+            folds = int(np.clip(count // (2 * SWEEP_ROWS), FOLDS, MOST_ROWS))
+            units = [] if self._groups is None else self._groups
+            splits = engine.call("folds", folds, np.arange(count), strata, units)
+            splits = splits[: 1 if streamed else math.ceil(WANTED_ROWS * folds / count)]
         self.training = [train for train, _ in splits]
         parts, rows = (
             [source.inputs[own] for _, own in splits],
-            torch.cat([own for _, own in splits]),
+            np.hstack([own for _, own in splits]),
         )
-        self._unseen = set(_loader.fingerprints(parts[0])) if streamed else set()
-        self._from_stream = validation is None
+        self._unseen = parts[0].fingerprints() if streamed else np.zeros(0)
         self._stream: Batches | None = None
-        self.held_out = HeldOutRows(
-            parts,
-            response(source.y)[rows],
-            loss,
-            groups=None if units is None else torch.from_numpy(units)[rows],
-        )
-        self.held_out.move(device)
+        units = self._groups if validation is None else validation.units()
+        groups = None if units is None else torch.from_numpy(units[rows])
+        self.held_out = HeldOutRows(parts, response(source.y)[rows], loss, groups=groups).on(device)
         if trains and not streamed:
             self.inputs, self.y = self.inputs.near(device), self.y.to(device)
 
-    def batches(self, rows: Tensor, size: int) -> Batches:
+    def samples(self, output: Tensor) -> list[Sample]:
+        """Each fold's training rows for the pilot, with the loss's slopes at a constant, as in boosting."""
+        constant, samples = self.held_out.constant(output)[:1], []
+        for rows in self.training:
+            rows = np.sort(np.random.default_rng(0).permutation(rows)[:MOST_ROWS])
+            at, y = constant.expand(len(rows), *output.shape[1:]), self.y[rows].to(self._device)
+            slopes = as_table(slope_of(self.held_out.criterion, at, y))
+            groups = None if self._groups is None else self._groups[rows]
+            samples.append(Sample(self.inputs.curves[rows], slopes, groups))
+        return samples
+
+    def batches(self, rows: Array, size: int) -> Batches:
         """Without end. A stream gives all of its rows that are not held out."""
         if self._given.loader is not None:
             self._stream = self._stream or self._streamed(self._given.loader, size)
@@ -142,7 +146,7 @@ class Rows:
             if self._stream:
                 inputs, y = next(self._stream)
             else:
-                drawn = rows[torch.randint(len(rows), (size,), device="cpu")]
+                drawn = torch.from_numpy(rows[self.rng.integers(len(rows), size=size)])
                 inputs, y = self.inputs[drawn], self.y[drawn]
             yield inputs.to(self._device), y.to(self._device)
 
@@ -152,12 +156,11 @@ class Rows:
             for inputs, y, _ in _loader.chunks(
                 loader, self.inputs.curves.dtype, "X", _loader.CHUNK_BYTES
             ):
-                free = torch.tensor(
-                    [own not in self._unseen for own in _loader.fingerprints(inputs)]
-                )
-                met += int((~free).sum())
-                rows, target = free.nonzero()[:, 0], self._response(y)
-                for drawn in rows[torch.randperm(len(rows))].split(size):
+                unseen, target = np.isin(inputs.fingerprints(), self._unseen), self.response(y)
+                met += unseen.sum()
+                for drawn in torch.from_numpy(self.rng.permutation(np.flatnonzero(~unseen))).split(
+                    size
+                ):
                     if len(drawn) > 1:
                         count += 1
                         yield inputs[drawn], target[drawn]

@@ -1,28 +1,22 @@
-"""From a network trained ungated: sample the gates, choose a support, and train behind it."""
+"""What a network needs to predict y: train it, sample its gate, and train it behind a support."""
 
-from itertools import combinations
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from .._types import Array
-from ..nn._module import copy_of
-from ..nn._pilot import Sample
+from ..nn._chains import Chains
+from ..nn._module import copy_of, is_frozen
+from ..nn._support import blurred, least_within, nested_masks
+from ..nn._tuning import ALL_FOLDS, FOLDS, LUCK, TOLERANCE, TRAINED, WANTED_ROWS, WIDER
+from ..nn.gate import only_gate
 from ..nn.gate_sampler import Sampling
-from ..nn.scoring import HeldOutRows, only_gate
-from ._rows import WANTED
-from ._support import nested_masks
+from ..nn.scoring import HeldOutRows, default_loss
 from ._training import Trained, Training
-
-_ALL_FOLDS = 1.6  # in each stage the folds share so many times `steps`
-_SAMPLING = 0.4  # of `steps`, at most
-_WIDER = 1.4  # times the share of a support that cost accuracy
-_LUCK = 6  # nats
-_ADAPTING = 0.1  # of those, before the first sweep
-# Of the slack, which for squared error is twice the relative rise of the RMSE.
-_NEARLY = 0.04  # a narrower support may cost so much on the path
-_TOLERANCE = 0.06  # and so much once it has been trained for
+from ._units import Line, reading_of, set_units, standardized
 
 
 class Outcome(NamedTuple):
@@ -31,13 +25,56 @@ class Outcome(NamedTuple):
     ungated: Trained
     agreement: float  # the mean overlap of two chains' regions
     predicts: bool
-    refused: float  # what a narrower support would have cost, as a share of the slack, or 0
+    refused: float  # the relative rise in the loss that a narrower support would have cost, or 0
+    by_line: bool  # whether the scores are of a straight line through a frozen network's outputs
 
 
 def stage_steps(steps: int, folds: int) -> tuple[int, int]:
     """Of each fold's two trainings, and of its sampling."""
-    share = min(1, _ALL_FOLDS / folds)
-    return max(1, round(share * steps)), max(1, round(min(share, _SAMPLING) * steps))
+    return max(1, round(min(1, ALL_FOLDS / folds) * steps)), max(
+        1, round(ALL_FOLDS / FOLDS * steps)
+    )
+
+
+class Start(NamedTuple):
+    model: torch.nn.Module
+    line: Line | None
+    output: Tensor  # held out, before any training
+    ungated: Trained
+
+
+def _start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
+    rows, response, line = training.rows.held_out, training.rows.response, None
+    output = rows.outputs([model] * len(training.rows.training))
+    if not output.isfinite().all():
+        raise ValueError(
+            "net gives NaN on X. Fill the gaps in X, or start net with a layer that takes them, "
+            "such as BSplineProjection."
+        )
+    if response.is_measured:
+        default_loss(output, rows.y)  # checks the shapes
+        line = reading_of(model, output, rows, response)
+        set_units(model, line, output, response)
+        output = model.get_submodule("rescale")(output)
+    return Start(model, line, output, training.early_stopped(model, total))
+
+
+def _better_start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
+    """Only trying tells whether a fresh network expects the curves in their own units."""
+    rows, other = training.rows.held_out, standardized(model, training.rows.inputs.curves)
+    start = _start(model, training, total)
+    null, before = rows.losses([rows.constant(start.output), start.output])
+    if rows.beats(start.output) and null - before > (1 + TRAINED) / 2 * (null - start.ungated.loss):
+        if training.rows.holds_out_of_x:
+            warnings.warn(
+                f"net already predicts the {len(rows.y)} rows of X that are held out. If it was trained "
+                "on them, it may have memorised them, and the regions and scores cannot be trusted. Pass "
+                "validation=(X, y), with rows that it has never seen.",
+                stacklevel=4,
+            )
+    elif other is not None and not is_frozen(model):
+        return min(start, _start(other, training, total), key=lambda own: own.ungated.loss)
+    return start
 
 
 def _behind(start: torch.nn.Module, mask: Array) -> torch.nn.Module:
@@ -47,39 +84,37 @@ def _behind(start: torch.nn.Module, mask: Array) -> torch.nn.Module:
     return model
 
 
-def _agreement(regions: Array) -> float:
-    pairs = [((a & b).sum(), (a | b).sum()) for a, b in combinations(regions, 2)]
-    return float(np.mean([both / either if either else 1 for both, either in pairs]))
+def _sampled(models: list[torch.nn.Module], training: Training, steps: int) -> Chains:
+    rows = training.rows.held_out
+    sampling = Sampling(models, steps, 1, int(training.rows.rng.integers(2**62)))
+    sampling.deal(0)
+    for step in training.together(models, steps):
+        sampling.follow(step)
+        if sampling.due(step) and sampling.chains.swept == 0:
+            sampling.start(rows, training.rows.samples)
+        while sampling.due(step):
+            sampling.sweep(rows)
+        sampling.deal(step)
+    return sampling.chains
 
 
 def _supports(rows: HeldOutRows, models: list[torch.nn.Module], masks: Array) -> list[Array]:
     """The least that these models can do with, and a wider one, since they favour what they know."""
     outputs = rows.outputs_behind(models, masks)
     losses, shares = rows.losses(outputs), masks.mean((1, 2))
-    least = np.argmax(losses - losses.min() <= _NEARLY * rows.slack(outputs[losses.argmin()]))
-    wider = masks[shares >= _WIDER * shares[least] + 0.05]
+    best = outputs[losses.argmin()]
+    least = least_within(losses, rows.allowance(best, rows.gate_null(models, best)))
+    wider = masks[shares >= WIDER * shares[least] + TOLERANCE]
     return [mask for mask in (masks[least], *wider[:1]) if not mask.all()]
 
 
-def _cost(rows: HeldOutRows, gated: Trained, ungated: Trained) -> float:
-    """As a share of the slack. The rows that chose a gate flatter it, and few rows most."""
-    nats, count = rows.scale(ungated.outputs)
-    luck = _LUCK * max(0, 1 - count / WANTED) / (nats * count) if nats > 0 else 0
-    return (gated.loss + luck - ungated.loss) / rows.slack(ungated.outputs)
-
-
-def search(
-    start: torch.nn.Module, ungated: Trained, training: Training, steps: int, threshold: float
-) -> Outcome:
+def search(model: torch.nn.Sequential, training: Training, steps: int, threshold: float) -> Outcome:
     rows, folds = training.rows.held_out, len(training.rows.training)
     total, sampling_steps = stage_steps(steps, folds)
-    models = [copy_of(model) for model in ungated.models]
-    sample = Sample(training.rows.inputs.curves, training.rows.y, training.rows.groups)
-    sampling = Sampling(models, rows, sampling_steps, threshold, (_ADAPTING, 1), sample)
-    for _ in training.together(models, sampling_steps):
-        sampling.step()
-    chains = sampling._chains.probabilities()
-    probability = chains.mean(0)
+    start, line, _, ungated = _better_start(model, training, total)
+    models = [copy_of(own) for own in ungated.models]
+    chains = _sampled(models, training, sampling_steps)
+    probability, null = chains.probability(), rows.gate_null(ungated.models, ungated.outputs)
 
     def trained_behind(mask: Array) -> Trained:
         """Afresh, unless the sampler's do better. They have trained for longer, and may memorise."""
@@ -87,31 +122,38 @@ def search(
         outputs, fresh = rows.outputs(own), training.early_stopped(_behind(start, mask), total)
         return min(fresh, Trained(own, outputs, rows.loss(outputs), total), key=lambda t: t.loss)
 
+    # The rows that chose a gate flatter it, and few rows most.
+    nats, count = rows.scale(ungated.outputs)
+    luck = LUCK * max(0, 1 - count / WANTED_ROWS) / (nats * count) if nats > 0 else 0
     mask, gated, refused = np.ones_like(probability), ungated, 0.0
-    for narrower in _supports(
-        rows, [m.eval() for m in models], nested_masks(probability, threshold)
-    ):
+    masks = nested_masks(probability > threshold, blurred(probability))
+    for narrower in _supports(rows, [own.eval() for own in models], masks):
         own = trained_behind(narrower)
-        refused = _cost(rows, own, ungated)
-        if refused <= _TOLERANCE or not rows.beats_a_constant(ungated.outputs):
+        refused = (
+            TOLERANCE * (own.loss + luck - ungated.loss) / rows.allowance(ungated.outputs, null)
+        )
+        if refused <= TOLERANCE or not rows.beats(ungated.outputs, null):
             mask, gated, refused = narrower, own, 0.0
             break
-    predicts = rows.beats_a_constant(min(gated, ungated, key=lambda own: own.loss).outputs)
+    predicts = rows.beats(min(gated, ungated, key=lambda own: own.loss).outputs, null)
     if not predicts:
         probability = np.zeros_like(probability)
         if mask.any():
             mask, gated = probability, trained_behind(probability)
 
-    model = copy_of(gated.models[0])
+    result = copy_of(gated.models[0])
     if folds > 1 and gated.step > 0:
         # Those that were still learning get all the steps. More rows take longer to memorise.
-        last = steps if gated.step > 0.75 * total else gated.step * 4 // 3
+        last = steps if gated.step > (1 - 1 / FOLDS) * total else gated.step * FOLDS // (FOLDS - 1)
         whole = training.on_all_rows(
             _behind(start, mask), last, steps if last == steps else 2 * total
         )
         if rows.loss(rows.outputs([whole] * folds)) <= gated.loss:
-            model = whole
-    gate = only_gate(model)
+            result = whole
+    if training.rows.response.is_measured:
+        set_units(result, None if is_frozen(start) else line, gated.outputs, None)
+    gate = only_gate(result)
     gate.probability.copy_(torch.from_numpy(probability).view_as(gate.gates))
-    agreement = _agreement(chains > threshold) if predicts else 1.0
-    return Outcome(model.eval(), gated, ungated, agreement, predicts, refused)
+    agreement = chains.agreement(threshold) if predicts else 1.0
+    by_line = is_frozen(start) and line is not None
+    return Outcome(result.eval(), gated, ungated, agreement, predicts, refused, by_line)

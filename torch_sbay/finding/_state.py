@@ -1,16 +1,21 @@
 """The state of torch while ``find_regions`` runs, apart from the caller's."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
+
+from ..nn._batch import Batch
+from ..nn._module import copy_of
+
+_GENERATOR = threading.RLock()
 
 
 @contextmanager
 def own_state(device: torch.device) -> Iterator[None]:
     """Autocast would keep casts of the weights from before a step."""
     with (
-        torch.random.fork_rng([device] if device.type == "cuda" else []),
         torch.inference_mode(False),
         torch.enable_grad(),
         torch.autocast(device.type, enabled=False),
@@ -18,9 +23,27 @@ def own_state(device: torch.device) -> Iterator[None]:
         yield
 
 
-def set_seed(seed: int, device: torch.device) -> None:
-    """Only the generators that ``fork_rng`` will restore."""
-    torch.default_generator.manual_seed(seed)
-    if device.type == "cuda":
-        with torch.cuda.device(device):
-            torch.cuda.manual_seed(seed)
+@contextmanager
+def seeded(seed: int, device: torch.device) -> Iterator[None]:
+    """Borrows torch's generators, which dropout and loaders draw from. Threads share them, so they take turns."""
+    cuda = [device] if device.type == "cuda" else []
+    with _GENERATOR, torch.random.fork_rng(cuda, device_type="cuda"):
+        torch.default_generator.manual_seed(seed)
+        for own in cuda:
+            torch.cuda.default_generators[own.index].manual_seed(seed)
+        yield
+
+
+@torch.no_grad()
+def is_random(model: torch.nn.Module, rows: Batch, trains: bool) -> bool:
+    """Whether it draws from torch's generators, as dropout does if it ``trains``."""
+    device = rows.curves.device
+
+    def states() -> list[torch.Tensor]:
+        return [torch.get_rng_state()] + [
+            torch.cuda.get_rng_state(device) for _ in range(device.type == "cuda")
+        ]
+
+    before = states()
+    rows.through(copy_of(model).train() if trains else model)
+    return not all(map(torch.equal, before, states()))

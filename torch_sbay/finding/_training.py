@@ -1,22 +1,18 @@
 """Training copies of the user's network, one for each fold."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from .._types import Array
 from ..nn._module import copy_of, is_frozen
-from ..nn.scoring import AVERAGE_EVERY, Average, Loss, default_loss, widened
+from ..nn._tuning import AVERAGING, EDGE, PATIENCE, WEIGHT_DECAY
+from ..nn.scoring import Average, widened
 from ._rows import Rows
-
-_WEIGHT_DECAY = 0.1
-_WARM_UP = 20  # steps
-_COOLING = 0.13  # the last share of the steps, over which the learning rate falls to zero
-_CHECKS = 30
-_PATIENCE = 0.3  # of the steps
 
 
 class Trained(NamedTuple):
@@ -36,26 +32,25 @@ def _train_mode(model: torch.nn.Module) -> None:
 @dataclass
 class Training:
     rows: Rows
-    loss: Loss | None
     batch_size: int
     rate: float
     progress: Callable[[int], object]
 
-    def _steps(self, model: torch.nn.Module, rows: Tensor, total: int) -> Iterator[None]:
-        """Yields after each step."""
+    def _steps(self, model: torch.nn.Module, rows: Array, total: int) -> Iterator[None]:
+        """Yields after each step. The learning rate rises at first, and lastly falls to zero."""
         _train_mode(model)
         own = [parameter for parameter in model.parameters() if parameter.requires_grad]
         # 16 bits would round a step away.
         masters = [widened(p.detach()) if p.element_size() < 4 else p for p in own]
         narrow = [pair for pair in zip(own, masters, strict=True) if pair[0] is not pair[1]]
         fused = all(p.is_floating_point() and p.is_contiguous() for p in masters)
-        optimizer = torch.optim.AdamW(masters, weight_decay=_WEIGHT_DECAY, fused=fused)
+        optimizer = torch.optim.AdamW(masters, weight_decay=WEIGHT_DECAY, fused=fused)
         for step, (inputs, y) in zip(
             range(total), self.rows.batches(rows, self.batch_size), strict=False
         ):
-            factor = min(1, (step + 1) / _WARM_UP, (1 - step / total) / _COOLING)
+            factor = min(1, (step + 1) / (AVERAGING * total), (1 - step / total) / EDGE)
             optimizer.param_groups[0]["lr"] = self.rate * factor
-            (self.loss or default_loss)(widened(inputs.through(model)), y).backward()
+            self.rows.held_out.criterion(widened(inputs.through(model)), y).backward()
             for parameter, master in narrow:
                 master.grad = None if parameter.grad is None else parameter.grad.float()
             optimizer.step()
@@ -82,10 +77,10 @@ class Training:
         means = [average.model for average in averages]
         outputs = held_out.outputs(means)
         best = Trained([start] * len(models), outputs, held_out.loss(outputs), 0)
-        every, step = AVERAGE_EVERY * math.ceil(total / _CHECKS / AVERAGE_EVERY), 0
+        every, step = max(1, round(AVERAGING * total)), 0
         for step in [] if is_frozen(start) else self.together(models, total):
-            for average in averages if step % AVERAGE_EVERY == 0 or step == total else []:
-                average.follow()
+            for average in averages:
+                average.follow(step)
             if step % every and step < total:
                 continue
             outputs = held_out.outputs(means)
@@ -93,7 +88,7 @@ class Training:
                 best = Trained(
                     [self._with_weights(start, mean) for mean in means], outputs, loss, step
                 )
-            if step - best.step > _PATIENCE * total:
+            if step - best.step > PATIENCE * total:
                 break
         self.progress(total - step)
         return best
@@ -103,11 +98,10 @@ class Training:
         model = copy_of(start)
         average, run = (
             Average(model, total),
-            self._steps(model, torch.arange(len(self.rows.y)), total),
+            self._steps(model, np.arange(len(self.rows.y)), total),
         )
         for step, _ in zip(range(1, steps + 1), run, strict=False):
-            if step % AVERAGE_EVERY == 0:
-                average.follow()
+            average.follow(step)
         return self._with_weights(start, average.model)
 
     @staticmethod

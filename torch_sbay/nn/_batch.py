@@ -1,13 +1,16 @@
 """What a model is called with."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-_MOVED_WHOLE = 1 << 28  # bytes
+from .._types import Array
+from ._tuning import MOST_BYTES
 
 
 def has_rows(value: object) -> bool:
@@ -45,10 +48,21 @@ class Batch:
     def nbytes(self) -> int:
         return sum(value.nbytes for value in self.values if has_rows(value))
 
+    @property
+    def form(self) -> list[tuple[int, ...] | None]:
+        """The shape of a row of each value."""
+        return [tuple(value.shape[1:]) if has_rows(value) else None for value in self.values]
+
+    def fingerprints(self) -> Array:
+        """``[n]``: a number by which a row is known again."""
+        own = [v.cpu().reshape(len(v), -1).contiguous() for v in self.values if has_rows(v)]
+        rows = np.hstack([value.view(torch.uint8).numpy() for value in own])
+        return np.frombuffer(b"".join(hashlib.sha1(row).digest()[:8] for row in rows), np.int64)
+
     def __len__(self) -> int:
         return len(self.curves)
 
-    def __getitem__(self, rows: Tensor | slice) -> "Batch":
+    def __getitem__(self, rows: Tensor | Array | slice) -> "Batch":
         return self.map(lambda value: value[rows])
 
     def with_curves(self, curves: Tensor) -> "Batch":
@@ -57,14 +71,16 @@ class Batch:
     def map(self, function: Callable[[Tensor], Tensor]) -> "Batch":
         return Batch(tuple(function(v) if has_rows(v) else v for v in self.values), self.names)
 
-    def to(self, device: torch.device) -> "Batch":
+    def to(self, device: torch.device | str) -> "Batch":
         return self.map(lambda value: value.to(device))
 
     def near(self, device: torch.device) -> "Batch":
         """On the device, unless it might crowd the model out."""
-        return self.to(device) if self.nbytes <= _MOVED_WHOLE else self
+        return self.to(device) if self.nbytes <= 4 * MOST_BYTES else self
 
     def through(self, model: Callable[..., Any]) -> Any:
-        if self.names:
-            return model(**dict(zip(self.names, self.values, strict=True)))
-        return model(*self.values)
+        """A model that ends in ``squeeze()`` gets the axis of a lone row back."""
+        keywords = dict(zip(self.names, self.values, strict=False))
+        output = model(**keywords) if keywords else model(*self.values)
+        lost = len(self) == 1 and isinstance(output, Tensor) and output.shape[:1] != (1,)
+        return output[None] if lost else output

@@ -1,42 +1,26 @@
-"""Metropolis chains on a gate's splines, whose likelihood is any score of their masks."""
+"""The one search for regions: Metropolis chains on masks, whose likelihood is any score of them."""
 
 import math
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 import torch
 
 from .._types import Array
+from . import _tuning as tuning
 
-_CHAINS = 4
-SWEEPS = 50
-_MOVES = 8  # of each chain in a sweep, times the root of the number of channels
-_PRUNING = 12  # the first sweeps, in which every second move closes a stretch
-_CULLS, _STUCK = (15, 22), 15  # after these sweeps, a chain so many nats behind joins the best
-_NARROWING = 10  # the sweeps over which the training gates come to follow the chains
-_BROAD = (
-    0.5,
-    0.1,
-)  # the share of those that do not, before and after: a stretch must be able to reopen
-_POOL = 128
-_MEMORY = 3  # sweeps whose gates the pool draws on
-
-# Noise in the curves makes a wider stretch predict slightly better than the true one, and a network
-# leans on whatever it is given. So an open share s costs  rate * s0 log(1 + s / s0).
-# That is dear for the fringe of a narrow region, and cheap for the rest of a wide one.
-_NARROW = 0.1  # s0
-# The prior's log odds for a whole domain that is expected, and for one that is not.
-_EXPECTED, _UNEXPECTED = 120, -70
+Score = Callable[[Array], Array]  # from masks [m, channels, splines] to a loss for each
 
 
-def _runs(rows: Array) -> tuple[Array, Array, Array]:
+def runs(rows: Array) -> tuple[Array, Array, Array]:
     """Of each run of open splines in ``[m, splines]``: its row, its start, and the place after it."""
     owners, edges = np.nonzero(np.diff(rows, prepend=0, append=0))
     return owners[::2], edges[::2], edges[1::2]
 
 
-def _opened(shape: tuple[int, ...], owners: Array, starts: Array, ends: Array) -> Array:
-    """The inverse of ``_runs``, for runs that may overlap or pass the ends."""
+def opened(shape: tuple[int, ...], owners: Array, starts: Array, ends: Array) -> Array:
+    """The inverse of ``runs``, for runs that may overlap or pass the ends."""
     rows, places = np.zeros(shape, bool), np.arange(shape[1])
     np.logical_or.at(rows, owners, (places >= starts[:, None]) & (places < ends[:, None]))
     return rows.astype(float)
@@ -47,15 +31,15 @@ def _broad(count: int, size: int, rng: np.random.Generator) -> Array:
     owners = np.repeat(np.arange(count), rng.integers(1, 5, count))
     lengths = rng.integers(max(1, size // 12), max(2, size // 2), len(owners))
     starts = rng.integers(0, size, len(owners)) - lengths // 2
-    return _opened((count, size), owners, starts, starts + lengths)
+    return opened((count, size), owners, starts, starts + lengths)
 
 
 def _blurred(rows: Array, rng: np.random.Generator) -> Array:
     """Each end moves by up to a quarter of its run, or a twentieth of the domain if that is more."""
-    owners, starts, ends = _runs(rows)
+    owners, starts, ends = runs(rows)
     reach = np.maximum(math.ceil(rows.shape[1] / 20), (ends - starts) // 4)
     starts, ends = (own + rng.integers(-reach, reach + 1) for own in (starts, ends))
-    return _opened(rows.shape, owners, starts, ends)
+    return opened(rows.shape, owners, starts, ends)
 
 
 def _pruned(gates: Array, rng: np.random.Generator) -> Array:
@@ -70,64 +54,79 @@ def _pruned(gates: Array, rng: np.random.Generator) -> Array:
 
 
 class Chains:
-    """``masks [chains, channels, splines]`` start all open."""
+    """They start all open. The first half of the sweeps is burn-in, and the first quarter prunes.
 
-    def __init__(self, channels: int, size: int, rng: np.random.Generator) -> None:
-        self.masks, self._rng = np.ones((_CHAINS, channels, size)), rng
-        self.history: list[Array] = []
-        self._expected, self._burnt = np.zeros((channels, size)), False
+    ``history`` holds the masks ``[chains, channels, splines]`` at the start and after each sweep. With
+    the ``seed`` and ``expected``, which is a pilot's inclusion, it decides all that follows.
+    """
+
+    def __init__(self, shape: tuple[int, ...], sweeps: int, seed: int) -> None:
+        self.history, self.expected = [np.ones((tuning.CHAINS, *shape))], np.zeros(shape)
+        self.sweeps, self.seed = sweeps, seed
+
+    @property
+    def swept(self) -> int:
+        return len(self.history) - 1
 
     def expect(self, probability: Array) -> None:
         """Takes a pilot's as the prior, and starts half of the chains at its regions."""
-        self._expected = probability
+        self.expected = probability
         if (probability > 0.5).any():
-            self.masks[: _CHAINS // 2] = probability > 0.5
+            self.history[0][: tuning.CHAINS // 2] = probability > 0.5
 
-    def start_at(self, mask: Array) -> None:
-        """In place of the burn-in."""
-        self.masks[:], self._burnt = mask, True
-
-    def _price(self, masks: Array, rate: float) -> Array:
-        expected = (masks * self._expected).mean(2)
+    def _penalty(self, masks: Array, rate: float) -> Array:
+        expected = (masks * self.expected).mean(2)
         other = masks.mean(2) - expected
-        odds = _EXPECTED * expected + _UNEXPECTED * self._expected.max() * other
-        return (rate * _NARROW * np.log1p(other / _NARROW) - odds).sum(1)
+        odds = tuning.EXPECTED * expected + tuning.UNEXPECTED * self.expected.max() * other
+        return (rate * tuning.NARROW * np.log1p(other / tuning.NARROW) - odds).sum(1)
 
-    def sweep(self, costs: Array, cost_of: Callable[[Array], Array], rate: float) -> None:
-        """Moves on  cost + price - log prior,  in nats. ``costs`` are those of the present masks."""
-        masks, rng = self.masks, self._rng
-        costs = costs + self._price(masks, rate)
-        for move in range(round(_MOVES * math.sqrt(masks.shape[1]))):
-            if not self._burnt and len(self.history) < _PRUNING and move % 2 == 0:
-                proposed, needed = np.array([_pruned(own, rng) for own in masks]), np.zeros(_CHAINS)
+    def sweep(self, score: Score, rows: float, gain: float, present: Array | None = None) -> None:
+        """Moves on  rows * score + penalty - log prior.
+
+        The score is in nats for each row, as is the ``gain`` over a model that reads nothing.
+        ``present`` is the score of the latest masks, if that is known.
+        """
+        masks, rng = self.history[-1], np.random.default_rng([self.seed, self.swept])
+        rate, half = rows * min(gain, tuning.MOST_GAIN), self.sweeps // 2
+        costs = rows * (score(masks) if present is None else present) + self._penalty(masks, rate)
+        for move in range(round(tuning.MOVES * math.sqrt(masks.shape[1]))):
+            if self.swept < half // 2 and move % 2 == 0:
+                proposed, needed = np.array([_pruned(own, rng) for own in masks]), 0 * costs
             else:
                 flat, bar = torch.ops.sbay._propose_gates(
                     torch.from_numpy(masks).flatten(1), masks.shape[1], int(rng.integers(2**62))
                 )
                 proposed, needed = flat.numpy().reshape(masks.shape), bar.numpy()
-            if (
-                len(self.history) < _CULLS[-1]
-            ):  # until the network has learnt to use what is expected
-                proposed = np.maximum(proposed, self._expected > 0.5)
-            after = cost_of(proposed) + self._price(proposed, rate)
+            if self.swept < half:  # until the network has learnt to use what is expected
+                proposed = np.maximum(proposed, self.expected > 0.5)
+            after = rows * score(proposed) + self._penalty(proposed, rate)
             accepted = costs - after > needed
             masks = np.where(accepted[:, None, None], proposed, masks)
             costs = np.where(accepted, after, costs)
-        if len(self.history) in _CULLS:
-            masks = np.where(
-                (costs > costs.min() + _STUCK)[:, None, None], masks[costs.argmin()], masks
-            )
-        self.masks = masks
+        if self.swept + 1 in (half * 2 // 3, half):
+            stuck = costs > costs.min() + tuning.STUCK
+            masks = np.where(stuck[:, None, None], masks[costs.argmin()], masks)
         self.history.append(masks)
 
-    def probabilities(self) -> Array:
-        """``[chains, channels, splines]``: each one's mean over the later half of its draws."""
-        return np.mean(self.history[len(self.history) // 2 :], 0)
+    def _means(self) -> Array:
+        return np.mean(self.history[(len(self.history) + 1) // 2 :] or self.history, 0)
 
-    def pool(self) -> Array:
-        """Masks to train behind."""
-        share, rng = np.interp(len(self.history), (0, _NARROWING), _BROAD), self._rng
-        masks = rng.choice(np.concatenate(self.history[-_MEMORY:] or [self.masks]), _POOL)
+    def probability(self) -> Array:
+        """``[channels, splines]``: the mean over the later half of the draws."""
+        return self._means().mean(0)
+
+    def agreement(self, threshold: float) -> float:
+        """The mean overlap of two chains' regions."""
+        pairs = combinations(self._means() > threshold, 2)
+        return float(
+            np.mean([(a & b).sum() / (a | b).sum() if (a | b).any() else 1 for a, b in pairs])
+        )
+
+    def pool(self, count: int) -> Array:
+        """Masks to train behind: blurred copies of the chains' latest, and some at random."""
+        rng = np.random.default_rng([self.seed, self.swept, count])
+        share = np.interp(self.swept, (0, self.sweeps / 4), (1 / 2, tuning.BROAD))
+        masks = rng.choice(np.concatenate(self.history[-3:]), count)
         rows = masks.reshape(-1, masks.shape[2])
-        anew = np.repeat(rng.random(_POOL) < share, masks.shape[1])[:, None]
+        anew = np.repeat(rng.random(count) < share, masks.shape[1])[:, None]
         return np.where(anew, _broad(*rows.shape, rng), _blurred(rows, rng)).reshape(masks.shape)

@@ -7,17 +7,16 @@ units of the noise. Given the open points, the best guess of s is linear in them
 import torch
 from torch import Tensor
 
-_MOST_FACTORS = 32
-_MOST_ROWS = 512
-_LEAST_NOISE = 1e-5  # of the curves' variance, or rounding in a few points would steer all others
+from ._tuning import LEAST_NOISE, MOST_FACTORS
 
 
 def factors_of(deviations: Tensor) -> Tensor:
     """``[r, P]``, by probabilistic PCA of the centred curves ``[n, P]``."""
-    x = deviations[:: -(-len(deviations) // _MOST_ROWS)].double().nan_to_num()
-    count = min(_MOST_FACTORS, len(x) // 2, x.size(1))
+    x = deviations[:: -(-len(deviations) // (16 * MOST_FACTORS))].double().nan_to_num()
+    count = min(MOST_FACTORS, len(x) // 2, x.size(1))
     values, vectors = torch.linalg.eigh(x @ x.T)
-    noise = torch.maximum(values[: len(x) - count].sum(), _LEAST_NOISE * values.sum()) / x.size(1)
+    # Without a floor, rounding in a few points would steer all others.
+    noise = torch.maximum(values[: len(x) - count].sum(), LEAST_NOISE * values.sum()) / x.size(1)
     return vectors[:, len(x) - count :].T @ x / noise.sqrt().clamp(min=1e-150)
 
 
@@ -25,7 +24,8 @@ def score_weights(factors: Tensor, opening: Tensor) -> Tensor:
     """``[k, r, P]``: from the deviations to the scores, behind each ``opening [k, P]``."""
     seen = factors * opening.unsqueeze(1)
     identity = torch.eye(factors.size(0), dtype=factors.dtype, device=factors.device)
-    return torch.linalg.inv(seen @ factors.t() + identity) @ seen
+    # It is positive definite, and inv's check for errors would wait for the device.
+    return torch.linalg.inv_ex(seen @ factors.t() + identity)[0] @ seen
 
 
 def regressed(x: Tensor, center: Tensor, factors: Tensor, weights: Tensor) -> Tensor:

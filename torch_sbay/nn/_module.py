@@ -1,6 +1,7 @@
 """Behaviour that the layers share."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -8,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.parallel import DistributedDataParallel
 
 from .. import _torchscript
 from .._types import Array
@@ -61,6 +63,27 @@ class KeepsPrecision(Scriptable):
         return self
 
 
+class Selecting(KeepsPrecision):
+    """A layer whose inputs are selected in a training run. Its ``unfinished`` is 1 while that lasts."""
+
+    _UNFINISHED = (
+        "The run has not reached its total_steps, so this result comes from the draws so far. "
+        "Run it to the end, or lower total_steps. To resume it, load the sampler's state dict too."
+    )
+    unfinished: Tensor
+
+    def _is_unfinished(self) -> bool:
+        """An average of the weights and buffers is under 1 once it includes the end of the run."""
+        return not self.unfinished.is_meta and bool(self.unfinished == 1)
+
+    def _warn_if_unfinished(self) -> None:
+        if not torch.compiler.is_compiling() and self._is_unfinished():
+            warnings.warn(self._UNFINISHED, stacklevel=3)
+
+    def _is_sharded(self) -> bool:
+        return any(hasattr(own, "full_tensor") for own in self.parameters())
+
+
 class Constants(KeepsPrecision):
     """Holds each keyword argument as a buffer."""
 
@@ -83,6 +106,12 @@ def evaluating(model: torch.nn.Module) -> Iterator[None]:
             module.training = training
 
 
+def unwrapped(model: torch.nn.Module) -> torch.nn.Module:
+    """Without the wrappers of DDP and ``torch.compile``."""
+    name = "module" if isinstance(model, DistributedDataParallel) else "_orig_mod"
+    return unwrapped(model.get_submodule(name)) if name in model._modules else model
+
+
 def is_frozen(module: torch.nn.Module) -> bool:
     return not any(parameter.requires_grad for parameter in module.parameters())
 
@@ -99,7 +128,7 @@ def copy_of(model: torch.nn.Module, stand_ins: dict[int, Any] | None = None) -> 
         result = copy.deepcopy(model, computed | (stand_ins or {}))
     trainable = {name for name, own in model.named_parameters() if own.requires_grad}
     for name, own in result.named_parameters():
-        own.requires_grad_(own.requires_grad or name in trainable)
+        own.requires_grad = own.requires_grad or name in trainable
     for module in result.modules():
         if isinstance(module, torch.nn.RNNBase):
             module.flatten_parameters()

@@ -11,6 +11,8 @@ from .._torchscript import is_scripting
 from .._types import Numbers
 from ._module import KeepsPrecision, check_unrounded
 
+DEFAULT_SIZE = 60  # splines
+
 
 def default_size(grid: Numbers, most: int, degree: int) -> int:
     """A spline for each point, up to ``most``."""
@@ -63,10 +65,11 @@ class OnSplines(KeepsPrecision):
         if not is_scripting():  # noqa: SIM102  (TorchScript allows one type of result)
             if pip.dim() == 2:
                 return [self._regions(row, threshold) for row in pip]  # type: ignore[return-value]
+        pip = pip.to(self.knots.device)
         return self._from_unit(ops.pip_to_intervals(pip, self.knots, self.degree, threshold))
 
     def _to_unit(self, t: Tensor) -> Tensor:
-        return (t.double() - self.domain[0]) / (self.domain[1] - self.domain[0])
+        return (t.to(self.domain) - self.domain[0]) / (self.domain[1] - self.domain[0])
 
     def _from_unit(self, t: Tensor) -> Tensor:
         check_unrounded(self.knots)

@@ -1,6 +1,8 @@
 """A gate that lets any network read only some stretches of its curve."""
 
-import warnings
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -12,13 +14,14 @@ from .._checks import MAX_WIDTH, check_choice, check_integer
 from .._torchscript import is_scripting
 from .._types import Numbers
 from ._fill import factors_of, regressed, score_weights
-from ._module import check_unrounded
-from ._splines import OnSplines, default_size
+from ._module import Selecting, check_unrounded
+from ._splines import DEFAULT_SIZE, OnSplines, default_size
 
-_MOST_SPLINES = 60  # by default
+# Each gate's solved regression, and what it was solved for. It is no part of the gate's state.
+_SOLVED: "weakref.WeakKeyDictionary[RegionGate, tuple[Any, Tensor]]" = weakref.WeakKeyDictionary()
 
 
-class RegionGate(OnSplines):
+class RegionGate(OnSplines, Selecting):
     """``[..., T] -> [..., T]``: passes the open stretches of a curve, and replaces the closed ones.
 
     Each spline is open or closed, under a spike-and-slab prior that favours a few contiguous runs.
@@ -50,6 +53,8 @@ class RegionGate(OnSplines):
         If there are any, a closed point gets its regression on the open ones instead.
     gates : tensor [n_basis] or [channels, n_basis]
         1 for an open spline, and 0 for a closed one.
+    unfinished : tensor
+        1 from when a ``GateSampler`` is made until it has finished, and otherwise 0.
 
     Examples
     --------
@@ -64,7 +69,6 @@ class RegionGate(OnSplines):
     factors: Tensor
     gates: Tensor
     probability: Tensor
-    pool: Tensor
 
     def __init__(
         self,
@@ -77,7 +81,7 @@ class RegionGate(OnSplines):
         axis: int = -1,
     ) -> None:
         if n_basis is None:
-            n_basis = default_size(grid, _MOST_SPLINES, degree)
+            n_basis = default_size(grid, DEFAULT_SIZE, degree)
         super().__init__(grid, n_basis, degree, domain)
         self.axis = check_integer("axis", axis, -64, 63)
         shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
@@ -86,12 +90,13 @@ class RegionGate(OnSplines):
             "factors": np.zeros((0, len(self.unit_grid))),
             "gates": np.ones([*shape, self.n_basis]),
             "probability": np.ones([*shape, self.n_basis]),
+            "unfinished": np.zeros(()),
         }
         self._initial |= own
         for name, values in own.items():
             self.register_buffer(name, torch.tensor(values))
-        # While a GateSampler runs, each training row stands behind one of these, drawn at random.
-        self.register_buffer("pool", self.gates.new_empty(0, *self.gates.shape), persistent=False)
+        # While a GateSampler runs, the training rows stand behind these in turn. Copies have none.
+        self.pool, self._is_trying = torch.empty(0), False
 
     def center_on(self, curves: Tensor, fill: str = "mean") -> Self:
         """Learns from the training ``curves``, ``[n, T]`` or ``[n, C, T]``, what replaces a closed point.
@@ -105,17 +110,37 @@ class RegionGate(OnSplines):
                 f"[n, channels, {len(self.unit_grid)}], as the grid has that many points."
             )
         x = curves.detach().movedim(self.axis, -1)
+        x = x if x.is_floating_point() else x.double()
         self.center = x.nanmean(0, dtype=torch.float64).nan_to_num().contiguous()
         factors = factors_of((x - self.center).flatten(1)) if fill == "regression" else x[:0]
         self.factors = factors.reshape(len(factors), *self.center.shape).to(self.knots)
         self.center = self.center.to(self.knots)
+        _SOLVED.pop(self, None)
         return self
 
     def forward(self, curves: Tensor) -> Tensor:
-        if not self.training or self.pool.size(0) == 0 or curves.dim() <= self.gates.dim():
-            return self._behind(curves, self.gates)
-        drawn = torch.randint(self.pool.size(0), [curves.size(0)], device=curves.device)
-        return self._behind(curves, self.pool[drawn])
+        if not curves.is_floating_point():
+            raise TypeError("curves holds no floats. Convert it, as with curves.float().")
+        count = self.pool.size(0)
+        if self._is_trying:
+            return self._behind(curves, self.pool if count > 1 else self.pool[0])
+        if not self.training or count == 0 or curves.dim() <= self.gates.dim():
+            return self._behind(curves, self._gates())
+        turns = torch.arange(curves.size(0), device=curves.device) % count
+        return self._behind(curves, self.pool.to(curves.device)[turns])
+
+    @contextmanager
+    def _trying(self, masks: Tensor) -> Iterator[None]:
+        """In any mode, it takes a batch as one equal part for each mask."""
+        before, self.pool, self._is_trying = self.pool, masks, True
+        try:
+            yield
+        finally:
+            self.pool, self._is_trying = before, False
+
+    def _gates(self) -> Tensor:
+        """An average of the buffers over a run has fractions, which would leave no point closed."""
+        return torch.where(self.unfinished > 0, self.gates.round(), self.gates)
 
     def _behind(self, curves: Tensor, gates: Tensor) -> Tensor:
         """Several sets of gates take an equal part of the batch each."""
@@ -127,7 +152,11 @@ class RegionGate(OnSplines):
                     f"curves has shape {list(curves.shape)}, but the regression was learnt on curves of "
                     f"shape {list(center.shape)}. Pass such, or call center_on again."
                 )
-            weights = self._score_weights(gates)
+            weights = (
+                self._score_weights(gates)
+                if self._is_trying or gates.dim() > self.gates.dim()
+                else self._solved()
+            )
             rows = x.reshape(weights.size(0), -1, center.numel())
             center = regressed(rows, center.flatten(), self.factors.flatten(1), weights).view(
                 x.shape
@@ -150,12 +179,24 @@ class RegionGate(OnSplines):
     def _score_weights(self, gates: Tensor) -> Tensor:
         return score_weights(self.factors.flatten(1), self._opening(gates).flatten(1))
 
+    def _solved(self) -> Tensor:
+        """The score weights for its own gates. They are kept until those or the factors change."""
+        if not is_scripting():
+            key = _version_of(self.gates, self.factors)
+            if key is not None:
+                if _SOLVED.get(self, (None,))[0] != key:
+                    with torch.inference_mode(False):
+                        _SOLVED[self] = key, self._score_weights(self._gates())
+                return _SOLVED[self][1]
+        return self._score_weights(self._gates())
+
     def pip(self) -> Tensor:
         """Each spline's inclusion probability, in the shape of ``gates``."""
         return self.probability
 
     def inclusion(self, t: Tensor) -> Tensor:
         """``[m]``, or ``[channels, m]``: the highest probability among the splines at ``t [m]``."""
+        t = t.to(self.domain.device)
         inside = (t >= self.domain[0]) & (t <= self.domain[1])
         return (self.probability.unsqueeze(-2) * (self.basis(t) > 0)).amax(-1) * inside
 
@@ -164,28 +205,56 @@ class RegionGate(OnSplines):
 
         With ``channels`` it gives a list, with one for each (not in TorchScript).
         """
-        if not is_scripting():  # noqa: SIM102  (TorchScript must not see the rest)
-            if len(self.pool):
-                warnings.warn(
-                    "The GateSampler has not finished, so these regions come from its draws so far. "
-                    "Run it to total_steps, or lower that.",
-                    stacklevel=2,
-                )
+        if not is_scripting():
+            self._warn_if_unfinished()
         return self._regions(self.probability, threshold)
 
     def support(self) -> Tensor:
         """All that it lets through, in the form of ``regions()``."""
         return self._regions(self.gates, 0.5)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"pool": torch.empty(0, device="cpu")}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"axis": -1} | state)
-        if "factors" not in self._buffers:  # a released pickle, which lacks the axis too
-            self.register_buffer("factors", self.center.new_zeros(0, *self.center.shape))
+        super().__setstate__({"axis": -1, "_is_trying": False} | state)
+        if "unfinished" not in self._buffers:  # a released pickle, whose pool was a buffer
+            pool = self._buffers.pop("pool")
+            self.register_buffer("unfinished", self.gates.new_tensor(len(pool) > 0))
+            self._buffers.setdefault("factors", self.center.new_zeros(0, *self.center.shape))
+            self.pool = torch.empty(0, device="cpu")
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        state.setdefault(prefix + "factors", self.factors[:0])  # released ones have none
+        state.setdefault(prefix + "factors", self.factors[:0])  # released ones may lack these
+        unfinished = state.setdefault(prefix + "unfinished", torch.zeros_like(self.unfinished))
+        if unfinished.is_meta or unfinished < 1:
+            self.pool = self.pool[:0]
+        _SOLVED.pop(self, None)
         for name in ("center", "factors"):  # their shapes follow the data
             saved = state.get(prefix + name)
             if saved is not None and saved.shape[-1:] == self.center.shape[-1:]:
                 setattr(self, name, self.center.new_zeros(saved.shape))
         super()._load_from_state_dict(state, prefix, *rest)
+
+
+def _version_of(gates: Tensor, factors: Tensor) -> object:
+    """What changes whenever their values do, or None if that cannot be told."""
+    if torch.compiler.is_compiling() or torch._C._get_tracing_state() is not None:
+        return None
+    if any(
+        type(own) is not Tensor or own.is_inference() or own.requires_grad
+        for own in (gates, factors)
+    ):
+        return None
+    values = gates.tolist() if gates.is_cpu else None  # an edit through .data counts no version
+    return values, gates.data_ptr(), gates._version, factors.data_ptr(), factors._version
+
+
+def only_gate(model: torch.nn.Module) -> RegionGate:
+    gates = [module for module in model.modules() if isinstance(module, RegionGate)]
+    if len(gates) != 1:
+        raise ValueError(
+            f"model has {len(gates)} RegionGate layers. Pass a module with one, such as "
+            "nn.Sequential(gate, net), before it is scripted."
+        )
+    return gates[0]

@@ -6,136 +6,143 @@ rows alone. For that score to be fair, the network must predict well behind any 
 each training row stands behind its own: at first any, and later a blurred copy of a chain's.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_between, check_integer
+from .._checks import LEAST_ROWS, check_between, check_integer
+from .._regions.summary import Stretches, region_blocks
+from .._regions.text import as_lines
 from .._types import Array
 from ._batch import Batch
-from ._chains import SWEEPS, Chains
+from ._chains import Chains
 from ._module import is_frozen
 from ._pilot import Sample, pilot
-from .scoring import AVERAGE_EVERY, Average, HeldOutRows, Loss, only_gate
+from ._run import Run
+from ._stretches import stretches_of
+from ._support import blurred, least_within, nested_masks
+from ._tuning import EDGE, MOST_ROWS, POOR_AGREEMENT, SWEEP_ROWS, SWEEPS
+from ._visits import Slopes
+from .gate import only_gate
+from .scoring import Average, HeldOutRows, Loss
 
-# As shares of the steps. The network first learns to predict, and lastly adapts to the final gates.
-_SAMPLING = (0.13, 0.87)
-_MOST_GAIN = 0.6  # nats for each row, that set the price: a strong signal must not hide a weak one
-_SWEEP_ROWS = 320  # every move is a pass over them, so each sweep draws no more
+
+def disagreement(overlap: float) -> list[str]:
+    """Any warning that this overlap of the chains' regions calls for."""
+    return [
+        f"The chains disagree: their regions overlap by only {overlap:.0%}, so another seed would "
+        "give others. Rely on inclusion(t) and the support, or pass more rows."
+    ] * (overlap < POOR_AGREEMENT)
 
 
 class Sampling:
     """One set of chains over a model for each fold of the held-out rows.
 
-    It samples within that ``span`` of the steps. The pilot sees ``sample``, or else the held-out rows.
+    It sweeps from the share ``EDGE`` of the steps to the share ``end``.
     """
 
     def __init__(
-        self,
-        models: Sequence[torch.nn.Module],
-        rows: HeldOutRows,
-        total_steps: int,
-        threshold: float,
-        span: tuple[float, float] = _SAMPLING,
-        sample: Sample | None = None,
+        self, models: Sequence[torch.nn.Module], total_steps: int, end: float, seed: int
     ) -> None:
         self._models, self._gates = models, [only_gate(model) for model in models]
-        self._rows, self._total, self._threshold, self._span = rows, total_steps, threshold, span
-        self._rng = np.random.default_rng(int(torch.randint(2**62, (), device="cpu")))
-        channels, size = torch.atleast_2d(self._gates[0].gates).shape
-        self._chains = Chains(channels, size, self._rng)
-        self._sample = sample
-        self._averages: list[Average] = []
-        self._steps = 0
-        self._publish()
+        self.chains = Chains(torch.atleast_2d(self._gates[0].gates).shape, SWEEPS, seed)
+        self._total, self._end = total_steps, end
+        self.averages: list[Average] = []
+        self._pool: tuple[int, Tensor] | None = None  # and the sweep that it is of
 
     @property
     def done(self) -> bool:
-        """Whether the gate has its final probabilities. The last steps adapt the network to it."""
-        return len(self._chains.history) == SWEEPS
+        return self.chains.swept >= self.chains.sweeps
 
-    def step(self) -> None:
-        """Counts one step of training, and samples when it is due."""
-        if self.done:
-            return
-        self._steps += 1
-        if not self._averages:  # not before, as the model may yet move to its device
-            self._averages = [Average(model, self._total) for model in self._models]
-            self._rows.move(self._gates[0].gates.device)
-        for average in self._averages if self._steps % AVERAGE_EVERY == 0 else []:
-            average.follow()
-        start, end = self._span
-        due = min(1, (self._steps / self._total - start) / (end - start)) * SWEEPS
-        while len(self._chains.history) < due:
-            self._sweep()
-            self._publish()
-        if self.done:
-            self._averages = []
+    def due(self, step: int) -> bool:
+        share = (step / self._total - EDGE) / (self._end - EDGE)
+        return self.chains.swept < min(1, share) * self.chains.sweeps
 
-    def _run_pilot(self, models: Sequence[torch.nn.Module]) -> None:
-        seen: list[Tensor] = []
-        with only_gate(models[0]).register_forward_pre_hook(lambda _, given: seen.extend(given)):
-            output = self._rows.outputs(models)
-        sample = self._sample or Sample(torch.cat(seen), self._rows.y, self._rows.groups())
-        if len(sample.curves) == len(sample.y) and output.isfinite().all():
-            self._chains.expect(pilot(self._gates[0], sample, self._rows, output))
+    def averaged(self) -> list[torch.nn.Module]:
+        """Made only now, as a model may first move to its device, or learn its shapes."""
+        self.averages = self.averages or [Average(model, self._total) for model in self._models]
+        return [average.model for average in self.averages]
 
-    def _sweep(self) -> None:
-        rows, models = self._rows.some(_SWEEP_ROWS, self._rng), [a.model for a in self._averages]
+    def follow(self, step: int) -> None:
+        """Call it after each step of training."""
+        if step > 1:
+            self.averaged()
+        for average in self.averages:
+            average.follow(step)
+
+    def deal(self, step: int) -> None:
+        """Gives the gates the masks that the next step trains behind."""
+        if self._pool is None or self._pool[0] != self.chains.swept:
+            masks = torch.from_numpy(self.chains.pool(SWEEP_ROWS))
+            self._pool = self.chains.swept, masks.view(-1, *self._gates[0].gates.shape)
+        rng = np.random.default_rng([self.chains.seed, step])
+        self._pool = self._pool[0], self._pool[1].to(self._gates[0].gates)
+        for gate in self._gates:
+            gate.pool = self._pool[1].roll(int(rng.integers(SWEEP_ROWS)), 0)[
+                : 0 if self.done else None
+            ]
+
+    def start(self, rows: HeldOutRows, samples: Callable[[Tensor], list[Sample]]) -> None:
+        """Runs the pilot on the ``samples``, which are made from the held-out outputs."""
         # A frozen network cannot make do with less than it reads, nor learn to read more.
-        if not self._chains.history and not is_frozen(self._models[0]):
-            self._run_pilot(models)
-        outputs = rows.outputs_behind(models, self._chains.masks)
+        if (
+            not is_frozen(self._models[0])
+            and (output := rows.outputs(self.averaged())).isfinite().all()
+        ):
+            dependence = len(output) / rows.scale(output).rows
+            if own := samples(output):
+                self.chains.expect(pilot(self._gates[0], own, dependence, rows.own_loss))
+
+    def sweep(self, rows: HeldOutRows) -> None:
+        """Every move is a pass over the rows, so it draws only some of them."""
+        order = np.random.default_rng([self.chains.seed, self.chains.swept, 0]).permutation(
+            len(rows.y)
+        )
+        rows, models = rows[np.sort(order[:SWEEP_ROWS])], self.averaged()
+        outputs = rows.outputs_behind(models, self.chains.history[-1])
         losses = rows.losses(outputs)
         if not np.isfinite(losses).all():
             raise FloatingPointError(
-                f"The held-out loss is {losses.max()} after {self._steps} steps. Lower the learning "
-                "rate, and look for NaN in the curves and in y."
+                f"The held-out loss is {losses.max()}. Lower the learning rate, and look for NaN in "
+                "the curves and in y."
             )
         best = outputs[losses.argmin()]
         nats, count = rows.scale(best)
+        null = rows.loss(rows.gate_null(models, best))
         # With the noise profiled out, a Gaussian's gain is log(1 + 2 gain) / 2.
-        gain = max(0, nats * (rows.loss(best.mean(0).expand_as(best)) - losses.min()))
+        gain = math.log1p(2 * max(0, nats * (null - losses.min()))) / 2
 
-        def cost_of(masks: Array) -> Array:
-            return nats * count * rows.losses(rows.outputs_behind(models, masks))
+        def score(masks: Array) -> Array:
+            return nats * rows.losses(rows.outputs_behind(models, masks))
 
-        rate = count * min(math.log1p(2 * gain) / 2, _MOST_GAIN)
-        self._chains.sweep(nats * count * losses, cost_of, rate)
-
-    def _publish(self) -> None:
-        """The gates hold the draws so far, in case the loop stops early."""
-        pool = torch.zeros(0, device="cpu") if self.done else torch.from_numpy(self._chains.pool())
-        for gate in self._gates:
-            gate.pool = pool.to(gate.gates).view(len(pool), *gate.gates.shape)
-            if self._chains.history:
-                mean = torch.from_numpy(self._chains.probabilities().mean(0))
-                gate.probability.copy_(mean.view_as(gate.gates))
-                gate.gates.copy_(gate.probability > self._threshold)
+        self.chains.sweep(score, count, gain, nats * losses)
 
 
-class GateSampler(Sampling):
+class GateSampler(Run):
     """Finds the regions of the ``RegionGate`` in a model, during any training loop.
 
     Call ``step()`` after each step of the optimiser. By ``total_steps`` the gate has its
-    probabilities, and is closed wherever they are at most ``threshold``. The sampler scores a copy
-    of the model, and takes about as long again as the training itself.
+    probabilities, and is closed wherever they are at most ``threshold``. At that step it warns if the
+    model does not beat a constant. The sampler scores a copy of the model, which takes about as long
+    again as the training itself on one channel, and many times that on many.
 
     Parameters
     ----------
     model : nn.Module
-        With one ``RegionGate``. It must not be scripted, compiled or sharded.
+        With one ``RegionGate``. It must not be scripted or sharded.
     curves, y : tensors
         Held-out rows, which the model has never trained on. A quarter of the data suits. For a model
         of several inputs, ``curves`` is a tuple or a dict of them.
     total_steps : int
     loss : function of (output, y), or None
-        Gives the mean loss. None means squared error for floats, and cross-entropy for integers.
-        See ``find_regions`` for how it is read.
+        Gives the mean loss. None means cross-entropy for integers, and squared error for floats, unless
+        they are 0 and 1 and the outputs fit them better as logits. Its scale does not matter.
     groups : tensor or None
         A number for each held-out row. Rows with one number do not count as independent.
     threshold : float
@@ -172,9 +179,145 @@ class GateSampler(Sampling):
         batch_size: int = 512,
     ) -> None:
         check_integer("batch_size", batch_size, 1, 10**9)
-        super().__init__(
-            [model],
-            HeldOutRows([Batch.of(curves)], y, loss, batch_size, groups),
-            check_integer("total_steps", total_steps, 1, 10**12),
-            check_between("threshold", threshold, 0, 1, closed=True),
+        rows = HeldOutRows([Batch.of(curves)], y, loss, batch_size, groups)
+        self._begin(
+            model, rows, total_steps, check_between("threshold", threshold, 0, 1, closed=True)
         )
+        self._publish()
+
+    def _begin(
+        self, model: torch.nn.Module, rows: HeldOutRows, total: int, threshold: float
+    ) -> None:
+        self._gate, self._threshold = only_gate(model), threshold
+        super().__init__(model, self._gate, rows, total)
+        seed = int(torch.randint(2**62, (), device="cpu"))
+        self._sampling = Sampling([self._model], self._total, 1 - EDGE, seed)
+        self._judges = np.arange(len(rows.y))  # the held-out rows that score the chains
+        self._too_narrow = False
+
+    @property
+    def done(self) -> bool:
+        """Whether the gate has its final probabilities. The last steps adapt the network to it."""
+        return self._sampling.done
+
+    def step(self) -> None:
+        """Counts one step of training, and samples when that is due."""
+        sampling, chains = self._sampling, self._sampling.chains
+        self._steps += 1
+        if not self.done:
+            if self._steps == 1:
+                chains.seed = self._agreed(chains.seed)
+            sampling.follow(self._steps)
+            self._visits.tidy()
+            while sampling.due(self._steps):
+                with self._aside():
+                    self._sweep()
+            self._publish()
+        if self._steps == self._total:
+            self._warn()
+
+    def _sweep(self) -> None:
+        sampling, chains = self._sampling, self._sampling.chains
+        rows = self._held_out()[0]
+        if chains.swept == 0:
+            sampling.start(rows, partial(self._sample, rows))
+            self._visits.clear()
+        sampling.sweep(rows[self._judges])
+        shared = chains.history, chains.expected, self._judges
+        chains.history, chains.expected, self._judges = self._agreed(shared)
+        probability = chains.probability()
+        if self.done:
+            models, needed = sampling.averaged(), probability > self._threshold
+            outputs = rows.outputs_behind(models, nested_masks(needed, blurred(probability)))
+            losses = rows.losses(outputs)
+            best = outputs[losses.argmin()]
+            null = rows.gate_null(models, best)
+            allowance = max(rows.allowance(best, null), rows.chance(best))
+            own = rows.beats(best, null), least_within(losses, allowance) > 0
+            predicts, self._too_narrow = self._agreed(own)
+            probability, sampling.averages = probability * predicts, []
+        self._gate.probability.copy_(torch.from_numpy(probability).view_as(self._gate.gates))
+        self._gate.gates.copy_(self._gate.probability > self._threshold)
+
+    def _sample(self, rows: HeldOutRows, output: Tensor) -> list[Sample]:
+        """The loop's training rows. If few were seen, half of the held-out rows stop judging instead."""
+        seen = self._visits.rows()
+        if seen is not None and 2 * len(seen[0]) >= len(rows.y):
+            (inputs, slopes), groups = seen, None
+        else:
+            units = np.arange(len(rows.y)) if rows.groups is None else rows.groups
+            if min(np.bincount(units % 2, minlength=2)) < LEAST_ROWS:
+                return []
+            self._judges, taken = np.flatnonzero(units % 2), np.flatnonzero(units % 2 == 0)
+            inputs, slopes, groups = (
+                rows[taken].inputs,
+                Slopes.of(rows[taken], output[taken]),
+                units[taken],
+            )
+        curves: list[Tensor] = []
+        model, some = self._sampling.averaged()[0], np.arange(min(len(inputs), MOST_ROWS))
+        with only_gate(model).register_forward_pre_hook(
+            lambda _, given: curves.append(given[0].cpu())
+        ):
+            rows.run(model, inputs[some])
+        if sum(map(len, curves)) != len(
+            some
+        ):  # it gates something other than one curve for each row
+            return []
+        response = slopes.response(rows, output)[some]
+        return [Sample(torch.cat(curves), response, None if groups is None else groups[some])]
+
+    def _publish(self) -> None:
+        self._gate.unfinished.fill_(not self.done)
+        self._sampling.deal(self._steps)
+        self._visits.watch(self._steps > 0 and self._sampling.chains.swept == 0)
+
+    def _doubts(self) -> list[str]:
+        doubts = super()._doubts()
+        if self.done and self._gate.gates.any():
+            doubts += disagreement(self._sampling.chains.agreement(self._threshold))
+        return doubts + self._too_narrow * [
+            "The gate costs accuracy: the held-out rows are predicted clearly better from more than "
+            f"the regions. Lower threshold from {self._threshold:g}, or let find_regions choose the support."
+        ]
+
+    def _stretches(self) -> list[Stretches]:
+        return stretches_of(self._gate, self._threshold)
+
+    def _findings(self) -> list[str]:
+        return as_lines(region_blocks(self._stretches(), self._threshold))
+
+    def state_dict(self) -> dict[str, Any]:
+        chains = self._sampling.chains
+        return super().state_dict() | {
+            "seed": chains.seed,
+            "history": torch.from_numpy(np.array(chains.history, bool)),
+            "expected": torch.from_numpy(chains.expected),
+            "judges": torch.from_numpy(self._judges),
+            "too_narrow": self._too_narrow,
+            "averages": [copy.deepcopy(own.model.state_dict()) for own in self._sampling.averages],
+        }
+
+    def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
+        super().load_state_dict(state_dict)
+        self._sampling = Sampling([self._model], self._total, 1 - EDGE, state_dict["seed"])
+        history, expected, self._judges = (
+            state_dict[name].cpu().numpy() for name in ("history", "expected", "judges")
+        )
+        self._sampling.chains.history, self._sampling.chains.expected = (
+            list(1.0 * history),
+            expected,
+        )
+        self._too_narrow = state_dict["too_narrow"]
+        for saved in state_dict["averages"]:
+            self._sampling.averaged()[0].load_state_dict(saved)
+        self._publish()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_sampling" in state:
+            vars(self).update(state)
+        else:  # a released pickle
+            self._begin(state["_models"][0], state["_rows"], state["_total"], state["_threshold"])
+            self._steps = state["_steps"]
+            self._sampling.chains.history += state["_chains"].history
+            self._sampling.chains.expected = state["_chains"]._expected

@@ -1,10 +1,8 @@
 """A model's held-out loss in nats, which is what a prior can be weighed against."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
-from itertools import chain
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,59 +10,36 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from .._regions.summary import Scores
 from .._types import Array
 from ._batch import Batch
 from ._module import copy_of
-from .gate import RegionGate
+from ._tuning import AVERAGING, LEAST_LOG_LOSS, LEAST_NOISE, PROBE, REAL_GAIN, TOLERANCE
+from .gate import only_gate
 
 Loss = Callable[[Tensor, Tensor], Tensor]
 
-AVERAGE_EVERY = 4  # steps
-_REAL_GAIN = 4  # nats over a constant: the best of many checks gains one or two by luck
-_AVERAGING = 0.03  # the share of the steps over which weights are averaged
-_PROBE = 0.5  # the step of the secant that finds a loss's curvature, over the spread of the output
-# Below these, a loss may double unnoticed: a share of the signal, and nats for classes.
-_LEAST_NOISE, _LEAST_LOG_LOSS = 1e-4, 0.15
-_LEAST_STEP = 1e-3
-_LEAST_DISPERSION = 1e-300
+TINY = torch.finfo(torch.float32).tiny  # in place of a zero that would be divided by
 
 
 class Average:
     """A copy that follows a model, whose latest weights jitter by more than nearby gates differ."""
 
     def __init__(self, model: torch.nn.Module, total_steps: int) -> None:
-        self.model = copy_of(model).eval().requires_grad_(False)
-        self._live, self._share = model, min(1.0, AVERAGE_EVERY / (_AVERAGING * total_steps))
+        self.model, self._live = copy_of(model).eval().requires_grad_(False), model
+        self._window = AVERAGING * total_steps
 
     @torch.no_grad()
-    def follow(self) -> None:
-        """Once in ``AVERAGE_EVERY`` steps."""
-        live = dict(chain(self._live.named_parameters(), self._live.named_buffers()))
-        for name, mean in chain(self.model.named_parameters(), self.model.named_buffers()):
-            if mean.shape == live[name].shape:
-                own = live[name]
-                mean.lerp_(own, self._share) if mean.is_floating_point() else mean.copy_(own)
-
-
-def only_gate(model: torch.nn.Module) -> RegionGate:
-    gates = [module for module in model.modules() if isinstance(module, RegionGate)]
-    if len(gates) != 1:
-        raise ValueError(
-            f"model has {len(gates)} RegionGate layers. Pass a module with one, such as "
-            "nn.Sequential(gate, net), before it is scripted."
-        )
-    return gates[0]
-
-
-@contextmanager
-def _behind(model: torch.nn.Module, masks: Tensor) -> Iterator[None]:
-    """Its gate takes a batch as one equal part for each mask."""
-    gate = only_gate(model)
-    vars(gate)["forward"] = partial(gate._behind, gates=masks if len(masks) > 1 else masks[0])
-    try:
-        yield
-    finally:
-        del vars(gate)["forward"]
+    def follow(self, step: int) -> None:
+        """To save time, it looks only about five times in its window."""
+        every = max(1, int(self._window / 5))
+        if step % every == 0:
+            live = dict([*self._live.named_parameters(), *self._live.named_buffers()])
+            for name, mean in [*self.model.named_parameters(), *self.model.named_buffers()]:
+                if mean.is_floating_point():
+                    mean.lerp_(live[name], min(1.0, every / self._window))
+                else:
+                    mean.copy_(live[name])
 
 
 def widened(values: Tensor) -> Tensor:
@@ -72,21 +47,27 @@ def widened(values: Tensor) -> Tensor:
     return values.float() if values.is_floating_point() and values.element_size() < 4 else values
 
 
+def as_table(values: Tensor) -> Tensor:
+    """``[n, all else]``, in float64."""
+    return values.reshape(len(values), -1).double()
+
+
 def default_loss(output: Tensor, y: Tensor) -> Tensor:
     """Squared error for floats; cross-entropy for class numbers, with one logit or one for each."""
-    one = output.shape in (y.shape, (*y.shape, 1))
+    one = output.squeeze(-1).shape == y.squeeze(-1).shape
     if not (one or (y.dim() == 1 and output.dim() == 2 and not y.is_floating_point())):
         raise ValueError(
             f"The network gives shape {tuple(output.shape)} for y of shape {tuple(y.shape)}. Give it "
             "one output for each number in y, or pass classes as integers, or pass your own loss."
         )
-    if y.is_floating_point():
-        return functional.mse_loss(output.reshape(y.shape), y.to(output.dtype))
-    if one:
-        return functional.binary_cross_entropy_with_logits(
-            output.reshape(y.shape), y.to(output.dtype)
-        )
-    return functional.cross_entropy(output, y.long())
+    if not one:
+        return functional.cross_entropy(output, y.long())
+    loss = (
+        functional.mse_loss
+        if y.is_floating_point()
+        else functional.binary_cross_entropy_with_logits
+    )
+    return loss(output.reshape(y.shape), y.to(output.dtype))
 
 
 def slope_of(loss: Loss, output: Tensor, y: Tensor) -> Tensor:
@@ -128,35 +109,62 @@ class HeldOutRows:
         self._folds, self.y = [fold.map(Tensor.detach) for fold in folds], widened(y.detach())
         self.criterion, self._batch_size = loss or default_loss, batch_size
         self._groups = None if groups is None else groups.unique(return_inverse=True)[1]
-        self._rng = np.random.default_rng(0)
 
-    def move(self, device: torch.device) -> None:
-        self._folds, self.y = [fold.near(device) for fold in self._folds], self.y.to(device)
-        self._groups = None if self._groups is None else self._groups.to(device)
+    @property
+    def own_loss(self) -> bool:
+        return self.criterion is not default_loss
 
+    @property
+    def inputs(self) -> Batch:
+        return Batch.joined(self._folds)
+
+    @property
     def groups(self) -> Array | None:
         return None if self._groups is None else self._groups.cpu().numpy()
 
-    def some(self, most: int, rng: np.random.Generator) -> "HeldOutRows":
-        """At most so many, at random."""
-        if len(self.y) <= most:
-            return self
-        rows, part = np.sort(rng.permutation(len(self.y))[:most]), copy.copy(self)
-        ends = np.cumsum([0, *map(len, self._folds)])
+    def on(self, device: torch.device) -> "HeldOutRows":
+        moved = copy.copy(self)
+        moved._folds, moved.y = (
+            [fold.near(device) for fold in self._folds],
+            self.y.to(device, copy=True),
+        )
+        moved._groups = None if self._groups is None else self._groups.to(device)
+        if isinstance(self.criterion, torch.nn.Module):  # it may hold weights
+            moved.criterion = copy_of(self.criterion).to(device)
+        return moved
+
+    def __getitem__(self, rows: Array) -> "HeldOutRows":
+        """They must ascend."""
+        part, ends = copy.copy(self), np.cumsum([0, *map(len, self._folds)])
         part._folds = [
-            fold[torch.from_numpy(rows[(rows >= start) & (rows < end)] - start)]
+            fold[rows[(rows >= start) & (rows < end)] - start]
             for fold, start, end in zip(self._folds, ends, ends[1:], strict=False)
         ]
         part.y, part._groups = self.y[rows], None if self._groups is None else self._groups[rows]
         return part
 
+    def are_logits(self, output: Tensor) -> bool:
+        """Floats of 0 and 1 may have been fitted as numbers or as classes. The closer fit tells."""
+        if output.numel() != self.y.numel():
+            return output.dim() == 2 and self.y.dim() == 1 and not self.y.is_floating_point()
+        f, y = as_table(output), as_table(self.y)
+        if ((y != 0) & (y != 1)).any():
+            return False
+        return bool((f.sigmoid() - y).square().sum() < (f - y).square().sum())
+
+    def read_by(self, output: Tensor) -> "HeldOutRows":
+        """With y as classes, if no loss was given and these outputs are their logits."""
+        if self.own_loss or not self.y.is_floating_point() or not self.are_logits(output):
+            return self
+        rows, one_hot = copy.copy(self), bool((as_table(self.y).sum(1) == 1).all())
+        rows.y = self.y.argmax(1) if one_hot and self.y.dim() == 2 else self.y.long()
+        return rows
+
     @torch.no_grad()
     def outputs(self, models: Sequence[torch.nn.Module]) -> Tensor:
         """``[rows, ...]``, of each fold's model."""
-        return torch.cat(
-            [self._run(*pair, 1) for pair in zip(models, self._folds, strict=True) if len(pair[1])],
-            1,
-        )[0]
+        pairs = zip(models, self._folds, strict=True)
+        return torch.cat([self.run(model, fold) for model, fold in pairs if len(fold)])
 
     @torch.no_grad()
     def outputs_behind(self, models: Sequence[torch.nn.Module], masks: Array) -> Tensor:
@@ -164,17 +172,21 @@ class HeldOutRows:
         own = only_gate(models[0]).gates
         gates, parts = torch.from_numpy(masks).to(own).view(-1, *own.shape), []
         for model, fold in zip(models, self._folds, strict=True):
-            outputs = []
+            outputs, gate = [], only_gate(model)
             for some in gates.split(max(1, self._batch_size // len(fold))) if len(fold) else []:
-                with _behind(model, some):
-                    outputs.append(self._run(model, fold, len(some)))
+                with gate._trying(some):
+                    outputs.append(self._copies(model, fold, len(some)))
             parts += [torch.cat(outputs)] if outputs else []
         return torch.cat(parts, 1)
 
-    def _run(self, model: torch.nn.Module, fold: Batch, copies: int) -> Tensor:
+    def run(self, model: Callable[..., Tensor], inputs: Batch) -> Tensor:
+        """Its outputs for any rows, in batches, on the device of these."""
+        return self._copies(model, inputs, 1)[0]
+
+    def _copies(self, model: Callable[..., Tensor], inputs: Batch, copies: int) -> Tensor:
         outputs = []
-        for start in range(0, len(fold), self._batch_size):
-            part = fold[start : start + self._batch_size].to(self.y.device)
+        for rows in np.array_split(np.arange(len(inputs)), -(-len(inputs) // self._batch_size)):
+            part = inputs[rows[0] : rows[-1] + 1].to(self.y.device)
             output = Batch.joined([part] * copies).through(model)
             outputs.append(widened(output).unflatten(0, (copies, -1)))
         return torch.cat(outputs, 1)
@@ -189,58 +201,94 @@ class HeldOutRows:
     def loss(self, output: Tensor) -> float:
         return float(self.losses([output])[0])
 
-    def constant(self, output: Tensor) -> Tensor:
-        """The best output of that shape that is the same for all rows."""
-        start, step = output.mean(0), float(output.std() + _LEAST_STEP) if output.numel() else 1.0
-        shift = torch.zeros_like(start, requires_grad=True)
+    def scores(self, output: Tensor, units: Tensor | float = 1.0) -> Scores:
+        """For a summary. A measured y was divided by its ``units``."""
+        if self.own_loss:
+            return {"Loss": self.loss(output)}
+        f, y = as_table(output), as_table(self.y)
+        if self.y.is_floating_point():
+            return {"RMSE": math.sqrt(((f - y).cpu() * units).square().mean())}
+        chosen = f > 0 if f.shape == y.shape else f.argmax(1, keepdim=True)
+        return {"Log loss": self.loss(output), "Accuracy": float((chosen == y).double().mean())}
+
+    @torch.enable_grad()
+    def constant(self, output: Tensor, offset: Tensor | float = 0.0) -> Tensor:
+        """The best output of that shape that is the same for all rows, but for an ``offset`` of mean 0."""
+        if not self.own_loss and self.y.is_floating_point():
+            return self.y.mean(0).expand_as(self.y).reshape(output.shape) + offset
+        start, step = output.mean(0) + offset, _reach(output) + math.sqrt(LEAST_NOISE)
+        shift = torch.zeros_like(output[0], requires_grad=True)
         optimizer = torch.optim.LBFGS([shift], line_search_fn="strong_wolfe", tolerance_grad=0)
-        unit = abs(self.loss(start.expand_as(output))) + _LEAST_DISPERSION**0.1
+        unit = abs(self.loss(start.expand_as(output))) + TINY
 
         def closure() -> Tensor:
-            optimizer.zero_grad()
             loss = self.criterion((start + step * shift).expand_as(output), self.y) / unit
-            loss.backward()
-            return loss
+            (shift.grad,) = torch.autograd.grad(loss, shift)
+            return loss.detach()
 
         optimizer.step(closure)
         return (start + step * shift.detach().nan_to_num()).expand_as(output)
 
-    def beats_a_constant(self, output: Tensor) -> bool:
-        nats, count = self.scale(output)
-        return nats * count * (self.loss(self.constant(output)) - self.loss(output)) > _REAL_GAIN
+    def null(self, output: Tensor, blind: Callable[[], Tensor]) -> Tensor:
+        """What the curves must improve on: a constant, or the ``blind`` model if that is worse.
 
-    def slack(self, output: Tensor) -> float:
-        """What a rise in the loss is measured against: the noise, or twice a weaker signal."""
-        noise = loss = self.loss(output)
-        signal = max(self.loss(self.constant(output)) - loss, _LEAST_DISPERSION)
-        if self.criterion is not default_loss:  # it may have any offset
-            noise = 0.5 / max(self.scale(output).nats, _LEAST_DISPERSION)
+        That one reads only any other inputs, which may spoil it even where the curves help.
+        """
+        nulls = [self.constant(output)]
+        if len(self._folds[0].values) > 1:
+            nulls.append(self.constant(output, (own := blind()) - own.mean(0)))
+        return max(nulls, key=self.loss)
+
+    def gate_null(self, models: Sequence[torch.nn.Module], output: Tensor) -> Tensor:
+        closed = np.zeros((1, *only_gate(models[0]).gates.shape))
+        return self.null(output, lambda: self.outputs_behind(models, closed)[0])
+
+    def chance(self, output: Tensor) -> float:
+        """The fall in the loss that luck could give."""
+        return REAL_GAIN / max(math.prod(self.scale(output)), TINY)
+
+    def beats(self, output: Tensor, other: Tensor | None = None) -> bool:
+        """By more than luck. None means the best constant."""
+        rival = self.constant(output) if other is None else other
+        return self.loss(rival) - self.loss(output) > self.chance(output)
+
+    def allowance(self, output: Tensor, null: Tensor) -> float:
+        """The rise in the loss that a support may cost: a share of the noise, or of a weaker signal."""
+        noise = self.loss(output)
+        signal = max(self.loss(null) - noise, TINY)
+        if self.own_loss:  # it may have any offset
+            noise = 0.5 / max(self.scale(output).nats, TINY)
         elif not self.y.is_floating_point():
-            noise = max(noise, _LEAST_LOG_LOSS)
-        return min(max(noise, _LEAST_NOISE * signal), 2 * signal)
+            noise = max(noise, LEAST_LOG_LOSS)
+        return TOLERANCE * min(max(noise, LEAST_NOISE * signal), 2 * signal)
+
+    def slope(self, output: Tensor) -> Tensor:
+        """``[rows, outputs]``"""
+        return as_table(slope_of(self.criterion, output, self.y))
+
+    def curvature(self, output: Tensor) -> Tensor:
+        """``[outputs]``: its mean over the rows. It is a secant, so that a kink has one too."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], output.shape)
+        step = _reach(output) * torch.from_numpy(signs).to(output)
+        return ((self.slope(output + step) - self.slope(output - step)) / as_table(2 * step)).mean(
+            0
+        )
 
     def scale(self, output: Tensor) -> Scale:
-        """At these outputs. The curvature is a secant, so that a kink has one too."""
-        # An output that hardly varies would take a step that rounding swallows.
-        reach = _PROBE * (output.std(0).mean() + _LEAST_STEP * output.abs().mean()).double()
-        step = reach * torch.from_numpy(self._rng.choice([-1.0, 1.0], output.shape)).to(output)
-        curvature = ((self._slope(output + step) - self._slope(output - step)) * step).sum()
-        slope = sums = self._slope(output)
+        slope = sums = self.slope(output)
         if self._groups is not None:
-            sums = slope.new_zeros(int(self._groups.max()) + 1, *slope.shape[1:]).index_add(
-                0, self._groups, slope
-            )
-        bend, alone, together = torch.stack(
-            [
-                curvature / (2 * reach**2 + _LEAST_DISPERSION),
-                slope.square().sum(),
-                sums.square().sum(),
-            ]
-        ).tolist()
-        nats = bend / max(alone, _LEAST_DISPERSION) / len(output)
-        if self.criterion is default_loss and not self.y.is_floating_point():
-            nats = min(nats, 1)  # classes that separate would have no dispersion at all
+            sums = slope.new_zeros(int(self._groups.max()) + 1, slope.size(1))
+            sums.index_add_(0, self._groups, slope)
+        sizes = [self.curvature(output).sum(), slope.square().sum(), sums.square().sum()]
+        bend, alone, together = torch.stack(sizes).tolist()
+        nats = bend / max(alone, TINY**2)
+        if not self.own_loss and not self.y.is_floating_point():
+            # Classes that separate would have no dispersion at all.
+            nats = min(nats, self.y[0].numel())
         return Scale(nats, len(output) * (alone / together if together > alone else 1))
 
-    def _slope(self, output: Tensor) -> Tensor:
-        return slope_of(self.criterion, output, self.y)
+
+def _reach(output: Tensor) -> Tensor:
+    """A step in the outputs that rounding does not swallow, even if they hardly vary."""
+    size = output.abs().mean()
+    return PROBE * (output.std(0).mean() + math.sqrt(LEAST_NOISE) * torch.where(size > 0, size, 1))

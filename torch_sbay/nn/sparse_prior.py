@@ -1,31 +1,53 @@
 """The sparse layer's whole recipe, as one term of the loss. docs/layers.md gives its reasons."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import check_integer
+from .. import ops
+from .._regions.summary import Stretches, region_blocks
+from .._regions.text import aligned, as_lines
+from .._types import Array
 from ._batch import Batch
-from ._module import evaluating
+from ._linearised import Network, Selection, select
+from ._run import Run
+from ._stretches import by_channel
+from ._tuning import SETTLED, SWEEPS
 from .projection import BSplineProjection
 from .scoring import HeldOutRows, Loss
-from .spike_slab import PAPER_VARIANCES, _layers, check_exclusion, neg_log_prior, prior_warmup
+from .spike_slab import SpikeSlabLinear, _layers, prior_warmup
 
-_EVERY = 10  # steps between looks at the held-out rows
-_MOST_ROWS = 150  # that the prior is weighed against
-_TRAINED_PER_HELD_OUT = 5
-_VARIANCES = (6e-5, 0.015)  # of the spike and the slab: under Adam, the paper's pull too hard
-_SETTLED = 0.75  # the share of the steps after which the excluded weights are held at zero
+_STATE = ("dispersion", "probability", "sampled_rows")
 
 
-class SparsePrior:
+def _cell_edges(project: BSplineProjection) -> Tensor:
+    """``[n_basis + 1]``, on [0, 1]. As in the estimators, a spline stands for the cell around its peak."""
+    from .._bridge import engine  # it brings pandas, which the layers otherwise do without
+
+    edges = engine.call("cell_edges", project.n_basis, project.degree)
+    return torch.from_numpy(edges).to(project.knots)
+
+
+def _regions(project: BSplineProjection, pip: Tensor, threshold: float) -> Tensor:
+    return project._from_unit(ops.pip_to_intervals(pip, _cell_edges(project), 0, threshold))
+
+
+def _inclusion(project: BSplineProjection, pip: Tensor, t: Tensor) -> Tensor:
+    unit = project._to_unit(t)
+    return pip[torch.bucketize(unit, _cell_edges(project)[1:-1])] * ((unit >= 0) & (unit <= 1))
+
+
+class SparsePrior(Run):
     """What a model with a ``SpikeSlabLinear`` adds to its mean loss: call it once in each step.
 
-    It weighs the prior against the noise that held-out rows show, brings it in slowly, and keeps
-    the later weights from undoing it. For the last quarter of the steps it holds the excluded inputs'
-    weights at zero. A layer that has the default variances is given wider ones, which suit Adam.
-    Standardise the layer's inputs, and a measured y.
+    For three quarters of the steps it is the layer's prior, weighed against the noise that the
+    held-out rows show. Then it linearises the network, samples which inputs it needs from those rows
+    and the ones that the loop has trained on, and excludes the rest. At the last step it warns if the
+    model does not beat a constant. Standardise the layer's inputs, and a measured y.
 
     Parameters
     ----------
@@ -34,7 +56,7 @@ class SparsePrior:
         Rows that the loop does not train on. A fifth of the data suits.
     total_steps : int
     loss : function of (output, y), or None
-        The loop's mean loss. None means squared error for floats, and cross-entropy for integers.
+        The loop's mean loss. None means the same as for ``GateSampler``.
 
     Examples
     --------
@@ -52,6 +74,9 @@ class SparsePrior:
     tensor([0., 0., 1., 0., 0., 0.])
     """
 
+    # A pickle from a release that did not sample keeps its answers: the layer's PIPs, and whole splines.
+    _is_released = False
+
     def __init__(
         self,
         model: torch.nn.Module,
@@ -61,70 +86,206 @@ class SparsePrior:
         loss: Loss | None = None,
     ) -> None:
         layers = _layers(model)
-        if len(layers) != 1:
+        if len(layers) != 1 or not isinstance(layers[0], SpikeSlabLinear):
             raise ValueError(
-                f"model has {len(layers)} SpikeSlabLinear layers. Pass a module with one."
+                f"model has {len(layers)} SpikeSlabLinear layers. Pass a module with one, before it "
+                "is scripted."
             )
-        self._model, self._layer, self._inputs = model, layers[0], Batch.of(X_held_out)
-        if (self._layer.spike_var, self._layer.slab_var) == PAPER_VARIANCES:
-            self._layer.spike_var, self._layer.slab_var = _VARIANCES
-        self._rows = HeldOutRows([self._inputs], y_held_out, loss)
-        self._total, self._steps = check_integer("total_steps", total_steps, 1, 10**12), 0
-        self._dispersion, self._kept = 1.0, torch.zeros(0)
-        own = list(model.parameters())
-        last = max(i for i, p in enumerate(own) if any(p is q for q in self._layer.parameters()))
-        self._later = [p for p in own[last + 1 :] if p.dim() > 1]
+        self._begin(
+            model, layers[0], HeldOutRows([Batch.of(X_held_out)], y_held_out, loss), total_steps
+        )
 
-    def _outputs(self) -> Tensor:
-        self._rows.move(self._layer.weight.device)
-        with evaluating(self._model):
-            return self._rows.outputs([self._model])
-
-    def _settle(self) -> None:
-        """A spike's weights are small but not zero, and together they can still move the output."""
-        weight = self._layer.weight
-        if not isinstance(weight, torch.nn.Parameter):  # it is computed, as by pruning
-            return
-        if not len(self._kept):
-            self._kept = self._layer.pip() > 0.5
-
-            def held(gradient: Tensor) -> Tensor:
-                if self._steps >= self._total:
-                    hook.remove()
-                return gradient * self._kept
-
-            hook = weight.register_hook(held)
-        weight.data.mul_(self._kept)  # the loop's graph may hold it already
+    def _begin(
+        self, model: torch.nn.Module, layer: SpikeSlabLinear, rows: HeldOutRows, total: int
+    ) -> None:
+        super().__init__(model, layer, rows, total)
+        self._sparse, self._dispersion = layer, 1.0
+        self._probability: Tensor | None = None  # once the selection is fixed
+        self._sampled_rows = 0  # that it rests on, or 0 if it is the layer's own
 
     def __call__(self) -> Tensor:
-        if self._steps % _EVERY == 0 and (nats := self._rows.scale(self._outputs()).nats) > 0:
-            self._dispersion = 1 / nats
+        layer = self._sparse
         self._steps += 1
-        if _SETTLED * self._total < self._steps <= self._total:
+        if self._steps == 1:
+            layer.excluded.zero_()
+        if (self._steps - 1) % max(1, self._total // (4 * SWEEPS)) == 0:
+            self._weigh()
+        if self._steps == int(SETTLED * self._total) + 1:
             self._settle()
-        later = sum(p.square().sum() for p in self._later)
-        rows = min(_MOST_ROWS, _TRAINED_PER_HELD_OUT * len(self._inputs))
-        weight = prior_warmup(self._steps, self._total) * self._dispersion / rows
-        return weight * (neg_log_prior(self._model) + later / 2)
+        self._publish()
+        self._visits.tidy()
+        if self._steps == self._total:
+            self._warn()
+        # Without a penalty on the later weights, the layer's could shrink into the spike and still act.
+        own = list(self._model.parameters())
+        last = max(i for i, p in enumerate(own) if any(p is q for q in layer.parameters()))
+        later = sum(ops._whole(p).square().sum() for p in own[last + 1 :] if p.dim() > 1) / 2
+        if self._probability is None:
+            prior = layer.neg_log_prior()
+        else:  # what is kept is in the slab
+            if self._is_plain():
+                layer.weight.data.mul_(layer.excluded == 0)  # or momentum would leave some
+            prior = ops._whole(layer._weight()).square().sum() / (2 * layer.slab_var)
+        rows = max(len(self._rows.y), self._visits.distinct, self._sampled_rows)
+        return prior_warmup(self._steps, self._total) * self._dispersion / rows * (prior + later)
+
+    def _publish(self) -> None:
+        self._sparse.unfinished.fill_(0 < self._steps < self._total)
+        self._visits.watch(0 < self._steps <= SETTLED * self._total)
+
+    def _is_plain(self) -> bool:
+        """Whether the weight can be edited: it is neither computed, as by pruning, nor sharded."""
+        return (
+            isinstance(self._sparse.weight, torch.nn.Parameter) and not self._sparse._is_sharded()
+        )
+
+    def _weigh(self) -> None:
+        with self._aside():
+            rows, output = self._held_out()
+            if (nats := rows.scale(output).nats) > 0:
+                self._dispersion = 1 / nats
+
+    def _select(self, together: bool) -> Selection | None:
+        agreed: Any = self._agreed if together else lambda value: value
+        with self._aside():
+            seen = agreed(self._visits.rows())  # a sharded model must make the same passes in each
+            return agreed(select(self._model, self._sparse, self._held_out()[0], seen))
+
+    def _settle(self) -> None:
+        """The kept inputs take over what they can of the others' work, so that training goes on smoothly."""
+        layer, found = self._sparse, self._select(together=True)
+        if found is None:  # it may yet learn
+            return
+        self._probability, self._sampled_rows = torch.from_numpy(found.probability), found.rows
+        self._visits.clear()
+        layer.excluded.copy_(torch.from_numpy(~found.kept))
+        if self._is_plain() and layer.bias is not None:
+            before = layer.weight.data.double().cpu()  # through data, as the loop's graph holds it
+            after = before @ torch.from_numpy(found.fill).T
+            layer.bias.data += ((before - after) @ torch.from_numpy(found.mean)).to(layer.bias)
+            layer.weight.data.copy_(after)
+
+    def _pip(self) -> tuple[Tensor, int]:
+        """With the number of rows that it was sampled from. Until it is fixed, it is sampled anew."""
+        pip, rows = self._probability, self._sampled_rows
+        if self._is_released:
+            pip = self._sparse._pip() * (not super()._doubts())
+        elif pip is None:
+            found = self._select(together=self._sparse._is_sharded())
+            zeros = np.zeros(self._sparse.in_features)
+            pip, rows = (
+                torch.from_numpy(found.probability if found else zeros),
+                found.rows if found else 0,
+            )
+        return pip.to(
+            self._sparse.weight.device,
+            torch.promote_types(self._sparse.weight.dtype, torch.float32),
+            copy=True,
+        ), rows
 
     def pip(self) -> Tensor:
-        """The layer's, or zeros if the model does not beat a constant on the held-out rows.
+        """``[in_features]``: each input's inclusion probability, or zeros if the model predicts nothing.
 
-        It warns if the excluded inputs still drive the output, as they may if the loop stopped early.
+        It gives the warnings of ``summary()``. The layer's own ``pip()`` remains the paper's formula.
         """
-        output = self._outputs()
-        if not self._rows.beats_a_constant(output):
-            return torch.zeros_like(self._layer.pip())
-        if len(self._inputs.values) == 1 and not self._inputs.names:
-            check_exclusion(self._model, self._inputs.curves.to(output.device))
-        return self._layer.pip()
+        self._warn()
+        return self._pip()[0]
 
-    def regions(self, threshold: float = 0.5) -> Tensor:
-        """``[K, 2]``: where ``pip()`` passes ``threshold``, on the model's ``BSplineProjection``."""
+    def _projection(self) -> BSplineProjection:
         found = [part for part in self._model.modules() if isinstance(part, BSplineProjection)]
-        if [part.n_basis for part in found] != [self._layer.in_features]:
+        if [part.n_basis for part in found] != [self._sparse.in_features]:
             raise ValueError(
                 f"model has {len(found)} BSplineProjection layers, and none alone feeds the sparse "
-                "layer. Give pip() to the regions() of your projection or CurveBlocks."
+                "layer. See summary(), or give pip() to the regions() of your projection or CurveBlocks."
             )
-        return found[0].regions(self.pip(), threshold)
+        return found[0]
+
+    def regions(self, threshold: float = 0.5) -> Tensor:
+        """``[K, 2]``: where ``inclusion(t)`` passes ``threshold``."""
+        if self._is_released:
+            return self._projection().regions(self.pip(), threshold)
+        return _regions(self._projection(), self.pip(), threshold)
+
+    def inclusion(self, t: Tensor) -> Tensor:
+        """``[m]``: the probability of the spline that peaks nearest to each of ``t [m]``."""
+        return _inclusion(self._projection(), self.pip(), t)
+
+    def _places(self) -> list[tuple[BSplineProjection, slice]]:
+        """Of each curve's splines, among the layer's inputs."""
+        with self._aside():
+            curves = Network(self._model, self._sparse, self._rows, self._rows.inputs).curves()
+        size = self._sparse.in_features
+        return [
+            (own, slice(at, at + own.n_basis)) for own, at, _ in curves if at + own.n_basis <= size
+        ]
+
+    def _stretches(self, pip: Tensor | None = None) -> list[Stretches]:
+        pip, kept = self._pip()[0] if pip is None else pip, (self._sparse.excluded == 0).double()
+
+        def inclusion(project: BSplineProjection, own: Tensor, t: Array) -> Array:
+            return _inclusion(project, own, torch.from_numpy(t)).cpu().numpy()
+
+        return [
+            Stretches(
+                f"curve {c}", by_channel(_regions(project, pip[place], 0.5))[0],
+                by_channel(project.regions(kept[place]))[0], float(project.domain.diff()),
+                partial(inclusion, project, pip[place]), project.n_basis,
+            )
+            for c, (project, place) in enumerate(self._places())
+        ]  # fmt: skip
+
+    def _findings(self) -> list[str]:
+        (pip, rows), others = self._pip(), np.ones(self._sparse.in_features, bool)
+        for _, place in self._places():
+            others[place] = False
+        lines = (
+            [*as_lines(region_blocks(self._stretches(pip), 0.5)), ""] if not others.all() else []
+        )
+        if others.any():
+            read = np.flatnonzero(others & (self._sparse.excluded == 0).cpu().numpy())
+            table = [["Input", "Inclusion"], *([str(j), f"{pip[j]:.2f}"] for j in read)]
+            lines += [
+                f"The layer reads {len(read)} of {others.sum()} single inputs (counting from 0)"
+            ]
+            lines += [*aligned(table), ""] if len(read) else [""]
+        held_out = len(self._rows.y)
+        if rows:
+            return [
+                *lines,
+                f"The inclusion rests on {rows - held_out} training rows and the held-out ones.",
+            ]
+        return [*lines, "The inclusion was not sampled."]
+
+    def _doubts(self) -> list[str]:
+        doubts = super()._doubts()
+        if self._probability is not None and not self._sampled_rows and not self._is_released:
+            doubts.append(
+                "The layer has too many active inputs to sample. So "
+                "pip() is the paper's formula, which tends to keep too much. Give it fewer inputs."
+            )
+        if self._sampled_rows == len(self._rows.y):
+            doubts.append(
+                f"No training row came through model twice, so the selection rests on the {len(self._rows.y)} "
+                "held-out rows alone. Call model itself in the loop, on rows that are not augmented, or "
+                "hold out more."
+            )
+        return doubts
+
+    def state_dict(self) -> dict[str, Any]:
+        own = self._dispersion, self._probability, self._sampled_rows
+        return super().state_dict() | dict(zip(_STATE, own, strict=True))
+
+    def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
+        super().load_state_dict(state_dict)
+        self._dispersion, self._probability, self._sampled_rows = (
+            state_dict[name] for name in _STATE
+        )
+        self._publish()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_sparse" in state:
+            vars(self).update(state)
+            return
+        self._begin(state["_model"], state["_layer"], state["_rows"], state["_total"])
+        self._steps, self._dispersion = state["_steps"], state["_dispersion"]
+        self._is_released = self._steps > SETTLED * self._total

@@ -13,13 +13,10 @@ from torch.nn.utils.weight_norm import WeightNorm
 from .. import ops
 from .._checks import check_between, check_prior
 from .._torchscript import is_scripting
-from ._module import KeepsPrecision, evaluating
-
-PAPER_VARIANCES = (1e-5, 2e-3)  # of the spike and the slab
-_LEAST_SPREAD = 0.1  # of the output, for a standardised response or for logits
+from ._module import Selecting, evaluating
 
 
-class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
+class SpikeSlabLinear(Selecting, torch.nn.Linear):
     """An ``nn.Linear`` whose weights for each input share a spike-and-slab prior.
 
     An input counts as excluded when its weights are small. So standardise the inputs and the
@@ -35,6 +32,13 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
     spike_var, slab_var : float
         The two variances. The defaults are the paper's. All three travel in the state dict.
 
+    Attributes
+    ----------
+    excluded : tensor [in_features]
+        0 at first. A ``SparsePrior`` sets it to 1 for each input that the layer no longer reads.
+    unfinished : tensor
+        1 from a ``SparsePrior``'s first step until its last, and otherwise 0.
+
     Examples
     --------
     >>> layer = SpikeSlabLinear(3, 64)
@@ -45,6 +49,7 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
 
     _exported = ("neg_log_prior", "pip")
     prior: Tensor
+    excluded: Tensor
 
     def __init__(
         self,
@@ -55,12 +60,34 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
         dtype: torch.dtype | None = None,
         *,
         inclusion: float = 1e-5,
-        spike_var: float = PAPER_VARIANCES[0],
-        slab_var: float = PAPER_VARIANCES[1],
+        spike_var: float = 1e-5,
+        slab_var: float = 2e-3,
     ) -> None:
         super().__init__(in_features, out_features, bias, device, dtype)
         self.inclusion, self.spike_var, self.slab_var = check_prior(inclusion, spike_var, slab_var)
-        self.register_buffer("prior", self._settings())
+        self._add_buffers()
+
+    def _add_buffers(self) -> None:
+        """Any that it lacks, as a released pickle does."""
+        for name, value in self._fresh_buffers().items():
+            self._buffers.setdefault(name, value)
+
+    def _fresh_buffers(self) -> dict[str, Tensor]:
+        prior = self._settings()
+        zeros = prior.new_zeros
+        return {"prior": prior, "excluded": zeros(self.in_features), "unfinished": zeros(())}
+
+    def reset_parameters(self) -> None:
+        super().reset_parameters()
+        for name, value in self._fresh_buffers().items() if self._buffers else ():
+            self.get_buffer(name).copy_(value)
+
+    def forward(self, input: Tensor) -> Tensor:
+        return torch.nn.functional.linear(input, self._kept(self.weight), self.bias)
+
+    def _kept(self, weight: Tensor) -> Tensor:
+        """Any fraction counts as excluded, so that an average of the buffers selects the same."""
+        return weight * (self.excluded == 0)
 
     def neg_log_prior(self) -> Tensor:
         """Add this, divided by the number of training samples, to a mean loss."""
@@ -68,6 +95,11 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
 
     def pip(self) -> Tensor:
         """``[in_features]``: each input's inclusion probability, given the weights."""
+        if not is_scripting():
+            self._warn_if_unfinished()
+        return self._pip()
+
+    def _pip(self) -> Tensor:
         weight = self._weight().detach()
         return ops.spike_slab_pip(weight, self.inclusion, self.spike_var, self.slab_var)
 
@@ -91,15 +123,16 @@ class SpikeSlabLinear(KeepsPrecision, torch.nn.Linear):
         super()._save_to_state_dict(*arguments)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        saved = state.setdefault(prefix + "prior", self._settings())  # released ones have none
+        for name, value in self._fresh_buffers().items():  # released ones may lack them
+            state.setdefault(prefix + name, value)
+        saved = state[prefix + "prior"]
         if saved.shape == (3,) and saved.dtype == torch.float64 and not saved.is_meta:
             self.inclusion, self.spike_var, self.slab_var = check_prior(*saved.tolist())
         super()._load_from_state_dict(state, prefix, *rest)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "prior" not in self._buffers:  # a released pickle
-            self.register_buffer("prior", self._settings())
+        self._add_buffers()
 
     def extra_repr(self) -> str:
         return (
@@ -192,14 +225,15 @@ def check_exclusion(model: torch.nn.Module, inputs: Any, tolerance: float = 0.1)
         )
 
     def exclude(layer: Any, arguments: tuple[Tensor]) -> Tensor:
-        return torch.where(layer.pip() > 0.5, arguments[0], arguments[0].mean(0))
+        return torch.where(layer._pip() > 0.5, arguments[0], arguments[0].mean(0))
 
     with evaluating(model), ExitStack() as hooks:
         whole = model(inputs).double()
         for layer in layers:
             hooks.enter_context(layer.register_forward_pre_hook(exclude))
         change = (model(inputs) - whole).square().mean().sqrt()
-    drift = float(change / whole.var(0, correction=0).mean().sqrt().clamp(min=_LEAST_SPREAD))
+    # The floor suits a standardised response, or logits.
+    drift = float(change / whole.var(0, correction=0).mean().sqrt().clamp(min=0.1))
     if drift > tolerance:
         warnings.warn(
             f"The excluded inputs still move the output by {drift:.0%} of its spread, so the regions "

@@ -137,27 +137,28 @@ LinearMap detrender(const Design& design, const SparseMap& first) {
   return map;
 }
 
+void add_denoiser(const CurveColumns& curve, const Matrix& own, LinearMap& map) {
+  if (curve.size() < 2) return;
+  const Matrix white = white_covariance(curve);
+  Padded system(white);
+  if (!system.factor()) return;
+  Padded root;
+  system.inverse_root(root);
+  const Matrix whiten = root.matrix();
+  const Spectrum spectrum(times_transposed(times(whiten, gram_of(own)), whiten));
+  const double floor = quantile(spectrum.values, kFloorQuantile);
+  if (!(floor > 1e-12 * spectrum.values[0])) return;
+  const Matrix directions = times(spectrum.vectors, whiten);
+  const Vector noise =
+      mapped([=](double v) { return kNoiseShare * floor / max(v, floor); }, spectrum.values);
+  map.corrections.push_back(
+      {curve.start, scaled_columns(transposed(directions), noise), times(directions, white)});
+}
+
 LinearMap denoiser(const Design& design, const Matrix& x) {
   LinearMap map{SparseMap::identity(design.size()), {}};
-  for (const CurveColumns& curve : design.curve_columns()) {
-    const Index size = curve.size();
-    if (size < 2) continue;
-    const Matrix white = white_covariance(curve);
-    Padded system(white);
-    if (!system.factor()) continue;
-    Padded root;
-    system.inverse_root(root);
-    const Matrix whiten = root.matrix();
-    const Matrix squares = gram_of(columns_of(x, curve.start, size));
-    const Spectrum spectrum(times_transposed(times(whiten, squares), whiten));
-    const double floor = quantile(spectrum.values, kFloorQuantile);
-    if (!(floor > 1e-12 * spectrum.values[0])) continue;
-    const Matrix directions = times(spectrum.vectors, whiten);
-    const Vector noise =
-        mapped([=](double v) { return kNoiseShare * floor / max(v, floor); }, spectrum.values);
-    map.corrections.push_back(
-        {curve.start, scaled_columns(transposed(directions), noise), times(directions, white)});
-  }
+  for (const CurveColumns& curve : design.curve_columns())
+    add_denoiser(curve, columns_of(x, curve.start, curve.size()), map);
   return map;
 }
 

@@ -57,5 +57,7 @@ LinearMap detrender(const Design& design, const SparseMap& first);
 // With W the covariance that white noise would have, and x'x U = W U diag(d), the matrix is
 // I - U diag(noise / d) U' W, where the noise is a share of the lowest d.
 LinearMap denoiser(const Design& design, const Matrix& x);
+// Adds to `map` the part for one curve, whose own centred features are given.
+void add_denoiser(const CurveColumns& curve, const Matrix& own, LinearMap& map);
 
 }  // namespace sbay::fit

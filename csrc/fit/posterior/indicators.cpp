@@ -79,7 +79,7 @@ Matrix Precision::times(const Matrix& weights) const {
   return product;
 }
 
-IndicatorPrior::IndicatorPrior(const Block& block) : log_run_(block.size + 1, 0) {
+IndicatorPrior::IndicatorPrior(const Block& block) : log_run_(block.size + 1, block.log_odds) {
   if (!block.curve) return;
   constexpr double kMeanLength = 0.135;       // of the domain; the best calibrated in simulations
   constexpr double kOddsOfAnotherRun = 0.25;  // so one run is usual, and four are rare

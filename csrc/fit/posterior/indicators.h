@@ -19,6 +19,7 @@ struct Block {
   Index start, size;
   bool curve;
   double share = 1;  // of its curve's domain, to which the prior's lengths refer
+  double log_odds = 0;  // that a group is in
 
   Index end() const { return start + size; }
   double min_log_variance() const { return curve ? -11.5 : -4.6; }  // 1e-5 and 1e-2
@@ -78,7 +79,7 @@ struct Precision {
 };
 
 // The prior on the indicators. Runs are few (geometric in number), lie anywhere, and have
-// gamma-distributed lengths. A covariate is in with probability one half.
+// gamma-distributed lengths. A group is in with its own odds, which for a covariate are even.
 class IndicatorPrior {
  public:
   explicit IndicatorPrior(const Block& block);

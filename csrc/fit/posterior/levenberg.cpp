@@ -206,14 +206,9 @@ void Optimiser::pin_scales(const Matrix& whole, LinearProblem& problem) const {
   }
 }
 
-LinearProblem Optimiser::linearise() const {
-  const Architecture& shape = network_.shape;
-  const Index features = data_->x.cols();
-  const Index size = shape.indices * features;
-  const Index shifts = shape.indices + shape.outputs;
-  const Matrix equations = network_.normal_equations(data_->x, activations_,
-                                                     likelihood_->quadratic(activations_.f), true);
-  // Integrates the shifts out: a Schur complement, with the residual as one more column.
+// A Schur complement, with the residual as one more column.
+LinearProblem without_shifts(const Matrix& equations, Index indices, Index shifts) {
+  const Index size = equations.cols() - shifts - 1;
   Padded system(shifts, shifts + size + 1);
   for (Index r = 0; r < shifts; ++r) {
     const double* row = &equations(size + r, 0);
@@ -225,12 +220,21 @@ LinearProblem Optimiser::linearise() const {
         "The fit diverged. Look for extreme values in X and y, or use loss=\"student_t\".");
   }
   const Matrix explained = gram_of(system.matrix(shifts));
-  LinearProblem problem{Matrix(size, size), Vector(size), shape.indices};
+  LinearProblem problem{Matrix(size, size), Vector(size), indices};
   for (Index r = 0; r < size; ++r) {
     row_in(problem.gram, r) = VectorView(&equations(r, 0), size);
     add_scaled(-1, &explained(r, 0), size, &problem.gram(r, 0));
     problem.rhs[r] = equations(r, size + shifts) - explained(r, size);
   }
+  return problem;
+}
+
+LinearProblem Optimiser::linearise() const {
+  const Architecture& shape = network_.shape;
+  const Index shifts = shape.indices + shape.outputs;
+  const Matrix equations = network_.normal_equations(data_->x, activations_,
+                                                     likelihood_->quadratic(activations_.f), true);
+  LinearProblem problem = without_shifts(equations, shape.indices, shifts);
   const Matrix whole = whole_first();
   if (shape.hidden > 0 || likelihood_->separates()) pin_scales(whole, problem);
   problem.rhs += times_vector(problem.gram, flat(whole));

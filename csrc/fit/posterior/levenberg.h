@@ -16,6 +16,10 @@ struct Data {
 
 inline constexpr double kSettled = 0.3;  // nats that a step must gain to count
 
+// From the rows of [G r]'[G r], where the columns of G are W's and then so many shifts: the problem
+// in W alone, with the shifts integrated out.
+LinearProblem without_shifts(const Matrix& equations, Index indices, Index shifts);
+
 // Which variances a step re-estimates.
 enum class Learn : std::uint8_t { kNothing, kHeadAndNoise, kAll };
 

@@ -9,6 +9,7 @@
 #include "fit/model/intervals.h"
 #include "fit/model/prediction.h"
 #include "fit/search/fit.h"
+#include "fit/search/linearised.h"
 #include "fit/search/pilot.h"
 #include "fit/search/replicates.h"
 #include "fit/service/session.h"
@@ -40,6 +41,8 @@ SBAY_TUPLE(Regressors, form, anchors, root);
 SBAY_TUPLE(SumTask, regressors, z, target, weight);
 SBAY_TUPLE(Architecture, indices, hidden, outputs, periodic);
 SBAY_TUPLE(Network, shape, first, head);
+SBAY_TUPLE(SplineColumns, start, size, degree);
+SBAY_TUPLE(Linearised, x, curvature, pull, curves);
 SBAY_TUPLE(Chain, networks, included, weights);
 
 namespace {
@@ -98,8 +101,15 @@ Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
 }
 Matrix pilot(const Inputs& inputs, const Vector& y, const Indices& groups, double dependence,
-             const Vector& t, Index seed, Watched s) {
-  return pilot_inclusion(inputs, y, groups, dependence, t, s->workers(seed));
+             const Vector& t, Index parts, Watched s) {
+  return pilot_inclusion(inputs, y, groups, dependence, t, parts, s->workers(0));
+}
+Vector linearised(const Linearised& network, const Vector& start, Watched s) {
+  return linearised_inclusion(network, start, s->runner());
+}
+Vector cell_edges(Index size, Index degree) {
+  if (degree < 0 || size <= degree) fail("size is ", size, ". Pass more than the degree.");
+  return Basis{unit_knots(size, degree), degree, {}}.cell_edges();
 }
 
 // For method="map", which trains on the features of one design and validates on the first fold.
@@ -221,7 +231,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums),
       SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap),
       SBAY_CALL(measures),       SBAY_CALL(mean_of_known), SBAY_CALL(residuals),
-      SBAY_CALL(shift),          SBAY_CALL(regressed)};
+      SBAY_CALL(shift),          SBAY_CALL(regressed), SBAY_CALL(linearised), SBAY_CALL(cell_edges)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

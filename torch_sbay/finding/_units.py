@@ -1,0 +1,94 @@
+"""Training is in standard units of y, and of X if need be, so that the user's units change nothing."""
+
+from collections import OrderedDict
+
+import torch
+from torch import Tensor
+
+from ..nn import Standardize
+from ..nn._module import copy_of, is_frozen
+from ..nn._tuning import LEAST_NOISE, TRAINED, USUAL_SIZE
+from ..nn.gate import only_gate
+from ..nn.scoring import TINY, HeldOutRows, as_table
+from ._inputs import Response
+from ._network import Rescale, WideRescale
+
+Line = tuple[Tensor, Tensor]  # an intercept and a slope for each target
+
+
+def reading_of(
+    model: torch.nn.Module, output: Tensor, rows: HeldOutRows, response: Response
+) -> Line | None:
+    """How the network's held-out ``output`` becomes y, or None if it is y as it stands."""
+    center, scale = response.units()
+    f, y = as_table(output).cpu(), as_table(rows.y).cpu()
+    errors, own = (f - center) / scale - y, f - f.mean(0)
+    error = errors.square().mean()
+    if is_frozen(model):  # it is scored by the best straight line, unless that gains little
+        slope = (own * y).mean(0) / own.square().mean(0).clamp(min=TINY)
+        if error < min(2 * (slope * own - y).var(0).mean(), 1):
+            return None
+    elif not [*model.parameters()][
+        -1
+    ].requires_grad:  # a frozen head must learn y's units from below
+        return None
+    elif errors.var(0).mean() > 1 - TRAINED:
+        slope = 1 / own.std(0).clamp(min=1)
+    elif error < 1:
+        return None
+    else:  # only its level is wrong
+        slope = 1 / scale
+    return center + scale * (y.mean(0) - slope * f.mean(0)), scale * slope
+
+
+def set_units(
+    model: torch.nn.Module, line: Line | None, output: Tensor, response: Response | None
+) -> None:
+    """Ends the model in that line, and then in the standard units of any ``response``.
+
+    ``output`` has the shape and the device of the network's.
+    """
+    if hasattr(model, "rescale"):
+        del model.rescale
+    if line is None and response is None:
+        return
+    intercept, slope = line or (0.0, 1.0)
+    center, scale = response.units() if response else (0.0, 1.0)
+    intercept, slope = (
+        torch.as_tensor(own).view(output.shape[1:])
+        for own in ((intercept - center) / scale, slope / scale)
+    )
+    # Beside a level so far from 0, float32 would round the signal away.
+    wide = response is None and (slope.abs() < LEAST_NOISE * 10 * intercept.abs()).any()
+    layer = (WideRescale if wide else Rescale)(center=intercept.numpy(), scale=slope.numpy())
+    model.add_module("rescale", layer.to(output.device))
+
+
+def standardized(model: torch.nn.Sequential, curves: Tensor) -> torch.nn.Sequential | None:
+    """A copy whose network is given each channel about its mean curve and with a spread of 1.
+
+    It is None if the curves are of about that size as they are.
+    """
+    gate = only_gate(model)
+    center = gate.center.cpu()
+    spread = (
+        (curves.movedim(gate.axis, -1).cpu() - center).square().nanmean(0).nanmean(-1, True).sqrt()
+    )
+    spread = torch.where(spread > 0, spread, 1)
+    if (spread > 1 / USUAL_SIZE).all() and (
+        spread + center.abs().mean(-1, True) < USUAL_SIZE
+    ).all():
+        return None
+    layer = Standardize(torch.zeros(2, 1))
+    layer.mean, layer.deviation = (
+        own.expand_as(center)[None]
+        .movedim(-1, gate.axis)[0]
+        .to(gate.gates.device, curves.dtype)
+        .contiguous()
+        for own in (center, spread)
+    )
+    result = copy_of(model)
+    assert isinstance(result, torch.nn.Sequential)
+    first, *rest = result.named_children()
+    result._modules = OrderedDict([first, ("standardize", layer), *rest])
+    return result

@@ -1,0 +1,150 @@
+"""What ``GateSampler`` and ``SparsePrior`` share: a count of steps, a report, and a state."""
+
+import gc
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import torch
+from torch import Tensor, distributed
+from torch.nn.parallel import DistributedDataParallel
+
+from .._checks import check_integer
+from .._regions.summary import Stretches, score_lines
+from .._regions.text import Summary
+from ._module import Selecting, evaluating, unwrapped
+from ._visits import Visits
+from .scoring import HeldOutRows
+
+T = TypeVar("T")
+
+
+def _group_of(layer: Selecting) -> Any:
+    """The processes that train this layer together, or None.
+
+    A DDP wrapper leaves no mark on its module, and Lightning does not pass it on, so it is looked up.
+    To assume all processes instead would tie together those that train models of their own.
+    """
+    if not (distributed.is_available() and distributed.is_initialized()):
+        return None
+    for own in gc.get_objects():
+        if issubclass(type(own), DistributedDataParallel) and layer in own.modules():
+            return own.process_group
+    return distributed.group.WORLD if layer._is_sharded() else None
+
+
+class Run(ABC):
+    """Of a user's training loop, in which a layer of ``model`` selects its inputs."""
+
+    _threshold = 0.5
+    _groups: tuple[Any, ...] = ()  # the process group, once it has been looked up
+
+    def __init__(
+        self, model: torch.nn.Module, layer: Selecting, rows: HeldOutRows, total_steps: int
+    ) -> None:
+        self._model, self._layer, self._rows = unwrapped(model), layer, rows
+        self._total, self._steps = check_integer("total_steps", total_steps, 1, 10**12), 0
+        self._visits = Visits(self._model, rows.inputs)
+
+    def _agreed(self, value: T) -> T:
+        """The first process's. All must call it."""
+        (group,) = self._groups = self._groups or (_group_of(self._layer),)
+        box = [value]
+        if group is not None:
+            distributed.broadcast_object_list(box, distributed.get_global_rank(group, 0), group)
+        return box[0]
+
+    @contextmanager
+    def _aside(self) -> Iterator[None]:
+        """For passes of our own, which must leave no cast without a gradient in autocast's cache."""
+        cached = torch.is_autocast_cache_enabled()
+        torch.set_autocast_cache_enabled(False)
+        try:
+            with torch.inference_mode(False), torch.no_grad(), evaluating(self._model):
+                if (
+                    self._rows.y.device != self._layer.unfinished.device
+                    or self._rows.y.is_inference()
+                ):
+                    self._rows = self._rows.on(self._layer.unfinished.device)
+                yield
+        finally:
+            torch.set_autocast_cache_enabled(cached)
+
+    def _held_out(self) -> tuple[HeldOutRows, Tensor]:
+        """The rows, and the model's outputs for them. Call it within ``_aside``."""
+        output = self._rows.outputs([self._model])
+        if not output.isfinite().all():
+            raise FloatingPointError(
+                f"The model gives {output.sum()} on the held-out rows after {self._steps} steps. Lower "
+                "the learning rate, and look for NaN in the curves and in y."
+            )
+        return self._rows.read_by(output), output
+
+    def _doubts(self) -> list[str]:
+        """What the user must hear of the result."""
+        with self._aside():
+            rows, output = self._held_out()
+            if rows.beats(output):
+                return []
+        return [
+            f"The model does not beat a constant on the {len(output)} held-out rows. Either they hold "
+            "too little signal, or it has not learnt it, or the loop trains on another loss: pass that "
+            "one as loss=."
+        ]
+
+    def _warnings(self) -> list[str]:
+        return [self._layer._UNFINISHED] * self._layer._is_unfinished() + self._doubts()
+
+    def _warn(self) -> list[str]:
+        for message in (doubts := self._warnings()):
+            warnings.warn(message, stacklevel=3)
+        return doubts
+
+    @abstractmethod
+    def _stretches(self) -> list[Stretches]: ...
+
+    @abstractmethod
+    def _findings(self) -> list[str]:
+        """The lines of the summary that come before the scores."""
+
+    def summary(self) -> Summary:
+        """The regions, and the model's score on the held-out rows beside a constant's.
+
+        It gives any warnings again. Those rows helped to choose, so for a figure to cite, pass this
+        object and new rows to ``assess``.
+        """
+        with self._aside():
+            rows, output = self._held_out()
+            scores = {
+                "This model": rows.scores(output),
+                "Constant": rows.scores(rows.constant(output)),
+            }
+        lines = [*self._findings(), "", *score_lines(len(output), scores), "", *self._warn()]
+        return Summary("\n".join(lines).rstrip())
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that a later run needs to go on from here, beside the model's and the optimiser's.
+
+        Until the training rows have been used, it holds up to 64 MB of them.
+        """
+        own = {"kind": type(self).__name__, "total_steps": self._total, "steps": self._steps}
+        return own | {"visits": self._visits.state_dict()}
+
+    def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
+        """Goes on from a ``state_dict()``, which must come from the same model and ``total_steps``."""
+        ours, theirs = (
+            (type(self).__name__, self._total),
+            [state_dict.get("kind"), state_dict.get("total_steps")],
+        )
+        if ours != tuple(theirs):
+            raise ValueError(
+                f"state_dict is of the kind {theirs[0]}, with total_steps={theirs[1]}. Pass that of a "
+                f"{ours[0]} with total_steps={ours[1]}, or build this one as the saved one was."
+            )
+        self._steps = state_dict["steps"]
+        self._visits.load_state_dict(state_dict["visits"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_groups": ()}

@@ -1,0 +1,67 @@
+"""The constants that tune the samplers and ``find_regions``. docs/method.md gives the equations."""
+
+# The search over masks
+
+CHAINS = 4
+SWEEPS = 50
+MOVES = 8  # of each chain in a sweep, times the root of the number of channels
+SWEEP_ROWS = 320  # that score the moves of one sweep, at most
+STUCK = 15  # nats. During burn-in, a chain that is so far behind joins the best one.
+# Noise in the curves makes a wider stretch predict slightly better than the true one, so an open
+# share s has the penalty  rate * NARROW log(1 + s / NARROW).  That is dear for the fringe of a narrow
+# region, and cheap for the rest of a wide one.
+NARROW = 0.1
+MOST_GAIN = 0.6  # nats for each row that set that rate: a strong signal must not hide a weak one
+# The prior's log odds for a whole domain that the pilot expects, and for one that it does not.
+EXPECTED, UNEXPECTED = 120, -70
+POOR_AGREEMENT = 0.75  # an overlap of the chains' regions, below which another seed gives others
+
+# The support
+
+CELLS = 40  # of the domain. One is the least support that is tried, and the unit of occlusion.
+WIDER = 1.4  # each support that is tried, over the one before
+BLUR = 0.015  # of the domain: a support grows around the regions, and not in single splines
+TOLERANCE = 0.05  # by how much a support may raise the loss, as a share of the noise
+
+# Held-out rows
+
+FOLDS = 4
+WANTED_ROWS = 250  # With fewer in a fold, further folds get networks of their own.
+MOST_ROWS = 3000  # that the pilot reads, or that are held out: more would only cost time
+MOST_BYTES = 1 << 26  # of rows that are kept from a loop or a stream, or moved to a device at once
+REAL_GAIN = 4  # nats. The best of many checks gains one or two by luck.
+LUCK = 6  # nats, by which a handful of rows flatter a gate that they have chosen
+PROBE = 0.5  # the step of a secant, over the spread. So wide a step also smooths a kink.
+# Below these, a loss may double unnoticed: a share of the variance, and nats for classes.
+LEAST_NOISE, LEAST_LOG_LOSS = 1e-5, 0.15
+
+# Training
+
+EDGE = 0.13  # of the steps: the network learns before the chains start, and adapts after they end
+BROAD = 0.1  # the least share of training rows behind random gates, so that a stretch can reopen
+AVERAGING = (
+    0.03  # the share of the steps over which the weights are averaged before they are scored
+)
+WEIGHT_DECAY = 0.1
+PATIENCE = 0.3  # the share of the steps without a gain, after which a training stops
+ALL_FOLDS = 1.6  # In each stage, the folds together take so many times `steps`.
+TRAINED = 0.5  # an R2 that a fresh network does not reach by chance
+USUAL_SIZE = (
+    5  # A fresh network may fail on inputs that are so many times larger or smaller than 1.
+)
+
+# A trained model, without y
+
+SEARCH_ROWS = 32  # in each of two folds. The check of the support has four times as many.
+# Its outputs count as so many rows, whose noise is so many times the tolerance. The regions then
+# leave about half of the tolerance unexplained.
+READING_ROWS, READING_NOISE = 500, 9
+STRONGEST = 0.25  # The mean curve is the fill if this share of the domain is enough behind it.
+AVERAGES = 0.3  # A model that loses less than this in all, as cells close one at a time, averages.
+MOST_STRETCHES = 6  # that are named as bands, or as all that a model reads
+MOST_FACTORS = 32  # of the regression fill
+
+# The sparse layer
+
+SETTLED = 0.75  # the share of the steps after which the selection is fixed
+MOST_INDICES = 8  # directions of the linearised network. A move's cost is cubic in them.
