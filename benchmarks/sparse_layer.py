@@ -60,7 +60,9 @@ def tecator(_: int) -> None:
 def simulated(scenario: Scenario, n: int, seed: int, classes: bool) -> tuple[object, ...]:
     data = scenario(random_state=seed)
     X, y = scaled(data.X), scaled(data.y)
-    seconds, (model, prior) = timed(lambda: fit(X[:n], (y > 0 if classes else y)[:n], data.grid, seed))
+    seconds, (model, prior) = timed(
+        lambda: fit(X[:n], (y > 0 if classes else y)[:n], data.grid, seed)
+    )
     error = np.nan if classes else rmse(y[N_TRAIN:], predict(model, X[N_TRAIN:]))
     inclusion = prior.inclusion(torch.tensor(data.grid)).numpy()
     f1 = region_f1(data.regions, prior.regions().tolist())
@@ -68,17 +70,31 @@ def simulated(scenario: Scenario, n: int, seed: int, classes: bool) -> tuple[obj
 
 
 def shapes(replicates: int) -> None:
-    header("Shapes", "Curves", "F1", "Its standard error", "Lowest", "Calibration error", "RMSE", "Seconds")
+    header(
+        "Shapes",
+        "Curves",
+        "F1",
+        "Its standard error",
+        "Lowest",
+        "Calibration error",
+        "RMSE",
+        "Seconds",
+    )
     sets = {"The paper's three": PAPER * 2, "Nine others": list(WIDTHS.values())}
     results = []
-    for name, n, classes in [*product(sets, (N_TRAIN, 200), [False]), ("The paper's three", N_TRAIN, True)]:
+    for name, n, classes in [
+        *product(sets, (N_TRAIN, 200), [False]),
+        ("The paper's three", N_TRAIN, True),
+    ]:
         cases = [(own, n, seed, classes) for seed, own in enumerate(sets[name] * replicates)]
         f1, errors, seconds, inclusion, truth = zip(*each(simulated, cases), strict=True)
         calibration = calibration_error(inclusion, truth)
         label = name + ", as two classes" * classes
         spread = np.std(f1, ddof=1) / len(f1) ** 0.5
         row(label, n, np.mean(f1), spread, min(f1), calibration, np.mean(errors), np.mean(seconds))
-        results += [(f"{name}, {n} curves", np.mean(f1), 0.88 if n == N_TRAIN else 0.8, calibration)] * (not classes)
+        results += [
+            (f"{name}, {n} curves", np.mean(f1), 0.88 if n == N_TRAIN else 0.8, calibration)
+        ] * (not classes)
     for label, f1, least, calibration in results:
         target(f"F1: {label}", f1, low=least)
         target("calibration error", calibration, high=0.08)
@@ -94,7 +110,9 @@ def plain(n: int, outputs: int, weak: float, seed: int) -> bool:
 
 
 def inputs(replicates: int) -> None:
-    header("Rows", "Outputs", "A second input's effect", "Runs that select exactly the right inputs")
+    header(
+        "Rows", "Outputs", "A second input's effect", "Runs that select exactly the right inputs"
+    )
     right = []
     for case in [(48_000, 1, 0.03), *((1200, outputs, 0) for outputs in (1, 3, 8, 20))]:
         right += each(plain, [(*case, seed) for seed in range(replicates)])

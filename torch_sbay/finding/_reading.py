@@ -7,12 +7,13 @@ import torch
 
 from .._types import Array
 from ..nn import _tuning as tuning
-from ..nn._chains import Chains, Score, opened, runs
+from ..nn._chains import Chains, Score, opened, runs, windows
 from ..nn._support import blurred, least_within, nested_masks
 from ..nn.gate import only_gate
 from ._fidelity import Outputs
 
-SWEEPS = tuning.SWEEPS // 2  # there is no training for the chains to wait for
+SWEEPS = tuning.SWEEPS // 5  # as there is no training for the chains to wait for
+LARGE = 2 * tuning.STRONGEST  # a share of the domain, past which a support says little
 
 
 class Step(NamedTuple):
@@ -27,14 +28,6 @@ class Reading(NamedTuple):
     path: list[Step]
     support: Step
     rows: int
-
-
-def _cells(shape: tuple[int, ...]) -> Array:
-    """``[m, channels, splines]``, of bool: equal parts of each channel, and fewer if there are many."""
-    channels, size = shape
-    count = min(size, max(tuning.MOST_STRETCHES, round(tuning.CELLS / channels**0.5)))
-    own = np.arange(size) * count // size == np.arange(count)[:, None]
-    return (np.eye(channels, dtype=bool)[:, None, :, None] & own[:, None]).reshape(-1, *shape)
 
 
 def _exact(score: Score, cells: Array, effects: Array, varies: Array) -> Array | None:
@@ -75,33 +68,49 @@ def _bands(score: Score, mask: Array) -> Array:
     return bands
 
 
+def _sampled(
+    score: Score, shape: tuple[int, ...], tolerance: float, seed: int
+) -> tuple[Array, Array]:
+    """The chains' start, and their inclusion."""
+
+    def nats(masks: Array) -> Array:
+        return score(masks) / (2 * tuning.READING_NOISE * tolerance)
+
+    chains = Chains(shape, SWEEPS, seed)
+    start = chains.start_greedily(nats, tuning.READING_ROWS, np.inf)
+    for _ in range(SWEEPS):
+        chains.sweep(nats, tuning.READING_ROWS, np.inf)
+    return start, chains.probability()
+
+
 def read(outputs: Outputs, fill: str, tolerance: float, threshold: float, seed: int) -> Reading:
-    score, cells = outputs.fidelity("mean", False), _cells(outputs.shape)
+    score, cells = outputs.fidelity("mean", False), windows(outputs.shape)
     effects = score(~cells)
     exact = None if fill == "regression" else _exact(score, cells, effects, outputs.varies())
+    fills = [fill]
     if fill == "auto":
         serves = exact is not None or _mean_serves(score, cells, effects, tolerance)
-        fill = "mean" if serves else "regression"
-    score, check = outputs.fidelity(fill, False), outputs.fidelity(fill, True)
-    if exact is None:
-        chains, nats = (
-            Chains(outputs.shape, SWEEPS, seed),
-            1 / (2 * tuning.READING_NOISE * tolerance),
+        fills = ["mean"] * serves + ["regression"]
+    strength = np.tensordot(effects.argsort().argsort() / len(effects), cells, 1)
+    for fill in fills:
+        score, check = outputs.fidelity(fill, False), outputs.fidelity(fill, True)
+        start, probability = (
+            _sampled(score, outputs.shape, tolerance, seed)
+            if exact is None
+            else (exact, 1.0 * exact)
         )
-        for _ in range(SWEEPS):
-            chains.sweep(lambda masks: nats * score(masks), tuning.READING_ROWS, np.inf)
-        probability = chains.probability()
-    else:
-        probability = 1.0 * exact
+        # After the regions come what the chains have dropped from their start, and the strongest cells.
+        merit = np.maximum(probability, threshold * np.maximum(start, strength / 2))
+        masks = nested_masks(probability > threshold, blurred(merit))
+        losses = check(masks)
+        path = [Step(*pair) for pair in zip(masks, losses, strict=True)]
+        support = path[least_within(losses, tolerance)]
+        if exact is not None or support.mask.mean() <= LARGE:
+            break
 
-    masks = nested_masks(probability > threshold, blurred(probability))
-    losses = check(masks)
-    path = [Step(*pair) for pair in zip(masks, losses, strict=True)]
-    support = path[least_within(losses, tolerance)]
-    bands = _bands(score, support.mask)
+    bands = _bands(score, support.mask * (start if support.mask.mean() > LARGE else 1))
     so_far = bands.cumsum(0)
     steps = [Step(*pair) for pair in zip(so_far, check(so_far), strict=True)]
-
     model = outputs.gated(fill)
     gate = only_gate(model)
     gate.gates.copy_(torch.from_numpy(support.mask).view_as(gate.gates))

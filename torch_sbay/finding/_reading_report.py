@@ -11,9 +11,9 @@ from .._regions.records import Band
 from .._regions.summary import Scores
 from .._regions.text import aligned, span_text
 from ..nn._stretches import by_channel
-from ..nn._tuning import LEAST_NOISE, SEARCH_ROWS, STRONGEST
+from ..nn._tuning import LEAST_NOISE, SEARCH_ROWS
 from ..nn.gate import only_gate
-from ._reading import Reading
+from ._reading import LARGE, Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ class ReadingReport:
         found = []
         share, left = self.support
         exact = left < LEAST_NOISE and share < 1  # it ignores the rest, and that is the answer
-        if share > 2 * STRONGEST and not exact:
+        if share > LARGE and not exact:
             other = ", pass fill='regression'" * (self.fill == "mean")
             found.append(
                 f"No small support exists: the model needs {share:.0%} of the domain to be reproduced "

@@ -86,7 +86,7 @@ def _behind(start: torch.nn.Module, mask: Array) -> torch.nn.Module:
 
 def _sampled(models: list[torch.nn.Module], training: Training, steps: int) -> Chains:
     rows = training.rows.held_out
-    sampling = Sampling(models, steps, 1, int(training.rows.rng.integers(2**62)))
+    sampling = Sampling(models, len(rows.y), steps, 1, int(training.rows.rng.integers(2**62)))
     sampling.deal(0)
     for step in training.together(models, steps):
         sampling.follow(step)

@@ -26,6 +26,16 @@ def opened(shape: tuple[int, ...], owners: Array, starts: Array, ends: Array) ->
     return rows.astype(float)
 
 
+def windows(shape: tuple[int, ...], width: int = 1) -> Array:
+    """``[m, channels, splines]``, of bool: so many cells each, overlapping by about half."""
+    channels, size = shape
+    count = min(size, max(tuning.MOST_STRETCHES, round(tuning.CELLS / channels**0.5)))
+    cell, stride = np.arange(size) * count // size, (width + 1) // 2
+    starts = np.arange(0, max(1, count - width + stride), stride)[:, None]
+    own = (cell >= starts) & (cell < starts + width)
+    return (np.eye(channels, dtype=bool)[:, None, :, None] & own[:, None]).reshape(-1, *shape)
+
+
 def _broad(count: int, size: int, rng: np.random.Generator) -> Array:
     """Rows of one to four stretches, each of a twelfth to a half of the domain."""
     owners = np.repeat(np.arange(count), rng.integers(1, 5, count))
@@ -57,12 +67,13 @@ class Chains:
     """They start all open. The first half of the sweeps is burn-in, and the first quarter prunes.
 
     ``history`` holds the masks ``[chains, channels, splines]`` at the start and after each sweep. With
-    the ``seed`` and ``expected``, which is a pilot's inclusion, it decides all that follows.
+    the ``seed`` and ``expected``, which is a pilot's inclusion, it decides all that follows. Where scores are
+    cheap, a ``team`` of independent chains stands in for each one, which steadies the mean.
     """
 
-    def __init__(self, shape: tuple[int, ...], sweeps: int, seed: int) -> None:
-        self.history, self.expected = [np.ones((tuning.CHAINS, *shape))], np.zeros(shape)
-        self.sweeps, self.seed = sweeps, seed
+    def __init__(self, shape: tuple[int, ...], sweeps: int, seed: int, team: int = 1) -> None:
+        self.history, self.expected = [np.ones((tuning.CHAINS * team, *shape))], np.zeros(shape)
+        self.sweeps, self.burn_in, self.seed = sweeps, sweeps // 2, seed
 
     @property
     def swept(self) -> int:
@@ -72,13 +83,38 @@ class Chains:
         """Takes a pilot's as the prior, and starts half of the chains at its regions."""
         self.expected = probability
         if (probability > 0.5).any():
-            self.history[0][: tuning.CHAINS // 2] = probability > 0.5
+            self.history[0][: len(self.history[0]) // 2] = probability > 0.5
 
     def _penalty(self, masks: Array, rate: float) -> Array:
         expected = (masks * self.expected).mean(2)
         other = masks.mean(2) - expected
         odds = tuning.EXPECTED * expected + tuning.UNEXPECTED * self.expected.max() * other
         return (rate * tuning.NARROW * np.log1p(other / tuning.NARROW) - odds).sum(1)
+
+    def start_greedily(self, score: Score, rows: float, gain: float) -> Array:
+        """In place of the burn-in: adds the window that gains most for its penalty, while that pays.
+
+        The arguments are as for ``sweep``, and it gives the mask that all chains then start from.
+        """
+        shape, rate = self.expected.shape, rows * min(gain, tuning.MOST_GAIN)
+        choices = np.concatenate([windows(shape, width) for width in (1, 3, 8)])
+        mask, loss = np.zeros(shape), score(np.zeros((1, *shape)))[0]
+        for _ in range(tuning.MOST_STRETCHES):
+            masks = np.unique(np.maximum(mask, choices[(choices > mask).any((1, 2))]), axis=0)
+            if not len(masks):
+                break
+            losses, penalties = (
+                score(masks),
+                self._penalty(masks, rate) - self._penalty(mask[None], rate),
+            )
+            returns = rows * (loss - losses) / penalties
+            best = returns.argmax()
+            if returns[best] < 1 and mask.any():
+                break
+            mask, loss = masks[best], losses[best]
+        self.history = [np.repeat(mask[None], len(self.history[0]), 0)]
+        self.burn_in = 0
+        return mask
 
     def sweep(self, score: Score, rows: float, gain: float, present: Array | None = None) -> None:
         """Moves on  rows * score + penalty - log prior.
@@ -87,7 +123,7 @@ class Chains:
         ``present`` is the score of the latest masks, if that is known.
         """
         masks, rng = self.history[-1], np.random.default_rng([self.seed, self.swept])
-        rate, half = rows * min(gain, tuning.MOST_GAIN), self.sweeps // 2
+        rate, half = rows * min(gain, tuning.MOST_GAIN), self.burn_in
         costs = rows * (score(masks) if present is None else present) + self._penalty(masks, rate)
         for move in range(round(tuning.MOVES * math.sqrt(masks.shape[1]))):
             if self.swept < half // 2 and move % 2 == 0:
@@ -109,14 +145,15 @@ class Chains:
         self.history.append(masks)
 
     def _means(self) -> Array:
-        return np.mean(self.history[(len(self.history) + 1) // 2 :] or self.history, 0)
+        draws = np.array(self.history[(len(self.history) + 1) // 2 :] or self.history)
+        return draws.reshape(len(draws), tuning.CHAINS, -1, *self.expected.shape).mean((0, 2))
 
     def probability(self) -> Array:
         """``[channels, splines]``: the mean over the later half of the draws."""
         return self._means().mean(0)
 
     def agreement(self, threshold: float) -> float:
-        """The mean overlap of two chains' regions."""
+        """The mean overlap of the regions of two chains, or of two teams."""
         pairs = combinations(self._means() > threshold, 2)
         return float(
             np.mean([(a & b).sum() / (a | b).sum() if (a | b).any() else 1 for a, b in pairs])

@@ -219,10 +219,11 @@ def select(
     gram = centred.T @ centred
 
     def fill(mask: Array) -> Tensor:
-        kept, result = torch.from_numpy(mask > 0), torch.zeros_like(gram)
-        result[kept] = (
-            torch.linalg.pinv(gram[kept][:, kept], hermitian=True, rtol=LEAST_NOISE**2) @ gram[kept]
-        )
+        """The ridge keeps the weights small. Large ones that cancel would not survive further steps."""
+        kept, result = torch.from_numpy(mask > 0), torch.from_numpy(np.diag(mask))
+        own = gram[kept][:, kept]
+        own.diagonal().add_(LEAST_NOISE**0.5 * own.diagonal() + TINY)
+        result[kept] += torch.linalg.solve(own, gram[kept]) * ~kept
         return result
 
     masks = nested_masks(probability > 0.5, probability + LEAST_NOISE * paper)

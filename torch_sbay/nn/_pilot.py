@@ -16,7 +16,7 @@ from torch import Tensor
 
 from .._checks import LEAST_ROWS
 from .._types import Array
-from ._tuning import FOLDS
+from ._tuning import CHAINS
 from .gate import RegionGate
 
 _MOST_CURVES = 12  # as in the engine, whose curves share their splines past that
@@ -68,7 +68,7 @@ def pilot(gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked
             [] if groups is None else groups,
             dependence,
             ends,
-            FOLDS,
+            (CHAINS + 1) // len(samples),
             session=engine.call("session", torch.get_num_threads(), False),
         )
         found = found.reshape(count, 2, -1).min(1)

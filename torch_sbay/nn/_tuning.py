@@ -63,5 +63,8 @@ MOST_FACTORS = 32  # of the regression fill
 
 # The sparse layer
 
+PRIOR_WEIGHT = (
+    0.15  # Under Adam the whole prior would empty the layer before it finds a faint signal.
+)
 SETTLED = 0.75  # the share of the steps after which the selection is fixed
 MOST_INDICES = 8  # directions of the linearised network. A move's cost is cubic in them.

@@ -27,7 +27,7 @@ from ._pilot import Sample, pilot
 from ._run import Run
 from ._stretches import stretches_of
 from ._support import blurred, least_within, nested_masks
-from ._tuning import EDGE, MOST_ROWS, POOR_AGREEMENT, SWEEP_ROWS, SWEEPS
+from ._tuning import CHAINS, EDGE, MOST_ROWS, POOR_AGREEMENT, SWEEP_ROWS, SWEEPS
 from ._visits import Slopes
 from .gate import only_gate
 from .scoring import Average, HeldOutRows, Loss
@@ -48,10 +48,11 @@ class Sampling:
     """
 
     def __init__(
-        self, models: Sequence[torch.nn.Module], total_steps: int, end: float, seed: int
+        self, models: Sequence[torch.nn.Module], rows: int, total_steps: int, end: float, seed: int
     ) -> None:
         self._models, self._gates = models, [only_gate(model) for model in models]
-        self.chains = Chains(torch.atleast_2d(self._gates[0].gates).shape, SWEEPS, seed)
+        team = int(np.clip(round(SWEEP_ROWS / rows), 1, CHAINS - 1))
+        self.chains = Chains(torch.atleast_2d(self._gates[0].gates).shape, SWEEPS, seed, team)
         self._total, self._end = total_steps, end
         self.averages: list[Average] = []
         self._pool: tuple[int, Tensor] | None = None  # and the sweep that it is of
@@ -191,7 +192,7 @@ class GateSampler(Run):
         self._gate, self._threshold = only_gate(model), threshold
         super().__init__(model, self._gate, rows, total)
         seed = int(torch.randint(2**62, (), device="cpu"))
-        self._sampling = Sampling([self._model], self._total, 1 - EDGE, seed)
+        self._sampling = Sampling([self._model], len(self._rows.y), self._total, 1 - EDGE, seed)
         self._judges = np.arange(len(rows.y))  # the held-out rows that score the chains
         self._too_narrow = False
 
@@ -300,7 +301,9 @@ class GateSampler(Run):
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         super().load_state_dict(state_dict)
-        self._sampling = Sampling([self._model], self._total, 1 - EDGE, state_dict["seed"])
+        self._sampling = Sampling(
+            [self._model], len(self._rows.y), self._total, 1 - EDGE, state_dict["seed"]
+        )
         history, expected, self._judges = (
             state_dict[name].cpu().numpy() for name in ("history", "expected", "judges")
         )
@@ -319,5 +322,6 @@ class GateSampler(Run):
         else:  # a released pickle
             self._begin(state["_models"][0], state["_rows"], state["_total"], state["_threshold"])
             self._steps = state["_steps"]
-            self._sampling.chains.history += state["_chains"].history
+            old = state["_chains"].history or [state["_chains"].masks]
+            self._sampling.chains.history = [old[0], *state["_chains"].history]
             self._sampling.chains.expected = state["_chains"]._expected

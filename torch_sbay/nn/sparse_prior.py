@@ -16,7 +16,7 @@ from ._batch import Batch
 from ._linearised import Network, Selection, select
 from ._run import Run
 from ._stretches import by_channel
-from ._tuning import SETTLED, SWEEPS
+from ._tuning import PRIOR_WEIGHT, SETTLED, SWEEPS
 from .projection import BSplineProjection
 from .scoring import HeldOutRows, Loss
 from .spike_slab import SpikeSlabLinear, _layers, prior_warmup
@@ -127,7 +127,12 @@ class SparsePrior(Run):
                 layer.weight.data.mul_(layer.excluded == 0)  # or momentum would leave some
             prior = ops._whole(layer._weight()).square().sum() / (2 * layer.slab_var)
         rows = max(len(self._rows.y), self._visits.distinct, self._sampled_rows)
-        return prior_warmup(self._steps, self._total) * self._dispersion / rows * (prior + later)
+        return (
+            prior_warmup(self._steps, self._total)
+            * self._dispersion
+            / rows
+            * (PRIOR_WEIGHT * prior + later)
+        )
 
     def _publish(self) -> None:
         self._sparse.unfinished.fill_(0 < self._steps < self._total)

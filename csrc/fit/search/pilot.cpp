@@ -8,14 +8,14 @@
 namespace sbay::fit {
 namespace {
 
-Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& groups, Index parts) {
+Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& groups) {
   Request request{.schema = schema_of(inputs),
                   .inputs = inputs,
                   .likelihood = "gaussian",
                   .observed = y,
                   .sample_weight = Vector::Ones(y.size()),
                   .groups = groups,
-                  .n_folds = parts};
+                  .n_folds = 2};
   const std::set<double> levels(y.begin(), y.end());
   if (levels.size() < 2 || levels.size() > 3) return request;
   request.likelihood = "classes";
@@ -28,20 +28,26 @@ Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& grou
 }  // namespace
 
 Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
-                       double dependence, const Vector& t, Index parts, const Workers& workers) {
+                       double dependence, const Vector& t, Index chains, const Workers& workers) {
   // It must cost less than the network does.
   const Options options{.n_indices = {1}, .scatter = "none"};
-  const Problem problem(pilot_request(inputs, y, groups, parts), workers.runner);
+  const Problem problem(pilot_request(inputs, y, groups), workers.runner);
   Matrix nothing = Matrix::Zero(problem.n_curves(), t.size());
   if (!problem.has_signal(*problem.cells(workers.runner).design)) return nothing;
   const Search search{problem, options, workers, dependence};
+  // Two halves weigh the models, and further chains on all rows give the inclusion.
+  Folds parts = problem.folds();
+  parts.resize(search.n_folds() + max<Index>(chains, 1), search.fold(search.n_folds()));
+  const Indices whole = rows_without(range_of(std::ssize(parts)), range_of(search.n_folds()));
   // Runs come out too wide if noisy curves are taken for exact, and also the other way round.
   Matrix result = Matrix::Ones(problem.n_curves(), t.size());
   for (const bool exact : {false, true}) {
-    const std::vector<Entry> entries =
-        resample(search, candidates(problem, options, {.exact = exact}), problem.folds());
+    std::vector<Candidate> table = candidates(problem, options, {.exact = exact});
+    // Two halves seldom overturn a prior, and on rough curves windows place the ends better.
+    for (Candidate& own : table) own.prior = own.spec.structure.windows ? kPriorOfNetwork : own.prior;
+    const std::vector<Entry> entries = resample(search, table, parts);
     if (!heaviest(entries).predicts) return nothing;
-    const Named<Selection> found = Inclusion(entries).of_parts(range_of(search.n_folds())).selections;
+    const Named<Selection> found = Inclusion(entries).of_parts(whole).selections;
     for (Index c = 0; c < result.rows(); ++c) {
       const Vector own = found[c].second.inclusion(t);
       for (Index i = 0; i < t.size(); ++i) result(c, i) = min(result(c, i), own[i]);

@@ -101,8 +101,8 @@ Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
 }
 Matrix pilot(const Inputs& inputs, const Vector& y, const Indices& groups, double dependence,
-             const Vector& t, Index parts, Watched s) {
-  return pilot_inclusion(inputs, y, groups, dependence, t, parts, s->workers(0));
+             const Vector& t, Index chains, Watched s) {
+  return pilot_inclusion(inputs, y, groups, dependence, t, chains, s->workers(0));
 }
 Vector linearised(const Linearised& network, const Vector& start, Watched s) {
   return linearised_inclusion(network, start, s->runner());
