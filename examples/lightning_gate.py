@@ -1,5 +1,7 @@
 """A RegionGate under Lightning. The marked lines are all that it adds. 0.4 to 0.6 matters."""
 
+from typing import Any
+
 import lightning
 import torch
 from torch import Tensor, nn
@@ -26,6 +28,12 @@ class Regressor(lightning.LightningModule):
         self.sampler.step()  # new
         return nn.functional.mse_loss(self.model(batch[0])[:, 0], batch[1])
 
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:  # new, to resume
+        checkpoint["sampler"] = self.sampler.state_dict()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:  # new, to resume
+        self.sampler.load_state_dict(checkpoint["sampler"])
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.AdamW(self.parameters(), 3e-3)
 
@@ -33,5 +41,6 @@ class Regressor(lightning.LightningModule):
 module = Regressor()
 trainer = lightning.Trainer(max_steps=STEPS, accelerator="cpu", barebones=True)
 trainer.fit(module, DataLoader(TensorDataset(X[:900], y[:900]), 64, shuffle=True))
+print(module.sampler.summary())
 print("regions", module.gate.regions().tolist())
 assert module.gate.inclusion(torch.tensor([0.1, 0.5])).round().tolist() == [0, 1]

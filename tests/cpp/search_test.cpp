@@ -9,6 +9,7 @@
 #include "fit/learners/mixture.h"
 #include "fit/learners/periodogram.h"
 #include "fit/search/inclusion.h"
+#include "fit/search/linearised.h"
 #include "fit/search/pilot.h"
 #include "fit/search/ranking.h"
 #include "toy.h"
@@ -57,7 +58,8 @@ TEST(Pilot, InclusionIsAtThePlantedPointAndNowhereOnNoise) {
   Runner runner(1);
   const Request request = Toy::request();
   const auto inclusion = [&](const Vector& y) {
-    return pilot_inclusion(request.inputs, y, {}, 1, Vector::LinSpaced(2, 5, 18), 5, {runner, 0, {}});
+    return pilot_inclusion(request.inputs, y, {}, 1, Vector::LinSpaced(2, 5, 18), 5,
+                           {runner, 0, {}});
   };
   Random random(1);
   const Vector noise = column_of(normal_matrix(30, 1, random), 0);
@@ -66,6 +68,30 @@ TEST(Pilot, InclusionIsAtThePlantedPointAndNowhereOnNoise) {
   EXPECT_LT(found(0, 1), 0.2);
   EXPECT_EQ(inclusion(noise).maxCoeff(), 0);
   EXPECT_EQ(inclusion(Vector::Ones(30)).maxCoeff(), 0);
+}
+
+// With one input, the evidence is a one-dimensional integral over the slab's log variance.
+TEST(Linearised, InclusionOfOneInputIsThatOfQuadrature) {
+  Runner runner(1);
+  Random random(3);
+  Matrix x = centred(normal_matrix(100, 1, random));
+  x /= std::sqrt(column_mean_squares(x)[0]);
+  const Block block{0, 1, false};
+  for (const double slope : {0.0, 0.2, 0.3}) {
+    const double gram = 100 / kTempering;
+    double odds = 0;
+    for (const double at :
+         Vector(Vector::LinSpaced(200, block.min_log_variance(), block.max_log_variance()))) {
+      const double shrink = 1 / (1 + std::exp(at) * gram);
+      odds += std::sqrt(shrink) * std::exp(slope * slope * gram * (1 - shrink) / 2) / 200;
+    }
+    const Matrix pull = shifted(x, Vector::Constant(1, 7), slope);  // the shift must not matter
+    const Vector found =
+        linearised_inclusion({x, Matrix::Ones(100, 1), pull, {}}, Vector::Zero(1), runner);
+    EXPECT_NEAR(found[0], odds / (1 + odds), 0.05) << slope;
+  }
+  EXPECT_THROW(linearised_inclusion({x, x, x, {{0, 9, 1}}}, Vector::Zero(1), runner),
+               std::exception);
 }
 
 TEST(Mixture, ItsHeadIsTheMeanOfTheNetworks) {

@@ -16,6 +16,8 @@ from torch_sbay.metrics import region_f1
 EXAMPLES = ROOT / "examples"
 OUTPUTS = {
     "lightning_gate": "regions [[",
+    "attention": "runs without the library",
+    "function_on_function": "runs without the library",
     "compile_and_export": "exported",
     "composition": "Channels",
     "dask_cluster": "on 2 workers",

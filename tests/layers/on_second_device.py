@@ -8,10 +8,16 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
+from gating import FAST, X, Y, linear, outside
 from helpers import PRIOR, clamped_knots
+from loops import KINDS, Loop, model_of
 from second_device import DEVICE, synchronisations
 from torch import nn
 from torch.testing import assert_close
+
+from torch_sbay import assess, find_regions
+from torch_sbay import nn as snn
+from torch_sbay.nn import gate_sampler
 
 sbay = torch.ops.sbay
 
@@ -133,3 +139,69 @@ def test_a_copy_of_a_module_trains_and_is_saved(case):
     first.load_state_dict(torch.load(io.BytesIO(file.getvalue())))
     assert_close(first.eval()(x), net.eval()(x))
     assert_close(pickle.loads(pickle.dumps(net))(x), net(x))
+
+
+BRIEF = FAST | {"steps": 60, "learning_rate": 0.03}
+quiet = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@quiet
+@pytest.mark.parametrize("default", ["cpu", DEVICE])
+def test_find_regions_and_assess(default):
+    loss, y = nn.CrossEntropyLoss(torch.tensor([1.0, 2.0])), (Y > 0).long()
+    net = nn.Linear(30, 2)
+    with torch.device(default):
+        found = find_regions(
+            net, X, y, loss=loss, groups=np.arange(1000) // 2, device=DEVICE, **BRIEF
+        )
+        assert found.inclusion([3, 14]).round().tolist() == [0, 1]
+        assert "Constant" in found.summary()
+        assert assess(found, X[:200].to(DEVICE), y[:200], task="classes").needed_
+        assert found.contributions(X[:2]).shape == (2, 30, 2)
+    assert found.to_module().gate.gates.device == DEVICE
+    assert loss.weight.is_cpu
+
+
+@quiet
+def test_other_units_and_folds():
+    found = find_regions(
+        nn.Linear(30, 1).to(DEVICE), 1e3 * X[:600].to(DEVICE), 50 + Y[:600], **BRIEF
+    )
+    assert (found.to_module()(1e3 * X.to(DEVICE))[:, 0].cpu() - 50 - Y).std() < 0.5
+
+
+@pytest.mark.parametrize("default", ["cpu", DEVICE])
+@pytest.mark.parametrize("fill", ["mean", "regression"])
+def test_what_a_module_and_a_function_read(default, fill):
+    net = linear(1.0 * outside([(0, 20)])).to(DEVICE)
+    with torch.device(default):
+        for model in (net, lambda x: net(x)):
+            found = find_regions(model, X[:200], device=DEVICE, fill=fill, random_state=0)
+            assert found.inclusion([3, 25]).round().tolist() == [0, 1]
+
+
+@quiet
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("default", ["cpu", DEVICE])
+def test_both_samplers_resume_and_go_to_assess(kind, default, monkeypatch):
+    monkeypatch.setattr(gate_sampler, "SWEEPS", 8)
+    first, loop = (Loop(kind, model_of(kind).to(DEVICE), steps=160) for _ in range(2))
+    with torch.device(default):
+        for own in (first, loop):  # their held-out rows stay on the CPU
+            own.x, own.y = X.to(DEVICE), Y.to(DEVICE)
+        for part, saved in zip(loop.parts(), first.run(range(15)).parts(), strict=True):
+            part.load_state_dict(saved.state_dict())
+        owner = loop.run(range(15, 160)).sampler if kind == "sparse" else loop.model[0]
+        assert owner.inclusion(torch.tensor([3, 14], device="cpu")).round().tolist() == [0, 1]
+        assert "Constant" in loop.sampler.summary()
+        assert assess(loop.sampler, X[750:], Y[750:]).needed_
+
+
+def test_the_regression_fill_does_not_wait_for_the_device():
+    gate, x = snn.RegionGate(range(30)).to(DEVICE).center_on(X, "regression"), X.to(DEVICE)
+    with synchronisations() as waits:
+        before = gate(x)
+        gate.gates[10:] = 0
+        after = gate(x)
+    assert waits == []
+    assert_close((before.cpu(), after.cpu()), (X, gate.cpu()(X)))

@@ -67,3 +67,16 @@ def test_a_channel_learns_from_the_others_and_another_shape_is_refused():
     assert_close(gate(x), x, atol=0.1, rtol=0)
     with pytest.raises(ValueError, match=r"curves has shape \[80, 20\]"):
         gate(x[:, 0])
+
+
+def test_the_regression_is_solved_once_until_the_gates_change(monkeypatch):
+    x, gate = curves(40, 20), snn.RegionGate(range(20), 20, 0)
+    gate.center_on(x, "regression").gates[10:] = 0
+    solves, solve = [], torch.linalg.inv_ex
+    monkeypatch.setattr(torch.linalg, "inv_ex", lambda a: solves.append(a) or solve(a))
+    with torch.inference_mode():
+        gate(x)
+    gate(x.requires_grad_()).sum().backward()
+    assert len(solves) == 1
+    gate.gates.data[5:] = 0
+    assert torch.equal(gate(x), gate(x + (torch.arange(20) >= 5)))

@@ -27,7 +27,8 @@ def test_a_network_that_has_memorised_noise():
         optimizer.step()
     with pytest.raises(UserWarning, match=r"already predicts.*validation="):
         find_regions(net, x[:200], y[:200], **FAST)
-    found = find_regions(net, x[:200], y[:200], validation=(x[200:], y[200:]), **FAST)
+    with pytest.warns(UserWarning, match="does not beat a constant"):
+        found = find_regions(net, x[:200], y[:200], validation=(x[200:], y[200:]), **FAST)
     assert found.regions_ == found.support_ == []
 
 

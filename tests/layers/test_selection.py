@@ -2,9 +2,16 @@
 
 import pytest
 import torch
+from gating import REGION
+from gating import X as WALKS
+from gating import Y as INDEX
+from loops import STEPS, Loop, rows_at, squares
 from torch import nn
+from torch.nn.utils import prune
+from torch.testing import assert_close
 
 from torch_sbay import nn as snn
+from torch_sbay import reference
 from torch_sbay.datasets import make_simulation
 from torch_sbay.metrics import region_f1
 
@@ -64,7 +71,95 @@ def test_sparse_prior_selects_and_the_rest_is_unread(make_y, outputs):
 
 
 def test_sparse_prior_reports_nothing_on_noise():
-    _, prior, _ = with_sparse_prior(torch.randn_like, steps=50)
-    assert prior.regions().tolist() == []
+    with pytest.warns(UserWarning, match="does not beat a constant"):
+        _, prior, _ = with_sparse_prior(torch.randn_like, steps=50)
+    with pytest.warns(UserWarning, match="does not beat a constant"):
+        assert prior.regions().tolist() == []
     with pytest.raises(ValueError, match="model has 0 SpikeSlabLinear"):
         snn.SparsePrior(nn.Linear(3, 1), torch.randn(5, 3), torch.randn(5), 10)
+
+
+def on_plain_inputs(x, y, first=None, **options):
+    first = first or snn.SpikeSlabLinear(x.size(1), 32)
+    model = nn.Sequential(first, nn.ReLU(), nn.Linear(32, y[0].numel()))
+    return Loop("sparse", model, x, y / y.std(0), **options)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("outputs", [1, 3, 20])
+@pytest.mark.parametrize("shared_noise", [False, True])
+def test_the_number_of_outputs_changes_nothing(outputs, shared_noise):
+    x = torch.randn(1000, 30)
+    y = x[:, 4:5] * (1 + torch.rand(outputs)) + torch.randn(1000, 1 if shared_noise else outputs)
+    loop = on_plain_inputs(x, y).run()
+    assert (loop.sampler.pip() > 0.5).nonzero().tolist() == [[4]]
+    assert loop.model[0].excluded.sum() == 29
+
+
+def test_a_weak_input_is_found_among_many_rows_and_the_users_prior_is_kept():
+    x, first = torch.randn(48_000, 10), snn.SpikeSlabLinear(10, 32, spike_var=1e-5, slab_var=2e-3)
+    loop = on_plain_inputs(x, x[:, 0] + 0.05 * x[:, 1] + 0.5 * torch.randn(len(x)), first).run()
+    assert (loop.sampler.pip() > 0.5).tolist() == [True] * 2 + [False] * 8
+    assert (first.spike_var, first.slab_var) == (1e-5, 2e-3)
+    assert_close(first.pip(), reference.spike_slab_pip(first.weight.detach(), 1e-5, 1e-5, 2e-3))
+
+
+def test_inputs_that_act_in_several_directions_are_all_kept():
+    x = torch.randn(2000, 12)
+    y = x[:, 0].abs() + x[:, 1] * x[:, 2] + x[:, 3] + 0.2 * torch.randn(len(x))
+    loop = on_plain_inputs(x, y, steps=600).run(range(600))
+    assert (loop.sampler.pip() > 0.5).tolist() == [True] * 4 + [False] * 8
+
+
+def test_twins_share_the_probability_and_the_model_survives():
+    x = torch.randn(1000, 6)
+    x[:, 1:3] = x[:, :1]
+    loop = on_plain_inputs(x, x[:, 0] + 0.2 * torch.randn(1000)).run()
+    pip = loop.sampler.pip()
+    assert 0.15 < pip[:3].min() <= pip[:3].max() < 0.75
+    assert (loop.model(x)[:, 0] - loop.y).std() < 0.3
+
+
+def test_augmented_rows_are_not_counted():
+    x = torch.randn(400, 6)
+    loop = on_plain_inputs(x, x[:, 0] + torch.randn(400))
+    loop.call = lambda x: loop.model(x + 0.01 * torch.randn_like(x))
+    with pytest.warns(UserWarning, match="rests on the 100 held-out rows alone"):
+        loop.run()
+
+
+def test_a_pruned_layer_under_autocast_and_its_pips_in_inference_mode():
+    x = torch.randn(1000, 6)
+    first = prune.l1_unstructured(snn.SpikeSlabLinear(6, 32), "weight", 0.2)
+    loop = on_plain_inputs(x, x[:, 2] + 0.2 * torch.randn(1000), first)
+    for step in range(STEPS):
+        rows = rows_at(step)
+        loop.optimizer.zero_grad()
+        with torch.autocast("cpu"):  # the prior's own passes come first
+            loss = loop.sampler() + squares(loop.model(x[rows]).float(), loop.y[rows])
+        loss.backward()
+        assert loop.model[2].bias.grad is not None
+        loop.optimizer.step()
+    with torch.inference_mode():
+        assert loop.sampler.pip().round().tolist() == [0, 0, 1, 0, 0, 0]
+    assert torch.equal(loop.model(x + (torch.arange(6) != 2)), loop.model(x))
+
+
+def test_the_summary_tells_curves_from_covariates():
+    class Joined(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.project = snn.BSplineProjection(range(30), 15, 1)
+
+        def forward(self, x):
+            return torch.cat(
+                [x[:, 60:], 10 * self.project(x[:, :60].view(-1, 2, 30)).flatten(1)], 1
+            )
+
+    x = torch.cat([WALKS.roll(1, 0), WALKS, torch.randn(1000, 2)], 1)
+    model = nn.Sequential(Joined(), snn.SpikeSlabLinear(32, 32), nn.ReLU(), nn.Linear(32, 1))
+    loop = Loop("sparse", model, x, (INDEX + x[:, 61]) / 1.4).run()
+    text = loop.sampler.summary()
+    assert "curve 0: none" in text
+    assert region_f1(REGION, loop.sampler._stretches()[1].regions) > 0.6
+    assert "reads 1 of 2 single inputs" in text

@@ -21,7 +21,7 @@ from .. import ops
 from .._types import Array
 from ._batch import Batch
 from ._support import least_within, nested_masks
-from ._tuning import LEAST_NOISE, MOST_INDICES, PROBE, WANTED_ROWS
+from ._tuning import LEAST_NOISE, MOST_INDICES, PROBE, TOLERANCE, WANTED_ROWS
 from ._visits import Slopes
 from .projection import BSplineProjection
 from .scoring import TINY, HeldOutRows, as_table
@@ -130,7 +130,7 @@ def _indices(expected: Expected, y: Tensor, weight: Tensor, held_out: int) -> tu
     """``u [n, K]`` of variance 1, and directions ``[K, features]`` such that  x = mean + u directions.
 
     They are those that move the outputs most. K is the least that predicts the held-out rows, which
-    come first, within a standard error of the best. Further ones would only carry memorised noise.
+    come first, within the tolerance and a standard error of the best. Further ones hold idle inputs.
     """
     x, mean = expected.network.x, expected.network.x.mean(0)
     units = (x - mean).unflatten(1, (-1, weight.size(1))) @ weight.T
@@ -145,7 +145,8 @@ def _indices(expected: Expected, y: Tensor, weight: Tensor, held_out: int) -> tu
         for k in range(1, len(directions) + 1)
     ])  # fmt: skip
     behind = errors - errors[errors.mean(1).argmin()]
-    count = 1 + int((behind.mean(1) <= behind.std(1) / held_out**0.5).double().argmax())
+    close = behind.mean(1) <= TOLERANCE + behind.std(1) / held_out**0.5
+    count = 1 + int(close.double().argmax())
     return u[:, :count], directions[:count]
 
 

@@ -82,20 +82,21 @@ class Run(ABC):
             )
         return self._rows.read_by(output), output
 
-    def _doubts(self) -> list[str]:
-        """What the user must hear of the result."""
-        with self._aside():
-            rows, output = self._held_out()
-            if rows.beats(output):
-                return []
-        return [
-            f"The model does not beat a constant on the {len(output)} held-out rows. Either they hold "
-            "too little signal, or it has not learnt it, or the loop trains on another loss: pass that "
-            "one as loss=."
-        ]
+    @abstractmethod
+    def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
+        """Any warnings of its own."""
 
     def _warnings(self) -> list[str]:
-        return [self._layer._UNFINISHED] * self._layer._is_unfinished() + self._doubts()
+        found = [self._layer._UNFINISHED] * self._layer._is_unfinished()
+        with self._aside():
+            rows, output = self._held_out()
+            if not rows.beats(output):
+                found.append(
+                    f"The model does not beat a constant on the {len(output)} held-out rows. Either they "
+                    "hold too little signal, or it has not learnt it, or the loop trains on another "
+                    "loss: pass that one as loss=."
+                )
+            return found + self._doubts(rows, output)
 
     def _warn(self) -> list[str]:
         for message in (doubts := self._warnings()):

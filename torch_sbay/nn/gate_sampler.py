@@ -194,7 +194,7 @@ class GateSampler(Run):
         seed = int(torch.randint(2**62, (), device="cpu"))
         self._sampling = Sampling([self._model], len(self._rows.y), self._total, 1 - EDGE, seed)
         self._judges = np.arange(len(rows.y))  # the held-out rows that score the chains
-        self._too_narrow = False
+        self._bar = math.inf  # the loss to reach, if more than the regions predicted clearly better
 
     @property
     def done(self) -> bool:
@@ -234,8 +234,8 @@ class GateSampler(Run):
             best = outputs[losses.argmin()]
             null = rows.gate_null(models, best)
             allowance = max(rows.allowance(best, null), rows.chance(best))
-            own = rows.beats(best, null), least_within(losses, allowance) > 0
-            predicts, self._too_narrow = self._agreed(own)
+            bar = float(losses.min() + allowance) if least_within(losses, allowance) else math.inf
+            predicts, self._bar = self._agreed((rows.beats(best, null), bar))
             probability, sampling.averages = probability * predicts, []
         self._gate.probability.copy_(torch.from_numpy(probability).view_as(self._gate.gates))
         self._gate.gates.copy_(self._gate.probability > self._threshold)
@@ -273,14 +273,16 @@ class GateSampler(Run):
         self._sampling.deal(self._steps)
         self._visits.watch(self._steps > 0 and self._sampling.chains.swept == 0)
 
-    def _doubts(self) -> list[str]:
-        doubts = super()._doubts()
+    def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
+        doubts = []
         if self.done and self._gate.gates.any():
             doubts += disagreement(self._sampling.chains.agreement(self._threshold))
-        return doubts + self._too_narrow * [
-            "The gate costs accuracy: the held-out rows are predicted clearly better from more than "
-            f"the regions. Lower threshold from {self._threshold:g}, or let find_regions choose the support."
-        ]
+        if rows.loss(output) > self._bar:
+            doubts.append(
+                "The gate costs accuracy: the held-out rows were predicted clearly better from more than "
+                f"the regions. Lower threshold from {self._threshold:g}, or let find_regions choose a support."
+            )
+        return doubts
 
     def _stretches(self) -> list[Stretches]:
         return stretches_of(self._gate, self._threshold)
@@ -295,7 +297,7 @@ class GateSampler(Run):
             "history": torch.from_numpy(np.array(chains.history, bool)),
             "expected": torch.from_numpy(chains.expected),
             "judges": torch.from_numpy(self._judges),
-            "too_narrow": self._too_narrow,
+            "bar": self._bar,
             "averages": [copy.deepcopy(own.model.state_dict()) for own in self._sampling.averages],
         }
 
@@ -311,7 +313,7 @@ class GateSampler(Run):
             list(1.0 * history),
             expected,
         )
-        self._too_narrow = state_dict["too_narrow"]
+        self._bar = state_dict["bar"]
         for saved in state_dict["averages"]:
             self._sampling.averaged()[0].load_state_dict(saved)
         self._publish()

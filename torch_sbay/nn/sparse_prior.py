@@ -174,7 +174,9 @@ class SparsePrior(Run):
         """With the number of rows that it was sampled from. Until it is fixed, it is sampled anew."""
         pip, rows = self._probability, self._sampled_rows
         if self._is_released:
-            pip = self._sparse._pip() * (not super()._doubts())
+            with self._aside():
+                held_out, output = self._held_out()
+                pip = self._sparse._pip() * held_out.beats(output)
         elif pip is None:
             found = self._select(together=self._sparse._is_sharded())
             zeros = np.zeros(self._sparse.in_features)
@@ -261,8 +263,8 @@ class SparsePrior(Run):
             ]
         return [*lines, "The inclusion was not sampled."]
 
-    def _doubts(self) -> list[str]:
-        doubts = super()._doubts()
+    def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
+        doubts = []
         if self._probability is not None and not self._sampled_rows and not self._is_released:
             doubts.append(
                 "The layer has too many active inputs to sample. So "

@@ -18,7 +18,7 @@ namespace sbay::fit {
 struct Block {
   Index start, size;
   bool curve;
-  double share = 1;  // of its curve's domain, to which the prior's lengths refer
+  double share = 1;     // of its curve's domain, to which the prior's lengths refer
   double log_odds = 0;  // that a group is in
 
   Index end() const { return start + size; }

@@ -11,8 +11,8 @@ namespace sbay::fit {
 namespace {
 
 constexpr Index kLinearChains = 8;
-constexpr Index kChainDraws = 200;  // after half as many of burn-in
-constexpr Index kLeastMoves = 15;   // between two draws. Many blocks get one for every four.
+constexpr Index kChainDraws = 200;    // after half as many of burn-in
+constexpr Index kLeastMoves = 15;     // between two draws. Many blocks get one for every four.
 constexpr Index kMostSampled = 5000;  // weights, whose square is held in memory several times
 // A move is cubic in the weights that are in. A chain may do the work of so many on each move.
 constexpr double kMostActive = 300;
@@ -60,7 +60,8 @@ LinearProblem problem_of(const Linearised& network, const Matrix& x) {
   for (Index k = 0; k < indices; ++k) {
     for (Index l = 0; l < indices; ++l) {
       const Vector weight = column_of(network.curvature, k * indices + l);
-      put_block(times(transposed(scaled_rows(x, weight)), x), k * features, l * features, equations);
+      put_block(times(transposed(scaled_rows(x, weight)), x), k * features, l * features,
+                equations);
       put_block(times(transposed(weight), x), size + k, l * features, equations);
       equations(size + k, size + l) = weight.sum();
     }

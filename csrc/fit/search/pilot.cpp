@@ -44,7 +44,8 @@ Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& gro
   for (const bool exact : {false, true}) {
     std::vector<Candidate> table = candidates(problem, options, {.exact = exact});
     // Two halves seldom overturn a prior, and on rough curves windows place the ends better.
-    for (Candidate& own : table) own.prior = own.spec.structure.windows ? kPriorOfNetwork : own.prior;
+    for (Candidate& own : table)
+      own.prior = own.spec.structure.windows ? kPriorOfNetwork : own.prior;
     const std::vector<Entry> entries = resample(search, table, parts);
     if (!heaviest(entries).predicts) return nothing;
     const Named<Selection> found = Inclusion(entries).of_parts(whole).selections;

@@ -231,7 +231,8 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(support),        SBAY_CALL(pilot),         SBAY_CALL(sums),
       SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap),
       SBAY_CALL(measures),       SBAY_CALL(mean_of_known), SBAY_CALL(residuals),
-      SBAY_CALL(shift),          SBAY_CALL(regressed), SBAY_CALL(linearised), SBAY_CALL(cell_edges)};
+      SBAY_CALL(shift),          SBAY_CALL(regressed),     SBAY_CALL(linearised),
+      SBAY_CALL(cell_edges)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");
