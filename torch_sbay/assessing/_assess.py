@@ -172,9 +172,10 @@ def assess(
     Parameters
     ----------
     model : any
-        An estimator of this package, a result of ``find_regions``, an ``nn.Module``, an object with
-        ``predict_proba`` or ``predict``, or a function of X. For classes it gives probabilities,
-        logits or labels; for survival, a risk that is higher for an earlier event.
+        An estimator of this package, a result of ``find_regions``, a ``GateSampler`` or ``SparsePrior``,
+        an ``nn.Module``, an object with ``predict_proba`` or ``predict``, or a function of X. For
+        classes it gives probabilities, logits or labels; for survival, a risk that is higher for an
+        earlier event.
     X_new : curves
         As the model takes them: an array or tensor ``[n, ..., T]``, a table, or a tuple or dict of
         inputs with the curves first. An estimator takes all that its ``predict`` does.

@@ -22,7 +22,7 @@ _DenseProjection = DenseProjection  # as released pickles name it
 
 
 def portable_module(estimator: Model) -> torch.nn.Module:
-    """A copy of the model without ``torch.ops.sbay``. It takes gaps, but no other grid.
+    """A copy of the model on the CPU, without ``torch.ops.sbay``. It takes gaps, but no other grid.
 
     Parameters
     ----------

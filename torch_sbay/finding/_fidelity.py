@@ -65,7 +65,7 @@ class Outputs:
         rows, gates = rng.permutation(len(inputs))[: FOLDS * MOST_ROWS], only_gate(model).gates
         self.model, self.inputs, self.shape = model, inputs[rows], torch.atleast_2d(gates).shape
         self._batch_size, self._progress, self._device = batch_size, progress, gates.device
-        units = [] if groups is None else groups[rows]
+        units: Array | list[int] = [] if groups is None else groups[rows]
         self._folds = engine.call("folds", FOLDS, np.arange(len(rows)), [], units)
         nothing = torch.zeros(len(rows), device=self._device)
         output = HeldOutRows([self.inputs], nothing, None, batch_size).outputs([model])

@@ -38,7 +38,9 @@ class Function(torch.nn.Module):
         self._classes = getattr(model, "classes_", None) if name == "predict" else None
         self._output, curves = output, Batch.of(X).curves
         tensors = name == "__call__" and isinstance(curves, Tensor | DataLoader)
-        self._device = (device or getattr(curves, "device", "cpu")) if tensors else None
+        self._device = (
+            (device or getattr(curves, "device", torch.device("cpu"))) if tensors else None
+        )
 
     def __deepcopy__(self, _: object) -> Self:
         return self  # nothing changes it

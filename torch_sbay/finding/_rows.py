@@ -111,8 +111,8 @@ class Rows:
         else:
             strata: Any = [] if response.classes is None else self.y.numpy()
             folds = int(np.clip(count // (2 * SWEEP_ROWS), FOLDS, MOST_ROWS))
-            units = [] if self._groups is None else self._groups
-            splits = engine.call("folds", folds, np.arange(count), strata, units)
+            together: Any = [] if self._groups is None else self._groups
+            splits = engine.call("folds", folds, np.arange(count), strata, together)
             splits = splits[: 1 if streamed else math.ceil(WANTED_ROWS * folds / count)]
         self.training = [train for train, _ in splits]
         parts, rows = (

@@ -26,7 +26,7 @@ def reading_of(
     error = errors.square().mean()
     if is_frozen(model):  # it is scored by the best straight line, unless that gains little
         slope = (own * y).mean(0) / own.square().mean(0).clamp(min=TINY)
-        if error < min(2 * (slope * own - y).var(0).mean(), 1):
+        if error < min(2 * float((slope * own - y).var(0).mean()), 1):
             return None
     elif not [*model.parameters()][
         -1

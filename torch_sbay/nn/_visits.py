@@ -58,6 +58,9 @@ def _watch(owner: "weakref.ref[Visits]", module: Any, *call: Any) -> None:
 class Visits:
     """Sums over the visits of each distinct row, for as many rows as fit in ``MOST_BYTES``."""
 
+    distinct: int  # the rows that have been told apart so far
+    _waiting: int  # the visits since then
+
     def __init__(self, model: torch.nn.Module, like: Batch) -> None:
         self.model, self._like = model, like[np.arange(0)]
         self._stop: Callable[[], object] | None = None
@@ -136,7 +139,7 @@ class Visits:
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self._parts = [(Batch(tuple(own), self._like.names), sums) for own, sums in state["parts"]]
-        self.distinct: int = state["distinct"]  # the rows that have been told apart so far
+        self.distinct = state["distinct"]
         self._waiting = sum(len(sums) for _, sums in self._parts) - self.distinct
 
     def __getstate__(self) -> dict[str, Any]:

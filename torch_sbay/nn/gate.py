@@ -219,7 +219,8 @@ class RegionGate(OnSplines, Selecting):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"axis": -1, "_is_trying": False} | state)
         if "unfinished" not in self._buffers:  # a released pickle, whose pool was a buffer
-            pool = self._buffers.pop("pool")
+            pool = self.pool
+            del self._buffers["pool"]
             self.register_buffer("unfinished", self.gates.new_tensor(len(pool) > 0))
             self._buffers.setdefault("factors", self.center.new_zeros(0, *self.center.shape))
             self.pool = torch.empty(0, device="cpu")
