@@ -19,6 +19,7 @@ from torch.testing import assert_close
 
 from torch_sbay import assess
 from torch_sbay import nn as snn
+from torch_sbay.assessing._subjects import subject_of
 from torch_sbay.metrics import region_f1
 from torch_sbay.nn import gate_sampler
 
@@ -65,6 +66,16 @@ def test_the_result_goes_to_assess(kind):
     with warnings.catch_warnings(action="ignore"):
         report = assess(loop.sampler, X[750:], Y[750:])
     assert report.needed_ == list(map(tuple, loop.regions()))
+
+
+def test_a_gate_before_a_projection_keeps_its_regions_in_assess():
+    model = nn.Sequential(
+        snn.RegionGate(range(30)), snn.BSplineProjection(range(30), 8), nn.Linear(8, 1)
+    )
+    sampler = snn.GateSampler(model, X, Y, 10)
+    model[0].probability[:20] = 0
+    with warnings.catch_warnings(action="ignore"):
+        assert "Regions (inclusion" in str(subject_of(sampler, X, None, None).region_blocks())
 
 
 @both
@@ -169,7 +180,8 @@ def worker(rank):
         if sharded:
             fully_shard(model[2]), fully_shard(model)
         torch.manual_seed(rank)
-        loop = Loop(kind, model)
+        count = 1000 - 40 * rank * (not sharded)  # so that they hold out other rows
+        loop = Loop(kind, model, X[:count], Y[:count])
         if not sharded:  # without the buffers, so that only the samplers can make them agree
             loop.call = torch.nn.parallel.DistributedDataParallel(model, broadcast_buffers=False)
         loop.run(range(rank, 2 * STEPS, 2))
@@ -223,7 +235,8 @@ def test_the_pilot_sees_no_row_that_judges_the_gate(monkeypatch, augmented):
     loop.run(range(60))
     rows = torch.cdist(seen[0].curves, X).argmin(1)
     assert len(rows) > 100
-    assert not {*rows.tolist()} & {*(750 + loop.sampler._judges).tolist()}
+    assert not {*rows.tolist()} & {*(750 + loop.sampler._half(1)).tolist()}
+    assert loop.sampler._is_split == augmented == (rows >= 750).any()
     assert_close(seen[0].response[:, 0].float(), Y[rows], atol=1e-3, rtol=0)
 
 

@@ -163,3 +163,39 @@ def test_the_summary_tells_curves_from_covariates():
     assert "curve 0: none" in text
     assert region_f1(REGION, loop.sampler._stretches()[1].regions) > 0.6
     assert "reads 1 of 2 single inputs" in text
+
+
+def test_gradients_of_the_output_are_not_taken_for_slopes_of_the_loss():
+    x = torch.randn(1000, 6)
+    loop = on_plain_inputs(x, x[:, 0] + torch.randn(1000))
+
+    def explain():
+        at = x[:64].clone().requires_grad_()
+        torch.autograd.grad(loop.model(at).sum(), at)
+        torch.func.vmap(torch.func.grad(lambda row: loop.model(row[None]).sum()))(x[:3])
+
+    assert loop.run(after=explain).sampler.pip().round().tolist() == [1, 0, 0, 0, 0, 0]
+
+
+def test_a_layer_that_cannot_be_sampled_keeps_the_papers_selection_and_says_so():
+    class Direct(nn.Sequential):
+        def forward(self, x):
+            return self[1](self[0].forward(x))
+
+    x, model = torch.randn(1000, 6), Direct(snn.SpikeSlabLinear(6, 32), nn.Linear(32, 1))
+    with pytest.warns(UserWarning, match="the paper's formula"):
+        Loop("sparse", model, x, x[:, 0] + 0.1 * torch.randn(1000)).run()
+    assert model[0].excluded[0] == 0
+
+
+def test_a_layer_that_is_built_without_values_excludes_nothing():
+    plain, x = nn.Linear(6, 4), torch.randn(3, 6)
+    torch.use_deterministic_algorithms(True)  # which fills empty tensors with NaN
+    try:
+        skipped = nn.utils.skip_init(snn.SpikeSlabLinear, 6, 4)
+    finally:
+        torch.use_deterministic_algorithms(False)
+    skipped.weight, skipped.bias = plain.weight, plain.bias
+    assigned = snn.SpikeSlabLinear(6, 4, device="meta")
+    assigned.load_state_dict(plain.state_dict(), assign=True)
+    assert_close((skipped(x), assigned(x)), (plain(x), plain(x)))

@@ -187,7 +187,7 @@ class Looped(Subject):
         if grid is None and len(grids) == 1:
             grid = grids[0]._from_unit(grids[0].unit_grid).cpu().numpy()
         super().__init__(run._model, X, grid, axis)
-        if grid is None or len(self._found) not in (1, len(self.curves)):
+        if self._grid is None or len(self._found) not in (1, len(self.curves)):
             self._found = []  # they cannot be placed on the curves of X
 
     def intervals(self, level: float) -> tuple[Array | None, Notices]:

@@ -31,10 +31,10 @@ class Reading(NamedTuple):
 
 
 def _exact(score: Score, cells: Array, effects: Array, varies: Array) -> Array | None:
-    """All that moves the outputs at all, if that is a few stretches, and not nearly all that varies."""
-    zero = max(tuning.LEAST_NOISE**2.5, 10 * score(np.ones_like(cells[:1]))[0])  # rounding
+    """All that moves the outputs at all, if that is a few stretches, and leaves a tenth of what varies."""
+    zero = max(1e-12, 10 * score(np.ones_like(cells[:1]))[0])  # rounding
     read = cells[effects > zero].any(0)
-    if read[varies].mean() > 1 - tuning.NARROW or len(runs(1 * read)[0]) > tuning.MOST_STRETCHES:
+    if read[varies].mean() > 0.9 or len(runs(1 * read)[0]) > tuning.MOST_STRETCHES:
         return None
     padded = np.pad(read, [(0, 0), (1, 1)])
     ends = read & ~(padded[:, 2:] & padded[:, :-2])

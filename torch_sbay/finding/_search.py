@@ -11,7 +11,7 @@ from .._types import Array
 from ..nn._chains import Chains
 from ..nn._module import copy_of, is_frozen
 from ..nn._support import blurred, least_within, nested_masks
-from ..nn._tuning import ALL_FOLDS, FOLDS, LUCK, TOLERANCE, TRAINED, WANTED_ROWS, WIDER
+from ..nn._tuning import ALL_FOLDS, CELLS, FOLDS, LUCK, TOLERANCE, TRAINED, WANTED_ROWS, WIDER
 from ..nn.gate import only_gate
 from ..nn.gate_sampler import Sampling
 from ..nn.scoring import HeldOutRows, default_loss
@@ -104,7 +104,7 @@ def _supports(rows: HeldOutRows, models: list[torch.nn.Module], masks: Array) ->
     losses, shares = rows.losses(outputs), masks.mean((1, 2))
     best = outputs[losses.argmin()]
     least = least_within(losses, rows.allowance(best, rows.gate_null(models, best)))
-    wider = masks[shares >= WIDER * shares[least] + TOLERANCE]
+    wider = masks[shares >= WIDER * shares[least] + 2 / CELLS]
     return [mask for mask in (masks[least], *wider[:1]) if not mask.all()]
 
 

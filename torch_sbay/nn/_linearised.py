@@ -21,7 +21,7 @@ from .. import ops
 from .._types import Array
 from ._batch import Batch
 from ._support import least_within, nested_masks
-from ._tuning import LEAST_NOISE, MOST_INDICES, PROBE, TOLERANCE, WANTED_ROWS
+from ._tuning import LEAST_NOISE, MOST_INDICES, PROBE, RIDGE, TOLERANCE, WANTED_ROWS
 from ._visits import Slopes
 from .projection import BSplineProjection
 from .scoring import TINY, HeldOutRows, as_table
@@ -41,7 +41,8 @@ def _unit(x: Tensor) -> Tensor:
 class Network:
     """The model on some rows, as a function of the layer's inputs ``x [n, features]``.
 
-    A layer that several channels or calls share has the features of each in turn. ``x`` is on the CPU.
+    A layer that several channels or calls share has the features of each in turn. ``x`` is on the CPU. It has no
+    columns if the layer is not called as ``layer(x)``, with the rows first.
     """
 
     def __init__(
@@ -53,20 +54,24 @@ class Network:
         calls: dict[torch.nn.Module, list[Tensor]] = {}
 
         def note(part: torch.nn.Module, given: tuple[Tensor], output: Tensor) -> None:
-            calls.setdefault(part, []).append(given[0] if part is layer else output)
+            calls.setdefault(part, []).extend(given[:1] if part is layer else [output])
 
         def noted(*values: Any, **keywords: Any) -> Tensor:
             output = model(*values, **keywords)
             for part in list(calls):
-                own = [call.reshape(len(output), -1) for call in calls.pop(part)]
-                self._seen[part].append(torch.cat(own, 1).double().cpu())
+                own = calls.pop(part)
+                if own and all(len(call) % len(output) == 0 for call in own):
+                    rows = [call.reshape(len(output), -1) for call in own]
+                    self._seen[part].append(torch.cat(rows, 1).double().cpu())
             return output
 
         with ExitStack() as hooks:
             for part in self._seen:
                 hooks.enter_context(part.register_forward_hook(note))
             self.output = rows.run(noted, inputs)
-        self.x = torch.cat(self._seen.pop(layer))
+        seen = self._seen.pop(layer)
+        whole = sum(map(len, seen)) == len(inputs)
+        self.x = torch.cat(seen) if whole else torch.zeros(len(inputs), 0, device="cpu")
 
     def __call__(self, x: Tensor) -> Tensor:
         """The outputs of the first rows, with these inputs in place of their own."""
@@ -168,43 +173,62 @@ def _quadratic(
 
 class Selection(NamedTuple):
     probability: Array  # [in_features]
-    kept: Array  # [in_features], of bool
-    fill: Array  # [in_features, in_features]: the centred inputs' regression on the kept ones
-    mean: Array  # [in_features]
-    rows: (
-        int  # that were sampled. If the problem is too large it is 0, and the PIPs are the paper's.
-    )
+    kept: Array | None = None  # [in_features], of bool. None if the network predicts nothing.
+    rows: int = 0  # that were sampled. With none, the probabilities are the paper's.
+    # The inputs' means, and the centred ones' regression [in_features, in_features] on those kept.
+    fill: tuple[Tensor, Tensor] | None = None
+
+
+def _with_support(
+    network: Network, rows: HeldOutRows, probability: Array, allowance: float, paper: Array
+) -> Selection:
+    """Rivals may share a probability, so the layer keeps more than passes a half if it must."""
+    x, count = network.x.view(-1, len(probability)), len(rows.y)
+    mean = x.mean(0)
+    gram, held_out = (x - mean).T @ (x - mean), x[: count * len(x) // len(network.x)] - mean
+
+    def fill(mask: Array) -> Tensor:
+        kept, result = torch.from_numpy(mask > 0), torch.from_numpy(np.diag(mask))
+        own = gram[kept][:, kept]
+        own.diagonal().add_(RIDGE * own.diagonal() + TINY)
+        result[kept] += torch.linalg.solve(own, gram[kept]) * ~kept
+        return result
+
+    masks = nested_masks(probability > 0.5, probability + 1e-6 * paper)  # which breaks ties
+    losses = rows.losses([network((mean + held_out @ fill(own)).view(count, -1)) for own in masks])
+    kept = masks[least_within(losses, allowance)]
+    return Selection(probability, kept > 0, len(network.x), (mean, fill(kept)))
 
 
 def select(
     model: torch.nn.Module,
     layer: SpikeSlabLinear,
     rows: HeldOutRows,
-    seen: tuple[Batch, Slopes] | None,
-) -> Selection | None:
-    """From the held-out rows and any training rows that were ``seen``. None if it predicts nothing."""
+    seen: tuple[Batch, Tensor] | None,
+) -> Selection:
+    """From the held-out rows, and any training rows that were ``seen``, with their responses."""
     from .._bridge import engine  # it brings pandas, which the layers otherwise do without
 
-    count, size = len(rows.y), layer.in_features
-    parts = [rows.inputs.to("cpu")] + ([seen[0]] if seen else [])
-    network = Network(model, layer, rows, Batch.joined(parts))
+    count, paper = len(rows.y), layer._pip().double().cpu().numpy()
+    inputs = Batch.joined([rows.inputs.to("cpu")] + ([seen[0]] if seen else []))
+    network = Network(model, layer, rows, inputs)
     x, output = network.x, network.output[:count]
-    slopes = [Slopes.of(rows, output)] + ([seen[1]] if seen else [])
-    y = torch.cat([own.response(rows, output) for own in slopes])
+    unsampled, nothing = Selection(paper, paper > 0.5), Selection(0 * paper, rows=len(x))
+    if x.size(1) == 0:
+        return unsampled if rows.beats(output) else nothing
+    y = torch.cat([Slopes.of(rows, output).response(rows, output)] + ([seen[1]] if seen else []))
     expected = Expected(network, rows.are_logits(output), output.numel() > rows.y.numel())
-    u, directions = _indices(
-        expected, y, layer._kept(ops._whole(layer._weight())).double().cpu(), count
-    )
+    weight = layer._kept(ops._whole(layer._weight())).double().cpu()
+    u, directions = _indices(expected, y, weight, count)
     null = rows.null(output, lambda: network(x.mean(0).expand(count, -1)))
     reduced = network(x.mean(0) + u[:count] @ directions)
     if not rows.beats(min(output, reduced, key=rows.loss), null):
-        return None
+        return nothing
 
     curves, features = list(network.curves()), _unit(x)
     for project, start, spread in curves:
         features[:, start : start + project.n_basis] *= spread
     curvature, pull = _quadratic(expected, y, u, directions)
-    paper = layer._pip().double().cpu().numpy()
     found = engine.call_watched(
         "linearised",
         (features.numpy(), curvature.flatten(1).numpy(), pull.numpy(),
@@ -212,25 +236,7 @@ def select(
         np.resize(1.0 * (paper > 0.5), x.size(1)),
         session=engine.call("session", torch.get_num_threads(), False),
     )  # fmt: skip
-    probability = found.reshape(-1, size).max(0) if len(found) else paper
-
-    # Rivals may share a probability, so the layer keeps more than passes a half if it must.
-    mean = x.view(-1, size).mean(0)
-    centred = x.view(-1, size) - mean
-    gram = centred.T @ centred
-
-    def fill(mask: Array) -> Tensor:
-        """The ridge keeps the weights small. Large ones that cancel would not survive further steps."""
-        kept, result = torch.from_numpy(mask > 0), torch.from_numpy(np.diag(mask))
-        own = gram[kept][:, kept]
-        own.diagonal().add_(LEAST_NOISE**0.5 * own.diagonal() + TINY)
-        result[kept] += torch.linalg.solve(own, gram[kept]) * ~kept
-        return result
-
-    masks = nested_masks(probability > 0.5, probability + LEAST_NOISE * paper)
-    own = centred[: count * x.size(1) // size]
-    losses = rows.losses([network((mean + own @ fill(mask)).view(count, -1)) for mask in masks])
-    kept = masks[least_within(losses, max(rows.allowance(output, null), rows.chance(output)))]
-    return Selection(
-        probability, kept > 0, fill(kept).numpy(), mean.numpy(), len(x) * bool(len(found))
-    )
+    if not len(found):
+        return unsampled
+    allowance = max(rows.allowance(output, null), rows.chance(output))
+    return _with_support(network, rows, found.reshape(-1, len(paper)).max(0), allowance, paper)

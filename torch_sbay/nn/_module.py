@@ -67,10 +67,22 @@ class Selecting(KeepsPrecision):
     """A layer whose inputs are selected in a training run. Its ``unfinished`` is 1 while that lasts."""
 
     _UNFINISHED = (
-        "The run has not reached its total_steps, so this result comes from the draws so far. "
+        "The run has not reached its total_steps, so this result comes from its weights and draws so far. "
         "Run it to the end, or lower total_steps. To resume it, load the sampler's state dict too."
     )
     unfinished: Tensor
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """``to_empty`` leaves any values, and ``skip_init`` sets none after it."""
+        empty = [
+            name
+            for name, own in self.named_buffers()
+            if own.is_meta and name in ("unfinished", "excluded")
+        ]
+        super()._apply(fn, recurse)
+        for name in empty:
+            self.get_buffer(name).zero_()
+        return self
 
     def _is_unfinished(self) -> bool:
         """An average of the weights and buffers is under 1 once it includes the end of the run."""

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import torch
 from torch import Tensor, distributed
@@ -128,7 +128,7 @@ class Run(ABC):
     def state_dict(self) -> dict[str, Any]:
         """All that a later run needs to go on from here, beside the model's and the optimiser's.
 
-        Until the training rows have been used, it holds up to 64 MB of them.
+        Until the training rows have been used, it holds up to about 200 MB of them.
         """
         own = {"kind": type(self).__name__, "total_steps": self._total, "steps": self._steps}
         return own | {"visits": self._visits.state_dict()}
@@ -149,3 +149,19 @@ class Run(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_groups": ()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A released pickle is upgraded on first use, as its model may be restored only after it."""
+        vars(self).update(state if "_visits" in state or "_old" in state else {"_old": state})
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if "_old" not in vars(self):
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+            self._upgrade(vars(self).pop("_old"))
+            return getattr(self, name)
+
+    @abstractmethod
+    def _upgrade(self, state: dict[str, Any]) -> None:
+        """From the attributes of a released pickle."""

@@ -47,7 +47,7 @@ PATIENCE = 0.3  # the share of the steps without a gain, after which a training 
 ALL_FOLDS = 1.6  # In each stage, the folds together take so many times `steps`.
 TRAINED = 0.5  # an R2 that a fresh network does not reach by chance
 USUAL_SIZE = (
-    5  # A fresh network may fail on inputs that are so many times larger or smaller than 1.
+    5  # Values so many times larger or smaller than expected are taken to be in other units.
 )
 
 # A trained model, without y
@@ -67,4 +67,7 @@ PRIOR_WEIGHT = (
     0.15  # Under Adam the whole prior would empty the layer before it finds a faint signal.
 )
 SETTLED = 0.75  # the share of the steps after which the selection is fixed
+RIDGE = (
+    3e-3  # keeps the weights that take over small, as large ones that cancel do not survive a step
+)
 MOST_INDICES = 8  # directions of the linearised network. A move's cost is cubic in them.

@@ -21,7 +21,7 @@ from torch import Tensor
 
 from ._batch import Batch
 from ._module import unwrapped
-from ._tuning import MOST_BYTES, MOST_ROWS
+from ._tuning import MOST_BYTES, MOST_ROWS, USUAL_SIZE
 from .scoring import TINY, HeldOutRows, as_table
 
 
@@ -50,6 +50,8 @@ class Slopes(NamedTuple):
 
 def _watch(owner: "weakref.ref[Visits]", module: Any, *call: Any) -> None:
     if torch.compiler.is_compiling() or (visits := owner()) is None:
+        return
+    if torch._C._are_functorch_transforms_active():
         return
     if unwrapped(module) is visits.model and getattr(call[-1], "requires_grad", False):
         visits.note(*call)
@@ -84,12 +86,19 @@ class Visits:
             self._stop = None
 
     def note(self, arguments: tuple[Any, ...], keywords: dict[str, Any], output: Tensor) -> None:
-        """Unless the inputs differ in form from the held-out ones, or a wrapper repeats the call."""
+        """Unless the inputs differ in form from the held-out ones, or a wrapper repeats the call.
+
+        Curves that want a gradient are probably being explained or attacked, and not trained on.
+        """
         values = (*arguments, *keywords.values())
         if self._like.names and not arguments:
             values = tuple(keywords.get(name) for name in self._like.names)
         given = Batch(values, self._like.names)
         if given.form != self._like.form or output.shape[:1] != (len(given),) or not len(given):
+            return
+        if (
+            given.curves.requires_grad or self._waiting > 2 * self._room()
+        ):  # or the loop has stopped
             return
         if self._latest is None or self._latest() is not output:
             self._latest = weakref.ref(output)
@@ -121,17 +130,22 @@ class Visits:
         totals = torch.zeros_like(sums[first]).index_add_(0, torch.from_numpy(places), sums)
         return inputs[first[: self._room()]], totals[: self._room()]
 
-    def rows(self) -> tuple[Batch, Slopes] | None:
-        """Those that came at least twice, with their mean outputs and slopes."""
+    def rows(self, held_out: HeldOutRows, output: Tensor) -> tuple[Batch, Tensor] | None:
+        """Those that came at least twice, with their responses. ``output`` is that of the held-out rows.
+
+        It is None if the responses are unlike theirs, as when the slopes were those of another objective.
+        """
         if not self._parts:
             return None
         inputs, sums = self._merged()
         again = sums[:, 0, 0] > 1
         count, f, g, ff, fg = sums[again].unbind(1)
         curvature = (fg - f * g / count).sum(0) / (ff - f * f / count).sum(0).clamp(min=TINY)
-        if not (curvature > 0).any():
-            return None
-        return inputs[again], Slopes(f / count, g / count, curvature)
+        response = Slopes(f / count, g / count, curvature).response(held_out, output)
+        known = Slopes.of(held_out, output).response(held_out, output)
+        spread = (response - known.mean(0)).square().mean() / known.var(0).mean()
+        alike = (curvature > 0).any() and 1 / USUAL_SIZE < spread.sqrt() < USUAL_SIZE
+        return (inputs[again], response) if alike else None
 
     def state_dict(self) -> dict[str, Any]:
         parts = [(own.to("cpu").values, sums.cpu()) for own, sums in self._parts]

@@ -226,8 +226,12 @@ class RegionGate(OnSplines, Selecting):
             self.pool = torch.empty(0, device="cpu")
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        state.setdefault(prefix + "factors", self.factors[:0])  # released ones may lack these
-        unfinished = state.setdefault(prefix + "unfinished", torch.zeros_like(self.unfinished))
+        state.setdefault(
+            prefix + "factors", state.get(prefix + "center", self.center)[None][:0]
+        )  # released ones may lack these
+        unfinished = state.setdefault(
+            prefix + "unfinished", state.get(prefix + "gates", self.gates).new_zeros(())
+        )
         if unfinished.is_meta or unfinished < 1:
             self.pool = self.pool[:0]
         _SOLVED.pop(self, None)

@@ -193,7 +193,7 @@ class GateSampler(Run):
         super().__init__(model, self._gate, rows, total)
         seed = int(torch.randint(2**62, (), device="cpu"))
         self._sampling = Sampling([self._model], len(self._rows.y), self._total, 1 - EDGE, seed)
-        self._judges = np.arange(len(rows.y))  # the held-out rows that score the chains
+        self._is_split = False  # whether half of the held-out rows went to the pilot
         self._bar = math.inf  # the loss to reach, if more than the regions predicted clearly better
 
     @property
@@ -223,9 +223,8 @@ class GateSampler(Run):
         if chains.swept == 0:
             sampling.start(rows, partial(self._sample, rows))
             self._visits.clear()
-        sampling.sweep(rows[self._judges])
-        shared = chains.history, chains.expected, self._judges
-        chains.history, chains.expected, self._judges = self._agreed(shared)
+        sampling.sweep(rows[self._half(1)] if self._is_split else rows)
+        chains.history, chains.expected = self._agreed((chains.history, chains.expected))
         probability = chains.probability()
         if self.done:
             models, needed = sampling.averaged(), probability > self._threshold
@@ -240,33 +239,33 @@ class GateSampler(Run):
         self._gate.probability.copy_(torch.from_numpy(probability).view_as(self._gate.gates))
         self._gate.gates.copy_(self._gate.probability > self._threshold)
 
+    def _half(self, which: int) -> Array:
+        """Every second held-out row, or group."""
+        groups = self._rows.groups
+        return np.flatnonzero(
+            (np.arange(len(self._rows.y)) if groups is None else groups) % 2 == which
+        )
+
     def _sample(self, rows: HeldOutRows, output: Tensor) -> list[Sample]:
         """The loop's training rows. If few were seen, half of the held-out rows stop judging instead."""
-        seen = self._visits.rows()
-        if seen is not None and 2 * len(seen[0]) >= len(rows.y):
-            (inputs, slopes), groups = seen, None
-        else:
-            units = np.arange(len(rows.y)) if rows.groups is None else rows.groups
-            if min(np.bincount(units % 2, minlength=2)) < LEAST_ROWS:
+        seen, groups = self._visits.rows(rows, output), None
+        if seen is None or 2 * len(seen[0]) < len(rows.y):
+            if min(len(self._half(0)), len(self._half(1))) < LEAST_ROWS:
                 return []
-            self._judges, taken = np.flatnonzero(units % 2), np.flatnonzero(units % 2 == 0)
-            inputs, slopes, groups = (
-                rows[taken].inputs,
-                Slopes.of(rows[taken], output[taken]),
-                units[taken],
-            )
+            half, self._is_split = rows[self._half(0)], True
+            response = Slopes.of(rows, output).response(rows, output)[self._half(0)]
+            seen, groups = (half.inputs, response), half.groups
         curves: list[Tensor] = []
-        model, some = self._sampling.averaged()[0], np.arange(min(len(inputs), MOST_ROWS))
-        with only_gate(model).register_forward_pre_hook(
-            lambda _, given: curves.append(given[0].cpu())
-        ):
-            rows.run(model, inputs[some])
-        if sum(map(len, curves)) != len(
-            some
-        ):  # it gates something other than one curve for each row
+        model, inputs, response = (
+            self._sampling.averaged()[0],
+            seen[0][:MOST_ROWS],
+            seen[1][:MOST_ROWS],
+        )
+        with only_gate(model).register_forward_pre_hook(lambda _, given: curves.extend(given)):
+            rows.run(model, inputs)
+        if sum(map(len, curves)) != len(inputs):  # the gate does not get one curve for each row
             return []
-        response = slopes.response(rows, output)[some]
-        return [Sample(torch.cat(curves), response, None if groups is None else groups[some])]
+        return [Sample(torch.cat(curves), response, None if groups is None else groups[:MOST_ROWS])]
 
     def _publish(self) -> None:
         self._gate.unfinished.fill_(not self.done)
@@ -296,7 +295,7 @@ class GateSampler(Run):
             "seed": chains.seed,
             "history": torch.from_numpy(np.array(chains.history, bool)),
             "expected": torch.from_numpy(chains.expected),
-            "judges": torch.from_numpy(self._judges),
+            "is_split": self._is_split,
             "bar": self._bar,
             "averages": [copy.deepcopy(own.model.state_dict()) for own in self._sampling.averages],
         }
@@ -306,24 +305,15 @@ class GateSampler(Run):
         self._sampling = Sampling(
             [self._model], len(self._rows.y), self._total, 1 - EDGE, state_dict["seed"]
         )
-        history, expected, self._judges = (
-            state_dict[name].cpu().numpy() for name in ("history", "expected", "judges")
-        )
-        self._sampling.chains.history, self._sampling.chains.expected = (
-            list(1.0 * history),
-            expected,
-        )
-        self._bar = state_dict["bar"]
+        chains = self._sampling.chains
+        chains.history = list(state_dict["history"].cpu().double().numpy())
+        chains.expected = state_dict["expected"].cpu().numpy()
+        self._is_split, self._bar = state_dict["is_split"], state_dict["bar"]
         for saved in state_dict["averages"]:
             self._sampling.averaged()[0].load_state_dict(saved)
         self._publish()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_sampling" in state:
-            vars(self).update(state)
-        else:  # a released pickle
-            self._begin(state["_models"][0], state["_rows"], state["_total"], state["_threshold"])
-            self._steps = state["_steps"]
-            old = state["_chains"].history or [state["_chains"].masks]
-            self._sampling.chains.history = [old[0], *state["_chains"].history]
-            self._sampling.chains.expected = state["_chains"]._expected
+    def _upgrade(self, state: dict[str, Any]) -> None:
+        self._begin(state["_models"][0], state["_rows"], state["_total"], state["_threshold"])
+        self._steps, old, chains = state["_steps"], state["_chains"], self._sampling.chains
+        chains.history, chains.expected = [old.masks, *old.history], old._expected

@@ -16,12 +16,10 @@ from ._batch import Batch
 from ._linearised import Network, Selection, select
 from ._run import Run
 from ._stretches import by_channel
-from ._tuning import PRIOR_WEIGHT, SETTLED, SWEEPS
+from ._tuning import PRIOR_WEIGHT, SETTLED
 from .projection import BSplineProjection
 from .scoring import HeldOutRows, Loss
 from .spike_slab import SpikeSlabLinear, _layers, prior_warmup
-
-_STATE = ("dispersion", "probability", "sampled_rows")
 
 
 def _cell_edges(project: BSplineProjection) -> Tensor:
@@ -74,8 +72,7 @@ class SparsePrior(Run):
     tensor([0., 0., 1., 0., 0., 0.])
     """
 
-    # A pickle from a release that did not sample keeps its answers: the layer's PIPs, and whole splines.
-    _is_released = False
+    _layer: SpikeSlabLinear
 
     def __init__(
         self,
@@ -86,11 +83,12 @@ class SparsePrior(Run):
         loss: Loss | None = None,
     ) -> None:
         layers = _layers(model)
-        if len(layers) != 1 or not isinstance(layers[0], SpikeSlabLinear):
+        if len(layers) != 1:
             raise ValueError(
-                f"model has {len(layers)} SpikeSlabLinear layers. Pass a module with one, before it "
-                "is scripted."
+                f"model has {len(layers)} SpikeSlabLinear layers. Pass a module with one."
             )
+        if not isinstance(layers[0], SpikeSlabLinear):
+            raise ValueError("model is scripted. Pass the module that it was scripted from.")
         self._begin(
             model, layers[0], HeldOutRows([Batch.of(X_held_out)], y_held_out, loss), total_steps
         )
@@ -99,18 +97,25 @@ class SparsePrior(Run):
         self, model: torch.nn.Module, layer: SpikeSlabLinear, rows: HeldOutRows, total: int
     ) -> None:
         super().__init__(model, layer, rows, total)
-        self._sparse, self._dispersion = layer, 1.0
+        self._dispersion = 1.0
+        # A pickle from a release that did not sample keeps its answers: the layer's PIPs, and whole splines.
+        self._is_released = False
         self._probability: Tensor | None = None  # once the selection is fixed
         self._sampled_rows = 0  # that it rests on, or 0 if it is the layer's own
 
     def __call__(self) -> Tensor:
-        layer = self._sparse
+        layer = self._layer
         self._steps += 1
         if self._steps == 1:
             layer.excluded.zero_()
-        if (self._steps - 1) % max(1, self._total // (4 * SWEEPS)) == 0:
+        if (self._steps - 1) % max(1, self._total // 200) == 0:
             self._weigh()
-        if self._steps == int(SETTLED * self._total) + 1:
+        self._is_released &= self._steps > self._total
+        # A network that predicts nothing when it is due may yet learn.
+        if self._probability is None and self._steps in (
+            int(SETTLED * self._total) + 1,
+            self._total,
+        ):
             self._settle()
         self._publish()
         self._visits.tidy()
@@ -135,14 +140,12 @@ class SparsePrior(Run):
         )
 
     def _publish(self) -> None:
-        self._sparse.unfinished.fill_(0 < self._steps < self._total)
+        self._layer.unfinished.fill_(0 < self._steps < self._total)
         self._visits.watch(0 < self._steps <= SETTLED * self._total)
 
     def _is_plain(self) -> bool:
         """Whether the weight can be edited: it is neither computed, as by pruning, nor sharded."""
-        return (
-            isinstance(self._sparse.weight, torch.nn.Parameter) and not self._sparse._is_sharded()
-        )
+        return isinstance(self._layer.weight, torch.nn.Parameter) and not self._layer._is_sharded()
 
     def _weigh(self) -> None:
         with self._aside():
@@ -150,45 +153,41 @@ class SparsePrior(Run):
             if (nats := rows.scale(output).nats) > 0:
                 self._dispersion = 1 / nats
 
-    def _select(self, together: bool) -> Selection | None:
+    def _select(self, together: bool) -> Selection:
         agreed: Any = self._agreed if together else lambda value: value
         with self._aside():
-            seen = agreed(self._visits.rows())  # a sharded model must make the same passes in each
-            return agreed(select(self._model, self._sparse, self._held_out()[0], seen))
+            rows, output = self._held_out()
+            seen = agreed(self._visits.rows(rows, output))  # a sharded model's passes must match
+            return agreed(select(self._model, self._layer, rows, seen))
 
     def _settle(self) -> None:
         """The kept inputs take over what they can of the others' work, so that training goes on smoothly."""
-        layer, found = self._sparse, self._select(together=True)
-        if found is None:  # it may yet learn
+        layer, found = self._layer, self._select(together=True)
+        if found.kept is None and self._steps < self._total:
             return
         self._probability, self._sampled_rows = torch.from_numpy(found.probability), found.rows
         self._visits.clear()
-        layer.excluded.copy_(torch.from_numpy(~found.kept))
-        if self._is_plain() and layer.bias is not None:
+        if found.kept is not None:
+            layer.excluded.copy_(torch.from_numpy(~found.kept))
+        if found.fill is not None and self._is_plain() and layer.bias is not None:
             before = layer.weight.data.double().cpu()  # through data, as the loop's graph holds it
-            after = before @ torch.from_numpy(found.fill).T
-            layer.bias.data += ((before - after) @ torch.from_numpy(found.mean)).to(layer.bias)
+            after = before @ found.fill[1].T
+            layer.bias.data += ((before - after) @ found.fill[0]).to(layer.bias)
             layer.weight.data.copy_(after)
 
     def _pip(self) -> tuple[Tensor, int]:
         """With the number of rows that it was sampled from. Until it is fixed, it is sampled anew."""
-        pip, rows = self._probability, self._sampled_rows
+        pip, count, weight = self._probability, self._sampled_rows, self._layer.weight
         if self._is_released:
             with self._aside():
-                held_out, output = self._held_out()
-                pip = self._sparse._pip() * held_out.beats(output)
+                rows, output = self._held_out()
+                pip = self._layer._pip() * rows.beats(output)
         elif pip is None:
-            found = self._select(together=self._sparse._is_sharded())
-            zeros = np.zeros(self._sparse.in_features)
-            pip, rows = (
-                torch.from_numpy(found.probability if found else zeros),
-                found.rows if found else 0,
-            )
+            found = self._select(together=self._layer._is_sharded())
+            pip, count = torch.from_numpy(found.probability), found.rows
         return pip.to(
-            self._sparse.weight.device,
-            torch.promote_types(self._sparse.weight.dtype, torch.float32),
-            copy=True,
-        ), rows
+            weight.device, torch.promote_types(weight.dtype, torch.float32), copy=True
+        ), count
 
     def pip(self) -> Tensor:
         """``[in_features]``: each input's inclusion probability, or zeros if the model predicts nothing.
@@ -200,7 +199,7 @@ class SparsePrior(Run):
 
     def _projection(self) -> BSplineProjection:
         found = [part for part in self._model.modules() if isinstance(part, BSplineProjection)]
-        if [part.n_basis for part in found] != [self._sparse.in_features]:
+        if [part.n_basis for part in found] != [self._layer.in_features]:
             raise ValueError(
                 f"model has {len(found)} BSplineProjection layers, and none alone feeds the sparse "
                 "layer. See summary(), or give pip() to the regions() of your projection or CurveBlocks."
@@ -220,14 +219,14 @@ class SparsePrior(Run):
     def _places(self) -> list[tuple[BSplineProjection, slice]]:
         """Of each curve's splines, among the layer's inputs."""
         with self._aside():
-            curves = Network(self._model, self._sparse, self._rows, self._rows.inputs).curves()
-        size = self._sparse.in_features
+            curves = Network(self._model, self._layer, self._rows, self._rows.inputs).curves()
+        size = self._layer.in_features
         return [
             (own, slice(at, at + own.n_basis)) for own, at, _ in curves if at + own.n_basis <= size
         ]
 
     def _stretches(self, pip: Tensor | None = None) -> list[Stretches]:
-        pip, kept = self._pip()[0] if pip is None else pip, (self._sparse.excluded == 0).double()
+        pip, kept = self._pip()[0] if pip is None else pip, (self._layer.excluded == 0).double()
 
         def inclusion(project: BSplineProjection, own: Tensor, t: Array) -> Array:
             return _inclusion(project, own, torch.from_numpy(t)).cpu().numpy()
@@ -242,14 +241,14 @@ class SparsePrior(Run):
         ]  # fmt: skip
 
     def _findings(self) -> list[str]:
-        (pip, rows), others = self._pip(), np.ones(self._sparse.in_features, bool)
+        (pip, rows), others = self._pip(), np.ones(self._layer.in_features, bool)
         for _, place in self._places():
             others[place] = False
         lines = (
             [*as_lines(region_blocks(self._stretches(pip), 0.5)), ""] if not others.all() else []
         )
         if others.any():
-            read = np.flatnonzero(others & (self._sparse.excluded == 0).cpu().numpy())
+            read = np.flatnonzero(others & (self._layer.excluded == 0).cpu().numpy())
             table = [["Input", "Inclusion"], *([str(j), f"{pip[j]:.2f}"] for j in read)]
             lines += [
                 f"The layer reads {len(read)} of {others.sum()} single inputs (counting from 0)"
@@ -267,32 +266,31 @@ class SparsePrior(Run):
         doubts = []
         if self._probability is not None and not self._sampled_rows and not self._is_released:
             doubts.append(
-                "The layer has too many active inputs to sample. So "
-                "pip() is the paper's formula, which tends to keep too much. Give it fewer inputs."
+                "The layer has too many inputs to sample, or is not called as layer(x) with the rows first. So "
+                "pip() is the paper's formula, which tends to keep too much."
             )
         if self._sampled_rows == len(self._rows.y):
             doubts.append(
-                f"No training row came through model twice, so the selection rests on the {len(self._rows.y)} "
-                "held-out rows alone. Call model itself in the loop, on rows that are not augmented, or "
-                "hold out more."
+                f"The selection rests on the {len(self._rows.y)} held-out rows alone, as no training row was seen "
+                "twice with the slope of its loss. In the loop, call model itself or torch.compile(model), on "
+                "rows that are not augmented and need no gradient. Or hold out more."
             )
         return doubts
 
     def state_dict(self) -> dict[str, Any]:
-        own = self._dispersion, self._probability, self._sampled_rows
-        return super().state_dict() | dict(zip(_STATE, own, strict=True))
+        return super().state_dict() | {
+            "own": (self._dispersion, self._probability, self._sampled_rows)
+        }
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         super().load_state_dict(state_dict)
-        self._dispersion, self._probability, self._sampled_rows = (
-            state_dict[name] for name in _STATE
-        )
+        self._dispersion, self._probability, self._sampled_rows = state_dict["own"]
         self._publish()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_sparse" in state:
-            vars(self).update(state)
-            return
+    def _upgrade(self, state: dict[str, Any]) -> None:
         self._begin(state["_model"], state["_layer"], state["_rows"], state["_total"])
-        self._steps, self._dispersion = state["_steps"], state["_dispersion"]
-        self._is_released = self._steps > SETTLED * self._total
+        self._steps, self._dispersion, self._is_released = (
+            state["_steps"],
+            state["_dispersion"],
+            True,
+        )

@@ -72,8 +72,8 @@ class SpikeSlabLinear(Selecting, torch.nn.Linear):
         for name, value in self._fresh_buffers().items():
             self._buffers.setdefault(name, value)
 
-    def _fresh_buffers(self) -> dict[str, Tensor]:
-        prior = self._settings()
+    def _fresh_buffers(self, like: Tensor | None = None) -> dict[str, Tensor]:
+        prior = self._settings(like)
         zeros = prior.new_zeros
         return {"prior": prior, "excluded": zeros(self.in_features), "unfinished": zeros(())}
 
@@ -113,17 +113,20 @@ class SpikeSlabLinear(Selecting, torch.nn.Linear):
                     return hook.compute_weight(self, do_power_iteration=False)
         return self.weight
 
-    def _settings(self) -> Tensor:
+    def _settings(self, like: Tensor | None = None) -> Tensor:
         """The operators take plain numbers, so the buffer only carries them in a state dict."""
         values = [self.inclusion, self.spike_var, self.slab_var]
-        return torch.tensor(values, dtype=torch.float64, device=self.weight.device)
+        return torch.tensor(
+            values, dtype=torch.float64, device=(self.weight if like is None else like).device
+        )
 
     def _save_to_state_dict(self, *arguments: Any) -> None:
         self.prior = self._settings()
         super()._save_to_state_dict(*arguments)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        for name, value in self._fresh_buffers().items():  # released ones may lack them
+        # Released ones may lack these.
+        for name, value in self._fresh_buffers(state.get(prefix + "weight")).items():
             state.setdefault(prefix + name, value)
         saved = state[prefix + "prior"]
         if saved.shape == (3,) and saved.dtype == torch.float64 and not saved.is_meta:
