@@ -45,6 +45,7 @@ def test_a_target_in_small_units_keeps_its_region():
     y = torch.stack([1e3 * Y, X[:, 25:28].mean(1) + 0.2 * torch.randn(len(X))], 1)
     found = find_regions(nn.Linear(30, 2), X, y, **FAST)
     assert found.inclusion([3, 14, 26]).round().tolist() == [0, 1, 1]
+    assert found._report.without[-1]["Mean R²"] < found._report.models["Gated"]["Mean R²"] - 0.3
 
 
 @pytest.mark.parametrize(

@@ -199,3 +199,36 @@ def test_a_layer_that_is_built_without_values_excludes_nothing():
     assigned = snn.SpikeSlabLinear(6, 4, device="meta")
     assigned.load_state_dict(plain.state_dict(), assign=True)
     assert_close((skipped(x), assigned(x)), (plain(x), plain(x)))
+
+
+def test_many_classes_need_many_directions():
+    x = torch.randn(3000, 16)
+    y = (x[:, :12] + 0.2 * torch.randn(3000, 12)).argmax(1)
+    model = nn.Sequential(snn.SpikeSlabLinear(16, 32), nn.ReLU(), nn.Linear(32, 12))
+    loop = Loop("sparse", model, x, y, nn.functional.cross_entropy, 600).run(range(600))
+    assert (loop.sampler.pip() > 0.5).tolist() == [True] * 12 + [False] * 4
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_curve_blocks_are_given_their_dict_and_keep_their_names():
+    blocks = snn.CurveBlocks({"ecg": snn.BSplineProjection(range(30), 30, 1)}, ["age", "idle"])
+    inputs, y = {"ecg": WALKS, "age": torch.randn(1000), "idle": torch.randn(1000)}, INDEX / 2
+    y = y + inputs["age"] / 2
+    layers = (
+        snn.Standardize(blocks(inputs)),
+        snn.SpikeSlabLinear(32, 32),
+        nn.ReLU(),
+        nn.Linear(32, 1),
+    )
+    model = nn.Sequential(blocks, *layers)
+    prior = snn.SparsePrior(model, {key: own[750:] for key, own in inputs.items()}, y[750:], STEPS)
+    optimizer = torch.optim.Adam(model.parameters(), 0.01)
+    for rows in map(rows_at, range(STEPS)):
+        optimizer.zero_grad()
+        (
+            squares(model({key: own[rows] for key, own in inputs.items()}), y[rows]) + prior()
+        ).backward()
+        optimizer.step()
+    assert region_f1(REGION, prior.regions().tolist()) > 0.7
+    assert "age" in prior.summary().split()
+    assert "idle" not in prior.summary()

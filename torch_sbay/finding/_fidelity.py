@@ -14,7 +14,7 @@ from ..nn._batch import Batch
 from ..nn._module import copy_of
 from ..nn._tuning import FOLDS, MOST_ROWS, SEARCH_ROWS
 from ..nn.gate import only_gate
-from ..nn.scoring import HeldOutRows, as_table
+from ..nn.scoring import TINY, HeldOutRows, as_table
 from ._functions import check_explicable, varying
 
 
@@ -100,9 +100,10 @@ class Outputs:
         folds, draws = self._folds[check::2], self._draws[check::2]
         own = [rows[drawn] for (_, rows), (drawn, _) in zip(folds, draws, strict=True)]
         counts = torch.from_numpy(np.hstack([counts for _, counts in draws]))
-        loss = partial(_unexplained, (counts / counts.sum()).outer(self._weights).to(self._device))
-        rows = HeldOutRows(
-            [self.inputs[part] for part in own], self._y[np.hstack(own)], loss, self._batch_size
-        )
+        y, weights = self._y[np.hstack(own)], counts.outer(self._weights)
+        # Over these rows' own variance, as a few rare ones may hold more or less of it than their share.
+        weights /= _unexplained(weights, y, self._y.mean(0)).clamp(min=TINY)
+        loss = partial(_unexplained, weights.to(self._device))
+        rows = HeldOutRows([self.inputs[part] for part in own], y, loss, self._batch_size)
         models = [self.gated(fill, others) for others, _ in folds]
         return Fidelity(rows.on(self._device), models, self._progress)

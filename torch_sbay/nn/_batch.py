@@ -1,6 +1,7 @@
 """What a model is called with."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,17 @@ from ._tuning import MOST_BYTES
 
 def has_rows(value: object) -> bool:
     return isinstance(value, Tensor) and value.dim() > 0
+
+
+def _takes_a_dict(model: Callable[..., Any], names: tuple[str, ...]) -> bool:
+    """Whether it has one argument, and not of these names, as a Sequential that starts with CurveBlocks."""
+    forward = getattr(model, "forward", None)
+    if not inspect.ismethod(forward):
+        return False
+    own = list(inspect.signature(forward).parameters.values())
+    return (
+        len(own) == 1 and own[0].kind == own[0].POSITIONAL_OR_KEYWORD and own[0].name not in names
+    )
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,9 @@ class Batch:
     def through(self, model: Callable[..., Any]) -> Any:
         """A model that ends in ``squeeze()`` gets the axis of a lone row back."""
         keywords = dict(zip(self.names, self.values, strict=False))
-        output = model(**keywords) if keywords else model(*self.values)
+        if keywords and _takes_a_dict(model, self.names):
+            output = model(keywords)
+        else:
+            output = model(**keywords) if keywords else model(*self.values)
         lost = len(self) == 1 and isinstance(output, Tensor) and output.shape[:1] != (1,)
         return output[None] if lost else output

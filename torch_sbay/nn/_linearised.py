@@ -21,7 +21,7 @@ from .. import ops
 from .._types import Array
 from ._batch import Batch
 from ._support import least_within, nested_masks
-from ._tuning import LEAST_NOISE, MOST_INDICES, PROBE, RIDGE, TOLERANCE, WANTED_ROWS
+from ._tuning import LEAST_NOISE, PROBE, RIDGE, TOLERANCE, WANTED_ROWS
 from ._visits import Slopes
 from .projection import BSplineProjection
 from .scoring import TINY, HeldOutRows, as_table
@@ -56,8 +56,8 @@ class Network:
         def note(part: torch.nn.Module, given: tuple[Tensor], output: Tensor) -> None:
             calls.setdefault(part, []).extend(given[:1] if part is layer else [output])
 
-        def noted(*values: Any, **keywords: Any) -> Tensor:
-            output = model(*values, **keywords)
+        def noted(*values: Any) -> Tensor:
+            output = Batch(values, inputs.names).through(model)
             for part in list(calls):
                 own = calls.pop(part)
                 if own and all(len(call) % len(output) == 0 for call in own):
@@ -68,7 +68,7 @@ class Network:
         with ExitStack() as hooks:
             for part in self._seen:
                 hooks.enter_context(part.register_forward_hook(note))
-            self.output = rows.run(noted, inputs)
+            self.output = rows.run(noted, Batch(inputs.values))
         seen = self._seen.pop(layer)
         whole = sum(map(len, seen)) == len(inputs)
         self.x = torch.cat(seen) if whole else torch.zeros(len(inputs), 0, device="cpu")
@@ -143,7 +143,7 @@ def _indices(expected: Expected, y: Tensor, weight: Tensor, held_out: int) -> tu
     scores = scores[:, sizes >= LEAST_NOISE * sizes[0]] * len(x) ** 0.5
     noise = (y - expected(x)).std(0).clamp(min=TINY)
     slopes = _secants(expected, x[:WANTED_ROWS], scores.T @ (x - mean) / len(x)) / noise[:, None]
-    u = scores @ torch.linalg.svd(slopes.flatten(0, 1), False).Vh[:MOST_INDICES].T
+    u = scores @ torch.linalg.svd(slopes.flatten(0, 1), False).Vh.T
     directions = u.T @ (x - mean) / len(x)
     errors = torch.stack([
         ((expected(mean + u[:held_out, :k] @ directions[:k]) - y[:held_out]) / noise).square().sum(1)
@@ -180,7 +180,7 @@ class Selection(NamedTuple):
 
 
 def _with_support(
-    network: Network, rows: HeldOutRows, probability: Array, allowance: float, paper: Array
+    network: Network, rows: HeldOutRows, probability: Array, allowance: float, sizes: Tensor
 ) -> Selection:
     """Rivals may share a probability, so the layer keeps more than passes a half if it must."""
     x, count = network.x.view(-1, len(probability)), len(rows.y)
@@ -194,7 +194,9 @@ def _with_support(
         result[kept] += torch.linalg.solve(own, gram[kept]) * ~kept
         return result
 
-    masks = nested_masks(probability > 0.5, probability + 1e-6 * paper)  # which breaks ties
+    masks = nested_masks(
+        probability > 0.5, probability + 1e-6 * (sizes / sizes.max()).numpy()
+    )  # the weights break ties
     losses = rows.losses([network((mean + held_out @ fill(own)).view(count, -1)) for own in masks])
     kept = masks[least_within(losses, allowance)]
     return Selection(probability, kept > 0, len(network.x), (mean, fill(kept)))
@@ -239,4 +241,6 @@ def select(
     if not len(found):
         return unsampled
     allowance = max(rows.allowance(output, null), rows.chance(output))
-    return _with_support(network, rows, found.reshape(-1, len(paper)).max(0), allowance, paper)
+    return _with_support(
+        network, rows, found.reshape(-1, len(paper)).max(0), allowance, weight.norm(dim=0)
+    )

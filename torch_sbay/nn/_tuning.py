@@ -70,4 +70,3 @@ SETTLED = 0.75  # the share of the steps after which the selection is fixed
 RIDGE = (
     3e-3  # keeps the weights that take over small, as large ones that cancel do not survive a step
 )
-MOST_INDICES = 8  # directions of the linearised network. A move's cost is cubic in them.

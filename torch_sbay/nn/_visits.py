@@ -11,7 +11,7 @@ The hook is global, so that a copy or a pickle of the model carries nothing of i
 
 import warnings
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -91,6 +91,8 @@ class Visits:
         Curves that want a gradient are probably being explained or attacked, and not trained on.
         """
         values = (*arguments, *keywords.values())
+        if len(values) == 1 and isinstance(values[0], Mapping):
+            arguments, keywords = (), dict(values[0])
         if self._like.names and not arguments:
             values = tuple(keywords.get(name) for name in self._like.names)
         given = Batch(values, self._like.names)

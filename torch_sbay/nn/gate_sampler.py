@@ -234,7 +234,9 @@ class GateSampler(Run):
             null = rows.gate_null(models, best)
             allowance = max(rows.allowance(best, null), rows.chance(best))
             bar = float(losses.min() + allowance) if least_within(losses, allowance) else math.inf
-            predicts, self._bar = self._agreed((rows.beats(best, null), bar))
+            predicts, self._bar = self._agreed(
+                (True, bar) if rows.beats(best, null) else (False, math.inf)
+            )
             probability, sampling.averages = probability * predicts, []
         self._gate.probability.copy_(torch.from_numpy(probability).view_as(self._gate.gates))
         self._gate.gates.copy_(self._gate.probability > self._threshold)
@@ -276,7 +278,7 @@ class GateSampler(Run):
         doubts = []
         if self.done and self._gate.gates.any():
             doubts += disagreement(self._sampling.chains.agreement(self._threshold))
-        if rows.loss(output) > self._bar:
+        if rows.loss(output) > self._bar and self._gate.gates.any():
             doubts.append(
                 "The gate costs accuracy: the held-out rows were predicted clearly better from more than "
                 f"the regions. Lower threshold from {self._threshold:g}, or let find_regions choose a support."

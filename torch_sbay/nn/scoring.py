@@ -207,7 +207,11 @@ class HeldOutRows:
             return {"Loss": self.loss(output)}
         f, y = as_table(output), as_table(self.y)
         if self.y.is_floating_point():
-            return {"RMSE": math.sqrt(((f - y).cpu() * units).square().mean())}
+            scores = {"RMSE": math.sqrt(((f - y).cpu() * units).square().mean())}
+            # Among several targets, that one hides any whose units are small.
+            shares = (f - y).square().mean(0) / y.var(0, correction=0)
+            mean = 1 - float(shares[shares.isfinite()].mean())
+            return scores | {"Mean R²": round(mean, 4) + 0.0} if y.size(1) > 1 else scores
         chosen = f > 0 if f.shape == y.shape else f.argmax(1, keepdim=True)
         return {"Log loss": self.loss(output), "Accuracy": float((chosen == y).double().mean())}
 

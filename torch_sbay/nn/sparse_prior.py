@@ -10,13 +10,14 @@ from torch import Tensor
 
 from .. import ops
 from .._regions.summary import Stretches, region_blocks
-from .._regions.text import aligned, as_lines
+from .._regions.text import aligned, as_lines, printable
 from .._types import Array
 from ._batch import Batch
 from ._linearised import Network, Selection, select
 from ._run import Run
 from ._stretches import by_channel
 from ._tuning import PRIOR_WEIGHT, SETTLED
+from .blocks import CurveBlocks
 from .projection import BSplineProjection
 from .scoring import HeldOutRows, Loss
 from .spike_slab import SpikeSlabLinear, _layers, prior_warmup
@@ -51,7 +52,8 @@ class SparsePrior(Run):
     ----------
     model : nn.Module
     X_held_out, y_held_out : tensors
-        Rows that the loop does not train on. A fifth of the data suits.
+        Rows that the loop does not train on. A fifth of the data suits. For a model of several
+        inputs, or of a dict as ``CurveBlocks`` takes, X is a tuple or a dict of them.
     total_steps : int
     loss : function of (output, y), or None
         The loop's mean loss. None means the same as for ``GateSampler``.
@@ -197,30 +199,41 @@ class SparsePrior(Run):
         self._warn()
         return self._pip()[0]
 
-    def _projection(self) -> BSplineProjection:
-        found = [part for part in self._model.modules() if isinstance(part, BSplineProjection)]
-        if [part.n_basis for part in found] != [self._layer.in_features]:
+    def _only_curve(self) -> tuple[BSplineProjection, slice]:
+        if len(places := self._places()) != 1:
             raise ValueError(
-                f"model has {len(found)} BSplineProjection layers, and none alone feeds the sparse "
-                "layer. See summary(), or give pip() to the regions() of your projection or CurveBlocks."
+                f"{len(places)} BSplineProjection layers feed the sparse layer, so there is no one curve. "
+                "See summary(), or give pip() to the regions() of your projection or CurveBlocks."
             )
-        return found[0]
+        return places[0]
 
     def regions(self, threshold: float = 0.5) -> Tensor:
-        """``[K, 2]``: where ``inclusion(t)`` passes ``threshold``."""
+        """``[K, 2]``: where ``inclusion(t)`` passes ``threshold``. The model must have one curve."""
+        (project, place), pip = self._only_curve(), self.pip()
         if self._is_released:
-            return self._projection().regions(self.pip(), threshold)
-        return _regions(self._projection(), self.pip(), threshold)
+            return project.regions(pip[place], threshold)
+        return _regions(project, pip[place], threshold)
 
     def inclusion(self, t: Tensor) -> Tensor:
         """``[m]``: the probability of the spline that peaks nearest to each of ``t [m]``."""
-        return _inclusion(self._projection(), self.pip(), t)
+        project, place = self._only_curve()
+        return _inclusion(project, self.pip()[place], t)
+
+    def _names(self) -> list[str]:
+        """Of each input's block, if a CurveBlocks makes them all."""
+        for own in self._model.modules():
+            if isinstance(own, CurveBlocks) and own.out_features == self._layer.in_features:
+                return list(map(printable, np.repeat(own.names, own.sizes).tolist()))
+        return []
 
     def _places(self) -> list[tuple[BSplineProjection, slice]]:
         """Of each curve's splines, among the layer's inputs."""
+        size = self._layer.in_features
+        found = [own for own in self._model.modules() if isinstance(own, BSplineProjection)]
+        if [own.n_basis for own in found] == [size]:
+            return [(found[0], slice(0, size))]
         with self._aside():
             curves = Network(self._model, self._layer, self._rows, self._rows.inputs).curves()
-        size = self._layer.in_features
         return [
             (own, slice(at, at + own.n_basis)) for own, at, _ in curves if at + own.n_basis <= size
         ]
@@ -228,12 +241,14 @@ class SparsePrior(Run):
     def _stretches(self, pip: Tensor | None = None) -> list[Stretches]:
         pip, kept = self._pip()[0] if pip is None else pip, (self._layer.excluded == 0).double()
 
+        names = self._names()
+
         def inclusion(project: BSplineProjection, own: Tensor, t: Array) -> Array:
             return _inclusion(project, own, torch.from_numpy(t)).cpu().numpy()
 
         return [
             Stretches(
-                f"curve {c}", by_channel(_regions(project, pip[place], 0.5))[0],
+                names[place.start] if names else f"curve {c}", by_channel(_regions(project, pip[place], 0.5))[0],
                 by_channel(project.regions(kept[place]))[0], float(project.domain.diff()),
                 partial(inclusion, project, pip[place]), project.n_basis,
             )
@@ -249,7 +264,8 @@ class SparsePrior(Run):
         )
         if others.any():
             read = np.flatnonzero(others & (self._layer.excluded == 0).cpu().numpy())
-            table = [["Input", "Inclusion"], *([str(j), f"{pip[j]:.2f}"] for j in read)]
+            names = self._names() or list(map(str, range(len(pip))))
+            table = [["Input", "Inclusion"], *([names[j], f"{pip[j]:.2f}"] for j in read)]
             lines += [
                 f"The layer reads {len(read)} of {others.sum()} single inputs (counting from 0)"
             ]
