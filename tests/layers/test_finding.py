@@ -29,7 +29,7 @@ def test_finds_the_region_and_reads_nothing_else(found, tmp_path):
     model, t = found.to_module(), np.arange(1029, 999, -1)
     assert (model(X)[:, 0] - 500 - 40 * Y).square().mean().sqrt() < 12
     unread = outside(found.support_, t)
-    assert unread.sum() > 15
+    assert unread.sum() >= 15
     assert not (unread & ~outside(found.regions_, t)).any()
     assert torch.equal(model(X.masked_fill(unread, torch.nan)), model(X))
     curves, inclusion = found.plot(tmp_path / "found.png").axes

@@ -73,7 +73,7 @@ class Chains:
 
     def __init__(self, shape: tuple[int, ...], sweeps: int, seed: int, team: int = 1) -> None:
         self.history, self.expected = [np.ones((tuning.CHAINS * team, *shape))], np.zeros(shape)
-        self.sweeps, self.burn_in, self.seed = sweeps, sweeps // 2, seed
+        self.sweeps, self.seed = sweeps, seed
 
     @property
     def swept(self) -> int:
@@ -92,7 +92,7 @@ class Chains:
         return (rate * tuning.NARROW * np.log1p(other / tuning.NARROW) - odds).sum(1)
 
     def start_greedily(self, score: Score, rows: float, gain: float) -> Array:
-        """In place of the burn-in: adds the window that gains most for its penalty, while that pays.
+        """For a score that no training changes: adds the window that gains most for its penalty, while that pays.
 
         The arguments are as for ``sweep``, and it gives the mask that all chains then start from.
         """
@@ -113,7 +113,6 @@ class Chains:
                 break
             mask, loss = masks[best], losses[best]
         self.history = [np.repeat(mask[None], len(self.history[0]), 0)]
-        self.burn_in = 0
         return mask
 
     def sweep(self, score: Score, rows: float, gain: float, present: Array | None = None) -> None:
@@ -123,7 +122,7 @@ class Chains:
         ``present`` is the score of the latest masks, if that is known.
         """
         masks, rng = self.history[-1], np.random.default_rng([self.seed, self.swept])
-        rate, half = rows * min(gain, tuning.MOST_GAIN), self.burn_in
+        rate, half = rows * min(gain, tuning.MOST_GAIN), self.sweeps // 2
         costs = rows * (score(masks) if present is None else present) + self._penalty(masks, rate)
         for move in range(round(tuning.MOVES * math.sqrt(masks.shape[1]))):
             if self.swept < half // 2 and move % 2 == 0:
