@@ -105,7 +105,7 @@ def read(outputs: Outputs, fill: str, tolerance: float, threshold: float, seed: 
         losses = check(masks)
         path = [Step(*pair) for pair in zip(masks, losses, strict=True)]
         support = path[least_within(losses, tolerance)]
-        if exact is not None or support.mask.mean() <= LARGE:
+        if exact is not None or support.mask.mean() <= 1 - tuning.STRONGEST:
             break
 
     bands = _bands(score, support.mask * (start if support.mask.mean() > LARGE else 1))
