@@ -53,8 +53,8 @@ USUAL_SIZE = (
 # A trained model, without y
 
 SEARCH_ROWS = 32  # in each of two folds. The check of the support has four times as many.
-# Its outputs count as so many rows, whose noise is so many times the tolerance. The regions then
-# leave about half of the tolerance unexplained.
+# Its outputs count as so many rows, whose noise is so many times the tolerance. With less noise,
+# the regions of a model that averages are too wide.
 READING_ROWS, READING_NOISE = 500, 20
 STRONGEST = 0.25  # The mean curve is the fill if this share of the domain is enough behind it.
 AVERAGES = 0.3  # A model that loses less than this in all, as cells close one at a time, averages.
