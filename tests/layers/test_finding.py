@@ -34,7 +34,9 @@ def test_finds_the_region_and_reads_nothing_else(found, tmp_path):
     assert torch.equal(model(X.masked_fill(unread, torch.nan)), model(X))
     curves, inclusion = found.plot(tmp_path / "found.png").axes
     assert inclusion.get_xlim() == (1029, 1000)
-    assert len(curves.patches) == 3  # the region, and the grey on either side
+    assert len(curves.patches) == 2 + len(
+        found.support_
+    )  # the region, and the grey around the support
 
 
 def test_the_summary_gives_the_scores_of_held_out_rows(found):
