@@ -159,14 +159,23 @@ Average Validation::average(const std::vector<Matrix>& outputs, const Vector& pr
 Matrix Validation::cross_validated(const std::vector<Matrix>& outputs, const Vector& priors) const {
   std::vector<Matrix> parts;
   Index first = 0;
-  // One fold cannot show how the logits' level varies between folds, and the temperature magnifies
-  // that. So each of two folds takes the other's level.
+  // One fold cannot show how the logits vary between folds, and the temperature magnifies that. So
+  // in each of two folds, a model takes the other's level, and at most its spread.
   const bool levelled = folds_.size() == 2 && likelihood_on(targets_, places())->separates();
   for (const Split& fold : folds_) {
     const Indices others = places_for(std::ssize(parts));
-    const Matrix all = average(outputs, priors, others)(outputs);
-    const Matrix own = rows_of(all, first, std::ssize(fold.test));
-    parts.push_back(levelled ? shifted(centred(own), column_means(rows_of(all, others))) : own);
+    std::vector<Matrix> own;
+    own.reserve(outputs.size());
+    for (const Matrix& all : outputs) {
+      own.push_back(rows_of(all, first, std::ssize(fold.test)));
+      if (!levelled) continue;
+      const Matrix other = rows_of(all, others);
+      const double allowed = row_squares(centred(other)).mean();
+      const double spread = row_squares(centred(own.back())).mean();
+      own.back() = shifted(centred(own.back()), column_means(other),
+                           spread > allowed ? std::sqrt(allowed / spread) : 1);
+    }
+    parts.push_back(average(outputs, priors, others)(own));
     first += std::ssize(fold.test);
   }
   return stacked(parts);
