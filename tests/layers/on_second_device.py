@@ -173,25 +173,29 @@ def test_other_units_and_folds():
 @pytest.mark.parametrize("default", ["cpu", DEVICE])
 @pytest.mark.parametrize("fill", ["mean", "regression"])
 def test_what_a_module_and_a_function_read(default, fill):
-    net = linear(1.0 * outside([(0, 20)])).to(DEVICE)
+    net = linear(1.0 * outside([(0, 20)]))
+    expected = find_regions(net, X[:200], fill=fill, random_state=0)
+    assert expected.support_
+    net.to(DEVICE)
     with torch.device(default):
         for model in (net, lambda x: net(x)):
             found = find_regions(model, X[:200], device=DEVICE, fill=fill, random_state=0)
-            assert found.inclusion([3, 25]).round().tolist() == [0, 1]
+            assert (found.regions_, found.support_) == (expected.regions_, expected.support_)
 
 
 @quiet
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("default", ["cpu", DEVICE])
 def test_both_samplers_resume_and_go_to_assess(kind, default, monkeypatch):
-    monkeypatch.setattr(gate_sampler, "SWEEPS", 8)
+    monkeypatch.setattr(gate_sampler, "SWEEPS", 12)
     first, loop = (Loop(kind, model_of(kind).to(DEVICE), steps=160) for _ in range(2))
     with torch.device(default):
         for own in (first, loop):  # their held-out rows stay on the CPU
             own.x, own.y = X.to(DEVICE), Y.to(DEVICE)
         for part, saved in zip(loop.parts(), first.run(range(15)).parts(), strict=True):
             part.load_state_dict(saved.state_dict())
-        owner = loop.run(range(15, 160)).sampler if kind == "sparse" else loop.model[0]
+        loop.run(range(15, 160))
+        owner = loop.sampler if kind == "sparse" else loop.model[0]
         assert owner.inclusion(torch.tensor([3, 14], device="cpu")).round().tolist() == [0, 1]
         assert "Constant" in loop.sampler.summary()
         assert assess(loop.sampler, X[750:], Y[750:]).needed_

@@ -292,6 +292,7 @@ class GateSampler(Run):
         return as_lines(region_blocks(self._stretches(), self._threshold))
 
     def state_dict(self) -> dict[str, Any]:
+        """All that a later run needs to go on from here. Early in a run it holds training rows."""
         chains = self._sampling.chains
         return super().state_dict() | {
             "seed": chains.seed,
@@ -303,6 +304,7 @@ class GateSampler(Run):
         }
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
+        """Goes on from a ``state_dict()`` of the same model and ``total_steps``."""
         super().load_state_dict(state_dict)
         self._sampling = Sampling(
             [self._model], len(self._rows.y), self._total, 1 - EDGE, state_dict["seed"]

@@ -294,11 +294,13 @@ class SparsePrior(Run):
         return doubts
 
     def state_dict(self) -> dict[str, Any]:
+        """All that a later run needs to go on from here. Early in a run it holds training rows."""
         return super().state_dict() | {
             "own": (self._dispersion, self._probability, self._sampled_rows)
         }
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
+        """Goes on from a ``state_dict()`` of the same model and ``total_steps``."""
         super().load_state_dict(state_dict)
         self._dispersion, self._probability, self._sampled_rows = state_dict["own"]
         self._publish()

@@ -78,6 +78,7 @@ class SpikeSlabLinear(Selecting, torch.nn.Linear):
         return {"prior": prior, "excluded": zeros(self.in_features), "unfinished": zeros(())}
 
     def reset_parameters(self) -> None:
+        """Draws new weights, and excludes nothing."""
         super().reset_parameters()
         for name, value in self._fresh_buffers().items() if self._buffers else ():
             self.get_buffer(name).copy_(value)
