@@ -119,10 +119,10 @@ def on_noise(n: int, seed: int) -> bool:
     return not watched(cnn(200), scaled(data.X), torch.randn(n), random_state=seed)[1].regions_
 
 
-def noise(replicates: int) -> None:
+def noise(replicates: int, is_clean: Callable[[int, int], bool] = on_noise) -> None:
     header("Curves", "Runs with no region")
     for n in (150, N_TRAIN):
-        clean = sum(each(on_noise, product([n], range(replicates))))
+        clean = sum(each(is_clean, product([n], range(replicates))))
         row(n, f"{clean} of {replicates}")
         target(f"n = {n}", clean / replicates, low=0.95)
 

@@ -1,12 +1,13 @@
 """The sparse layer with SparsePrior, in the README's loop."""
 
 import warnings
+from functools import partial
 from itertools import product
 
 import numpy as np
 import torch
 from common import arguments, calibration_error, header, rmse, row, target, timed
-from gate import PAPER, each
+from gate import PAPER, each, noise
 from joblib import parallel_config
 from networks import predict, scaled
 from scenarios import N_TRAIN, WIDTHS, Scenario, is_inside
@@ -126,16 +127,13 @@ def on_noise(n: int, seed: int) -> bool:
     return not len(fit(scaled(data.X), y, data.grid, seed)[1].regions())
 
 
-def noise(replicates: int) -> None:
-    header("Curves of noise", "Runs with no region")
-    for n in (150, N_TRAIN):
-        clean = sum(each(on_noise, product([n], range(replicates))))
-        row(n, f"{clean} of {replicates}")
-        target(f"n = {n}", clean / replicates, low=0.95)
-
-
 def main() -> None:
-    parts = {"tecator": tecator, "shapes": shapes, "inputs": inputs, "noise": noise}
+    parts = {
+        "tecator": tecator,
+        "shapes": shapes,
+        "inputs": inputs,
+        "noise": partial(noise, is_clean=on_noise),
+    }
     args = arguments(__doc__, list(parts), few=2, replicates=10, jobs=1)
     torch.set_num_threads(1)
     with parallel_config("loky", n_jobs=args.jobs, inner_max_num_threads=1):

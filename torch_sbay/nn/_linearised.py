@@ -22,7 +22,7 @@ from .._types import Array
 from ._batch import Batch
 from ._support import least_within, nested_masks
 from ._tuning import LEAST_NOISE, PROBE, RIDGE, TOLERANCE, WANTED_ROWS
-from ._visits import Slopes
+from ._visits import held_out_response
 from .projection import BSplineProjection
 from .scoring import TINY, HeldOutRows, as_table
 from .spike_slab import SpikeSlabLinear
@@ -218,7 +218,7 @@ def select(
     unsampled, nothing = Selection(paper, paper > 0.5), Selection(0 * paper, rows=len(x))
     if x.size(1) == 0:
         return unsampled if rows.beats(output) else nothing
-    y = torch.cat([Slopes.of(rows, output).response(rows, output)] + ([seen[1]] if seen else []))
+    y = torch.cat([held_out_response(rows, output)] + ([seen[1]] if seen else []))
     expected = Expected(network, rows.are_logits(output), output.numel() > rows.y.numel())
     weight = layer._kept(ops._whole(layer._weight())).double().cpu()
     u, directions = _indices(expected, y, weight, count)

@@ -32,10 +32,6 @@ class Slopes(NamedTuple):
     slope: Tensor  # [n, outputs]
     curvature: Tensor  # [outputs]
 
-    @classmethod
-    def of(cls, rows: HeldOutRows, output: Tensor) -> "Slopes":
-        return cls(as_table(output).cpu(), rows.slope(output).cpu(), rows.curvature(output).cpu())
-
     def response(self, rows: HeldOutRows, output: Tensor) -> Tensor:
         """``[n, outputs]``. The held-out ``output`` tells whether they are logits.
 
@@ -46,6 +42,12 @@ class Slopes(NamedTuple):
         if output.numel() == rows.y.numel():
             return (self.slope < 0).double()
         return (self.slope == self.slope.amin(1, keepdim=True)).double()
+
+
+def held_out_response(rows: HeldOutRows, output: Tensor) -> Tensor:
+    """In the form that the training rows' response takes."""
+    slopes = Slopes(as_table(output).cpu(), rows.slope(output).cpu(), rows.curvature(output).cpu())
+    return slopes.response(rows, output)
 
 
 def _watch(owner: "weakref.ref[Visits]", module: Any, *call: Any) -> None:
@@ -144,7 +146,7 @@ class Visits:
         count, f, g, ff, fg = sums[again].unbind(1)
         curvature = (fg - f * g / count).sum(0) / (ff - f * f / count).sum(0).clamp(min=TINY)
         response = Slopes(f / count, g / count, curvature).response(held_out, output)
-        known = Slopes.of(held_out, output).response(held_out, output)
+        known = held_out_response(held_out, output)
         spread = (response - known.mean(0)).square().mean() / known.var(0).mean()
         alike = (curvature > 0).any() and 1 / USUAL_SIZE < spread.sqrt() < USUAL_SIZE
         return (inputs[again], response) if alike else None

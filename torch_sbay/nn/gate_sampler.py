@@ -28,7 +28,7 @@ from ._run import Run
 from ._stretches import stretches_of
 from ._support import blurred, least_within, nested_masks
 from ._tuning import CHAINS, EDGE, MOST_ROWS, POOR_AGREEMENT, SWEEP_ROWS, SWEEPS
-from ._visits import Slopes
+from ._visits import held_out_response
 from .gate import only_gate
 from .scoring import Average, HeldOutRows, Loss
 
@@ -255,7 +255,7 @@ class GateSampler(Run):
             if min(len(self._half(0)), len(self._half(1))) < LEAST_ROWS:
                 return []
             half, self._is_split = rows[self._half(0)], True
-            response = Slopes.of(rows, output).response(rows, output)[self._half(0)]
+            response = held_out_response(rows, output)[self._half(0)]
             seen, groups = (half.inputs, response), half.groups
         curves: list[Tensor] = []
         model, inputs, response = (
