@@ -166,3 +166,7 @@ def span_text(start: float, end: float, unit: str | None, form: str = ".10g") ->
     return f"{start:{form}} to {end:{form}}" + (
         f" {unit}" if unit not in (None, COLUMN_NUMBER) else ""
     )
+
+
+def channel_name(channel: int, count: int) -> str:
+    return f"channel {channel}" if count > 1 else DEFAULT_CURVE

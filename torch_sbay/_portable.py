@@ -8,11 +8,12 @@ from scipy import sparse
 from torch import Tensor
 
 from . import reference
+from ._networks.modules import copy_of
 from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
 from .nn._banded import Banded, bands_of
 from .nn._fill import regressed
 from .nn._gaps import ranked
-from .nn._module import Constants, check_unrounded, copy_of
+from .nn._module import Constants, check_unrounded
 
 
 class DenseProjection(Constants):

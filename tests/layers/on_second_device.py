@@ -17,7 +17,7 @@ from torch.testing import assert_close
 
 from torch_sbay import assess, find_regions
 from torch_sbay import nn as snn
-from torch_sbay.nn import gate_sampler
+from torch_sbay.nn import _sampling
 
 sbay = torch.ops.sbay
 
@@ -187,7 +187,7 @@ def test_what_a_module_and_a_function_read(default, fill):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("default", ["cpu", DEVICE])
 def test_both_samplers_resume_and_go_to_assess(kind, default, monkeypatch):
-    monkeypatch.setattr(gate_sampler, "SWEEPS", 12)
+    monkeypatch.setattr(_sampling, "SWEEPS", 12)
     first, loop = (Loop(kind, model_of(kind).to(DEVICE), steps=160) for _ in range(2))
     with torch.device(default):
         for own in (first, loop):  # their held-out rows stay on the CPU

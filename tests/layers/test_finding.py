@@ -46,7 +46,7 @@ def test_the_summary_gives_the_scores_of_held_out_rows(found):
     assert float(lines["Constant"][1]) == pytest.approx(40, rel=0.15)
     closed = found.summary().splitlines()[2].split()[-1]
     assert float(closed) == pytest.approx(40, rel=0.2)
-    assert "chains' regions overlap by" in found.summary()
+    assert "chains' selections overlap by" in found.summary()
     assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
 
 

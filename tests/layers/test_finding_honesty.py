@@ -11,8 +11,8 @@ from torch import nn
 from torch_sbay import find_regions
 from torch_sbay import nn as snn
 from torch_sbay.datasets import make_simulation
-from torch_sbay.finding import _search
 from torch_sbay.metrics import region_f1
+from torch_sbay.nn import _support
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -65,7 +65,7 @@ def test_a_hundred_rows():
 
 def test_a_gate_that_costs_accuracy_is_opened(monkeypatch):
     half = np.isin(np.arange(30), [12, 13, 14])[None].astype(float)
-    monkeypatch.setattr(_search, "nested_masks", lambda *_: half[None])
+    monkeypatch.setattr(_support, "nested_masks", lambda *_: half[None])
     with pytest.warns(UserWarning, match="gate costs accuracy"):
         found = find_regions(network(), X, Y, **FAST)
     assert found.support_ == [(0, 29)]

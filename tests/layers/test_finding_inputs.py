@@ -16,7 +16,7 @@ from torch.utils import data
 from torch_sbay import find_regions
 from torch_sbay.finding._rows import Given
 from torch_sbay.metrics import region_f1
-from torch_sbay.nn import gate_sampler
+from torch_sbay.nn import _sampling
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:The chains disagree")
 
@@ -88,7 +88,7 @@ def test_the_pilot_sees_each_networks_training_rows_alone(monkeypatch):
         judged.extend(rows._folds)
         raise StopIteration
 
-    monkeypatch.setattr(gate_sampler.Sampling, "start", start)
+    monkeypatch.setattr(_sampling.Sampling, "start", start)
     with pytest.raises(StopIteration):
         find_regions(network(), X[:600], Y[:600], steps=10)
     assert len(seen) == 2
@@ -151,7 +151,7 @@ def test_a_loader_of_dicts_gives_its_labels_and_one_with_an_index_is_refused():
 
 @pytest.mark.parametrize("dropout", [0, 0.2])
 def test_threads_and_torchs_seed_repeat(monkeypatch, dropout):
-    monkeypatch.setattr(gate_sampler, "SWEEPS", 4)
+    monkeypatch.setattr(_sampling, "SWEEPS", 4)
     warnings.filterwarnings("ignore")
     net = nn.Sequential(nn.Dropout(dropout), nn.Linear(30, 1))
 

@@ -16,7 +16,7 @@ from torch.utils.data import DataLoader, IterableDataset
 from torch_sbay import export, find_regions
 from torch_sbay.finding import _loader
 from torch_sbay.metrics import region_f1
-from torch_sbay.nn import gate_sampler
+from torch_sbay.nn import _sampling
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TRUE = torch.zeros(30).index_fill(0, torch.arange(12, 18), 1 / 6) / X[:, 12:18].mean(1).std()
@@ -26,7 +26,7 @@ STACKED = torch.stack([X.roll(1, 0), X, X.roll(2, 0)], 2)  # time before channel
 @pytest.fixture
 def brief(monkeypatch):
     """For a test of the plumbing, whatever the regions."""
-    monkeypatch.setattr(gate_sampler, "SWEEPS", 6)
+    monkeypatch.setattr(_sampling, "SWEEPS", 6)
     warnings.filterwarnings("ignore", "The (chains disagree|gate costs|network)")
     return FAST | {"steps": 60}
 
@@ -178,7 +178,7 @@ class Stream(IterableDataset):
 
 
 def test_a_large_loader_is_streamed_without_its_held_out_rows(monkeypatch):
-    monkeypatch.setattr(_loader, "CHUNK_BYTES", X.nbytes // 2)
+    monkeypatch.setattr(_loader, "MOST_BYTES", X.nbytes // 2)
     seen = {True: set(), False: set()}
 
     def note(module, given):

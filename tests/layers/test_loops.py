@@ -21,7 +21,7 @@ from torch_sbay import assess
 from torch_sbay import nn as snn
 from torch_sbay.assessing._subjects import subject_of
 from torch_sbay.metrics import region_f1
-from torch_sbay.nn import gate_sampler
+from torch_sbay.nn import _sampling
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 both = pytest.mark.parametrize("kind", KINDS)
@@ -227,8 +227,8 @@ def test_a_compiled_model_is_watched_too(kind):
 
 @pytest.mark.parametrize("augmented", [False, True])
 def test_the_pilot_sees_no_row_that_judges_the_gate(monkeypatch, augmented):
-    seen, pilot = [], gate_sampler.pilot
-    monkeypatch.setattr(gate_sampler, "pilot", lambda *own: seen.extend(own[1]) or pilot(*own))
+    seen, pilot = [], _sampling.pilot
+    monkeypatch.setattr(_sampling, "pilot", lambda *own: seen.extend(own[1]) or pilot(*own))
     # The loop's loss has another scale than the sampler assumes.
     loop = Loop("gate", loss=lambda f, y: 7 * squares(f, y))
     loop.call = lambda x: loop.model(x + augmented * 0.01 * torch.randn_like(x))

@@ -119,6 +119,7 @@ class CurveView:
         None  # with their labels; drawn in place of values
     )
     coefficient_title: str = ""
+    inclusion_label: str = "inclusion probability"
 
     def _unread(self) -> list[Array]:
         ends = [] if self.support is None else [self.t[0], *np.ravel(self.support), self.t[-1]]
@@ -164,7 +165,7 @@ class CurveView:
         panels[1].fill_between(t, self.inclusion, color=INK, alpha=0.25, lw=0)
         panels[1].plot(t, self.inclusion, color=INK, lw=1.2)
         panels[1].axhline(threshold, color=FAINT, lw=0.8, ls="--")
-        panels[1].set(ylabel="inclusion probability", ylim=(0, 1.05))
+        panels[1].set(ylabel=self.inclusion_label, ylim=(0, 1.05))
         if self.coefficient is not None:
             mean, lower, upper = self.coefficient
             panels[2].fill_between(t, lower, upper, color=INK, alpha=0.25, lw=0)

@@ -267,6 +267,7 @@ def assess(
     unusual = unusual_curves(subject, others)
     notices += [] if unusual is None else unusual.notices
     doubts, repeats = signs_of_training(subject, response, predicted, shared)
+    doubts += subject.doubts()
     doubts += _doubts(response, units, stand_ins.units if len(tests) else None)
     doubts += response.misread(outputs) * bool(note)
     notes += repeats

@@ -2,8 +2,6 @@
 
 import inspect
 import reprlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,40 +9,27 @@ import torch
 from torch import Tensor
 
 from .._inputs.arrays import as_array
+from .._networks.arguments import read_inputs
+from .._networks.functions import Function
+from .._networks.modules import evaluating, type_and_device
+from .._networks.outputs import tensors_in, usual_key
 from .._types import Array, Grids
 from ..estimators._base import SBayEstimator
 from ..finding import FoundRegions
-from ..finding._functions import Function
-from ..finding._inputs import read_inputs
-from ..finding._network import parts_of, type_and_device
 from ..nn._run import Run
 
 _BATCH = 256  # rows that a module is given at once
 
 
-@contextmanager
-def _evaluating(module: torch.nn.Module) -> Iterator[None]:
-    """It sets the flags itself, as an exported program refuses ``eval()``."""
-    training = [part for part in module.modules() if getattr(part, "training", False)]
-    try:
-        for part in training:
-            part.training = False
-        with torch.no_grad():
-            yield
-    finally:
-        for part in training:
-            part.training = True
-
-
 def _prediction_in(result: Any, name: str) -> Array:
     if not isinstance(result, Tensor):
-        parts = {key: part for key, part in parts_of(result).items() if isinstance(part, Tensor)}
-        if "logits" not in parts and len(parts) != 1:
+        parts = tensors_in(result)
+        if (key := usual_key(parts)) is None:
             raise TypeError(
                 f"{name} returns a {type(result).__name__}. Pass a function that calls it, and picks "
                 "the prediction."
             )
-        result = parts.get("logits", next(iter(parts.values())))
+        result = parts[key]
     return np.atleast_1d(as_array(result, name))
 
 
@@ -55,7 +40,7 @@ def _through_module(module: torch.nn.Module, X: Any, name: str) -> Array:
         isinstance(X, Tensor) or next(module.buffers(), None) is not None
     )
     batch = read_inputs(X, None if as_it_is else dtype, "X_new")
-    with _evaluating(module):
+    with evaluating(module):
         parts = np.array_split(np.arange(len(batch)), -(-len(batch) // _BATCH))
         return np.concatenate(
             [_prediction_in(batch[rows].to(device).through(module), name) for rows in parts]

@@ -10,14 +10,13 @@ import torch
 from torch import Tensor
 
 from .._grid import as_grid
-from .._headers import COLUMN_NUMBER, DEFAULT_CURVE, find_curves
+from .._headers import COLUMN_NUMBER, DEFAULT_CURVE, channel_name, find_curves
 from .._inputs.arrays import as_array
 from .._inputs.frames import as_pandas
+from .._networks.arguments import read_axis, read_inputs
 from .._types import Array
 from ..estimators._data.inputs import Curve
 from ..estimators._data.inputs import read_inputs as read_table
-from ..finding._inputs import read_axis, read_inputs
-from ..finding._reading_report import channel_name
 
 
 class Arrays:

@@ -93,6 +93,10 @@ class Subject:
         """The ends ``[2, n, targets]`` of any prediction intervals, and what it warns of."""
         return None, []
 
+    def doubts(self) -> list[str]:
+        """Warnings about the model itself, whatever the rows."""
+        return []
+
     def stretches(self, kind: str) -> list[Intervals] | None:
         """Its "regions" or "support": one list for all its curves, or one for each."""
         if self._gate is None:
@@ -165,7 +169,7 @@ class Found(Subject):
         )
         if (overlap := getattr(found._report, "agreement", None)) is not None:
             blocks.append(
-                f"Stability: the chains' regions overlap by {overlap:.0%}, on the same rows."
+                f"Stability: the chains' selections overlap by {overlap:.0%}, on the same rows."
             )
         return blocks
 
@@ -190,8 +194,18 @@ class Looped(Subject):
         if self._grid is None or len(self._found) not in (1, len(self.curves)):
             self._found = []  # they cannot be placed on the curves of X
 
-    def intervals(self, level: float) -> tuple[Array | None, Notices]:
-        return None, [("assess", text) for text in self._run._warnings()]
+    def doubts(self) -> list[str]:
+        with self._run._aside():
+            rows, output = self._run._held_out()
+            # A loss on outputs in y's units is least at y itself.
+            on_a_link = (
+                rows.own_loss and output.numel() == rows.y.numel() and not rows.are_logits(output)
+                and not rows.loss(rows.y.to(output).view_as(output)) <= rows.loss(output)
+            )  # fmt: skip
+        return self._run._review()[1] + on_a_link * [
+            "By the loop's loss, the model's outputs are not in y's units, so these scores misread them. "
+            "For outputs such as log rates, pass a function that converts them, with stretches=."
+        ]
 
     def stretches(self, kind: str) -> list[Intervals] | None:
         return [own.support if kind == "support" else own.regions for own in self._found] or None

@@ -8,11 +8,11 @@ from typing import Any
 import torch
 
 from .._files import StrPath, atomic_path, check_destination
+from .._networks.modules import copy_of
 from .._portable import stock_copy
 from ..estimators._base import SBayEstimator
 from ..estimators._model.module import FittedModule
 from ..finding import FoundRegions
-from ..nn._module import copy_of
 from ._comparison import Comparison
 from ._examples import Arguments, as_arguments, guesses
 from ._notes import attach_regions, notes_of

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from .._attribution import attribute
 from .._inputs.arrays import as_array
+from .._networks.arguments import read_inputs
+from .._networks.functions import Function
+from .._networks.modules import type_and_device
 from .._types import Array
 from ..nn.gate import only_gate
-from ._functions import Function
-from ._inputs import read_inputs
-from ._network import type_and_device
 
 
 @torch.inference_mode(False)

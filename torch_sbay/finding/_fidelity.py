@@ -9,13 +9,13 @@ import torch
 from torch import Tensor
 
 from .._bridge import engine
+from .._networks.batch import Batch
+from .._networks.modules import copy_of
+from .._networks.outputs import as_table
 from .._types import Array
-from ..nn._batch import Batch
-from ..nn._module import copy_of
-from ..nn._tuning import FOLDS, MOST_ROWS, SEARCH_ROWS
+from ..nn._tuning import FOLDS, MOST_ROWS, SEARCH_ROWS, TOLERANCE
 from ..nn.gate import only_gate
-from ..nn.scoring import TINY, HeldOutRows, as_table
-from ._functions import check_explicable, varying
+from ..nn.scoring import TINY, HeldOutRows
 
 
 @dataclass
@@ -38,6 +38,36 @@ class Fidelity:
                 "accept any curve between those of X."
             )
         return shares
+
+
+def _varying(output: Tensor) -> Tensor:
+    """``[outputs]``: whether each varies by more than its own rounding."""
+    table = as_table(output)
+    resolution = torch.finfo(output.dtype).resolution if output.is_floating_point() else 0
+    return table.std(0) > resolution * table.abs().amax(0)
+
+
+def _check_explicable(output: Tensor, model: torch.nn.Module, rows: Batch) -> None:
+    """``output`` is the model's for these rows, and any after them."""
+    if not output.isfinite().all():
+        raise ValueError(
+            f"net gives {output[~output.isfinite()][0]} on X. Drop those rows or fill their gaps, or mend net."
+        )
+    if not _varying(output).any():
+        raise ValueError(
+            f"net gives {output.flatten()[0]:g} for every row of X, so it reads nothing. Pass a trained "
+            "model, and curves that differ."
+        )
+    with torch.no_grad():
+        parts = [own for own in np.split(np.arange(len(rows))[::-1].copy(), [2]) if len(own)]
+        change = max(
+            (rows[own].through(model).double() - output[own]).abs().max().item() for own in parts
+        )
+    if not change <= TOLERANCE * as_table(output).std(0).max():  # which 16 bits stay within
+        raise ValueError(
+            f"net is random, or depends on the rest of its batch: the same row gave outputs {change:.3g} "
+            "apart. Turn off its dropout or sampling, and fix any statistics that it takes from a batch."
+        )
 
 
 def _drawn(chances: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -69,9 +99,9 @@ class Outputs:
         self._folds = engine.call("folds", FOLDS, np.arange(len(rows)), [], units)
         nothing = torch.zeros(len(rows), device=self._device)
         output = HeldOutRows([self.inputs], nothing, None, batch_size).outputs([model])
-        check_explicable(output, model, self.inputs[:batch_size].to(self._device))
+        _check_explicable(output, model, self.inputs[:batch_size].to(self._device))
         self._y = as_table(output).cpu()
-        variances, varies = self._y.var(0), varying(output).cpu()
+        variances, varies = self._y.var(0), _varying(output).cpu()
         if torch.allclose(self._y.sum(1), self._y.new_ones(()), 1e-3):
             # They are probabilities, and a rare class must not count as a common one.
             variances = variances.mean().expand_as(variances)

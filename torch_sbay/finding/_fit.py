@@ -11,24 +11,21 @@ from tqdm.auto import tqdm
 
 from .._checks import LEAST_ROWS, check_between, check_choice, check_device, check_integer
 from .._inputs.rows import seed_of
+from .._networks.arguments import read_axis
+from .._networks.functions import Function
+from .._networks.modules import is_frozen, type_and_device
+from .._networks.outputs import Output
 from .._types import Numbers, Seed
 from ..nn import RegionGate
-from ..nn._module import is_frozen
 from ..nn._splines import DEFAULT_SIZE
 from ..nn._tuning import CHAINS, MOVES
 from ..nn.scoring import Loss
 from ._fidelity import Outputs
-from ._functions import Function
-from ._inputs import Response, read_axis
-from ._network import (
-    Output,
-    Rescale,  # noqa: F401  (released pickles find it here)
-    gated,
-    type_and_device,
-)
+from ._network import Rescale, gated  # noqa: F401  (released pickles find Rescale here)
 from ._reading import SWEEPS, read
 from ._reading_report import ReadingReport
 from ._report import Report, report_of
+from ._response import Response
 from ._result import FoundRegions
 from ._rows import Given, Rows
 from ._search import search, stage_steps

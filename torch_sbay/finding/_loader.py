@@ -8,12 +8,11 @@ import torch
 from torch.utils.data import DataLoader, IterableDataset
 
 from .._inputs.rows import read_groups
+from .._networks.arguments import read_inputs
+from .._networks.batch import Batch
 from .._types import Array, Numbers
-from ..nn._batch import Batch
 from ..nn._tuning import MOST_BYTES
-from ._inputs import read_inputs, read_response
-
-CHUNK_BYTES = MOST_BYTES
+from ._response import read_response
 
 
 def _pair(batch: Any, dtype: torch.dtype | None, name: str) -> tuple[Batch, Array]:
@@ -39,9 +38,9 @@ def _pair(batch: Any, dtype: torch.dtype | None, name: str) -> tuple[Batch, Arra
 
 
 def chunks(
-    loader: Iterable[Any], dtype: torch.dtype | None, name: str, most: float
+    loader: Iterable[Any], dtype: torch.dtype | None, name: str, whole: bool = False
 ) -> Iterator[tuple[Batch, Array, bool]]:
-    """One pass, in parts of about so many bytes. The flag says whether more follow."""
+    """One pass, ``whole`` or in parts of about ``MOST_BYTES``. The flag says whether more follow."""
     parts: list[tuple[Batch, Array]] = []
     size = 0
 
@@ -51,7 +50,7 @@ def chunks(
         return Batch.joined(inputs), np.concatenate(y), more
 
     for batch in loader:
-        if size > most:
+        if size > MOST_BYTES and not whole:
             size = 0
             yield joined(True)
         parts.append(_pair(batch, dtype, name))
@@ -68,7 +67,7 @@ def with_groups(
 ) -> tuple[Batch, Array, Array | None]:
     """All of its rows, and their groups. Those were given in the order of the dataset."""
     if isinstance(loader.dataset, IterableDataset):
-        (inputs, y, _), (again, *_) = (next(chunks(loader, dtype, "X", np.inf)) for _ in range(2))
+        (inputs, y, _), (again, *_) = (next(chunks(loader, dtype, "X", True)) for _ in range(2))
         if not np.array_equal(inputs.fingerprints(), again.fingerprints()):
             raise ValueError(
                 "groups is given, but X has no index, and yields other rows or another order on each "
@@ -88,7 +87,7 @@ def with_groups(
         worker_init_fn=loader.worker_init_fn,
         **how,
     )
-    inputs, y, _ = next(chunks(fixed, dtype, "X", np.inf))
+    inputs, y, _ = next(chunks(fixed, dtype, "X", True))
     rows = np.hstack(order)
     if len(rows) != len(y) or np.array_equal(rows, np.arange(np.size(groups))):
         if len(rows) != len(y) and not np.array_equal(rows, np.arange(len(rows))):

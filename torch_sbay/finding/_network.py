@@ -1,20 +1,17 @@
 """The user's network behind a gate. A pickled module names these classes."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
-from itertools import chain
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from .._checks import listed
+from .._networks.batch import Batch
+from .._networks.modules import copy_of
+from .._networks.outputs import Output, check_rows, parts_of, tensors_in, usual_key, widened
 from ..nn import RegionGate
-from ..nn._batch import Batch
-from ..nn._module import Constants, copy_of
-from ..nn.scoring import widened
-
-Output = int | str | Callable[[Any], Tensor] | None
+from ..nn._module import Constants
 
 
 class Rescale(Constants):
@@ -35,29 +32,20 @@ class WideRescale(Rescale):
         return output.double() * self.scale + self.center
 
 
-def parts_of(output: Any) -> dict[Any, Any]:
-    if isinstance(output, Mapping):
-        return dict(output)
-    if isinstance(output, tuple | list):
-        return dict(enumerate(output)) | (output._asdict() if hasattr(output, "_asdict") else {})
-    names = getattr(output, "__dataclass_fields__", None) or getattr(output, "__dict__", {})
-    return {name: getattr(output, name) for name in names}
-
-
 class Pick(torch.nn.Module):
     """The prediction, from all that a network returns."""
 
     def __init__(self, output: Output, example: Any) -> None:
         super().__init__()
-        parts = {key: part for key, part in parts_of(example).items() if isinstance(part, Tensor)}
+        parts = tensors_in(example)
         if callable(output):
             chosen = output(example)
             if not isinstance(chosen, Tensor):
                 raise TypeError(f"output gives a {type(chosen).__name__}. Make it give a tensor.")
             # A key can be pickled, and a lambda cannot.
             output = next((key for key, part in parts.items() if part is chosen), output)
-        elif output is None and ("logits" in parts or len(parts) == 1):
-            output = "logits" if "logits" in parts else next(iter(parts))
+        elif output is None:
+            output = usual_key(parts)
         elif isinstance(output, int) and output < 0 and isinstance(example, tuple | list):
             output += len(example)
         if not callable(output) and output not in parts:
@@ -90,21 +78,6 @@ class SeveralInputs(torch.nn.Sequential):
         for step in steps[place + 1 :]:
             output = step(output)
         return output
-
-
-def type_and_device(net: torch.nn.Module) -> tuple[torch.dtype, torch.device]:
-    """Of the inputs that it takes."""
-    like = next((p for p in net.parameters() if p.is_floating_point()), torch.zeros(0))
-    return like.dtype, next(chain(net.parameters(), net.buffers()), like).device
-
-
-def check_rows(output: Tensor, count: int) -> Tensor:
-    if output.shape[:1] != (count,):
-        raise ValueError(
-            f"net gives shape {tuple(output.shape)} for {count} curves. Make it give a row for each, "
-            "or pick them with output=."
-        )
-    return output
 
 
 def gated(

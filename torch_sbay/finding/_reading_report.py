@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from .._headers import DEFAULT_CURVE
+from .._headers import DEFAULT_CURVE, channel_name
 from .._regions.records import Band
 from .._regions.summary import Scores
 from .._regions.text import aligned, span_text
@@ -23,10 +23,6 @@ _FILLS = {
     "regression": "A closed stretch holds its regression on the open ones, so the support is what "
     "would be enough to measure. The model itself reads more.",
 }
-
-
-def channel_name(channel: int, count: int) -> str:
-    return f"channel {channel}" if count > 1 else DEFAULT_CURVE
 
 
 @dataclass

@@ -8,9 +8,9 @@ import torch
 
 from .._regions.summary import Scores, score_lines
 from ..nn import RegionGate
+from ..nn._sampling import disagreement
 from ..nn._stretches import by_channel
 from ..nn.gate import only_gate
-from ..nn.gate_sampler import disagreement
 from ..nn.scoring import HeldOutRows
 from ._rows import Rows
 from ._search import Outcome
@@ -34,7 +34,7 @@ class Report:
         return [
             *score_lines(self.rows, self.models),
             "",
-            f"The chains' regions overlap by {self.agreement:.0%}.",
+            f"The chains' selections overlap by {self.agreement:.0%}.",
             *self.warnings,
             *self.notes,
         ]

@@ -11,18 +11,19 @@ from torch import Tensor
 
 from .._checks import check_between, check_integer, listed
 from .._files import StrPath
+from .._headers import channel_name
 from .._inputs.arrays import as_array, as_points
+from .._networks.batch import Batch
+from .._networks.functions import Function
+from .._networks.modules import copy_of
 from .._regions.profiles import Profile, profile_of
 from .._regions.summary import region_blocks
 from .._regions.text import Summary, as_lines
 from .._types import Array, Numbers
 from ..nn import RegionGate
-from ..nn._batch import Batch
-from ..nn._module import copy_of
 from ..nn._stretches import by_channel, stretches_of
 from ._contributions import contributions_of
-from ._functions import Function
-from ._reading_report import ReadingReport, channel_name
+from ._reading_report import ReadingReport
 from ._report import Report
 
 if TYPE_CHECKING:
@@ -125,6 +126,7 @@ class FoundRegions:
     def inclusion(self, t: Numbers, channel: int | None = None) -> Array:
         """The probability that the network needs each point of ``t [m]``.
 
+        Without y, it is the share of small masks that hold the point and reproduce the model.
         It is ``[m]``. Where channels have their own regions, and no ``channel`` is named, ``[C, m]``.
         """
         points = as_points(t)
@@ -191,22 +193,20 @@ class FoundRegions:
         t = np.linspace(grid.min(), grid.max(), 1500)
         values = self._examples.curves.movedim(self._gate.axis, -1).double().numpy()
         inclusions, views = np.atleast_2d(self.inclusion(t)), []
-        regions, support = (
-            by_channel(self._gate.regions(self._threshold)),
-            by_channel(self._gate.support()),
+        regions = by_channel(self._gate.regions(self._threshold))
+        support = by_channel(self._gate.support())
+        label = (
+            "inclusion" if isinstance(self._report, ReadingReport) else CurveView.inclusion_label
         )
         for c, inclusion in enumerate(inclusions):
             rows = values.reshape(-1, len(inclusions), len(grid))[:, c]
-            name, bands = (
-                channel_name(c, len(inclusions)),
-                enumerate(getattr(self, "bands_", []), 1),
-            )
+            name, bands = channel_name(c, len(inclusions)), getattr(self, "bands_", [])
             views.append(
                 CurveView(
                     f"Channel {c}" if len(inclusions) > 1 else "Curves", grid,
                     rows[:: -(-len(rows) // (3 * _EXAMPLES))], t, inclusion, regions[c],
-                    bands={rank: (b.start, b.end) for rank, b in bands if b.curve == name},
-                    support=support[c],
+                    bands={rank: (b.start, b.end) for rank, b in enumerate(bands, 1) if b.curve == name},
+                    support=support[c], inclusion_label=label,
                     classes=(Profile(*self._profiles[c]), list(self.classes_)) if self._profiles else None,
                 )
             )  # fmt: skip

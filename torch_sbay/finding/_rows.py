@@ -15,13 +15,15 @@ from torch.utils.data import DataLoader
 from .._bridge import engine
 from .._checks import LEAST_ROWS
 from .._inputs.rows import read_groups
+from .._networks.arguments import read_inputs
+from .._networks.batch import Batch
+from .._networks.outputs import as_table
 from .._types import Array, Numbers
-from ..nn._batch import Batch
 from ..nn._pilot import Sample
 from ..nn._tuning import FOLDS, MOST_ROWS, SWEEP_ROWS, WANTED_ROWS
-from ..nn.scoring import HeldOutRows, Loss, as_table, slope_of
+from ..nn.scoring import HeldOutRows, Loss, near, slope_of
 from . import _loader
-from ._inputs import Response, read_inputs, read_response
+from ._response import Response, read_response
 
 Batches = Iterator[tuple[Batch, Tensor]]
 
@@ -59,7 +61,7 @@ class Given:
             raise ValueError("y is given beside a DataLoader. Leave it out: the batches hold it.")
         if groups is not None:
             return cls(*_loader.with_groups(X, dtype, groups))
-        inputs, y, more = next(_loader.chunks(X, dtype, name, _loader.CHUNK_BYTES))
+        inputs, y, more = next(_loader.chunks(X, dtype, name))
         return cls(inputs, y, None, X if more else None)
 
     def units(self) -> Array | None:
@@ -125,7 +127,7 @@ class Rows:
         groups = None if units is None else torch.from_numpy(units[rows])
         self.held_out = HeldOutRows(parts, response(source.y)[rows], loss, groups=groups).on(device)
         if trains and not streamed:
-            self.inputs, self.y = self.inputs.near(device), self.y.to(device)
+            self.inputs, self.y = near(self.inputs, device), self.y.to(device)
 
     def samples(self, output: Tensor) -> list[Sample]:
         """Each fold's training rows for the pilot, with the loss's slopes at a constant, as in boosting."""
@@ -153,9 +155,7 @@ class Rows:
     def _streamed(self, loader: DataLoader[Any], size: int) -> Batches:
         while True:
             count = met = 0
-            for inputs, y, _ in _loader.chunks(
-                loader, self.inputs.curves.dtype, "X", _loader.CHUNK_BYTES
-            ):
+            for inputs, y, _ in _loader.chunks(loader, self.inputs.curves.dtype, "X"):
                 unseen, target = np.isin(inputs.fingerprints(), self._unseen), self.response(y)
                 met += unseen.sum()
                 for drawn in torch.from_numpy(self.rng.permutation(np.flatnonzero(~unseen))).split(

@@ -7,14 +7,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._networks.modules import copy_of, is_frozen
 from .._types import Array
 from ..nn._chains import Chains
-from ..nn._module import copy_of, is_frozen
-from ..nn._support import blurred, least_within, nested_masks
+from ..nn._sampling import Sampling
+from ..nn._support import gate_support
 from ..nn._tuning import ALL_FOLDS, CELLS, FOLDS, LUCK, TOLERANCE, TRAINED, WANTED_ROWS, WIDER
 from ..nn.gate import only_gate
-from ..nn.gate_sampler import Sampling
-from ..nn.scoring import HeldOutRows, default_loss
+from ..nn.scoring import default_loss
 from ._training import Trained, Training
 from ._units import Line, reading_of, set_units, standardized
 
@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
     model: torch.nn.Module
     gated: Trained
     ungated: Trained
-    agreement: float  # the mean overlap of two chains' regions
+    agreement: float  # the mean overlap of two chains' selections
     predicts: bool
     refused: float  # the relative rise in the loss that a narrower support would have cost, or 0
     by_line: bool  # whether the scores are of a straight line through a frozen network's outputs
@@ -31,9 +31,8 @@ class Outcome(NamedTuple):
 
 def stage_steps(steps: int, folds: int) -> tuple[int, int]:
     """Of each fold's two trainings, and of its sampling."""
-    return max(1, round(min(1, ALL_FOLDS / folds) * steps)), max(
-        1, round(ALL_FOLDS / FOLDS * steps)
-    )
+    each, sampling = min(1, ALL_FOLDS / folds), ALL_FOLDS / FOLDS
+    return max(1, round(each * steps)), max(1, round(sampling * steps))
 
 
 class Start(NamedTuple):
@@ -43,7 +42,7 @@ class Start(NamedTuple):
     ungated: Trained
 
 
-def _start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
+def _start(model: torch.nn.Module, training: Training, total: int) -> Start:
     rows, response, line = training.rows.held_out, training.rows.response, None
     output = rows.outputs([model] * len(training.rows.training))
     if not output.isfinite().all():
@@ -54,6 +53,7 @@ def _start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
     if response.is_measured:
         default_loss(output, rows.y)  # checks the shapes
         line = reading_of(model, output, rows, response)
+        model = copy_of(model)
         set_units(model, line, output, response)
         output = model.get_submodule("rescale")(output)
     return Start(model, line, output, training.early_stopped(model, total))
@@ -61,8 +61,7 @@ def _start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
 
 def _better_start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
     """Only trying tells whether a fresh network expects the curves in their own units."""
-    rows, other = training.rows.held_out, standardized(model, training.rows.inputs.curves)
-    start = _start(model, training, total)
+    rows, start = training.rows.held_out, _start(model, training, total)
     null, before = rows.losses([rows.constant(start.output), start.output])
     if rows.beats(start.output) and null - before > (1 + TRAINED) / 2 * (null - start.ungated.loss):
         if training.rows.holds_out_of_x:
@@ -72,7 +71,7 @@ def _better_start(model: torch.nn.Sequential, training: Training, total: int) ->
                 "validation=(X, y), with rows that it has never seen.",
                 stacklevel=4,
             )
-    elif other is not None and not is_frozen(model):
+    elif not is_frozen(model) and (other := standardized(model, training.rows.inputs.curves)):
         return min(start, _start(other, training, total), key=lambda own: own.ungated.loss)
     return start
 
@@ -98,14 +97,11 @@ def _sampled(models: list[torch.nn.Module], training: Training, steps: int) -> C
     return sampling.chains
 
 
-def _supports(rows: HeldOutRows, models: list[torch.nn.Module], masks: Array) -> list[Array]:
-    """The least that these models can do with, and a wider one, since they favour what they know."""
-    outputs = rows.outputs_behind(models, masks)
-    losses, shares = rows.losses(outputs), masks.mean((1, 2))
-    best = outputs[losses.argmin()]
-    least = least_within(losses, rows.allowance(best, rows.gate_null(models, best)))
-    wider = masks[shares >= WIDER * shares[least] + 2 / CELLS]
-    return [mask for mask in (masks[least], *wider[:1]) if not mask.all()]
+def _supports(masks: Array) -> list[Array]:
+    """The least that the sampler's models can do with, and a wider one, since they favour what they know."""
+    shares = masks.mean((1, 2))
+    wider = masks[shares >= WIDER * shares[0] + 2 / CELLS]
+    return [mask for mask in (masks[0], *wider[:1]) if not mask.all()]
 
 
 def search(model: torch.nn.Sequential, training: Training, steps: int, threshold: float) -> Outcome:
@@ -126,12 +122,11 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
     nats, count = rows.scale(ungated.outputs)
     luck = LUCK * max(0, 1 - count / WANTED_ROWS) / (nats * count) if nats > 0 else 0
     mask, gated, refused = np.ones_like(probability), ungated, 0.0
-    masks = nested_masks(probability > threshold, blurred(probability))
-    for narrower in _supports(rows, [own.eval() for own in models], masks):
+    support = gate_support(rows, [own.eval() for own in models], probability, threshold, True)
+    allowance = rows.allowance(ungated.outputs, null, True)
+    for narrower in _supports(support.masks):
         own = trained_behind(narrower)
-        refused = (
-            TOLERANCE * (own.loss + luck - ungated.loss) / rows.allowance(ungated.outputs, null)
-        )
+        refused = TOLERANCE * (own.loss + luck - ungated.loss) / allowance
         if refused <= TOLERANCE or not rows.beats(ungated.outputs, null):
             mask, gated, refused = narrower, own, 0.0
             break

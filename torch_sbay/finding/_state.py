@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 import torch
 
-from ..nn._batch import Batch
-from ..nn._module import copy_of
+from .._networks.batch import Batch
+from .._networks.modules import copy_of
 
 _GENERATOR = threading.RLock()
 

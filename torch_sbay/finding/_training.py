@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._networks.modules import copy_of, is_frozen
+from .._networks.outputs import widened
 from .._types import Array
-from ..nn._module import copy_of, is_frozen
 from ..nn._tuning import AVERAGING, EDGE, PATIENCE, WEIGHT_DECAY
-from ..nn.scoring import Average, widened
+from ..nn.scoring import Average
 from ._rows import Rows
 
 

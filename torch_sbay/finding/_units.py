@@ -5,13 +5,14 @@ from collections import OrderedDict
 import torch
 from torch import Tensor
 
+from .._networks.modules import copy_of, is_frozen
+from .._networks.outputs import as_table
 from ..nn import Standardize
-from ..nn._module import copy_of, is_frozen
-from ..nn._tuning import LEAST_NOISE, TRAINED, USUAL_SIZE
+from ..nn._tuning import LEAST_NOISE, MOST_ROWS, TRAINED, USUAL_SIZE
 from ..nn.gate import only_gate
-from ..nn.scoring import TINY, HeldOutRows, as_table
-from ._inputs import Response
+from ..nn.scoring import TINY, HeldOutRows
 from ._network import Rescale, WideRescale
+from ._response import Response
 
 Line = tuple[Tensor, Tensor]  # an intercept and a slope for each target
 
@@ -28,10 +29,8 @@ def reading_of(
         slope = (own * y).mean(0) / own.square().mean(0).clamp(min=TINY)
         if error < min(2 * float((slope * own - y).var(0).mean()), 1):
             return None
-    elif not [*model.parameters()][
-        -1
-    ].requires_grad:  # a frozen head must learn y's units from below
-        return None
+    elif not [*model.parameters()][-1].requires_grad:
+        return None  # a frozen head must learn y's units from below
     elif errors.var(0).mean() > 1 - TRAINED:
         slope = 1 / own.std(0).clamp(min=1)
     elif error < 1:
@@ -71,13 +70,11 @@ def standardized(model: torch.nn.Sequential, curves: Tensor) -> torch.nn.Sequent
     """
     gate = only_gate(model)
     center = gate.center.cpu()
-    spread = (
-        (curves.movedim(gate.axis, -1).cpu() - center).square().nanmean(0).nanmean(-1, True).sqrt()
-    )
+    some = curves[:: -(-len(curves) // MOST_ROWS)].movedim(gate.axis, -1).cpu()
+    spread = (some - center).square().nanmean(0).nanmean(-1, True).sqrt()
     spread = torch.where(spread > 0, spread, 1)
-    if (spread > 1 / USUAL_SIZE).all() and (
-        spread + center.abs().mean(-1, True) < USUAL_SIZE
-    ).all():
+    size = spread + center.abs().mean(-1, True)
+    if (spread > 1 / USUAL_SIZE).all() and (size < USUAL_SIZE).all():
         return None
     layer = Standardize(torch.zeros(2, 1))
     layer.mean, layer.deviation = (

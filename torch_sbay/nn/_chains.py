@@ -152,7 +152,7 @@ class Chains:
         return self._means().mean(0)
 
     def agreement(self, threshold: float) -> float:
-        """The mean overlap of the regions of two chains, or of two teams."""
+        """The mean overlap of the splines that two chains select, or two teams."""
         pairs = combinations(self._means() > threshold, 2)
         return float(
             np.mean([(a & b).sum() / (a | b).sum() if (a | b).any() else 1 for a, b in pairs])

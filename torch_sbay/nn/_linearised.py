@@ -18,13 +18,14 @@ import torch
 from torch import Tensor
 
 from .. import ops
+from .._networks.batch import Batch
+from .._networks.outputs import as_table
 from .._types import Array
-from ._batch import Batch
 from ._support import least_within, nested_masks
 from ._tuning import LEAST_NOISE, PROBE, RIDGE, TOLERANCE, WANTED_ROWS
 from ._visits import held_out_response
 from .projection import BSplineProjection
-from .scoring import TINY, HeldOutRows, as_table
+from .scoring import TINY, HeldOutRows
 from .spike_slab import SpikeSlabLinear
 
 
@@ -88,7 +89,7 @@ class Network:
             return Batch(values, self._inputs.names).through(self._model)
 
         with self._layer.register_forward_pre_hook(replace):
-            both = Batch((x.to(self.output.dtype), *self._inputs[: len(x)].values))
+            both = Batch((x, *self._inputs[: len(x)].values))
             return self._rows.run(altered, both)
 
     def curves(self) -> Iterator[Curve]:
@@ -98,13 +99,8 @@ class Network:
             assert isinstance(project, BSplineProjection)
             size = project.n_basis
             for own in torch.cat(seen).split(size, 1) if seen and size <= len(free) else ():
-                likeness = (
-                    (_unit(own).T @ x / len(x))
-                    .square()
-                    .unfold(1, size, 1)
-                    .diagonal(0, 0, 2)
-                    .mean(1)
-                )
+                squares = (_unit(own).T @ x / len(x)).square()
+                likeness = squares.unfold(1, size, 1).diagonal(0, 0, 2).mean(1)
                 start = int((likeness * free.unfold(0, size, 1).all(1)).argmax())
                 if free[start : start + size].all() and (
                     likeness[start] > 1 / 2 or size == len(free)
@@ -194,9 +190,8 @@ def _with_support(
         result[kept] += torch.linalg.solve(own, gram[kept]) * ~kept
         return result
 
-    masks = nested_masks(
-        probability > 0.5, probability + 1e-6 * (sizes / sizes.max()).numpy()
-    )  # the weights break ties
+    merit = probability + 1e-6 * (sizes / sizes.max()).numpy()  # the weights break ties
+    masks = nested_masks(probability > 0.5, merit)
     losses = rows.losses([network((mean + held_out @ fill(own)).view(count, -1)) for own in masks])
     kept = masks[least_within(losses, allowance)]
     return Selection(probability, kept > 0, len(network.x), (mean, fill(kept)))
@@ -240,7 +235,7 @@ def select(
     )  # fmt: skip
     if not len(found):
         return unsampled
-    allowance = max(rows.allowance(output, null), rows.chance(output))
+    allowance = rows.allowance(output, null, False)
     return _with_support(
         network, rows, found.reshape(-1, len(paper)).max(0), allowance, weight.norm(dim=0)
     )

@@ -1,15 +1,12 @@
 """Behaviour that the layers share."""
 
-import copy
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn.parallel import DistributedDataParallel
 
 from .. import _torchscript
 from .._types import Array
@@ -104,44 +101,3 @@ class Constants(KeepsPrecision):
         for name, array in arrays.items():
             # In torch's own memory: torch.export cannot save an empty tensor in NumPy's.
             self.register_buffer(name, torch.tensor(np.array(array, order="C"), device="cpu"))
-
-
-@contextmanager
-def evaluating(model: torch.nn.Module) -> Iterator[None]:
-    """In evaluation mode. Afterwards each part is back in the mode that it had."""
-    modes = {module: module.training for module in model.modules()}
-    model.eval()
-    try:
-        yield
-    finally:
-        for module, training in modes.items():
-            module.training = training
-
-
-def unwrapped(model: torch.nn.Module) -> torch.nn.Module:
-    """Without the wrappers of DDP and ``torch.compile``."""
-    name = "module" if isinstance(model, DistributedDataParallel) else "_orig_mod"
-    return unwrapped(model.get_submodule(name)) if name in model._modules else model
-
-
-def is_frozen(module: torch.nn.Module) -> bool:
-    return not any(parameter.requires_grad for parameter in module.parameters())
-
-
-def copy_of(model: torch.nn.Module, stand_ins: dict[int, Any] | None = None) -> torch.nn.Module:
-    """Pruning and the old weight norm leave a computed tensor, which ``deepcopy`` refuses."""
-    computed = {
-        id(value): value.detach().clone()
-        for module in model.modules()
-        for value in vars(module).values()
-        if isinstance(value, Tensor) and not value.is_leaf
-    }
-    with torch.no_grad():  # or a scripted module's copy would hang on its graph
-        result = copy.deepcopy(model, computed | (stand_ins or {}))
-    trainable = {name for name, own in model.named_parameters() if own.requires_grad}
-    for name, own in result.named_parameters():
-        own.requires_grad = own.requires_grad or name in trainable
-    for module in result.modules():
-        if isinstance(module, torch.nn.RNNBase):
-            module.flatten_parameters()
-    return result

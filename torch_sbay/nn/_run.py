@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import torch
@@ -12,34 +13,20 @@ from torch import Tensor, distributed
 from torch.nn.parallel import DistributedDataParallel
 
 from .._checks import check_integer
-from .._regions.summary import Stretches, score_lines
+from .._networks.modules import evaluating, unwrapped
+from .._regions.summary import Scores, Stretches, score_lines
 from .._regions.text import Summary
-from ._module import Selecting, evaluating, unwrapped
+from ._module import Selecting
 from ._visits import Visits
 from .scoring import HeldOutRows
 
 T = TypeVar("T")
 
 
-def _group_of(layer: Selecting) -> Any:
-    """The processes that train this layer together, or None.
-
-    A DDP wrapper leaves no mark on its module, and Lightning does not pass it on, so it is looked up.
-    To assume all processes instead would tie together those that train models of their own.
-    """
-    if not (distributed.is_available() and distributed.is_initialized()):
-        return None
-    for own in gc.get_objects():
-        if issubclass(type(own), DistributedDataParallel) and layer in own.modules():
-            return own.process_group
-    return distributed.group.WORLD if layer._is_sharded() else None
-
-
 class Run(ABC):
     """Of a user's training loop, in which a layer of ``model`` selects its inputs."""
 
     _threshold = 0.5
-    _groups: tuple[Any, ...] = ()  # the process group, once it has been looked up
 
     def __init__(
         self, model: torch.nn.Module, layer: Selecting, rows: HeldOutRows, total_steps: int
@@ -48,10 +35,23 @@ class Run(ABC):
         self._total, self._steps = check_integer("total_steps", total_steps, 1, 10**12), 0
         self._visits = Visits(self._model, rows.inputs)
 
+    @cached_property
+    def _group(self) -> Any:
+        """The processes that train this layer together, or None.
+
+        A DDP wrapper leaves no mark on its module, and Lightning does not pass it on, so it is looked up.
+        To assume all processes instead would tie together those that train models of their own.
+        """
+        if not (distributed.is_available() and distributed.is_initialized()):
+            return None
+        for own in gc.get_objects():
+            if issubclass(type(own), DistributedDataParallel) and self._layer in own.modules():
+                return own.process_group
+        return distributed.group.WORLD if self._layer._is_sharded() else None
+
     def _agreed(self, value: T) -> T:
         """The first process's. All must call it."""
-        (group,) = self._groups = self._groups or (_group_of(self._layer),)
-        box = [value]
+        box, group = [value], self._group
         if group is not None:
             distributed.broadcast_object_list(box, distributed.get_global_rank(group, 0), group)
         return box[0]
@@ -62,12 +62,10 @@ class Run(ABC):
         cached = torch.is_autocast_cache_enabled()
         torch.set_autocast_cache_enabled(False)
         try:
-            with torch.inference_mode(False), torch.no_grad(), evaluating(self._model):
-                if (
-                    self._rows.y.device != self._layer.unfinished.device
-                    or self._rows.y.is_inference()
-                ):
-                    self._rows = self._rows.on(self._layer.unfinished.device)
+            with torch.inference_mode(False), evaluating(self._model):
+                device = self._layer.unfinished.device
+                if self._rows.y.device != device or self._rows.y.is_inference():
+                    self._rows = self._rows.on(device)
                 yield
         finally:
             torch.set_autocast_cache_enabled(cached)
@@ -86,22 +84,27 @@ class Run(ABC):
     def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
         """Any warnings of its own."""
 
-    def _warnings(self) -> list[str]:
+    def _review(self) -> tuple[dict[str, Scores], list[str]]:
+        """The held-out scores, and any warnings."""
         found = [self._layer._UNFINISHED] * self._layer._is_unfinished()
         with self._aside():
             rows, output = self._held_out()
-            if not rows.beats(output):
+            constant = rows.constant(output)
+            if not rows.beats(output, constant):
                 found.append(
                     f"The model does not beat a constant on the {len(output)} held-out rows. Either they "
                     "hold too little signal, or it has not learnt it, or the loop trains on another "
                     "loss: pass that one as loss=."
                 )
-            return found + self._doubts(rows, output)
+            scores = {"This model": rows.scores(output), "Constant": rows.scores(constant)}
+            return scores, found + self._doubts(rows, output)
 
     def _warn(self) -> list[str]:
-        for message in (doubts := self._warnings()):
+        """Gives any warnings, and returns the summary's lines of scores and warnings."""
+        scores, doubts = self._review()
+        for message in doubts:
             warnings.warn(message, stacklevel=3)
-        return doubts
+        return [*score_lines(len(self._rows.y), scores), "", *doubts]
 
     @abstractmethod
     def _stretches(self) -> list[Stretches]: ...
@@ -116,14 +119,7 @@ class Run(ABC):
         It gives any warnings again. Those rows helped to choose, so for a figure to cite, pass this
         object and new rows to ``assess``.
         """
-        with self._aside():
-            rows, output = self._held_out()
-            scores = {
-                "This model": rows.scores(output),
-                "Constant": rows.scores(rows.constant(output)),
-            }
-        lines = [*self._findings(), "", *score_lines(len(output), scores), "", *self._warn()]
-        return Summary("\n".join(lines).rstrip())
+        return Summary("\n".join([*self._findings(), "", *self._warn()]).rstrip())
 
     def state_dict(self) -> dict[str, Any]:
         """All that a later run needs to go on from here, beside the model's and the optimiser's.
@@ -135,20 +131,17 @@ class Run(ABC):
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         """Goes on from a ``state_dict()``, which must come from the same model and ``total_steps``."""
-        ours, theirs = (
-            (type(self).__name__, self._total),
-            [state_dict.get("kind"), state_dict.get("total_steps")],
-        )
-        if ours != tuple(theirs):
+        kind, total = state_dict.get("kind"), state_dict.get("total_steps")
+        if (kind, total) != (type(self).__name__, self._total):
             raise ValueError(
-                f"state_dict is of the kind {theirs[0]}, with total_steps={theirs[1]}. Pass that of a "
-                f"{ours[0]} with total_steps={ours[1]}, or build this one as the saved one was."
+                f"state_dict is of the kind {kind}, with total_steps={total}. Pass that of a "
+                f"{type(self).__name__} with total_steps={self._total}, or build this one as the saved one was."
             )
         self._steps = state_dict["steps"]
         self._visits.load_state_dict(state_dict["visits"])
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_groups": ()}
+        return {name: value for name, value in vars(self).items() if name != "_group"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A released pickle is upgraded on first use, as its model may be restored only after it."""

@@ -1,11 +1,15 @@
 """The one rule for a support: the least of some nested masks whose loss is close to the best."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from .._types import Array
 from ._tuning import BLUR, CELLS, WIDER
+from .scoring import HeldOutRows
 
 
 def blurred(probability: Array) -> Array:
@@ -24,3 +28,28 @@ def nested_masks(needed: Array, merit: Array) -> Array:
 
 def least_within(losses: Array, allowance: float) -> int:
     return int(np.argmax(losses <= losses.min() + allowance))
+
+
+class Support(NamedTuple):
+    masks: Array  # the least that passes, and the wider ones
+    bar: float  # the loss that passes, or infinity if the regions alone do
+    predicts: bool  # whether the models beat a constant behind any mask
+
+
+def gate_support(
+    rows: HeldOutRows,
+    models: Sequence[torch.nn.Module],
+    probability: Array,
+    threshold: float,
+    strict: bool,
+) -> Support:
+    """The rule, for models behind gates. ``strict`` is as for ``HeldOutRows.allowance``."""
+    masks = nested_masks(probability > threshold, blurred(probability))
+    outputs = rows.outputs_behind(models, masks)
+    losses = rows.losses(outputs)
+    best = outputs[losses.argmin()]
+    null = rows.gate_null(models, best)
+    allowance = rows.allowance(best, null, strict)
+    least = least_within(losses, allowance)
+    bar = float(losses.min() + allowance) if least else math.inf
+    return Support(masks[least:], bar, rows.beats(best, null))

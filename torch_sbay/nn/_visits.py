@@ -19,10 +19,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._batch import Batch
-from ._module import unwrapped
+from .._networks.batch import Batch
+from .._networks.modules import unwrapped
+from .._networks.outputs import as_table
 from ._tuning import MOST_BYTES, MOST_ROWS, USUAL_SIZE
-from .scoring import TINY, HeldOutRows, as_table
+from .scoring import TINY, HeldOutRows
 
 
 class Slopes(NamedTuple):

@@ -1,14 +1,8 @@
-"""Learning a gate's regions while its network trains.
-
-Note [Sampling the gates]
-A network that memorises wants every gate open on its training rows, so gates are scored on held-out
-rows alone. For that score to be fair, the network must predict well behind any nearby gates. So
-each training row stands behind its own: at first any, and later a blurred copy of a chain's.
-"""
+"""Learning a gate's regions while its network trains. See Note [Sampling the gates]."""
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -17,112 +11,19 @@ import torch
 from torch import Tensor
 
 from .._checks import LEAST_ROWS, check_between, check_integer
+from .._networks.batch import Batch
 from .._regions.summary import Stretches, region_blocks
 from .._regions.text import as_lines
 from .._types import Array
-from ._batch import Batch
-from ._chains import Chains
-from ._module import is_frozen
-from ._pilot import Sample, pilot
+from ._pilot import Sample
 from ._run import Run
+from ._sampling import Sampling, disagreement
 from ._stretches import stretches_of
-from ._support import blurred, least_within, nested_masks
-from ._tuning import CHAINS, EDGE, MOST_ROWS, POOR_AGREEMENT, SWEEP_ROWS, SWEEPS
+from ._support import gate_support
+from ._tuning import EDGE, MOST_ROWS
 from ._visits import held_out_response
-from .gate import only_gate
-from .scoring import Average, HeldOutRows, Loss
-
-
-def disagreement(overlap: float) -> list[str]:
-    """Any warning that this overlap of the chains' regions calls for."""
-    return [
-        f"The chains disagree: their regions overlap by only {overlap:.0%}, so another seed would "
-        "give others. Rely on inclusion(t) and the support, or pass more rows."
-    ] * (overlap < POOR_AGREEMENT)
-
-
-class Sampling:
-    """One set of chains over a model for each fold of the held-out rows.
-
-    It sweeps from the share ``EDGE`` of the steps to the share ``end``.
-    """
-
-    def __init__(
-        self, models: Sequence[torch.nn.Module], rows: int, total_steps: int, end: float, seed: int
-    ) -> None:
-        self._models, self._gates = models, [only_gate(model) for model in models]
-        team = int(np.clip(round(SWEEP_ROWS / rows), 1, CHAINS - 1))
-        self.chains = Chains(torch.atleast_2d(self._gates[0].gates).shape, SWEEPS, seed, team)
-        self._total, self._end = total_steps, end
-        self.averages: list[Average] = []
-        self._pool: tuple[int, Tensor] | None = None  # and the sweep that it is of
-
-    @property
-    def done(self) -> bool:
-        return self.chains.swept >= self.chains.sweeps
-
-    def due(self, step: int) -> bool:
-        share = (step / self._total - EDGE) / (self._end - EDGE)
-        return self.chains.swept < min(1, share) * self.chains.sweeps
-
-    def averaged(self) -> list[torch.nn.Module]:
-        """Made only now, as a model may first move to its device, or learn its shapes."""
-        self.averages = self.averages or [Average(model, self._total) for model in self._models]
-        return [average.model for average in self.averages]
-
-    def follow(self, step: int) -> None:
-        """Call it after each step of training."""
-        if step > 1:
-            self.averaged()
-        for average in self.averages:
-            average.follow(step)
-
-    def deal(self, step: int) -> None:
-        """Gives the gates the masks that the next step trains behind."""
-        if self._pool is None or self._pool[0] != self.chains.swept:
-            masks = torch.from_numpy(self.chains.pool(SWEEP_ROWS))
-            self._pool = self.chains.swept, masks.view(-1, *self._gates[0].gates.shape)
-        rng = np.random.default_rng([self.chains.seed, step])
-        self._pool = self._pool[0], self._pool[1].to(self._gates[0].gates)
-        for gate in self._gates:
-            gate.pool = self._pool[1].roll(int(rng.integers(SWEEP_ROWS)), 0)[
-                : 0 if self.done else None
-            ]
-
-    def start(self, rows: HeldOutRows, samples: Callable[[Tensor], list[Sample]]) -> None:
-        """Runs the pilot on the ``samples``, which are made from the held-out outputs."""
-        # A frozen network cannot make do with less than it reads, nor learn to read more.
-        if (
-            not is_frozen(self._models[0])
-            and (output := rows.outputs(self.averaged())).isfinite().all()
-        ):
-            dependence = len(output) / rows.scale(output).rows
-            if own := samples(output):
-                self.chains.expect(pilot(self._gates[0], own, dependence, rows.own_loss))
-
-    def sweep(self, rows: HeldOutRows) -> None:
-        """Every move is a pass over the rows, so it draws only some of them."""
-        order = np.random.default_rng([self.chains.seed, self.chains.swept, 0]).permutation(
-            len(rows.y)
-        )
-        rows, models = rows[np.sort(order[:SWEEP_ROWS])], self.averaged()
-        outputs = rows.outputs_behind(models, self.chains.history[-1])
-        losses = rows.losses(outputs)
-        if not np.isfinite(losses).all():
-            raise FloatingPointError(
-                f"The held-out loss is {losses.max()}. Lower the learning rate, and look for NaN in "
-                "the curves and in y."
-            )
-        best = outputs[losses.argmin()]
-        nats, count = rows.scale(best)
-        null = rows.loss(rows.gate_null(models, best))
-        # With the noise profiled out, a Gaussian's gain is log(1 + 2 gain) / 2.
-        gain = math.log1p(2 * max(0, nats * (null - losses.min()))) / 2
-
-        def score(masks: Array) -> Array:
-            return nats * rows.losses(rows.outputs_behind(models, masks))
-
-        self.chains.sweep(score, count, gain, nats * losses)
+from .gate import RegionGate, only_gate
+from .scoring import HeldOutRows, Loss
 
 
 class GateSampler(Run):
@@ -167,6 +68,8 @@ class GateSampler(Run):
     [0.0, 1.0]
     """
 
+    _layer: RegionGate
+
     def __init__(
         self,
         model: torch.nn.Module,
@@ -181,16 +84,15 @@ class GateSampler(Run):
     ) -> None:
         check_integer("batch_size", batch_size, 1, 10**9)
         rows = HeldOutRows([Batch.of(curves)], y, loss, batch_size, groups)
-        self._begin(
-            model, rows, total_steps, check_between("threshold", threshold, 0, 1, closed=True)
-        )
+        threshold = check_between("threshold", threshold, 0, 1, closed=True)
+        self._begin(model, rows, total_steps, threshold)
         self._publish()
 
     def _begin(
         self, model: torch.nn.Module, rows: HeldOutRows, total: int, threshold: float
     ) -> None:
-        self._gate, self._threshold = only_gate(model), threshold
-        super().__init__(model, self._gate, rows, total)
+        super().__init__(model, only_gate(model), rows, total)
+        self._threshold = threshold
         seed = int(torch.randint(2**62, (), device="cpu"))
         self._sampling = Sampling([self._model], len(self._rows.y), self._total, 1 - EDGE, seed)
         self._is_split = False  # whether half of the held-out rows went to the pilot
@@ -227,19 +129,11 @@ class GateSampler(Run):
         chains.history, chains.expected = self._agreed((chains.history, chains.expected))
         probability = chains.probability()
         if self.done:
-            models, needed = sampling.averaged(), probability > self._threshold
-            outputs = rows.outputs_behind(models, nested_masks(needed, blurred(probability)))
-            losses = rows.losses(outputs)
-            best = outputs[losses.argmin()]
-            null = rows.gate_null(models, best)
-            allowance = max(rows.allowance(best, null), rows.chance(best))
-            bar = float(losses.min() + allowance) if least_within(losses, allowance) else math.inf
-            predicts, self._bar = self._agreed(
-                (True, bar) if rows.beats(best, null) else (False, math.inf)
-            )
+            support = gate_support(rows, sampling.averaged(), probability, self._threshold, False)
+            predicts, self._bar = self._agreed((support.predicts, support.bar))
             probability, sampling.averages = probability * predicts, []
-        self._gate.probability.copy_(torch.from_numpy(probability).view_as(self._gate.gates))
-        self._gate.gates.copy_(self._gate.probability > self._threshold)
+        self._layer.probability.copy_(torch.from_numpy(probability).view_as(self._layer.gates))
+        self._layer.gates.copy_(self._layer.probability > self._threshold)
 
     def _half(self, which: int) -> Array:
         """Every second held-out row, or group."""
@@ -258,11 +152,8 @@ class GateSampler(Run):
             response = held_out_response(rows, output)[self._half(0)]
             seen, groups = (half.inputs, response), half.groups
         curves: list[Tensor] = []
-        model, inputs, response = (
-            self._sampling.averaged()[0],
-            seen[0][:MOST_ROWS],
-            seen[1][:MOST_ROWS],
-        )
+        model = self._sampling.averaged()[0]
+        inputs, response = seen[0][:MOST_ROWS], seen[1][:MOST_ROWS]
         with only_gate(model).register_forward_pre_hook(lambda _, given: curves.extend(given)):
             rows.run(model, inputs)
         if sum(map(len, curves)) != len(inputs):  # the gate does not get one curve for each row
@@ -270,15 +161,15 @@ class GateSampler(Run):
         return [Sample(torch.cat(curves), response, None if groups is None else groups[:MOST_ROWS])]
 
     def _publish(self) -> None:
-        self._gate.unfinished.fill_(not self.done)
+        self._layer.unfinished.fill_(not self.done)
         self._sampling.deal(self._steps)
         self._visits.watch(self._steps > 0 and self._sampling.chains.swept == 0)
 
     def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
-        doubts = []
-        if self.done and self._gate.gates.any():
-            doubts += disagreement(self._sampling.chains.agreement(self._threshold))
-        if rows.loss(output) > self._bar and self._gate.gates.any():
+        if not (self.done and self._layer.gates.any()):
+            return []
+        doubts = disagreement(self._sampling.chains.agreement(self._threshold))
+        if rows.loss(output) > self._bar:
             doubts.append(
                 "The gate costs accuracy: the held-out rows were predicted clearly better from more than "
                 f"the regions. Lower threshold from {self._threshold:g}, or let find_regions choose a support."
@@ -286,7 +177,7 @@ class GateSampler(Run):
         return doubts
 
     def _stretches(self) -> list[Stretches]:
-        return stretches_of(self._gate, self._threshold)
+        return stretches_of(self._layer, self._threshold)
 
     def _findings(self) -> list[str]:
         return as_lines(region_blocks(self._stretches(), self._threshold))
@@ -306,10 +197,8 @@ class GateSampler(Run):
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         """Goes on from a ``state_dict()`` of the same model and ``total_steps``."""
         super().load_state_dict(state_dict)
-        self._sampling = Sampling(
-            [self._model], len(self._rows.y), self._total, 1 - EDGE, state_dict["seed"]
-        )
-        chains = self._sampling.chains
+        chains, self._sampling.averages = self._sampling.chains, []
+        self._sampling.pool, chains.seed = None, state_dict["seed"]
         chains.history = list(state_dict["history"].cpu().double().numpy())
         chains.expected = state_dict["expected"].cpu().numpy()
         self._is_split, self._bar = state_dict["is_split"], state_dict["bar"]

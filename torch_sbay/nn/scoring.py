@@ -10,11 +10,12 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from .._networks.batch import Batch
+from .._networks.modules import copy_of
+from .._networks.outputs import as_table, widened
 from .._regions.summary import Scores
 from .._types import Array
-from ._batch import Batch
-from ._module import copy_of
-from ._tuning import AVERAGING, LEAST_LOG_LOSS, LEAST_NOISE, PROBE, REAL_GAIN, TOLERANCE
+from ._tuning import AVERAGING, LEAST_LOG_LOSS, LEAST_NOISE, MOST_BYTES, PROBE, REAL_GAIN, TOLERANCE
 from .gate import only_gate
 
 Loss = Callable[[Tensor, Tensor], Tensor]
@@ -42,14 +43,9 @@ class Average:
                     mean.copy_(live[name])
 
 
-def widened(values: Tensor) -> Tensor:
-    """Floats in float32 at least."""
-    return values.float() if values.is_floating_point() and values.element_size() < 4 else values
-
-
-def as_table(values: Tensor) -> Tensor:
-    """``[n, all else]``, in float64."""
-    return values.reshape(len(values), -1).double()
+def near(rows: Batch, device: torch.device) -> Batch:
+    """On the device, unless they might crowd the model out."""
+    return rows.to(device) if rows.nbytes <= 4 * MOST_BYTES else rows
 
 
 def default_loss(output: Tensor, y: Tensor) -> Tensor:
@@ -124,10 +120,8 @@ class HeldOutRows:
 
     def on(self, device: torch.device) -> "HeldOutRows":
         moved = copy.copy(self)
-        moved._folds, moved.y = (
-            [fold.near(device) for fold in self._folds],
-            self.y.to(device, copy=True),
-        )
+        moved._folds = [near(fold, device) for fold in self._folds]
+        moved.y = self.y.to(device, copy=True)
         moved._groups = None if self._groups is None else self._groups.to(device)
         if isinstance(self.criterion, torch.nn.Module):  # it may hold weights
             moved.criterion = copy_of(self.criterion).to(device)
@@ -256,15 +250,19 @@ class HeldOutRows:
         rival = self.constant(output) if other is None else other
         return self.loss(rival) - self.loss(output) > self.chance(output)
 
-    def allowance(self, output: Tensor, null: Tensor) -> float:
-        """The rise in the loss that a support may cost: a share of the noise, or of a weaker signal."""
+    def allowance(self, output: Tensor, null: Tensor, strict: bool) -> float:
+        """The rise in the loss that a support may cost: a share of the noise, or of a weaker signal.
+
+        Unless it is ``strict``, it also allows any rise that luck could give.
+        """
         noise = self.loss(output)
         signal = max(self.loss(null) - noise, TINY)
         if self.own_loss:  # it may have any offset
             noise = 0.5 / max(self.scale(output).nats, TINY)
         elif not self.y.is_floating_point():
             noise = max(noise, LEAST_LOG_LOSS)
-        return TOLERANCE * min(max(noise, LEAST_NOISE * signal), 2 * signal)
+        share = TOLERANCE * min(max(noise, LEAST_NOISE * signal), 2 * signal)
+        return share if strict else max(share, self.chance(output))
 
     def slope(self, output: Tensor) -> Tensor:
         """``[rows, outputs]``"""

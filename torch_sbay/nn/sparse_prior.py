@@ -1,18 +1,16 @@
 """The sparse layer's whole recipe, as one term of the loss. docs/layers.md gives its reasons."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from .. import ops
+from .._networks.batch import Batch
 from .._regions.summary import Stretches, region_blocks
 from .._regions.text import aligned, as_lines, printable
-from .._types import Array
-from ._batch import Batch
 from ._linearised import Network, Selection, select
 from ._run import Run
 from ._stretches import by_channel
@@ -23,21 +21,35 @@ from .scoring import HeldOutRows, Loss
 from .spike_slab import SpikeSlabLinear, _layers, prior_warmup
 
 
-def _cell_edges(project: BSplineProjection) -> Tensor:
-    """``[n_basis + 1]``, on [0, 1]. As in the estimators, a spline stands for the cell around its peak."""
-    from .._bridge import engine  # it brings pandas, which the layers otherwise do without
+class Place(NamedTuple):
+    """A curve's splines among the layer's inputs. As in the estimators, each stands for the cell around its peak."""
 
-    edges = engine.call("cell_edges", project.n_basis, project.degree)
-    return torch.from_numpy(edges).to(project.knots)
+    project: BSplineProjection
+    inputs: slice
 
+    def _edges(self) -> Tensor:
+        from .._bridge import engine  # it brings pandas, which the layers otherwise do without
 
-def _regions(project: BSplineProjection, pip: Tensor, threshold: float) -> Tensor:
-    return project._from_unit(ops.pip_to_intervals(pip, _cell_edges(project), 0, threshold))
+        edges = engine.call("cell_edges", self.project.n_basis, self.project.degree)
+        return torch.from_numpy(edges).to(self.project.knots)
 
+    def regions(self, pip: Tensor, threshold: float) -> Tensor:
+        unit = ops.pip_to_intervals(pip[self.inputs], self._edges(), 0, threshold)
+        return self.project._from_unit(unit)
 
-def _inclusion(project: BSplineProjection, pip: Tensor, t: Tensor) -> Tensor:
-    unit = project._to_unit(t)
-    return pip[torch.bucketize(unit, _cell_edges(project)[1:-1])] * ((unit >= 0) & (unit <= 1))
+    def inclusion(self, pip: Tensor, t: Tensor) -> Tensor:
+        unit = self.project._to_unit(t)
+        cells = torch.bucketize(unit, self._edges()[1:-1])
+        return pip[self.inputs][cells] * ((unit >= 0) & (unit <= 1))
+
+    def stretches(self, name: str, pip: Tensor, kept: Tensor) -> Stretches:
+        regions, support = by_channel(
+            [self.regions(pip, 0.5), self.project.regions(kept[self.inputs])]
+        )
+        return Stretches(
+            name, regions, support, float(self.project.domain.diff()),
+            lambda t: self.inclusion(pip, torch.from_numpy(t)).cpu().numpy(), self.project.n_basis,
+        )  # fmt: skip
 
 
 class SparsePrior(Run):
@@ -91,9 +103,8 @@ class SparsePrior(Run):
             )
         if not isinstance(layers[0], SpikeSlabLinear):
             raise ValueError("model is scripted. Pass the module that it was scripted from.")
-        self._begin(
-            model, layers[0], HeldOutRows([Batch.of(X_held_out)], y_held_out, loss), total_steps
-        )
+        rows = HeldOutRows([Batch.of(X_held_out)], y_held_out, loss)
+        self._begin(model, layers[0], rows, total_steps)
 
     def _begin(
         self, model: torch.nn.Module, layer: SpikeSlabLinear, rows: HeldOutRows, total: int
@@ -114,16 +125,15 @@ class SparsePrior(Run):
             self._weigh()
         self._is_released &= self._steps > self._total
         # A network that predicts nothing when it is due may yet learn.
-        if self._probability is None and self._steps in (
-            int(SETTLED * self._total) + 1,
-            self._total,
-        ):
+        due = int(SETTLED * self._total) + 1, self._total
+        if self._probability is None and self._steps in due:
             self._settle()
         self._publish()
         self._visits.tidy()
         if self._steps == self._total:
             self._warn()
         # Without a penalty on the later weights, the layer's could shrink into the spike and still act.
+        # They are looked up each time, as FSDP swaps them.
         own = list(self._model.parameters())
         last = max(i for i, p in enumerate(own) if any(p is q for q in layer.parameters()))
         later = sum(ops._whole(p).square().sum() for p in own[last + 1 :] if p.dim() > 1) / 2
@@ -134,12 +144,8 @@ class SparsePrior(Run):
                 layer.weight.data.mul_(layer.excluded == 0)  # or momentum would leave some
             prior = ops._whole(layer._weight()).square().sum() / (2 * layer.slab_var)
         rows = max(len(self._rows.y), self._visits.distinct, self._sampled_rows)
-        return (
-            prior_warmup(self._steps, self._total)
-            * self._dispersion
-            / rows
-            * (PRIOR_WEIGHT * prior + later)
-        )
+        weight = prior_warmup(self._steps, self._total) * self._dispersion / rows
+        return weight * (PRIOR_WEIGHT * prior + later)
 
     def _publish(self) -> None:
         self._layer.unfinished.fill_(0 < self._steps < self._total)
@@ -187,9 +193,8 @@ class SparsePrior(Run):
         elif pip is None:
             found = self._select(together=self._layer._is_sharded())
             pip, count = torch.from_numpy(found.probability), found.rows
-        return pip.to(
-            weight.device, torch.promote_types(weight.dtype, torch.float32), copy=True
-        ), count
+        dtype = torch.promote_types(weight.dtype, torch.float32)
+        return pip.to(weight.device, dtype, copy=True), count
 
     def pip(self) -> Tensor:
         """``[in_features]``: each input's inclusion probability, or zeros if the model predicts nothing.
@@ -199,7 +204,7 @@ class SparsePrior(Run):
         self._warn()
         return self._pip()[0]
 
-    def _only_curve(self) -> tuple[BSplineProjection, slice]:
+    def _only_curve(self) -> Place:
         if len(places := self._places()) != 1:
             raise ValueError(
                 f"{len(places)} BSplineProjection layers feed the sparse layer, so there is no one curve. "
@@ -209,15 +214,14 @@ class SparsePrior(Run):
 
     def regions(self, threshold: float = 0.5) -> Tensor:
         """``[K, 2]``: where ``inclusion(t)`` passes ``threshold``. The model must have one curve."""
-        (project, place), pip = self._only_curve(), self.pip()
+        place, pip = self._only_curve(), self.pip()
         if self._is_released:
-            return project.regions(pip[place], threshold)
-        return _regions(project, pip[place], threshold)
+            return place.project.regions(pip[place.inputs], threshold)
+        return place.regions(pip, threshold)
 
     def inclusion(self, t: Tensor) -> Tensor:
         """``[m]``: the probability of the spline that peaks nearest to each of ``t [m]``."""
-        project, place = self._only_curve()
-        return _inclusion(project, self.pip()[place], t)
+        return self._only_curve().inclusion(self.pip(), t)
 
     def _names(self) -> list[str]:
         """Of each input's block, if a CurveBlocks makes them all."""
@@ -226,57 +230,42 @@ class SparsePrior(Run):
                 return list(map(printable, np.repeat(own.names, own.sizes).tolist()))
         return []
 
-    def _places(self) -> list[tuple[BSplineProjection, slice]]:
-        """Of each curve's splines, among the layer's inputs."""
+    def _places(self) -> list[Place]:
         size = self._layer.in_features
         found = [own for own in self._model.modules() if isinstance(own, BSplineProjection)]
         if [own.n_basis for own in found] == [size]:
-            return [(found[0], slice(0, size))]
+            return [Place(found[0], slice(0, size))]
         with self._aside():
             curves = Network(self._model, self._layer, self._rows, self._rows.inputs).curves()
+        places = [Place(own, slice(at, at + own.n_basis)) for own, at, _ in curves]
+        return [place for place in places if place.inputs.stop <= size]
+
+    def _of_curves(self, places: list[Place], names: list[str], pip: Tensor) -> list[Stretches]:
+        kept = (self._layer.excluded == 0).double()
         return [
-            (own, slice(at, at + own.n_basis)) for own, at, _ in curves if at + own.n_basis <= size
+            place.stretches(names[place.inputs.start] if names else f"curve {c}", pip, kept)
+            for c, place in enumerate(places)
         ]
 
-    def _stretches(self, pip: Tensor | None = None) -> list[Stretches]:
-        pip, kept = self._pip()[0] if pip is None else pip, (self._layer.excluded == 0).double()
-
-        names = self._names()
-
-        def inclusion(project: BSplineProjection, own: Tensor, t: Array) -> Array:
-            return _inclusion(project, own, torch.from_numpy(t)).cpu().numpy()
-
-        return [
-            Stretches(
-                names[place.start] if names else f"curve {c}", by_channel(_regions(project, pip[place], 0.5))[0],
-                by_channel(project.regions(kept[place]))[0], float(project.domain.diff()),
-                partial(inclusion, project, pip[place]), project.n_basis,
-            )
-            for c, (project, place) in enumerate(self._places())
-        ]  # fmt: skip
+    def _stretches(self) -> list[Stretches]:
+        return self._of_curves(self._places(), self._names(), self._pip()[0])
 
     def _findings(self) -> list[str]:
-        (pip, rows), others = self._pip(), np.ones(self._layer.in_features, bool)
-        for _, place in self._places():
-            others[place] = False
-        lines = (
-            [*as_lines(region_blocks(self._stretches(pip), 0.5)), ""] if not others.all() else []
-        )
+        (pip, rows), places, names, lines = self._pip(), self._places(), self._names(), []
+        others = np.ones(len(pip), bool)
+        for place in places:
+            others[place.inputs] = False
+        if places:
+            lines += [*as_lines(region_blocks(self._of_curves(places, names, pip), 0.5)), ""]
         if others.any():
             read = np.flatnonzero(others & (self._layer.excluded == 0).cpu().numpy())
-            names = self._names() or list(map(str, range(len(pip))))
-            table = [["Input", "Inclusion"], *([names[j], f"{pip[j]:.2f}"] for j in read)]
+            table = [[names[j] if names else str(j), f"{pip[j]:.2f}"] for j in read]
             lines += [
                 f"The layer reads {len(read)} of {others.sum()} single inputs (counting from 0)"
             ]
-            lines += [*aligned(table), ""] if len(read) else [""]
-        held_out = len(self._rows.y)
-        if rows:
-            return [
-                *lines,
-                f"The inclusion rests on {rows - held_out} training rows and the held-out ones.",
-            ]
-        return [*lines, "The inclusion was not sampled."]
+            lines += [*aligned([["Input", "Inclusion"], *table]), ""] if table else [""]
+        source = f"rests on {rows - len(self._rows.y)} training rows and the held-out ones"
+        return [*lines, f"The inclusion {source if rows else 'was not sampled'}."]
 
     def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
         doubts = []
@@ -295,9 +284,8 @@ class SparsePrior(Run):
 
     def state_dict(self) -> dict[str, Any]:
         """All that a later run needs to go on from here. Early in a run it holds training rows."""
-        return super().state_dict() | {
-            "own": (self._dispersion, self._probability, self._sampled_rows)
-        }
+        own = self._dispersion, self._probability, self._sampled_rows
+        return super().state_dict() | {"own": own}
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         """Goes on from a ``state_dict()`` of the same model and ``total_steps``."""
@@ -307,8 +295,5 @@ class SparsePrior(Run):
 
     def _upgrade(self, state: dict[str, Any]) -> None:
         self._begin(state["_model"], state["_layer"], state["_rows"], state["_total"])
-        self._steps, self._dispersion, self._is_released = (
-            state["_steps"],
-            state["_dispersion"],
-            True,
-        )
+        self._steps, self._dispersion = state["_steps"], state["_dispersion"]
+        self._is_released = True

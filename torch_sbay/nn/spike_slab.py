@@ -12,8 +12,9 @@ from torch.nn.utils.weight_norm import WeightNorm
 
 from .. import ops
 from .._checks import check_between, check_prior
+from .._networks.modules import evaluating
 from .._torchscript import is_scripting
-from ._module import Selecting, evaluating
+from ._module import Selecting
 
 
 class SpikeSlabLinear(Selecting, torch.nn.Linear):
@@ -195,7 +196,6 @@ def prior_warmup(step: int, total_steps: int) -> float:
     return min(1.0, max(0.0, 2 * step / total_steps))
 
 
-@torch.no_grad()
 def check_exclusion(model: torch.nn.Module, inputs: Any, tolerance: float = 0.1) -> float:
     """Warns if the inputs that the spike-and-slab layers exclude still drive the output.
 

@@ -1,4 +1,4 @@
-"""Any trained model as a module, and the checks that its outputs can be explained."""
+"""Any trained model as a module."""
 
 from collections.abc import Callable
 from typing import Any, Self
@@ -10,10 +10,8 @@ from torch import Tensor
 from torch.utils._pytree import tree_map_only
 from torch.utils.data import DataLoader
 
-from ..nn._batch import Batch
-from ..nn._tuning import TOLERANCE
-from ..nn.scoring import as_table, widened
-from ._network import Output, check_rows, parts_of
+from .batch import Batch
+from .outputs import Output, check_rows, parts_of, widened
 
 _METHODS = ("predict_proba", "decision_function", "predict")  # the finest first
 
@@ -75,34 +73,4 @@ class Function(torch.nn.Module):
         return check_rows(
             torch.from_numpy(values.astype(np.float32 if values.dtype == np.float32 else float)),
             len([*inputs, *keywords.values()][0]),
-        )
-
-
-def varying(output: Tensor) -> Tensor:
-    """``[outputs]``: whether each varies by more than its own rounding."""
-    table = as_table(output)
-    resolution = torch.finfo(output.dtype).resolution if output.is_floating_point() else 0
-    return table.std(0) > resolution * table.abs().amax(0)
-
-
-def check_explicable(output: Tensor, model: torch.nn.Module, rows: Batch) -> None:
-    """``output`` is the model's for these rows, and any after them."""
-    if not output.isfinite().all():
-        raise ValueError(
-            f"net gives {output[~output.isfinite()][0]} on X. Drop those rows or fill their gaps, or mend net."
-        )
-    if not varying(output).any():
-        raise ValueError(
-            f"net gives {output.flatten()[0]:g} for every row of X, so it reads nothing. Pass a trained "
-            "model, and curves that differ."
-        )
-    with torch.no_grad():
-        parts = [own for own in np.split(np.arange(len(rows))[::-1].copy(), [2]) if len(own)]
-        change = max(
-            (rows[own].through(model).double() - output[own]).abs().max().item() for own in parts
-        )
-    if not change <= TOLERANCE * as_table(output).std(0).max():  # which 16 bits stay within
-        raise ValueError(
-            f"net is random, or depends on the rest of its batch: the same row gave outputs {change:.3g} "
-            "apart. Turn off its dropout or sampling, and fix any statistics that it takes from a batch."
         )
