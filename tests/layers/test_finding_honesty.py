@@ -91,4 +91,4 @@ def test_a_loop_that_stops_early_has_the_draws_so_far():
         optimizer.step()
         sampler.step()
     with pytest.warns(UserWarning, match="draws so far"):
-        assert region_f1(REGION, model[0].regions().tolist()) >= 0.8
+        assert region_f1(REGION, model[0].regions().tolist()) > 0.8

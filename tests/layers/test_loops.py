@@ -68,6 +68,18 @@ def test_the_result_goes_to_assess(kind):
     assert report.needed_ == list(map(tuple, loop.regions()))
 
 
+@pytest.mark.parametrize("log_rates", [False, True])
+def test_assess_is_told_when_the_outputs_are_not_in_the_units_of_y(log_rates):
+    counts = torch.poisson((2 + X[:, 15].clamp(-1, 1)).exp())
+    model = nn.Sequential(snn.RegionGate(range(30)), nn.Linear(30, 1), nn.Flatten(0))
+    nn.init.zeros_(model[1].weight)
+    nn.init.constant_(model[1].bias, 2 if log_rates else 8)
+    sampler = snn.GateSampler(model, X, counts, 10, nn.PoissonNLLLoss(log_input=log_rates))
+    with warnings.catch_warnings(action="ignore"):
+        doubts = subject_of(sampler, X, None, None).doubts()
+    assert any("not in y's units" in doubt for doubt in doubts) == log_rates
+
+
 def test_a_gate_before_a_projection_keeps_its_regions_in_assess():
     model = nn.Sequential(
         snn.RegionGate(range(30)), snn.BSplineProjection(range(30), 8), nn.Linear(8, 1)

@@ -132,7 +132,9 @@ def test_the_summary_and_the_picture_show_how_fidelity_grows(of_a_module):
     shares, left = np.array([[float(cell[:-1]) for cell in row.split()[:2]] for row in table]).T
     assert (shares[-1], left[-1]) == (100, 0)
     assert (np.diff(shares) > 0).all()
-    drawn = found.plot().axes[-1].lines[0]
+    panels = found.plot().axes
+    assert [panel.get_ylabel() for panel in panels].count("inclusion") == 1  # and no probability
+    drawn = panels[-1].lines[0]
     np.testing.assert_allclose(drawn.get_xydata(), np.c_[shares, 100 - left], atol=0.06)
 
 

@@ -18,11 +18,11 @@ from .._networks.outputs import Output
 from .._types import Numbers, Seed
 from ..nn import RegionGate
 from ..nn._splines import DEFAULT_SIZE
-from ..nn._tuning import CHAINS, MOVES
+from ..nn._tuning import CHAINS, MOVES, READING_SWEEPS
 from ..nn.scoring import Loss
 from ._fidelity import Outputs
 from ._network import Rescale, gated  # noqa: F401  (released pickles find Rescale here)
-from ._reading import SWEEPS, read
+from ._reading import read
 from ._reading_report import ReadingReport
 from ._report import Report, report_of
 from ._response import Response
@@ -218,7 +218,7 @@ def find_regions(
                 response.classes,
             )
         else:
-            with _bar(SWEEPS * (MOVES + 1) * CHAINS, verbose) as bar:
+            with _bar(READING_SWEEPS * (MOVES + 1) * CHAINS, verbose) as bar:
                 outputs = Outputs(
                     model, given.inputs, given.units(), 8 * batch_size, bar.update, rng
                 )

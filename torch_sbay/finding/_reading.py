@@ -12,9 +12,6 @@ from ..nn._support import blurred, least_within, nested_masks
 from ..nn.gate import only_gate
 from ._fidelity import Outputs
 
-SWEEPS = tuning.SWEEPS // 5  # as there is no training for the chains to wait for
-LARGE = 2 * tuning.STRONGEST  # a share of the domain, past which a support says little
-
 
 class Step(NamedTuple):
     mask: Array
@@ -76,9 +73,9 @@ def _sampled(
     def nats(masks: Array) -> Array:
         return score(masks) / (2 * tuning.READING_NOISE * tolerance)
 
-    chains = Chains(shape, SWEEPS, seed)
+    chains = Chains(shape, tuning.READING_SWEEPS, seed)
     start = chains.start_greedily(nats, tuning.READING_ROWS, np.inf)
-    for _ in range(SWEEPS):
+    for _ in range(chains.sweeps):
         chains.sweep(nats, tuning.READING_ROWS, np.inf)
     return start, chains.probability()
 
@@ -108,7 +105,7 @@ def read(outputs: Outputs, fill: str, tolerance: float, threshold: float, seed: 
         if exact is not None or support.mask.mean() <= 1 - tuning.STRONGEST:
             break
 
-    bands = _bands(score, support.mask * (start if support.mask.mean() > LARGE else 1))
+    bands = _bands(score, support.mask * (start if support.mask.mean() > tuning.LARGE else 1))
     so_far = bands.cumsum(0)
     steps = [Step(*pair) for pair in zip(so_far, check(so_far), strict=True)]
     model = outputs.gated(fill)

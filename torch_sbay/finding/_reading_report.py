@@ -11,9 +11,9 @@ from .._regions.records import Band
 from .._regions.summary import Scores
 from .._regions.text import aligned, span_text
 from ..nn._stretches import by_channel
-from ..nn._tuning import LEAST_NOISE, SEARCH_ROWS
+from ..nn._tuning import LARGE, LEAST_NOISE, SEARCH_ROWS
 from ..nn.gate import only_gate
-from ._reading import LARGE, Reading
+from ._reading import Reading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

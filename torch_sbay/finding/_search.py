@@ -104,6 +104,18 @@ def _supports(masks: Array) -> list[Array]:
     return [mask for mask in (masks[0], *wider[:1]) if not mask.all()]
 
 
+def _on_all_rows(
+    gated: Trained, fresh: torch.nn.Module, training: Training, steps: int, total: int
+) -> torch.nn.Module:
+    """Trained in the way that did best in the folds, where each stage had ``total`` steps."""
+    if gated.is_sampled:
+        return training.on_all_rows(gated.models[0], total // 2 + 1, total // 2 + 1)
+    if gated.step > (1 - 1 / FOLDS) * total:  # they were still learning
+        return training.on_all_rows(fresh, steps, steps)
+    # More rows take longer to memorise.
+    return training.on_all_rows(fresh, gated.step * FOLDS // (FOLDS - 1), 2 * total)
+
+
 def search(model: torch.nn.Sequential, training: Training, steps: int, threshold: float) -> Outcome:
     rows, folds = training.rows.held_out, len(training.rows.training)
     total, sampling_steps = stage_steps(steps, folds)
@@ -116,7 +128,9 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
         """Afresh, unless the sampler's do better. They have trained for longer, and may memorise."""
         own = [_behind(model.eval(), mask) for model in models]
         outputs, fresh = rows.outputs(own), training.early_stopped(_behind(start, mask), total)
-        return min(fresh, Trained(own, outputs, rows.loss(outputs), total), key=lambda t: t.loss)
+        return min(
+            fresh, Trained(own, outputs, rows.loss(outputs), total, True), key=lambda t: t.loss
+        )
 
     # The rows that chose a gate flatter it, and few rows most.
     nats, count = rows.scale(ungated.outputs)
@@ -138,11 +152,7 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
 
     result = copy_of(gated.models[0])
     if folds > 1 and gated.step > 0:
-        # Those that were still learning get all the steps. More rows take longer to memorise.
-        last = steps if gated.step > (1 - 1 / FOLDS) * total else gated.step * FOLDS // (FOLDS - 1)
-        whole = training.on_all_rows(
-            _behind(start, mask), last, steps if last == steps else 2 * total
-        )
+        whole = _on_all_rows(gated, _behind(start, mask), training, steps, total)
         if rows.loss(rows.outputs([whole] * folds)) <= gated.loss:
             result = whole
     if training.rows.response.is_measured:

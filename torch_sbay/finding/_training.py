@@ -21,6 +21,7 @@ class Trained(NamedTuple):
     outputs: Tensor  # held out
     loss: float
     step: int  # at which they were best
+    is_sampled: bool = False  # whether they are the sampler's own, and were not trained afresh
 
 
 def _train_mode(model: torch.nn.Module) -> None:

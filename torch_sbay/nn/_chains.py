@@ -138,9 +138,6 @@ class Chains:
             accepted = costs - after > needed
             masks = np.where(accepted[:, None, None], proposed, masks)
             costs = np.where(accepted, after, costs)
-        if self.swept + 1 in (half * 2 // 3, half):
-            stuck = costs > costs.min() + tuning.STUCK
-            masks = np.where(stuck[:, None, None], masks[costs.argmin()], masks)
         self.history.append(masks)
 
     def _means(self) -> Array:
@@ -159,9 +156,9 @@ class Chains:
         )
 
     def pool(self, count: int) -> Array:
-        """Masks to train behind: blurred copies of the chains' latest, and some at random."""
+        """Masks to train behind: blurred copies of the chains' latest, and at first some at random."""
         rng = np.random.default_rng([self.seed, self.swept, count])
-        share = np.interp(self.swept, (0, self.sweeps / 4), (1 / 2, tuning.BROAD))
+        share = np.interp(self.swept, (0, self.sweeps / 4), (1 / 2, 0))
         masks = rng.choice(np.concatenate(self.history[-3:]), count)
         rows = masks.reshape(-1, masks.shape[2])
         anew = np.repeat(rng.random(count) < share, masks.shape[1])[:, None]

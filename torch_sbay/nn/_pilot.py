@@ -16,10 +16,8 @@ from torch import Tensor
 
 from .._checks import LEAST_ROWS
 from .._types import Array
-from ._tuning import CHAINS
+from ._tuning import CHAINS, MOST_CURVES
 from .gate import RegionGate
-
-_MOST_CURVES = 12  # as in the engine, whose curves share their splines past that
 
 
 class Sample(NamedTuple):
@@ -57,7 +55,7 @@ def pilot(gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked
 
     def inclusion(curves: Tensor, response: Tensor, groups: Array | None) -> Array:
         count = math.prod(curves.shape[1:]) // len(grid)
-        if count > _MOST_CURVES or shape[0] not in (1, count) or len(curves) < LEAST_ROWS:
+        if count > MOST_CURVES or shape[0] not in (1, count) or len(curves) < LEAST_ROWS:
             return np.zeros(shape)
         curves = curves.movedim(gate.axis, -1).reshape(len(curves), count, -1).double().cpu()
         # Its seeds are fixed, so that the chains' agreement tells all that another seed would change.

@@ -6,7 +6,6 @@ CHAINS = 4
 SWEEPS = 50
 MOVES = 8  # of each chain in a sweep, times the root of the number of channels
 SWEEP_ROWS = 320  # that score the moves of one sweep, at most
-STUCK = 15  # nats. During burn-in, a chain that is so far behind joins the best one.
 # Noise in the curves makes a wider stretch predict slightly better than the true one, so an open
 # share s has the penalty  rate * NARROW log(1 + s / NARROW).  That is dear for the fringe of a narrow
 # region, and cheap for the rest of a wide one.
@@ -14,6 +13,7 @@ NARROW = 0.1
 MOST_GAIN = 0.6  # nats for each row that set that rate: a strong signal must not hide a weak one
 # The prior's log odds for a whole domain that the pilot expects, and for one that it does not.
 EXPECTED, UNEXPECTED = 120, -70
+MOST_CURVES = 12  # that the pilot reads. Past that, the engine's curves share their splines.
 POOR_AGREEMENT = 0.75  # an overlap of the chains' regions, below which another seed gives others
 
 # The support
@@ -37,18 +37,15 @@ LEAST_NOISE, LEAST_LOG_LOSS = 1e-5, 0.15
 
 # Training
 
-EDGE = 0.13  # of the steps: the network learns before the chains start, and adapts after they end
-BROAD = 0.1  # the least share of training rows behind random gates, so that a stretch can reopen
-AVERAGING = (
-    0.03  # the share of the steps over which the weights are averaged before they are scored
-)
+# Of the steps: the network learns before the chains start, and adapts after the selection is fixed.
+EDGE = 0.13
+AVERAGING = 0.03  # of the steps, over which the weights are averaged before they are scored
 WEIGHT_DECAY = 0.1
 PATIENCE = 0.3  # the share of the steps without a gain, after which a training stops
 ALL_FOLDS = 1.6  # In each stage, the folds together take so many times `steps`.
 TRAINED = 0.5  # an R2 that a fresh network does not reach by chance
-USUAL_SIZE = (
-    5  # Values so many times larger or smaller than expected are taken to be in other units.
-)
+# Values so many times larger or smaller than expected are taken to be in other units.
+USUAL_SIZE = 5
 
 # A trained model, without y
 
@@ -56,17 +53,16 @@ SEARCH_ROWS = 32  # in each of two folds. The check of the support has four time
 # Its outputs count as so many rows, whose noise is so many times the tolerance. With less noise,
 # the regions of a model that averages are too wide.
 READING_ROWS, READING_NOISE = 500, 20
+READING_SWEEPS = 10  # Few are enough, as there is no training for the chains to wait for.
 STRONGEST = 0.25  # The mean curve is the fill if this share of the domain is enough behind it.
+LARGE = 0.5  # a share of the domain, past which a support says little
 AVERAGES = 0.3  # A model that loses less than this in all, as cells close one at a time, averages.
 MOST_STRETCHES = 6  # that are named as bands, or as all that a model reads
 MOST_FACTORS = 32  # of the regression fill
 
 # The sparse layer
 
-PRIOR_WEIGHT = (
-    0.15  # Under Adam the whole prior would empty the layer before it finds a faint signal.
-)
-SETTLED = 0.75  # the share of the steps after which the selection is fixed
-RIDGE = (
-    3e-3  # keeps the weights that take over small, as large ones that cancel do not survive a step
-)
+# Under Adam the whole prior would empty the layer before it finds a faint signal.
+PRIOR_WEIGHT = 0.15
+# It keeps the weights that take over small, as large ones that cancel do not survive a step.
+RIDGE = 3e-3

@@ -14,7 +14,7 @@ from .._regions.text import aligned, as_lines, printable
 from ._linearised import Network, Selection, select
 from ._run import Run
 from ._stretches import by_channel
-from ._tuning import PRIOR_WEIGHT, SETTLED
+from ._tuning import EDGE, PRIOR_WEIGHT
 from .blocks import CurveBlocks
 from .projection import BSplineProjection
 from .scoring import HeldOutRows, Loss
@@ -55,7 +55,7 @@ class Place(NamedTuple):
 class SparsePrior(Run):
     """What a model with a ``SpikeSlabLinear`` adds to its mean loss: call it once in each step.
 
-    For three quarters of the steps it is the layer's prior, weighed against the noise that the
+    For seven eighths of the steps it is the layer's prior, weighed against the noise that the
     held-out rows show. Then it linearises the network, samples which inputs it needs from those rows
     and the ones that the loop has trained on, and excludes the rest. At the last step it warns if the
     model does not beat a constant. Standardise the layer's inputs, and a measured y.
@@ -125,7 +125,7 @@ class SparsePrior(Run):
             self._weigh()
         self._is_released &= self._steps > self._total
         # A network that predicts nothing when it is due may yet learn.
-        due = int(SETTLED * self._total) + 1, self._total
+        due = int((1 - EDGE) * self._total) + 1, self._total
         if self._probability is None and self._steps in due:
             self._settle()
         self._publish()
@@ -149,7 +149,7 @@ class SparsePrior(Run):
 
     def _publish(self) -> None:
         self._layer.unfinished.fill_(0 < self._steps < self._total)
-        self._visits.watch(0 < self._steps <= SETTLED * self._total)
+        self._visits.watch(0 < self._steps <= (1 - EDGE) * self._total)
 
     def _is_plain(self) -> bool:
         """Whether the weight can be edited: it is neither computed, as by pruning, nor sharded."""
