@@ -14,7 +14,7 @@ MOST_GAIN = 0.6  # nats for each row that set that rate: a strong signal must no
 # The prior's log odds for a whole domain that the pilot expects, and for one that it does not.
 EXPECTED, UNEXPECTED = 120, -70
 MOST_CURVES = 12  # that the pilot reads. Past that, the engine's curves share their splines.
-POOR_AGREEMENT = 0.75  # an overlap of the chains' regions, below which another seed gives others
+POOR_AGREEMENT = 0.75  # an overlap of the chains' selections, below which another seed gives others
 
 # The support
 
