@@ -70,25 +70,48 @@ TEST(Pilot, InclusionIsAtThePlantedPointAndNowhereOnNoise) {
   EXPECT_EQ(inclusion(Vector::Ones(30)).maxCoeff(), 0);
 }
 
-// With one input, the evidence is a one-dimensional integral over the slab's log variance.
+// Of one input among 100 rows, as an integral over its slab's log variance. `squares` is the sum of
+// its squared slopes over the indices.
+static double inclusion_by_quadrature(double squares, Index indices, double prior_odds) {
+  const Block block{0, 1, false};
+  const double gram = 100 / kTempering;
+  double odds = 0;
+  for (const double at :
+       Vector(Vector::LinSpaced(200, block.min_log_variance(), block.max_log_variance()))) {
+    const double shrink = 1 / (1 + std::exp(at) * gram);
+    odds += std::pow(shrink, indices / 2.0) * std::exp(squares * gram * (1 - shrink) / 2) / 200;
+  }
+  return 1 / (1 + 1 / (prior_odds * odds));
+}
+
+// Orthogonal inputs are independent, so each has its own integral.
+TEST(Linearised, InclusionOfTwoInputsOnTwoIndicesIsThatOfQuadrature) {
+  Runner runner(1);
+  Matrix x(100, 2);
+  Matrix pull(100, 2);
+  Matrix curvature = Matrix::Zero(100, 4);
+  for (Index i = 0; i < 100; ++i) {
+    x(i, 0) = i % 2 == 0 ? 1 : -1;
+    x(i, 1) = i < 50 ? 1 : -1;
+    pull(i, 0) = 0.3 * x(i, 0) + 0.1 * x(i, 1);
+    pull(i, 1) = -0.2 * x(i, 0) + 0.25 * x(i, 1);
+    curvature(i, 0) = curvature(i, 3) = 1;
+  }
+  const Vector found = linearised_inclusion({x, curvature, pull, {}}, Vector::Zero(2), runner);
+  EXPECT_NEAR(found[0], inclusion_by_quadrature(0.13, 2, 0.5), 0.05);
+  EXPECT_NEAR(found[1], inclusion_by_quadrature(0.0725, 2, 0.5), 0.05);
+}
+
 TEST(Linearised, InclusionOfOneInputIsThatOfQuadrature) {
   Runner runner(1);
   Random random(3);
   Matrix x = centred(normal_matrix(100, 1, random));
   x /= std::sqrt(column_mean_squares(x)[0]);
-  const Block block{0, 1, false};
   for (const double slope : {0.0, 0.2, 0.3}) {
-    const double gram = 100 / kTempering;
-    double odds = 0;
-    for (const double at :
-         Vector(Vector::LinSpaced(200, block.min_log_variance(), block.max_log_variance()))) {
-      const double shrink = 1 / (1 + std::exp(at) * gram);
-      odds += std::sqrt(shrink) * std::exp(slope * slope * gram * (1 - shrink) / 2) / 200;
-    }
     const Matrix pull = shifted(x, Vector::Constant(1, 7), slope);  // the shift must not matter
     const Vector found =
         linearised_inclusion({x, Matrix::Ones(100, 1), pull, {}}, Vector::Zero(1), runner);
-    EXPECT_NEAR(found[0], odds / (1 + odds), 0.05) << slope;
+    EXPECT_NEAR(found[0], inclusion_by_quadrature(slope * slope, 1, 1), 0.05) << slope;
   }
   EXPECT_THROW(linearised_inclusion({x, x, x, {{0, 9, 1}}}, Vector::Zero(1), runner),
                std::exception);
@@ -125,6 +148,21 @@ TEST(Validation, AFoldNeverChoosesByItsOwnRows) {
   EXPECT_EQ(validation.places_for(0), (Indices{2, 3, 5, 7}));
   EXPECT_EQ(validation.places_for(4), range_of(8));
   EXPECT_NEAR(validation.count(validation.places()), 4, 1e-12);
+}
+
+TEST(Validation, AModelThatShrinksInOneOfTwoFoldsIsNotMagnifiedInTheOther) {
+  Request request = Toy::request();
+  request.likelihood = "classes";
+  request.classes = 2;
+  request.n_folds = 2;
+  for (Index i = 0; i < 30; ++i) request.observed(i) = i % 2;
+  const Toy toy(request);
+  const Validation validation(toy.problem, *toy.problem.targets(), toy.problem.folds(), 1);
+  Matrix logits = centred(rows_of(toy.problem.targets()->y, validation.rows()));
+  Random random(4);
+  logits += 0.5 * normal_matrix(logits.rows(), logits.cols(), random);
+  logits.topRows(std::ssize(validation.folds()[0].test)) *= 1e-3;
+  EXPECT_LT(validation.cross_validated({logits}, Vector::Ones(1)).cwiseAbs().maxCoeff(), 20);
 }
 
 TEST(Validation, CopiesOfARowCountAsOne) {

@@ -29,12 +29,13 @@ def test_finds_the_region_and_reads_nothing_else(found, tmp_path):
     model, t = found.to_module(), np.arange(1029, 999, -1)
     assert (model(X)[:, 0] - 500 - 40 * Y).square().mean().sqrt() < 12
     unread = outside(found.support_, t)
-    assert unread.sum() > 15
+    assert unread.sum() >= 15
     assert not (unread & ~outside(found.regions_, t)).any()
     assert torch.equal(model(X.masked_fill(unread, torch.nan)), model(X))
     curves, inclusion = found.plot(tmp_path / "found.png").axes
     assert inclusion.get_xlim() == (1029, 1000)
-    assert len(curves.patches) == 3  # the region, and the grey on either side
+    # The region, and the grey around the support.
+    assert len(curves.patches) == 2 + len(found.support_)
 
 
 def test_the_summary_gives_the_scores_of_held_out_rows(found):

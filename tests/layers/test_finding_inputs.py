@@ -126,8 +126,9 @@ class Stream(data.IterableDataset):
         data.DataLoader(Stream(range), 7),
     ],
 )
-def test_groups_follow_their_rows(loader):
-    given = Given.read(loader, None, torch.float32, groups=np.arange(40) // 4)
+@pytest.mark.parametrize("arange", [np.arange, torch.arange])
+def test_groups_follow_their_rows(loader, arange):
+    given = Given.read(loader, None, torch.float32, groups=arange(40) // 4)
     np.testing.assert_equal(given.groups, given.y // 4)
 
 

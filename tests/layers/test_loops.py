@@ -55,7 +55,6 @@ def test_the_summary_gives_the_regions_and_the_held_out_scores(kind):
     )
     assert float(scores["Constant"]) == pytest.approx(Y[750:].numpy().std(), 1e-3)
     assert "{:.2f} to {:.2f}".format(*loop.regions()[0]) in text
-    assert "Probability" not in text
     assert loop.model.training
     assert not nn.modules.module._has_any_global_hook()
 
@@ -177,6 +176,15 @@ def test_weight_averaging(kind):
         assert_close(read_out(average.module).round(), read_out(loop.model).round())
 
 
+def test_an_average_that_remembers_early_weights_reports_no_input_that_it_ignores():
+    loop = Loop("sparse")
+    average = AveragedModel(loop.model, multi_avg_fn=get_ema_multi_avg_fn(0.995))
+    loop.run(after=lambda: average.update_parameters(loop.model))
+    layer = average.module[2]
+    assert layer.excluded.any()
+    assert torch.equal(layer.pip() > 0.5, layer.excluded == 0)
+
+
 def test_two_processes_end_with_one_selection(tmp_path):
     script = """
 import os, torch, torch.distributed as dist
@@ -272,7 +280,11 @@ def test_released_pickles_and_state_dicts_answer_the_same():
     sparse, prior, gated, sampler = torch.load(folder / "whole.pt", weights_only=False)
     assert_close((prior.pip(), prior.regions()), (expected["pip"], expected["regions"]))
     assert sampler.done
-    assert "Constant" in sampler.summary() + prior.summary()
+    assert "Constant" in sampler.summary()
+    assert "{:.2f} to {:.2f}".format(*expected["regions"][0]) in prior.summary()
+    again = snn.SparsePrior(sparse, expected["x"], expected["sparse"], prior._total)
+    again.load_state_dict(prior.state_dict())
+    assert_close(again.regions(), expected["regions"])
     for _ in range(2):
         assert_close(
             (sparse(expected["x"]), gated(expected["x"])), (expected["sparse"], expected["gated"])

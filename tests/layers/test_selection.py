@@ -1,5 +1,6 @@
 """A plain training loop selects the right region."""
 
+import jit
 import pytest
 import torch
 from gating import REGION
@@ -177,7 +178,7 @@ def test_gradients_of_the_output_are_not_taken_for_slopes_of_the_loss():
     assert loop.run(after=explain).sampler.pip().round().tolist() == [1, 0, 0, 0, 0, 0]
 
 
-def test_a_layer_that_cannot_be_sampled_keeps_the_papers_selection_and_says_so():
+def test_a_layer_that_cannot_be_sampled_keeps_its_largest_weights_and_says_so():
     class Direct(nn.Sequential):
         def forward(self, x):
             return self[1](self[0].forward(x))
@@ -185,7 +186,58 @@ def test_a_layer_that_cannot_be_sampled_keeps_the_papers_selection_and_says_so()
     x, model = torch.randn(1000, 6), Direct(snn.SpikeSlabLinear(6, 32), nn.Linear(32, 1))
     with pytest.warns(UserWarning, match="the paper's formula"):
         Loop("sparse", model, x, x[:, 0] + 0.1 * torch.randn(1000)).run()
-    assert model[0].excluded[0] == 0
+    assert model[0].excluded.tolist() == [0, 1, 1, 1, 1, 1]
+
+
+def test_a_scripted_model_keeps_its_largest_weights_and_says_so():
+    x = torch.randn(1000, 6)
+    model = jit.script(nn.Sequential(snn.SpikeSlabLinear(6, 32), nn.Linear(32, 1)))
+    with pytest.warns(UserWarning, match="is scripted"):
+        pip = Loop("sparse", model, x, x[:, 0] + 0.1 * torch.randn(1000)).run().sampler.pip()
+    assert pip.round().tolist() == [1, 0, 0, 0, 0, 0]
+    assert torch.equal(model(x), model(x + (1 - pip.round())))
+
+
+def test_integer_counts_are_not_taken_for_the_classes_of_a_head_with_two_outputs():
+    def loss(output, y):
+        size, logits = output[:, 1].exp(), output[:, 0] - output[:, 1]
+        return -torch.distributions.NegativeBinomial(size, logits=logits).log_prob(y).mean()
+
+    x = torch.randn(1000, 6)
+    model = nn.Sequential(snn.SpikeSlabLinear(6, 32), nn.ReLU(), nn.Linear(32, 2))
+    counts = torch.poisson((1 + 0.6 * x[:, 0] - 0.4 * x[:, 1]).exp()).long()
+    loop = Loop("sparse", model, x, counts, loss)
+    loop.sampler = snn.SparsePrior(model, x[750:], counts[750:], 300, loss)
+    assert loop.run().sampler.pip().round().tolist() == [1, 1, 0, 0, 0, 0]
+
+
+def test_a_layer_that_adds_nothing_to_the_rest_of_its_model_selects_nothing():
+    class Beside(nn.Sequential):
+        def forward(self, x):
+            return self[2](self[1](self[0](x[:, :6]))) + self[3](x[:, 6:])
+
+    x = torch.randn(1000, 7)
+    model = Beside(snn.SpikeSlabLinear(6, 32), nn.ReLU(), nn.Linear(32, 1), nn.Linear(1, 1))
+    assert not Loop("sparse", model, x, x[:, 6] + 0.3 * torch.randn(1000)).run().sampler.pip().any()
+
+
+def test_a_module_with_its_own_train_method_is_scored_in_evaluation_mode():
+    class Noisy(nn.Module):
+        size = 1
+
+        def train(self, mode=True):
+            self.size = int(mode)
+            return super().train(mode)
+
+        def forward(self, x):
+            sizes[torch.is_grad_enabled()].add(self.size)
+            return x + 0.1 * self.size * torch.randn_like(x)
+
+    x, sizes = torch.randn(1000, 6), {False: set(), True: set()}
+    model = nn.Sequential(snn.SpikeSlabLinear(6, 8), Noisy(), nn.Dropout().eval(), nn.Linear(8, 1))
+    Loop("sparse", model, x, x[:, 0], steps=1000).run(range(10))
+    assert sizes == {False: {0}, True: {1}}
+    assert [part.training for part in model] == [True, True, False, True]
 
 
 def test_a_layer_that_is_built_without_values_excludes_nothing():

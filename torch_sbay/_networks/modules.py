@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from typing import Any
 
@@ -13,16 +13,23 @@ from torch.nn.parallel import DistributedDataParallel
 
 @contextmanager
 def evaluating(module: torch.nn.Module) -> Iterator[None]:
-    """In evaluation mode, without gradients. It sets the flags itself, as an exported program refuses ``eval()``."""
-    training = [part for part in module.modules() if getattr(part, "training", False)]
+    """In evaluation mode, without gradients. Each part then gets its own mode back."""
+    before = [(part, getattr(part, "training", False)) for part in module.modules()]
     try:
-        for part in training:
-            part.training = False
+        _set_modes([(part, False) for part, _ in before])
         with torch.no_grad():
             yield
     finally:
-        for part in training:
-            part.training = True
+        _set_modes(before)
+
+
+def _set_modes(modes: list[tuple[torch.nn.Module, bool]]) -> None:
+    """Parents come first. A module's ``train`` may do more than set a flag, but an exported program refuses it."""
+    for part, mode in modes:
+        if getattr(part, "training", False) != mode:
+            with suppress(NotImplementedError):
+                part.train(mode)
+            part.training = mode
 
 
 def type_and_device(net: torch.nn.Module) -> tuple[torch.dtype, torch.device]:

@@ -36,6 +36,10 @@ from ._forms import Arrays, form_of
 Reader = Callable[[Array], Array]  # from a model's outputs to its predictions
 Notices = list[tuple[str, str]]  # warnings, each with its topic
 _MOST_SHOWN = 3000  # characters of a model's description
+_ON_A_LINK = (
+    "By the loss that trained it, the model's outputs are not in y's units, so these scores misread them. "
+    "For outputs such as log rates, pass a function that converts them, with stretches=."
+)
 
 
 def name_of(model: Any) -> str:
@@ -159,6 +163,9 @@ class Found(Subject):
         own = self.model.support_ if kind == "support" else self.model.regions_
         return own if self.model.pip_.ndim == 2 else [own]
 
+    def doubts(self) -> list[str]:
+        return [_ON_A_LINK] * getattr(self.model._report, "on_a_link", False)
+
     def in_form(self, by_curve: list[Intervals]) -> Any:
         return by_curve if self.model.pip_.ndim == 2 else by_curve[0]
 
@@ -197,15 +204,8 @@ class Looped(Subject):
     def doubts(self) -> list[str]:
         with self._run._aside():
             rows, output = self._run._held_out()
-            # A loss on outputs in y's units is least at y itself.
-            on_a_link = (
-                rows.own_loss and output.numel() == rows.y.numel() and not rows.are_logits(output)
-                and not rows.loss(rows.y.to(output).view_as(output)) <= rows.loss(output)
-            )  # fmt: skip
-        return self._run._review()[1] + on_a_link * [
-            "By the loop's loss, the model's outputs are not in y's units, so these scores misread them. "
-            "For outputs such as log rates, pass a function that converts them, with stretches=."
-        ]
+            on_a_link = rows.is_on_a_link(output)
+        return self._run._review()[1] + [_ON_A_LINK] * on_a_link
 
     def stretches(self, kind: str) -> list[Intervals] | None:
         return [own.support if kind == "support" else own.regions for own in self._found] or None

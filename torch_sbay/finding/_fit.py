@@ -21,7 +21,7 @@ from ..nn._splines import DEFAULT_SIZE
 from ..nn._tuning import CHAINS, MOVES, READING_SWEEPS
 from ..nn.scoring import Loss
 from ._fidelity import Outputs
-from ._network import Rescale, gated  # noqa: F401  (released pickles find Rescale here)
+from ._network import Rescale, gated  # noqa: F401  (old pickles find Rescale here)
 from ._reading import read
 from ._reading_report import ReadingReport
 from ._report import Report, report_of

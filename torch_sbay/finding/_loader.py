@@ -89,7 +89,7 @@ def with_groups(
     )
     inputs, y, _ = next(chunks(fixed, dtype, "X", True))
     rows = np.hstack(order)
-    if len(rows) != len(y) or np.array_equal(rows, np.arange(np.size(groups))):
+    if len(rows) != len(y) or np.array_equal(rows, np.arange(np.prod(np.shape(groups)))):
         if len(rows) != len(y) and not np.array_equal(rows, np.arange(len(rows))):
             raise ValueError(
                 "groups is given, but X shuffles items that are not single rows. Pass shuffle=False."

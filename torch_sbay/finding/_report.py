@@ -26,6 +26,7 @@ class Report:
     agreement: float
     warnings: list[str]
     notes: list[str]
+    on_a_link: bool = False  # whether the outputs are neither logits nor in y's units
 
     def opening(self) -> list[str]:
         return []
@@ -100,4 +101,5 @@ def report_of(outcome: Outcome, rows: Rows, threshold: float) -> Report:
             "net is frozen, and not in y's units. The scores are those of the best straight line "
             "through its outputs, which the module leaves as they are."
         ],
+        held_out.is_on_a_link(outcome.gated.outputs),
     )

@@ -91,7 +91,7 @@ class FoundRegions:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_report": None} | state)
-        if isinstance(state["_examples"], np.ndarray):  # a released pickle
+        if isinstance(state["_examples"], np.ndarray):  # an older version's pickle
             self._examples = Batch.of(torch.from_numpy(state["_examples"]))
 
     @property

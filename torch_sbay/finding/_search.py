@@ -62,8 +62,11 @@ def _start(model: torch.nn.Module, training: Training, total: int) -> Start:
 def _better_start(model: torch.nn.Sequential, training: Training, total: int) -> Start:
     """Only trying tells whether a fresh network expects the curves in their own units."""
     rows, start = training.rows.held_out, _start(model, training, total)
-    null, before = rows.losses([rows.constant(start.output), start.output])
-    if rows.beats(start.output) and null - before > (1 + TRAINED) / 2 * (null - start.ungated.loss):
+    blind = rows.gate_nulls([start.model] * len(training.rows.training), start.output)[0]
+    null, before = rows.losses([blind, start.output])
+    if rows.beats(start.output, blind) and null - before > (1 + TRAINED) / 2 * (
+        null - start.ungated.loss
+    ):
         if training.rows.holds_out_of_x:
             warnings.warn(
                 f"net already predicts the {len(rows.y)} rows of X that are held out. If it was trained "
@@ -122,7 +125,7 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
     start, line, _, ungated = _better_start(model, training, total)
     models = [copy_of(own) for own in ungated.models]
     chains = _sampled(models, training, sampling_steps)
-    probability, null = chains.probability(), rows.gate_null(ungated.models, ungated.outputs)
+    probability, null = chains.probability(), rows.gate_nulls(ungated.models, ungated.outputs)[-1]
 
     def trained_behind(mask: Array) -> Trained:
         """Afresh, unless the sampler's do better. They have trained for longer, and may memorise."""
@@ -133,8 +136,8 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
         )
 
     # The rows that chose a gate flatter it, and few rows most.
-    nats, count = rows.scale(ungated.outputs)
-    luck = LUCK * max(0, 1 - count / WANTED_ROWS) / (nats * count) if nats > 0 else 0
+    few = max(0, 1 - rows.scale(ungated.outputs).rows / WANTED_ROWS)
+    luck = rows.chance(ungated.outputs, LUCK * few)
     mask, gated, refused = np.ones_like(probability), ungated, 0.0
     support = gate_support(rows, [own.eval() for own in models], probability, threshold, True)
     allowance = rows.allowance(ungated.outputs, null, True)
@@ -144,7 +147,9 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
         if refused <= TOLERANCE or not rows.beats(ungated.outputs, null):
             mask, gated, refused = narrower, own, 0.0
             break
-    predicts = rows.beats(min(gated, ungated, key=lambda own: own.loss).outputs, null)
+    # Even on noise, some gate suits the rows that chose it. So it counts only if it holds a region.
+    counts = gated.loss < ungated.loss and (probability > threshold).any()
+    predicts = rows.beats((gated if counts else ungated).outputs, null)
     if not predicts:
         probability = np.zeros_like(probability)
         if mask.any():
@@ -153,6 +158,7 @@ def search(model: torch.nn.Sequential, training: Training, steps: int, threshold
     result = copy_of(gated.models[0])
     if folds > 1 and gated.step > 0:
         whole = _on_all_rows(gated, _behind(start, mask), training, steps, total)
+        # It has seen these rows, so it does worse on them only if its training failed.
         if rows.loss(rows.outputs([whole] * folds)) <= gated.loss:
             result = whole
     if training.rows.response.is_measured:

@@ -1,4 +1,4 @@
-"""Released pickles of the samplers and of ``FoundRegions`` look for this class here."""
+"""Older versions' pickles of the samplers and of ``FoundRegions`` look for this class here."""
 
 from .._networks.batch import Batch
 

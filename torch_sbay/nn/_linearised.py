@@ -154,7 +154,7 @@ def _indices(expected: Expected, y: Tensor, weight: Tensor, held_out: int) -> tu
 def _quadratic(
     expected: Expected, y: Tensor, u: Tensor, directions: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """Each row's curvature ``[n, K, K]`` and pull ``[n, K]``, of least squares in its indices.
+    """Each row's squared error, as  v' curvature v / 2 - pull' v  in its indices v: ``[n, K, K]`` and ``[n, K]``.
 
     Each index has the dispersion that its scores show, so outputs that err together count as one.
     """
@@ -176,7 +176,7 @@ class Selection(NamedTuple):
 
 
 def _with_support(
-    network: Network, rows: HeldOutRows, probability: Array, allowance: float, sizes: Tensor
+    network: Network, rows: HeldOutRows, probability: Array, allowance: float, sizes: Array
 ) -> Selection:
     """Rivals may share a probability, so the layer keeps more than passes a half if it must."""
     x, count = network.x.view(-1, len(probability)), len(rows.y)
@@ -190,11 +190,27 @@ def _with_support(
         result[kept] += torch.linalg.solve(own, gram[kept]) * ~kept
         return result
 
-    merit = probability + 1e-6 * (sizes / sizes.max()).numpy()  # the weights break ties
+    merit = probability + 1e-6 * sizes / sizes.max()  # the weights break ties
     masks = nested_masks(probability > 0.5, merit)
     losses = rows.losses([network((mean + held_out @ fill(own)).view(count, -1)) for own in masks])
     kept = masks[least_within(losses, allowance)]
     return Selection(probability, kept > 0, len(network.x), (mean, fill(kept)))
+
+
+def _by_size(
+    model: torch.nn.Module, layer: SpikeSlabLinear, rows: HeldOutRows, sizes: Array, paper: Array
+) -> Selection | None:
+    """Without sampling: the fewest inputs with the largest weights that predict, if any do."""
+    masks, before, outputs = nested_masks(sizes < 0, sizes), layer.excluded.clone(), []
+    try:
+        for mask in masks:
+            layer.excluded.copy_(torch.from_numpy(1 - mask))
+            outputs.append(rows.outputs([model]))
+    finally:
+        layer.excluded.copy_(before)
+    null = rows.levelled(outputs[0], outputs[-1])
+    kept = masks[least_within(rows.losses(outputs), rows.allowance(outputs[-1], null, False))]
+    return Selection(paper * kept, kept > 0) if rows.beats(outputs[-1], null) else None
 
 
 def select(
@@ -210,14 +226,14 @@ def select(
     inputs = Batch.joined([rows.inputs.to("cpu")] + ([seen[0]] if seen else []))
     network = Network(model, layer, rows, inputs)
     x, output = network.x, network.output[:count]
-    unsampled, nothing = Selection(paper, paper > 0.5), Selection(0 * paper, rows=len(x))
+    weight = layer._kept(ops._whole(layer._weight())).double().cpu()
+    sizes, nothing = weight.norm(dim=0).numpy(), Selection(0 * paper, rows=len(x))
     if x.size(1) == 0:
-        return unsampled if rows.beats(output) else nothing
+        return _by_size(model, layer, rows, sizes, paper) or nothing
     y = torch.cat([held_out_response(rows, output)] + ([seen[1]] if seen else []))
     expected = Expected(network, rows.are_logits(output), output.numel() > rows.y.numel())
-    weight = layer._kept(ops._whole(layer._weight())).double().cpu()
     u, directions = _indices(expected, y, weight, count)
-    null = rows.null(output, lambda: network(x.mean(0).expand(count, -1)))
+    null = rows.levelled(network(x.mean(0).expand(count, -1)), output)
     reduced = network(x.mean(0) + u[:count] @ directions)
     if not rows.beats(min(output, reduced, key=rows.loss), null):
         return nothing
@@ -234,8 +250,6 @@ def select(
         session=engine.call("session", torch.get_num_threads(), False),
     )  # fmt: skip
     if not len(found):
-        return unsampled
+        return _by_size(model, layer, rows, sizes, paper) or nothing
     allowance = rows.allowance(output, null, False)
-    return _with_support(
-        network, rows, found.reshape(-1, len(paper)).max(0), allowance, weight.norm(dim=0)
-    )
+    return _with_support(network, rows, found.reshape(-1, len(paper)).max(0), allowance, sizes)

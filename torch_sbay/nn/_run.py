@@ -144,7 +144,7 @@ class Run(ABC):
         return {name: value for name, value in vars(self).items() if name != "_group"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A released pickle is upgraded on first use, as its model may be restored only after it."""
+        """An older version's pickle is upgraded on first use, as its model may be restored only after it."""
         vars(self).update(state if "_visits" in state or "_old" in state else {"_old": state})
 
     if not TYPE_CHECKING:
@@ -157,4 +157,4 @@ class Run(ABC):
 
     @abstractmethod
     def _upgrade(self, state: dict[str, Any]) -> None:
-        """From the attributes of a released pickle."""
+        """From the attributes of an older version's pickle."""

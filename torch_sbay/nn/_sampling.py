@@ -103,7 +103,7 @@ class Sampling:
             )
         best = outputs[losses.argmin()]
         nats, count = rows.scale(best)
-        null = rows.loss(rows.gate_null(models, best))
+        null = rows.loss(rows.gate_nulls(models, best)[-1])
         # With the noise profiled out, a Gaussian's gain is log(1 + 2 gain) / 2.
         gain = math.log1p(2 * max(0, nats * (null - losses.min()))) / 2
 

@@ -48,7 +48,7 @@ def gate_support(
     outputs = rows.outputs_behind(models, masks)
     losses = rows.losses(outputs)
     best = outputs[losses.argmin()]
-    null = rows.gate_null(models, best)
+    null = rows.gate_nulls(models, best)[-1]
     allowance = rows.allowance(best, null, strict)
     least = least_within(losses, allowance)
     bar = float(losses.min() + allowance) if least else math.inf

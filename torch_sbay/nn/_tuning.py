@@ -2,8 +2,8 @@
 
 # The search over masks
 
-CHAINS = 4
-SWEEPS = 50
+CHAINS = 4  # Several are needed to tell whether another seed would agree.
+SWEEPS = 50  # over a training. Each costs passes over the held-out rows.
 MOVES = 8  # of each chain in a sweep, times the root of the number of channels
 SWEEP_ROWS = 320  # that score the moves of one sweep, at most
 # Noise in the curves makes a wider stretch predict slightly better than the true one, so an open
@@ -25,7 +25,7 @@ TOLERANCE = 0.05  # by how much a support may raise the loss, as a share of the 
 
 # Held-out rows
 
-FOLDS = 4
+FOLDS = 4  # So a quarter of the rows are held out.
 WANTED_ROWS = 250  # With fewer in a fold, further folds get networks of their own.
 MOST_ROWS = 3000  # that the pilot reads, or that are held out: more would only cost time
 MOST_BYTES = 1 << 26  # of rows that are kept from a loop or a stream, or moved to a device at once

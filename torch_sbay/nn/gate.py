@@ -218,7 +218,7 @@ class RegionGate(OnSplines, Selecting):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__({"axis": -1, "_is_trying": False} | state)
-        if "unfinished" not in self._buffers:  # a released pickle, whose pool was a buffer
+        if "unfinished" not in self._buffers:  # an older version's pickle, whose pool was a buffer
             pool = self.pool
             del self._buffers["pool"]
             self.register_buffer("unfinished", self.gates.new_tensor(len(pool) > 0))
@@ -226,9 +226,8 @@ class RegionGate(OnSplines, Selecting):
             self.pool = torch.empty(0, device="cpu")
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        state.setdefault(
-            prefix + "factors", state.get(prefix + "center", self.center)[None][:0]
-        )  # released ones may lack these
+        # An older version's may lack these.
+        state.setdefault(prefix + "factors", state.get(prefix + "center", self.center)[None][:0])
         unfinished = state.setdefault(
             prefix + "unfinished", state.get(prefix + "gates", self.gates).new_zeros(())
         )

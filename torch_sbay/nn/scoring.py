@@ -140,11 +140,18 @@ class HeldOutRows:
     def are_logits(self, output: Tensor) -> bool:
         """Floats of 0 and 1 may have been fitted as numbers or as classes. The closer fit tells."""
         if output.numel() != self.y.numel():
-            return output.dim() == 2 and self.y.dim() == 1 and not self.y.is_floating_point()
+            integers = output.dim() == 2 and self.y.dim() == 1 and not self.y.is_floating_point()
+            return integers and bool(self.y.max() < output.size(1))  # larger ones are counts
         f, y = as_table(output), as_table(self.y)
         if ((y != 0) & (y != 1)).any():
             return False
         return bool((f.sigmoid() - y).square().sum() < (f - y).square().sum())
+
+    def is_on_a_link(self, output: Tensor) -> bool:
+        """Whether the outputs are neither logits nor in y's units. A loss on y's units is least at y."""
+        if not self.own_loss or output.numel() != self.y.numel() or self.are_logits(output):
+            return False
+        return not self.loss(self.y.to(output).view_as(output)) <= self.loss(output)
 
     def read_by(self, output: Tensor) -> "HeldOutRows":
         """With y as classes, if no loss was given and these outputs are their logits."""
@@ -227,23 +234,24 @@ class HeldOutRows:
         optimizer.step(closure)
         return (start + step * shift.detach().nan_to_num()).expand_as(output)
 
-    def null(self, output: Tensor, blind: Callable[[], Tensor]) -> Tensor:
-        """What the curves must improve on: a constant, or the ``blind`` model if that is worse.
+    def levelled(self, blind: Tensor, output: Tensor) -> Tensor:
+        """The ``blind`` outputs, of a model that reads only any other inputs, at their best level."""
+        return self.constant(output, blind - blind.mean(0))
 
-        That one reads only any other inputs, which may spoil it even where the curves help.
+    def gate_nulls(self, models: Sequence[torch.nn.Module], output: Tensor) -> list[Tensor]:
+        """A constant, and with several inputs the models behind a closed gate. The worse comes last.
+
+        The curves must improve on that one, as other inputs may spoil a model even where the curves help.
         """
         nulls = [self.constant(output)]
         if len(self._folds[0].values) > 1:
-            nulls.append(self.constant(output, (own := blind()) - own.mean(0)))
-        return max(nulls, key=self.loss)
+            closed = np.zeros((1, *only_gate(models[0]).gates.shape))
+            nulls.append(self.levelled(self.outputs_behind(models, closed)[0], output))
+        return sorted(nulls, key=self.loss)
 
-    def gate_null(self, models: Sequence[torch.nn.Module], output: Tensor) -> Tensor:
-        closed = np.zeros((1, *only_gate(models[0]).gates.shape))
-        return self.null(output, lambda: self.outputs_behind(models, closed)[0])
-
-    def chance(self, output: Tensor) -> float:
-        """The fall in the loss that luck could give."""
-        return REAL_GAIN / max(math.prod(self.scale(output)), TINY)
+    def chance(self, output: Tensor, nats: float = REAL_GAIN) -> float:
+        """The fall in the loss that luck could give, if that is so many ``nats`` over all rows."""
+        return nats / max(math.prod(self.scale(output)), TINY)
 
     def beats(self, output: Tensor, other: Tensor | None = None) -> bool:
         """By more than luck. None means the best constant."""

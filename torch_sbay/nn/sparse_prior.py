@@ -18,7 +18,7 @@ from ._tuning import EDGE, PRIOR_WEIGHT
 from .blocks import CurveBlocks
 from .projection import BSplineProjection
 from .scoring import HeldOutRows, Loss
-from .spike_slab import SpikeSlabLinear, _layers, prior_warmup
+from .spike_slab import SpikeSlabLinear, _eager, _layers, prior_warmup
 
 
 class Place(NamedTuple):
@@ -26,6 +26,7 @@ class Place(NamedTuple):
 
     project: BSplineProjection
     inputs: slice
+    whole: bool  # whether a region holds all of each spline instead
 
     def _edges(self) -> Tensor:
         from .._bridge import engine  # it brings pandas, which the layers otherwise do without
@@ -34,6 +35,8 @@ class Place(NamedTuple):
         return torch.from_numpy(edges).to(self.project.knots)
 
     def regions(self, pip: Tensor, threshold: float) -> Tensor:
+        if self.whole:
+            return self.project.regions(pip[self.inputs], threshold)
         unit = ops.pip_to_intervals(pip[self.inputs], self._edges(), 0, threshold)
         return self.project._from_unit(unit)
 
@@ -101,18 +104,16 @@ class SparsePrior(Run):
             raise ValueError(
                 f"model has {len(layers)} SpikeSlabLinear layers. Pass a module with one."
             )
-        if not isinstance(layers[0], SpikeSlabLinear):
-            raise ValueError("model is scripted. Pass the module that it was scripted from.")
         rows = HeldOutRows([Batch.of(X_held_out)], y_held_out, loss)
-        self._begin(model, layers[0], rows, total_steps)
+        self._begin(model, _eager(layers[0]), rows, total_steps)
 
     def _begin(
         self, model: torch.nn.Module, layer: SpikeSlabLinear, rows: HeldOutRows, total: int
     ) -> None:
         super().__init__(model, layer, rows, total)
         self._dispersion = 1.0
-        # A pickle from a release that did not sample keeps its answers: the layer's PIPs, and whole splines.
-        self._is_released = False
+        # A pickle from version 0.3 or older keeps its answers: the layer's PIPs, and whole splines.
+        self._is_old = False
         self._probability: Tensor | None = None  # once the selection is fixed
         self._sampled_rows = 0  # that it rests on, or 0 if it is the layer's own
 
@@ -123,7 +124,7 @@ class SparsePrior(Run):
             layer.excluded.zero_()
         if (self._steps - 1) % max(1, self._total // 200) == 0:
             self._weigh()
-        self._is_released &= self._steps > self._total
+        self._is_old &= self._steps > self._total
         # A network that predicts nothing when it is due may yet learn.
         due = int((1 - EDGE) * self._total) + 1, self._total
         if self._probability is None and self._steps in due:
@@ -186,7 +187,7 @@ class SparsePrior(Run):
     def _pip(self) -> tuple[Tensor, int]:
         """With the number of rows that it was sampled from. Until it is fixed, it is sampled anew."""
         pip, count, weight = self._probability, self._sampled_rows, self._layer.weight
-        if self._is_released:
+        if self._is_old:
             with self._aside():
                 rows, output = self._held_out()
                 pip = self._layer._pip() * rows.beats(output)
@@ -214,10 +215,7 @@ class SparsePrior(Run):
 
     def regions(self, threshold: float = 0.5) -> Tensor:
         """``[K, 2]``: where ``inclusion(t)`` passes ``threshold``. The model must have one curve."""
-        place, pip = self._only_curve(), self.pip()
-        if self._is_released:
-            return place.project.regions(pip[place.inputs], threshold)
-        return place.regions(pip, threshold)
+        return self._only_curve().regions(self.pip(), threshold)
 
     def inclusion(self, t: Tensor) -> Tensor:
         """``[m]``: the probability of the spline that peaks nearest to each of ``t [m]``."""
@@ -234,10 +232,10 @@ class SparsePrior(Run):
         size = self._layer.in_features
         found = [own for own in self._model.modules() if isinstance(own, BSplineProjection)]
         if [own.n_basis for own in found] == [size]:
-            return [Place(found[0], slice(0, size))]
+            return [Place(found[0], slice(0, size), self._is_old)]
         with self._aside():
             curves = Network(self._model, self._layer, self._rows, self._rows.inputs).curves()
-        places = [Place(own, slice(at, at + own.n_basis)) for own, at, _ in curves]
+        places = [Place(own, slice(at, at + own.n_basis), self._is_old) for own, at, _ in curves]
         return [place for place in places if place.inputs.stop <= size]
 
     def _of_curves(self, places: list[Place], names: list[str], pip: Tensor) -> list[Stretches]:
@@ -269,31 +267,32 @@ class SparsePrior(Run):
 
     def _doubts(self, rows: HeldOutRows, output: Tensor) -> list[str]:
         doubts = []
-        if self._probability is not None and not self._sampled_rows and not self._is_released:
+        if self._probability is not None and not self._sampled_rows and not self._is_old:
             doubts.append(
-                "The layer has too many inputs to sample, or is not called as layer(x) with the rows first. So "
-                "pip() is the paper's formula, which tends to keep too much."
+                "The layer has too many inputs to sample, or is scripted, or is not called as layer(x) with the "
+                "rows first. So it keeps the largest weights that the held-out rows need, and pip() is the "
+                "paper's formula."
             )
         if self._sampled_rows == len(self._rows.y):
             doubts.append(
                 f"The selection rests on the {len(self._rows.y)} held-out rows alone, as no training row was seen "
-                "twice with the slope of its loss. In the loop, call model itself or torch.compile(model), on "
-                "rows that are not augmented and need no gradient. Or hold out more."
+                "twice with the slope of the same loss. In the loop, call model itself or torch.compile(model), "
+                "on rows that are not augmented and need no gradient, and pass its loss as loss=. Or hold out more."
             )
         return doubts
 
     def state_dict(self) -> dict[str, Any]:
         """All that a later run needs to go on from here. Early in a run it holds training rows."""
-        own = self._dispersion, self._probability, self._sampled_rows
+        own = self._dispersion, self._probability, self._sampled_rows, self._is_old
         return super().state_dict() | {"own": own}
 
     def load_state_dict(self, state_dict: Mapping[str, Any]) -> None:
         """Goes on from a ``state_dict()`` of the same model and ``total_steps``."""
         super().load_state_dict(state_dict)
-        self._dispersion, self._probability, self._sampled_rows = state_dict["own"]
+        self._dispersion, self._probability, self._sampled_rows, self._is_old = state_dict["own"]
         self._publish()
 
     def _upgrade(self, state: dict[str, Any]) -> None:
         self._begin(state["_model"], state["_layer"], state["_rows"], state["_total"])
         self._steps, self._dispersion = state["_steps"], state["_dispersion"]
-        self._is_released = True
+        self._is_old = True

@@ -69,7 +69,7 @@ class SpikeSlabLinear(Selecting, torch.nn.Linear):
         self._add_buffers()
 
     def _add_buffers(self) -> None:
-        """Any that it lacks, as a released pickle does."""
+        """Any that it lacks, as an older version's pickle does."""
         for name, value in self._fresh_buffers().items():
             self._buffers.setdefault(name, value)
 
@@ -87,23 +87,24 @@ class SpikeSlabLinear(Selecting, torch.nn.Linear):
     def forward(self, input: Tensor) -> Tensor:
         return torch.nn.functional.linear(input, self._kept(self.weight), self.bias)
 
-    def _kept(self, weight: Tensor) -> Tensor:
+    def _kept(self, values: Tensor) -> Tensor:
         """Any fraction counts as excluded, so that an average of the buffers selects the same."""
-        return weight * (self.excluded == 0)
+        return values * (self.excluded == 0)
 
     def neg_log_prior(self) -> Tensor:
         """Add this, divided by the number of training samples, to a mean loss."""
         return ops.spike_slab_nll(self._weight(), self.inclusion, self.spike_var, self.slab_var)
 
     def pip(self) -> Tensor:
-        """``[in_features]``: each input's inclusion probability, given the weights."""
+        """``[in_features]``: each input's inclusion probability, given the weights. It is 0 if excluded."""
         if not is_scripting():
             self._warn_if_unfinished()
         return self._pip()
 
     def _pip(self) -> Tensor:
         weight = self._weight().detach()
-        return ops.spike_slab_pip(weight, self.inclusion, self.spike_var, self.slab_var)
+        pip = ops.spike_slab_pip(weight, self.inclusion, self.spike_var, self.slab_var)
+        return self._kept(pip)  # an average of the weights keeps some of what the layer now ignores
 
     def _weight(self) -> Tensor:
         """Pruning and the old norms compute ``weight`` only before a forward pass, so it is stale."""
@@ -127,7 +128,7 @@ class SpikeSlabLinear(Selecting, torch.nn.Linear):
         super()._save_to_state_dict(*arguments)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        # Released ones may lack these.
+        # An older version's may lack these.
         for name, value in self._fresh_buffers(state.get(prefix + "weight")).items():
             state.setdefault(prefix + name, value)
         saved = state[prefix + "prior"]
@@ -157,6 +158,19 @@ def _layers(model: torch.nn.Module) -> list[Any]:
             and not any(hasattr(child, "spike_var") for child in module.children())
         )
     ]
+
+
+def _eager(layer: Any) -> SpikeSlabLinear:
+    """The layer, or for a scripted one a twin that shares its tensors and has all of the methods."""
+    if isinstance(layer, SpikeSlabLinear):
+        return layer
+    prior = {name: getattr(layer, name) for name in ("inclusion", "spike_var", "slab_var")}
+    outputs, inputs = layer.weight.shape
+    with torch.random.fork_rng([]):  # its own weights are never used, so they must cost no draws
+        twin = SpikeSlabLinear(inputs, outputs, bias=False, device="cpu", **prior)
+    twin.to(layer.weight.device)._parameters.update(layer.named_parameters())
+    twin._buffers.update(layer.named_buffers())
+    return twin
 
 
 def neg_log_prior(model: torch.nn.Module) -> Tensor:

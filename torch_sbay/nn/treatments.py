@@ -56,7 +56,7 @@ class _OnLocalMeans(KeepsPrecision):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "shares" not in self._buffers:  # a released pickle
+        if "shares" not in self._buffers:  # an older version's pickle
             self._follow_grid()
 
 
