@@ -156,9 +156,9 @@ class Chains:
         )
 
     def pool(self, count: int) -> Array:
-        """Masks to train behind: blurred copies of the chains' latest, and at first some at random."""
+        """Masks to train behind: blurred copies of the chains' latest, and some at random."""
         rng = np.random.default_rng([self.seed, self.swept, count])
-        share = np.interp(self.swept, (0, self.sweeps / 4), (1 / 2, 0))
+        share = np.interp(self.swept, (0, self.sweeps / 4), (1 / 2, tuning.BROAD))
         masks = rng.choice(np.concatenate(self.history[-3:]), count)
         rows = masks.reshape(-1, masks.shape[2])
         anew = np.repeat(rng.random(count) < share, masks.shape[1])[:, None]

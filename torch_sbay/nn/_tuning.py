@@ -39,6 +39,9 @@ LEAST_NOISE, LEAST_LOG_LOSS = 1e-5, 0.15
 
 # Of the steps: the network learns before the chains start, and adapts after the selection is fixed.
 EDGE = 0.13
+# The least share of training rows behind random gates. With none, a network on noise-free data
+# learns only the chains' masks, and they can stay all open.
+BROAD = 0.1
 AVERAGING = 0.03  # of the steps, over which the weights are averaged before they are scored
 WEIGHT_DECAY = 0.1
 PATIENCE = 0.3  # the share of the steps without a gain, after which a training stops
