@@ -52,6 +52,14 @@ def _seeded():
     torch.manual_seed(0)
 
 
+@pytest.fixture(autouse=True)
+def _no_earlier_sampler_watches():
+    """One that a test leaves unfinished keeps its global hook until it is collected."""
+    if torch.nn.modules.module._has_any_global_hook():
+        gc.collect()
+    assert not torch.nn.modules.module._has_any_global_hook()
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
