@@ -66,6 +66,16 @@ def test_the_last_training_repeats_what_did_best(step, is_sampled, from_fresh, s
     assert _on_all_rows(gated, fresh, training, 250, 100) == (fresh if from_fresh else own, steps)
 
 
+def test_a_loss_that_refuses_y_as_an_output():
+    def loss(spread, y):
+        return -torch.distributions.Normal(0, 1 + spread[:, 0]).log_prob(y).mean()
+
+    warnings.simplefilter("ignore")
+    y = (2 + Y.tanh()) * torch.randn(len(Y))
+    found = find_regions(network().append(nn.Softplus()), X, y, loss=loss, **FAST)
+    assert found._report.on_a_link
+
+
 def test_assess_warns_of_log_rates():
     counts, loss = torch.poisson((2 + 0.4 * Y).exp()), nn.PoissonNLLLoss()
     found = find_regions(network(), X, counts[:, None], loss=loss, **FAST)

@@ -151,7 +151,12 @@ class HeldOutRows:
         """Whether the outputs are neither logits nor in y's units. A loss on y's units is least at y."""
         if not self.own_loss or output.numel() != self.y.numel() or self.are_logits(output):
             return False
-        return not self.loss(self.y.to(output).view_as(output)) <= self.loss(output)
+        try:
+            at_y = self.loss(self.y.to(output).view_as(output))
+        except (ValueError, RuntimeError):
+            # The loss refuses y as an output, as it would a negative standard deviation.
+            return True
+        return not at_y <= self.loss(output)
 
     def read_by(self, output: Tensor) -> "HeldOutRows":
         """With y as classes, if no loss was given and these outputs are their logits."""
