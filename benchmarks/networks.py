@@ -25,6 +25,15 @@ def cnn(points: int, channels: int = 1, outputs: int = 1) -> nn.Module:
     )  # fmt: skip
 
 
+def image_cnn(shape: tuple[int, int]) -> nn.Module:
+    """For ``[n, *shape]``. Its strides leave a map of 8 by 16."""
+    stride = shape[0] // 16
+    return nn.Sequential(
+        nn.Unflatten(1, (1, -1)), nn.Conv2d(1, 8, stride + 1, stride, 1), nn.ReLU(),
+        nn.Conv2d(8, 8, 3, 2, 1), nn.ReLU(), nn.Flatten(), *_head(8 * 8 * 16, 1),
+    )  # fmt: skip
+
+
 class Residual(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()

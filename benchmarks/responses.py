@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from common import arguments, header, read_table, rmse, row, target
 from scipy.special import expit, softmax
 from sklearn.ensemble import ExtraTreesClassifier
@@ -17,7 +16,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from torch_sbay import SBayClassifier, SBayCox, SBayRegressor, SplineFeatures
-from torch_sbay._baseline import PLSBaseline
 from torch_sbay.datasets import make_simulation
 from torch_sbay.metrics import region_f1
 
@@ -59,38 +57,6 @@ def classes(folder: Path, seeds: int) -> None:
         row(name, *ours, *logistic, *scores(ExtraTreesClassifier(300, random_state=0)))
         target(f"{name} accuracy", ours[0], low=least)
         target(f"{name} log loss less spline logistic's", ours[1] - logistic[1], high=0)
-
-
-def several_curves(folder: Path, seeds: int) -> None:
-    header("Data", "RMSE", "PLS", "Regions (first seed)", "Covariates")
-    for name, column, covariates, group in [
-        ("dti", "pasat", ["sex"], "id"),
-        ("ludb_two_leads", "qrs_ms", ["age", "sex"], "subject"),
-    ]:
-        table = read_table(folder, name, column)
-        X, y, test = (
-            pd.concat([table.curves, table.others[covariates]], axis=1),
-            table.others[column],
-            table.test,
-        )
-        groups = table.others[group][~test].to_numpy()
-        fits = [
-            SBayRegressor(covariates=covariates, random_state=seed).fit(
-                X[~test], y[~test], groups=groups
-            )
-            for seed in range(seeds)
-        ]
-        joined = pd.get_dummies(X).to_numpy(float)
-        pls = PLSBaseline().fit(joined[~test], y[~test].to_numpy(), groups).predict(joined[test])
-        regions = {key: np.round(found).tolist() for key, found in fits[0].regions_.items()}
-        pips = {key: round(pip, 2) for key, pip in fits[0].covariate_pip_.items()}
-        row(
-            name,
-            float(np.mean([rmse(y[test], fit.predict(X[test])) for fit in fits])),
-            rmse(y[test], pls),
-            regions,
-            pips,
-        )
 
 
 def draw_response(
@@ -232,7 +198,6 @@ def main() -> None:
     args = arguments(__doc__, ["real", "simulated", "skewed"], replicates=20, seeds=3)
     if "real" in args.only and args.data:
         classes(args.data, args.seeds)
-        several_curves(args.data, args.seeds)
     if "simulated" in args.only:
         likelihoods(args.replicates)
         outliers(args.replicates)

@@ -12,6 +12,9 @@ MAX_LAYER_BASIS = 100_000
 MAX_FIT_BASIS = 1_000
 MAX_WIDTH = 4_096
 MAX_DEPTH = 32
+MAX_CHANNELS = 512  # that regions are sought in
+MAX_PIXELS = 512 * 512
+MAX_IMAGE_SPLINES = 16 * 64 * 64  # over all channels. A search holds hundreds of such masks.
 LEAST_ROWS = 8  # that regions are sought in
 
 
@@ -41,6 +44,26 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
 def check_basis(n_basis: Any, degree: Any, limit: int) -> tuple[int, int]:
     degree = check_integer("degree", degree, 0, MAX_DEGREE)
     return check_integer("n_basis", n_basis, degree + 1, limit, f" for degree {degree}"), degree
+
+
+def check_channels(count: int, owner: str, remedy: str) -> None:
+    if count > MAX_CHANNELS:
+        raise ValueError(
+            f"{owner} has {count} channels, but the limit is {MAX_CHANNELS}. {remedy}."
+        )
+
+
+def check_image(points: tuple[int, int], splines: tuple[int, ...] = ()) -> None:
+    if math.prod(points) > MAX_PIXELS:
+        raise ValueError(
+            f"The two axes have {points[0]} by {points[1]} points, but the limit is {MAX_PIXELS} in all, "
+            "as in 512 by 512. Crop X, or average neighbouring points."
+        )
+    if math.prod(splines) > MAX_IMAGE_SPLINES:
+        raise ValueError(
+            f"The gate has {splines[0]} channel(s) of {splines[1]} by {splines[2]} splines, but the limit is "
+            f"{MAX_IMAGE_SPLINES} in all. Lower n_basis, or let the channels share their regions."
+        )
 
 
 def check_prior(inclusion: Any, spike_var: Any, slab_var: Any) -> tuple[float, float, float]:

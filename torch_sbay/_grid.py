@@ -1,11 +1,13 @@
-"""One grid, checked."""
+"""Grids, checked."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from ._times import times_in
 from ._types import Array, Numbers
 
 
@@ -22,8 +24,30 @@ def _merged_by_rounding(values: Array, dtype: np.dtype) -> str | None:
     )
 
 
+def is_pair(grid: Any, axis: Any = None) -> bool:
+    """Whether these are the grids of two axes."""
+    if isinstance(axis, tuple | list):
+        return True
+    return isinstance(grid, tuple | list) and len(grid) == 2 and np.ndim(grid[0]) == 1
+
+
+def as_own_grids(grid: Numbers) -> Array:
+    """A checked float64 copy of the samples' own grids ``[n, ..., T]``. NaN is padding."""
+    values = np.array(
+        grid.detach().cpu().double().numpy() if isinstance(grid, Tensor) else grid, float
+    )
+    known = values[~np.isnan(values)]
+    if values.shape[-1] < 2 or np.isinf(known).any() or known.size == 0 or np.ptp(known) == 0:
+        raise ValueError(
+            f"grid, of shape {values.shape}, holds an infinity or spans nothing. Pass 2 or more finite "
+            "points for each row, and pad them with NaN."
+        )
+    return values
+
+
 def as_grid(grid: Numbers) -> Array:
-    """A checked float64 copy of one grid."""
+    """A checked float64 copy of one grid. Timestamps and durations become numbers."""
+    grid = (times_in(grid) or [grid])[0]
     if isinstance(grid, Tensor):
         grid = grid.detach().cpu().to(torch.promote_types(grid.dtype, torch.float32)).numpy()
     try:

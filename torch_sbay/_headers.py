@@ -1,4 +1,4 @@
-"""Axes read from column headers: "850", "850nm", "X850", "00:30", or "lead2:850" for a named curve.
+"""Axes read from column headers: "850", "850nm", "X850", "00:30", a timestamp, a duration, or "lead2:850" for a named curve.
 
 A sign, a comma or an underscore can mean two things, so the headers of a curve are read together.
 """
@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ._numbers import parse_number, with_ascii_digits
+from ._times import DURATION, TIME_OF_DAY, TIMESTAMP, as_text, is_time, read_times, time_text
 from ._types import Array
 
 DEFAULT_CURVE = "curve"
-TIME_OF_DAY = "time of day"  # a unit: the grid is in hours
 COLUMN_NUMBER = "column number"  # a unit: nothing gave a grid
 
 _CURVE = r"(?:(?P<curve>[^:]*[^\d\s:][^:]*):)?\s*"
@@ -23,7 +23,13 @@ _HEADER = re.compile(
     r"(?P<number>\d+(?:[.,_]\d+){0,3}(?:e[-+]?\d+)?)\s*(?P<unit>(?:[^\d.,:_/-].*|1/cm)?)",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(_CURVE + r"(\d\d?):([0-5]\d)(?::([0-5]\d))?\s*([ap]m)?", re.IGNORECASE)
+_CLOCK = re.compile(
+    _CURVE + r"(\d\d?):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*([ap]m)?", re.IGNORECASE
+)
+_TIMES = {
+    kind: re.compile(f"{_CURVE}(?P<time>{form.pattern})", re.IGNORECASE)
+    for kind, form in (("timestamp", TIMESTAMP), ("duration", DURATION))
+}
 _CLOCK_FROM_R = re.compile(r"()X(\d\d)\.([0-5]\d)(?:\.([0-5]\d))?()")
 _TIME_PREFIX = re.compile(r"(t|time|lag|day|hour|min|sec|ms|s)?[ _=]*")
 _LARGE_UNIT = re.compile(r"nm|cm-1|cm\^-1|1/cm|hz", re.IGNORECASE)  # 1.000 of these is unheard of
@@ -51,6 +57,10 @@ class Header(NamedTuple):
     def style(self) -> tuple[str, str]:
         return self.prefix, self.unit.lower()
 
+    @property
+    def is_time(self) -> bool:
+        return self.unit in (TIME_OF_DAY, *_TIMES)
+
 
 class Axis(NamedTuple):
     positions: Array
@@ -59,11 +69,16 @@ class Axis(NamedTuple):
 
 
 def parse_header(label: object) -> Header | None:
-    text = str(label).strip().replace("\N{MINUS SIGN}", "-")
+    text = as_text(label).strip().replace("\N{MINUS SIGN}", "-")
     if len(text) > _LONGEST:
         return None
     name, colon, rest = text.rpartition(":")  # a curve's name stays as it is
     text = name + colon + with_ascii_digits(rest)
+    for kind, form in _TIMES.items():
+        if time := form.fullmatch(text):
+            return Header(
+                text, (time["curve"] or DEFAULT_CURVE).strip(), "", "", time["time"], kind
+            )
     if clock := _CLOCK.fullmatch(text):
         curve = (clock["curve"] or DEFAULT_CURVE).strip()
         return Header(text, curve, "", "", repr(_hours(clock)), TIME_OF_DAY)
@@ -76,7 +91,7 @@ def parse_header(label: object) -> Header | None:
 def _hours(clock: re.Match[str]) -> float:
     _, hours, minutes, seconds, half = clock.groups()
     whole = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
-    return whole + int(minutes) / 60 + int(seconds or 0) / 3600
+    return whole + int(minutes) / 60 + float(seconds or 0) / 3600
 
 
 def _roughness(positions: Array) -> float:
@@ -116,6 +131,8 @@ def _magnitudes(headers: Sequence[Header], decimal: str | None) -> Array:
 def read_axis(headers: Sequence[Header], decimal: str | None = None) -> Axis:
     """``decimal`` is the file's mark, if there is a file."""
     first, clocks = headers[0], [_CLOCK_FROM_R.fullmatch(header.label) for header in headers]
+    if first.unit in _TIMES and (times := read_times([header.number for header in headers])):
+        return Axis(*times)
     from_r = all(clocks) and any(re.match(r"X0\d\.", header.label) for header in headers)
     if from_r or first.unit == TIME_OF_DAY:
         hours = [_hours(c) for c in clocks if c] if from_r else [float(h.number) for h in headers]
@@ -156,13 +173,9 @@ def grid_order(positions: Array) -> Array:
     return np.arange(len(positions)) if falls else np.argsort(positions, kind="stable")
 
 
-def clock_text(hours: float) -> str:
-    return "{:02d}:{:02d}".format(*divmod(round(hours * 60) % (24 * 60), 60))
-
-
 def span_text(start: float, end: float, unit: str | None, form: str = ".10g") -> str:
-    if unit == TIME_OF_DAY:
-        return f"{clock_text(start)} to {clock_text(end)}"
+    if unit and is_time(unit):
+        return f"{time_text(start, unit)} to {time_text(end, unit)}"
     return f"{start:{form}} to {end:{form}}" + (
         f" {unit}" if unit not in (None, COLUMN_NUMBER) else ""
     )

@@ -13,16 +13,19 @@ from .nn import BSplineProjection, RegionGate, SpikeSlabLinear
 from .nn._banded import Banded, bands_of
 from .nn._fill import regressed
 from .nn._gaps import ranked
+from .nn._layout import aligned_grid, curves_in, put_back
 from .nn._module import Constants, check_unrounded
+from .nn._warp import interpolated, to_unit
 
 
 class DenseProjection(Constants):
-    """The projection on one fixed grid, as gap filling and a banded product."""
+    """The projection on its own grid as gap filling and a banded product, and on any other by quadrature."""
 
     unit_grid: Tensor
     columns: Tensor
     knots: Tensor
     domain: Tensor
+    rule: Tensor
 
     def __init__(self, project: BSplineProjection) -> None:
         size = len(project.unit_grid)
@@ -36,11 +39,21 @@ class DenseProjection(Constants):
         super().__init__(**{name: tensor.cpu().numpy() for name, tensor in arrays.items()})
         self.band = Banded(rows=rows, weights=weights)
         self.size, self.degree = size, project.degree
+        self._keep_rule()
+
+    def _keep_rule(self) -> None:
+        self.register_buffer(
+            "rule",
+            reference._quadrature(self.degree).clone().to(self.knots.device),
+            persistent=False,
+        )
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
-        if grid is not None:
-            raise ValueError("A portable model knows only the fitted grid. Pass grid=None.")
         check_unrounded(self.unit_grid)
+        if grid is not None:
+            return reference._integrated(
+                curves, to_unit(grid, self.domain), self.knots, self.degree, self.rule
+            )
         features = self._project(curves.reshape(-1, self.size).double()).to(curves.dtype)
         return features.reshape(list(curves.shape[:-1]) + [features.size(1)])  # noqa: RUF005
 
@@ -62,6 +75,8 @@ class DenseProjection(Constants):
             self._buffers["unit_grid"] = self._buffers.pop("grid")
             rows, weights = bands_of(sparse.csr_array(self._buffers.pop("matrix")))
             self.band = Banded(rows=rows, weights=weights)
+        if "rule" not in self._buffers and "knots" in self._buffers:
+            self._keep_rule()
 
     def regions(self, pip: Tensor, threshold: float = 0.5) -> Tensor:
         found = reference.pip_to_intervals(pip, self.knots, self.degree, threshold)
@@ -86,29 +101,69 @@ class FixedFill(Constants):
         return regressed(rows, self.center, self.factors, self.weights).reshape(x.shape)
 
 
+class AnyGrid(Constants):
+    """A gate's opening and mean curve, at any points."""
+
+    gates: Tensor
+    knots: Tensor
+    unit_grid: Tensor
+    warp: Tensor
+
+    def __init__(self, gate: RegionGate) -> None:
+        super().__init__()
+        own = {name: gate.get_buffer(name) for name in ("knots", "unit_grid", "warp")} | {
+            "gates": gate._gates()
+        }
+        for name, values in own.items():  # released state dicts lack them
+            self.register_buffer(name, values.to("cpu", copy=True), persistent=False)
+        self.degree = gate.degree
+
+    def forward(self, grid: Tensor, center: Tensor) -> tuple[Tensor, Tensor]:
+        """Padding is open, so that it stays as it is."""
+        places = to_unit(grid, self.warp).nan_to_num()
+        basis = reference.bspline_basis(places, self.knots, self.degree)
+        opening = (basis @ self.gates.unsqueeze(-1)).squeeze(-1)
+        return torch.where(grid == grid, opening, 1.0), interpolated(center, self.unit_grid, places)
+
+
 class FixedGate(Constants):
     opening: Tensor
     center: Tensor
+    columns: Tensor
 
     def __init__(self, gate: RegionGate) -> None:
-        opening = gate._gates() @ gate.basis().T
-        super().__init__(opening=opening.cpu().numpy(), center=gate.center.cpu().numpy())
-        self.axis = gate.axis
+        own = {"opening": gate._opened(gate._lines(gate._gates())), "center": gate.center}
+        super().__init__(**{name: values.cpu().numpy() for name, values in own.items()})
+        self.register_buffer("columns", gate.columns.to("cpu", copy=True), persistent=False)
+        self._axes, self.own_grids = gate._axes, gate.own_grids
         self.fill = FixedFill(gate) if len(gate.factors) else None
+        self.any_grid = AnyGrid(gate) if self.fill is None and gate.across is None else None
 
-    def forward(self, curves: Tensor) -> Tensor:
-        x = curves if self.axis == -1 else curves.movedim(self.axis, -1)
-        opening, center = self.opening.to(curves.dtype), self.center.to(curves.dtype)
+    def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
+        x, opening, center = curves_in(curves, self._axes, self.columns), self.opening, self.center
+        if grid is None:
+            if self.own_grids:
+                raise ValueError(
+                    "The gate was built for curves on their own grids. Pass grid as well."
+                )
+        elif self.any_grid is not None:
+            opening, center = self.any_grid(aligned_grid(grid, curves, self._axes), center)
+        else:
+            raise ValueError("This gate knows only its own grid. Pass grid=None.")
         if self.fill is not None:
-            center = self.fill(x).to(curves.dtype)
+            center = self.fill(x)
+        opening, center = opening.to(curves.dtype), center.to(curves.dtype)
         gated = torch.where(opening == 0, center, center + opening * (x - center))
-        return gated if self.axis == -1 else gated.movedim(-1, self.axis).contiguous()
+        return put_back(gated, curves, self._axes, self.columns)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        vars(self).setdefault("axis", -1)  # released pickles lack these
-        if "fill" not in self._modules:
-            self.fill = None
+        if "columns" not in self._buffers:  # a released pickle
+            self.register_buffer(
+                "columns", self.center.new_zeros(0, dtype=torch.long), persistent=False
+            )
+            self._axes, self.own_grids, self.any_grid = [state.get("axis", -1)], False, None
+            self.fill = self._modules.get("fill")  # type: ignore[assignment]
 
 
 class PlainLinear(torch.nn.Module):

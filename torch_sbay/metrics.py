@@ -1,4 +1,9 @@
-"""How well regions were recovered. A set of regions is a sequence of (start, end) pairs."""
+"""How well regions were recovered. A set of regions is a sequence of (start, end) pairs.
+
+Recall, precision and F1 also take boxes, ``((low, high), (start, end))``, and then go by area.
+"""
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,8 +32,27 @@ def _merged(regions: ArrayLike, name: str) -> NDArray[np.float64]:
     return np.column_stack([pairs[np.r_[True, breaks], 0], reach[np.r_[breaks, True]]])
 
 
+def _areas(true: ArrayLike, found: ArrayLike) -> tuple[float, float, float]:
+    """As ``_lengths``, strip by strip along the first axis."""
+    sets = [np.asarray(own, float) for own in (true, found)]
+    for name, own in zip(("true", "found"), sets, strict=True):
+        if own.size and own.shape[1:] != (2, 2):
+            raise ValueError(
+                f"{name} has shape {own.shape}. Pass boxes for both, or pairs for both."
+            )
+        _merged(own.reshape(-1, 2), name)
+    a, b = (own.reshape(-1, 2, 2) for own in sets)
+    total = np.zeros(3)
+    for low, high in pairwise(np.unique([*a[:, 0], *b[:, 0]])):
+        strips = (own[(own[:, 0, 0] <= low) & (own[:, 0, 1] >= high), 1] for own in (a, b))
+        total += (high - low) * np.array(_lengths(*strips))
+    return float(total[0]), float(total[1]), float(total[2])
+
+
 def _lengths(true: ArrayLike, found: ArrayLike) -> tuple[float, float, float]:
     """Of the true regions, the found ones, and their overlap."""
+    if 3 in (np.ndim(true), np.ndim(found)):
+        return _areas(true, found)
     a, b = _merged(true, "true"), _merged(found, "found")
     overlap = np.minimum(a[:, None, 1], b[:, 1]) - np.maximum(a[:, None, 0], b[:, 0])
     return float(np.diff(a).sum()), float(np.diff(b).sum()), float(overlap.clip(min=0).sum())

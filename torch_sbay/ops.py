@@ -28,7 +28,7 @@ def bspline_project(curves: Tensor, grid: Tensor, knots: Tensor, degree: int) ->
     curves : tensor [..., T]
         NaN is a gap, which is interpolated across. The end values are held.
     grid : tensor [T], or of the shape of curves
-        Ascending or descending.
+        Ascending or descending. An axis of size 1 shares its grid, as in ``[n, 1, T]`` for ``[n, C, T]``.
     knots : tensor [J + degree + 1]
         The full vector, as in SciPy.
     degree : int
@@ -75,7 +75,8 @@ def bspline_gate(
     gates : tensor [..., J]
     center : tensor [..., T]
         It and the gates broadcast to the curves. All three have gradients.
-    grid : tensor [T]
+    grid : tensor [..., T]
+        One for all the curves, or any shape that broadcasts to them.
     knots : tensor [J + degree + 1]
     degree : int
 

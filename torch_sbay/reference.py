@@ -1,4 +1,7 @@
-"""The operators in plain PyTorch. They are slow, share no code with C++, and serve as oracles."""
+"""The operators in plain PyTorch. They are slow, share no code with C++, and serve as oracles.
+
+A portable export also uses them for curves on their own grids.
+"""
 
 import math
 
@@ -9,8 +12,10 @@ from torch import Tensor
 
 def _local_basis(t: Tensor, knots: Tensor, degree: int) -> tuple[Tensor, Tensor]:
     """The first spline that is not zero at each t, and the values of it and the next ``degree``."""
-    last = int(torch.searchsorted(knots, knots[-degree - 1])) - 1
-    span = (torch.searchsorted(knots, t.contiguous(), right=True) - 1).clamp(degree, last)
+    last = (knots < knots[-degree - 1]).sum() - 1
+    span = (
+        (torch.searchsorted(knots, t.contiguous(), right=True) - 1).clamp(min=degree).minimum(last)
+    )
     values = [torch.ones_like(t)]
     for p in range(1, degree + 1):
         raised = [torch.zeros_like(t)]
@@ -25,11 +30,22 @@ def _local_basis(t: Tensor, knots: Tensor, degree: int) -> tuple[Tensor, Tensor]
 
 def bspline_project(curves: Tensor, grid: Tensor, knots: Tensor, degree: int) -> Tensor:
     """Gauss-Legendre quadrature between all grid points and knots, in float64."""
-    knots = knots.double().contiguous()
-    n_basis = len(knots) - degree - 1
+    return _integrated(
+        curves, grid, knots.double().contiguous(), degree, _quadrature(degree).to(knots.device)
+    )
+
+
+def _quadrature(degree: int) -> Tensor:
+    """``[2, nodes]``: the places and weights of a rule that is exact for a line times such a spline."""
+    return torch.from_numpy(np.array(np.polynomial.legendre.leggauss(degree // 2 + 2)))
+
+
+def _integrated(curves: Tensor, grid: Tensor, knots: Tensor, degree: int, rule: Tensor) -> Tensor:
+    """Portable exports record this, so it must script, and fix no number of rows."""
+    n_basis = knots.size(0) - degree - 1
     x = curves.double().reshape(-1, curves.shape[-1])
     t = grid.double().expand_as(curves).reshape(x.shape)
-    flip = (t.nan_to_num(-math.inf).cummax(1).values > t).any(1, keepdim=True)
+    flip = (t.nan_to_num(-math.inf).cummax(1)[0] > t).any(1, keepdim=True)
     x, t = torch.where(flip, x.flip(1), x), torch.where(flip, t.flip(1), t)
     seen = ~x.isnan()
     count = seen.sum(1, keepdim=True)
@@ -37,8 +53,8 @@ def bspline_project(curves: Tensor, grid: Tensor, knots: Tensor, degree: int) ->
     x = torch.where(seen, x, 0).gather(1, order)
 
     breaks = knots[degree : n_basis + 1]
-    edges = torch.cat([t.clamp(breaks[0], breaks[-1]), breaks.expand(len(x), -1)], 1).sort(1).values
-    nodes, weights = (knots.new_tensor(v) for v in np.polynomial.legendre.leggauss(degree // 2 + 2))
+    edges = torch.cat([t.clamp(breaks[0], breaks[-1]), breaks.expand(x.size(0), -1)], 1).sort(1)[0]
+    nodes, weights = rule[0], rule[1]
     half = edges.diff(dim=1)[..., None] / 2
     at = (edges[:, :-1, None] + half * (nodes + 1)).flatten(1)
     after = torch.searchsorted(t.contiguous(), at, right=True)
@@ -49,11 +65,11 @@ def bspline_project(curves: Tensor, grid: Tensor, knots: Tensor, degree: int) ->
 
     first, basis = _local_basis(at, knots, degree)
     splines = first[..., None] + torch.arange(degree + 1, device=first.device)
-    features = x.new_zeros(len(x), n_basis).scatter_add(
+    features = x.new_zeros(x.size(0), n_basis).scatter_add(
         1, splines.flatten(1), (value[..., None] * basis).flatten(1)
     )
     features = torch.where(count > 0, features, math.nan)
-    return features.reshape(*curves.shape[:-1], n_basis).to(curves.dtype)
+    return features.reshape(list(curves.shape[:-1]) + [n_basis]).to(curves.dtype)  # noqa: RUF005
 
 
 def bspline_basis(points: Tensor, knots: Tensor, degree: int) -> Tensor:
@@ -62,14 +78,16 @@ def bspline_basis(points: Tensor, knots: Tensor, degree: int) -> Tensor:
         points.double().clamp(knots[degree], knots[-degree - 1]), knots, degree
     )
     splines = first[..., None] + torch.arange(degree + 1, device=first.device)
-    zeros = values.new_zeros(*points.shape, len(knots) - degree - 1)
+    zeros = values.new_zeros(list(points.shape) + [knots.size(0) - degree - 1])  # noqa: RUF005
     return zeros.scatter(-1, splines, values).to(points.dtype)
 
 
 def bspline_gate(
     curves: Tensor, gates: Tensor, center: Tensor, grid: Tensor, knots: Tensor, degree: int
 ) -> Tensor:
-    opening = gates.double() @ bspline_basis(grid.double(), knots, degree).T
+    opening = (bspline_basis(grid.double(), knots, degree) @ gates.double().unsqueeze(-1)).squeeze(
+        -1
+    )
     return torch.where(opening == 0, center, center + opening * (curves - center)).to(curves.dtype)
 
 

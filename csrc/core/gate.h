@@ -63,16 +63,27 @@ struct Opening {
 };
 
 // The contiguous arguments of the gate. Row r uses row r % gate_rows of the gates, and so the
-// center.
+// center and the grid.
 template <class T>
 struct GateRows {
   const T* curves;      // [rows, n_points]
   const T* gates;       // [gate_rows, n_basis]
   const T* center;      // [center_rows, n_points]
-  const double* grid;   // [n_points]
+  const double* grid;   // [grid_rows, n_points]
   const double* knots;  // [n_basis + degree + 1]
   Index rows, gate_rows, center_rows, n_points, n_basis, degree;
   T* out;  // [rows, n_points]
+  Index grid_rows = 1;
+
+  SBAY_HD LocalBasis basis(Index row, Index point) const {
+    return {knots, n_basis, degree, grid[row % grid_rows * n_points + point]};
+  }
+  // Writes one point of the result.
+  SBAY_HD void apply(const LocalBasis& at, Index row, Index point) const {
+    const auto opening = Opening<T>::of(at.values, at.order, gates + row % gate_rows * n_basis + at.first);
+    out[row * n_points + point] =
+        opening(curves[row * n_points + point], center[row % center_rows * n_points + point]);
+  }
 };
 
 }  // namespace sbay

@@ -6,7 +6,7 @@
 
 namespace sbay::cuda {
 
-inline constexpr Index kGateRowsPerThread = 8;  // which share one evaluation of the basis
+inline constexpr Index kGateRowsPerThread = 8;  // which share one evaluation on a shared grid
 
 // A thread takes one point. out is [n_points, n_basis].
 static __global__ void basis_kernel(const double* points, const double* knots, Index n_points,
@@ -23,11 +23,10 @@ __global__ void gate_kernel(GateRows<T> in) {
   for (Index at = grid_thread(); at < work; at += grid_threads()) {
     const Index i = at % in.n_points;
     const Index begin = at / in.n_points * kGateRowsPerThread;
-    const LocalBasis basis(in.knots, in.n_basis, in.degree, in.grid[i]);
+    LocalBasis basis = in.basis(begin, i);
     for (Index r = begin; r < min(begin + kGateRowsPerThread, in.rows); ++r) {
-      const T* gates = in.gates + r % in.gate_rows * in.n_basis + basis.first;
-      in.out[r * in.n_points + i] = Opening<T>::of(basis.values, basis.order, gates)(
-          in.curves[r * in.n_points + i], in.center[r % in.center_rows * in.n_points + i]);
+      if (r > begin && in.grid_rows > 1) basis = in.basis(r, i);
+      in.apply(basis, r, i);
     }
   }
 }

@@ -18,6 +18,11 @@ Tensor gate_slope(const Tensor& curves, const Tensor& center) {
   return as_type(curves, working_type(curves)).sub(center).masked_fill(curves.isnan(), 0);
 }
 
+// Each row times one matrix, or times its own.
+Tensor row_times(const Tensor& rows, const Tensor& matrices) {
+  return rows.unsqueeze(-2).matmul(matrices.type_as(rows)).squeeze(-2);
+}
+
 Tensors gate_backward(const Context& c) {
   const auto& [curves, gates, center, grid, knots] =
       std::tie(c.saved[0], c.saved[1], c.saved[2], c.saved[3], c.saved[4]);
@@ -29,9 +34,8 @@ Tensors gate_backward(const Context& c) {
   }
   if (c.wanted[1]) {
     const Tensor pull = gate_slope(curves, center).mul(gradient);
-    result[1] =
-        pull.matmul(bspline_basis(as_type(grid, at::kDouble), knots, c.degree()).type_as(pull))
-            .sum_to_size_symint(gates.sym_sizes());
+    const Tensor basis = bspline_basis(as_type(grid, at::kDouble), knots, c.degree());
+    result[1] = row_times(pull, basis).sum_to_size_symint(gates.sym_sizes());
   }
   if (c.wanted[2]) result[2] = gradient.sub(result[0]).sum_to_size_symint(center.sym_sizes());
   return result;
@@ -48,9 +52,9 @@ Tensor gate_autograd(const Tensor& curves, const Tensor& gates, const Tensor& ce
     const auto [x, dx] = dual_parts(curves);
     const auto [z, dz] = dual_parts(gates);
     const auto [c, dc] = dual_parts(center);
-    const Tensor basis = bspline_basis(as_type(grid, at::kDouble), knots, degree).type_as(dz);
+    const Tensor basis = bspline_basis(as_type(grid, at::kDouble), knots, degree);
     set_tangent(out, bspline_gate(dx, z, dc, grid, knots, degree)
-                         .add(dz.matmul(basis.t()).mul(gate_slope(x, c))));
+                         .add(row_times(dz, basis.transpose(-1, -2)).mul(gate_slope(x, c))));
   }
   return out;
 }

@@ -49,10 +49,7 @@ template <class Backend>
 Tensor gate_with(const Tensor& curves, const Tensor& gates, const Tensor& center,
                  const Tensor& grid, const Tensor& knots, Index degree) {
   check_floating("curves", curves, 1);
-  check_positions("grid", grid, curves);
-  TORCH_CHECK(grid.dim() == 1 && grid.sym_size(0) == curves.sym_size(-1), "grid has shape ",
-              grid.sym_sizes(), " but curves has shape ", curves.sym_sizes(),
-              ". Pass curves whose last dimension is the grid.");
+  check_rows("grid", grid, curves.sym_size(-1), curves);
   check_rows("gates", gates, check_basis(knots, degree, curves), curves);
   check_rows("center", center, curves.sym_size(-1), curves);
   const at::ScalarType type = working_type(curves);
@@ -62,14 +59,14 @@ Tensor gate_with(const Tensor& curves, const Tensor& gates, const Tensor& center
       const Tensor x = dense(curves, type);
       const Tensor z = repeating(gates, curves, type);
       const Tensor c = repeating(center, curves, type);
-      const Tensor t = dense(grid, at::kDouble);
+      const Tensor t = repeating(grid, curves, at::kDouble);
       const Tensor k = dense(knots, at::kDouble);
       const auto rows = [](const Tensor& tensor) { return tensor.numel() / tensor.size(-1); };
       with_working_type(out, [&]<class T>(T) {
         Backend::gate(
             GateRows<T>{x.const_data_ptr<T>(), z.const_data_ptr<T>(), c.const_data_ptr<T>(),
                         t.const_data_ptr<double>(), k.const_data_ptr<double>(), rows(x), rows(z),
-                        rows(c), x.size(-1), z.size(-1), degree, out.mutable_data_ptr<T>()},
+                        rows(c), x.size(-1), z.size(-1), degree, out.mutable_data_ptr<T>(), rows(t)},
             out.device());
       });
     }

@@ -140,11 +140,49 @@ def test_per_curve_grids_are_a_second_input(tmp_path):
     X, y = regression(60, 12)
     grids = np.sort(np.random.default_rng(0).random(X.shape))
     fit = SBayRegressor(**QUICK, n_indices=0).fit(X, y, grid=grids)
-    with pytest.raises(ValueError, match="per-curve grids"):
-        export.to_pt2(fit, tmp_path / "model.pt2")
-    export.to_pt2(fit, tmp_path / "model.pt2", portable=False)
-    found = torch.export.load(tmp_path / "model.pt2").module()(torch.tensor(X), torch.tensor(grids))
-    assert_allclose(found, fit.predict(X, grids), atol=1e-9)
+    for portable in (False, True):
+        export.to_pt2(fit, tmp_path / "model.pt2", portable=portable)
+        export.to_torchscript(fit, tmp_path / "model.pt", portable=portable)
+        for module in (
+            torch.export.load(tmp_path / "model.pt2").module(),
+            export.load_torchscript(tmp_path / "model.pt"),
+        ):
+            assert_allclose(
+                module(torch.tensor(X), torch.tensor(grids)), fit.predict(X, grids), atol=1e-9
+            )
+    with pytest.raises(ValueError, match="each sample's own grid"):
+        export.to_onnx(fit, tmp_path / "model.onnx")
+    with pytest.raises(ValueError, match="no fixed columns"):
+        export.to_pt2(fit, tmp_path / "model.pt2", support_only=True)
+
+
+def test_an_export_takes_only_the_supports_columns(tmp_path):
+    from onnxruntime import InferenceSession
+
+    X, y = regression(80)
+    X = np.stack([X[::-1], X], 1)
+    fit = SBayRegressor(**QUICK, max_share=0.2).fit(X, y)
+    columns = export.support_columns(fit)
+    assert columns.tolist() == [
+        30 + t for t in range(30) if any(a <= t <= b for a, b in fit.support_["curve1"])
+    ]
+    x = X.reshape(80, -1)[:, columns]
+    for write, name in [
+        (export.to_pt2, "m.pt2"),
+        (export.to_torchscript, "m.pt"),
+        (export.to_onnx, "m.onnx"),
+    ]:
+        write(fit, tmp_path / name, support_only=True)
+    session, scripted = (
+        InferenceSession(tmp_path / "m.onnx"),
+        export.load_torchscript(tmp_path / "m.pt"),
+    )
+    assert json.loads(session.get_modelmeta().custom_metadata_map["columns"]) == columns.tolist()
+    assert_allclose(session.run(None, {"x": x})[0], fit.predict(X), atol=1e-9)
+    for module in (scripted, torch.export.load(tmp_path / "m.pt2").module()):
+        assert_allclose(module(torch.tensor(x)), fit.predict(X), atol=1e-9)
+    with pytest.raises(torch.jit.Error, match="Pass the support's columns"):
+        scripted(torch.tensor(X))
 
 
 @pytest.mark.parametrize("kind", ["blocks", "map"])

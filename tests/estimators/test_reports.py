@@ -98,10 +98,11 @@ def test_a_classifier_draws_each_class(tmp_path):
 
 
 def test_the_labels_of_neighbouring_bands_do_not_touch():
-    from torch_sbay._regions.panels import CurveView, draw_curves
+    from torch_sbay._regions.figures import draw_views
+    from torch_sbay._regions.panels import CurveView
 
     bands = {rank: (0.5 + rank / 200, 0.505 + rank / 200) for rank in range(1, 6)}
-    figure = draw_curves([CurveView("", T, T[None], T, T, [], bands=bands)], 0.5, None, None)
+    figure = draw_views([CurveView("", T, T[None], T, T, [], bands=bands)], 0.5, None, None)
     figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in figure.axes[0].texts]
     assert len(boxes) == 5

@@ -32,6 +32,22 @@ def test_the_gate_matches_plain_pytorch(device, dtype, gates, center):
     assert_close(ops.bspline_gate(*tensors, *basis), expected.to(dtype))
 
 
+@pytest.mark.parametrize("shape", [(2, 1, 6), (2, 3, 6), (3, 6)])
+def test_each_row_on_its_own_grid(device, shape):
+    inputs = [
+        torch.rand(own).to(device, torch.float64).requires_grad_()
+        for own in [(2, 3, 6), (3, 4), (6,)]
+    ]
+    grid, knots = torch.rand(shape, device=device).double(), clamped_knots(4, 1).to(device)
+    found = ops.bspline_gate(*inputs, grid, knots, 1)
+    for i, c in np.ndindex(2, 3):
+        row = inputs[0][i, c], inputs[1][c], inputs[2], grid.expand(2, 3, 6)[i, c]
+        assert_close(found[i, c], reference.bspline_gate(*row, knots, 1))
+    assert torch.autograd.gradcheck(
+        lambda *own: ops.bspline_gate(*own, grid, knots, 1), inputs, check_forward_ad=True
+    )
+
+
 def test_open_and_closed_are_exact(device):
     x, center = 1e3 * torch.randn(5, 41, device=device), torch.randn(41, device=device)
     x[0, 0], x[1, 1] = torch.nan, torch.inf

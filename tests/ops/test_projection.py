@@ -181,3 +181,12 @@ def test_a_long_input_converted_in_chunks_equals_its_dense_copy(kind, dtype):
     assert torch.equal(found, expected.to(dtype))
     assert torch.equal(unrecorded, found)
     assert torch.equal(strided.grad, dense.grad.to(dtype))
+
+
+def test_channels_may_share_their_samples_grid(device):
+    x = torch.randn(4, 3, 9, dtype=torch.float64, device=device, requires_grad=True)
+    grid, knots = torch.rand(4, 1, 9, device=device).sort().values, clamped_knots(5, 2).to(device)
+    assert_close(
+        ops.bspline_project(x, grid, knots, 2), reference.bspline_project(x, grid, knots, 2)
+    )
+    assert torch.autograd.gradcheck(lambda x: ops.bspline_project(x, grid, knots, 2), x)

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from .._checks import LEAST_ROWS, check_integer
+from .._grid import is_pair
 from .._inputs.arrays import as_array, as_numbers, check_finite
 from .._types import Numbers
 from .batch import Batch, has_rows
@@ -54,8 +55,27 @@ def read_inputs(X: Any, dtype: torch.dtype | None, name: str = "X") -> Batch:
     return Batch(tuple(values), given.names)
 
 
-def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str = "X") -> int:
-    """Counted from the end."""
+def read_axes(axis: Any, curves: Tensor, grid: Any, name: str = "X") -> list[int]:
+    """One or two, counted from the end."""
+    if not is_pair(grid, axis):
+        if np.ndim(grid) > 1:  # each sample's own
+            along = (
+                np.ndim(grid) == curves.dim() and isinstance(axis, int) and abs(axis) < curves.dim()
+            )
+            grid = range(np.shape(grid)[axis if along else -1])
+        return [_read_axis(axis, curves, grid, name)]
+    axes, grids = (-2, -1) if axis is None else axis, (None, None) if grid is None else grid
+    if curves.dim() < 3 or not all(
+        isinstance(own, tuple | list) and len(own) == 2 for own in (axes, grids)
+    ):
+        raise ValueError(
+            f"axis is {axis!r}, grid is a {type(grid).__name__}, and {name} has shape {tuple(curves.shape)}. For "
+            "two axes, pass a pair of axes, a pair of grids, and images [n, ..., T1, T2]."
+        )
+    return [_read_axis(own, curves, points, name) for own, points in zip(axes, grids, strict=True)]
+
+
+def _read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str) -> int:
     shape, rank = tuple(curves.shape), curves.dim()
     place = rank - 1 if axis is None else check_integer("axis", axis, -rank, rank - 1) % rank
     if place == 0:
@@ -78,6 +98,6 @@ def read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str 
         warnings.warn(
             f"{name} has shape {shape}, which is read as curves of {shape[-1]} points. If time comes "
             f"before the channels, pass axis={rank - 2}; if not, axis=-1.",
-            stacklevel=4,
+            stacklevel=5,
         )
     return place - rank

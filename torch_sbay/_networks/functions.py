@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 import torch
 from torch import Tensor
 from torch.utils._pytree import tree_map_only
 from torch.utils.data import DataLoader
 
 from .batch import Batch
+from .frames import FrameCodes
 from .outputs import Output, check_rows, parts_of, widened
 
 _METHODS = ("predict_proba", "decision_function", "predict")  # the finest first
@@ -20,7 +20,12 @@ class Function(torch.nn.Module):
     """Calls the first of ``_METHODS`` that a model has, or else the model itself, on the kind of data in ``X``."""
 
     def __init__(
-        self, model: Any, X: Any, output: Output, device: torch.device | None = None
+        self,
+        model: Any,
+        X: Any,
+        output: Output,
+        device: torch.device | None = None,
+        frame: FrameCodes | None = None,
     ) -> None:
         super().__init__()
         name = next((name for name in _METHODS if hasattr(model, name)), "__call__")
@@ -32,7 +37,7 @@ class Function(torch.nn.Module):
             )
         self.model = model
         self._method: Callable[..., Any] = method
-        self._columns = X.columns if isinstance(X, pd.DataFrame) else None
+        self.frame = frame  # if it takes a data frame
         self._classes = getattr(model, "classes_", None) if name == "predict" else None
         self._output, curves = output, Batch.of(X).curves
         tensors = name == "__call__" and isinstance(curves, Tensor | DataLoader)
@@ -49,8 +54,8 @@ class Function(torch.nn.Module):
             lambda x: x.cpu().numpy() if self._device is None else x.to(self._device),
             (inputs, keywords),
         )
-        if self._columns is not None:
-            inputs = (pd.DataFrame(inputs[0], columns=self._columns),)
+        if self.frame is not None:
+            inputs = (self.frame.decode(inputs[0]),)
         result = self._method(*inputs, **keywords)
         if callable(self._output):
             result = self._output(result)

@@ -1,7 +1,7 @@
 """What every picture shares: curves with their regions, plain text, and a safe file."""
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,18 +9,19 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import torch
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from .._files import StrPath, atomic_path, check_destination
-from .._headers import TIME_OF_DAY, clock_text
+from .._times import is_time, time_text
 from .._types import Array, Intervals
 from .profiles import Profile
 from .text import printable
 
 INK, REGION, BAND, FAINT = "#1f4e79", "#e69f00", "#009e73", "#7a7a7a"
-MAX_CURVES = 12
 _MOST_NAMED = 10  # classes or targets: as many as there are distinct colours
 _LABEL_WIDTH = 0.04  # of the domain
 # A "$" in a user's label is a dollar, not the start of a formula.
@@ -95,12 +96,36 @@ def draw_classes(panel: Axes, profile: Profile, labels: Sequence[object]) -> Non
         panel.legend(lines, names, fontsize="small", ncols=-(-len(names) // 5), framealpha=0.7)
 
 
+def spread_evenly(axis: Axis, grid: Array) -> None:
+    """If the grid is uneven, each of its steps gets the same room, as in the fit."""
+    warp = torch.ops.sbay._warp(
+        torch.tensor(grid, dtype=torch.float64, device="cpu"), False
+    ).numpy()
+    if len(warp):
+        ranks = np.linspace(0, 1, len(warp))
+        functions = lambda t: np.interp(t, warp, ranks), lambda u: np.interp(u, ranks, warp)
+        getattr(axis.axes, f"set_{axis.axis_name}scale")("function", functions=functions)  # type: ignore[attr-defined]
+        ticks = np.interp(np.linspace(0, 1, 6), ranks, warp)
+        digits = 1 - np.floor(np.log10(np.gradient(ticks) / 2))
+        axis.set_ticks([round(tick, int(own)) for tick, own in zip(ticks, digits, strict=True)])
+        axis.set_major_formatter(lambda value, _: f"{value:g}")
+
+
 def along_grid(panel: Axes, grid: Array, unit: str | None) -> None:
     """Sets the limits and the ticks. A descending grid is drawn descending."""
     ends = np.nanmin(grid), np.nanmax(grid)
+    if grid.ndim == 1:
+        spread_evenly(panel.xaxis, grid)
     panel.set_xlim(ends[::-1] if grid.ndim == 1 and grid[0] > grid[-1] else ends)
-    if unit == TIME_OF_DAY:
-        panel.xaxis.set_major_formatter(lambda hours, _: clock_text(hours))
+    if unit and is_time(unit):
+        panel.xaxis.set_major_formatter(lambda t, _: time_text(t, unit).replace(" ", "\n"))
+        if len(time_text(ends[0], unit)) > len("00:00") and panel.get_xscale() == "linear":
+            panel.locator_params("x", nbins=4)
+
+
+def axis_label(label: str | None, unit: str | None) -> str:
+    unit = "time" if is_time(unit) and " since " in str(unit) else unit
+    return printable(label or unit or "position on the grid")
 
 
 @dataclass
@@ -121,6 +146,11 @@ class CurveView:
     coefficient_title: str = ""
     inclusion_label: str = "inclusion probability"
 
+    @property
+    def height(self) -> float:
+        """In inches."""
+        return 4.6 if self.coefficient is None else 6
+
     def _unread(self) -> list[Array]:
         ends = [] if self.support is None else [self.t[0], *np.ravel(self.support), self.t[-1]]
         return [pair for pair in np.reshape(ends, (-1, 2)) if pair[0] < pair[1]]
@@ -140,15 +170,15 @@ class CurveView:
 
     def _draw_bands(self, panel: Axes) -> None:
         """A label that would touch another goes on a lower line."""
-        room = _LABEL_WIDTH * np.ptp(self.t)
+        room = _LABEL_WIDTH * len(self.t)
         taken: list[tuple[float, int]] = []
         for rank, band in self.bands.items():
             panel.axvspan(*band, color=BAND, alpha=0.12 + 0.3 / rank, lw=0, zorder=0)
-            middle = sum(band) / 2
+            middle = int(np.searchsorted(self.t, band).mean())
             near = {line for place, line in taken if abs(place - middle) < room}
             taken.append((middle, line := min(set(range(len(near) + 1)) - near)))
             panel.annotate(
-                str(rank), (middle, 1), (0, -2 - 12 * line), xycoords=panel.get_xaxis_transform(),
+                str(rank), (self.t[min(middle, len(self.t) - 1)], 1), (0, -2 - 12 * line), xycoords=panel.get_xaxis_transform(),
                 textcoords="offset points", ha="center", va="top", zorder=6,
             )  # fmt: skip
 
@@ -180,27 +210,5 @@ class CurveView:
                 panel.axvspan(start, end, color="#dddddd", alpha=0.6, lw=0, zorder=3)
             along_grid(panel, self.grid if self.grid.ndim == 1 else t, self.unit)
             panel.tick_params(labelbottom=panel is panels[-1])
-        panels[-1].set_xlabel(printable(xlabel or self.unit or "position on the grid"))
+        panels[-1].set_xlabel(axis_label(xlabel, self.unit))
         return panels
-
-
-def draw_curves(
-    views: Sequence[CurveView],
-    threshold: float,
-    path: StrPath | None,
-    xlabel: str | None,
-    side: Callable[[Axes], None] | None = None,
-) -> Figure:
-    """Up to four side by side. Of many, those with regions come first. ``side`` draws one more panel."""
-    if len(views) > MAX_CURVES:
-        views = sorted(views, key=lambda view: not view.regions)[:MAX_CURVES]
-    columns = min(4, len(views))
-    rows = -(-len(views) // columns)
-    widths = [4 + 3 / columns] * columns + [3.5] * (side is not None)
-    with picture((sum(widths), 1 + 3.6 * rows), path) as figure:
-        places = figure.add_gridspec(rows, len(widths), width_ratios=widths)
-        for i, view in enumerate(views):
-            view.draw(figure, places[divmod(i, columns)], threshold, xlabel)
-        if side is not None:
-            side(figure.add_subplot(places[0, -1]))
-    return figure

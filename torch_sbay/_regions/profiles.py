@@ -19,6 +19,12 @@ class Profile(NamedTuple):
     deviations: Array  # [sets, T]
 
 
+def dense_points(grid: Array, count: int) -> Array:
+    """So many across a grid, with as many in each of its steps."""
+    points = np.unique(common_grid(grid))
+    return np.interp(np.linspace(0, len(points) - 1, count), np.arange(len(points)), points)
+
+
 def common_grid(grid: Array) -> Array:
     """For curves that each have their own, an even one across them all."""
     return grid if grid.ndim == 1 else np.linspace(np.nanmin(grid), np.nanmax(grid), grid.shape[1])

@@ -61,11 +61,11 @@ class Band:
     Attributes
     ----------
     start, end : float
-        In the grid's units.
+        In the grid's units. On two axes, each is a corner of the box.
     curve : str
         The name of the curve that it lies on.
     share : float
-        Of the domain, that this band and those before it cover.
+        Of the domain, that this band and those before it cover. From ``find_regions``, of the points.
     score : float
         The held-out R2, accuracy or concordance of a model of those bands alone. Each fold chooses
         its own bands, so the score includes the choosing.

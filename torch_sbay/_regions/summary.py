@@ -1,23 +1,33 @@
 """The regions and scores of a user's own model, as text."""
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from .._types import Array, Intervals
-from .text import Block, Table, aligned, peak, span_text
+import numpy as np
+
+from .text import Block, Table, aligned, place_text, printable, support_lines
 
 Scores = dict[str, float]
 
 
 class Stretches(NamedTuple):
-    """Of one curve or channel."""
+    """Of one curve or channel. On two axes, each stretch is a box."""
 
     name: str
-    regions: Intervals
-    support: Intervals
-    width: float  # of the domain
-    inclusion: Callable[[Array], Array]
-    n_basis: int
+    regions: list[Any]
+    peaks: list[float]  # the highest inclusion in each
+    support: list[Any]
+    widths: tuple[float, ...]  # of the domain, along each axis
+    points: float  # the support's share of them
+    unit: str | None = None
+
+    def text(self, place: Any) -> str:
+        return place_text(place, self.widths, self.unit)
+
+    def share(self) -> float:
+        """The support's, of the domain."""
+        sides = np.diff(np.reshape(self.support, (-1, len(self.widths), 2)))[..., 0]
+        return float((sides / self.widths).prod(1).sum())
 
 
 def _cells(scores: Scores) -> list[str]:
@@ -28,15 +38,13 @@ def region_blocks(
     curves: Sequence[Stretches], threshold: float, without: Sequence[Scores] = ()
 ) -> list[Block]:
     """``without`` holds any scores with each region closed, curve after curve."""
-    table, read, shares = [["Region", "Peak inclusion"]], [], []
-    for name, regions, support, width, inclusion, n_basis in curves:
-        label = f"{name}: " * (len(curves) > 1)
+    table = [["Region", "Peak inclusion"]]
+    for own in curves:
+        label = f"{printable(own.name)}: " * (len(curves) > 1)
         table += [
-            [label + span_text(*ends, width), f"{peak(inclusion, *ends, n_basis):.2f}"]
-            for ends in regions
+            [label + own.text(place), f"{peak:.2f}"]
+            for place, peak in zip(own.regions, own.peaks, strict=True)
         ]
-        read.append(f"  {label}{', '.join(span_text(*ends, width) for ends in support) or 'none'}")
-        shares.append(sum(end - start for start, end in support) / width / len(curves))
     if without:
         table[0] += [f"{name} if closed" for name in without[0]]
         for row, scores in zip(table[1:], without, strict=True):
@@ -44,12 +52,9 @@ def region_blocks(
     blocks: list[Block] = [f"Regions: none has an inclusion above {threshold:g}"]
     if len(table) > 1:
         blocks = [f"Regions (inclusion above {threshold:g})", Table(table)]
-    return [
-        *blocks,
-        "",
-        f"Support: {sum(shares):.0%} of the domain, and all that the module reads",
-        *read,
-    ]
+    places = [(own.name, [own.text(place) for place in own.support]) for own in curves]
+    shares = np.mean([(own.share(), own.points) for own in curves], 0).clip(max=1)
+    return [*blocks, "", *support_lines(places, shares[0], shares[1], "module")]
 
 
 def score_lines(rows: int, models: dict[str, Scores]) -> list[str]:

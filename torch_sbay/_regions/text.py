@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _headers
 from .._types import Array
 
+MOST_APART = 3  # channels that each get a table and a panel of their own
+_LEAST_DIFFERENCE = 0.05  # between two shares, relative to the greater, that is worth printing
 # Every message that numbers rows does so in these words.
 _COUNTING = re.compile(r" \(counting from 0\)")
 _ROWS = re.compile(r"\b(rows?) (\d+(?:, \d+)*)\b")
@@ -35,9 +37,38 @@ def printable(text: object) -> str:
 
 
 def span_text(low: float, high: float, width: float, unit: str | None = None) -> str:
-    """With the decimals that suit a domain of that width."""
+    """With the decimals that suit a domain of that width, or a far narrower stretch of an uneven grid."""
+    width = 30 * (high - low) if 0 < 300 * (high - low) < width else width
     decimals = max(0, math.ceil(2.5 - math.log10(width)))
     return printable(_headers.span_text(low, high, unit, f".{decimals}f"))
+
+
+def place_text(place: Any, widths: Sequence[float], unit: str | None = None) -> str:
+    """A stretch, or a box whose last axis has that unit."""
+    *first, last = np.reshape(place, (-1, 2))
+    spans = [span_text(*own, widths[0]) for own in first] + [span_text(*last, widths[-1], unit)]
+    return " \N{MULTIPLICATION SIGN} ".join(spans)
+
+
+def share_text(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.095 or share == 0 else f"{100 * share:.2g}%"
+
+
+def support_lines(
+    places: Sequence[tuple[str, Sequence[str]]], share: float, of_points: float, reader: str
+) -> list[str]:
+    """From each curve's name and stretches. Of many curves, those that are not read are left out."""
+    told = f"{share_text(share)} of the domain"
+    if abs(share - of_points) > _LEAST_DIFFERENCE * max(share, of_points):
+        told += f" ({share_text(of_points)} of the points)"
+    many, lines = len(places) > MOST_APART, [f"Support: {told}, and all that the {reader} reads"]
+    for name, own in places:
+        label = f"{printable(name)}: " * (len(places) > 1)
+        lines += [f"  {label}{', '.join(own) or 'none'}"] * bool(own or not many)
+    idle = sum(not own for _, own in places)
+    return lines + [f"  It reads nothing of {idle} of the {len(places)} channels."] * (
+        many and idle > 0
+    )
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:

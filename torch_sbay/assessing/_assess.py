@@ -12,12 +12,12 @@ from torch.utils._pytree import tree_map
 from .._checks import check_between, check_choice, listed
 from .._headers import COLUMN_NUMBER
 from .._inputs.arrays import as_array, check_finite
+from .._inputs.curves import Curve, Inputs
 from .._inputs.rows import check_vector, read_groups
 from .._measures import MEASUREMENTS, TASKS, Estimate, Units
 from .._regions.text import with_row_names
 from .._types import Array, Grids, Numbers, Target
 from ..estimators._base import warn_of
-from ..estimators._data.inputs import Curve, Inputs
 from ._calls import outputs_of
 from ._details import axes_of, checksum, settings_of, worst_contributions, worst_outliers
 from ._evidence import Evidence
@@ -160,7 +160,7 @@ def assess(
     *,
     ids: Any = None,
     task: str | None = None,
-    axis: int | None = None,
+    axis: int | tuple[int, int] | None = None,
     alpha: float = 0.05,
 ) -> Assessment:
     """Measures a model's error on rows that it has never seen, and tests which stretches it needs.
@@ -181,8 +181,9 @@ def assess(
         inputs with the curves first. An estimator takes all that its ``predict`` does.
     y_new : array
         Measurements ``[n]`` or ``[n, targets]``, labels, counts, or records of (event, time).
-    grid : array [T] or None
-        None means the model's own, a table's headers, or else 0, 1, 2, ...
+    grid : array [T] or [n, T], a pair of grids, or None
+        None means the model's own, a table's headers, or else 0, 1, 2, ... A pair gives two axes. The
+        stretches are then boxes, ``((low, high), (start, end))``, and equal parts are three by three.
     groups : array [n] or None
         Rows with one value, such as one subject's, count as one unit in every interval and test.
         With None, so do near-identical curves that share their response.
@@ -199,8 +200,8 @@ def assess(
     task : "regression", "counts", "classes", "survival" or None
         None takes what the model says of itself, or else judges by y and the outputs. The report says
         which it took. Counts are never guessed from y.
-    axis : int or None
-        Of X, that the grid lies along. None means the last.
+    axis : int, a pair, or None
+        Of X, that the grid lies along. None means the last, or for a pair of grids the last two.
     alpha : float
         The chance of calling any innocent stretch needed.
 
@@ -256,13 +257,13 @@ def assess(
     calibrated = response.task == "classes" and has_probabilities(predicted)
 
     loss_name, loss = loss_of(response, predicted)
-    stand_ins = StandIns(curves, others, units.groups)
+    stand_ins = StandIns(curves, others, units.groups, len(curves) // subject.n_channels())
 
     def rise_with(values: list[Array]) -> Estimate:
         return loss_of(response, read(subject.altered_outputs(values)))[1] - loss
 
     budget = budget_of(chosen)  # of which the plain predictions take one, and the contributions one
-    tests, needed = run_tests(chosen, stand_ins, rise_with, units, alpha, budget - 2)
+    tests, needed = run_tests(subject, chosen, stand_ins, rise_with, units, alpha, budget - 2)
 
     unusual = unusual_curves(subject, others)
     notices += [] if unusual is None else unusual.notices
@@ -302,15 +303,16 @@ def assess(
         references=references,
         warnings=[text for _, text in notices],
         notes=notes,
-        axes=axes_of(curves, response, unusual, needed),
+        axes=axes_of(curves, response, unusual, subject.by_curve(needed)),
         regions=subject.region_blocks(),
         views=subject.views(),
         contributions=worst_contributions(
-            subject, response, predicted, loss.influence, read, budget * n
+            subject, response, predicted, loss.influence, read, budget * n, needed
         ),
         unusual=unusual,
         outliers=worst_outliers(curves, unusual),
         settings=settings_of(settings),
         description=subject.description(),
+        is_image=subject.across is not None,
     )
     return Assessment(evidence, subject.in_form(needed))

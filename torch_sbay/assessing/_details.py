@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from .._inputs.curves import Curve
 from .._library import __version__
 from .._regions.profiles import profile_of
 from .._types import Array, Intervals
-from ..estimators._data.inputs import Curve
 from ._evidence import Axis, Row
 from ._responses import Response
 from ._subjects import Reader, Subject
@@ -36,7 +36,7 @@ def axes_of(
     return [
         Axis(
             curve.name, curve.unit, profile_of(curve.values, np.asarray(curve.grid), sets),
-            needed[c % len(needed)],
+            needed[c],
         )
         for c, curve in enumerate(curves)
     ]  # fmt: skip
@@ -57,15 +57,27 @@ def _explained(response: Response, predicted: Array, row: int) -> tuple[int, str
 
 
 def worst_contributions(
-    subject: Subject, response: Response, predicted: Array, pulls: Array, read: Reader, budget: int
+    subject: Subject,
+    response: Response,
+    predicted: Array,
+    pulls: Array,
+    read: Reader,
+    budget: int,
+    needed: list[Intervals],
 ) -> list[Row]:
-    """Of the rows that add most to the loss, each along the curve that moved it most."""
+    """Of the rows that add most to the loss, each on the curve or image that moved it most."""
     rows, found = np.argsort(-pulls, kind="stable")[:_WORST], []
     parts = subject.contributions(rows, read, budget)
+    if subject.across is not None:
+        lines = len(subject.across)
+        parts = [np.stack(parts[first : first + lines], 1) for first in range(0, len(parts), lines)]
     for i, row in enumerate(rows.tolist()):
         k, about = _explained(response, predicted, row)
-        c = int(np.argmax([np.abs(part[i, :, k]).sum() for part in parts]))
-        found.append(Row(row, c, _grid_of(subject.curves[c], row), parts[c][i, :, k], about))
+        c = int(np.argmax([np.abs(part[i, ..., k]).sum() for part in parts]))
+        image = None if subject.across is None else (subject.across, needed[c % len(needed)])
+        found.append(
+            Row(row, c, _grid_of(subject.curves[c], row), parts[c][i, ..., k], about, image)
+        )
     return found
 
 

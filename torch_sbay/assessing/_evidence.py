@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .._regions.panels import CurveView
+from .._regions.figures import View
 from .._regions.profiles import Profile
 from .._regions.text import Block
 from .._types import Array, Intervals
@@ -30,6 +30,9 @@ class Row(NamedTuple):
     grid: Array
     values: Array
     about: str = ""
+    image: tuple[Array, Intervals] | None = (
+        None  # if values is one: its first grid, and the needed boxes
+    )
 
 
 @dataclass
@@ -52,12 +55,13 @@ class Evidence:
     notes: list[str]
     axes: list[Axis]
     regions: list[Block]
-    views: tuple[list[CurveView], float]
+    views: tuple[list[View], float]
     contributions: list[Row]
     unusual: Unusual | None
     outliers: list[tuple[Row, Row]]  # each one's curve, and its residuals
     settings: list[tuple[str, str]]
     description: str
+    is_image: bool = False  # whether the curves are the lines of images
 
     def name_of(self, row: int) -> str:
         return f"row {row}" if self.ids is None else self.ids[row]

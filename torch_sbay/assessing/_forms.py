@@ -9,20 +9,30 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from .._grid import as_grid
-from .._headers import COLUMN_NUMBER, DEFAULT_CURVE, channel_name, find_curves
+from .._grid import as_grid, as_own_grids
+from .._headers import COLUMN_NUMBER, channel_name
 from .._inputs.arrays import as_array
+from .._inputs.curves import Curve, curves_of_table
 from .._inputs.frames import as_pandas
-from .._networks.arguments import read_axis, read_inputs
+from .._networks.arguments import read_axes, read_inputs
+from .._times import times_in
 from .._types import Array
-from ..estimators._data.inputs import Curve
-from ..estimators._data.inputs import read_inputs as read_table
+from ..nn import RegionGate
+from ..nn._layout import aligned_grid, curves_in, put_back
 
 
 class Arrays:
-    """An array or tensor ``[n, ..., T]``, or a tuple or dict of inputs whose first is one."""
+    """An array or tensor ``[n, ..., T]``, or a tuple or dict of inputs whose first is one.
 
-    def __init__(self, X: Any, grid: Any, axis: int | None, name: str) -> None:
+    On two axes, each line along the second is a curve, and ``across`` is the grid of the first. A ``gate``
+    gives the names, the unit, and any columns of a table.
+    """
+
+    across: Array | None = None
+
+    def __init__(
+        self, X: Any, grid: Any, axis: Any, name: str, gate: RegionGate | None = None
+    ) -> None:
         if isinstance(X, list) and len({np.shape(own) for own in X}) > 1:
             raise ValueError(
                 f"{name} is a list of parts with different shapes. Pass several inputs as a tuple, and "
@@ -30,30 +40,51 @@ class Arrays:
             )
         self._X, self._batch = X, read_inputs(X, None, name)
         x = self._batch.curves
-        points = None if grid is None else as_grid(grid)
-        self._axis = read_axis(axis, x, points, name)
-        moved = x.movedim(self._axis, -1)
+        self._columns = torch.zeros(0, device="cpu") if gate is None else gate.columns.cpu()
+        self._axes = [-1] if len(self._columns) else read_axes(axis, x, grid, name)
+        moved = curves_in(x, self._axes, self._columns)
         self._shape, size = moved.shape[1:], moved.size(-1)
         if size < 2:
             raise ValueError(
                 f"{name} has shape {tuple(x.shape)}, which gives curves of {size} point(s). Pass axis=, "
                 "for the one that the curves run along."
             )
-        channels = moved.reshape(len(x), self._shape[:-1].numel(), size).numpy().swapaxes(0, 1)
-        unit = COLUMN_NUMBER if points is None else None
-        points = np.arange(size, dtype=float) if points is None else points
+        lines = moved.reshape(len(x), self._shape[:-1].numel(), size).numpy().swapaxes(0, 1)
+        names = list(gate.names if gate else ()) or [
+            channel_name(c, len(lines)) for c in range(len(lines))
+        ]
+        if len(self._axes) == 2:
+            across, grid = (None, None) if grid is None else grid
+            self.across = as_grid(range(moved.size(-2)) if across is None else across)
+            names = [f"line {k}" for k in range(len(lines))]
+        grid, unit = (
+            (range(size), COLUMN_NUMBER)
+            if grid is None
+            else times_in(grid) or (grid, (gate and gate.unit) or None)
+        )
+        if np.ndim(grid) > 1:
+            own = aligned_grid(torch.from_numpy(as_own_grids(grid)), x, self._axes).expand(
+                moved.shape
+            )
+            grids = list(own.reshape(len(x), -1, size).numpy().swapaxes(0, 1))
+        else:
+            grids = [as_grid(grid)] * len(lines)
         self.curves = [
-            Curve(channel_name(c, len(channels)), values, points, c * size + np.arange(size), unit)
-            for c, values in enumerate(channels)
+            Curve(names[c], values, grids[c], c * size + np.arange(size), unit)
+            for c, values in enumerate(lines)
         ]
 
     def rebuilt(self, values: list[Array], rows: Array) -> Any:
-        x = torch.from_numpy(np.stack(values, 1)).to(self._batch.curves.dtype)
-        x = x.view(len(rows), *self._shape).movedim(-1, self._axis).contiguous()
-        batch = self._batch[torch.from_numpy(rows)].with_curves(x)
+        given = self._batch[torch.from_numpy(rows)]
+        x = (
+            torch.from_numpy(np.stack(values, 1))
+            .to(given.curves.dtype)
+            .view(len(rows), *self._shape)
+        )
+        batch = given.with_curves(put_back(x, given.curves, self._axes, self._columns))
         several = len(batch.values) > 1 or isinstance(self._X, Mapping)
-        given = (self._X.values() if batch.names else self._X) if several else [self._X]
-        parts = [_like(new, old) for new, old in zip(batch.values, given, strict=True)]
+        olds = (self._X.values() if batch.names else self._X) if several else [self._X]
+        parts = [_like(new, old) for new, old in zip(batch.values, olds, strict=True)]
         if batch.names:
             return dict(zip(batch.names, parts, strict=True))
         return tuple(parts) if several else parts[0]
@@ -68,26 +99,11 @@ def _like(new: Any, old: Any) -> Any:
 class Frame:
     """A table. Its headers give the curves, or else all its columns of numbers are one."""
 
+    across = None
+
     def __init__(self, X: Any, grid: Any, name: str) -> None:
         self._X, self._table = X, as_pandas(X, name)
-        table, unit = self._table, None
-        found, others = find_curves(enumerate(table.columns))
-        counted = [len(own) for own in found.values()]
-        if grid is not None and not isinstance(grid, Mapping) and np.size(grid) not in counted:
-            found = {}
-        if found and not table.columns.equals(pd.RangeIndex(table.shape[1])):
-            self.curves = read_table(table, grid, list(table.columns[others])).curves
-            return
-        columns = np.flatnonzero([dtype.kind in "fiub" for dtype in table.dtypes])
-        if grid is None:
-            grid, unit = np.arange(len(columns)), COLUMN_NUMBER
-        if np.size(grid) != len(columns) or len(columns) < 2:
-            raise ValueError(
-                f"{name} has {len(columns)} columns of numbers, and grid has {np.size(grid)} points. Pass "
-                "a point for each of 2 or more columns, or give the curve headers such as 850, 852."
-            )
-        values = table.iloc[:, columns].to_numpy(float, na_value=np.nan)
-        self.curves = [Curve(DEFAULT_CURVE, values, as_grid(grid), columns, unit)]
+        self.curves = curves_of_table(self._table, grid, name)
 
     def rebuilt(self, values: list[Array], rows: Array) -> Any:
         table = self._table.iloc[rows]
@@ -105,7 +121,7 @@ class Frame:
         ).to_native()
 
 
-def form_of(X: Any, grid: Any, axis: int | None, name: str) -> Arrays | Frame:
+def form_of(X: Any, grid: Any, axis: Any, name: str) -> Arrays | Frame:
     if isinstance(as_pandas(X, name), pd.DataFrame):
         return Frame(X, grid, name)
     return Arrays(X, grid, axis, name)

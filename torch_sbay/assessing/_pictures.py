@@ -13,15 +13,19 @@ from matplotlib.figure import Figure
 
 from .._headers import DEFAULT_CURVE
 from .._measures import MEASUREMENTS
+from .._regions.maps import heat_map, outline
 from .._regions.outcomes import dots, draw_outcomes
 from .._regions.panels import (
     FAINT,
     INK,
     REGION,
+    CurveView,
     along_grid,
+    axis_label,
     draw_classes,
     picture,
     short,
+    spread_evenly,
 )
 from .._regions.profiles import Profile
 from .._regions.text import printable
@@ -76,7 +80,7 @@ def _shading(axis: Axis) -> str:
 
 def _along(panel: Axes, axis: Axis) -> None:
     along_grid(panel, axis.profile.grid, axis.unit)
-    panel.set_xlabel(printable(axis.unit or "position on the grid"))
+    panel.set_xlabel(axis_label(None, axis.unit))
     for span in axis.needed:
         panel.axvspan(*span, color=REGION, alpha=0.2, lw=0, zorder=0)
 
@@ -100,9 +104,11 @@ def regions(e: Evidence) -> Iterator[Picture]:
     views, threshold = e.views
     for view in sorted(views, key=lambda view: not view.regions)[:_MOST_PANELS]:
         yield _drawn(
-            "The curves that found the regions, and the probability that each place matters.",
+            "The curves that found the regions, and the probability that each place matters."
+            if isinstance(view, CurveView)
+            else "The probability that each place matters, and the regions.",
             lambda figure, view=view: view.draw(figure, figure.add_gridspec()[0], threshold, None),  # type: ignore[misc]
-            4.6 if view.coefficient is None else 6,
+            view.height,
         )
 
 
@@ -192,7 +198,7 @@ def class_means(e: Evidence) -> Iterator[Picture]:
     axes = [
         axis
         for axis in e.axes
-        if len(e.response.classes) and np.isfinite(axis.profile.means[0]).any()
+        if len(e.response.classes) and not e.is_image and np.isfinite(axis.profile.means[0]).any()
     ]
     for axis in sorted(axes, key=lambda axis: not axis.needed)[:_MOST_PANELS]:
         caption = f"Each class's mean curve in the test rows{_on(axis)}.{_shading(axis)}"
@@ -252,11 +258,27 @@ def _draw_contributions(panel: Axes, axis: Axis, row: Row) -> None:
     _along(panel, axis)
 
 
+def _draw_image(panel: Axes, axis: Axis, row: Row, down: Array, needed: Any) -> None:
+    reach = np.abs(row.values).max() or 1
+    image = heat_map(panel, down, row.grid, row.values, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    panel.figure.colorbar(image, ax=panel, label="each point's contribution")
+    outline(panel, needed, edgecolor=REGION, lw=1.6)
+    _along(panel, axis._replace(needed=[]))
+    spread_evenly(panel.yaxis, down)
+
+
 def contributions(e: Evidence) -> Iterator[Picture]:
     for row in e.contributions:
         axis = e.axes[row.curve]
+        place, marks = _on(axis), _shading(axis)
+        if row.image is not None:
+            place = f", on channel {row.curve}" * (len(e.axes) > len(row.values))
+            marks = " The needed boxes are outlined." * bool(row.image[1])
         caption = (
-            f"What moved the {printable(row.about)} for {printable(e.name_of(row.row))}{_on(axis)}: by "
-            f"{row.values.sum():+.3g} in all, from that of the mean curve.{_shading(axis)}"
+            f"What moved the {printable(row.about)} for {printable(e.name_of(row.row))}{place}: by "
+            f"{row.values.sum():+.3g} in all, from that of the mean curve.{marks}"
         )
-        yield _panel(caption, _draw_contributions, axis, row, height=2.6)
+        if row.image is None:
+            yield _panel(caption, _draw_contributions, axis, row, height=2.6)
+        else:
+            yield _panel(caption, _draw_image, axis, row, *row.image)

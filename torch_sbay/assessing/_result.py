@@ -28,7 +28,8 @@ class Assessment:
     tests_ : DataFrame
         A row for each stretch: the ``rise`` in the loss with its ``low`` and ``high``, the
         Holm-adjusted ``p_value``, the ``raw_p_value``, and whether it is ``needed``. Of several, a
-        last row tests all together, as one test that needs no adjustment.
+        last row tests all together, as one test that needs no adjustment. The ``start`` and ``end`` of a
+        box are its corners.
     confusion_, calibration_ : DataFrames
         For classes: the counts, with the observed class in the rows; and how often the predicted class
         was right, by its probability. Otherwise None, as is the second for a model that gives only labels.

@@ -16,12 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
 
 from .._bridge import engine
 from .._inputs.arrays import within
+from .._inputs.curves import Curve
 from .._regions.profiles import common_grid, on_grid
 from .._types import Array, Intervals
-from ..estimators._data.inputs import Curve
 
 _NEAR = 0.02  # of the domain: the distance at which a point's weight has halved
 _LEAST_NOISE = 1e-4  # of a point's standard deviation
@@ -91,8 +92,11 @@ def _stacked(parts: list[Curve], points: Array, hidden: Intervals) -> Array:
 class StandIns:
     """They are learnt from the new rows and any reference, and never from y."""
 
-    def __init__(self, curves: list[Curve], reference: list[Curve], groups: Array) -> None:
-        self.curves = curves
+    def __init__(
+        self, curves: list[Curve], reference: list[Curve], groups: Array, lines: int = 1
+    ) -> None:
+        """So many curves in turn are the ``lines`` of one image."""
+        self.curves, self._lines = curves, lines
         self._parts = [[curve, *reference[c : c + 1]] for c, curve in enumerate(curves)]
         self._columns: list[_Columns] = []  # made at the first test, as there may be none
         more = len(reference[0].values) if reference else 0
@@ -115,8 +119,13 @@ class StandIns:
             return
         weights = np.hstack([own.quiet for own in columns])[~replaced]
         if near:
-            places = np.hstack([own.places() for own in columns])
-            weights = 1 / (_distances(places[~replaced], places[replaced]) + _NEAR)
+            places = np.vstack(
+                [
+                    np.c_[own.places(), np.full(len(own.points), c % self._lines / self._lines)]
+                    for c, own in enumerate(columns)
+                ]
+            )
+            weights = 1 / (KDTree(places[replaced]).query(places[~replaced])[0] + _NEAR)
         triples = list(zip(columns, inside, spans, strict=True))
         rest = np.hstack([own.standardized(~kept, hidden) for own, kept, hidden in triples])
         stretch = np.hstack([own.standardized(kept, []) for own, kept, _ in triples])
@@ -128,13 +137,6 @@ class StandIns:
         for stand_in in [found] if near else [found, found + _swapped(stretch[:n] - found)]:
             parts = np.split(stand_in, np.cumsum([kept.sum() for kept in inside])[:-1], 1)
             yield [_replaced(*triple, part) for triple, part in zip(triples, parts, strict=True)]
-
-
-def _distances(places: Array, marks: Array) -> Array:
-    """From each place to the nearest mark."""
-    marks = np.sort(marks)
-    after = np.searchsorted(marks, places)
-    return np.abs(marks[np.clip([after - 1, after], 0, len(marks) - 1)] - places).min(0)
 
 
 def _swapped(residuals: Array) -> Array:

@@ -1,25 +1,28 @@
 """Which stretches are tested, and whether the model needs each."""
 
+import math
 import numbers
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, check_integer, listed
-from .._headers import DEFAULT_CURVE
+from .._headers import DEFAULT_CURVE, channel_name
 from .._inputs.arrays import as_stretches
+from .._inputs.curves import Curve
 from .._measures import Estimate, Units, holm
 from .._regions.profiles import common_grid
-from .._regions.text import printable, span_text
+from .._regions.text import place_text, printable
 from .._types import Array, Intervals
-from ..estimators._data.inputs import Curve
 from ._stand_ins import StandIns, covers
 from ._subjects import Subject
 
 TOGETHER = "All together"
 _PARTS = 5  # of a curve, for a model that names no stretches
+_TILES = 3  # the same along each of two axes
 _MOST = 1000
 _COLUMNS = ["stretch", "curve", "start", "end", "rise", "low", "high", "raw_p_value"]
 
@@ -36,8 +39,9 @@ def _pairs(given: Any) -> Intervals:
     return sorted({(start, end) for start, end in pairs.tolist()})
 
 
-def _equal_parts(curves: list[Curve], count: int) -> list[Intervals]:
-    grids = [np.unique(common_grid(np.asarray(curve.grid))) for curve in curves]
+def _equal_parts(given: list[Any], count: int) -> list[Intervals]:
+    """Of each of these grids, or of one if they are alike."""
+    grids = [np.unique(common_grid(np.asarray(grid))) for grid in given]
     if all(np.array_equal(grid, grids[0]) for grid in grids):
         grids = grids[:1]
     parts = (np.array_split(grid, min(count, len(grid))) for grid in grids)
@@ -86,10 +90,37 @@ def _given(given: Any, curves: list[Curve]) -> list[Intervals]:
     return lists
 
 
+def _boxes(given: Any, subject: Subject, across: Array) -> list[list[Any]]:
+    """One list for all the channels, or one for each."""
+    nested = isinstance(given, list | tuple) and any(
+        len(own) == 0 or np.ndim(own[0]) == 2 for own in given if np.iterable(own)
+    )
+    lists, grids = list(given) if nested else [given], (across, np.asarray(subject.curves[0].grid))
+    try:
+        arrays = [np.array(own, float) for own in lists]
+    except (TypeError, ValueError):
+        arrays = []
+    if len(arrays) not in (1, subject.n_channels()) or any(
+        own.size and own.shape[1:] != (2, 2) for own in arrays
+    ):
+        raise ValueError(
+            f"stretches is {given!r}, but there are two axes. Pass a list of boxes ((low, high), (start, end)), "
+            "or one such list for each channel."
+        )
+    found = [sorted({tuple(map(tuple, box)) for box in own.tolist()}) for own in arrays]
+    for box in (box for own in found for box in own):
+        if not all(covers(grid, [side]).any() for grid, side in zip(grids, box, strict=True)):
+            raise ValueError(
+                f"stretches has {box}, which holds no point of the grids. Use their units, or pass grid."
+            )
+    return found
+
+
 def choose(subject: Subject, stretches: Any) -> Chosen:
     if stretches is None:
         kinds = (kind for kind in ("regions", "support") if any(subject.stretches(kind) or ()))
-        stretches = next(kinds, _PARTS if subject.stretches("support") is None else "support")
+        parts = _PARTS if subject.across is None else _TILES
+        stretches = next(kinds, parts if subject.stretches("support") is None else "support")
     if isinstance(stretches, str):
         own = subject.stretches(check_choice("stretches", stretches, ["regions", "support"]))
         if own is None:
@@ -98,15 +129,33 @@ def choose(subject: Subject, stretches: Any) -> Chosen:
             )
         return Chosen(own, f"the model's {stretches}")
     if isinstance(stretches, numbers.Integral):
+        if subject.across is not None:
+            count = check_integer("stretches", stretches, 1, math.isqrt(_MOST))
+            sides = _equal_parts([subject.across, subject.curves[0].grid], count)
+            return Chosen([list(product(sides[0], sides[-1]))], "equal parts of the image")
         count = check_integer("stretches", stretches, 1, _MOST)
-        return Chosen(_equal_parts(subject.curves, count), "equal parts of the curve")
+        return Chosen(
+            _equal_parts([own.grid for own in subject.curves], count), "equal parts of the curve"
+        )
+    if subject.across is not None:
+        return Chosen(_boxes(stretches, subject, subject.across), "those that were given")
     return Chosen(_given(stretches, subject.curves), "those that were given")
 
 
-def _label(curves: list[Curve], c: int, own: bool, start: float, end: float) -> str:
-    grid, name = np.asarray(curves[c].grid), curves[c].name
-    span = span_text(start, end, np.nanmax(grid) - np.nanmin(grid), curves[c].unit)
-    return f"{printable(name)}: " * (own and name != DEFAULT_CURVE) + span
+def _row(subject: Subject, c: int, own: bool, place: Any) -> tuple[Any, ...]:
+    """Its label, curve, start and end. Those of a box are its corners."""
+    curve, (start, end) = subject.curves[c], place
+    name, grids = curve.name, [np.asarray(curve.grid)]
+    if subject.across is not None:
+        name, grids = channel_name(c, subject.n_channels()), [subject.across, *grids]
+        start, end = zip(*place, strict=True)
+    text = place_text(place, [np.nanmax(grid) - np.nanmin(grid) for grid in grids], curve.unit)
+    return (
+        f"{printable(name)}: " * (own and name != DEFAULT_CURVE) + text,
+        name if own else None,
+        start,
+        end,
+    )
 
 
 def budget_of(chosen: Chosen) -> int:
@@ -143,23 +192,20 @@ def _weakest(
 
 
 def run_tests(
-    chosen: Chosen, stand_ins: StandIns, rise_with: Callable[[list[Array]], Estimate],
+    subject: Subject, chosen: Chosen, stand_ins: StandIns, rise_with: Callable[[list[Array]], Estimate],
     units: Units, alpha: float, budget: int,
 ) -> tuple[pd.DataFrame, list[Intervals]]:  # fmt: skip
     """The table of tests, and the stretches that pass.
 
     ``rise_with`` is given each curve's values, at most ``budget`` times.
     """
-    curves, lists, own = stand_ins.curves, chosen.lists, len(chosen.lists) > 1
+    lists, own = chosen.lists, len(chosen.lists) > 1
     singles = [(c, pair) for c, pairs in enumerate(lists) for pair in pairs]
-    names: list[tuple[Any, ...]] = [
-        (_label(curves, c, own, *pair), curves[c].name if own else None, *pair)
-        for c, pair in singles
-    ]
-    sets = [[[pair] * (k == c or not own) for k in range(len(curves))] for c, pair in singles]
+    names = [_row(subject, c, own, pair) for c, pair in singles]
+    sets = [subject.by_curve([[pair] * (k == c) for k in range(len(lists))]) for c, pair in singles]
     if len(singles) > 1:
         names.append((TOGETHER, None, np.nan, np.nan))
-        sets.append(lists if own else lists * len(curves))
+        sets.append(subject.by_curve(lists))
     found = _weakest(sets, stand_ins, rise_with, units, alpha, budget)
     table = pd.DataFrame([(*a, *b) for a, b in zip(names, found, strict=True)], columns=_COLUMNS)
     p_values = table["raw_p_value"].to_numpy(float, copy=True)

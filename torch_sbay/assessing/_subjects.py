@@ -4,34 +4,37 @@ import reprlib
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from .._attribution import MOST_CELLS, attribute
-from .._grid import as_grid
+from .._grid import as_grid, is_pair
 from .._inputs.arrays import within
+from .._inputs.curves import Curve, Inputs
 from .._measures import MEASUREMENTS
+from .._networks.arguments import read_inputs
 from .._regions import summary
-from .._regions.panels import CurveView
-from .._regions.profiles import profile_of
+from .._regions.figures import View
+from .._regions.profiles import on_grid, profile_of
 from .._regions.text import Block
-from .._types import Array, Grids, Intervals, Numbers
+from .._types import Array, Grids, Intervals
 from ..estimators._base import SBayEstimator
-from ..estimators._data.inputs import Curve, Inputs
 from ..estimators._data.likelihoods import Bernoulli
 from ..estimators._report.contributions import contributions_of
 from ..estimators._report.picture import views_of
 from ..estimators._report.summary import region_blocks
 from ..finding import FoundRegions
+from ..finding._gating import has_own_grids
 from ..nn import RegionGate
 from ..nn._run import Run
 from ..nn._splines import OnSplines
 from ..nn._stretches import by_channel, stretches_of
 from ._calls import inner_model, outputs_of
 from ._forms import Arrays, form_of
+from ._stand_ins import covers
 
 Reader = Callable[[Array], Array]  # from a model's outputs to its predictions
 Notices = list[tuple[str, str]]  # warnings, each with its topic
@@ -46,25 +49,36 @@ def name_of(model: Any) -> str:
     return str(getattr(model, "__name__", type(model).__name__))
 
 
+def _grid_of(gate: RegionGate, grid: Any) -> Any:
+    """The gate's own, which any that is given must match, unless it is one for each sample."""
+    if gate.own_grids or has_own_grids(grid):
+        return grid
+    sides = [side._points() for side in gate._sides()]
+    given = sides if grid is None else [as_grid(own) for own in (grid if is_pair(grid) else [grid])]
+    if len(given) != len(sides) or any(
+        a.shape != b.shape or not np.allclose(a, b, 0, 1e-5 * np.ptp(b))
+        for a, b in zip(given, sides, strict=False)
+    ):
+        told = " by ".join(f"{len(own)} points from {own[0]:g} to {own[-1]:g}" for own in sides)
+        raise ValueError(f"grid is not that of the model's gate, which has {told}. Leave grid out.")
+    return sides[0] if len(sides) == 1 else tuple(sides)
+
+
 class Subject:
     """Any model. If it is a module with one RegionGate, it has that gate's grid and stretches."""
 
     rows_given = 0  # to the model, so far
+    across: Array | None = None  # see Arrays
 
-    def __init__(self, model: Any, X: Any, grid: Grids, axis: int | None) -> None:
+    def __init__(self, model: Any, X: Any, grid: Grids, axis: Any) -> None:
+        self._grid: Any
         self.model, self.name, self._gate = model, name_of(model), self._gate_of(model)
         if self._gate is not None:
-            own = self._gate._from_unit(self._gate.unit_grid).cpu().numpy()
-            given = own if grid is None else as_grid(cast(Numbers, grid))
-            if given.shape != own.shape or not np.allclose(given, own, 0, 1e-5 * np.ptp(own)):
-                raise ValueError(
-                    f"grid is not that of the model's gate, which has {len(own)} points from {own[0]:g} "
-                    f"to {own[-1]:g}. Leave grid out."
-                )
-            grid, axis = own, self._gate.axis if axis is None else axis
+            grid, axis = _grid_of(self._gate, grid), self._gate.axis if axis is None else axis
         self._grid, self._axis = grid, axis
         self._form = self._form_of(X, "X_new")
         self.curves: list[Curve] = self._form.curves
+        self.across = self._form.across
 
     @staticmethod
     def _gate_of(model: Any) -> RegionGate | None:
@@ -73,7 +87,29 @@ class Subject:
         return gates[0] if len(gates) == 1 else None
 
     def _form_of(self, X: Any, name: str) -> Any:
-        return (form_of if self._gate is None else Arrays)(X, self._grid, self._axis, name)
+        if name == "reference" and has_own_grids(self._grid):
+            raise ValueError(
+                "reference is given, but grid holds only the own grids of X_new. Leave it out."
+            )
+        if self._gate is None:
+            return form_of(X, self._grid, self._axis, name)
+        self._gate._check_has_grid(self._grid)
+        return Arrays(X, self._grid, self._axis, name, self._gate)
+
+    def n_channels(self) -> int:
+        return len(self.curves) // (1 if self.across is None else len(self.across))
+
+    def by_curve(self, lists: list[list[Any]]) -> list[Intervals]:
+        """Each curve's part of these stretches or boxes, which are for all channels or for each."""
+        own = [lists[c % len(lists)] for c in range(self.n_channels())]
+        if (across := self.across) is None:
+            return own
+        marks = [[(covers(across, [down]), along) for down, along in boxes] for boxes in own]
+        return [
+            [along for inside, along in boxes if inside[k]]
+            for boxes in marks
+            for k in range(len(across))
+        ]
 
     def __len__(self) -> int:
         return len(self.curves[0].values)
@@ -116,7 +152,7 @@ class Subject:
             [] if self._gate is None else summary.region_blocks(stretches_of(self._gate, 0.5), 0.5)
         )
 
-    def views(self) -> tuple[list[CurveView], float]:
+    def views(self) -> tuple[list[View], float]:
         """The pictures of its regions, and their threshold."""
         return [], 0.5
 
@@ -133,10 +169,12 @@ class Subject:
             return torch.tensor(read(outputs).reshape(len(x), -1))
 
         support, means, live = self.stretches("support"), [], []
-        for c, curve in enumerate(self.curves):
+        spans = self.by_curve(support) if support else [[(-np.inf, np.inf)]] * len(self.curves)
+        for curve, own in zip(self.curves, spans, strict=True):
             grid = np.asarray(curve.grid)
-            means.append(profile_of(curve.values, grid, [np.arange(len(self))]).means[0])
-            own = [(-np.inf, np.inf)] if support is None else support[c % len(support)]
+            points, mean, _ = profile_of(curve.values, grid, [np.arange(len(self))])
+            grid = np.broadcast_to(grid, curve.values.shape)[rows]
+            means.append(on_grid(mean.repeat(len(rows), 0), points, grid))
             live.append(within(grid, np.reshape(own, (-1, 2))))
         found = attribute(
             model, np.hstack([curve.values[rows] for curve in self.curves]), np.hstack(means),
@@ -155,19 +193,21 @@ class Found(Subject):
         return model._gate
 
     def _form_of(self, X: Any, name: str) -> Any:
-        form = super()._form_of(X, name)
-        self.model._check_inputs(X, form._batch.curves, name)
-        return form
+        X = self.model._as_numbers(X, self._grid if name == "X_new" else None, name)
+        batch, grids = read_inputs(X, None, name), getattr(self.model._model, "grids", None)
+        self.model._check_curves(batch.curves, name)
+        grid = self._grid if grids is None else batch.values[grids[0]]
+        return Arrays(X, grid, self._axis, name, self._gate)
 
     def stretches(self, kind: str) -> list[Intervals]:
         own = self.model.support_ if kind == "support" else self.model.regions_
-        return own if self.model.pip_.ndim == 2 else [own]
+        return own if self.model._gate._has_channels() else [own]
 
     def doubts(self) -> list[str]:
         return [_ON_A_LINK] * getattr(self.model._report, "on_a_link", False)
 
     def in_form(self, by_curve: list[Intervals]) -> Any:
-        return by_curve if self.model.pip_.ndim == 2 else by_curve[0]
+        return by_curve if self.model._gate._has_channels() else by_curve[0]
 
     def region_blocks(self) -> list[Block]:
         found = self.model
@@ -180,7 +220,7 @@ class Found(Subject):
             )
         return blocks
 
-    def views(self) -> tuple[list[CurveView], float]:
+    def views(self) -> tuple[list[View], float]:
         return self.model._views(), self.model._threshold
 
     def description(self) -> str:
@@ -192,13 +232,13 @@ class Found(Subject):
 class Looped(Subject):
     """The model of a ``GateSampler`` or a ``SparsePrior``, with the stretches that it has found."""
 
-    def __init__(self, run: Run, X: Any, grid: Grids, axis: int | None) -> None:
+    def __init__(self, run: Run, X: Any, grid: Grids, axis: Any) -> None:
         self._run, self._found = run, run._stretches()
         grids = [own for own in run._model.modules() if isinstance(own, OnSplines)]
-        if grid is None and len(grids) == 1:
-            grid = grids[0]._from_unit(grids[0].unit_grid).cpu().numpy()
+        if grid is None and len(grids) == 1 and not isinstance(grids[0], RegionGate):
+            grid = grids[0]._points()
         super().__init__(run._model, X, grid, axis)
-        if self._grid is None or len(self._found) not in (1, len(self.curves)):
+        if self._grid is None or len(self._found) not in (1, self.n_channels()):
             self._found = []  # they cannot be placed on the curves of X
 
     def doubts(self) -> list[str]:
@@ -219,7 +259,7 @@ class Estimator(Subject):
 
     model: SBayEstimator
 
-    def __init__(self, model: SBayEstimator, X: Any, grid: Grids, axis: int | None) -> None:
+    def __init__(self, model: SBayEstimator, X: Any, grid: Grids, axis: Any) -> None:
         if axis is not None:
             raise ValueError(
                 f"axis is {axis}, but an estimator reads X as in its fit. Leave it out."
@@ -266,7 +306,7 @@ class Estimator(Subject):
     def region_blocks(self) -> list[Block]:
         return region_blocks(self.fitted)
 
-    def views(self) -> tuple[list[CurveView], float]:
+    def views(self) -> tuple[list[View], float]:
         return views_of(self.fitted), self.fitted.threshold
 
     def description(self) -> str:
@@ -286,7 +326,7 @@ class Estimator(Subject):
         return parts
 
 
-def subject_of(model: Any, X: Any, grid: Grids, axis: int | None) -> Subject:
+def subject_of(model: Any, X: Any, grid: Grids, axis: Any) -> Subject:
     if isinstance(own := getattr(model, "best_estimator_", model), SBayEstimator):
         return Estimator(own, X, grid, axis)
     if isinstance(model, Run):

@@ -11,9 +11,9 @@ from scipy.special import bdtrc
 from torch import Tensor
 
 from .._inputs.arrays import as_array
+from .._inputs.curves import Curve
 from .._measures import MEASUREMENTS
 from .._types import Array
-from ..estimators._data.inputs import Curve
 from ._responses import Response
 from ._subjects import Estimator, Subject
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._bridge.stored import Handle
+from .._inputs.curves import Curve, Inputs
 from .._types import Array
 from ..estimators import OutlierScores, SBayClassifier, SBayRegressor
-from ..estimators._data.inputs import Curve, Inputs
 from ..estimators._fitting.tasks import Runner
 from ..estimators._model.fitted import Fitted
 from ._responses import Response

@@ -14,9 +14,18 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._bridge import engine
-from .._checks import MAX_FIT_BASIS, check_basis, check_between, check_choice, check_integer, listed
+from .._checks import (
+    MAX_FIT_BASIS,
+    check_basis,
+    check_between,
+    check_channels,
+    check_choice,
+    check_integer,
+    listed,
+)
 from .._files import StrPath
 from .._inputs.arrays import as_points
+from .._inputs.curves import Inputs, read_inputs
 from .._inputs.rows import read_groups, read_sample_weight
 from .._regions.records import CredibleSet, Region
 from .._types import (
@@ -31,7 +40,6 @@ from .._types import (
     Stretches,
     Target,
 )
-from ._data.inputs import Inputs, read_inputs
 from ._data.likelihoods import Classes
 from ._data.schema import Schema
 from ._data.support import read_support
@@ -266,6 +274,7 @@ class SBayEstimator(FittedOnCurves):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         inputs = read_inputs(X, self.grid if grid is None else grid, self.covariates, self.curves)
+        check_channels(len(inputs.curves), "X", "Pass fewer, in the shape [n, channels, points]")
         schema = Schema.of(inputs)
         schema.name_units(self.unit)
         method = method_for(schema)

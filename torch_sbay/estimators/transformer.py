@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._bridge import engine
 from .._checks import MAX_FIT_BASIS, check_basis
+from .._inputs.curves import read_inputs
 from .._types import Array, Columns, Curves, Grids
 from ._base import FittedOnCurves
-from ._data.inputs import read_inputs
 from ._data.schema import Schema
 from ._docs import documented
 

@@ -1,28 +1,38 @@
 """Files for deployment. Each is loaded, run and compared with the model before it is kept.
 
 All three kinds carry the model's regions, an estimator's support and a classifier's labels, as JSON
-under the names "regions", "support" and "classes".
+under the names "regions", "support" and "classes". With ``support_only``, "columns" lists what it takes.
 """
 
 import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from .. import _torchscript
 from .._files import StrPath
-from .._portable import DenseProjection
+from .._portable import DenseProjection, stock_copy
+from .._types import Array
 from . import _formats
-from ._subject import Model, Subject, cause, module_of, portable_copy
+from ._narrow import columns_read
+from ._subject import Model, Subject, cause, module_of
 
-__all__ = ["load_torchscript", "portable_module", "to_onnx", "to_pt2", "to_torchscript"]
+__all__ = [
+    "load_torchscript",
+    "portable_module",
+    "support_columns",
+    "to_onnx",
+    "to_pt2",
+    "to_torchscript",
+]
 
 _DenseProjection = DenseProjection  # as released pickles name it
 
 
 def portable_module(estimator: Model) -> torch.nn.Module:
-    """A copy of the model on the CPU, without ``torch.ops.sbay``. It takes gaps, but no other grid.
+    """A copy of the model on the CPU, without ``torch.ops.sbay``. It takes gaps, and is slow on another grid.
 
     Parameters
     ----------
@@ -36,10 +46,35 @@ def portable_module(estimator: Model) -> torch.nn.Module:
     >>> torch.allclose(portable_module(model)(x), model(x), atol=1e-6)
     True
     """
-    return portable_copy(module_of(estimator))
+    return stock_copy(module_of(estimator))
 
 
-def to_pt2(estimator: Model, path: StrPath, *, portable: bool = True, example: Any = None) -> None:
+def support_columns(estimator: Model) -> Array:
+    """The columns that a model reads, in the order in which an export with ``support_only`` takes them.
+
+    They count from 0 along a flattened row, so the input is ``X.reshape(len(X), -1)[:, columns]``.
+
+    Parameters
+    ----------
+    estimator : a fitted estimator, or the result of ``find_regions``
+
+    Examples
+    --------
+    >>> from torch_sbay import find_regions
+    >>> support_columns(find_regions(lambda x: x[:, 8:12].sum(1), torch.randn(200, 20))).tolist()
+    [8, 9, 10, 11]
+    """
+    return np.flatnonzero(columns_read(estimator))
+
+
+def to_pt2(
+    estimator: Model,
+    path: StrPath,
+    *,
+    portable: bool = True,
+    example: Any = None,
+    support_only: bool = False,
+) -> None:
     """Writes an archive for ``torch.export.load`` and AOTInductor, for any number of rows.
 
     Parameters
@@ -52,6 +87,8 @@ def to_pt2(estimator: Model, path: StrPath, *, portable: bool = True, example: A
         If False, the file keeps the fused operators, and needs the plugin.
     example : tensor, tuple of arguments, or None
         Some rows of a module's input, which are not stored. None makes some from its grid.
+    support_only : bool
+        If True, the file takes only the ``support_columns``, as ``[n, columns]``, and so does ``example``.
 
     Examples
     --------
@@ -60,15 +97,17 @@ def to_pt2(estimator: Model, path: StrPath, *, portable: bool = True, example: A
     >>> torch.export.load("model.pt2").module()(torch.randn(4, 30)).shape
     torch.Size([4, 1])
     """
-    Subject(estimator, path, portable, example).write({"torch.export": _formats.pt2})
+    Subject(estimator, path, portable, example, support_only).write({"torch.export": _formats.pt2})
 
 
-def to_onnx(estimator: Model, path: StrPath, *, example: Any = None) -> None:
-    """Writes a model from "x" to "prediction", for any number of rows. It needs onnxscript.
+def to_onnx(
+    estimator: Model, path: StrPath, *, example: Any = None, support_only: bool = False
+) -> None:
+    """Writes a model from "x" to "prediction", for any number of rows on the fitted grid. It needs onnxscript.
 
     Parameters
     ----------
-    estimator, path, example : as in ``to_pt2``
+    estimator, path, example, support_only : as in ``to_pt2``
 
     Examples
     --------
@@ -81,19 +120,30 @@ def to_onnx(estimator: Model, path: StrPath, *, example: Any = None) -> None:
         raise ImportError(
             "ONNX export needs onnxscript. Run: pip install onnx onnxscript onnxruntime"
         ) from None
-    Subject(estimator, path, True, example).write({"ONNX": _formats.onnx})
+    subject = Subject(estimator, path, True, example, support_only)
+    if any(getattr(part, "own_grids", False) for part in subject.module.modules()):
+        raise ValueError(
+            "estimator takes each sample's own grid, which needs operators that ONNX lacks. Use to_pt2 or "
+            "to_torchscript, or refit on one grid with NaN for the missing points."
+        )
+    subject.write({"ONNX": _formats.onnx})
 
 
 def to_torchscript(
-    estimator: Model, path: StrPath, *, portable: bool = True, example: Any = None
+    estimator: Model,
+    path: StrPath,
+    *,
+    portable: bool = True,
+    example: Any = None,
+    support_only: bool = False,
 ) -> None:
     """Writes a file for ``load_torchscript`` and LibTorch. A network that does not script is traced.
 
     Parameters
     ----------
-    estimator, path : as in ``to_pt2``
+    estimator, path, support_only : as in ``to_pt2``
     portable : bool
-        If False, the file keeps the fused operators and other grids, and needs the plugin.
+        If False, the file keeps the fused operators, and needs the plugin.
     example : as in ``to_pt2``
         If there is none, and none can be made, the script is written unchecked, with a warning.
 
@@ -105,7 +155,7 @@ def to_torchscript(
     torch.Size([4, 1])
     """
     _torchscript.find("script")  # a torch with none says so before any work
-    subject = Subject(estimator, path, portable, example)
+    subject = Subject(estimator, path, portable, example, support_only)
     subject.write({"Scripting": _formats.script, "Tracing": _formats.trace})
 
 

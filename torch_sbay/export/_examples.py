@@ -73,7 +73,9 @@ def guesses(model: object, module: torch.nn.Module) -> Iterator[tuple[Any, bool]
     if isinstance(model, FoundRegions):
         yield model._arguments(dtype), True
     parts: list[Any] = list(module.modules())
-    channels = [part.in_channels for part in parts if isinstance(part, torch.nn.Conv1d)][:1]
+    channels = [
+        part.in_channels for part in parts if isinstance(part, torch.nn.Conv1d | torch.nn.Conv2d)
+    ][:1]
     for part in parts:
         if isinstance(part, FittedModule):
             yield noise(part.n_columns, dtype=torch.float64), True
@@ -88,7 +90,11 @@ def guesses(model: object, module: torch.nn.Module) -> Iterator[tuple[Any, bool]
                 if hasattr(part, name)
             ]
             points = own[0][-1] if own else len(part.unit_grid)  # type: ignore[arg-type]
-            for leading in (max((s[:-1] for s in own), key=len, default=()), channels):
+            leads = [max((s[:-1] for s in own), key=len, default=()), channels]
+            if len(getattr(part, "_axes", ())) == 2:
+                lines = part.center.shape[-2]  # type: ignore[index]
+                leads = [(*max((s[:-2] for s in own), key=len), lines), (*channels, lines)]
+            for leading in leads:
                 yield noise(*leading, points), True
     for part in [part for part in parts if hasattr(part, "in_features")][:1]:
         yield noise(part.in_features), False

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._portable import FixedGate
 from ..estimators._model.module import FittedModule, as_buffers
 from ..finding import FoundRegions
 from ..nn import RegionGate, SBayFDNN
@@ -48,17 +49,25 @@ def notes_of(model: object, module: torch.nn.Module) -> dict[str, str]:
     return notes
 
 
-def _by_curve(regions: Any) -> list[list[list[float]]]:
-    if isinstance(regions, list) and all(pair and np.isscalar(pair[0]) for pair in regions):
+def _by_curve(regions: Any, axes: int) -> list[list[Any]]:
+    """One curve's list holds stretches, whose numbers lie one level down, or boxes, with two."""
+    if isinstance(regions, list) and all(np.shape(own) == (2,) * axes for own in regions):
         return [regions]
     groups = regions.values() if isinstance(regions, dict) else regions
-    return [own for group in groups for own in _by_curve(group)]
+    return [own for group in groups for own in _by_curve(group, axes)]
 
 
 def attach_regions(module: torch.nn.Module, notes: dict[str, str]) -> None:
-    """As the two buffers of a fitted estimator's module, unless it has ``regions`` of its own."""
+    """As the two buffers of a fitted estimator's module, unless it has ``regions`` of its own.
+
+    Boxes are ``[K, 2, 2]``. If they come from several parts, only the notes hold them.
+    """
     if "regions" not in notes or hasattr(module, "regions") or hasattr(module, "region_curves"):
         return
-    buffers = as_buffers(_by_curve(json.loads(notes["regions"])))
-    for name, values in zip(("regions", "region_curves"), buffers, strict=True):
-        module.register_buffer(name, torch.tensor(values))
+    gates = [part for part in module.modules() if isinstance(part, RegionGate | FixedGate)]
+    axes = max((len(own._axes) for own in gates), default=1)
+    regions = json.loads(notes["regions"])
+    if axes == 1 or not isinstance(regions, dict):
+        buffers = as_buffers(_by_curve(regions, axes), axes)
+        for name, values in zip(("regions", "region_curves"), buffers, strict=True):
+            module.register_buffer(name, torch.tensor(values))

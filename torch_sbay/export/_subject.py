@@ -1,20 +1,23 @@
 """A model on its way to a file, and the rule that no file is kept unless it works."""
 
+import json
 import warnings
 from collections.abc import Callable, Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from .._files import StrPath, atomic_path, check_destination
-from .._networks.modules import copy_of
+from .._networks.modules import copy_of, type_and_device
 from .._portable import stock_copy
 from ..estimators._base import SBayEstimator
-from ..estimators._model.module import FittedModule
 from ..finding import FoundRegions
 from ._comparison import Comparison
 from ._examples import Arguments, as_arguments, guesses
+from ._narrow import FromSupport, columns_read
 from ._notes import attach_regions, notes_of
 
 Model = SBayEstimator | FoundRegions | torch.nn.Module
@@ -41,26 +44,27 @@ def module_of(model: Model) -> torch.nn.Module:
     return model.to_module()
 
 
-def portable_copy(module: torch.nn.Module) -> torch.nn.Module:
-    for fitted in (part for part in module.modules() if isinstance(part, FittedModule)):
-        for name, curve in zip(fitted.curve_names, fitted.curves, strict=True):
-            if curve.own_grids:
-                raise ValueError(
-                    f"Curve {name!r} was fitted on per-curve grids, which stock operators cannot "
-                    "project. Use to_module(), or refit on one grid with NaN for the missing points."
-                )
-    return stock_copy(module)
-
-
 class Subject:
     """``module`` is the copy to export, and ``notes`` the texts that travel with it."""
 
-    def __init__(self, model: Model, path: StrPath, portable: bool, example: Any) -> None:
+    def __init__(
+        self, model: Model, path: StrPath, portable: bool, example: Any, support_only: bool
+    ) -> None:
         check_destination(path)
         self._name, self._path, self._portable = type(model).__name__, path, portable
         original = copy_of(module_of(model)).eval()
-        self.module = portable_copy(original) if portable else copy_of(original)
-        self.notes = notes_of(model, original)
+        self.notes, likely = notes_of(model, original), guesses(model, original)
+        if support_only:
+            read = columns_read(model)
+            original, self.notes["columns"] = (
+                FromSupport(original, read).to(type_and_device(original)[1]),
+                json.dumps(np.flatnonzero(read).tolist()),
+            )
+            likely = (
+                (own[0].reshape(len(own[0]), -1)[:, np.flatnonzero(read)], True)
+                for own, _ in islice(likely, 1)
+            )
+        self.module = stock_copy(original) if portable else copy_of(original)
         attach_regions(self.module, self.notes)
         if portable:
             original.cpu()
@@ -76,7 +80,7 @@ class Subject:
                     "Pass some rows of its input, or a tuple of its arguments."
                 ) from error
             return
-        for guess, certain in guesses(model, original):
+        for guess, certain in likely:
             try:
                 arguments = as_arguments(guess, original)
                 self._comparison = Comparison(original, arguments)

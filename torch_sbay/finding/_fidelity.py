@@ -93,7 +93,7 @@ class Outputs:
         progress: Callable[[int], object], rng: np.random.Generator,
     ) -> None:  # fmt: skip
         rows, gates = rng.permutation(len(inputs))[: FOLDS * MOST_ROWS], only_gate(model).gates
-        self.model, self.inputs, self.shape = model, inputs[rows], torch.atleast_2d(gates).shape
+        self.model, self.inputs, self.shape = model, inputs[rows], only_gate(model)._mask_shape()
         self._batch_size, self._progress, self._device = batch_size, progress, gates.device
         units: Array | list[int] = [] if groups is None else groups[rows]
         self._folds = engine.call("folds", FOLDS, np.arange(len(rows)), [], units)
@@ -114,16 +114,20 @@ class Outputs:
         ]
 
     def varies(self) -> Array:
-        """``[channels, splines]``: where the curves differ at all."""
+        """In the shape of a mask: where the curves differ at all."""
         gate = only_gate(self.model)
-        x = self.inputs.curves.movedim(gate.axis, -1).nan_to_num()
-        points = (x != x[0]).reshape(-1, self.shape[0], x.size(-1)).any(0)
-        return (points.double() @ gate.basis().cpu() > 0).numpy()
+        x = gate._curves(self.inputs.curves)
+        x, sides = x.nan_to_num(), gate._sides()
+        points = (x != x[0]).reshape(-1, self.shape[0], *x.shape[-len(sides) :]).any(0).double()
+        for side in sides:
+            points = points.movedim(1, -1) @ side.basis().cpu()
+        return (points > 0).numpy()
 
     def gated(self, fill: str, rows: Array | slice = slice(None)) -> torch.nn.Module:
         net = self.model.get_submodule("net")
         model = copy_of(self.model, {id(net): net})
-        only_gate(model).center_on(self.inputs.curves[rows][:MOST_ROWS], fill)
+        if not only_gate(model).own_grids:  # whose mean curve stays that of all rows
+            only_gate(model).center_on(self.inputs.curves[rows][:MOST_ROWS], fill)
         return model
 
     def fidelity(self, fill: str, check: bool) -> Fidelity:

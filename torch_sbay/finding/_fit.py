@@ -10,17 +10,17 @@ import torch
 from tqdm.auto import tqdm
 
 from .._checks import LEAST_ROWS, check_between, check_choice, check_device, check_integer
+from .._inputs.frames import as_pandas
 from .._inputs.rows import seed_of
-from .._networks.arguments import read_axis
+from .._networks.frames import FrameCodes
 from .._networks.functions import Function
 from .._networks.modules import is_frozen, type_and_device
 from .._networks.outputs import Output
 from .._types import Numbers, Seed
-from ..nn import RegionGate
-from ..nn._splines import DEFAULT_SIZE
 from ..nn._tuning import CHAINS, MOVES, READING_SWEEPS
 from ..nn.scoring import Loss
 from ._fidelity import Outputs
+from ._gating import gate_for, has_own_grids, table_curves
 from ._network import Rescale, gated  # noqa: F401  (old pickles find Rescale here)
 from ._reading import read
 from ._reading_report import ReadingReport
@@ -31,29 +31,6 @@ from ._rows import Given, Rows
 from ._search import search, stage_steps
 from ._state import is_random, own_state, seeded
 from ._training import Training
-
-
-def _gate_for(
-    curves: torch.Tensor,
-    grid: Numbers | None,
-    axis: int | None,
-    n_basis: int | None,
-    own: bool,
-    fine: bool,
-) -> RegionGate:
-    """A ``fine`` one has narrow cells with hard edges, which suit a model that is not trained for them."""
-    axis = read_axis(axis, curves, grid)
-    count = curves[0].numel() // max(1, curves.size(axis))
-    channels = count if own and curves.dim() == 3 and count > 1 else None
-    points = np.arange(curves.size(axis)) if grid is None else grid
-    if fine and n_basis is None:
-        n_basis = min(curves.size(axis), max(DEFAULT_SIZE, 8 * DEFAULT_SIZE // (channels or 1)))
-        # Rounding would decide on which side of an edge a point of an even grid lies.
-        while n_basis > 1 and math.gcd(n_basis, curves.size(axis) - 1) > 1:
-            n_basis -= 1
-    return RegionGate(points, n_basis, 0 if fine else 1, channels=channels, axis=axis).center_on(
-        curves
-    )
 
 
 def _bar(total: int, verbose: bool | None) -> "tqdm[Any]":
@@ -81,14 +58,14 @@ def find_regions(
     X: Any,
     y: Numbers | None = None,
     *,
-    grid: Numbers | None = None,
+    grid: Numbers | tuple[Numbers, Numbers] | None = None,
     validation: Any = None,
-    axis: int | None = None,
+    axis: int | tuple[int, int] | None = None,
     output: Output = None,
     loss: Loss | None = None,
     groups: Numbers | None = None,
     channels: str = "own",
-    n_basis: int | None = None,
+    n_basis: int | tuple[int, int] | None = None,
     threshold: float = 0.5,
     tolerance: float = 0.05,
     fill: str = "auto",
@@ -114,20 +91,23 @@ def find_regions(
         It gives ``[n]``, ``[n, targets]`` or logits, and may be scripted. It is left unchanged, and
         in the copy so is all that is frozen. Any other model has ``predict_proba``,
         ``decision_function`` or ``predict``, or is a function of an array (of a tensor, if X is one).
-    X : array or tensor [n, ..., T], a tuple or dict of inputs, or a DataLoader
-        As the network takes them: a dict goes by keyword. The first input is gated. A DataLoader
+    X : array or tensor [n, ..., T], a data frame, a tuple or dict of inputs, or a DataLoader
+        A frame's headers give its curves and their grid, as for the estimators, and its other columns
+        pass the gate. All else is as the network takes it: a dict goes by keyword. The first input is gated. A DataLoader
         yields the inputs and then any y, or a dict of them with y as "labels".
         Past 64 MB it is streamed, unless there are ``groups``.
     y : array or tensor [n] or [n, targets], or None
         Floats are measurements. Anything else is classes, in sorted order, with one logit for each
         or one for two. A network that does not yet predict y gets a last layer into y's units,
         and a first one that standardises X if it learns better so.
-    grid : array [T] or None
-        None means 0, 1, 2, ...
+    grid : array [T] or [n, T], a pair of grids, or None
+        None means 0, 1, 2, ... A pair gives two axes, and the regions are then boxes. If each sample has
+        its own, the module takes those grids as its last input, unless X holds them already. A network
+        with an argument named ``grid`` is given them too.
     validation : (X, y), a DataLoader, or None
         Rows to hold out, in place of some of X. A network that was trained on X needs them.
-    axis : int or None
-        Of X, that the grid lies along. None means the last.
+    axis : int, a pair, or None
+        Of X, that the grid lies along. None means the last, or for a pair of grids the last two.
     output : int, str, function or None
         Picks the prediction from a tuple, dict or dataclass. ``to_module()`` returns only that.
     loss : function of (output, y), or None
@@ -136,9 +116,10 @@ def find_regions(
         Rows with one value are held out together, and do not count as independent. For a DataLoader,
         they are in the order of its dataset. Without them, exact copies of a row are a group.
     channels : "own" or "shared"
-        Whether each channel has its own regions. With over three dimensions, all share them.
-    n_basis : int or None
-        The gate's resolution. None means 60 splines with y, and about 480 cells without, or T if that is fewer.
+        Whether each channel has its own regions. If X has several axes of channels, all share them.
+    n_basis : int, a pair, or None
+        The gate's resolution. None means 60 splines with y, and about 480 cells without, or T if that
+        is fewer. On two axes it means up to 64 cells along each.
     threshold : float
         The probability that a region must pass.
     tolerance : float
@@ -186,19 +167,28 @@ def find_regions(
         else seed_of(random_state)
     )
     rng = np.random.default_rng(seed)
+    table, frame = table_curves(X, grid), None
+    if table and dtype is None:
+        frame = FrameCodes(X, np.hstack([curve.columns for curve in table]))
     with own_state(place), ExitStack() as generators:
         with seeded(seed, place):
-            given = Given.read(X, y, dtype, groups=groups)
+            given = Given.read(
+                X if frame is None else frame.encode(X, "X"), y, dtype, groups=groups
+            )
             given.check_enough()
             _check_question(net, given, loss, validation, fill)
+            grids = given.take_grids(grid) if has_own_grids(grid) else None
             other = None if validation is None else given.validation(validation)
-        gate = _gate_for(
-            given.inputs.curves, grid, axis, n_basis, channels == "own", not given.y.size
+        gate = gate_for(
+            given.inputs.curves, grid, axis, n_basis, channels == "own", not given.y.size, table
         )
+        if gate.own_grids:
+            check_choice("fill", fill, ["auto", "mean"])
+            fill = "mean"
         if dtype is None:
-            net, output = Function(net, X, output, asked), None
+            net, output = Function(net, X, output, asked, frame), None
         generators.enter_context(seeded(seed, place))
-        model, sample = gated(net, gate.to(place), given.inputs[:2], output)
+        model, sample = gated(net, gate.to(place), given.inputs[:2], output, grids)
         trains = given.y.size > 0 and not is_frozen(net)
         if given.loader is None and not is_random(
             model, given.inputs[:LEAST_ROWS].to(place), trains
@@ -231,6 +221,8 @@ def find_regions(
     found = FoundRegions(result, given.inputs, classes, threshold, report)
     if isinstance(net, Function):
         found._function = net
+    if table:
+        found._headers = list(as_pandas(X, "X").columns)
     if classes is not None:
         found._keep_profiles(given.inputs.curves, given.y)
     return found

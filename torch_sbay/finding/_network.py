@@ -1,6 +1,8 @@
 """The user's network behind a gate. A pickled module names these classes."""
 
+import inspect
 from collections import OrderedDict
+from contextlib import suppress
 from typing import Any
 
 import torch
@@ -63,13 +65,32 @@ class SeveralInputs(torch.nn.Sequential):
     """It gates the first. If they have ``names``, the network is given them by keyword."""
 
     names: tuple[str, ...] = ()
+    grids: tuple[int, bool] | None = None  # see OwnGrids
+
+    def _grid(
+        self, place: int, is_added: bool, inputs: tuple[Any, ...], keywords: dict[str, Any]
+    ) -> tuple[Tensor | None, tuple[Any, ...]]:
+        """The samples' own grids, and the network's inputs. It edits its keywords."""
+        grid = keywords.get(
+            self.names[place] if self.names else "grid", (*inputs, None)[min(place, len(inputs))]
+        )
+        if is_added:
+            keywords.pop("grid", None)
+            with suppress(ValueError):  # a scripted or built-in method has no signature
+                if "grid" in inspect.signature(self.get_submodule("net").forward).parameters:
+                    keywords["grid"] = grid
+        return grid, inputs[:place] if is_added else inputs
 
     def forward(self, *inputs: Any, **keywords: Any) -> Tensor:
         steps = list(self)
         place = [*self._modules].index("net")
         keywords = dict(zip(self.names, inputs, strict=False)) | keywords
         curves = keywords[self.names[0]] if self.names else inputs[0]
-        for step in steps[:place]:
+        grid = None
+        if self.grids is not None:
+            grid, inputs = self._grid(*self.grids, inputs, keywords)
+        curves = steps[0](curves, grid)
+        for step in steps[1:place]:
             curves = step(curves)
         if self.names:
             output = steps[place](**keywords | {self.names[0]: curves})
@@ -81,14 +102,18 @@ class SeveralInputs(torch.nn.Sequential):
 
 
 def gated(
-    net: torch.nn.Module, gate: RegionGate, rows: Batch, output: Output
+    net: torch.nn.Module,
+    gate: RegionGate,
+    rows: Batch,
+    output: Output,
+    grids: tuple[int, bool] | None,
 ) -> tuple[torch.nn.Sequential, Tensor]:
     """A copy of the network behind the gate, and its output for these rows."""
     parts = OrderedDict(gate=gate, net=copy_of(net))
     model = torch.nn.Sequential(parts)
     if len(rows.values) > 1 or rows.names:
         model = SeveralInputs(parts)
-        model.names = rows.names
+        model.names, model.grids = rows.names, grids and (grids[0], grids[1])
     model.to(gate.gates.device).eval()
     with torch.no_grad():
         try:

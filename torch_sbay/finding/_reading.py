@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy import ndimage
 
 from .._types import Array
 from ..nn import _tuning as tuning
-from ..nn._chains import Chains, Score, opened, runs, windows
+from ..nn._chains import Chains, Score
+from ..nn._masks import boxes_of, opened, windows
 from ..nn._support import blurred, least_within, nested_masks
 from ..nn.gate import only_gate
 from ._fidelity import Outputs
@@ -31,13 +33,18 @@ def _exact(score: Score, cells: Array, effects: Array, varies: Array) -> Array |
     """All that moves the outputs at all, if that is a few stretches, and leaves a tenth of what varies."""
     zero = max(1e-12, 10 * score(np.ones_like(cells[:1]))[0])  # rounding
     read = cells[effects > zero].any(0)
-    if read[varies].mean() > 0.9 or len(runs(1 * read)[0]) > tuning.MOST_STRETCHES:
+    if read[varies].mean() > 0.9 or len(boxes_of(read).owners) > tuning.MOST_STRETCHES:
         return None
-    padded = np.pad(read, [(0, 0), (1, 1)])
-    ends = read & ~(padded[:, 2:] & padded[:, :-2])
-    fringe = np.flatnonzero(cells[(cells & ends).any((1, 2))].any(0))
-    singles = (np.arange(read.size) == fringe[:, None]).reshape(-1, *read.shape)
-    read.flat[fringe] = score(~singles) > zero
+    inner = ndimage.binary_erosion(read, np.ones((1, *[3] * (read.ndim - 1))))
+    # A cell at an end is closed one place at a time: a spline, or on two axes a row or a column.
+    slices = [
+        cell & (places == place)
+        for cell in cells[(cells & read & ~inner).reshape(len(cells), -1).any(1)]
+        for places in np.indices(read.shape)[1:]
+        for place in np.unique(places[cell])
+    ]
+    for own, effect in zip(slices, score(~np.array(slices, bool)), strict=True):
+        read &= ~own | (effect > zero)
     return read if score(read[None])[0] <= zero else None
 
 
@@ -52,12 +59,9 @@ def _mean_serves(score: Score, cells: Array, effects: Array, tolerance: float) -
 
 
 def _bands(score: Score, mask: Array) -> Array:
-    """``[m, channels, splines]``: its runs, each of which adds most to those before it."""
-    owners, starts, ends = runs(mask)
-    left = [
-        opened(mask.shape, *(own[[i]] for own in (owners, starts, ends)))
-        for i in range(len(owners))
-    ]
+    """``[m, channels, ...]``: its boxes, each of which adds most to those before it."""
+    boxes = boxes_of(mask)
+    left = [opened(mask.shape, boxes.picked([i])) for i in range(len(boxes.owners))]
     bands = np.zeros((0, *mask.shape))
     while left and len(bands) < tuning.MOST_STRETCHES:
         best = left.pop(int(score(bands.sum(0) + left).argmin()))

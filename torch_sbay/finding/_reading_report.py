@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import torch
 
-from .._headers import DEFAULT_CURVE, channel_name
+from .._headers import DEFAULT_CURVE
 from .._regions.records import Band
 from .._regions.summary import Scores
-from .._regions.text import aligned, span_text
-from ..nn._stretches import by_channel
+from .._regions.text import aligned, place_text, printable
+from ..nn._stretches import by_channel, channel_names
 from ..nn._tuning import LARGE, LEAST_NOISE, SEARCH_ROWS
 from ..nn.gate import only_gate
 from ._reading import Reading
@@ -27,7 +27,7 @@ _FILLS = {
 
 @dataclass
 class ReadingReport:
-    """Each point is a share of the domain, and the unexplained share of the outputs' variance."""
+    """Each point is a share of the points, and the unexplained share of the outputs' variance."""
 
     bands: list[Band]
     path: list[tuple[float, float]]
@@ -35,20 +35,32 @@ class ReadingReport:
     tolerance: float
     rows: int
     fill: str
-    width: float
+    width: float | list[float]  # of the domain, along each axis
     without: list[Scores] = field(default_factory=list)
+    unit: str = ""
 
     @classmethod
     def of(cls, reading: Reading, tolerance: float) -> "ReadingReport":
         gate, bands = only_gate(reading.model), []
         for window, (mask, unexplained) in reading.bands:
-            spans = by_channel(gate._regions(torch.from_numpy(window).to(gate.gates), 0.5))
-            channel = int(window.any(1).argmax())
-            name = channel_name(channel, len(window))
-            bands.append(Band(*spans[channel][0], name, float(mask.mean()), float(1 - unexplained)))
+            values = torch.from_numpy(window).to(gate.gates).view_as(gate.gates)
+            channel = int(window.reshape(len(window), -1).any(1).argmax())
+            place = by_channel(gate._stretches(values, 0.5))[channel][0]
+            start, end = place if gate.across is None else zip(*place, strict=True)
+            bands.append(
+                Band(
+                    start,
+                    end,
+                    channel_names(gate)[channel],
+                    float(mask.mean()),
+                    float(1 - unexplained),
+                )
+            )
         *path, support = [(float(m.mean()), float(u)) for m, u in (*reading.path, reading.support)]
-        width = float(gate.domain[1] - gate.domain[0])
-        return cls(bands, path, support, tolerance, reading.rows, reading.fill, width)
+        widths = [float(side.domain.diff()) for side in gate._sides()]
+        return cls(
+            bands, path, support, tolerance, reading.rows, reading.fill, widths, unit=gate.unit
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -58,7 +70,7 @@ class ReadingReport:
         if share > LARGE and not exact:
             other = ", pass fill='regression'" * (self.fill == "mean")
             found.append(
-                f"No small support exists: the model needs {share:.0%} of the domain to be reproduced "
+                f"No small support exists: the model needs {share:.0%} of the points to be reproduced "
                 f"within tolerance={self.tolerance:g}. See bands_{other}, or raise tolerance."
             )
         if self.rows < SEARCH_ROWS * 2 // 3:
@@ -70,8 +82,9 @@ class ReadingReport:
     def opening(self) -> list[str]:
         rows = [["Band", "Share read", "Unexplained"]]
         for number, band in enumerate(self.bands, 1):
-            place = f"{band.curve}: " * (band.curve != DEFAULT_CURVE) + span_text(
-                band.start, band.end, self.width
+            ends, widths = np.transpose([band.start, band.end]), np.ravel(self.width).tolist()
+            place = f"{printable(band.curve)}: " * (band.curve != DEFAULT_CURVE) + place_text(
+                ends, widths, self.unit or None
             )
             rows.append([f"{number}. {place}", f"{band.share:.1%}", f"{1 - band.score:.1%}"])
         return [

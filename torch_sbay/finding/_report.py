@@ -3,13 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-import torch
-
 from .._regions.summary import Scores, score_lines
-from ..nn import RegionGate
 from ..nn._sampling import disagreement
-from ..nn._stretches import by_channel
+from ..nn._stretches import region_masks
 from ..nn.gate import only_gate
 from ..nn.scoring import HeldOutRows
 from ._rows import Rows
@@ -39,17 +35,6 @@ class Report:
             *self.warnings,
             *self.notes,
         ]
-
-
-def _each_closed(gate: RegionGate, threshold: float) -> Iterator[np.ndarray]:
-    """The gates, without the splines that lie within each region."""
-    ends = gate._from_unit(gate.knots).cpu().numpy()
-    starts, stops = ends[: gate.n_basis], ends[gate.degree + 1 :]
-    for channel, regions in enumerate(by_channel(gate.regions(threshold))):
-        for start, end in regions:
-            mask = torch.atleast_2d(gate.gates).cpu().numpy().copy()
-            mask[channel, (starts >= start) & (stops <= end)] = 0
-            yield mask
 
 
 def _warnings(
@@ -83,7 +68,8 @@ def _warnings(
 
 def report_of(outcome: Outcome, rows: Rows, threshold: float) -> Report:
     held_out, units = rows.held_out, rows.response.units()[1]
-    masks = np.array(list(_each_closed(only_gate(outcome.model), threshold)))
+    gate = only_gate(outcome.model)
+    masks = gate.gates.cpu().numpy() * ~region_masks(gate, threshold)
     closed = [*held_out.outputs_behind(outcome.gated.models, masks)] if len(masks) else []
     outputs = {
         "Gated": outcome.gated.outputs,

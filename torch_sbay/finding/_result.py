@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,25 +10,27 @@ from torch import Tensor
 
 from .._checks import check_between, check_integer, listed
 from .._files import StrPath
-from .._headers import channel_name
 from .._inputs.arrays import as_array, as_points
+from .._inputs.frames import as_pandas
+from .._networks.arguments import read_inputs
 from .._networks.batch import Batch
 from .._networks.functions import Function
-from .._networks.modules import copy_of
+from .._networks.modules import copy_of, type_and_device
 from .._regions.profiles import Profile, profile_of
 from .._regions.summary import region_blocks
-from .._regions.text import Summary, as_lines
+from .._regions.text import MOST_APART, Summary, as_lines
 from .._types import Array, Numbers
 from ..nn import RegionGate
 from ..nn._stretches import by_channel, stretches_of
 from ._contributions import contributions_of
+from ._gating import OwnGrids
 from ._reading_report import ReadingReport
 from ._report import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .._regions.panels import CurveView
+    from .._regions.figures import View
 
 _EXAMPLES = 40  # curves kept for the picture
 
@@ -42,6 +43,7 @@ class FoundRegions:
     ----------
     regions_ : list of (start, end)
         Ascending, in the grid's units. Where channels have their own, a list of one for each.
+        On two axes each is a box, ``((low, high), (start, end))``.
     support_ : as regions_
         All that ``to_module()`` reads. It holds the regions.
     bands_ : list of Band
@@ -63,6 +65,7 @@ class FoundRegions:
     """
 
     _function: Function | None = None  # the model, if it was no module
+    _headers: list[Any] | None = None  # if X was a data frame
     _profiles: Sequence[tuple[Array, ...]] = ()  # of the classes, for each channel
 
     def __init__(
@@ -123,17 +126,22 @@ class FoundRegions:
             self._gate.regions(check_between("threshold", threshold, 0, 1, closed=True))
         )
 
-    def inclusion(self, t: Numbers, channel: int | None = None) -> Array:
+    def inclusion(self, t: Numbers | tuple[Numbers, Numbers], channel: int | None = None) -> Array:
         """The probability that the network needs each point of ``t [m]``.
 
         Without y, it is the share of small masks that hold the point and reproduce the model.
         It is ``[m]``. Where channels have their own regions, and no ``channel`` is named, ``[C, m]``.
+        On two axes ``t`` is a pair, of m and k points, and the result ends in ``[m, k]``.
         """
-        points = as_points(t)
-        values = self._gate.inclusion(torch.from_numpy(points.ravel())).numpy()
-        if channel is not None and values.ndim == 2:
+        two = self._gate.across is not None
+        if two and not (isinstance(t, tuple | list) and len(t) == 2):
+            raise ValueError("t is not a pair. Pass the points of each of the two axes.")
+        points = [as_points(own) for own in (t if two else [t])]  # type: ignore[union-attr]
+        flat: Any = tuple(torch.from_numpy(own.ravel()) for own in points)
+        values = self._gate.inclusion(flat if two else flat[0]).numpy()
+        if channel is not None and self._gate._has_channels():
             values = values[check_integer("channel", channel, 0, len(values) - 1)]
-        return values.reshape(*values.shape[:-1], *points.shape)
+        return values.reshape(values.shape[: -len(points)] + sum((own.shape for own in points), ()))
 
     def to_module(self) -> torch.nn.Module:
         """A copy of the network behind its gate, as the parts ``gate`` and ``net``, and any that change units."""
@@ -161,68 +169,75 @@ class FoundRegions:
         model._modules = {**model._modules, "net": self._function}
         return model
 
-    def _check_inputs(self, X: Any, curves: Tensor, name: str = "X") -> None:
-        headers = getattr(self._function, "_columns", None)
-        if headers is not None and list(getattr(X, "columns", headers)) != list(headers):
+    def _as_numbers(self, X: Any, grid: Any, name: str) -> Any:
+        """X as the gated model takes it: with a frame's text as codes, and with any own grids."""
+        headers = list(getattr(as_pandas(X, name), "columns", self._headers or []))
+        if self._headers is not None and headers != self._headers:
             raise ValueError(
-                f"{name} has the columns {listed(list(X.columns))}. Pass those that find_regions was "
-                f"given, in their order: {listed(list(headers))}."
+                f"{name} has the columns {listed(headers)}. Pass those that find_regions was "
+                f"given, in their order: {listed(self._headers)}."
             )
+        if self._function is not None and self._function.frame is not None:
+            return self._function.frame.encode(X, name)
+        if (grids := getattr(self._model, "grids", None)) is None:
+            return X
+        inputs = OwnGrids(*grids).joined(read_inputs(X, None, name), grid, name)
+        return (
+            dict(zip(inputs.names, inputs.values, strict=True)) if inputs.names else inputs.values
+        )
+
+    def _check_curves(self, curves: Tensor, name: str) -> None:
         if curves.shape[1:] != (shape := self._examples.curves.shape[1:]) or len(curves) == 0:
             raise ValueError(
                 f"{name} has shape {tuple(curves.shape)}. Pass one or more curves of shape "
                 f"{tuple(shape)}, as find_regions was given."
             )
 
-    def contributions(self, X: Any) -> Array:
+    def contributions(self, X: Any, grid: Numbers | None = None) -> Array:
         """How much each point moved each row's output, from that of the mean curve.
 
-        ``X`` is as for ``find_regions``, but no DataLoader. The result has the shape of its curves,
+        ``X`` is as for ``find_regions``, but no DataLoader, and ``grid`` gives any own grids. The result has the shape of its curves,
         with one more axis if the model has several outputs. A row sums to the gated model's output
         less that of the mean curve, with any other inputs as they are, and is zero outside the support.
 
         They are integrated gradients. For a model with no gradient, up to 100 cells of the support
         change one after another, and each one's points share its effect evenly.
         """
-        return contributions_of(self._gated(), X, partial(self._check_inputs, X))
+        model = self._gated()
+        net = model.get_submodule("net")
+        dtype = None if isinstance(net, Function) else type_and_device(net)[0]
+        inputs = read_inputs(self._as_numbers(X, grid, "X"), dtype)
+        self._check_curves(inputs.curves, "X")
+        return contributions_of(model, inputs)
 
-    def _views(self) -> list["CurveView"]:
-        from .._regions.panels import CurveView  # matplotlib is slow to import
+    def _views(self) -> list["View"]:
+        from ._views import views_of  # matplotlib is slow to import
 
-        grid = self._gate._from_unit(self._gate.unit_grid).numpy()
-        t = np.linspace(grid.min(), grid.max(), 1500)
-        values = self._examples.curves.movedim(self._gate.axis, -1).double().numpy()
-        inclusions, views = np.atleast_2d(self.inclusion(t)), []
-        regions = by_channel(self._gate.regions(self._threshold))
-        support = by_channel(self._gate.support())
-        label = (
-            "inclusion" if isinstance(self._report, ReadingReport) else CurveView.inclusion_label
-        )
-        for c, inclusion in enumerate(inclusions):
-            rows = values.reshape(-1, len(inclusions), len(grid))[:, c]
-            name, bands = channel_name(c, len(inclusions)), getattr(self, "bands_", [])
-            views.append(
-                CurveView(
-                    f"Channel {c}" if len(inclusions) > 1 else "Curves", grid,
-                    rows[:: -(-len(rows) // (3 * _EXAMPLES))], t, inclusion, regions[c],
-                    bands={rank: (b.start, b.end) for rank, b in enumerate(bands, 1) if b.curve == name},
-                    support=support[c], inclusion_label=label,
-                    classes=(Profile(*self._profiles[c]), list(self.classes_)) if self._profiles else None,
-                )
-            )  # fmt: skip
-        return views
+        classes = [(Profile(*own), list(self.classes_)) for own in self._profiles]
+        grids = getattr(self._model, "grids", None)
+        return views_of(
+            self._gate, self._threshold, self._examples.curves, grids and self._examples.values[grids[0]],
+            self.bands_ if isinstance(self._report, ReadingReport) else None, classes,
+        )  # fmt: skip
 
     def _keep_profiles(self, curves: Tensor, y: Array) -> None:
-        """Each class's mean and spread, unless several channels would share one panel."""
-        grid = self._gate._from_unit(self._gate.unit_grid).numpy()
-        values = as_array(curves.movedim(self._gate.axis, -1), "X").reshape(len(y), -1, len(grid))
-        if values.shape[1] * self._gate.n_basis == self._gate.gates.numel():
+        """Each class's mean and spread, for a few curves that each have a panel."""
+        gate, count = self._gate, self._gate._mask_shape()[0]
+        if gate.across is not None or gate.own_grids or count > MOST_APART:
+            return
+        values = as_array(gate._curves(curves), "X").reshape(len(y), -1, len(gate.unit_grid))
+        if values.shape[1] == count:
             sets = [np.flatnonzero(y.ravel() == label) for label in self.classes_]
-            self._profiles = [tuple(profile_of(own, grid, sets)) for own in values.swapaxes(0, 1)]
+            self._profiles = [
+                tuple(profile_of(own, gate._points(), sets)) for own in values.swapaxes(0, 1)
+            ]
 
     def plot(self, path: StrPath | None = None, *, xlabel: str | None = None) -> "Figure":
-        """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``."""
-        from .._regions.panels import draw_curves  # matplotlib is slow to import
+        """Draws the curves and their regions over ``xlabel``, and writes them to any ``path``.
+
+        Over three channels, and two axes, get a heat map.
+        """
+        from .._regions.figures import draw_views  # matplotlib is slow to import
 
         side = getattr(self._report, "draw", None)
-        return draw_curves(self._views(), self._threshold, path, xlabel, side)
+        return draw_views(self._views(), self._threshold, path, xlabel, side)

@@ -23,6 +23,7 @@ from ..nn._pilot import Sample
 from ..nn._tuning import FOLDS, MOST_ROWS, SWEEP_ROWS, WANTED_ROWS
 from ..nn.scoring import HeldOutRows, Loss, near, slope_of
 from . import _loader
+from ._gating import OwnGrids
 from ._response import Response, read_response
 
 Batches = Iterator[tuple[Batch, Tensor]]
@@ -34,6 +35,13 @@ class Given:
     y: Array  # with no columns if there is none
     groups: Array | None = None
     loader: DataLoader[Any] | None = None  # if those are only its first rows
+    grids: OwnGrids | None = None
+
+    def take_grids(self, grid: Numbers) -> OwnGrids:
+        """Puts the samples' own grids among the inputs."""
+        self.grids = OwnGrids.among(self.inputs, grid)
+        self.inputs = self.grids.joined(self.inputs, grid)
+        return self.grids
 
     def check_enough(self) -> None:
         if len(self.y) < LEAST_ROWS:
@@ -82,6 +90,8 @@ class Given:
         other = Given.read(X, y, self.inputs.curves.dtype, "validation")
         if other.y.shape[1:] == (0,) and self.y.shape[1:] != (0,):
             raise ValueError("validation yields curves alone. Make it yield (curves, y).")
+        if self.grids is not None:
+            self.grids.joined(other.inputs, None, "The X of validation")
         ours, theirs = ((own.inputs.names, own.inputs.form) for own in (self, other))
         if ours != theirs or len(other.y) < 2:
             raise ValueError(
@@ -137,7 +147,9 @@ class Rows:
             at, y = constant.expand(len(rows), *output.shape[1:]), self.y[rows].to(self._device)
             slopes = as_table(slope_of(self.held_out.criterion, at, y))
             groups = None if self._groups is None else self._groups[rows]
-            samples.append(Sample(self.inputs.curves[rows], slopes, groups))
+            own = self._given.grids
+            grid = None if own is None else self.inputs.values[own.place][rows]
+            samples.append(Sample(self.inputs.curves[rows], slopes, groups, grid))
         return samples
 
     def batches(self, rows: Array, size: int) -> Batches:

@@ -102,8 +102,8 @@ def _sampled(models: list[torch.nn.Module], training: Training, steps: int) -> C
 
 def _supports(masks: Array) -> list[Array]:
     """The least that the sampler's models can do with, and a wider one, since they favour what they know."""
-    shares = masks.mean((1, 2))
-    wider = masks[shares >= WIDER * shares[0] + 2 / CELLS]
+    shares = masks.reshape(len(masks), -1).mean(1)
+    wider = masks[shares >= WIDER * shares[0] + 2 / CELLS / masks.shape[1]]
     return [mask for mask in (masks[0], *wider[:1]) if not mask.all()]
 
 

@@ -70,19 +70,22 @@ def standardized(model: torch.nn.Sequential, curves: Tensor) -> torch.nn.Sequent
     """
     gate = only_gate(model)
     center = gate.center.cpu()
-    some = curves[:: -(-len(curves) // MOST_ROWS)].movedim(gate.axis, -1).cpu()
-    spread = (some - center).square().nanmean(0).nanmean(-1, True).sqrt()
+    table = curves[:: -(-len(curves) // MOST_ROWS)].to(gate.gates.device)
+    axes = tuple(range(-len(gate._axes), 0))
+    spread = (gate._curves(table).cpu() - center).square().nanmean(0).nanmean(axes, True).sqrt()
     spread = torch.where(spread > 0, spread, 1)
-    size = spread + center.abs().mean(-1, True)
+    size = spread + center.abs().mean(axes, True)
     if (spread > 1 / USUAL_SIZE).all() and (size < USUAL_SIZE).all():
         return None
     layer = Standardize(torch.zeros(2, 1))
+    # A table's other columns get their own means and spreads.
+    deviation = (table - table.nanmean(0)).square().nanmean(0, True).sqrt()
     layer.mean, layer.deviation = (
-        own.expand_as(center)[None]
-        .movedim(-1, gate.axis)[0]
-        .to(gate.gates.device, curves.dtype)
-        .contiguous()
-        for own in (center, spread)
+        gate._put_back(own.expand_as(center)[None].to(table), other)[0].contiguous()
+        for own, other in (
+            (center, table.nanmean(0, True)),
+            (spread, torch.where(deviation > 0, deviation, 1)),
+        )
     )
     result = copy_of(model)
     assert isinstance(result, torch.nn.Sequential)

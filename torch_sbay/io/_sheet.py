@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._headers import TIME_OF_DAY, parse_header, read_axis
+from .._headers import parse_header, read_axis
 from .._numbers import MISSING, decimal_mark, is_missing, to_numbers, with_ascii_digits
+from .._times import TIME_OF_DAY
 from .._types import Array
 from ._cells import Cells
 from ._samples import Options, Samples, is_even

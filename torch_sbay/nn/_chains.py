@@ -1,75 +1,48 @@
 """The one search for regions: Metropolis chains on masks, whose likelihood is any score of them."""
 
-import math
 from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
-import torch
 
 from .._types import Array
 from . import _tuning as tuning
+from ._masks import boxed, broad, jittered, windows
+from ._moves import proposals, pruned
 
-Score = Callable[[Array], Array]  # from masks [m, channels, splines] to a loss for each
-
-
-def runs(rows: Array) -> tuple[Array, Array, Array]:
-    """Of each run of open splines in ``[m, splines]``: its row, its start, and the place after it."""
-    owners, edges = np.nonzero(np.diff(rows, prepend=0, append=0))
-    return owners[::2], edges[::2], edges[1::2]
+Score = Callable[[Array], Array]  # from masks [m, channels, ...] to a loss for each
 
 
-def opened(shape: tuple[int, ...], owners: Array, starts: Array, ends: Array) -> Array:
-    """The inverse of ``runs``, for runs that may overlap or pass the ends."""
-    rows, places = np.zeros(shape, bool), np.arange(shape[1])
-    np.logical_or.at(rows, owners, (places >= starts[:, None]) & (places < ends[:, None]))
-    return rows.astype(float)
+def _each(values: Array) -> tuple[int, ...]:
+    """The axes of each of these masks."""
+    return tuple(range(1, values.ndim))
 
 
-def windows(shape: tuple[int, ...], width: int = 1) -> Array:
-    """``[m, channels, splines]``, of bool: so many cells each, overlapping by about half."""
-    channels, size = shape
-    count = min(size, max(tuning.MOST_STRETCHES, round(tuning.CELLS / channels**0.5)))
-    cell, stride = np.arange(size) * count // size, (width + 1) // 2
-    starts = np.arange(0, max(1, count - width + stride), stride)[:, None]
-    own = (cell >= starts) & (cell < starts + width)
-    return (np.eye(channels, dtype=bool)[:, None, :, None] & own[:, None]).reshape(-1, *shape)
+def _thinned(mask: Array, kept: Array, cost: Score) -> Array:
+    """With its idle channels closed at once, and then on two axes its idle tiles. Moves would take too long.
 
-
-def _broad(count: int, size: int, rng: np.random.Generator) -> Array:
-    """Rows of one to four stretches, each of a twelfth to a half of the domain."""
-    owners = np.repeat(np.arange(count), rng.integers(1, 5, count))
-    lengths = rng.integers(max(1, size // 12), max(2, size // 2), len(owners))
-    starts = rng.integers(0, size, len(owners)) - lengths // 2
-    return opened((count, size), owners, starts, starts + lengths)
-
-
-def _blurred(rows: Array, rng: np.random.Generator) -> Array:
-    """Each end moves by up to a quarter of its run, or a twentieth of the domain if that is more."""
-    owners, starts, ends = runs(rows)
-    reach = np.maximum(math.ceil(rows.shape[1] / 20), (ends - starts) // 4)
-    starts, ends = (own + rng.integers(-reach, reach + 1) for own in (starts, ends))
-    return opened(rows.shape, owners, starts, ends)
-
-
-def _pruned(gates: Array, rng: np.random.Generator) -> Array:
-    """``[channels, splines]`` with a stretch closed, or a whole channel. Only burn-in may use it."""
-    pruned, (channels, size) = gates.copy(), gates.shape
-    if gates.any():
-        channel, place = rng.choice(np.argwhere(gates))
-        whole = channels > 1 and rng.random() < 1 / 2
-        reach = size if whole else rng.integers(size // 20, size // 5 + 1)
-        pruned[channel, max(0, place - reach) : place + reach + 1] = 0
-    return pruned
+    Each is closed alone, and they are ranked by what that costs. The cheapest of those nested masks wins.
+    """
+    channels = np.eye(len(mask), dtype=bool).reshape(len(mask), len(mask), *[1] * (mask.ndim - 1))
+    for parts in [channels] * (len(mask) > 1) + ([windows(mask.shape)] if mask.ndim > 2 else []):
+        parts = parts[(parts & (mask > kept)).any(_each(parts))]
+        if len(parts):
+            ranked = parts[np.argsort(-cost(np.maximum(mask * ~parts, mask * kept)))]
+            counts = np.unique(np.geomspace(1, len(parts), tuning.NESTED).round().astype(int))
+            trials = boxed(np.array([mask * (kept | ranked[:k].any(0)) for k in (0, *counts)]))
+            mask = trials[cost(trials).argmin()]
+    return mask
 
 
 class Chains:
     """They start all open. The first half of the sweeps is burn-in, and the first quarter prunes.
 
-    ``history`` holds the masks ``[chains, channels, splines]`` at the start and after each sweep. With
+    ``history`` holds the masks ``[chains, channels, ...]`` at the start and after each sweep. With
     the ``seed`` and ``expected``, which is a pilot's inclusion, it decides all that follows. Where scores are
     cheap, a ``team`` of independent chains stands in for each one, which steadies the mean.
     """
+
+    _screened = np.zeros(0, int)  # it serves only the first sweep
 
     def __init__(self, shape: tuple[int, ...], sweeps: int, seed: int, team: int = 1) -> None:
         self.history, self.expected = [np.ones((tuning.CHAINS * team, *shape))], np.zeros(shape)
@@ -79,15 +52,19 @@ class Chains:
     def swept(self) -> int:
         return len(self.history) - 1
 
-    def expect(self, probability: Array) -> None:
-        """Takes a pilot's as the prior, and starts half of the chains at its regions."""
-        self.expected = probability
+    def expect(self, probability: Array, channels: Array) -> None:
+        """Takes a pilot's as the prior, and starts half of the chains at its regions.
+
+        ``channels`` are those that the pilot would read.
+        """
+        self.expected, self._screened = probability, channels
         if (probability > 0.5).any():
             self.history[0][: len(self.history[0]) // 2] = probability > 0.5
 
     def _penalty(self, masks: Array, rate: float) -> Array:
-        expected = (masks * self.expected).mean(2)
-        other = masks.mean(2) - expected
+        lines = masks.reshape(*masks.shape[:2], -1)
+        expected = (lines * self.expected.reshape(lines.shape[1:])).mean(2)
+        other = lines.mean(2) - expected
         odds = tuning.EXPECTED * expected + tuning.UNEXPECTED * self.expected.max() * other
         return (rate * tuning.NARROW * np.log1p(other / tuning.NARROW) - odds).sum(1)
 
@@ -100,7 +77,9 @@ class Chains:
         choices = np.concatenate([windows(shape, width) for width in (1, 3, 8)])
         mask, loss = np.zeros(shape), score(np.zeros((1, *shape)))[0]
         for _ in range(tuning.MOST_STRETCHES):
-            masks = np.unique(np.maximum(mask, choices[(choices > mask).any((1, 2))]), axis=0)
+            masks = np.unique(
+                np.maximum(mask, choices[(choices > mask).any(_each(choices))]), axis=0
+            )
             if not len(masks):
                 break
             losses, penalties = (
@@ -112,7 +91,7 @@ class Chains:
             if returns[best] < 1 and mask.any():
                 break
             mask, loss = masks[best], losses[best]
-        self.history = [np.repeat(mask[None], len(self.history[0]), 0)]
+        self.history = [np.repeat(boxed(mask[None]), len(self.history[0]), 0)]
         return mask
 
     def sweep(self, score: Score, rows: float, gain: float, present: Array | None = None) -> None:
@@ -123,20 +102,28 @@ class Chains:
         """
         masks, rng = self.history[-1], np.random.default_rng([self.seed, self.swept])
         rate, half = rows * min(gain, tuning.MOST_GAIN), self.sweeps // 2
-        costs = rows * (score(masks) if present is None else present) + self._penalty(masks, rate)
-        for move in range(round(tuning.MOVES * math.sqrt(masks.shape[1]))):
+
+        def cost(masks: Array, scores: Array | None = None) -> Array:
+            return rows * (score(masks) if scores is None else scores) + self._penalty(masks, rate)
+
+        # A network that is still blind would let everything close. So only a pilot may hurry this.
+        screens = self.swept == 0 and 0 < len(self._screened) < masks.shape[1]
+        if (screens or self.swept == half // 4) and masks[0].size > masks.shape[-1]:
+            kept = self.expected > 0.5
+            kept[self._screened] |= screens
+            distinct, places = np.unique(masks, axis=0, return_inverse=True)
+            masks, present = np.array([_thinned(own, kept, cost) for own in distinct])[places], None
+        costs = cost(masks, present)
+        for move in range(tuning.MOVES):
             if self.swept < half // 2 and move % 2 == 0:
-                proposed, needed = np.array([_pruned(own, rng) for own in masks]), 0 * costs
+                proposed, needed = np.array([pruned(own, rng) for own in masks]), 0 * costs
             else:
-                flat, bar = torch.ops.sbay._propose_gates(
-                    torch.from_numpy(masks).flatten(1), masks.shape[1], int(rng.integers(2**62))
-                )
-                proposed, needed = flat.numpy().reshape(masks.shape), bar.numpy()
+                proposed, needed = proposals(masks, rng)
             if self.swept < half:  # until the network has learnt to use what is expected
                 proposed = np.maximum(proposed, self.expected > 0.5)
-            after = rows * score(proposed) + self._penalty(proposed, rate)
+            after = cost(proposed)
             accepted = costs - after > needed
-            masks = np.where(accepted[:, None, None], proposed, masks)
+            masks = np.where(np.expand_dims(accepted, _each(masks)), proposed, masks)
             costs = np.where(accepted, after, costs)
         self.history.append(masks)
 
@@ -145,7 +132,7 @@ class Chains:
         return draws.reshape(len(draws), tuning.CHAINS, -1, *self.expected.shape).mean((0, 2))
 
     def probability(self) -> Array:
-        """``[channels, splines]``: the mean over the later half of the draws."""
+        """``[channels, ...]``: the mean over the later half of the draws."""
         return self._means().mean(0)
 
     def agreement(self, threshold: float) -> float:
@@ -160,6 +147,6 @@ class Chains:
         rng = np.random.default_rng([self.seed, self.swept, count])
         share = np.interp(self.swept, (0, self.sweeps / 4), (1 / 2, tuning.BROAD))
         masks = rng.choice(np.concatenate(self.history[-3:]), count)
-        rows = masks.reshape(-1, masks.shape[2])
-        anew = np.repeat(rng.random(count) < share, masks.shape[1])[:, None]
-        return np.where(anew, _broad(*rows.shape, rng), _blurred(rows, rng)).reshape(masks.shape)
+        rows = masks.reshape(-1, *masks.shape[2:])
+        anew = np.expand_dims(np.repeat(rng.random(count) < share, masks.shape[1]), _each(rows))
+        return np.where(anew, broad(rows.shape, rng), jittered(rows, rng)).reshape(masks.shape)

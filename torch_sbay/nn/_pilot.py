@@ -14,9 +14,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._checks import LEAST_ROWS
+from .._checks import LEAST_ROWS, MAX_CHANNELS
 from .._types import Array
-from ._tuning import CHAINS, MOST_CURVES
+from ._tuning import CHAINS
 from .gate import RegionGate
 
 
@@ -26,6 +26,7 @@ class Sample(NamedTuple):
     curves: Tensor  # as the gate takes them
     response: Tensor  # [n, outputs]: y, or the slopes of its loss
     groups: Array | None = None
+    grid: Tensor | None = None  # as the gate takes it, if it is given one
 
 
 def _leading(response: Tensor, ranked: bool) -> Array:
@@ -39,29 +40,40 @@ def _leading(response: Tensor, ranked: bool) -> Array:
     return torch.special.ndtri(middles / len(values))[places].numpy()
 
 
-def pilot(gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked: bool) -> Array:
-    """``[channels, splines]``: the mean of the samples' inclusions.
+def pilot(
+    gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked: bool
+) -> tuple[Array, Array]:
+    """The mean of the samples' inclusions ``[channels, splines]``, and the channels that any would read.
 
     So many rows count as one as ``dependence`` says. A user's own loss is ``ranked``, as a hazard's
     slopes have a long tail, whose few rows would earn regions of their own.
     """
     from .._bridge import engine  # it brings pandas, which the layers otherwise do without
 
-    shape = torch.atleast_2d(gate.gates).shape
-    grid, knots = gate.unit_grid.cpu().numpy(), gate.knots.cpu().numpy()
+    shape, knots = gate._mask_shape(), gate.knots.cpu().numpy()
     # A region is the support of its splines, so both ends of a spline must be expected.
     inward = 0.5 / (gate.n_basis - gate.degree)
     ends = np.concatenate([knots[: gate.n_basis] + inward, knots[gate.degree + 1 :] - inward])
 
-    def inclusion(curves: Tensor, response: Tensor, groups: Array | None) -> Array:
-        count = math.prod(curves.shape[1:]) // len(grid)
-        if count > MOST_CURVES or shape[0] not in (1, count) or len(curves) < LEAST_ROWS:
-            return np.zeros(shape)
-        curves = curves.movedim(gate.axis, -1).reshape(len(curves), count, -1).double().cpu()
+    def inclusion(
+        curves: Tensor, response: Tensor, groups: Array | None, grid: Tensor | None
+    ) -> tuple[Array, Array]:
+        x = gate._curves(curves)
+        count = math.prod(x.shape[1:-1])
+        if count > MAX_CHANNELS or shape[0] not in (1, count) or len(x) < LEAST_ROWS:
+            return np.zeros(shape), np.arange(shape[0])
+        unit = gate.unit_grid if grid is None else gate._places(grid, curves)
+        grids = [unit.cpu()] * count
+        if unit.dim() > 1:
+            grids = list(unit.cpu().expand(x.shape).reshape(len(x), count, -1).unbind(1))
+        x = x.reshape(len(x), count, -1).double().cpu()
         # Its seeds are fixed, so that the chains' agreement tells all that another seed would change.
-        found = engine.call_watched(
+        found, channels = engine.call_watched(
             "pilot",
-            ([("X", own.numpy(), grid) for own in curves.unbind(1)], np.zeros((len(curves), 0))),
+            (
+                [("X", x[:, c].numpy(), grids[c].numpy()) for c in range(count)],
+                np.zeros((len(x), 0)),
+            ),
             _leading(response, ranked),
             [] if groups is None else groups,
             dependence,
@@ -70,6 +82,9 @@ def pilot(gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked
             session=engine.call("session", torch.get_num_threads(), False),
         )
         found = found.reshape(count, 2, -1).min(1)
-        return found if shape[0] > 1 else found.max(0, keepdims=True)
+        return (found, channels) if shape[0] > 1 else (found.max(0, keepdims=True), np.arange(1))
 
-    return np.mean([inclusion(*sample) for sample in samples], 0)
+    inclusions, channels = zip(*(inclusion(*sample) for sample in samples), strict=True)
+    # A sample that cannot tell the channels apart has no vote.
+    narrowed = [own for own in channels if len(own) < shape[0]] or channels
+    return np.mean(inclusions, 0), np.unique(np.hstack(narrowed))

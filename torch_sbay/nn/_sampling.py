@@ -13,12 +13,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._checks import check_channels, check_image
 from .._networks.modules import is_frozen
 from .._types import Array
 from ._chains import Chains
 from ._pilot import Sample, pilot
 from ._tuning import CHAINS, EDGE, POOR_AGREEMENT, SWEEP_ROWS, SWEEPS
-from .gate import only_gate
+from .gate import RegionGate, only_gate
 from .scoring import Average, HeldOutRows
 
 
@@ -28,6 +29,15 @@ def disagreement(overlap: float) -> list[str]:
         f"The chains disagree: their selections overlap by only {overlap:.0%}, so another seed would "
         "give others. Rely on inclusion(t) and the support, or pass more rows."
     ] * (overlap < POOR_AGREEMENT)
+
+
+def searched_shape(gate: RegionGate) -> tuple[int, ...]:
+    """That of its masks, if they are within the limits of a search."""
+    shape = gate._mask_shape()
+    check_channels(shape[0], "The gate", "Pass fewer, or let them share their regions")
+    if gate.across is not None:
+        check_image((len(gate.across.unit_grid), len(gate.unit_grid)), shape)
+    return shape
 
 
 class Sampling:
@@ -41,7 +51,7 @@ class Sampling:
     ) -> None:
         self._models, self._gates = models, [only_gate(model) for model in models]
         team = int(np.clip(round(SWEEP_ROWS / rows), 1, CHAINS - 1))
-        self.chains = Chains(torch.atleast_2d(self._gates[0].gates).shape, SWEEPS, seed, team)
+        self.chains = Chains(searched_shape(self._gates[0]), SWEEPS, seed, team)
         self._total, self._end = total_steps, end
         self.averages: list[Average] = []
         self.pool: tuple[int, Tensor] | None = None  # and the sweep that it is of
@@ -79,13 +89,14 @@ class Sampling:
 
     def start(self, rows: HeldOutRows, samples: Callable[[Tensor], list[Sample]]) -> None:
         """Runs the pilot on the ``samples``, which are made from the held-out outputs."""
-        # A frozen network cannot make do with less than it reads, nor learn to read more.
-        if is_frozen(self._models[0]):
+        # A frozen network cannot make do with less than it reads, nor learn to read more. The
+        # pilot knows only curves.
+        if is_frozen(self._models[0]) or self._gates[0].across is not None:
             return
         output = rows.outputs(self.averaged())
         if output.isfinite().all() and (own := samples(output)):
             dependence = len(output) / rows.scale(output).rows
-            self.chains.expect(pilot(self._gates[0], own, dependence, rows.own_loss))
+            self.chains.expect(*pilot(self._gates[0], own, dependence, rows.own_loss))
 
     def sweep(self, rows: HeldOutRows) -> None:
         """Every move is a pass over the rows, so it draws only some of them."""

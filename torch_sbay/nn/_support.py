@@ -8,22 +8,34 @@ import numpy as np
 import torch
 
 from .._types import Array
+from ._masks import boxed
 from ._tuning import BLUR, CELLS, WIDER
 from .scoring import HeldOutRows
 
 
 def blurred(probability: Array) -> Array:
-    """Along the last axis. Its tails reach everywhere, so that nearness to a region breaks ties."""
-    places = np.linspace(0, 1, probability.shape[-1]) / BLUR
-    return np.array([probability @ np.exp(-abs(places - own)) for own in places]).T
+    """Within each channel. Its tails reach everywhere, so that nearness to a region breaks ties."""
+    for axis in range(1, probability.ndim):
+        lines = np.moveaxis(probability, axis, -1)
+        places = np.linspace(0, 1, lines.shape[-1]) / BLUR
+        probability = np.stack([lines @ np.exp(-abs(places - own)) for own in places], axis)
+    return probability
 
 
 def nested_masks(needed: Array, merit: Array) -> Array:
-    """``[m, ...]``: what is ``needed``, and then ever more by its ``merit``, up to all."""
+    """``[m, ...]``: what is ``needed``, and then ever more by its ``merit``, up to all.
+
+    With several dimensions, the first is the channels.
+    """
     ranks = np.lexsort((-merit.ravel(), ~needed.ravel())).argsort().reshape(needed.shape)
-    shares = WIDER ** -np.arange(math.log(CELLS, WIDER) + 1)
+    cells = CELLS * (len(needed) if needed.ndim > 1 else 1)
+    shares = WIDER ** -np.arange(math.log(cells, WIDER) + 1)
     counts = sorted({max(needed.sum(), round(share * needed.size)) for share in (0, *shares)})
-    return np.array([ranks < count for count in counts], float)
+    masks = np.array([ranks < count for count in counts], float)
+    if needed.ndim < 3:
+        return masks
+    masks = boxed(masks)
+    return masks[np.unique(masks.sum((1, 2, 3)), return_index=True)[1]]
 
 
 def least_within(losses: Array, allowance: float) -> int:

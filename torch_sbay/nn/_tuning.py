@@ -4,7 +4,11 @@
 
 CHAINS = 4  # Several are needed to tell whether another seed would agree.
 SWEEPS = 50  # over a training. Each costs passes over the held-out rows.
-MOVES = 8  # of each chain in a sweep, times the root of the number of channels
+MOVES = 8  # of each chain in a sweep
+NEW_LINES = (
+    0.1  # the share of the moves that try any channel, or a new box, in place of an open one
+)
+NESTED = 12  # masks that are tried when idle channels or tiles are closed
 SWEEP_ROWS = 320  # that score the moves of one sweep, at most
 # Noise in the curves makes a wider stretch predict slightly better than the true one, so an open
 # share s has the penalty  rate * NARROW log(1 + s / NARROW).  That is dear for the fringe of a narrow
@@ -13,12 +17,13 @@ NARROW = 0.1
 MOST_GAIN = 0.6  # nats for each row that set that rate: a strong signal must not hide a weak one
 # The prior's log odds for a whole domain that the pilot expects, and for one that it does not.
 EXPECTED, UNEXPECTED = 120, -70
-MOST_CURVES = 12  # that the pilot reads. Past that, the engine's curves share their splines.
+FULL = 0.8  # A piece of an image that fills so much of the box around it counts as that box.
 POOR_AGREEMENT = 0.75  # an overlap of the chains' selections, below which another seed gives others
 
 # The support
 
 CELLS = 40  # of the domain. One is the least support that is tried, and the unit of occlusion.
+TILES = 8  # the same along each of two axes
 WIDER = 1.4  # each support that is tried, over the one before
 BLUR = 0.015  # of the domain: a support grows around the regions, and not in single splines
 TOLERANCE = 0.05  # by how much a support may raise the loss, as a share of the noise

@@ -15,6 +15,7 @@ from .._networks.batch import Batch
 from .._regions.summary import Stretches, region_blocks
 from .._regions.text import as_lines
 from .._types import Array
+from ._masks import boxed
 from ._pilot import Sample
 from ._run import Run
 from ._sampling import Sampling, disagreement
@@ -31,8 +32,8 @@ class GateSampler(Run):
 
     Call ``step()`` after each step of the optimiser. By ``total_steps`` the gate has its
     probabilities, and is closed wherever they are at most ``threshold``. At that step it warns if the
-    model does not beat a constant. The sampler scores a copy of the model, which takes about as long
-    again as the training itself on one channel, and many times that on many.
+    model does not beat a constant. The sampler scores a copy of the model, so that a run takes
+    two to four times as long as the plain loop.
 
     Parameters
     ----------
@@ -133,7 +134,8 @@ class GateSampler(Run):
             predicts, self._bar = self._agreed((support.predicts, support.bar))
             probability, sampling.averages = probability * predicts, []
         self._layer.probability.copy_(torch.from_numpy(probability).view_as(self._layer.gates))
-        self._layer.gates.copy_(self._layer.probability > self._threshold)
+        chosen = boxed((probability > self._threshold)[None])
+        self._layer.gates.copy_(torch.from_numpy(chosen).view_as(self._layer.gates))
 
     def _half(self, which: int) -> Array:
         """Every second held-out row, or group."""
@@ -151,14 +153,24 @@ class GateSampler(Run):
             half, self._is_split = rows[self._half(0)], True
             response = held_out_response(rows, output)[self._half(0)]
             seen, groups = (half.inputs, response), half.groups
-        curves: list[Tensor] = []
+        calls: list[list[Tensor]] = []  # the gate's curves, and any grid
+
+        def note(_: object, given: tuple[Any, ...], named: dict[str, Any]) -> None:
+            named = dict(zip(("curves", "grid"), given, strict=False)) | named
+            calls.append(
+                [named[name] for name in ("curves", "grid") if named.get(name) is not None]
+            )
+
         model = self._sampling.averaged()[0]
         inputs, response = seen[0][:MOST_ROWS], seen[1][:MOST_ROWS]
-        with only_gate(model).register_forward_pre_hook(lambda _, given: curves.extend(given)):
+        with only_gate(model).register_forward_pre_hook(note, with_kwargs=True):
             rows.run(model, inputs)
-        if sum(map(len, curves)) != len(inputs):  # the gate does not get one curve for each row
+        if sum(len(own[0]) for own in calls) != len(inputs):  # it gets no one curve for each row
             return []
-        return [Sample(torch.cat(curves), response, None if groups is None else groups[:MOST_ROWS])]
+        curves, *grid = (
+            torch.cat(own) if own[0].dim() > 1 else own[0] for own in zip(*calls, strict=True)
+        )
+        return [Sample(curves, response, None if groups is None else groups[:MOST_ROWS], *grid)]
 
     def _publish(self) -> None:
         self._layer.unfinished.fill_(not self.done)

@@ -10,7 +10,8 @@ from torch import Tensor
 from .. import ops
 from .._networks.batch import Batch
 from .._regions.summary import Stretches, region_blocks
-from .._regions.text import aligned, as_lines, printable
+from .._regions.text import aligned, as_lines, peak, printable
+from .._types import Array
 from ._linearised import Network, Selection, select
 from ._run import Run
 from ._stretches import by_channel
@@ -49,10 +50,13 @@ class Place(NamedTuple):
         regions, support = by_channel(
             [self.regions(pip, 0.5), self.project.regions(kept[self.inputs])]
         )
-        return Stretches(
-            name, regions, support, float(self.project.domain.diff()),
-            lambda t: self.inclusion(pip, torch.from_numpy(t)).cpu().numpy(), self.project.n_basis,
-        )  # fmt: skip
+
+        def inclusion(t: Array) -> Array:
+            return self.inclusion(pip, torch.from_numpy(t)).cpu().numpy()
+
+        peaks = [peak(inclusion, start, end, self.project.n_basis) for start, end in regions]
+        found = Stretches(name, regions, peaks, support, (float(self.project.domain.diff()),), 0)
+        return found._replace(points=found.share())
 
 
 class SparsePrior(Run):

@@ -32,7 +32,12 @@ Coverage::Coverage(const Curve& curve, const CurveSpec& spec, const StopFlag& st
     sudden_.push_back(step(i) > kHoleSteps * near[kNeighbours]);
     outside_holes += is_hole(i, coarsest_spacing()) ? 0 : step(i);
   }
-  if (outside_holes > 0) resolution_ *= (points_.back() - points_.front()) / outside_holes;
+  std::vector<double> pooled = points_;
+  pooled.insert(pooled.end(), {spec.domain.first, spec.domain.second});
+  warp_ = spec.grid ? warp_of_grid(*spec.grid)
+                    : warp_of_pooled(VectorView(pooled.data(), std::ssize(pooled)));
+  // Under a warp, a hole is one step like any other.
+  if (!warp_ && outside_holes > 0) resolution_ *= (points_.back() - points_.front()) / outside_holes;
 }
 
 void Coverage::observe_shared(const Curve& curve, const CurveSpec& spec, const StopFlag& stop) {
@@ -115,12 +120,12 @@ Matrix Coverage::live(const CurveSpec& spec, double knot_spacing) const {
   const auto joined = [&](Index i) {
     return i >= 0 && i < steps() && varies_[i] && varies_[i + 1] && !is_hole(i, knot_spacing);
   };
-  // Each step has two halves; a varying point with no varying neighbour keeps those beside it.
+  // Each step has two halves; a varying point with no varying neighbour keeps those beside it,
+  // even in a hole. The support then cuts them to a sliver.
   const auto is_live = [&](Index half) {
     const Index point = (half + 1) / 2;
     const bool alone = varies_[point] && !joined(point - 1) && !joined(point);
-    return spec.reads(points_[point]) &&
-           (joined(half / 2) || (alone && !is_hole(half / 2, knot_spacing)));
+    return spec.reads(points_[point]) && (joined(half / 2) || alone);
   };
   const auto edge = [&](Index half) {
     return points_[half / 2] + (half % 2 == 0 ? 0 : step(half / 2) / 2);

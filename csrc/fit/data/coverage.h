@@ -3,6 +3,7 @@
 
 #include "fit/base/runtime.h"
 #include "fit/data/inputs.h"
+#include "fit/data/warp.h"
 
 namespace sbay::fit {
 
@@ -11,6 +12,8 @@ class Coverage {
   Coverage() = default;
   Coverage(const Curve& curve, const CurveSpec& spec, const StopFlag& stop);
 
+  // See Note [The warp]. It is none if the points are even.
+  const std::optional<Vector>& warp() const { return warp_; }
   // How many points the curves would resolve, if the domain had no holes.
   double resolution() const { return resolution_; }
   // [K, 2]: all but the holes and the points of a shared grid that no curve has. The features
@@ -30,6 +33,7 @@ class Coverage {
   std::vector<double> points_;  // those that some curve has observed, ascending
   std::vector<bool> varies_;    // at each point: whether the curves differ
   std::vector<bool> sudden_;    // for each step: whether it is far wider than those around it
+  std::optional<Vector> warp_;
   double resolution_ = 0;
 };
 

@@ -95,14 +95,8 @@ void CurveSpec::check() const {
   check_saved(!resampled || (readable && !columns_read().empty()), "support");
 }
 
-double Schema::share() const {
-  double sum = 0;
-  double count = 0;
-  for (const CurveSpec& spec : curves) {
-    sum += spec.share();
-    count += spec.is_idle() ? 0 : 1;
-  }
-  return sum > 0 ? sum / count : 1;
+Index Schema::n_read() const {
+  return max<Index>(1, std::ssize(curves) - std::ranges::count_if(curves, &CurveSpec::is_idle));
 }
 
 bool Curve::lies_on(const CurveSpec& spec) const {
@@ -187,7 +181,8 @@ void Inputs::check(const Schema& schema) const {
 Batch Inputs::batch(const Schema& schema, Index first, Index count) const {
   Batch result{{}, rows_of(codes, first, count)};
   for (std::size_t c = 0; c < curves.size(); ++c) {
-    result.curves.push_back(curves[c].rows(schema.curves[c], first, count));
+    const CurveSpec& spec = schema.curves[c];
+    result.curves.push_back(spec.is_idle() ? CurveRows() : curves[c].rows(spec, first, count));
   }
   return result;
 }

@@ -19,9 +19,9 @@ struct CurveSpec {
   bool resampled = false;  // see Note [The ends of a support]
 
   double span() const { return domain.second - domain.first; }
+  Vector ends() const { return Vector{{domain.first, domain.second}}; }
   // [K, 2]: the part of the domain that is readable.
   Matrix support() const;
-  double share() const { return length_of(support()) / span(); }
   bool reads(double t) const { return !readable || within(t, *readable); }
   // The places in the grid of the points that it reads.
   Indices columns_read() const;
@@ -44,8 +44,8 @@ struct Schema {
   std::optional<std::vector<std::string>> labels;  // a table's headers
   Index n_columns;
 
-  // The mean of the curves' shares, without the idle ones.
-  double share() const;
+  // The number of curves that are not idle, and at least 1.
+  Index n_read() const;
 };
 
 // Some rows of one curve.

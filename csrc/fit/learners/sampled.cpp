@@ -11,18 +11,26 @@ constexpr Index kSplinesOfAllCurves = 720;  // a round's cost is quadratic in th
 constexpr Index kMostWeights = 8000;        // their square is held in memory several times
 
 Featured features_of(const SampledSpec& spec, const Problem& problem, Runner& runner) {
-  const Index curves = problem.n_curves();
   if (spec.structure.windows) return problem.cells(runner, spec.preprocessing.snv);
-  const Index most = min(kNetworkSplines, ceil_div(kSplinesOfAllCurves, curves));
+  const Index most = min(kNetworkSplines, ceil_div(kSplinesOfAllCurves, problem.schema()->n_read()));
   const Indices sizes =
-      spec.n_basis > 0 ? Indices(curves, spec.n_basis) : problem.sizes(most, spec.degree);
-  return problem.design(runner, sizes, spec.degree, spec.preprocessing.snv);
+      spec.n_basis > 0 ? Indices(problem.n_curves(), spec.n_basis) : problem.sizes(most, spec.degree);
+  Featured features = problem.design(runner, sizes, spec.degree, spec.preprocessing.snv);
+  if (spec.may_predict()) return features;
+  features.sample = std::make_shared<Sample>(
+      Sample{with_amplitudes(problem, features, spec.filters, runner), features.sample->curves,
+             features.sample->covariates});
+  return features;
 }
 
 }  // namespace
 
 std::string SampledSpec::name() const {
-  return structure.name() + (preprocessing.is_none() ? "" : " (" + preprocessing.name() + ")");
+  return structure.name() + (preprocessing.is_none() && may_predict() ? "" : " (" + input() + ")");
+}
+
+std::string SampledSpec::input() const {
+  return may_predict() ? preprocessing.name() : "local amplitudes";
 }
 
 Sampled::Sampled(const SampledSpec& spec, const Problem& problem, Runner& runner)
@@ -64,7 +72,7 @@ Matrix Sampled::coefficients(const Matrix& weights) const {
 
 ChainTask Sampled::task(const Indices& rows, double dependence, Index rounds, Index seed) const {
   return {spec_.structure,           sample_,    targets_, rows,
-          design()->schema->share(), dependence, rounds,   seed};
+          design()->share(), dependence, rounds,   seed};
 }
 
 Fit Sampled::fit(const std::vector<Chain>& chains, const Split& split) const {

@@ -1,6 +1,7 @@
 // The models that are sampled by Markov chains, and so have inclusion probabilities.
 #pragma once
 
+#include "fit/learners/amplitudes.h"
 #include "fit/learners/preprocessing.h"
 #include "fit/learners/tasks.h"
 
@@ -14,8 +15,13 @@ struct SampledSpec {
   Preprocessing preprocessing;
   Index n_basis = 0;  // 0 lets the grid decide
   Index degree = 3;
+  std::vector<Filter> filters = {};  // for each curve, if it reads the local amplitudes of any
 
-  // With its preprocessing, if any.
+  // A model of amplitudes only places the regions, as no saved member computes them.
+  bool may_predict() const { return filters.empty(); }
+  // What it reads, in words.
+  std::string input() const;
+  // With that, unless it is the raw curves.
   std::string name() const;
 };
 

@@ -18,6 +18,10 @@ Vector unit_knots(Index size, Index degree) {
   return knots;
 }
 
+Vector knots_on(const Vector& warp, Index size, Index degree) {
+  return mapped([&](double u) { return from_unit(warp, u); }, unit_knots(size, degree));
+}
+
 // What follows uses unit knots where it can, as they are free of the grid's rounding.
 Vector Basis::integrals() const {
   const Vector unit = unit_knots(size(), degree);
@@ -45,6 +49,10 @@ Matrix Basis::gram() const {
 
 Vector Basis::cell_edges() const {
   if (degree == 0) return knots;
+  if (warp) {
+    return mapped([&](double u) { return from_unit(*warp, u); },
+                  Basis{unit_knots(size(), degree), degree, {}}.cell_edges());
+  }
   const auto greville = [&](Index j) {
     return std::accumulate(&knots[j + 1], &knots[j + 1 + degree], 0.0) / degree;
   };
@@ -80,6 +88,9 @@ Vector Basis::shares() const {
 
 void Basis::check() const {
   check_saved(degree >= 0 && degree <= kMaxDegree && size() > degree && live.cols() == 2, "basis");
+  check_saved(!warp || (warp->size() > 1 && std::isfinite(warp->sum()) &&
+                        std::adjacent_find(warp->begin(), warp->end(), std::greater_equal()) == warp->end()),
+              "basis");
 }
 
 }  // namespace sbay::fit

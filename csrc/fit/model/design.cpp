@@ -47,6 +47,13 @@ std::vector<CurveColumns> Design::curve_columns() const {
   return found;
 }
 
+double Design::share() const {
+  double sum = 0;
+  for (std::size_t c = 0; c < bases.size(); ++c)
+    sum += unit_length(bases[c].scale(), schema->curves[c].support());
+  return sum > 0 ? sum / schema->n_read() : 1;
+}
+
 Matrix Design::widen(const Matrix& values) const {
   check_saved(values.cols() == size(), "number of features");
   Matrix wide = Matrix::Zero(values.rows(), starts().back());
@@ -93,19 +100,18 @@ Indices matching_features(const Design& to, const Design& from) {
   return sources;
 }
 
-Projector::Projector(const CurveSpec& spec, Index size, Index degree, const NdArray& grid)
-    : start_(spec.domain.first),
-      span_(spec.span()),
-      size_(size),
-      degree_(degree),
-      table_(make_spline_table(unit_knots(size, degree).data(), size, degree)) {
+Projector::Projector(const Basis& basis, const NdArray& grid)
+    : scale_(basis.scale()),
+      size_(basis.size()),
+      degree_(basis.degree),
+      table_(make_spline_table(unit_knots(size_, degree_).data(), size_, degree_)) {
   if (grid.rank() == 1 && grid.size() > 0) {
     shared_.emplace(splines(), on_unit_domain(matrix_of(grid)).data(), grid.size());
   }
 }
 
 Matrix Projector::on_unit_domain(const Matrix& grid) const {
-  return mapped([&](double t) { return (t - start_) / span_; }, grid);
+  return mapped([&](double t) { return to_unit(scale_, t); }, grid);
 }
 
 Matrix Projector::operator()(const CurveRows& rows) const {
@@ -123,7 +129,7 @@ Features::Features(const Design& design, const std::vector<Curve>& curves) : des
   for (std::size_t c = 0; c < curves.size(); ++c) {
     const Basis& basis = design.bases[c];
     const CurveSpec& spec = design.schema->curves[c];
-    projectors_.emplace_back(spec, basis.size(), basis.degree,
+    projectors_.emplace_back(basis,
                              spec.resampled && spec.grid
                                  ? vector_array_of(entries_of(*spec.grid, spec.columns_read()))
                                  : curves[c].grid);

@@ -30,6 +30,8 @@ struct Design {
   // Where each curve's raw features start, then each covariate's, and last their number.
   Indices starts() const;
   std::vector<CurveColumns> curve_columns() const;
+  // The mean share of its points that a curve is read on, without the idle curves.
+  double share() const;
   // [m, kept] -> [m, raw], with zeros for the features that were dropped.
   Matrix widen(const Matrix& values) const;
   // A curve with no point in the support has NaN features, and counts as the mean curve.
@@ -43,7 +45,7 @@ Indices matching_features(const Design& to, const Design& from);
 // As BSplineProjection does. The weights for a shared grid are built once.
 class Projector {
  public:
-  Projector(const CurveSpec& spec, Index size, Index degree, const NdArray& grid);
+  Projector(const Basis& basis, const NdArray& grid);
 
   // [rows, size]
   Matrix operator()(const CurveRows& rows) const;
@@ -52,7 +54,7 @@ class Projector {
   Matrix on_unit_domain(const Matrix& grid) const;
   Splines splines() const { return {table_.data(), size_, degree_}; }
 
-  double start_, span_;
+  Vector scale_;
   Index size_, degree_;
   std::vector<double> table_;
   std::optional<cpu::SharedGridProjection<double>> shared_;

@@ -13,12 +13,14 @@ Matrix Effect::coefficients(Index curve, const Vector& t, double level) const {
   const Matrix all = transposed(design->widen(divided_columns(draws, design->scale)));
   const Index start = design->starts()[curve];
   Matrix result = Matrix::Zero(3, t.size());
+  const Vector scale = basis.scale();
+  const Vector knots = unit_knots(basis.size(), basis.degree);
   for (Index i = 0; i < t.size(); ++i) {
     if (!(t[i] >= basis.knots[0] && t[i] <= basis.knots[basis.knots.size() - 1])) continue;
-    const LocalBasis at(basis.knots.data(), basis.size(), basis.degree, t[i]);
+    const LocalBasis at(knots.data(), basis.size(), basis.degree, to_unit(scale, t[i]));
     Vector values = Vector::Zero(draws.rows());
     for (Index r = 0; r < at.order; ++r) {
-      add_scaled(at.values[r] / basis.span(), &all(start + at.first + r, 0), values.size(),
+      add_scaled(at.values[r] * slope_at(scale, t[i]), &all(start + at.first + r, 0), values.size(),
                  values.data());
     }
     result(0, i) = values.mean();

@@ -4,6 +4,7 @@
 
 #include "fit/base/algebra.h"
 #include "fit/data/stretches.h"
+#include "fit/search/channels.h"
 #include "fit/search/inclusion.h"
 #include "fit/search/outliers.h"
 #include "fit/search/refit.h"
@@ -44,7 +45,7 @@ Facts facts_of(const std::vector<Entry>& entries, const Named<double>& members) 
   Facts facts;
   facts.add("structure", Node::of_text(lead.model.structure().name()))
       .add("n_indices", Node::of_integer(lead.model.structure().indices))
-      .add("treatment", Node::of_text(lead.candidate.spec.preprocessing.name()))
+      .add("treatment", Node::of_text(lead.candidate.spec.input()))
       .add("structure_share", Node::of_real(share))
       .add("inclusion_weights", weights_node(sampled))
       .add("shares", weights_node(members))
@@ -156,13 +157,15 @@ Problem without_curves(const Problem& problem, const Options& options) {
                              : problem;
 }
 
-Fitted solve(const Problem& problem, const Options& options, const Workers& workers,
+Fitted solve(const Problem& whole, const Options& options, const Workers& workers,
              const Outliers& outliers, Index repeats) {
   Runner& runner = workers.runner;
+  const Channels channels = screen_channels(whole, options, 1, runner);
+  const Problem problem = channels.of(whole);
   const Screening screening = screen(problem, options, runner);
   const Search search{problem, options, workers, screening.dependence};
   std::vector<Entry> entries =
-      resample(search, candidates(problem, options, screening.preprocessing), parts_of(search));
+      resample(search, candidates(problem, options, screening.preprocessing, channels.filters), parts_of(search));
   const Inclusion inclusion(entries);
   Findings findings = inclusion.of_all_parts();
   const CellGrid grid(*problem.cells(runner).design);
@@ -208,6 +211,13 @@ Fitted solve(const Problem& problem, const Options& options, const Workers& work
   warn_of_few_rows(search, solution.warnings);
   if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
+  if (const Design& cells = *last.cells(runner).design;
+      std::ranges::any_of(cells.bases, [](const Basis& own) { return own.warp.has_value(); })) {
+    double share = 0;
+    for (Index c = 0; c < last.n_curves(); ++c)
+      share += unit_length(last.scale(c), last.schema()->curves[c].support());
+    facts.add("share_of_points", Node::of_real(share / last.n_curves()));
+  }
   if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));
   findings.effect = std::move(solution.findings.effect);
   solution.findings = std::move(findings);

@@ -3,6 +3,7 @@
 #include <set>
 
 #include "fit/base/algebra.h"
+#include "fit/search/channels.h"
 #include "fit/search/inclusion.h"
 
 namespace sbay::fit {
@@ -27,13 +28,17 @@ Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& grou
 
 }  // namespace
 
-Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
+Pilot pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
                        double dependence, const Vector& t, Index chains, const Workers& workers) {
   // It must cost less than the network does.
   const Options options{.n_indices = {1}, .scatter = "none"};
-  const Problem problem(pilot_request(inputs, y, groups), workers.runner);
-  Matrix nothing = Matrix::Zero(problem.n_curves(), t.size());
-  if (!problem.has_signal(*problem.cells(workers.runner).design)) return nothing;
+  const Problem all(pilot_request(inputs, y, groups), workers.runner);
+  Pilot nothing{Matrix::Zero(all.n_curves(), t.size()), range_of(all.n_curves())};
+  if (!all.has_signal(*all.cells(workers.runner).design)) return nothing;
+  const Channels channels = screen_channels(all, options, dependence, workers.runner);
+  if (!channels.show_a_signal && all.n_curves() > 1) return nothing;
+  nothing.channels = channels.kept;
+  const Problem problem = channels.of(all);
   const Search search{problem, options, workers, dependence};
   // Two halves weigh the models, and further chains on all rows give the inclusion.
   Folds parts = problem.folds();
@@ -42,7 +47,7 @@ Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& gro
   // Runs come out too wide if noisy curves are taken for exact, and also the other way round.
   Matrix result = Matrix::Ones(problem.n_curves(), t.size());
   for (const bool exact : {false, true}) {
-    std::vector<Candidate> table = candidates(problem, options, {.exact = exact});
+    std::vector<Candidate> table = candidates(problem, options, {.exact = exact}, channels.filters);
     // Two halves seldom overturn a prior, and on rough curves windows place the ends better.
     for (Candidate& own : table)
       own.prior = own.spec.structure.windows ? kPriorOfNetwork : own.prior;
@@ -54,7 +59,7 @@ Matrix pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& gro
       for (Index i = 0; i < t.size(); ++i) result(c, i) = min(result(c, i), own[i]);
     }
   }
-  return result;
+  return {result, channels.kept};
 }
 
 }  // namespace sbay::fit

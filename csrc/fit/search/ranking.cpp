@@ -10,6 +10,8 @@
 namespace sbay::fit {
 namespace {
 
+constexpr double kShareRounding = 1e-9;
+
 // A link with no trend hides its bands from least squares, so they follow its indices instead.
 Targets band_targets(const Search& search, const std::vector<Entry>& entries, Index fold) {
   const Entry& lead = heaviest(entries);
@@ -46,13 +48,15 @@ std::vector<Cells> cut_to(const Vector& marks, const std::vector<Cells>& bands) 
 
 }  // namespace
 
-CellGrid::CellGrid(const Design& finest) : n_curves_(std::ssize(finest.bases)) {
+CellGrid::CellGrid(const Design& finest) : n_curves_(std::ssize(finest.bases)), n_read_(finest.schema->n_read()) {
   Index c = 0;
   for (const CurveColumns& curve : finest.curve_columns()) {
     const Vector edges = curve.basis->cell_edges();
+    const Vector scale = curve.basis->scale();
     for (const Index j : curve.splines) {
-      const double share = (edges[j + 1] - edges[j]) / curve.basis->span() / n_curves_;
-      cells_.push_back({c, edges[j], edges[j + 1], share});
+      const Matrix cell = stretches_of({edges[j], edges[j + 1]});
+      cells_.push_back({c, edges[j], edges[j + 1], unit_length(scale, cell) / n_read_,
+                        length_of(cell) / curve.basis->span() / n_curves_});
     }
     ++c;
   }
@@ -97,8 +101,8 @@ Vector CellGrid::in_regions(const Findings& findings, double threshold) const {
     regions.push_back(own.intervals(own.pip, threshold));
   Vector marks(std::ssize(cells_));
   for (Index j = 0; j < marks.size(); ++j) {
-    const auto& [curve, start, end, share] = cells_[j];
-    marks[j] = overlap(stretches_of({start, end}), regions[curve]).rows() > 0 ? 1 : 0;
+    const Cell& own = cells_[j];
+    marks[j] = overlap(stretches_of({own.start, own.end}), regions[own.curve]).rows() > 0 ? 1 : 0;
   }
   return marks;
 }
@@ -111,7 +115,7 @@ Vector CellGrid::blurred(const Vector& values) const {
     double mean = 0;
     for (Index step = 0, last = -1; step < size; ++step) {
       const Index j = forward ? step : size - 1 - step;
-      const double memory = std::exp(-cells_[j].share * n_curves_ / kBlur);
+      const double memory = std::exp(-cells_[j].share * n_read_ / kBlur);
       mean = std::exchange(last, cells_[j].curve) == cells_[j].curve
                  ? std::lerp(values[j], mean, memory)
                  : values[j];
@@ -122,7 +126,7 @@ Vector CellGrid::blurred(const Vector& values) const {
 }
 
 Index Ranking::count_within(double share) const {
-  return std::ranges::upper_bound(shares, share * (1 + 1e-9)) - shares.begin() - 1;
+  return std::ranges::upper_bound(shares, share * (1 + kShareRounding)) - shares.begin() - 1;
 }
 
 Indices Ranking::band_cells(Index count) const {
@@ -150,10 +154,14 @@ Ranking ranking_of(const CellGrid& grid, const std::vector<Cells>& bands, const 
     ranking.needed += core[j] > 0 ? 1 : 0;
   }
   ranking.order = order_of(-merit);
-  for (const Index j : ranking.order)
+  double extent = 0;
+  for (const Index j : ranking.order) {
     ranking.shares.push_back(ranking.shares.back() + grid.cells()[j].share);
+    extent += grid.cells()[j].extent;
+    ranking.allowed += extent <= options.cap() * (1 + kShareRounding) ? 1 : 0;
+  }
   Vector read = Vector::Zero(merit.size());
-  for (const Index j : ranking.first(ranking.count_within(options.cap()))) read[j] = 1;
+  for (const Index j : ranking.first(ranking.allowed)) read[j] = 1;
   ranking.bands = cut_to(read, ranking.bands);
   return ranking;
 }

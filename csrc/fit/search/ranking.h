@@ -14,12 +14,15 @@ class CellGrid {
   struct Cell {
     Index curve;
     double start, end;
-    double share;  // of the domain. Several curves count alike.
+    double share;   // of the points, of the curves that are read. Several curves count alike.
+    double extent;  // the share of the domain, of all curves. A cap is on this.
   };
 
   explicit CellGrid(const Design& finest);
 
   const std::vector<Cell>& cells() const { return cells_; }
+  // The share of the curves that are read.
+  double share_read() const { return 1.0 * n_read_ / n_curves_; }
   // [K, 2] for each curve: those that these cells cover.
   std::vector<Matrix> stretches(const Indices& cells) const;
   // The number of cells in each unbroken stretch. No band may span a gap between two.
@@ -32,7 +35,7 @@ class CellGrid {
 
  private:
   std::vector<Cell> cells_;
-  Index n_curves_;
+  Index n_curves_, n_read_;
 };
 
 struct Ranking {
@@ -41,6 +44,7 @@ struct Ranking {
   std::vector<double> shares;  // of the first 0, 1, 2, ... cells
   std::vector<Cells> bands;    // the best first
   Relevance relevance;
+  Index allowed = 0;  // the most cells that stay within the cap
 
   Indices first(Index count) const { return {order.begin(), order.begin() + count}; }
   // The most cells that stay within this share.

@@ -84,13 +84,14 @@ std::optional<Effect> add_sampled(const Search& search, const std::vector<Suppor
 // The heaviest, and the best predictor of each kind. Runs of splines and windows err differently,
 // and their priors favour good regions, not good predictions.
 std::vector<const Entry*> refitted(const std::vector<Entry>& entries) {
-  std::vector<const Entry*> chosen{&heaviest(entries)};
+  std::vector<const Entry*> chosen;
+  if (heaviest(entries).candidate.spec.may_predict()) chosen.push_back(&heaviest(entries));
   for (const bool windows : {false, true}) {
     const auto gain = [&](const Entry& own) {
-      return own.model.structure().windows == windows ? own.gain : 0;
+      return own.model.structure().windows == windows && own.candidate.spec.may_predict() ? own.gain : 0;
     };
     const Entry* best = &*std::ranges::max_element(entries, {}, gain);
-    if (gain(*best) > 0 && best != chosen[0]) chosen.push_back(best);
+    if (gain(*best) > 0 && best != &heaviest(entries)) chosen.push_back(best);
   }
   return chosen;
 }
@@ -122,7 +123,7 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
   const std::vector<const Entry*> sampled = refitted(entries);
   const double prior = last.outcome().is_classes() ? kPriorOfSafeguard : 1;
   for (const Entry* entry : sampled) {
-    const bool shown = entry == sampled[0] && entry->model.structure().indices == 1;
+    const bool shown = entry == &heaviest(entries) && entry->model.structure().indices == 1;
     if (!shown && entry->gain < gain - kFarBehind * constant.cols()) continue;
     auto effect =
         add_sampled(search, supports, entry->candidate.spec, prior / sampled.size(), shown, pool);

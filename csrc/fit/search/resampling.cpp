@@ -139,4 +139,10 @@ const Entry& heaviest(const std::vector<Entry>& entries) {
   return *std::ranges::max_element(entries, {}, &Entry::weight);
 }
 
+const Entry& best_predictor(const std::vector<Entry>& entries) {
+  return *std::ranges::max_element(entries, {}, [](const Entry& own) {
+    return own.candidate.spec.may_predict() ? own.gain : -HUGE_VAL;
+  });
+}
+
 }  // namespace sbay::fit

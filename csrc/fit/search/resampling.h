@@ -41,5 +41,7 @@ std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& 
                             const Folds& parts);
 
 const Entry& heaviest(const std::vector<Entry>& entries);
+// The one with the greatest gain, of those that may predict.
+const Entry& best_predictor(const std::vector<Entry>& entries);
 
 }  // namespace sbay::fit

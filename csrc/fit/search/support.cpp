@@ -30,9 +30,9 @@ Validation path_validation(const Search& search, const KernelSpecs& kernels) {
 
 // Reading nothing, then ever more bands, and then ever larger shares of this ranking.
 std::vector<Step> steps_of(const Options& options, const CellGrid& grid, const Ranking& ranking) {
-  if (ranking.count_within(options.cap()) == 0) {
+  if (ranking.allowed == 0) {
     fail("max_share is ", options.cap(), ", but one point of these curves covers ",
-         std::setprecision(3), ranking.shares[1], " of the domain. Pass at least that.");
+         std::setprecision(3), grid.cells()[ranking.order[0]].extent, " of the domain. Pass at least that.");
   }
   std::vector<Step> steps{{0, 0, {}}};
   for (Index b = 1; b <= std::ssize(ranking.bands); ++b) {
@@ -57,7 +57,7 @@ Path::Path(const Search& search, const CellGrid& grid, std::vector<Ranking> rank
       rankings_(std::move(rankings)),
       validation_(path_validation(search, kernels)),
       steps_(steps_of(search.options, grid, rankings_.back())) {
-  const double lead = measure(kernels, *std::ranges::max_element(entries, {}, &Entry::gain));
+  const double lead = measure(kernels, best_predictor(entries));
   if (!trusts_ranking(heaviest(entries), stable, lead)) return;
   penalty_ = kSharePenalty * steps_[0].outputs.cols();
   if (search.problem.size() < kManyRows && rankings_.back().count_within(kUsualShare) >= kLeastStep)
@@ -144,8 +144,7 @@ Support Path::support(Index fold) const {
   const Ranking& ranking = rankings_[fold];
   if (options.max_share == 1 || !options.support.empty())
     return {search_.problem, ranking.relevance};
-  const Index count = min(max(ranking.needed, ranking.count_within(share(fold))),
-                          ranking.count_within(options.cap()));
+  const Index count = min(max(ranking.needed, ranking.count_within(share(fold))), ranking.allowed);
   return {reading(ranking.first(count)), ranking.relevance};
 }
 
@@ -210,7 +209,7 @@ Node Path::table(Index bands) const {
   for (const Step& step : steps_) {
     if (step.bands > bands) continue;
     Facts facts;
-    facts.add("share", Node::of_real(step.share))
+    facts.add("share", Node::of_real(step.share * grid_.share_read()))
         .add("bands", Node::of_integer(step.bands))
         .add("score", Node::of_real(score(step)));
     if (outcome.is_measurement()) {

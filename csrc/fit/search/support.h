@@ -7,7 +7,7 @@ namespace sbay::fit {
 
 // The leading models' average, where each fold reads the first cells of its own ranking.
 struct Step {
-  double share;  // of the domain
+  double share;  // see CellGrid::Cell
   Index bands;   // how many it reads, or 0 if it reads by share
   Matrix outputs;
 };

@@ -59,6 +59,15 @@ inline constexpr Index kRareRows = 30;
 // show a region.
 inline constexpr Index kFewUnits = 15;
 
+// Channels
+
+// They are scored on so many rows in all, which take about 250 MB.
+inline constexpr Index kChannelRows = 75000;
+// A curve's amplitudes are scored in so many cells. The chains place the ends later.
+inline constexpr Index kAmplitudeCells = 24;
+// Each curve that matters takes a few steps. A signal that takes more is spread over them all.
+inline constexpr Index kStagewiseSteps = 40;
+
 // Kernels
 
 // They are ranked on so many rows, as their cost is cubic in them.

@@ -43,6 +43,7 @@ SBAY_TUPLE(Architecture, indices, hidden, outputs, periodic);
 SBAY_TUPLE(Network, shape, first, head);
 SBAY_TUPLE(SplineColumns, start, size, degree);
 SBAY_TUPLE(Linearised, x, curvature, pull, curves);
+SBAY_TUPLE(Pilot, inclusion, channels);
 SBAY_TUPLE(Chain, networks, included, weights);
 
 namespace {
@@ -100,7 +101,7 @@ Indices replicates(Posed p, Watched s) { return replicates_of(*p, s->runner()); 
 Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
 }
-Matrix pilot(const Inputs& inputs, const Vector& y, const Indices& groups, double dependence,
+Pilot pilot(const Inputs& inputs, const Vector& y, const Indices& groups, double dependence,
              const Vector& t, Index chains, Watched s) {
   return pilot_inclusion(inputs, y, groups, dependence, t, chains, s->workers(0));
 }
@@ -139,8 +140,9 @@ Fitted map_model(Posed p, Index size, Index degree, double threshold, const std:
 Matrix project(const Schema& schema, const Inputs& inputs, Index size, Index degree,
                MaybeWatched s) {
   inputs.check(schema);
-  const Basis basis{unit_knots(size, degree), degree, {}};
-  const Design design{std::make_shared<Schema>(schema), std::vector(schema.curves.size(), basis)};
+  Design design{std::make_shared<Schema>(schema), {}};
+  for (const CurveSpec& spec : schema.curves)
+    design.bases.push_back({knots_on(spec.ends(), size, degree), degree, {}});
   return stacked(raw_features(design, inputs, *runner_of(s)));
 }
 
@@ -175,7 +177,8 @@ auto residuals(Ready model, const Inputs& inputs, MaybeWatched /*s*/) {
   std::vector<std::pair<Vector, Matrix>> curves;
   for (const CurveColumns& own : model->novelty().design->curve_columns()) {
     const Basis& basis = *own.basis;
-    const auto on_grid = [&](double place) { return basis.knots[0] + place * basis.span(); };
+    const Vector scale = basis.scale();
+    const auto on_grid = [&](double place) { return from_unit(scale, place); };
     curves.emplace_back(mapped(on_grid, entries_of(basis.places(), own.splines)),
                         columns_of(all, own.start, own.size()));
   }

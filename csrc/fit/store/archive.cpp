@@ -16,11 +16,12 @@ namespace {
 
 constexpr Index kMostRepeats = 100;  // of the file's bytes, by arrays that are shared
 
-// Gives the records of version 2 the fields that they lack.
-void upgrade(Node& node) {
-  if (node.tag() == "CurveSpec") node.items[0].add("resampled", Writer::write(false));
-  if (node.tag() == "HeldOut") node.items[0].add("widths", Node());
-  for (Node& item : node.items) upgrade(item);
+// Gives the records of an earlier version the fields that they lack.
+void upgrade(Node& node, Index version) {
+  if (node.tag() == "Basis") node.items[0].add("warp", Node());
+  if (version == 2 && node.tag() == "CurveSpec") node.items[0].add("resampled", Writer::write(false));
+  if (version == 2 && node.tag() == "HeldOut") node.items[0].add("widths", Node());
+  for (Node& item : node.items) upgrade(item, version);
 }
 
 const char* estimator_for(const Outcome& outcome) {
@@ -64,7 +65,7 @@ SavedModel model_of(const Node& manifest) {
   }
   SavedModel model{{}, Facts(manifest.at("parameters")).node()};
   Node fitted = manifest.at("fitted");
-  if (version == 2) upgrade(fitted);
+  if (version < kFormatVersion) upgrade(fitted, version);
   Reader(fitted).read(fitted, model.fitted);
   check_saved(manifest.at("estimator").text == estimator_for(model.fitted.likelihood), "kind");
   // Version 2 did not count its members, but even for classes their shares summed to 1.

@@ -6,12 +6,12 @@
 
 namespace sbay::fit {
 
-inline constexpr Index kFormatVersion = 3;
+inline constexpr Index kFormatVersion = 4;
 
 SBAY_RECORD(CurveSpec, name, grid, domain, columns, readable, unit, resampled);
 SBAY_RECORD(CovariateSpec, name, column, levels);
 SBAY_RECORD(Schema, curves, covariates, labels, n_columns);
-SBAY_RECORD(Basis, knots, degree, live);
+SBAY_RECORD(Basis, knots, degree, live, warp);
 SBAY_RECORD(Design, schema, bases, kept, center, scale, snv);
 SBAY_LAYOUT(Perceptrons, "Networks", weights, biases, activations);
 SBAY_RECORD(Ensemble, skip, offset, networks);

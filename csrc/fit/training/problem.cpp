@@ -114,10 +114,14 @@ Indices Problem::given_rows(Indices rows) const {
   return rows;
 }
 
+Vector Problem::scale(Index curve) const {
+  return (*coverages_)[curve].warp().value_or(schema_->curves[curve].ends());
+}
+
 Indices Problem::sizes(Index most, Index degree) const {
   Indices result;
   for (Index c = 0; c < n_curves(); ++c) {
-    const double share = schema_->curves[c].share();
+    const double share = unit_length(scale(c), schema_->curves[c].support());
     const double wanted = std::min({share > 0 ? most * max(1.0, kLeastPart / share) : 0,
                                     (*coverages_)[c].resolution(), kMostCells});
     result.push_back(max<Index>(degree + 1, std::lrint(wanted)));
@@ -137,10 +141,9 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
   Design design{.schema = schema_, .bases = {}, .snv = snv};
   for (Index c = 0; c < n_curves(); ++c) {
     const CurveSpec& spec = schema_->curves[c];
-    Vector knots = unit_knots(sizes[c], degree);
-    for (double& knot : knots) knot = std::lerp(spec.domain.first, spec.domain.second, knot);
-    design.bases.push_back(
-        {knots, degree, (*coverages_)[c].live(spec, spec.span() / (sizes[c] - degree))});
+    const Coverage& coverage = (*coverages_)[c];
+    design.bases.push_back({knots_on(scale(c), sizes[c], degree), degree,
+                            coverage.live(spec, spec.span() / (sizes[c] - degree)), coverage.warp()});
   }
   Sample sample = standardize(design, inputs(), common_scale, runner);
   Featured built{std::make_shared<Design>(std::move(design)),
@@ -150,7 +153,7 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
 }
 
 Featured Problem::cells(Runner& runner, bool snv) const {
-  const Index most = max(kLeastCells, kCellBudget / (size() * n_curves()));
+  const Index most = max(kLeastCells, kCellBudget / (size() * schema_->n_read()));
   return design(runner, sizes(most, 1), 1, snv);
 }
 
@@ -176,10 +179,23 @@ Problem Problem::on_rows(const Indices& rows) const {
   return result;
 }
 
+Problem Problem::alone(Index curve) const {
+  Request request = *rows_;
+  request.inputs = {{inputs().curves[curve]}, Matrix(size(), 0)};
+  request.schema = {{schema_->curves[curve]}, {}, {}, schema_->n_columns};
+  Problem result = *this;
+  result.schema_ = std::make_shared<Schema>(request.schema);
+  result.rows_ = std::make_shared<Request>(std::move(request));
+  result.coverages_ = std::make_shared<std::vector<Coverage>>(1, (*coverages_)[curve]);
+  result.designs_ = std::make_shared<Designs>();
+  return result;
+}
+
 Problem Problem::reading(const std::vector<Matrix>& stretches) const {
   Schema schema = *schema_;
   for (Index c = 0; c < n_curves(); ++c) {
     CurveSpec& spec = schema.curves[c];
+    if (!spec.readable && !std::isfinite(length_of(stretches[c]))) continue;
     // Rounding must not lose a grid's end points.
     const double slack = 1e-5 * spec.span();
     const Matrix own = mapped(

@@ -78,6 +78,8 @@ class Problem {
   Indices given_rows(Indices rows) const;
   Index given_size() const { return given_size_; }
 
+  // See Basis::scale.
+  Vector scale(Index curve) const;
   // Numbers of splines: about so many over a whole curve, and finer ones over a small part of it.
   Indices sizes(Index most, Index degree) const;
   // With `common_scale`, a curve's features become local means with one scale for all. Scaling
@@ -95,7 +97,9 @@ class Problem {
   Problem without(const Indices& rows, Runner& runner) const;
   // With the same scale of the response, so that outputs for one serve the other.
   Problem on_rows(const Indices& rows) const;
-  // Blind to all but these stretches of each curve.
+  // With one curve and no covariates.
+  Problem alone(Index curve) const;
+  // Blind to all but these stretches of each curve. An infinite one leaves its curve as it is.
   Problem reading(const std::vector<Matrix>& stretches) const;
 
  private:

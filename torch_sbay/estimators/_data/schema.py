@@ -12,9 +12,9 @@ from ..._bridge.stored import saved_as
 from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, AmbiguousAxis, find_curves, read_axis
 from ..._inputs.arrays import as_array, as_numbers, check_finite, within
+from ..._inputs.curves import Curve, Inputs, read_inputs
 from ..._inputs.frames import as_pandas
 from ..._types import Array, Grids
-from .inputs import Curve, Inputs, read_inputs
 
 MAX_LEVELS = 200
 

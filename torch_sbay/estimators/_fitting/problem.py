@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from ..._bridge.stored import Handle
+from ..._inputs.curves import Inputs
 from ..._types import Array
-from .._data.inputs import Inputs
 from .._data.schema import Schema
 from .folds import given_folds
 from .response import Response

@@ -10,11 +10,12 @@ from ..._bridge.stored import saved_as
 from ..._inputs.arrays import within
 from ..._types import Array
 from ...nn import BSplineProjection
+from ...nn._warp import to_unit
 from .._data.schema import CurveSpec, Schema
 from .features import Features, TreatedProjection
 
 
-@saved_as("Basis", "knots degree live")
+@saved_as("Basis", "knots degree live warp")
 @dataclass
 class Basis:
     """The splines of one curve."""
@@ -22,6 +23,7 @@ class Basis:
     knots: Array  # in the grid's units
     degree: int
     live: Array  # [K, 2]: where the curves are observed, and vary
+    warp: Array | None = None  # see Note [The warp]
 
 
 @saved_as("Design", "schema bases kept center scale snv")
@@ -45,8 +47,12 @@ class Design:
     def _projection(self, spec: CurveSpec, basis: Basis, usual: Array) -> torch.nn.Module:
         grid = np.array(spec.domain) if spec.grid is None else spec.grid
         with torch.device("cpu"):
-            project = BSplineProjection(grid, len(usual), basis.degree)
-        if spec.readable is None and not self.snv:
+            if basis.warp is None:
+                project = BSplineProjection(grid, len(usual), basis.degree)
+            else:
+                unit = to_unit(torch.tensor(grid), torch.tensor(basis.warp))
+                project = BSplineProjection(unit, len(usual), basis.degree, domain=(0, 1))
+        if spec.readable is None and basis.warp is None and not self.snv:
             return project
         readable = np.array([[-np.inf, np.inf]]) if spec.readable is None else spec.readable
         integrals, shares = engine.call("spline_shares", basis)
@@ -54,6 +60,7 @@ class Design:
             project,
             self.snv,
             usual,
+            basis.warp,
             readable=readable,
             unread=~within(grid, readable),
             integrals=integrals,

@@ -10,13 +10,15 @@ from torch import Tensor
 from ..._types import Array
 from ...nn import BSplineProjection
 from ...nn._module import Constants
+from ...nn._warp import to_unit
 from ...nn.treatments import location_and_scale
 
 
 class TreatedProjection(Constants):
     """Ignores the points that are not readable, and with ``snv`` normalises what is left.
 
-    A curve that has points, but no readable one, gets the features ``usual``.
+    A curve that has points, but no readable one, gets the features ``usual``. With a ``warp``, the
+    projection is on [0, 1].
     """
 
     readable: Tensor  # [K, 2]
@@ -24,14 +26,26 @@ class TreatedProjection(Constants):
     integrals: Tensor  # [J]
     shares: Tensor  # [J]: each spline's in the normalisation
     usual: Tensor  # [J]
+    warp: Tensor  # empty on an even grid
 
     def __init__(
-        self, project: BSplineProjection, snv: bool, usual: Array, **arrays: Array
+        self,
+        project: BSplineProjection,
+        snv: bool,
+        usual: Array,
+        warp: Array | None,
+        **arrays: Array,
     ) -> None:
         super().__init__(**arrays)
         self.register_buffer("usual", torch.tensor(usual, device="cpu"), persistent=False)
+        self._keep_warp(np.zeros(0) if warp is None else warp)
         self.project, self.snv = project, snv
         self.n_basis, self.idle = project.n_basis, len(self.readable) == 0
+
+    def _keep_warp(self, warp: Array) -> None:
+        self.register_buffer(
+            "warp", torch.tensor(warp, device=self.shares.device), persistent=False
+        )
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
         if self.idle:
@@ -40,6 +54,8 @@ class TreatedProjection(Constants):
         if grid is not None:
             t = grid.unsqueeze(-1)
             unread = ~((t >= self.readable[:, 0]) & (t <= self.readable[:, 1])).any(-1)
+            if self.warp.size(0) > 0:
+                grid = to_unit(grid, self.warp)
         gap = curves.new_zeros(1) / 0  # torch 2.7 cannot save a graph with a NaN written in it
         read = torch.where(unread, gap, curves)
         splines = self.project(read, grid)
@@ -53,6 +69,8 @@ class TreatedProjection(Constants):
         super().__setstate__(state)
         if "usual" not in self._buffers:  # a released pickle, which gave such a curve NaN
             self.register_buffer("usual", torch.full_like(self.shares, torch.nan), persistent=False)
+        if "warp" not in self._buffers:
+            self._keep_warp(np.zeros(0))
 
 
 class Features(Constants):

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._bridge import engine
 from ..._bridge.stored import Handle, saved_as
+from ..._inputs.curves import Inputs
 from ..._measures import Estimate, headline, measures_by_target
 from ..._regions.profiles import Profile, profile_of
 from ..._regions.records import Region, Selection
 from ..._types import Array
-from .._data.inputs import Inputs
 from .._data.likelihoods import Gaussian, Likelihood
 from .._data.schema import Schema
 from .findings import Effect, Findings
@@ -30,7 +30,7 @@ class Candidate(TypedDict):
 
 
 class Step(TypedDict):
-    """The held-out error of the kernels, where they read only this share of the domain."""
+    """The held-out error of the kernels, where they read only this share of the points."""
 
     share: float
     bands: int  # how many it reads, or 0 if it reads by share
@@ -55,6 +55,7 @@ class Diagnostics(TypedDict):
     replicates: NotRequired[int]  # rows that repeat another's sample
     treatment: NotRequired[str]
     max_share: NotRequired[float]
+    share_of_points: NotRequired[float]  # of the support, if a grid is uneven
     criterion: NotRequired[str]
     candidates: NotRequired[list[Candidate]]
     warnings: NotRequired[dict[str, str]]  # by topic
@@ -129,6 +130,14 @@ class Fitted:
         pairs = zip(self.support().values(), self.schema.curves, strict=True)
         return float(np.mean([np.diff(own).sum() / np.ptp(spec.domain) for own, spec in pairs]))
 
+    def share_of_points(self) -> float:
+        """The support's. On even grids it is that of the domain."""
+        return self.diagnostics.get("share_of_points", self.support_share())
+
+    def share_name(self) -> str:
+        """What the path's shares are of."""
+        return "points" if "share_of_points" in self.diagnostics else "share"
+
     def path_models(self) -> str:
         """Whose held-out error the path gives. Up to release 0.3, a fit had no stability."""
         return "leading candidates" if "stability" in self.diagnostics else "kernel ridge"
@@ -144,7 +153,7 @@ class Fitted:
 
     def whole_step(self) -> Step:
         """The model itself, on its support."""
-        step = Step(share=self.support_share(), bands=0, score=self.held_out_score())
+        step = Step(share=self.share_of_points(), bands=0, score=self.held_out_score())
         if isinstance(self.likelihood, Gaussian):
             step["rmse"] = [own["RMSE"].value for own in self._held_out_measures()]
         return step

@@ -8,7 +8,7 @@ import numpy as np
 from ..._bridge import engine
 from ..._bridge.stored import Record, build, to_records, to_tree
 
-VERSION = 3
+VERSION = 4
 
 _LIKELIHOODS_1 = {
     "gaussian": "Gaussian",
@@ -29,6 +29,7 @@ def _from_version_1(old: Record) -> Record:
     solution, design = old.solution, old.solution.design
     design.snv = False
     _from_version_2(design.schema)  # the engine takes only today's records
+    _from_version_3(design)
     cells = old.method != "map"
     found = engine.call("findings_of", build(design), solution.pip, solution.supports, cells)
     findings = to_records(to_tree(found))
@@ -65,11 +66,26 @@ def _from_version_2(old: Record) -> Record:
     return old
 
 
+def _from_version_3(old: Record) -> Record:
+    """Its splines were even in the domain, whatever the grid."""
+    designs = [old] * (old._kind == "Design")
+    if old._kind == "Fitted":
+        parts = [*old.members, old.findings.effect, old.novelty]
+        designs = [part.design for part in parts if part is not None]
+    for basis in (basis for design in designs for basis in design.bases):
+        basis.warp = None
+    return old
+
+
 def _fields(record: Record) -> dict[str, Any]:
     return {name: value for name, value in vars(record).items() if name != "_kind"}
 
 
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_version_1, 2: _from_version_2}
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+}
 
 
 def restore(record: Record, version: int) -> Any:

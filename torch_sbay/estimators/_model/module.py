@@ -26,9 +26,9 @@ _RENAMED = {
 }
 
 
-def as_buffers(stretches: Collection[Any]) -> tuple[Array, Array]:
-    """From each curve's ``(start, end)`` pairs: all as ``[K, 2]``, and whose each is."""
-    pairs = np.array([pair for own in stretches for pair in own], float).reshape(-1, 2)
+def as_buffers(stretches: Collection[Any], axes: int = 1) -> tuple[Array, Array]:
+    """From each curve's ``(start, end)`` pairs: all as ``[K, 2]``, and whose each is. Boxes have two ``axes``."""
+    pairs = np.array([pair for own in stretches for pair in own], float).reshape(-1, *[2] * axes)
     return pairs, np.repeat(np.arange(len(stretches)), [len(own) for own in stretches])
 
 

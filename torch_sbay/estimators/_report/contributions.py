@@ -9,10 +9,10 @@ from torch import Tensor
 
 from ..._attribution import attribute
 from ..._inputs.arrays import within
+from ..._inputs.curves import Inputs
 from ..._inputs.frames import as_pandas
 from ..._regions.profiles import on_grid
 from ..._types import Array
-from .._data.inputs import Inputs
 from .._data.likelihoods import Bernoulli
 from .._data.schema import Schema
 from .._model.fitted import Fitted

@@ -6,26 +6,31 @@ from matplotlib.figure import Figure
 
 from ..._files import StrPath
 from ..._headers import DEFAULT_CURVE
+from ..._regions.figures import View, scaled_up
 from ..._regions.outcomes import draw_outcomes
-from ..._regions.panels import BAND, INK, MAX_CURVES, REGION, CurveView, picture, short
-from ..._regions.profiles import Profile
+from ..._regions.panels import BAND, INK, REGION, CurveView, picture, short
+from ..._regions.profiles import Profile, dense_points
+from ..._regions.text import MOST_APART
 from .._data.likelihoods import Classes
 from .._model.fitted import Fitted, Step
 
 
-def views_of(fitted: Fitted) -> list[CurveView]:
-    """One for each of the first curves."""
-    views, findings = [], fitted.findings
-    parts = zip(fitted.schema.curves[:MAX_CURVES], fitted.examples, fitted.profiles(), strict=False)
-    for spec, (grid, values), (points, means, deviations) in parts:
+def views_of(fitted: Fitted) -> list[View]:
+    views, findings, regions, support = [], fitted.findings, fitted.regions(), fitted.support()
+    parts = zip(fitted.schema.curves, fitted.examples, fitted.profiles(), strict=True)
+    for spec, (grid, values), profile in parts:
         name, selection = spec.name, findings.selections[spec.name]
-        t = np.linspace(selection.knots[0], selection.knots[-1], 3000)
+        t = dense_points(np.array(spec.domain) if spec.grid is None else spec.grid, 3000)
         view = CurveView(
             "Curves" if name == DEFAULT_CURVE else name, grid, values, t, selection.inclusion(t),
-            fitted.regions()[name].tolist(),
+            regions[name].tolist(),
             bands={i: (b.start, b.end) for i, b in enumerate(findings.bands, 1) if b.curve == name},
-            unit=spec.unit, support=fitted.support()[name].tolist(),
+            unit=spec.unit, support=support[name].tolist(),
         )  # fmt: skip
+        views.append(view)
+        if len(fitted.schema.curves) > MOST_APART:
+            continue
+        points, means, deviations = profile
         if findings.effect is not None:
             view.coefficient = fitted.coefficient_function(t, 0.9, name)
             view.coefficient_title = (
@@ -36,8 +41,7 @@ def views_of(fitted: Fitted) -> list[CurveView]:
                 Profile(points, means[1:], deviations[1:]),
                 list(fitted.likelihood.labels),
             )
-        views.append(view)
-    return views
+    return scaled_up(views)
 
 
 def _draw_path(panel: Axes, fitted: Fitted) -> None:
@@ -57,7 +61,16 @@ def _draw_path(panel: Axes, fitted: Fitted) -> None:
         panel.annotate(str(step["bands"]), point(step), (5, 2), textcoords="offset points")
     panel.plot(*point(fitted.whole_step()), "*", ms=13, color=REGION, label="this model")
     panel.margins(0.15)
-    panel.set(title="As more is read", xlabel="share of the curve (%)", xlim=(0, 105))
+    panel.set(
+        title="As more is read",
+        xlim=(
+            0,
+            105 * max(step["share"] for step in [*path, fitted.whole_step()]) if by_share else 105,
+        ),
+    )
+    panel.set_xlabel(
+        f"share of the {'points' if 'share_of_points' in fitted.diagnostics else 'domain'} (%)"
+    )
     panel.set_ylabel(f"cross-validated {'RMSE' if in_units else fitted.likelihood.score_name}")
     if in_units:
         panel.set_ylim(bottom=0)
@@ -87,14 +100,16 @@ def _draw_covariates(panel: Axes, fitted: Fitted) -> None:
 
 
 def draw(fitted: Fitted, path: StrPath | None, xlabel: str | None) -> Figure:
-    """A column for each curve, and one for the model."""
+    """A column for each of a few curves, or one heat map for many, and a column for the model."""
     findings = fitted.findings
     sides = [_draw_path] if findings.bands or "path" in fitted.diagnostics else []
     sides += [_draw_held_out] + [_draw_link] * (findings.effect is not None)
     sides += [_draw_covariates] * bool(findings.covariate_pips)
     curves = views_of(fitted)
     width = 7 if len(curves) == 1 else 4.8
-    with picture((width * len(curves) + 3.6, max(5.6, 2 + 2 * len(sides))), path) as figure:
+    with picture(
+        (width * len(curves) + 3.6, max(5.6, 2 + 2 * len(sides), curves[0].height)), path
+    ) as figure:
         columns = figure.add_gridspec(
             1, len(curves) + 1, width_ratios=[width] * len(curves) + [3.3]
         )

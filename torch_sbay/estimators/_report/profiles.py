@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..._inputs.curves import Inputs
 from ..._regions.profiles import profile_of
 from ..._types import Array
-from .._data.inputs import Inputs
 from .._fitting.response import Response
 from .._model.fitted import Fitted
 

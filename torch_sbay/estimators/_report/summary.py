@@ -22,7 +22,14 @@ def _span(fitted: Fitted, curve: str, low: float, high: float) -> str:
 
 def _error_table(fitted: Fitted, first: str, steps: Sequence[tuple[str, Step]]) -> list[str]:
     in_units = all("rmse" in step for _, step in steps)
-    rows = [[first, "Share read", *["RMSE"] * in_units, fitted.likelihood.score_name]]
+    rows = [
+        [
+            first,
+            fitted.share_name().capitalize() + " read",
+            *["RMSE"] * in_units,
+            fitted.likelihood.score_name,
+        ]
+    ]
     for label, step in steps:
         errors = [", ".join(f"{error:.4g}" for error in step.get("rmse", []))] * in_units
         rows.append([label, f"{step['share']:.1%}", *errors, f"{step['score']:.3f}"])
@@ -37,6 +44,8 @@ def _band_lines(fitted: Fitted) -> list[str]:
             fitted, band.curve, band.start, band.end
         )
         step = Step(share=band.share, bands=number, score=band.score)
+        if "share_of_points" in fitted.diagnostics:
+            step["share"] = path[number]["share"]
         if "rmse" in path.get(number, {}):
             step["rmse"] = path[number]["rmse"]
         steps.append((f"{number}. {place}", step))
@@ -45,11 +54,11 @@ def _band_lines(fitted: Fitted) -> list[str]:
 
 
 def _support_lines(fitted: Fitted) -> list[str]:
-    lines = [f"Support: {fitted.support_share():.0%} of the domain, and all that the model reads"]
-    for name, own in fitted.support().items():
-        places = ", ".join(_span(fitted, name, *ends) for ends in own) or "none"
-        lines.append("  " + f"{printable(name)}: " * (len(fitted.schema.curves) > 1) + places)
-    return lines
+    places = [
+        (name, [_span(fitted, name, *ends) for ends in own])
+        for name, own in fitted.support().items()
+    ]
+    return text.support_lines(places, fitted.support_share(), fitted.share_of_points(), "model")
 
 
 def _path_lines(fitted: Fitted) -> list[str]:
@@ -82,38 +91,64 @@ def _region_rows(fitted: Fitted, name: str, number: int) -> list[list[str]]:
     return rows
 
 
-def _region_blocks(fitted: Fitted, name: str, number: int) -> list[Block]:
-    selection, threshold = fitted.findings.selections[name], fitted.threshold
-    title = "Regions" if name == DEFAULT_CURVE else f"Regions of {printable(name)}"
-    regions, span = fitted.regions_read(name, threshold), partial(_span, fitted, name)
+def _region_blocks(fitted: Fitted, names: Sequence[str]) -> list[Block]:
+    """One table for these curves."""
+    threshold, several = fitted.threshold, len(names) > 1
+    title = (
+        "Regions" if several or names[0] == DEFAULT_CURVE else f"Regions of {printable(names[0])}"
+    )
     if "max_share" in fitted.diagnostics and "stability" not in fitted.diagnostics:
         return [f"{title}: under max_share, the whole support"]  # as it was up to release 0.3
-    whole = selection.regions(threshold)
-    lines: list[Block] = [f"{title}: none has an inclusion probability above {threshold:g}"]
-    if whole:
-        lines = [f"{title} (inclusion probability above {threshold:g})"]
-        lines += [Table(_region_rows(fitted, name, number))] * bool(regions)
-    if [r[:2] for r in whole] != [r[:2] for r in regions]:
-        uncut = ", ".join(span(r.start, r.end) for r in whole)
-        lines.append(f"  max_share has cut them to the support. Uncut, they are {uncut}.")
-        lines += ["  The ranges of the ends are those of the uncut regions."] * bool(regions)
-    for places, probability in (
-        selection.credible_sets(_SET_LEVEL) if fitted.method != "map" else []
-    ):
-        rivals = ", or ".join(span(*place) for place in places)
-        lines.append(f"  One of these, with probability {probability:.2f}: {rivals}")
-    return lines
+    table: list[list[str]] = []
+    notes, idle = [], 0
+    for name in names:
+        selection, span = fitted.findings.selections[name], partial(_span, fitted, name)
+        regions, whole = fitted.regions_read(name, threshold), selection.regions(threshold)
+        label = f"{printable(name)}: " * several
+        idle += not whole
+        if regions:
+            header, *rows = _region_rows(fitted, name, list(fitted.findings.selections).index(name))
+            table = [header, *table[1:], *([label + row[0], *row[1:]] for row in rows)]
+        if [r[:2] for r in whole] != [r[:2] for r in regions]:
+            uncut = ", ".join(span(r.start, r.end) for r in whole)
+            notes.append(
+                f"  {label}max_share has cut them to the support. Uncut, they are {uncut}."
+            )
+            notes += ["  The ranges of the ends are those of the uncut regions."] * bool(regions)
+        for places, probability in (
+            selection.credible_sets(_SET_LEVEL) if fitted.method != "map" else []
+        ):
+            rivals = ", or ".join(span(*place) for place in places)
+            notes.append(f"  {label}One of these, with probability {probability:.2f}: {rivals}")
+    if idle == len(names):
+        return [f"{title}: none has an inclusion probability above {threshold:g}", *notes]
+    notes += [f"  There is no region in {idle} of the {len(names)} channels."] * (idle > 0)
+    return [
+        f"{title} (inclusion probability above {threshold:g})",
+        *[Table(table)] * bool(table),
+        *notes,
+    ]
+
+
+def _region_tables(fitted: Fitted) -> list[list[Block]]:
+    names = list(fitted.findings.selections)
+    groups = [names] if len(names) > text.MOST_APART else [[name] for name in names]
+    return [_region_blocks(fitted, own) for own in groups]
 
 
 def _data_facts(fitted: Fitted) -> Iterator[tuple[str, str]]:
     yield "Fitted on", f"{fitted.n_samples} samples"
+    facts: dict[str, list[str]] = {}  # with the curves that each is true of
     for spec in fitted.schema.curves:
         points = "own grids" if spec.grid is None else f"{len(spec.grid)} points"
-        yield (
-            "Curve" if spec.name == DEFAULT_CURVE else f"Curve {printable(spec.name)}",
-            f"{points} from {printable(span_text(*spec.domain, spec.unit))}, "
-            f"{len(fitted.findings.selections[spec.name].pip)} splines",
-        )
+        fact = f"{points} from {printable(span_text(*spec.domain, spec.unit))}"
+        if len(fitted.schema.curves) > text.MOST_APART:
+            facts.setdefault(fact, []).append(spec.name)
+        else:
+            name = "Curve" if spec.name == DEFAULT_CURVE else f"Curve {printable(spec.name)}"
+            yield name, f"{fact}, {len(fitted.findings.selections[spec.name].pip)} splines"
+    for fact, names in facts.items():
+        yield f"{len(names)} curves" if len(names) > 1 else f"Curve {printable(names[0])}", fact
     if (novelty := fitted.novelty) is not None and len(novelty.odd_rows):
         left_out = f"; left out: rows {listed(novelty.left_out.tolist(), 8)}" * bool(
             len(novelty.left_out)
@@ -172,16 +207,15 @@ def _notes(fitted: Fitted) -> Iterator[str]:
 
 def region_blocks(fitted: Fitted) -> list[Block]:
     """The regions, their stability and the support, for a report."""
-    names = enumerate(fitted.findings.selections)
-    regions = [block for number, name in names for block in _region_blocks(fitted, name, number)]
+    regions = [block for blocks in _region_tables(fitted) for block in blocks]
     stability = [f"{name}: {fact}." for name, fact in _stability_facts(fitted)]
     return [*regions, *stability, *_support_lines(fitted)]
 
 
 def summarize(fitted: Fitted) -> Summary:
     lines = _band_lines(fitted)
-    for number, name in enumerate(fitted.findings.selections):
-        lines += [*as_lines(_region_blocks(fitted, name, number)), ""]
+    for blocks in _region_tables(fitted):
+        lines += [*as_lines(blocks), ""]
     lines += [
         *_support_lines(fitted),
         *_path_lines(fitted),

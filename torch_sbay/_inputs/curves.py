@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._checks import listed
-from ..._grid import as_grid
-from ..._headers import (
+from .._checks import listed
+from .._grid import as_grid
+from .._headers import (
+    COLUMN_NUMBER,
     DEFAULT_CURVE,
-    TIME_OF_DAY,
     AmbiguousAxis,
     find_curves,
     grid_order,
     parse_header,
     read_axis,
 )
-from ..._inputs.arrays import as_array, as_numbers
-from ..._inputs.frames import as_pandas
-from ..._types import Array
+from .._times import times_in
+from .._types import Array
+from .arrays import as_array, as_numbers
 from .forks import settle_after_fork
+from .frames import as_pandas
 
 
 @dataclass
@@ -122,6 +123,7 @@ def _curve(name: str, values: Any, grid: Any, columns: Array | None = None) -> C
                 "each row, or X as a list of (grid, values) pairs."
             )
         return curve
+    grid, curve.unit = times_in(grid) or (grid, None)
     points = _padded(grid, "grid")
     if points.shape not in (matrix.shape, matrix.shape[1:]):
         raise ValueError(
@@ -184,7 +186,8 @@ def _table_curve(
     for label, dtype in part.dtypes.items():
         if dtype.kind not in "fiub":
             as_numbers(part[label], f"Column {label!r} of X")
-    return replace(_curve(name, part, grid, np.array(columns, int)), unit=unit)
+    curve = _curve(name, part, grid, np.array(columns, int))
+    return replace(curve, unit=unit or curve.unit)
 
 
 def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curves: Any) -> Inputs:
@@ -201,9 +204,7 @@ def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curve
         found, strays = find_curves((column, table.columns[column]) for column in rest)
         groups = {name: list(columns) for name, columns in found.items()}
         # With a grid, headers that are no axis, such as "a1_1" or "00:00", need not make a curve.
-        plain = all(
-            "_" in h.number or h.unit == TIME_OF_DAY for own in found.values() for h in own.values()
-        )
+        plain = all("_" in h.number or h.is_time for own in found.values() for h in own.values())
         if grid is not None and not isinstance(grid, Mapping) and plain and len(groups) < 2:
             groups, strays = {DEFAULT_CURVE: rest}, []
     else:
@@ -222,6 +223,27 @@ def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curve
         {str(table.columns[column]): (column, table.iloc[:, column]) for column in scalars},
         [str(label) for label in table.columns] if named else None,
     )
+
+
+def curves_of_table(table: pd.DataFrame, grid: Any, name: str) -> list[Curve]:
+    """For a user's own model. The headers give the curves, or else all the columns of numbers are one."""
+    found, others = find_curves(enumerate(table.columns))
+    counted = [len(own) for own in found.values()]
+    if grid is not None and not isinstance(grid, Mapping) and np.size(grid) not in counted:
+        found = {}
+    if found and not table.columns.equals(pd.RangeIndex(table.shape[1])):
+        return read_inputs(table, grid, list(table.columns[others])).curves
+    columns = np.flatnonzero([dtype.kind in "fiub" for dtype in table.dtypes])
+    grid, unit = (
+        (np.arange(len(columns)), COLUMN_NUMBER) if grid is None else times_in(grid) or (grid, None)
+    )
+    if np.size(grid) != len(columns) or len(columns) < 2:
+        raise ValueError(
+            f"{name} has {len(columns)} columns of numbers, and grid has {np.size(grid)} points. Pass "
+            "a point for each of 2 or more columns, or give the curve headers such as 850, 852."
+        )
+    values = table.iloc[:, columns].to_numpy(float, na_value=np.nan)
+    return [Curve(DEFAULT_CURVE, values, as_grid(grid), columns, unit)]
 
 
 def _from_channels(array: Array, grid: Any, names: Sequence[str | None] = ()) -> Inputs:

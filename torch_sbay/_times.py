@@ -1,0 +1,122 @@
+"""Timestamps and durations as the points of an axis, and those points as text."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ._types import Array
+
+TIME_OF_DAY = "time of day"  # a unit: the grid is in hours
+ELAPSED = "hours elapsed"
+
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?"
+TIMESTAMP = re.compile(
+    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)|(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?=[ T]))"
+    rf"(?:[ T]{_CLOCK} ?([ap]m)? ?(Z|UTC|[-+]\d\d:?\d\d)?)?",
+    re.IGNORECASE,
+)
+DURATION = re.compile(rf"(-?\d+) days?,? \+?{_CLOCK}")  # as pandas writes it
+_SINCE = re.compile(r"(days|hours|seconds) since (\d{4}-\d\d-\d\d(?: \d\d:\d\d:\d\d)?)")
+_DAY = 86400
+
+
+def as_text(value: object) -> str:
+    """As ``str``, but every kind of duration is written in one way."""
+    if isinstance(value, np.timedelta64):
+        value = value.astype("m8[us]").item()
+    if isinstance(value, timedelta):
+        return f"{value.days} days {datetime.min + value % timedelta(1):%H:%M:%S.%f}"
+    return str(value)
+
+
+def _seconds(hours: Any, minutes: Any, seconds: Any, half: str | None = None) -> float:
+    whole = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
+    return 3600 * whole + 60 * int(minutes or 0) + float(seconds or 0)
+
+
+def _zone(text: str | None) -> float:
+    digits = re.sub(r"\D", "", text or "")
+    return _seconds(digits[:2], digits[2:], 0) * (-1 if digits and text and text[0] == "-" else 1)
+
+
+def _days(stamps: Sequence[re.Match[str]]) -> Array:
+    """Of 01/02/2024 and its neighbours, the reading that spans the least time."""
+    readings = []
+    for month, day in ((5, 4), (4, 5)):
+        with suppress(ValueError):
+            dates = [
+                date(*map(int, s.group(1, 2, 3))) if s[1] else date(2000 * (len(s[6]) == 2) + int(s[6]), int(s[month]), int(s[day]))
+                for s in stamps
+            ]  # fmt: skip
+            readings.append(np.array([own.toordinal() for own in dates]))
+    if not readings:
+        raise ValueError(
+            f"{stamps[0][0]!r} or a neighbour is no date. Write dates as in 2024-01-31."
+        )
+    return min(readings, key=np.ptp)
+
+
+def _step(seconds: Array) -> float:
+    steps = np.diff(np.unique(seconds))
+    return float(np.median(steps)) if len(steps) else _DAY
+
+
+def read_times(texts: Sequence[str]) -> tuple[Array, str] | None:
+    """The points and their unit, if all are timestamps or all are durations."""
+    if all(durations := [DURATION.fullmatch(text) for text in texts]):
+        seconds = np.array(
+            [_DAY * int(own[1]) + _seconds(*own.group(2, 3, 4)) for own in durations if own]
+        )
+        return (seconds, "s") if _step(seconds) < 60 else (seconds / 3600, ELAPSED)
+    stamps = [own for text in texts if (own := TIMESTAMP.fullmatch(text))]
+    if len(stamps) < len(texts):
+        return None
+    days, zones = _days(stamps), np.array([_zone(own[11]) for own in stamps])
+    # The clock is that of the first day, so that a change to summer time leaves the steps even.
+    seconds = _DAY * (days - days.min()) + [_seconds(*own.group(7, 8, 9, 10)) for own in stamps]
+    seconds, first = seconds - zones + zones[days.argmin()], datetime.fromordinal(days.min())
+    if _step(seconds) < 60:
+        start = int(seconds.min())
+        return seconds - start, f"seconds since {first + timedelta(seconds=start)}"
+    if _step(seconds) >= _DAY:
+        return seconds / _DAY, f"days since {first.date()}"
+    return seconds / 3600, TIME_OF_DAY if np.ptp(seconds) <= _DAY else f"hours since {first.date()}"
+
+
+def times_in(values: Any) -> tuple[Array, str] | None:
+    """The same for a grid, if it is a vector of timestamps or durations."""
+    kinds = date | timedelta | np.datetime64 | np.timedelta64
+    is_vector = isinstance(values, list | tuple) or len(getattr(values, "shape", ())) == 1
+    if not (
+        is_vector
+        and not isinstance(values, Tensor)
+        and len(values)
+        and all(isinstance(own, kinds) for own in values)
+    ):
+        return None
+    if (found := read_times(list(map(as_text, values)))) is None:
+        raise ValueError(
+            "grid has a missing time, or mixes timestamps and durations. Pass one kind."
+        )
+    return found
+
+
+def is_time(unit: str | None) -> bool:
+    return unit in (TIME_OF_DAY, ELAPSED) or bool(_SINCE.fullmatch(unit or ""))
+
+
+def time_text(value: float, unit: str) -> str:
+    if since := _SINCE.fullmatch(unit):
+        moment = datetime.fromisoformat(since[2]) + timedelta(**{since[1]: value})
+        if since[1] == "seconds":
+            return moment.time().isoformat("milliseconds")
+        return f"{moment + timedelta(seconds=30):%Y-%m-%d %H:%M}".removesuffix(
+            " 00:00" * (since[1] == "days")
+        )
+    minutes = round(value * 60) % (24 * 60) if unit == TIME_OF_DAY else round(value * 60)
+    return "{}{:02d}:{:02d}".format("-" * (minutes < 0), *divmod(abs(minutes), 60))
