@@ -66,7 +66,9 @@ class Chains:
         expected = (lines * self.expected.reshape(lines.shape[1:])).mean(2)
         other = lines.mean(2) - expected
         odds = tuning.EXPECTED * expected + tuning.UNEXPECTED * self.expected.max() * other
-        return (rate * tuning.NARROW * np.log1p(other / tuning.NARROW) - odds).sum(1)
+        return (rate * tuning.NARROW * np.log1p(other / tuning.NARROW) - odds).sum(
+            1
+        ) / tuning.SIDE ** (masks.ndim - 3)
 
     def start_greedily(self, score: Score, rows: float, gain: float) -> Array:
         """For a score that no training changes: adds the window that gains most for its penalty, while that pays.

@@ -23,17 +23,8 @@ class Boxes(NamedTuple):
         return Boxes(*(own[which] for own in self))
 
 
-def _reach(part: Array, axis: int) -> Array:
-    """For each place along the axis: the size of the least box around what is open up to there."""
-    lines = np.moveaxis(part, axis, 0)
-    used = lines.any(1)
-    last = np.maximum.accumulate(np.where(used, np.arange(len(used)), 0))
-    so_far = np.logical_or.accumulate(lines)
-    return (last + 1) * (so_far.shape[1] - so_far.argmax(1) - so_far[:, ::-1].argmax(1))
-
-
 def _cover(image: Array, corner: tuple[int, int] = (0, 0)) -> list[tuple[int, ...]]:
-    """Each piece's box, if it fills most of that. Otherwise the piece is cut where that wastes least."""
+    """Each piece's box, if it fills most of that. Otherwise the piece is cut where it changes most."""
     found: list[tuple[int, ...]] = []
     labels = ndimage.label(image)[0]
     for label, (down, across) in enumerate(ndimage.find_objects(labels), 1):
@@ -42,9 +33,9 @@ def _cover(image: Array, corner: tuple[int, int] = (0, 0)) -> list[tuple[int, ..
         if part.mean() >= tuning.FULL:
             found.append((*start, corner[0] + down.stop, corner[1] + across.stop))
             continue
-        sizes = [_reach(part, k)[:-1] + _reach(np.flip(part, k), k)[-2::-1] for k in (0, 1)]
-        axis = int(sizes[1].min() < sizes[0].min())
-        cut = int(sizes[axis].argmin()) + 1
+        changes = [np.diff(part, axis=k).sum(1 - k) for k in (0, 1)]
+        axis = int(changes[1].max() > changes[0].max())
+        cut = int(changes[axis].argmax()) + 1
         first, second = np.split(part, [cut], axis)
         found += _cover(first, start) + _cover(
             second, (start[0] + cut * (1 - axis), start[1] + cut * axis)

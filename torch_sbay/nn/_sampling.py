@@ -89,9 +89,8 @@ class Sampling:
 
     def start(self, rows: HeldOutRows, samples: Callable[[Tensor], list[Sample]]) -> None:
         """Runs the pilot on the ``samples``, which are made from the held-out outputs."""
-        # A frozen network cannot make do with less than it reads, nor learn to read more. The
-        # pilot knows only curves.
-        if is_frozen(self._models[0]) or self._gates[0].across is not None:
+        # A frozen network cannot make do with less than it reads, nor learn to read more.
+        if is_frozen(self._models[0]):
             return
         output = rows.outputs(self.averaged())
         if output.isfinite().all() and (own := samples(output)):

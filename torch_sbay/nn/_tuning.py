@@ -14,6 +14,9 @@ SWEEP_ROWS = 320  # that score the moves of one sweep, at most
 # share s has the penalty  rate * NARROW log(1 + s / NARROW).  That is dear for the fringe of a narrow
 # region, and cheap for the rest of a wide one.
 NARROW = 0.1
+# A box's usual side, as a share of its axis. On two axes the penalty and the odds are divided by it, so
+# that moving an edge costs about what moving the end of a run does.
+SIDE = 0.25
 MOST_GAIN = 0.6  # nats for each row that set that rate: a strong signal must not hide a weak one
 # The prior's log odds for a whole domain that the pilot expects, and for one that it does not.
 EXPECTED, UNEXPECTED = 120, -70

@@ -5,6 +5,7 @@
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
 #include "fit/data/stretches.h"
+#include "fit/learners/window_scan.h"
 #include "fit/posterior/ridge.h"
 #include "fit/search/candidates.h"
 #include "fit/search/tuning.h"
@@ -22,42 +23,7 @@ struct Term {
 // Some features of one curve: its values, or its amplitudes under one filter.
 struct View {
   Filter filter;
-  Matrix x;
-  Matrix corners;  // [p + 1, p + 1]: the sum of x'x above and to the left of each place
-
-  View(Filter filter, Matrix features)
-      : filter(filter), x(std::move(features)), corners(Matrix::Zero(x.cols() + 1, x.cols() + 1)) {
-    const Matrix gram = gram_of(x);
-    for (Index i = 0; i < gram.rows(); ++i) {
-      for (Index j = 0; j < gram.cols(); ++j)
-        corners(i + 1, j + 1) = gram(i, j) + corners(i, j + 1) + corners(i + 1, j) - corners(i, j);
-    }
-  }
-
-  // On the sum of some neighbouring features. Its prior is as wide as one row's information, and
-  // all windows are equally likely.
-  Term best_window(const Matrix& residual) const {
-    const Vector pulls = row_of(times(transposed(residual), x), 0);
-    const Index p = x.cols();
-    const double n = x.rows();
-    const double squares = row_squares(residual).sum();
-    Term term;
-    double most = 0;
-    for (Index a = 0; a < p; ++a) {
-      double pull = 0;
-      for (Index b = a + 1; b <= p; ++b) {
-        pull += pulls[b - 1];
-        const double norm = corners(b, b) - 2 * corners(a, b) + corners(a, a);
-        if (!(norm > 1e-9 * n && pull * pull / norm > most)) continue;
-        most = pull * pull / norm;
-        term.weights = Vector::Zero(p);
-        std::fill(&term.weights[a], &term.weights[a] + b - a, pull / norm);
-      }
-    }
-    if (most > 0)
-      term.gain = -(n * std::log1p(-most / squares * n / (n + 1)) + std::log1p(n)) / 2 - std::log(p * p);
-    return term;
-  }
+  WindowScan scan;
 };
 
 // One curve's views. The first holds its values, and also gets a ridge regression.
@@ -67,8 +33,8 @@ class Views {
   Views(const Problem& alone, const Vector& roots, bool amplitudes, Runner& runner) {
     const Featured values = alone.design(runner, alone.sizes(kNetworkSplines, 3), 3, false);
     if (values.design->size() == 0) return;
-    views_.emplace_back(Filter(), scaled_rows(values.sample->x, roots));
-    components_.emplace(gram_of(views_[0].x));
+    views_.push_back({{}, WindowScan(scaled_rows(values.sample->x, roots))});
+    components_.emplace(gram_of(views_[0].scan.x()));
     if (!amplitudes || values.sample->curves.empty()) return;
     const Featured cells = alone.cells(runner);
     const CurveColumns own = cells.design->curve_columns()[0];
@@ -76,22 +42,21 @@ class Views {
     Indices groups = range_of(own.size());
     for (Index& group : groups) group = group * count / own.size();
     for (const Filter filter : filters_for(own)) {
-      views_.emplace_back(
-          filter, scaled_rows(local_amplitudes(cells.sample->x, own, filter, groups, count), roots));
+      views_.push_back({filter, WindowScan(scaled_rows(local_amplitudes(cells.sample->x, own, filter, groups, count), roots))});
     }
   }
 
   Term best_term(const Matrix& residual) const {
     if (!components_) return {};
-    const Ridge ridge = tuned_ridge(views_[0].x, residual, *components_);
+    const Ridge ridge = tuned_ridge(views_[0].scan.x(), residual, *components_);
     Term best{ridge.gain, 0, row_of(ridge.weights, 0)};
     for (Index v = 0; v < std::ssize(views_); ++v) {
-      Term own = views_[v].best_window(residual);
-      if (own.gain > best.gain) best = {own.gain, v, std::move(own.weights)};
+      const WindowFit own = views_[v].scan.best(column_of(residual, 0));
+      if (own.gain > best.gain) best = {own.gain, v, views_[v].scan.weights(own)};
     }
     return best;
   }
-  Matrix fitted(const Term& term) const { return times_vector(views_[term.view].x, term.weights); }
+  Matrix fitted(const Term& term) const { return times_vector(views_[term.view].scan.x(), term.weights); }
   Filter filter(Index view) const { return views_[view].filter; }
 
  private:

@@ -68,6 +68,14 @@ inline constexpr Index kAmplitudeCells = 24;
 // Each curve that matters takes a few steps. A signal that takes more is spread over them all.
 inline constexpr Index kStagewiseSteps = 40;
 
+// Boxes, for a gate's pilot
+
+// The first axis is cut into so many bands, and the best few are each grown into a box.
+inline constexpr Index kFirstBands = 8;
+inline constexpr Index kRefinedBands = 4;
+// The gate's chains add any more.
+inline constexpr Index kMostBoxes = 8;
+
 // Kernels
 
 // They are ranked on so many rows, as their cost is cubic in them.
