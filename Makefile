@@ -139,6 +139,7 @@ bench-accuracy: build $(VENV)/ready-to-test
 	python benchmarks/simulations.py $(WITH_DATA)
 	python benchmarks/gate.py $(WITH_DATA)
 	python benchmarks/trained.py $(WITH_DATA)
+	python benchmarks/channels.py $(WITH_DATA)
 	python benchmarks/sparse_layer.py
 	python benchmarks/spectra.py $(WITH_DATA)
 	python benchmarks/responses.py $(WITH_DATA)

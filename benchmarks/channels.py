@@ -157,7 +157,9 @@ def gated(kind: str, channels: int, active: int, seed: int) -> list[float]:
     time, found, _ = watched(net, X, y, random_state=seed)
     figures = [rmse(y_test, predict(plain[1], X_test))]
     for (seconds, model), regions in [
-        (sampled, [own.tolist() for own in gate.regions()]), ((time, found.to_module()), found.regions_), (penalised, l1.regions()),
+        (sampled, [own.tolist() for own in gate.regions()]),
+        ((time, found.to_module()), found.regions_),
+        (penalised, l1.regions()),
     ]:  # fmt: skip
         figures += [
             f1_of(data.regions, regions),

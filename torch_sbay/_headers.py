@@ -1,6 +1,7 @@
-"""Axes read from column headers: "850", "850nm", "X850", "00:30", a timestamp, a duration, or "lead2:850" for a named curve.
+"""Axes read from column headers: "850", "850nm", "X850", "00:30", or "lead2:850" for a named curve.
 
-A sign, a comma or an underscore can mean two things, so the headers of a curve are read together.
+A header may also be a timestamp or a duration. A sign, a comma or an underscore can mean two things,
+so the headers of a curve are read together.
 """
 
 import re

@@ -44,16 +44,19 @@ def _zone(text: str | None) -> float:
     return _seconds(digits[:2], digits[2:], 0) * (-1 if digits and text and text[0] == "-" else 1)
 
 
+def _date(stamp: re.Match[str], day_first: bool) -> date:
+    if stamp[1]:
+        return date(*map(int, stamp.group(1, 2, 3)))
+    day, month = stamp.group(4, 5) if day_first else stamp.group(5, 4)
+    return date(2000 * (len(stamp[6]) == 2) + int(stamp[6]), int(month), int(day))
+
+
 def _days(stamps: Sequence[re.Match[str]]) -> Array:
     """Of 01/02/2024 and its neighbours, the reading that spans the least time."""
     readings = []
-    for month, day in ((5, 4), (4, 5)):
+    for day_first in (True, False):
         with suppress(ValueError):
-            dates = [
-                date(*map(int, s.group(1, 2, 3))) if s[1] else date(2000 * (len(s[6]) == 2) + int(s[6]), int(s[month]), int(s[day]))
-                for s in stamps
-            ]  # fmt: skip
-            readings.append(np.array([own.toordinal() for own in dates]))
+            readings.append(np.array([_date(own, day_first).toordinal() for own in stamps]))
     if not readings:
         raise ValueError(
             f"{stamps[0][0]!r} or a neighbour is no date. Write dates as in 2024-01-31."

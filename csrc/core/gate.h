@@ -80,7 +80,8 @@ struct GateRows {
   }
   // Writes one point of the result.
   SBAY_HD void apply(const LocalBasis& at, Index row, Index point) const {
-    const auto opening = Opening<T>::of(at.values, at.order, gates + row % gate_rows * n_basis + at.first);
+    const auto opening =
+        Opening<T>::of(at.values, at.order, gates + row % gate_rows * n_basis + at.first);
     out[row * n_points + point] =
         opening(curves[row * n_points + point], center[row % center_rows * n_points + point]);
   }

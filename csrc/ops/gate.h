@@ -63,11 +63,11 @@ Tensor gate_with(const Tensor& curves, const Tensor& gates, const Tensor& center
       const Tensor k = dense(knots, at::kDouble);
       const auto rows = [](const Tensor& tensor) { return tensor.numel() / tensor.size(-1); };
       with_working_type(out, [&]<class T>(T) {
-        Backend::gate(
-            GateRows<T>{x.const_data_ptr<T>(), z.const_data_ptr<T>(), c.const_data_ptr<T>(),
-                        t.const_data_ptr<double>(), k.const_data_ptr<double>(), rows(x), rows(z),
-                        rows(c), x.size(-1), z.size(-1), degree, out.mutable_data_ptr<T>(), rows(t)},
-            out.device());
+        Backend::gate(GateRows<T>{x.const_data_ptr<T>(), z.const_data_ptr<T>(),
+                                  c.const_data_ptr<T>(), t.const_data_ptr<double>(),
+                                  k.const_data_ptr<double>(), rows(x), rows(z), rows(c), x.size(-1),
+                                  z.size(-1), degree, out.mutable_data_ptr<T>(), rows(t)},
+                      out.device());
       });
     }
   }

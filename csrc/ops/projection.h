@@ -31,11 +31,13 @@ inline c10::SymDimVector check_projection(const Tensor& curves, const Tensor& gr
   check_positions("grid", grid, curves);
   TORCH_CHECK(curves.sym_size(-1) > 0, "curves has shape ", curves.sym_sizes(),
               ". Pass at least one point for each curve.");
-  TORCH_CHECK(grid.dim() == 1 ? grid.sym_size(0) == curves.sym_size(-1)
-                              : grid.dim() == curves.dim() && grid.sym_size(-1) == curves.sym_size(-1) &&
-                                    at::is_expandable_to(grid.sym_sizes(), curves.sym_sizes()),
+  TORCH_CHECK(grid.dim() == 1
+                  ? grid.sym_size(0) == curves.sym_size(-1)
+                  : grid.dim() == curves.dim() && grid.sym_size(-1) == curves.sym_size(-1) &&
+                        at::is_expandable_to(grid.sym_sizes(), curves.sym_sizes()),
               "grid has shape ", grid.sym_sizes(), " but curves has shape ", curves.sym_sizes(),
-              ". Pass a grid of shape [", curves.sym_size(-1), "], or of the shape of curves, with 1 for any axis that shares a grid.");
+              ". Pass a grid of shape [", curves.sym_size(-1),
+              "], or of the shape of curves, with 1 for any axis that shares a grid.");
   c10::SymDimVector shape(curves.sym_sizes().begin(), curves.sym_sizes().end());
   shape.back() = check_basis(knots, degree, curves);
   return shape;
@@ -82,7 +84,8 @@ inline Tensor run_projection(ProjectionBackend backend, const Tensor& features,
   const Tensor out =
       at::empty_symint(adjoint ? curves.sym_sizes() : shape, curves.options().dtype(type));
   if (backend != nullptr) {
-    backend({curves, adjoint ? dense(features, type) : Tensor(), grid.dim() > 1 ? grid.expand(curves.sizes()) : grid, knots, degree,
+    backend({curves, adjoint ? dense(features, type) : Tensor(),
+             grid.dim() > 1 ? grid.expand(curves.sizes()) : grid, knots, degree,
              curves.numel() / curves.size(-1), curves.size(-1), shape.back().expect_int(), out});
   }
   return as_type(out, input.scalar_type());

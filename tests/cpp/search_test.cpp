@@ -59,7 +59,8 @@ TEST(Pilot, InclusionIsAtThePlantedPointAndNowhereOnNoise) {
   const Request request = Toy::request();
   const auto inclusion = [&](const Vector& y) {
     return pilot_inclusion(request.inputs, y, {}, 1, Vector::LinSpaced(2, 5, 18), 5,
-                           {runner, 0, {}}).inclusion;
+                           {runner, 0, {}})
+        .inclusion;
   };
   Random random(1);
   const Vector noise = column_of(normal_matrix(30, 1, random), 0);

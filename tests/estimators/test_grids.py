@@ -112,7 +112,7 @@ TIMES = {
     "timestamps": (STAMPS, 22, "21:5"),
     "summer time": (pd.date_range("2024-03-30 20:00", periods=60, freq="15min", tz="CET"), 22, "21:5"),
     "days first": (STAMPS.strftime("%d/%m/%Y %H:%M"), 22, "21:5"),
-    "months first": (pd.date_range("2024-01-02 20:00", periods=60, freq="15min").strftime("%m/%d/%y %I:%M %p"), 22, "21:5"),
+    "months first": ((STAMPS - pd.Timedelta(days=88)).strftime("%m/%d/%y %I:%M %p"), 22, "21:5"),
     "several days": (pd.date_range("2024-01-01", periods=60, freq="h"), 8, "2024-01-01 07:30 to 2024-01-01 11:30"),
     "dates": (pd.date_range("2024-01-01", periods=60).date, 8, "2024-01-08 12:00 to"),
     "durations": (DURATIONS, 2, "01:5"),

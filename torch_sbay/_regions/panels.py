@@ -178,8 +178,9 @@ class CurveView:
             near = {line for place, line in taken if abs(place - middle) < room}
             taken.append((middle, line := min(set(range(len(near) + 1)) - near)))
             panel.annotate(
-                str(rank), (self.t[min(middle, len(self.t) - 1)], 1), (0, -2 - 12 * line), xycoords=panel.get_xaxis_transform(),
-                textcoords="offset points", ha="center", va="top", zorder=6,
+                str(rank), (self.t[min(middle, len(self.t) - 1)], 1), (0, -2 - 12 * line),
+                xycoords=panel.get_xaxis_transform(), textcoords="offset points",
+                ha="center", va="top", zorder=6,
             )  # fmt: skip
 
     def draw(

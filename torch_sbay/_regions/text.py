@@ -45,8 +45,9 @@ def span_text(low: float, high: float, width: float, unit: str | None = None) ->
 
 def place_text(place: Any, widths: Sequence[float], unit: str | None = None) -> str:
     """A stretch, or a box whose last axis has that unit."""
-    *first, last = np.reshape(place, (-1, 2))
-    spans = [span_text(*own, widths[0]) for own in first] + [span_text(*last, widths[-1], unit)]
+    *first, (start, end) = np.reshape(place, (-1, 2))
+    spans = [span_text(low, high, widths[0]) for low, high in first]
+    spans.append(span_text(start, end, widths[-1], unit))
     return " \N{MULTIPLICATION SIGN} ".join(spans)
 
 

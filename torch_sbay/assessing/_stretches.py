@@ -28,7 +28,7 @@ _COLUMNS = ["stretch", "curve", "start", "end", "rise", "low", "high", "raw_p_va
 
 
 class Chosen(NamedTuple):
-    lists: list[Intervals]  # one for all the curves, or one for each
+    lists: list[list[Any]]  # of stretches or boxes: one for all the channels, or one for each
     source: str  # for people
 
 
@@ -93,7 +93,9 @@ def _given(given: Any, curves: list[Curve]) -> list[Intervals]:
 def _boxes(given: Any, subject: Subject, across: Array) -> list[list[Any]]:
     """One list for all the channels, or one for each."""
     nested = isinstance(given, list | tuple) and any(
-        len(own) == 0 or np.ndim(own[0]) == 2 for own in given if np.iterable(own)
+        len(own) == 0 or np.ndim(own[0]) == 2
+        for own in given
+        if isinstance(own, list | tuple | np.ndarray)
     )
     lists, grids = list(given) if nested else [given], (across, np.asarray(subject.curves[0].grid))
     try:

@@ -93,8 +93,8 @@ def find_regions(
         ``decision_function`` or ``predict``, or is a function of an array (of a tensor, if X is one).
     X : array or tensor [n, ..., T], a data frame, a tuple or dict of inputs, or a DataLoader
         A frame's headers give its curves and their grid, as for the estimators, and its other columns
-        pass the gate. All else is as the network takes it: a dict goes by keyword. The first input is gated. A DataLoader
-        yields the inputs and then any y, or a dict of them with y as "labels".
+        pass the gate. All else is as the network takes it: a dict goes by keyword. The first input is
+        gated. A DataLoader yields the inputs and then any y, or a dict of them with y as "labels".
         Past 64 MB it is streamed, unless there are ``groups``.
     y : array or tensor [n] or [n, targets], or None
         Floats are measurements. Anything else is classes, in sorted order, with one logit for each

@@ -1,7 +1,7 @@
 """What a trained model reads, as bands, a table and a panel."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import torch
@@ -46,16 +46,9 @@ class ReadingReport:
             values = torch.from_numpy(window).to(gate.gates).view_as(gate.gates)
             channel = int(window.reshape(len(window), -1).any(1).argmax())
             place = by_channel(gate._stretches(values, 0.5))[channel][0]
-            start, end = place if gate.across is None else zip(*place, strict=True)
-            bands.append(
-                Band(
-                    start,
-                    end,
-                    channel_names(gate)[channel],
-                    float(mask.mean()),
-                    float(1 - unexplained),
-                )
-            )
+            start, end = place if gate.across is None else cast(Any, zip(*place, strict=True))
+            name = channel_names(gate)[channel]
+            bands.append(Band(start, end, name, float(mask.mean()), float(1 - unexplained)))
         *path, support = [(float(m.mean()), float(u)) for m, u in (*reading.path, reading.support)]
         widths = [float(side.domain.diff()) for side in gate._sides()]
         return cls(

@@ -196,9 +196,10 @@ class FoundRegions:
     def contributions(self, X: Any, grid: Numbers | None = None) -> Array:
         """How much each point moved each row's output, from that of the mean curve.
 
-        ``X`` is as for ``find_regions``, but no DataLoader, and ``grid`` gives any own grids. The result has the shape of its curves,
-        with one more axis if the model has several outputs. A row sums to the gated model's output
-        less that of the mean curve, with any other inputs as they are, and is zero outside the support.
+        ``X`` is as for ``find_regions``, but no DataLoader, and ``grid`` gives any own grids. The
+        result has the shape of its curves, with one more axis if the model has several outputs. A row
+        sums to the gated model's output less that of the mean curve, with any other inputs as they are,
+        and is zero outside the support.
 
         They are integrated gradients. For a model with no gradient, up to 100 cells of the support
         change one after another, and each one's points share its effect evenly.

@@ -37,7 +37,7 @@ class Given:
     loader: DataLoader[Any] | None = None  # if those are only its first rows
     grids: OwnGrids | None = None
 
-    def take_grids(self, grid: Numbers) -> OwnGrids:
+    def take_grids(self, grid: Any) -> OwnGrids:
         """Puts the samples' own grids among the inputs."""
         self.grids = OwnGrids.among(self.inputs, grid)
         self.inputs = self.grids.joined(self.inputs, grid)

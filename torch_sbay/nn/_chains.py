@@ -123,7 +123,9 @@ class Chains:
                 proposed, needed = proposals(masks, rng)
             if self.swept < half:  # until the network has learnt to use what is expected
                 proposed = np.maximum(proposed, self.expected > 0.5)
-            after = cost(proposed)
+            after, changed = costs.copy(), (proposed != masks).any(_each(masks))
+            if changed.any():
+                after[changed] = cost(proposed[changed])
             accepted = costs - after > needed
             masks = np.where(np.expand_dims(accepted, _each(masks)), proposed, masks)
             costs = np.where(accepted, after, costs)

@@ -5,7 +5,7 @@ On one axis a box is a run of open splines.
 
 import math
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -55,11 +55,17 @@ def boxes_of(mask: Array) -> Boxes:
 
 def opened(shape: tuple[int, ...], boxes: Boxes) -> Array:
     """The inverse of ``boxes_of``, for boxes that may overlap or pass the ends."""
-    mask = np.zeros(shape)
-    starts, ends = (own.clip(min=0).tolist() for own in boxes[1:])
-    for owner, start, end in zip(boxes.owners.tolist(), starts, ends, strict=True):
-        mask[(owner, *map(slice, start, end))] = 1
-    return mask
+    # Marks of alternating sign at the corners add up to 1 inside a box.
+    marks = np.zeros((shape[0], *np.add(shape[1:], 1)), np.int32)
+    starts = boxes.starts.clip(0, shape[1:])
+    ends = boxes.ends.clip(starts, shape[1:])
+    for corner in product((False, True), repeat=len(shape) - 1):
+        np.add.at(
+            marks, (boxes.owners, *np.where(corner, ends, starts).T), np.int32(-1) ** sum(corner)
+        )
+    for axis in range(1, len(shape)):
+        np.cumsum(marks, axis, out=marks)
+    return 1.0 * (marks[tuple(map(slice, shape))] > 0)
 
 
 def boxed(masks: Array) -> Array:
@@ -76,12 +82,12 @@ def windows(shape: tuple[int, ...], width: int = 1) -> Array:
     """``[m, *shape]``, of bool: so many cells wide on each axis, and overlapping by about half."""
     channels, *sizes = shape
     cells = tuning.CELLS if len(sizes) == 1 else tuning.TILES
-    stride, spans = (width + 1) // 2, []
+    stride, spans = (width + 1) // 2, list[Any]()
     for size in sizes:
         count = min(size, max(tuning.MOST_STRETCHES // len(sizes), round(cells / channels**0.5)))
         cell = np.arange(size) * count // size
         starts = np.arange(0, max(1, count - width + stride), stride)
-        spans.append(np.searchsorted(cell, np.c_[starts, starts + width]))
+        spans.append(np.searchsorted(cell, np.c_[starts, starts + width]).tolist())
     found = np.zeros((channels * math.prod(map(len, spans)), *shape), bool)
     for window, (channel, *ends) in zip(found, product(range(channels), *spans), strict=True):
         window[(channel, *(slice(*pair) for pair in ends))] = True

@@ -116,7 +116,7 @@ def pilot(
         )
         if x.size(1) > MAX_CHANNELS or shape[0] not in (1, x.size(1)) or len(x) < LEAST_ROWS:
             return np.zeros(shape), everything
-        y, units = _leading(response, ranked), [] if groups is None else groups
+        y, units = _leading(response, ranked), np.zeros(0) if groups is None else groups
         if gate.across is None:
             found, channels = _of_curves(
                 gate, x, places, y, units, dependence, (CHAINS + 1) // len(samples)

@@ -1,6 +1,5 @@
 """A gate that lets any network read only some stretches of its curve."""
 
-import reprlib
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,60 +10,22 @@ import torch
 from torch import Tensor
 
 from .. import ops
-from .._checks import MAX_WIDTH, check_choice, check_image, check_integer
+from .._checks import MAX_WIDTH, check_choice, check_integer
 from .._grid import is_pair
 from .._regions.profiles import on_grid
 from .._times import times_in
 from .._torchscript import is_scripting
 from .._types import Numbers
+from ._axes import splines_of
 from ._fill import factors_of, regressed, score_weights
 from ._layout import aligned_grid, curves_in, put_back
 from ._masks import boxes_of
 from ._module import Selecting, check_unrounded
-from ._splines import DEFAULT_SIZE, IMAGE_SIZE, OnPoints, cell_count, default_size
+from ._splines import OnPoints
 from ._warp import interpolated
 
 # Each gate's solved regression, and what it was solved for. It is no part of the gate's state.
 _SOLVED: "weakref.WeakKeyDictionary[RegionGate, tuple[Any, Tensor]]" = weakref.WeakKeyDictionary()
-
-
-def _read_axes(
-    grid: Any, n_basis: Any, degree: int | None, domain: Any, axis: Any
-) -> tuple[list[Any], list[int]]:
-    """For each axis: the arguments of its splines, and its place."""
-    if not is_pair(grid, axis):
-        degree, place = (
-            1 if degree is None else degree,
-            check_integer("axis", -1 if axis is None else axis, -64, 63),
-        )
-        if np.ndim(grid) > 2:
-            grid = torch.as_tensor(grid).movedim(place, -1)
-        size = default_size(grid, DEFAULT_SIZE, degree) if n_basis is None else n_basis
-        return [(grid, size, degree, domain)], [place]
-    given = {
-        "grid": grid,
-        "n_basis": n_basis if isinstance(n_basis, tuple | list) else (n_basis, n_basis),
-        "domain": (None, None) if domain is None else domain,
-        "axis": (-2, -1) if axis is None else axis,
-    }
-    for name, pair in given.items():
-        if (
-            not isinstance(pair, tuple | list)
-            or len(pair) != 2
-            or (name == "grid" and {*map(np.ndim, pair)} != {1})
-        ):
-            raise ValueError(
-                f"{name} is {reprlib.repr(pair)}, but there are two axes. Pass a pair, with one for each."
-            )
-    places = [check_integer("axis", own, -64, 63) for own in given["axis"]]
-    if places[0] == places[1]:
-        raise ValueError(f"axis is {axis}. Pass two different ones.")
-    check_image((len(grid[0]), len(grid[1])))
-    degree, splines = degree or 0, []
-    for points, size, ends in zip(grid, given["n_basis"], given["domain"], strict=True):
-        usual = max(cell_count(len(points), IMAGE_SIZE), degree + 1)
-        splines.append((points, usual if size is None else size, degree, ends))
-    return splines, places
 
 
 class RegionGate(OnPoints, Selecting):
@@ -135,12 +96,12 @@ class RegionGate(OnPoints, Selecting):
         domain: Any = None,
         axis: int | tuple[int, int] | None = None,
     ) -> None:
-        splines, axes = _read_axes(grid, n_basis, degree, domain, axis)
+        splines, axes = splines_of(grid, n_basis, degree, domain, axis)
         super().__init__(*splines[-1])
         self.across = OnPoints(*splines[0]) if len(splines) > 1 else None  # the first of two axes
         self.axis, self._axes = axes[0] if len(axes) == 1 else tuple(axes), axes
         # For summaries and pictures: the last axis's unit, and any names of the channels.
-        self.unit, self.names = (times_in(splines[-1][0]) or (None, ""))[1], tuple[str, ...]()
+        self.unit, self.names = (times_in(splines[-1].grid) or (None, ""))[1], tuple[str, ...]()
         shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
         points = [len(own.unit_grid) for own in self._sides()]
         shape += [own.n_basis for own in self._sides()]

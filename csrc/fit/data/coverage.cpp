@@ -37,7 +37,8 @@ Coverage::Coverage(const Curve& curve, const CurveSpec& spec, const StopFlag& st
   warp_ = spec.grid ? warp_of_grid(*spec.grid)
                     : warp_of_pooled(VectorView(pooled.data(), std::ssize(pooled)));
   // Under a warp, a hole is one step like any other.
-  if (!warp_ && outside_holes > 0) resolution_ *= (points_.back() - points_.front()) / outside_holes;
+  if (!warp_ && outside_holes > 0)
+    resolution_ *= (points_.back() - points_.front()) / outside_holes;
 }
 
 void Coverage::observe_shared(const Curve& curve, const CurveSpec& spec, const StopFlag& stop) {

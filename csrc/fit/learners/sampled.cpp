@@ -12,14 +12,15 @@ constexpr Index kMostWeights = 8000;        // their square is held in memory se
 
 Featured features_of(const SampledSpec& spec, const Problem& problem, Runner& runner) {
   if (spec.structure.windows) return problem.cells(runner, spec.preprocessing.snv);
-  const Index most = min(kNetworkSplines, ceil_div(kSplinesOfAllCurves, problem.schema()->n_read()));
-  const Indices sizes =
-      spec.n_basis > 0 ? Indices(problem.n_curves(), spec.n_basis) : problem.sizes(most, spec.degree);
+  const Index most =
+      min(kNetworkSplines, ceil_div(kSplinesOfAllCurves, problem.schema()->n_read()));
+  const Indices sizes = spec.n_basis > 0 ? Indices(problem.n_curves(), spec.n_basis)
+                                         : problem.sizes(most, spec.degree);
   Featured features = problem.design(runner, sizes, spec.degree, spec.preprocessing.snv);
   if (spec.may_predict()) return features;
-  features.sample = std::make_shared<Sample>(
-      Sample{with_amplitudes(problem, features, spec.filters, runner), features.sample->curves,
-             features.sample->covariates});
+  features.sample =
+      std::make_shared<Sample>(Sample{with_amplitudes(problem, features, spec.filters, runner),
+                                      features.sample->curves, features.sample->covariates});
   return features;
 }
 
@@ -71,8 +72,7 @@ Matrix Sampled::coefficients(const Matrix& weights) const {
 }
 
 ChainTask Sampled::task(const Indices& rows, double dependence, Index rounds, Index seed) const {
-  return {spec_.structure,           sample_,    targets_, rows,
-          design()->share(), dependence, rounds,   seed};
+  return {spec_.structure, sample_, targets_, rows, design()->share(), dependence, rounds, seed};
 }
 
 Fit Sampled::fit(const std::vector<Chain>& chains, const Split& split) const {

@@ -6,10 +6,13 @@ namespace sbay::fit {
 
 WindowScan::WindowScan(Matrix x, bool independent)
     : x_(std::move(x)), corners_(Matrix::Zero(x_.cols() + 1, x_.cols() + 1)) {
-  const Matrix gram = independent ? Matrix::Identity(x_.cols(), x_.cols()) * row_squares(x_).sum() / x_.cols() : gram_of(x_);
+  const Matrix gram =
+      independent ? Matrix::Identity(x_.cols(), x_.cols()) * row_squares(x_).sum() / x_.cols()
+                  : gram_of(x_);
   for (Index i = 0; i < gram.rows(); ++i) {
     for (Index j = 0; j < gram.cols(); ++j)
-      corners_(i + 1, j + 1) = gram(i, j) + corners_(i, j + 1) + corners_(i + 1, j) - corners_(i, j);
+      corners_(i + 1, j + 1) =
+          gram(i, j) + corners_(i, j + 1) + corners_(i + 1, j) - corners_(i, j);
   }
 }
 

@@ -13,8 +13,8 @@ struct WindowFit {
 
 class WindowScan {
  public:
-  // x [n, p] is centred. Features that each measure one strength are nearly copies, so a part of their
-  // window predicts as well as the whole. Taken as `independent`, they show its true ends.
+  // x [n, p] is centred. Features that each measure one strength are nearly copies, so a part of
+  // their window predicts as well as the whole. Taken as `independent`, they show its true ends.
   explicit WindowScan(Matrix x, bool independent = false);
 
   const Matrix& x() const { return x_; }

@@ -89,7 +89,8 @@ Vector Basis::shares() const {
 void Basis::check() const {
   check_saved(degree >= 0 && degree <= kMaxDegree && size() > degree && live.cols() == 2, "basis");
   check_saved(!warp || (warp->size() > 1 && std::isfinite(warp->sum()) &&
-                        std::adjacent_find(warp->begin(), warp->end(), std::greater_equal()) == warp->end()),
+                        std::adjacent_find(warp->begin(), warp->end(), std::greater_equal()) ==
+                            warp->end()),
               "basis");
 }
 

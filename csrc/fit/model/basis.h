@@ -13,7 +13,7 @@ Vector knots_on(const Vector& warp, Index size, Index degree);
 struct Basis {
   Vector knots;  // in the grid's units
   Index degree;
-  Matrix live;  // [K, 2]: where the curves are observed, and vary
+  Matrix live;                      // [K, 2]: where the curves are observed, and vary
   std::optional<Vector> warp = {};  // none on an even grid
 
   Index size() const { return knots.size() - degree - 1; }

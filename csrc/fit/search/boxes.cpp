@@ -50,7 +50,8 @@ class BoxModel {
       for (Index line = 0; line < sizes_[0]; ++line) {
         const double* values = &x(i, line * sizes_[1]);
         if (axis == 0) sums(i, line) = std::accumulate(values + first, values + after, 0.0);
-        if (axis == 1 && line >= first && line < after) add_scaled(1, values, sizes_[1], &sums(i, 0));
+        if (axis == 1 && line >= first && line < after)
+          add_scaled(1, values, sizes_[1], &sums(i, 0));
       }
     }
     return centred(sums);
@@ -70,7 +71,9 @@ class BoxModel {
     others.erase(others.begin() + k);
     const Vector left = residual(others);
     for (const Index own : {axis, 1 - axis, axis}) {
-      const WindowFit fit = WindowScan(beyond(curves(boxes[k], own), others), images_[boxes[k].image].sizes).best(left);
+      const WindowFit fit =
+          WindowScan(beyond(curves(boxes[k], own), others), images_[boxes[k].image].sizes)
+              .best(left);
       if (fit.end > fit.start) boxes[k].sides[own] = {fit.start, fit.end};
     }
     add_up(boxes[k]);
@@ -121,8 +124,11 @@ class BoxModel {
 
 IndexMatrix pilot_boxes(const std::vector<Image>& images, Index lines, const Vector& y,
                         double dependence, Runner& runner) {
-  const auto fits = [&](const Image& own) { return own.values.rows() == y.size() && own.values.cols() == images[0].values.cols(); };
-  if (images.empty() || images[0].values.size() == 0 || lines < 1 || images[0].values.cols() % lines != 0 || !std::ranges::all_of(images, fits))
+  const auto fits = [&](const Image& own) {
+    return own.values.rows() == y.size() && own.values.cols() == images[0].values.cols();
+  };
+  if (images.empty() || images[0].values.size() == 0 || lines < 1 ||
+      images[0].values.cols() % lines != 0 || !std::ranges::all_of(images, fits))
     fail("The pilot's images do not go together. Pass one row of each for every y.");
   const BoxModel model(images, lines, y, dependence);
   Boxes bands;
@@ -142,16 +148,20 @@ IndexMatrix pilot_boxes(const std::vector<Image>& images, Index lines, const Vec
     const Indices order = order_of(losses);
     const Index halves = 2 * std::ssize(boxes);
     const auto trials = runner.map(halves + min(kRefinedBands, losses.size()), [&](Index k) {
-      return k < halves ? model.halved(boxes, k / 2, k % 2) : model.added(boxes, bands[order[k - halves]]);
+      return k < halves ? model.halved(boxes, k / 2, k % 2)
+                        : model.added(boxes, bands[order[k - halves]]);
     });
-    const Boxes& best = *std::ranges::max_element(trials, {}, [&](const Boxes& own) { return model.score(own); });
+    const Boxes& best =
+        *std::ranges::max_element(trials, {}, [&](const Boxes& own) { return model.score(own); });
     if (!(model.score(best) > model.score(boxes))) break;
     model.tidy(boxes = best);
   }
   IndexMatrix table(std::ssize(boxes), 5);
   for (Index k = 0; k < table.rows(); ++k) {
     const auto& [down, along] = boxes[k].sides;
-    std::ranges::copy(std::array{boxes[k].image, down.first, along.first, down.second, along.second}, &table(k, 0));
+    std::ranges::copy(
+        std::array{boxes[k].image, down.first, along.first, down.second, along.second},
+        &table(k, 0));
   }
   return table;
 }

@@ -1,8 +1,8 @@
 // The pilot of a gate with two axes: a sum of a few boxes, fitted to y.
 #pragma once
 
-#include "fit/base/runner.h"
 #include "fit/base/matrix.h"
+#include "fit/base/runner.h"
 
 namespace sbay::fit {
 
@@ -12,10 +12,11 @@ struct Image {
 };
 
 // A row of the result [K, 5] holds a box's image, its
-// starts on the two axes, and the places after its ends. So many rows count as one as `dependence` says.
+// starts on the two axes, and the places after its ends. So many rows count as one as `dependence`
+// says.
 //
-// Each step adds a box or halves one, while that raises the evidence. The sum across a band of one axis is a
-// curve along the other, so a box is fitted by turns, as the best window along each.
+// Each step adds a box or halves one, while that raises the evidence. The sum across a band of one
+// axis is a curve along the other, so a box is fitted by turns, as the best window along each.
 IndexMatrix pilot_boxes(const std::vector<Image>& images, Index lines, const Vector& y,
                         double dependence, Runner& runner);
 

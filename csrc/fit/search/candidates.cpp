@@ -43,9 +43,11 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
       add("detrended windows", windows, {usual.snv, 0, true}, 0, kPriorOfOthers);
   }
   if (!filters.empty() && (linear || networks)) {
-    const Structure structure =
-        networks ? Structure{.indices = max<Index>(1, counts[0]), .hidden = 10} : Structure{min(outputs, kMostIndices)};
-    table.push_back({{structure, {}, table[0].spec.n_basis, options.degree, filters}, kPriorOfOthers});
+    const Structure structure = networks
+                                    ? Structure{.indices = max<Index>(1, counts[0]), .hidden = 10}
+                                    : Structure{min(outputs, kMostIndices)};
+    table.push_back(
+        {{structure, {}, table[0].spec.n_basis, options.degree, filters}, kPriorOfOthers});
   }
   if (problem.targets()->y.cols() == 1 && std::ranges::count(counts, 1) > 0)
     add("periodic", {1, 2, true}, usual, table[0].spec.n_basis, kPriorOfOthers);

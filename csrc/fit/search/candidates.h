@@ -15,7 +15,8 @@ struct Candidate {
 // The sampled models. The first is the linear one, unless there are too many outputs for that.
 // With any filters, one of them reads those local amplitudes.
 std::vector<Candidate> candidates(const Problem& problem, const Options& options,
-                                  const Preprocessing& usual, const std::vector<Filter>& filters = {});
+                                  const Preprocessing& usual,
+                                  const std::vector<Filter>& filters = {});
 
 // What kernels may compare, from the plainest on.
 std::vector<KernelInput> kernel_inputs(const Options& options);

@@ -42,7 +42,9 @@ class Views {
     Indices groups = range_of(own.size());
     for (Index& group : groups) group = group * count / own.size();
     for (const Filter filter : filters_for(own)) {
-      views_.push_back({filter, WindowScan(scaled_rows(local_amplitudes(cells.sample->x, own, filter, groups, count), roots))});
+      views_.push_back(
+          {filter, WindowScan(scaled_rows(
+                       local_amplitudes(cells.sample->x, own, filter, groups, count), roots))});
     }
   }
 
@@ -56,7 +58,9 @@ class Views {
     }
     return best;
   }
-  Matrix fitted(const Term& term) const { return times_vector(views_[term.view].scan.x(), term.weights); }
+  Matrix fitted(const Term& term) const {
+    return times_vector(views_[term.view].scan.x(), term.weights);
+  }
   Filter filter(Index view) const { return views_[view].filter; }
 
  private:
@@ -120,8 +124,8 @@ Problem Channels::of(const Problem& problem) const {
 Channels screen_channels(const Problem& problem, const Options& options, double dependence,
                          Runner& runner) {
   const Index count = problem.n_curves();
-  const Indices rows = spread_rows(
-      range_of(problem.size()), std::clamp(kChannelRows / count, kScreeningRows, kMostPoints));
+  const Indices rows = spread_rows(range_of(problem.size()),
+                                   std::clamp(kChannelRows / count, kScreeningRows, kMostPoints));
   const Problem some = problem.on_rows(rows);
   const auto likelihood = likelihood_on(*problem.targets(), rows);
   const Matrix level = likelihood->constant(some.size());
@@ -152,7 +156,8 @@ Channels screen_channels(const Problem& problem, const Options& options, double 
   }
   if (std::ranges::all_of(result.filters, [](Filter own) { return own.width == 0; }))
     result.filters.clear();
-  const bool chooses = options.support.empty() && options.max_share != 1 && options.allows("channels");
+  const bool chooses =
+      options.support.empty() && options.max_share != 1 && options.allows("channels");
   if (!chooses || !result.show_a_signal ||
       (std::ssize(result.kept) < count && needs_all(problem, result.of(problem), options, runner)))
     result.kept = range_of(count);

@@ -10,8 +10,8 @@
 namespace sbay::fit {
 
 struct Channels {
-  Indices kept;         // the curves to read, in ascending order
-  bool show_a_signal;   // if not, all are kept, as nothing tells them apart
+  Indices kept;        // the curves to read, in ascending order
+  bool show_a_signal;  // if not, all are kept, as nothing tells them apart
   // For each curve, if its local amplitudes explain clearly more than its values do.
   std::vector<Filter> filters;
 

@@ -165,7 +165,8 @@ Fitted solve(const Problem& whole, const Options& options, const Workers& worker
   const Screening screening = screen(problem, options, runner);
   const Search search{problem, options, workers, screening.dependence};
   std::vector<Entry> entries =
-      resample(search, candidates(problem, options, screening.preprocessing, channels.filters), parts_of(search));
+      resample(search, candidates(problem, options, screening.preprocessing, channels.filters),
+               parts_of(search));
   const Inclusion inclusion(entries);
   Findings findings = inclusion.of_all_parts();
   const CellGrid grid(*problem.cells(runner).design);

@@ -29,7 +29,7 @@ Request pilot_request(const Inputs& inputs, const Vector& y, const Indices& grou
 }  // namespace
 
 Pilot pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
-                       double dependence, const Vector& t, Index chains, const Workers& workers) {
+                      double dependence, const Vector& t, Index chains, const Workers& workers) {
   // It must cost less than the network does.
   const Options options{.n_indices = {1}, .scatter = "none"};
   const Problem all(pilot_request(inputs, y, groups), workers.runner);

@@ -14,6 +14,6 @@ struct Pilot {
 // two or three values is classes. It is zero unless the models beat a constant on held-out rows.
 // `dependence` is how many rows count as one. Each model runs so many `chains` on all rows.
 Pilot pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,
-                       double dependence, const Vector& t, Index chains, const Workers& workers);
+                      double dependence, const Vector& t, Index chains, const Workers& workers);
 
 }  // namespace sbay::fit

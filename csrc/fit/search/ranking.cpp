@@ -48,7 +48,8 @@ std::vector<Cells> cut_to(const Vector& marks, const std::vector<Cells>& bands) 
 
 }  // namespace
 
-CellGrid::CellGrid(const Design& finest) : n_curves_(std::ssize(finest.bases)), n_read_(finest.schema->n_read()) {
+CellGrid::CellGrid(const Design& finest)
+    : n_curves_(std::ssize(finest.bases)), n_read_(finest.schema->n_read()) {
   Index c = 0;
   for (const CurveColumns& curve : finest.curve_columns()) {
     const Vector edges = curve.basis->cell_edges();

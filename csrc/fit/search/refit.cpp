@@ -88,7 +88,8 @@ std::vector<const Entry*> refitted(const std::vector<Entry>& entries) {
   if (heaviest(entries).candidate.spec.may_predict()) chosen.push_back(&heaviest(entries));
   for (const bool windows : {false, true}) {
     const auto gain = [&](const Entry& own) {
-      return own.model.structure().windows == windows && own.candidate.spec.may_predict() ? own.gain : 0;
+      return own.model.structure().windows == windows && own.candidate.spec.may_predict() ? own.gain
+                                                                                          : 0;
     };
     const Entry* best = &*std::ranges::max_element(entries, {}, gain);
     if (gain(*best) > 0 && best != &heaviest(entries)) chosen.push_back(best);

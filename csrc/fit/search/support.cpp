@@ -32,7 +32,8 @@ Validation path_validation(const Search& search, const KernelSpecs& kernels) {
 std::vector<Step> steps_of(const Options& options, const CellGrid& grid, const Ranking& ranking) {
   if (ranking.allowed == 0) {
     fail("max_share is ", options.cap(), ", but one point of these curves covers ",
-         std::setprecision(3), grid.cells()[ranking.order[0]].extent, " of the domain. Pass at least that.");
+         std::setprecision(3), grid.cells()[ranking.order[0]].extent,
+         " of the domain. Pass at least that.");
   }
   std::vector<Step> steps{{0, 0, {}}};
   for (Index b = 1; b <= std::ssize(ranking.bands); ++b) {

@@ -103,10 +103,12 @@ Indices replicates(Posed p, Watched s) { return replicates_of(*p, s->runner()); 
 Fitted posterior(Posed p, const Options& options, Index seed, Watched s) {
   return fit_posterior(*p, options, s->workers(seed));
 }
-Pilot pilot(const Inputs& inputs, const Vector& t, const Vector& y, const Indices& groups, double dependence, Index chains, Watched s) {
+Pilot pilot(const Inputs& inputs, const Vector& t, const Vector& y, const Indices& groups,
+            double dependence, Index chains, Watched s) {
   return pilot_inclusion(inputs, y, groups, dependence, t, chains, s->workers(0));
 }
-IndexMatrix boxes(const std::vector<Image>& images, Index lines, const Vector& y, double dependence, Watched s) {
+IndexMatrix boxes(const std::vector<Image>& images, Index lines, const Vector& y, double dependence,
+                  Watched s) {
   return pilot_boxes(images, lines, y, dependence, s->runner());
 }
 Vector linearised(const Linearised& network, const Vector& start, Watched s) {
@@ -239,7 +241,7 @@ Node call(std::string_view name, const Node& arguments) {
       SBAY_CALL(open_model),     SBAY_CALL(replicates),    SBAY_CALL(overlap),
       SBAY_CALL(measures),       SBAY_CALL(mean_of_known), SBAY_CALL(residuals),
       SBAY_CALL(shift),          SBAY_CALL(regressed),     SBAY_CALL(linearised),
-      SBAY_CALL(cell_edges), SBAY_CALL(boxes)};
+      SBAY_CALL(cell_edges),     SBAY_CALL(boxes)};
 #undef SBAY_CALL
   const auto found = calls.find(name);
   if (found == calls.end()) fail("The engine has no call \"", name, "\". Rebuild torch_sbay.");

@@ -19,7 +19,8 @@ constexpr Index kMostRepeats = 100;  // of the file's bytes, by arrays that are 
 // Gives the records of an earlier version the fields that they lack.
 void upgrade(Node& node, Index version) {
   if (node.tag() == "Basis") node.items[0].add("warp", Node());
-  if (version == 2 && node.tag() == "CurveSpec") node.items[0].add("resampled", Writer::write(false));
+  if (version == 2 && node.tag() == "CurveSpec")
+    node.items[0].add("resampled", Writer::write(false));
   if (version == 2 && node.tag() == "HeldOut") node.items[0].add("widths", Node());
   for (Node& item : node.items) upgrade(item, version);
 }

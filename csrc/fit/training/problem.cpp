@@ -143,7 +143,8 @@ Featured Problem::design(Runner& runner, const Indices& sizes, Index degree, boo
     const CurveSpec& spec = schema_->curves[c];
     const Coverage& coverage = (*coverages_)[c];
     design.bases.push_back({knots_on(scale(c), sizes[c], degree), degree,
-                            coverage.live(spec, spec.span() / (sizes[c] - degree)), coverage.warp()});
+                            coverage.live(spec, spec.span() / (sizes[c] - degree)),
+                            coverage.warp()});
   }
   Sample sample = standardize(design, inputs(), common_scale, runner);
   Featured built{std::make_shared<Design>(std::move(design)),

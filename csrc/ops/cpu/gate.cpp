@@ -77,7 +77,8 @@ struct GateOnCpu {
         const T* center = in.center + r % in.center_rows * in.n_points;
         T* out = in.out + r * in.n_points;
         // Of many channels, or rows of an image, most are closed whole.
-        if ((gates[0] == 0 || gates[0] == 1) && std::memcmp(gates, gates + 1, (in.n_basis - 1) * sizeof(T)) == 0) {
+        if ((gates[0] == 0 || gates[0] == 1) &&
+            std::memcmp(gates, gates + 1, (in.n_basis - 1) * sizeof(T)) == 0) {
           std::copy_n(gates[0] == 0 ? center : curve, in.n_points, out);
           continue;
         }
