@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ._times import times_in
+from ._times import as_times
 from ._types import Array, Numbers
 
 
@@ -28,7 +28,19 @@ def is_pair(grid: Any, axis: Any = None) -> bool:
     """Whether these are the grids of two axes."""
     if isinstance(axis, tuple | list):
         return True
-    return isinstance(grid, tuple | list) and len(grid) == 2 and np.ndim(grid[0]) == 1
+    return isinstance(grid, tuple | list) and len(grid) == 2 and 1 in map(np.ndim, grid)
+
+
+def has_own_grids(grid: Any) -> bool:
+    """Whether it has a row for each sample."""
+    if grid is None or is_pair(grid):
+        return False
+    try:
+        return np.ndim(grid) > 1
+    except ValueError:
+        raise ValueError(
+            "grid has rows of different lengths. Pad them with NaN to one length, and the curves too."
+        ) from None
 
 
 def as_own_grids(grid: Numbers) -> Array:
@@ -47,7 +59,7 @@ def as_own_grids(grid: Numbers) -> Array:
 
 def as_grid(grid: Numbers) -> Array:
     """A checked float64 copy of one grid. Timestamps and durations become numbers."""
-    grid = (times_in(grid) or [grid])[0]
+    grid = as_times(grid)[0]
     if isinstance(grid, Tensor):
         grid = grid.detach().cpu().to(torch.promote_types(grid.dtype, torch.float32)).numpy()
     try:

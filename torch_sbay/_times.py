@@ -27,11 +27,13 @@ _DAY = 86400
 
 def as_text(value: object) -> str:
     """As ``str``, but every kind of duration is written in one way."""
-    if isinstance(value, np.timedelta64):
-        value = value.astype("m8[us]").item()
-    if isinstance(value, timedelta):
-        return f"{value.days} days {datetime.min + value % timedelta(1):%H:%M:%S.%f}"
-    return str(value)
+    if isinstance(value, timedelta | np.timedelta64):
+        duration = np.timedelta64(getattr(value, "asm8", value)).astype("m8[ns]")
+        if not np.isnat(duration):
+            seconds, nanoseconds = divmod(int(duration.astype(int)), 10**9)
+            clock = datetime.min + timedelta(seconds=seconds % _DAY)
+            return f"{seconds // _DAY} days {clock:%H:%M:%S}.{nanoseconds:09d}"
+    return str(getattr(value, "start_time", value))  # a period stands for its start
 
 
 def _seconds(hours: Any, minutes: Any, seconds: Any, half: str | None = None) -> float:
@@ -91,17 +93,17 @@ def read_times(texts: Sequence[str]) -> tuple[Array, str] | None:
     return seconds / 3600, TIME_OF_DAY if np.ptp(seconds) <= _DAY else f"hours since {first.date()}"
 
 
-def times_in(values: Any) -> tuple[Array, str] | None:
-    """The same for a grid, if it is a vector of timestamps or durations."""
+def as_times(values: Any) -> tuple[Any, str | None]:
+    """The same for a grid of timestamps or durations. Any other stays as it is, with no unit."""
     kinds = date | timedelta | np.datetime64 | np.timedelta64
     is_vector = isinstance(values, list | tuple) or len(getattr(values, "shape", ())) == 1
     if not (
         is_vector
         and not isinstance(values, Tensor)
         and len(values)
-        and all(isinstance(own, kinds) for own in values)
+        and all(isinstance(getattr(own, "start_time", own), kinds) for own in values)
     ):
-        return None
+        return values, None
     if (found := read_times(list(map(as_text, values)))) is None:
         raise ValueError(
             "grid has a missing time, or mixes timestamps and durations. Pass one kind."
@@ -113,11 +115,44 @@ def is_time(unit: str | None) -> bool:
     return unit in (TIME_OF_DAY, ELAPSED) or bool(_SINCE.fullmatch(unit or ""))
 
 
+def _scale(unit: str | None) -> tuple[float, datetime | None] | None:
+    """A unit of time's length in seconds, and any moment that it counts from."""
+    if since := _SINCE.fullmatch(unit or ""):
+        return timedelta(**{since[1]: 1}).total_seconds(), datetime.fromisoformat(since[2])
+    return {TIME_OF_DAY: (3600.0, None), ELAPSED: (3600.0, None), "s": (1.0, None)}.get(unit or "")
+
+
+def in_unit(
+    points: Array, unit: str | None, wanted: str | None, domain: tuple[float, float]
+) -> Array:
+    """New times, on the axis of a fit that has this domain.
+
+    Timestamps that reach into the domain keep their dates. Those of another period, such as the next
+    week's, count from their own start.
+    """
+    own, other = _scale(unit), _scale(wanted)
+    if own is None or other is None:
+        return points
+    points = points * (own[0] / other[0])
+    if unit == wanted == TIME_OF_DAY and points.max() < domain[0]:  # they start after its midnight
+        return points + 24
+    if unit == TIME_OF_DAY and other[1] is not None and np.ptp(domain) * other[0] > _DAY:
+        raise ValueError(
+            f"The new times span at most a day, but the fit's span several, in {wanted}. Pass more than a "
+            "day of them, with NaN where there is no value, or the grid as numbers in that unit."
+        )
+    if own[1] is None or other[1] is None:
+        return points
+    dated = points + (own[1] - other[1]).total_seconds() / other[0]
+    return dated if dated.min() < domain[1] and dated.max() > domain[0] else points
+
+
 def time_text(value: float, unit: str) -> str:
     if since := _SINCE.fullmatch(unit):
         moment = datetime.fromisoformat(since[2]) + timedelta(**{since[1]: value})
         if since[1] == "seconds":
-            return moment.time().isoformat("milliseconds")
+            text = moment.isoformat(" ", "microseconds").removesuffix("000")
+            return text.removeprefix(since[2][: len("2024-01-31 ")])
         return f"{moment + timedelta(seconds=30):%Y-%m-%d %H:%M}".removesuffix(
             " 00:00" * (since[1] == "days")
         )

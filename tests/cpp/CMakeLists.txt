@@ -11,7 +11,7 @@ target_compile_options(gtest PRIVATE -O0 -w)
 
 add_executable(sbay_tests algebra_test.cpp features_test.cpp likelihood_test.cpp regressors_test.cpp
   rows_test.cpp sampler_test.cpp search_test.cpp sgd_test.cpp stages_test.cpp stand_in_test.cpp
-  windows_test.cpp)
+  channels_test.cpp windows_test.cpp)
 target_link_libraries(sbay_tests PRIVATE sbay_fit gtest)
 target_compile_options(sbay_tests PRIVATE -O0)
 if(NOT DEFINED CMAKE_UNITY_BUILD)

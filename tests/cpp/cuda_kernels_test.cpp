@@ -256,6 +256,21 @@ TEST_P(CudaKernels, BasisAndGate) {
   }
 }
 
+TEST_P(CudaKernels, GateOnOwnGrids) {
+  constexpr Index kTall = kGateRowsPerThread + 3;
+  const std::vector<double> knots{0, 0, 1, 1};
+  const std::vector<double> gates{0, 1};  // so the opening is the point itself
+  const std::vector<double> grids = uniform<double>(kTall * kPoints, 1);
+  const std::vector<double> curves(grids.size(), 1);
+  const std::vector<double> center(kPoints, 0);
+  std::vector<double> out(grids.size(), -1);
+  launch(kBlocks, GetParam(), [&] {
+    gate_kernel(GateRows<double>{curves.data(), gates.data(), center.data(), grids.data(),
+                                 knots.data(), kTall, 1, 1, kPoints, 2, 1, out.data(), kTall});
+  });
+  expect_close(out, grids);
+}
+
 TEST_P(CudaKernels, Intervals) {
   const std::vector<double> knots{0, 0, 1, 2, 3, 4, 4};
   const std::vector<double> pip{1, 0, 0, 0, 1, /**/ 0, 0, 0, 0, 0, /**/ 0, 1, 0, 1, 0};

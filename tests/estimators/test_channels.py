@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import QUICK
 from numpy.testing import assert_allclose
 
 from torch_sbay import SBayClassifier, SBayRegressor
@@ -56,7 +57,7 @@ def test_many_channels_share_one_table_and_one_map(sixteen):
     assert text.count("Peak inclusion") == 1
     assert "curve15: " in text
     assert "curve3" not in text
-    assert "no region in 15 of the 16 channels" in text
+    assert "no region in 15 of the 16 curves" in text
     figure = model.plot()
     panel = figure.axes[0]
     assert figure.get_figwidth() * figure.dpi < 1300
@@ -107,3 +108,31 @@ def test_classes_and_a_cap():
 def test_too_many_channels_are_refused_at_once():
     with pytest.raises(ValueError, match="X has 513 channels, but the limit is 512"):
         SBayRegressor().fit(np.zeros((20, 513, 4)), np.arange(20))
+
+
+def test_one_index_that_is_asked_for_has_its_coefficient_function():
+    X, y, _ = oscillating(200, 1)
+    assert len(fit(X, y, n_indices=1).coefficient_function(GRID)[0]) == 48
+
+
+def test_repeated_scans_of_noise_single_out_no_channel():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(30), 4)
+    X = rng.normal(size=(30, 12, 12))[groups] + 0.1 * rng.normal(size=(120, 12, 12))
+    model = SBayRegressor(random_state=0).fit(X, rng.normal(size=30)[groups], groups=groups)
+    assert model.diagnostics_["path"][-1]["share"] == 1
+
+
+def test_an_array_holds_all_the_channels_or_just_those_that_are_read(sixteen):
+    X, _, model = sixteen
+    assert_allclose(model.predict(X[:, 15:]), model.predict(X))
+    with pytest.raises(ValueError, match=r"X has 15 channels\. Pass all 16"):
+        model.predict(X[:, 1:])
+    with pytest.raises(ValueError, match="use find_regions for boxes"):
+        SBayRegressor((range(16), GRID)).fit(X, X[:, 0, 0])
+
+
+def test_channels_may_share_their_samples_grid():
+    X, y, rng = oscillating(40, 2)
+    grids = GRID + rng.random((40, 48)) / 2
+    fits = [SBayRegressor(own, **QUICK).fit(X, y) for own in (grids, grids[:, None])]
+    assert_allclose(fits[0].predict(X, grids[:, None]), fits[1].predict(X, grids))

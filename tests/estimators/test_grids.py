@@ -1,6 +1,7 @@
 """Uneven grids, timestamps and durations."""
 
 import datetime
+import io
 import pickle
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import trapezoid
 
 from torch_sbay import SBayRegressor, export, load
+from torch_sbay.cli import main
 from torch_sbay.io import read_curves
 
 _RNG = np.random.default_rng(0)
@@ -151,3 +153,37 @@ def test_spectra_in_columns_may_be_named_by_their_dates(tmp_path, form):
     index = pd.Index(np.arange(900, 1020, 2), name="Wavelength (nm)")
     pd.DataFrame(X[:12].T, index, names).to_csv(tmp_path / "x.csv")
     assert_allclose(read_curves(tmp_path / "x.csv").grid, index)
+
+
+def test_new_dates_are_placed_on_the_fitted_axis(tmp_path):
+    days = pd.date_range("2024-01-01", periods=60)
+    SBayRegressor(days, **QUICK, support=[(6, 14)]).fit(X, Y).save(tmp_path / "m.sbay")
+    model = load(tmp_path / "m.sbay")
+    expected, halves = model.predict(X), pd.date_range(days[0], days[-1], freq="12h")
+    assert_allclose(model.predict(X[:, 5:], days[5:]), expected)
+    assert_allclose(model.predict(X, days + pd.Timedelta(days=365)), expected)
+    finer = np.array([np.interp(np.arange(119) / 2, range(60), row) for row in X])
+    assert_allclose(model.predict(finer, halves), expected)
+
+
+def test_durations_keep_their_nanoseconds():
+    grid = np.arange(60) * np.timedelta64(100, "ns")
+    assert_allclose(SBayRegressor(grid, **QUICK).fit(X, Y).regions_, [(750e-9, 1150e-9)])
+
+
+def test_no_band_spans_a_hole():
+    grid, y = GRIDS["clumps"], X[:, 14:26].mean(1) + 0.1 * Y
+    model = SBayRegressor(grid, random_state=0).fit(X, y)
+    first = model.bands_[0]
+    alone = SBayRegressor(grid, support=[(first.start, first.end)], random_state=0).fit(X, y)
+    assert first.score == pytest.approx(alone._fitted.held_out_score(), abs=0.15)
+
+
+def test_the_command_line_places_new_dates_too(tmp_path, capsys):
+    table = pd.DataFrame(X, columns=pd.period_range("2024-01-01", periods=60, freq="D"))
+    model = SBayRegressor(**QUICK, support=[(6, 14)]).fit(table, Y)
+    model.save(tmp_path / "m.sbay")
+    table.iloc[:, 3:].to_csv(tmp_path / "x.csv", index=False)
+    main(["predict", str(tmp_path / "m.sbay"), str(tmp_path / "x.csv")])
+    found = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert_allclose(found["prediction"], model.predict(table), atol=1e-4)

@@ -163,6 +163,24 @@ def test_find_regions_and_assess(default):
 
 
 @quiet
+@pytest.mark.parametrize("default", ["cpu", DEVICE])
+@pytest.mark.parametrize("kind", ["two axes", "own grids", "an uneven grid"])
+def test_other_grids(default, kind):
+    x, arguments = X, {"grid": np.logspace(0, 2, 30)}
+    if kind == "two axes":
+        x, arguments = X.view(-1, 5, 6), {"axis": (1, 2)}
+    elif kind == "own grids":
+        arguments = {"grid": np.arange(30) + np.random.default_rng(0).random((1000, 30)) / 2}
+    net = nn.Sequential(nn.Flatten(), nn.Linear(30, 1))
+    with torch.device(default):
+        found = find_regions(net, x, Y, device=DEVICE, **arguments, **BRIEF)
+        assert len(found.regions_) == 1
+        assert "Constant" in found.summary()
+        grid = arguments["grid"][:2] if kind == "own grids" else None
+        assert found.contributions(x[:2], grid).any()
+
+
+@quiet
 def test_other_units_and_folds():
     found = find_regions(
         nn.Linear(30, 1).to(DEVICE), 1e3 * X[:600].to(DEVICE), 50 + Y[:600], **BRIEF

@@ -29,7 +29,7 @@ def test_idle_channels_are_closed(frozen):
     assert [c for c, own in enumerate(found.support_) if own] == [17]
     assert region_f1(REGION, found.regions_[17]) > 0.7
     assert "channel 3" not in found.summary()
-    assert "reads nothing of 23 of the 24 channels" in found.summary()
+    assert "reads nothing of 23 of the 24 curves" in found.summary()
     assert found.plot().axes[0].collections[0].get_array().shape[0] == 24
 
 
@@ -188,3 +188,37 @@ def test_a_network_on_a_frame_with_a_covariate(tmp_path):
     export.to_onnx(found, tmp_path / "m.onnx")
     export.to_torchscript(found, tmp_path / "m.pt", support_only=True)
     assert_close(export.load_torchscript(tmp_path / "m.pt")(x[:, columns]), found.to_module()(x))
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        [f"{name}{k}" for name in "ab" for k in range(10)],
+        [f"s{i}_{k}" for i in range(4) for k in range(5)],
+        [f"a:{k}" for k in range(12)] + [f"b:{k}" for k in range(8)],
+    ],
+)
+def test_headers_that_give_no_one_grid_are_column_numbers(headers):
+    table = pd.DataFrame(X[:200, :20].numpy(), columns=headers)
+    with pytest.warns(UserWarning, match="read as one curve"):
+        found = find_regions(lambda frame: frame[headers[8:12]].sum(axis=1), table)
+    assert np.flatnonzero(found.inclusion(range(20))).tolist() == [8, 9, 10, 11]
+
+
+def test_a_gate_keeps_its_columns_through_a_partial_state_dict_and_a_reset():
+    table = pd.DataFrame(X[:200].numpy(), columns=["age", *range(29)])
+    found = find_regions(lambda frame: frame[5], table)
+    assert "always pass: 'age'" in found.summary()
+    gate = found.to_gate()
+    gate.load_state_dict({}, strict=False)
+    gate.reset_parameters()
+    assert torch.equal(gate(X), X)
+    assert gate.inclusion(torch.zeros(3, 2)).shape == (3, 2)
+
+
+def test_a_function_with_an_argument_named_grid_is_given_them():
+    x, grids, _ = own_grids(400)
+    found = find_regions(lambda x, grid: (x * (grid > 0.7)).sum(1), x, grid=grids, random_state=0)
+    assert found.inclusion([0.3, 0.9]).round().tolist() == [0, 1]
+    with pytest.raises(ValueError, match="Pad them with NaN"):
+        find_regions(network(40), x, grid=[grids[0, :k].numpy() for k in (3, 4, 5)])

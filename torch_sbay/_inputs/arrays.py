@@ -7,6 +7,7 @@ import pandas as pd
 import torch
 from scipy import sparse
 
+from .._times import as_times
 from .._types import Array
 from .frames import as_pandas
 
@@ -41,6 +42,8 @@ def as_numbers(values: Any, name: str) -> Array:
 
 
 def as_points(t: Any) -> Array:
+    if as_times(t if np.ndim(t) else [t])[1]:
+        raise ValueError("t holds dates or durations. Pass numbers, in the unit of regions_.")
     points = as_numbers(t, "t").astype(float)
     if np.isnan(points).any():
         raise ValueError("t holds NaN. Pass points of the domain.")

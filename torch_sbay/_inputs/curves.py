@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import listed
-from .._grid import as_grid
+from .._grid import as_grid, is_pair
 from .._headers import (
     COLUMN_NUMBER,
     DEFAULT_CURVE,
@@ -19,7 +19,7 @@ from .._headers import (
     parse_header,
     read_axis,
 )
-from .._times import times_in
+from .._times import as_times
 from .._types import Array
 from .arrays import as_array, as_numbers
 from .forks import settle_after_fork
@@ -123,7 +123,7 @@ def _curve(name: str, values: Any, grid: Any, columns: Array | None = None) -> C
                 "each row, or X as a list of (grid, values) pairs."
             )
         return curve
-    grid, curve.unit = times_in(grid) or (grid, None)
+    grid, curve.unit = as_times(grid)
     points = _padded(grid, "grid")
     if points.shape not in (matrix.shape, matrix.shape[1:]):
         raise ValueError(
@@ -227,6 +227,7 @@ def _from_table(table: pd.DataFrame, grid: Any, covariates: Sequence[Any], curve
 
 def curves_of_table(table: pd.DataFrame, grid: Any, name: str) -> list[Curve]:
     """For a user's own model. The headers give the curves, or else all the columns of numbers are one."""
+    table = table.infer_objects()
     found, others = find_curves(enumerate(table.columns))
     counted = [len(own) for own in found.values()]
     if grid is not None and not isinstance(grid, Mapping) and np.size(grid) not in counted:
@@ -234,9 +235,7 @@ def curves_of_table(table: pd.DataFrame, grid: Any, name: str) -> list[Curve]:
     if found and not table.columns.equals(pd.RangeIndex(table.shape[1])):
         return read_inputs(table, grid, list(table.columns[others])).curves
     columns = np.flatnonzero([dtype.kind in "fiub" for dtype in table.dtypes])
-    grid, unit = (
-        (np.arange(len(columns)), COLUMN_NUMBER) if grid is None else times_in(grid) or (grid, None)
-    )
+    grid, unit = (np.arange(len(columns)), COLUMN_NUMBER) if grid is None else as_times(grid)
     if np.size(grid) != len(columns) or len(columns) < 2:
         raise ValueError(
             f"{name} has {len(columns)} columns of numbers, and grid has {np.size(grid)} points. Pass "
@@ -253,9 +252,17 @@ def _from_channels(array: Array, grid: Any, names: Sequence[str | None] = ()) ->
         raise ValueError(f"X has shape {array.shape}. Pass [n, channels, points], or [n, points].")
     given = [str(name or f"{DEFAULT_CURVE}{i}") for i, name in enumerate(names or [None] * count)]
     given = given if count > 1 else [DEFAULT_CURVE]
+    if is_pair(grid) and len(array) != 2:
+        raise ValueError(
+            "grid is a pair, but the estimators take one axis. Pass the last one's grid, which makes the "
+            "other axis channels, or use find_regions for boxes."
+        )
+    grids = [_grid_of(grid, name, given) for name in given]
+    if getattr(grid, "ndim", None) == 3 and grid.shape[1] in (1, count):  # each sample's own
+        grids = [grid[:, i % grid.shape[1]] for i in range(count)]
     return Inputs(
         [
-            _curve(name, array[:, i], _grid_of(grid, name, given), i * size + np.arange(size))
+            _curve(name, array[:, i], grids[i], i * size + np.arange(size))
             for i, name in enumerate(given)
         ]
     )

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from .._checks import LEAST_ROWS, check_integer
-from .._grid import is_pair
+from .._grid import has_own_grids, is_pair
 from .._inputs.arrays import as_array, as_numbers, check_finite
 from .._types import Numbers
 from .batch import Batch, has_rows
@@ -58,7 +58,7 @@ def read_inputs(X: Any, dtype: torch.dtype | None, name: str = "X") -> Batch:
 def read_axes(axis: Any, curves: Tensor, grid: Any, name: str = "X") -> list[int]:
     """One or two, counted from the end."""
     if not is_pair(grid, axis):
-        if np.ndim(grid) > 1:  # each sample's own
+        if has_own_grids(grid):  # each sample's own
             along = (
                 np.ndim(grid) == curves.dim() and isinstance(axis, int) and abs(axis) < curves.dim()
             )
@@ -72,7 +72,17 @@ def read_axes(axis: Any, curves: Tensor, grid: Any, name: str = "X") -> list[int
             f"axis is {axis!r}, grid is a {type(grid).__name__}, and {name} has shape {tuple(curves.shape)}. For "
             "two axes, pass a pair of axes, a pair of grids, and images [n, ..., T1, T2]."
         )
-    return [_read_axis(own, curves, points, name) for own, points in zip(axes, grids, strict=True)]
+    try:
+        places = [
+            _read_axis(own, curves, points, name) for own, points in zip(axes, grids, strict=True)
+        ]
+    except ValueError as error:
+        raise ValueError(
+            f"axis is {tuple(axes)}, and must name the two grids' axes in their order. For one of them: {error}"
+        ) from None
+    if places[0] == places[1]:
+        raise ValueError(f"axis is {axis}. Pass two different ones.")
+    return places
 
 
 def _read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str) -> int:

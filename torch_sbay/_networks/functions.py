@@ -29,14 +29,14 @@ class Function(torch.nn.Module):
     ) -> None:
         super().__init__()
         name = next((name for name in _METHODS if hasattr(model, name)), "__call__")
-        method = getattr(model, name, None)
+        method = model if name == "__call__" else getattr(model, name)
         if not callable(method):
             raise TypeError(
                 f"net is a {type(model).__name__}. Pass an nn.Module, an object with predict_proba "
                 "or predict, or a function of an array."
             )
         self.model = model
-        self._method: Callable[..., Any] = method
+        self.method: Callable[..., Any] = method
         self.frame = frame  # if it takes a data frame
         self._classes = getattr(model, "classes_", None) if name == "predict" else None
         self._output, curves = output, Batch.of(X).curves
@@ -56,7 +56,7 @@ class Function(torch.nn.Module):
         )
         if self.frame is not None:
             inputs = (self.frame.decode(inputs[0]),)
-        result = self._method(*inputs, **keywords)
+        result = self.method(*inputs, **keywords)
         if callable(self._output):
             result = self._output(result)
         elif self._output is not None:

@@ -79,7 +79,8 @@ class MapView:
         count, named = len(self.names), list[int]()
         room = -(-count // _MOST_NAMED)
         active = [round(sum(box[0]) / 2) for box in self.regions]
-        for c in [*active, *range(count)]:
+        read = [round(sum(box[0]) / 2) for box in self.support]
+        for c in [*active, *read, *range(count)]:
             if all(
                 abs(c - other) >= (room if c not in active else max(1, room // 2))
                 for other in named

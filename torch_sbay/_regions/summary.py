@@ -18,7 +18,7 @@ class Stretches(NamedTuple):
     peaks: list[float]  # the highest inclusion in each
     support: list[Any]
     widths: tuple[float, ...]  # of the domain, along each axis
-    points: float  # the support's share of them
+    points: float  # the share of the grid's points that the support holds
     unit: str | None = None
 
     def text(self, place: Any) -> str:

@@ -37,8 +37,9 @@ def printable(text: object) -> str:
 
 
 def span_text(low: float, high: float, width: float, unit: str | None = None) -> str:
-    """With the decimals that suit a domain of that width, or a far narrower stretch of an uneven grid."""
-    width = 30 * (high - low) if 0 < 300 * (high - low) < width else width
+    """With the decimals that suit a domain of that width, or the far smaller numbers of an uneven grid."""
+    small = [size for size in (high - low, abs(low), abs(high)) if 1e-9 < size / width < 1 / 300]
+    width = 30 * min(small) if small else width
     decimals = max(0, math.ceil(2.5 - math.log10(width)))
     return printable(_headers.span_text(low, high, unit, f".{decimals}f"))
 
@@ -67,7 +68,7 @@ def support_lines(
         label = f"{printable(name)}: " * (len(places) > 1)
         lines += [f"  {label}{', '.join(own) or 'none'}"] * bool(own or not many)
     idle = sum(not own for _, own in places)
-    return lines + [f"  It reads nothing of {idle} of the {len(places)} channels."] * (
+    return lines + [f"  It reads nothing of {idle} of the {len(places)} curves."] * (
         many and idle > 0
     )
 

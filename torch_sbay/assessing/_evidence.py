@@ -30,9 +30,8 @@ class Row(NamedTuple):
     grid: Array
     values: Array
     about: str = ""
-    image: tuple[Array, Intervals] | None = (
-        None  # if values is one: its first grid, and the needed boxes
-    )
+    # If the values are an image: the grid of its first axis, and the needed boxes.
+    image: tuple[Array, Intervals] | None = None
 
 
 @dataclass

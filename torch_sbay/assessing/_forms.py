@@ -15,7 +15,7 @@ from .._inputs.arrays import as_array
 from .._inputs.curves import Curve, curves_of_table
 from .._inputs.frames import as_pandas
 from .._networks.arguments import read_axes, read_inputs
-from .._times import times_in
+from .._times import as_times
 from .._types import Array
 from ..nn import RegionGate
 from ..nn._layout import aligned_grid, curves_in, put_back
@@ -57,11 +57,8 @@ class Arrays:
             across, grid = (None, None) if grid is None else grid
             self.across = as_grid(range(moved.size(-2)) if across is None else across)
             names = [f"line {k}" for k in range(len(lines))]
-        grid, unit = (
-            (range(size), COLUMN_NUMBER)
-            if grid is None
-            else times_in(grid) or (grid, (gate and gate.unit) or None)
-        )
+        grid, unit = (range(size), COLUMN_NUMBER) if grid is None else as_times(grid)
+        unit = gate.unit if gate is not None and gate.unit else unit
         if np.ndim(grid) > 1:
             own = aligned_grid(torch.from_numpy(as_own_grids(grid)), x, self._axes).expand(
                 moved.shape

@@ -113,7 +113,8 @@ def _boxes(given: Any, subject: Subject, across: Array) -> list[list[Any]]:
     for box in (box for own in found for box in own):
         if not all(covers(grid, [side]).any() for grid, side in zip(grids, box, strict=True)):
             raise ValueError(
-                f"stretches has {box}, which holds no point of the grids. Use their units, or pass grid."
+                f"stretches has {box}, which holds no point of the grids. Use their units, with each "
+                "start below its end, or pass grid."
             )
     return found
 

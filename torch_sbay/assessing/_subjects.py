@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from .._attribution import MOST_CELLS, attribute
-from .._grid import as_grid, is_pair
+from .._grid import as_grid, has_own_grids, is_pair
 from .._inputs.arrays import within
 from .._inputs.curves import Curve, Inputs
 from .._measures import MEASUREMENTS
@@ -27,7 +27,6 @@ from ..estimators._report.contributions import contributions_of
 from ..estimators._report.picture import views_of
 from ..estimators._report.summary import region_blocks
 from ..finding import FoundRegions
-from ..finding._gating import has_own_grids
 from ..nn import RegionGate
 from ..nn._run import Run
 from ..nn._splines import OnSplines

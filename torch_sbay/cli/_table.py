@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._regions.text import with_row_names
+from .._times import in_unit
 from .._types import Array
 from ..io import CurveTable, read_curves
 from ..io._table import match_name
@@ -47,10 +48,16 @@ def model_inputs(table: CurveTable, covariates: Mapping[str, str], rows: Array) 
 
 
 def matched_covariates(model: Any, table: CurveTable) -> dict[str, str]:
-    """The file's name for each of the model's. The curves' names become the model's, whatever their case."""
+    """The file's name for each of the model's.
+
+    The curves' names become the model's, whatever their case, and any times go onto its axis.
+    """
     schema = model._model().schema
     for spec in schema.curves:
         for name in match_name(spec.name, table.curves)[:1]:
+            table.grids[name] = in_unit(
+                table.grids[name], table.units.get(name), spec.unit, spec.domain
+            )
             table.curves[spec.name] = table.curves.pop(name)
             table.grids[spec.name] = table.grids.pop(name)
     return {

@@ -10,6 +10,7 @@ import torch
 from tqdm.auto import tqdm
 
 from .._checks import LEAST_ROWS, check_between, check_choice, check_device, check_integer
+from .._grid import has_own_grids
 from .._inputs.frames import as_pandas
 from .._inputs.rows import seed_of
 from .._networks.frames import FrameCodes
@@ -20,7 +21,7 @@ from .._types import Numbers, Seed
 from ..nn._tuning import CHAINS, MOVES, READING_SWEEPS
 from ..nn.scoring import Loss
 from ._fidelity import Outputs
-from ._gating import gate_for, has_own_grids, table_curves
+from ._gating import gate_for, table_curves
 from ._network import Rescale, gated  # noqa: F401  (old pickles find Rescale here)
 from ._reading import read
 from ._reading_report import ReadingReport
@@ -168,8 +169,11 @@ def find_regions(
     )
     rng = np.random.default_rng(seed)
     table, frame = table_curves(X, grid), None
-    if table and dtype is None:
-        frame = FrameCodes(X, np.hstack([curve.columns for curve in table]))
+    headers = getattr(as_pandas(X, "X"), "columns", None)
+    if headers is not None and dtype is None:
+        frame = FrameCodes(
+            X, np.hstack([curve.columns for curve in table] or [np.arange(len(headers))])
+        )
     with own_state(place), ExitStack() as generators:
         with seeded(seed, place):
             given = Given.read(
@@ -221,8 +225,8 @@ def find_regions(
     found = FoundRegions(result, given.inputs, classes, threshold, report)
     if isinstance(net, Function):
         found._function = net
-    if table:
-        found._headers = list(as_pandas(X, "X").columns)
+    if headers is not None:
+        found._headers = list(headers)
     if classes is not None:
         found._keep_profiles(given.inputs.curves, given.y)
     return found

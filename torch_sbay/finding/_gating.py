@@ -1,5 +1,6 @@
 """The gate that suits X: on its axes, on a table's columns, or on each sample's own grid."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from torch import Tensor
 from torch.utils.data import DataLoader
 
 from .._checks import listed
-from .._grid import as_own_grids, is_pair
-from .._headers import COLUMN_NUMBER
+from .._grid import as_own_grids, has_own_grids
+from .._headers import COLUMN_NUMBER, find_curves
 from .._inputs.curves import Curve, curves_of_table
 from .._inputs.frames import as_pandas
 from .._networks.arguments import read_axes
@@ -29,17 +30,25 @@ def table_curves(X: Any, grid: Any) -> list[Curve]:
         )
     if not isinstance(table := as_pandas(X, "X"), pd.DataFrame) or has_own_grids(grid):
         return []
-    curves = curves_of_table(table, grid, "X")
-    if any(not np.array_equal(curve.grid, curves[0].grid) for curve in curves):  # type: ignore[arg-type]
-        raise ValueError(
-            f"X has the curves {listed([curve.name for curve in curves])} on different grids, but a gate has "
-            "one. Resample them onto one, or pass X.to_numpy() to treat all columns as one curve."
-        )
-    return curves
-
-
-def has_own_grids(grid: Any) -> bool:
-    return grid is not None and not is_pair(grid) and np.ndim(grid) > 1
+    try:
+        curves = curves_of_table(table, grid, "X")
+    except ValueError as error:
+        if grid is not None:
+            raise
+        doubt = str(error)
+    else:
+        others = table.columns.delete(np.hstack([curve.columns for curve in curves]))
+        if any(not np.array_equal(own.grid, curves[0].grid) for own in curves):  # type: ignore[arg-type]
+            doubt = f"Its curves {listed([curve.name for curve in curves])} have different grids."
+        elif find_curves(enumerate(others))[0] and 2 * len(others) >= len(curves[0].columns):
+            doubt = f"Its columns {listed(list(others), 3)} may be another curve."
+        else:
+            return curves
+    warnings.warn(
+        f"The headers of X give no one grid, so its columns are read as one curve, by their numbers. {doubt}",
+        stacklevel=3,
+    )
+    return []
 
 
 class OwnGrids(NamedTuple):
@@ -90,8 +99,12 @@ def gate_for(
     count = curves[0].numel() // max(1, int(np.prod(points)))
     channels = count if own and curves.dim() == len(axes) + 2 and count > 1 else None
     if len(axes) == 2:
+        first, second = (
+            np.arange(size) if own is None else own
+            for own, size in zip(grid or (None, None), points, strict=True)
+        )
         gate = RegionGate(
-            grid or (np.arange(points[0]), np.arange(points[1])),
+            (first, second),
             n_basis,
             channels=channels,
             axis=(axes[0], axes[1]),
@@ -111,7 +124,7 @@ def gate_for(
         gate.unit = "" if table[0].unit in (None, COLUMN_NUMBER) else str(table[0].unit)
         gate.names = tuple(curve.name for curve in table) if channels else ()
         if not np.array_equal(columns, np.arange(given.size(1))):
-            gate.columns = torch.from_numpy(columns)
+            gate.columns, gate._initial["columns"] = torch.tensor(columns), columns
     return gate.center_on(
         given, grid=torch.from_numpy(as_own_grids(grid)) if gate.own_grids else None
     )

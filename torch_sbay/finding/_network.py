@@ -10,6 +10,7 @@ from torch import Tensor
 
 from .._checks import listed
 from .._networks.batch import Batch
+from .._networks.functions import Function
 from .._networks.modules import copy_of
 from .._networks.outputs import Output, check_rows, parts_of, tensors_in, usual_key, widened
 from ..nn import RegionGate
@@ -76,8 +77,14 @@ class SeveralInputs(torch.nn.Sequential):
         )
         if is_added:
             keywords.pop("grid", None)
+            net = self.get_submodule("net")
             with suppress(ValueError):  # a scripted or built-in method has no signature
-                if "grid" in inspect.signature(self.get_submodule("net").forward).parameters:
+                if (
+                    "grid"
+                    in inspect.signature(
+                        net.method if isinstance(net, Function) else net.forward
+                    ).parameters
+                ):
                     keywords["grid"] = grid
         return grid, inputs[:place] if is_added else inputs
 

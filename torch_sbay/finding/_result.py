@@ -113,6 +113,12 @@ class FoundRegions:
         lines = as_lines(
             region_blocks(stretches, self._threshold, report.without if report else ())
         )
+        if len(self._gate.columns) and self._headers is not None:
+            gated = {*self._gate.columns.flatten().tolist()}
+            others = [name for j, name in enumerate(self._headers) if j not in gated]
+            lines += [
+                f"  These columns are no part of a curve, and always pass: {listed(others, 10)}."
+            ] * bool(others)
         return Summary(
             "\n".join([*report.opening(), *lines, "", *report.closing()] if report else lines)
         )

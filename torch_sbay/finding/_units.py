@@ -54,7 +54,7 @@ def set_units(
     intercept, slope = line or (0.0, 1.0)
     center, scale = response.units() if response else (0.0, 1.0)
     intercept, slope = (
-        torch.as_tensor(own).view(output.shape[1:])
+        torch.as_tensor(own, device="cpu").view(output.shape[1:])
         for own in ((intercept - center) / scale, slope / scale)
     )
     # Beside a level so far from 0, float32 would round the signal away.

@@ -1,6 +1,7 @@
 """What the picture of a gate shows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _MOST_CURVES = 120  # in a panel
 
 
 def _images(gate: RegionGate, threshold: float, label: str) -> list[View]:
-    """A map for each of a few channels, and those with regions first."""
+    """A map for each of a few channels. More share one, of the highest inclusion among them."""
     down, along = (np.unique(side._points()) for side in gate._sides())
     points: Any = torch.from_numpy(down), torch.from_numpy(along)
     inclusions = gate.inclusion(points).view(-1, len(down), len(along)).numpy()
@@ -31,11 +32,15 @@ def _images(gate: RegionGate, threshold: float, label: str) -> list[View]:
         )
         for own, inclusion in zip(stretches_of(gate, threshold), inclusions, strict=True)
     ]  # fmt: skip
+    if len(views) <= MOST_APART:
+        return [*views]
+    regions, support = (
+        [box for view in views for box in getattr(view, name)] for name in ("regions", "support")
+    )
+    title = f"The highest of {len(views)} channels"
     return [
-        *(
-            views
-            if len(views) <= MOST_APART
-            else sorted(views, key=lambda view: not view.regions)[:MOST_APART]
+        replace(
+            views[0], inclusion=inclusions.max(0), regions=regions, support=support, title=title
         )
     ]
 

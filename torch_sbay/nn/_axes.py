@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from .._checks import check_image, check_integer
-from .._grid import is_pair
+from .._grid import has_own_grids, is_pair
 from ._splines import DEFAULT_SIZE, IMAGE_SIZE, cell_count, default_size
 
 
@@ -37,7 +37,9 @@ def splines_of(
     """For each axis: the arguments of its splines, and its place among the input's axes."""
     if not is_pair(grid, axis):
         degree, place = 1 if degree is None else degree, _place(-1 if axis is None else axis)
-        if np.ndim(grid) > 2:  # each sample's own, in the shape of the curves
+        if (
+            has_own_grids(grid) and np.ndim(grid) > 2
+        ):  # each sample's own, in the shape of the curves
             grid = torch.as_tensor(grid).movedim(place, -1)
         size = default_size(grid, DEFAULT_SIZE, degree) if n_basis is None else n_basis
         return [SplineArguments(grid, size, degree, domain)], [place]

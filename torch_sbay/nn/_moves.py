@@ -13,9 +13,7 @@ from ._tuning import NEW_LINES
 
 
 def _lines_moved(lines: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    moved, needed = torch.ops.sbay._propose_gates(
-        torch.from_numpy(lines), 1, int(rng.integers(2**62))
-    )
+    moved, needed = torch.ops.sbay._propose_gates(torch.from_numpy(lines), int(rng.integers(2**62)))
     return moved.numpy(), needed.numpy()
 
 
@@ -28,7 +26,10 @@ def _channel(mask: Array, rng: np.random.Generator) -> int:
 
 
 def _side(mask: Array, axis: int, rng: np.random.Generator) -> tuple[Array, int, Array, Array]:
-    """Of one box, or of none at a new place: the rest of the mask, the channel, the line, and the other side."""
+    """Picks a box, or starts an empty one at a new place.
+
+    It gives the mask without that box, its channel, its side along the axis, and its other side.
+    """
     boxes = boxes_of(mask)
     count = len(boxes.owners)
     if is_new := count == 0 or rng.random() < NEW_LINES:

@@ -32,7 +32,7 @@ def disagreement(overlap: float) -> list[str]:
 
 
 def searched_shape(gate: RegionGate) -> tuple[int, ...]:
-    """That of its masks, if they are within the limits of a search."""
+    """The shape of a gate's masks. It refuses a gate that is too large to search."""
     shape = gate._mask_shape()
     check_channels(shape[0], "The gate", "Pass fewer, or let them share their regions")
     if gate.across is not None:

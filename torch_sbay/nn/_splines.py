@@ -66,7 +66,7 @@ class OnSplines(KeepsPrecision):
     def reset_parameters(self) -> None:
         """Fills the buffers as the constructor did, after ``to_empty``."""
         for name, values in self._initial.items():
-            self.get_buffer(name).copy_(torch.from_numpy(values))
+            self.get_buffer(name).resize_(values.shape).copy_(torch.from_numpy(values))
 
     def basis(self, t: Tensor | None = None) -> Tensor:
         """``[..., n_basis]``: the splines at the points ``t [...]``, by default the grid."""
@@ -142,7 +142,7 @@ class OnPoints(OnSplines):
 
     def _highest(self, values: Tensor, t: Tensor) -> Tensor:
         """``[..., n_basis] -> [..., m]``: the highest among the splines at each of ``t [m]``."""
-        t = t.to(self.domain.device)
+        shape, t = values.shape[:-1] + torch.atleast_1d(t).shape, t.to(self.domain.device).flatten()
         inside = (t >= self.domain[0]) & (t <= self.domain[1])
         under = (self.basis(t) > 0).int()
         first, count = under.argmax(-1), under.sum(-1)
@@ -151,7 +151,7 @@ class OnPoints(OnSplines):
             highest = torch.maximum(
                 highest, values.index_select(-1, first + count.clamp(max=k + 1) - 1)
             )
-        return highest * inside
+        return (highest * inside).reshape(shape)
 
     def _spans(self, starts: Tensor, ends: Tensor) -> Tensor:
         """``[K, 2]``: the supports of the runs of splines from ``starts`` up to ``ends``."""

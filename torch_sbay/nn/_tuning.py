@@ -5,9 +5,8 @@
 CHAINS = 4  # Several are needed to tell whether another seed would agree.
 SWEEPS = 50  # over a training. Each costs passes over the held-out rows.
 MOVES = 8  # of each chain in a sweep
-NEW_LINES = (
-    0.1  # the share of the moves that try any channel, or a new box, in place of an open one
-)
+# The share of the moves that try any channel, or a new box, in place of an open one.
+NEW_LINES = 0.1
 NESTED = 12  # masks that are tried when idle channels or tiles are closed
 SWEEP_ROWS = 320  # that score the moves of one sweep, at most
 # Noise in the curves makes a wider stretch predict slightly better than the true one, so an open

@@ -13,8 +13,8 @@ from .. import ops
 from .._checks import MAX_WIDTH, check_choice, check_integer
 from .._grid import is_pair
 from .._regions.profiles import on_grid
-from .._times import times_in
-from .._torchscript import is_scripting
+from .._times import as_times
+from .._torchscript import is_scripting, is_tracing
 from .._types import Numbers
 from ._axes import splines_of
 from ._fill import factors_of, regressed, score_weights
@@ -101,7 +101,7 @@ class RegionGate(OnPoints, Selecting):
         self.across = OnPoints(*splines[0]) if len(splines) > 1 else None  # the first of two axes
         self.axis, self._axes = axes[0] if len(axes) == 1 else tuple(axes), axes
         # For summaries and pictures: the last axis's unit, and any names of the channels.
-        self.unit, self.names = (times_in(splines[-1].grid) or (None, ""))[1], tuple[str, ...]()
+        self.unit, self.names = as_times(splines[-1].grid)[1] or "", tuple[str, ...]()
         shape = [] if channels is None else [check_integer("channels", channels, 1, MAX_WIDTH)]
         points = [len(own.unit_grid) for own in self._sides()]
         shape += [own.n_basis for own in self._sides()]
@@ -183,7 +183,7 @@ class RegionGate(OnPoints, Selecting):
             )
 
     def forward(self, curves: Tensor, grid: Tensor | None = None) -> Tensor:
-        """``grid`` is another than its own: ``[T]``, or one for each row, in which NaN is padding."""
+        """Any ``grid`` replaces its own. It is ``[T]``, or one for each row, with NaN as padding."""
         if not curves.is_floating_point():
             raise TypeError("curves holds no floats. Convert it, as with curves.float().")
         self._check_has_grid(grid)
@@ -212,6 +212,8 @@ class RegionGate(OnPoints, Selecting):
         """Several sets of gates take an equal part of the batch each."""
         check_unrounded(self.knots)
         x, center, places = self._curves(curves), self.center, self.unit_grid
+        if not is_tracing():
+            self._check_shape(x, curves)
         if grid is not None:
             places = self._places(grid, curves).nan_to_num()
             center = interpolated(center, self.unit_grid, places)
@@ -239,6 +241,18 @@ class RegionGate(OnPoints, Selecting):
         if grid is not None:
             gated = torch.where(aligned_grid(grid, curves, self._axes).isnan(), x, gated)
         return self._put_back(gated, curves)
+
+    def _check_shape(self, x: Tensor, curves: Tensor) -> None:
+        """Of the channels and any first axis. The operator checks the last one."""
+        sizes = list(self.gates.shape[:-1])
+        if self.across is not None:
+            sizes[-1] = self.across.unit_grid.size(0)
+        for k, size in enumerate(sizes):
+            if x.dim() <= len(sizes) or (size != 1 and x.size(k - len(sizes) - 1) != size):
+                raise ValueError(
+                    f"curves has shape {list(curves.shape)}, but the gate's channels and any first axis "
+                    f"have the sizes {sizes}. Pass such curves, or build the gate for these."
+                )
 
     def _lines(self, gates: Tensor) -> Tensor:
         """On two axes, the gates along the last one at each point of the first: a tensor product."""
@@ -346,8 +360,11 @@ class RegionGate(OnPoints, Selecting):
         unfinished = state.setdefault(
             prefix + "unfinished", state.get(prefix + "gates", self.gates).new_zeros(())
         )
-        columns = state.setdefault(prefix + "columns", unfinished.new_zeros(0, dtype=torch.long))
-        self.columns = self.columns.new_zeros(columns.shape)
+        if prefix + "gates" in state:
+            columns = state.setdefault(
+                prefix + "columns", unfinished.new_zeros(0, dtype=torch.long)
+            )
+            self.columns = self.columns.new_zeros(columns.shape)
         if unfinished.is_meta or unfinished < 1:
             self.pool = self.pool[:0]
         _SOLVED.pop(self, None)

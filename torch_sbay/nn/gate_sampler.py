@@ -165,7 +165,7 @@ class GateSampler(Run):
         inputs, response = seen[0][:MOST_ROWS], seen[1][:MOST_ROWS]
         with only_gate(model).register_forward_pre_hook(note, with_kwargs=True):
             rows.run(model, inputs)
-        if sum(len(own[0]) for own in calls) != len(inputs):  # it gets no one curve for each row
+        if sum(len(own[0]) for own in calls) != len(inputs):  # the gate sees other rows
             return []
         curves, *grid = (
             torch.cat(own) if own[0].dim() > 1 else own[0] for own in zip(*calls, strict=True)

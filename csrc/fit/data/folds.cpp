@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/base/runtime.h"
 #include "fit/base/statistics.h"
@@ -111,6 +112,15 @@ Folds thinned(Folds folds, Index training, Index held_out) {
             spread_rows(fold.test, ceil_div(held_out, std::ssize(folds)))};
   }
   return folds;
+}
+
+double design_effect(const Matrix& residuals, const Indices& groups) {
+  if (groups.empty()) return 1;
+  const Indices units = renumbered(groups);
+  Matrix sums = Matrix::Zero(std::ranges::max(units) + 1, residuals.cols());
+  for (Index i = 0; i < residuals.rows(); ++i) row_in(sums, units[i]) += row_of(residuals, i);
+  const double together = row_squares(sums).sum();
+  return together > 0 ? together / row_squares(residuals).sum() : 1;
 }
 
 Indices held_out_rows(const Folds& folds) {

@@ -32,6 +32,10 @@ Folds thinned(Folds folds, Index training, Index held_out);
 // Two, and then as many as it takes to hold out so many rows.
 Folds first_folds(Folds folds, Index held_out);
 
+// How many rows count as one: sum_g (the sum of their residuals)^2 / the sum of squares. It is 1
+// without groups.
+double design_effect(const Matrix& residuals, const Indices& groups);
+
 // Fold after fold.
 Indices held_out_rows(const Folds& folds);
 

@@ -21,9 +21,9 @@ std::optional<Vector> warp_of_pooled(const Vector& points);
 // Past the ends, both carry on along the outermost line.
 double to_unit(const Vector& warp, double t);
 double from_unit(const Vector& warp, double u);
-// Of to_unit.
+// The derivative of to_unit at t.
 double slope_at(const Vector& warp, double t);
-// Of [0, 1], that these stretches [K, 2] cover. On an uneven grid it is their share of the points.
+// The length of these stretches [K, 2] on [0, 1], which is their share of the points.
 double unit_length(const Vector& warp, const Matrix& stretches);
 
 }  // namespace sbay::fit

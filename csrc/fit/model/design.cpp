@@ -47,11 +47,15 @@ std::vector<CurveColumns> Design::curve_columns() const {
   return found;
 }
 
-double Design::share() const {
+bool Design::is_warped() const {
+  return std::ranges::any_of(bases, [](const Basis& own) { return own.warp.has_value(); });
+}
+
+double Design::total_share() const {
   double sum = 0;
   for (std::size_t c = 0; c < bases.size(); ++c)
     sum += unit_length(bases[c].scale(), schema->curves[c].support());
-  return sum > 0 ? sum / schema->n_read() : 1;
+  return sum;
 }
 
 Matrix Design::widen(const Matrix& values) const {

@@ -30,8 +30,12 @@ struct Design {
   // Where each curve's raw features start, then each covariate's, and last their number.
   Indices starts() const;
   std::vector<CurveColumns> curve_columns() const;
-  // The mean share of its points that a curve is read on, without the idle curves.
-  double share() const;
+  // Whether any curve's grid is uneven.
+  bool is_warped() const;
+  // Each curve's support holds a share of its points. These are the sum of those shares, and their
+  // mean over the curves that are read.
+  double total_share() const;
+  double share() const { return total_share() > 0 ? total_share() / schema->n_read() : 1; }
   // [m, kept] -> [m, raw], with zeros for the features that were dropped.
   Matrix widen(const Matrix& values) const;
   // A curve with no point in the support has NaN features, and counts as the mean curve.

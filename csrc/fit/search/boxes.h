@@ -11,9 +11,8 @@ struct Image {
   bool sizes;     // whether they are amplitudes, which measure a strength
 };
 
-// A row of the result [K, 5] holds a box's image, its
-// starts on the two axes, and the places after its ends. So many rows count as one as `dependence`
-// says.
+// A row of the result [K, 5] holds a box's image, its starts on the two axes, and the places after
+// its ends. `dependence` is how many rows count as one.
 //
 // Each step adds a box or halves one, while that raises the evidence. The sum across a band of one
 // axis is a curve along the other, so a box is fitted by turns, as the best window along each.

@@ -77,13 +77,14 @@ struct Tally {
 
 // Forward stagewise regression: it fits the best term of any curve, while one passes the bar. A
 // curve that would do nearly as well is shown too, so that the chains decide between rivals.
-void pursue(const std::vector<Views>& curves, Matrix residual, double bar, Tally& tally,
-            Runner& runner) {
+void pursue(const std::vector<Views>& curves, Matrix residual,
+            const std::function<double(const Vector&)>& bar_for, Tally& tally, Runner& runner) {
   const Index count = std::ssize(curves);
   for (Index step = 0; step < kStagewiseSteps; ++step) {
     const auto terms = runner.map(count, [&](Index c) { return curves[c].best_term(residual); });
     const Index c = std::ranges::max_element(terms, {}, &Term::gain) - terms.begin();
     const Term& best = terms[c];
+    const double bar = bar_for(column_of(residual, 0));
     if (!(best.gain > bar)) return;
     for (Index other = 0; other < count; ++other) {
       if (terms[other].gain > max(bar, best.gain / 2)) tally.shown.push_back(other);
@@ -132,7 +133,7 @@ Channels screen_channels(const Problem& problem, const Options& options, double 
   likelihood->calibrate(level, {}, 0);
   const CentredResponse response = centred_response(*likelihood, level);
   const Vector roots = mapped([](double weight) { return std::sqrt(weight); }, response.weight);
-  const bool amplitudes = !options.is_linear() && options.allows("amplitudes");
+  const bool amplitudes = !options.is_linear();
   const auto curves =
       runner.map(count, [&](Index c) { return Views(some.alone(c), roots, amplitudes, runner); });
 
@@ -144,8 +145,12 @@ Channels screen_channels(const Problem& problem, const Options& options, double 
     if (x.cols() > 0)
       target -= times_transposed(x, tuned_ridge(x, target, Spectrum(gram_of(x))).weights);
   }
-  // About one curve is expected to matter, for one of the outputs.
-  const double bar = dependence * (std::log(count * target.cols()) + kClearLead);
+  // About one curve is expected to matter, for one of the outputs. Rows that err together would
+  // overstate the evidence.
+  const auto bar = [&](const Vector& residual) {
+    return max(dependence, design_effect(residual, some.groups())) *
+           (std::log(count * target.cols()) + kClearLead);
+  };
   Tally tally{Vector::Zero(count), Vector::Zero(count), std::vector<Filter>(count)};
   for (Index k = 0; k < target.cols(); ++k)
     pursue(curves, columns_of(target, k, 1), bar, tally, runner);
@@ -156,8 +161,7 @@ Channels screen_channels(const Problem& problem, const Options& options, double 
   }
   if (std::ranges::all_of(result.filters, [](Filter own) { return own.width == 0; }))
     result.filters.clear();
-  const bool chooses =
-      options.support.empty() && options.max_share != 1 && options.allows("channels");
+  const bool chooses = options.support.empty() && options.max_share != 1;
   if (!chooses || !result.show_a_signal ||
       (std::ssize(result.kept) < count && needs_all(problem, result.of(problem), options, runner)))
     result.kept = range_of(count);

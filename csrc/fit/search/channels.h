@@ -19,7 +19,7 @@ struct Channels {
   Problem of(const Problem& problem) const;
 };
 
-// So many rows count as one as `dependence` says.
+// `dependence` is the least number of rows that count as one. The groups may show a greater one.
 Channels screen_channels(const Problem& problem, const Options& options, double dependence,
                          Runner& runner);
 

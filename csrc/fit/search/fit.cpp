@@ -160,7 +160,9 @@ Problem without_curves(const Problem& problem, const Options& options) {
 Fitted solve(const Problem& whole, const Options& options, const Workers& workers,
              const Outliers& outliers, Index repeats) {
   Runner& runner = workers.runner;
-  const Channels channels = screen_channels(whole, options, 1, runner);
+  Channels channels = screen_channels(whole, options, 1, runner);
+  // Whoever sets n_indices wants a model of the curves themselves, with its coefficient function.
+  if (!options.n_indices.empty()) channels.filters.clear();
   const Problem problem = channels.of(whole);
   const Screening screening = screen(problem, options, runner);
   const Search search{problem, options, workers, screening.dependence};
@@ -212,13 +214,8 @@ Fitted solve(const Problem& whole, const Options& options, const Workers& worker
   warn_of_few_rows(search, solution.warnings);
   if (path) findings.bands = path->report(places, predicts || heaviest(entries).predicts, facts);
   if (options.is_capped()) facts.add("max_share", Node::of_real(options.max_share));
-  if (const Design& cells = *last.cells(runner).design;
-      std::ranges::any_of(cells.bases, [](const Basis& own) { return own.warp.has_value(); })) {
-    double share = 0;
-    for (Index c = 0; c < last.n_curves(); ++c)
-      share += unit_length(last.scale(c), last.schema()->curves[c].support());
-    facts.add("share_of_points", Node::of_real(share / last.n_curves()));
-  }
+  if (const Design& cells = *last.cells(runner).design; cells.is_warped())
+    facts.add("share_of_points", Node::of_real(cells.total_share() / last.n_curves()));
   if (repeats > 0) facts.add("replicates", Node::of_integer(repeats));
   findings.effect = std::move(solution.findings.effect);
   solution.findings = std::move(findings);

@@ -10,7 +10,7 @@ struct Pilot {
   Indices channels;  // the curves that are worth reading: see channels.h
 };
 
-// [curves, points]: the inclusion at t, from the sampled models on the curves as they are. A y of
+// The inclusion at t comes from the sampled models on the curves as they are. A y of
 // two or three values is classes. It is zero unless the models beat a constant on held-out rows.
 // `dependence` is how many rows count as one. Each model runs so many `chains` on all rows.
 Pilot pilot_inclusion(const Inputs& inputs, const Vector& y, const Indices& groups,

@@ -56,8 +56,10 @@ CellGrid::CellGrid(const Design& finest)
     const Vector scale = curve.basis->scale();
     for (const Index j : curve.splines) {
       const Matrix cell = stretches_of({edges[j], edges[j + 1]});
-      cells_.push_back({c, edges[j], edges[j + 1], unit_length(scale, cell) / n_read_,
-                        length_of(cell) / curve.basis->span() / n_curves_});
+      cells_.push_back(
+          {c, edges[j], edges[j + 1], unit_length(scale, cell) / n_read_,
+           length_of(cell) / curve.basis->span() / n_curves_,
+           curve.basis->warp ? stretch_of(curve.basis->knots[j + 1], curve.basis->live) : 0});
     }
     ++c;
   }
@@ -80,7 +82,8 @@ Indices CellGrid::piece_sizes() const {
   Indices sizes;
   const Cell* last = nullptr;
   for (const Cell& cell : cells_) {
-    if (!last || last->curve != cell.curve || last->end != cell.start) sizes.push_back(0);
+    if (!last || last->curve != cell.curve || last->end != cell.start || last->piece != cell.piece)
+      sizes.push_back(0);
     ++sizes.back();
     last = &cell;
   }

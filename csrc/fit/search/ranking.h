@@ -14,8 +14,11 @@ class CellGrid {
   struct Cell {
     Index curve;
     double start, end;
-    double share;   // of the points, of the curves that are read. Several curves count alike.
-    double extent;  // the share of the domain, of all curves. A cap is on this.
+    // Its share of the points of the curves that are read. Several curves count alike.
+    double share;
+    // Its share of the domain of all curves, which is what max_share limits.
+    double extent;
+    Index piece;  // on an uneven grid: the live stretch of its point, as no cell lies in a hole
   };
 
   explicit CellGrid(const Design& finest);

@@ -107,10 +107,7 @@ bool Validation::beats(const Matrix& a, const Matrix& b) const {
 double Validation::design_effect(const Matrix& outputs) const {
   const Matrix residuals =
       centred(zeroed(problem_.outcome().residuals(rows_of(problem_.targets()->y, rows_), outputs)));
-  double together = 0;
-  for (Index c = 0; c < residuals.cols(); ++c)
-    together += sums_by_unit(column_of(residuals, c), places()).squaredNorm();
-  return together > 0 ? max(1.0, together / residuals.squaredNorm() / repeats_) : 1;
+  return max(1.0, fit::design_effect(residuals, units_) / repeats_);
 }
 
 Vector Validation::weigh(const std::vector<Matrix>& outputs, const Vector& priors,

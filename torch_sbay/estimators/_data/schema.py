@@ -14,6 +14,7 @@ from ..._headers import COLUMN_NUMBER, AmbiguousAxis, find_curves, read_axis
 from ..._inputs.arrays import as_array, as_numbers, check_finite, within
 from ..._inputs.curves import Curve, Inputs, read_inputs
 from ..._inputs.frames import as_pandas
+from ..._times import in_unit
 from ..._types import Array, Grids
 
 MAX_LEVELS = 200
@@ -55,6 +56,8 @@ class CurveSpec:
         return Curve(self.name, np.broadcast_to(np.nan, (rows, len(grid))), grid, self.columns)
 
     def conform(self, curve: Curve, owner: str) -> None:
+        if curve.grid is not None:
+            curve.grid = in_unit(curve.grid, curve.unit, self.unit, self.domain)
         if curve.grid is None and self.grid is not None and self.readable is not None:
             read = self.grid[within(self.grid, self.readable)]
             curve.grid = read if curve.values.shape[1] == len(read) > 0 else None
@@ -155,6 +158,17 @@ class Schema:
     def read(self, X: Any, grid: Grids, owner: str) -> Inputs:
         """The curves of X in the fitted order, each with a grid."""
         inputs = self._read_any(X, grid)
+        if getattr(X, "ndim", None) == 3 and len(inputs.curves) < len(self.curves):
+            # An array's channels have no names, so they must be all of them, or just those that are read.
+            read = [spec.name for spec in self.curves if not spec.is_idle]
+            if len(read) != len(inputs.curves):
+                raise ValueError(
+                    f"X has {len(inputs.curves)} channels. Pass all {len(self.curves)}, with NaN for any "
+                    f"that are not read, or just those that are: {listed(read, 10)}."
+                )
+            inputs.curves = [
+                replace(own, name=name) for own, name in zip(inputs.curves, read, strict=True)
+            ]
         if len(inputs.curves) > 1 or len(self.curves) > 1:
             given = {spec.name: spec.absent(len(inputs)) for spec in self.curves if spec.is_idle}
             given |= {curve.name: curve for curve in inputs.curves}

@@ -134,9 +134,9 @@ class Fitted:
         """The support's. On even grids it is that of the domain."""
         return self.diagnostics.get("share_of_points", self.support_share())
 
-    def share_name(self) -> str:
-        """What the path's shares are of."""
-        return "points" if "share_of_points" in self.diagnostics else "share"
+    def is_uneven(self) -> bool:
+        """Whether its splines follow an uneven grid, so that a share of the points is none of the domain."""
+        return "share_of_points" in self.diagnostics
 
     def path_models(self) -> str:
         """Whose held-out error the path gives. Up to release 0.3, a fit had no stability."""
@@ -200,7 +200,7 @@ class Fitted:
         effect = self.findings.effect
         if effect is None:
             raise ValueError(
-                f"This fit ({self.diagnostics['structure']}) has no single index. Refit one response "
+                f"This fit ({self.diagnostics['structure']}) has no single index on its curves. Refit one response "
                 'with method="posterior" and n_indices=1.'
             )
         return effect, float(self.likelihood.scale[0]) if effect.linear else 1.0

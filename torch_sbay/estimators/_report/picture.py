@@ -68,9 +68,7 @@ def _draw_path(panel: Axes, fitted: Fitted) -> None:
             105 * max(step["share"] for step in [*path, fitted.whole_step()]) if by_share else 105,
         ),
     )
-    panel.set_xlabel(
-        f"share of the {'points' if 'share_of_points' in fitted.diagnostics else 'domain'} (%)"
-    )
+    panel.set_xlabel(f"share of the {'points' if fitted.is_uneven() else 'domain'} (%)")
     panel.set_ylabel(f"cross-validated {'RMSE' if in_units else fitted.likelihood.score_name}")
     if in_units:
         panel.set_ylim(bottom=0)

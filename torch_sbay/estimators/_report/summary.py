@@ -25,7 +25,7 @@ def _error_table(fitted: Fitted, first: str, steps: Sequence[tuple[str, Step]]) 
     rows = [
         [
             first,
-            fitted.share_name().capitalize() + " read",
+            "Points read" if fitted.is_uneven() else "Share read",
             *["RMSE"] * in_units,
             fitted.likelihood.score_name,
         ]
@@ -44,7 +44,7 @@ def _band_lines(fitted: Fitted) -> list[str]:
             fitted, band.curve, band.start, band.end
         )
         step = Step(share=band.share, bands=number, score=band.score)
-        if "share_of_points" in fitted.diagnostics:
+        if fitted.is_uneven():
             step["share"] = path[number]["share"]
         if "rmse" in path.get(number, {}):
             step["rmse"] = path[number]["rmse"]
@@ -122,7 +122,7 @@ def _region_blocks(fitted: Fitted, names: Sequence[str]) -> list[Block]:
             notes.append(f"  {label}One of these, with probability {probability:.2f}: {rivals}")
     if idle == len(names):
         return [f"{title}: none has an inclusion probability above {threshold:g}", *notes]
-    notes += [f"  There is no region in {idle} of the {len(names)} channels."] * (idle > 0)
+    notes += [f"  There is no region in {idle} of the {len(names)} curves."] * (idle > 0)
     return [
         f"{title} (inclusion probability above {threshold:g})",
         *[Table(table)] * bool(table),
