@@ -100,7 +100,7 @@ def estimator(seeds: int) -> None:
 class HardConcrete(nn.Module):
     """A gate on each of 35 cells of each channel, with a penalty on how many are open (Louizos et al., 2018)."""
 
-    PENALTY = 2e-3  # for each open cell
+    PENALTY = 6e-3  # for each open cell: the best of three, on other seeds
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -190,7 +190,7 @@ def gates(seeds: int) -> None:
 
 
 def imaged(kind: str, shape: tuple[int, int], count: int, seed: int) -> list[float]:
-    """With y, and without it for a network that was trained behind the true boxes."""
+    """With y, and without it: for a function of the boxes, and for a network that was trained on whole images."""
     data = in_image(kind, N_NETWORK, shape, count, seed)
     X, y = (torch.tensor(own).float() for own in data[:2])
     torch.manual_seed(seed)
@@ -199,22 +199,40 @@ def imaged(kind: str, shape: tuple[int, int], count: int, seed: int) -> list[flo
     if not count:
         return [not found.regions_]
     plain_time, plain = timed(lambda: trained(net, X, y))
-    read = watched(plain, X, axis=(1, 2), random_state=seed)[1]
+    boxes = np.ceil(data.regions[0]).astype(int)
+
+    def planted(x: Tensor) -> Tensor:
+        parts = [
+            x[:, a:b, c:d] if kind == "mean" else x[:, a:b, c:d].square()
+            for (a, b), (c, d) in boxes
+        ]
+        return torch.stack([own.mean((1, 2)) for own in parts]).sum(0)
+
+    read = [watched(model, X, axis=(1, 2), random_state=seed)[1] for model in (planted, plain)]
     return [
-        *(region_f1(data.regions[0], own.regions_) for own in (found, read)),
+        *(region_f1(data.regions[0], own.regions_) for own in (found, *read)),
         len(found.regions_),
         time / plain_time,
     ]
 
 
 def images(seeds: int) -> None:
-    header("Image", "Signal", "Boxes", "F1", "F1 without y", "Boxes found", "Time over plain")
+    header(
+        "Image",
+        "Signal",
+        "Boxes",
+        "F1",
+        "Without y: a function",
+        "A network",
+        "Boxes found",
+        "Time over plain",
+    )
     shapes = [(32, 64), (64, 128)]
     cases = [
         (*own[:3], 100 + i)
         for i, own in enumerate(product(("mean", "power"), shapes, (1, 2, 3), range(seeds)))
     ]
-    runs = np.reshape(each(imaged, cases), (-1, seeds, 4)).mean(1)
+    runs = np.reshape(each(imaged, cases), (-1, seeds, 5)).mean(1)
     for (kind, shape, count, _), own in zip(cases[::seeds], runs, strict=True):
         row(f"{shape[0]} by {shape[1]}", kind, count, *own)
     target("F1 of the boxes", runs[:, 0].mean(), low=0.8)

@@ -86,12 +86,13 @@ TEST(Boxes, TwoThatLieApartAreFoundAndNoneOnNoise) {
   Vector y = noise;
   for (const Index line : {1, 2, 3, 5, 6, 7})
     y += row_sums(columns_of(images[1].values, 10 * line + (line < 4 ? 2 : 3), 5));
-  const Matrix found = pilot_boxes(images, 10, y, 1, runner).cast<double>();
+  const Matrix found = pilot_boxes(images, 10, y, 1, 0, runner).cast<double>();
   ASSERT_EQ(found.rows(), 2);
   const Index upper = found(0, 1) < found(1, 1) ? 0 : 1;
   EXPECT_EQ(distance(Vector(row_of(found, upper)), Vector{{1, 1, 2, 4, 7}}), 0);
   EXPECT_EQ(distance(Vector(row_of(found, 1 - upper)), Vector{{1, 5, 3, 8, 8}}), 0);
-  EXPECT_EQ(pilot_boxes(images, 10, noise, 1, runner).rows(), 0);
+  EXPECT_EQ(pilot_boxes(images, 10, noise, 1, 0, runner).rows(), 0);
+  EXPECT_LT(pilot_boxes(images, 10, y, 1, 0.6, runner).rows(), 2);
 }
 
 }  // namespace sbay::fit

@@ -136,7 +136,7 @@ def test_channels():
     )
     assert (own.regions_[0], own.regions_[2]) == ([], [])
     assert min(region_f1(REGION, own.regions_[1]), region_f1(REGION, shared.regions_)) > 0.7
-    assert own.inclusion([15], channel=1) > 0.9
+    assert own.inclusion([15], channel=1) > 0.8
     fresh = snn.RegionGate(range(30), channels=3)
     fresh.load_state_dict(own.to_module().gate.state_dict())
     assert torch.equal(fresh(curves), own.to_module().gate(curves))

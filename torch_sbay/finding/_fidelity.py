@@ -13,6 +13,7 @@ from .._networks.batch import Batch
 from .._networks.modules import copy_of
 from .._networks.outputs import as_table
 from .._types import Array
+from ..nn._pilot import Sample, pilot
 from ..nn._tuning import FOLDS, MOST_ROWS, SEARCH_ROWS, TOLERANCE
 from ..nn.gate import only_gate
 from ..nn.scoring import TINY, HeldOutRows
@@ -122,6 +123,15 @@ class Outputs:
         for side in sides:
             points = points.movedim(1, -1) @ side.basis().cpu()
         return (points > 0).numpy()
+
+    def boxes(self, tolerance: float) -> Array:
+        """On two axes, the mask that the pilot fits to the outputs. It sees many more rows than a search.
+
+        Outputs have no noise, so a box must explain the ``tolerance``, or any faint effect would earn one.
+        """
+        y = self._y * self._weights.sqrt()
+        sample = Sample(self.inputs.curves[:MOST_ROWS], y[:MOST_ROWS])
+        return pilot(only_gate(self.model), [sample], 1.0, False, tolerance)[0]
 
     def gated(self, fill: str, rows: Array | slice = slice(None)) -> torch.nn.Module:
         net = self.model.get_submodule("net")

@@ -9,7 +9,7 @@ from scipy import ndimage
 from .._types import Array
 from ..nn import _tuning as tuning
 from ..nn._chains import Chains, Score
-from ..nn._masks import boxes_of, opened, windows
+from ..nn._masks import boxed, boxes_of, opened, windows
 from ..nn._support import blurred, least_within, nested_masks
 from ..nn.gate import only_gate
 from ._fidelity import Outputs
@@ -69,16 +69,18 @@ def _bands(score: Score, mask: Array) -> Array:
     return bands
 
 
-def _sampled(
-    score: Score, shape: tuple[int, ...], tolerance: float, seed: int
-) -> tuple[Array, Array]:
-    """The chains' start, and their inclusion."""
+def _sampled(score: Score, boxes: Array, tolerance: float, seed: int) -> tuple[Array, Array]:
+    """The chains' start, and their inclusion. Any ``boxes`` are a pilot's, which they expect."""
 
     def nats(masks: Array) -> Array:
         return score(masks) / (2 * tuning.READING_NOISE * tolerance)
 
-    chains = Chains(shape, tuning.READING_SWEEPS, seed)
-    start = chains.start_greedily(nats, tuning.READING_ROWS, np.inf)
+    chains = Chains(boxes.shape, tuning.READING_SWEEPS, seed)
+    if boxes.any():
+        chains.expected = start = boxes
+        chains.history[0][:] = boxed(boxes[None])
+    else:
+        start = chains.start_greedily(nats, tuning.READING_ROWS, np.inf)
     for _ in range(chains.sweeps):
         chains.sweep(nats, tuning.READING_ROWS, np.inf)
     return start, chains.probability()
@@ -93,12 +95,13 @@ def read(outputs: Outputs, fill: str, tolerance: float, threshold: float, seed: 
         serves = exact is not None or _mean_serves(score, cells, effects, tolerance)
         fills = ["mean"] * serves + ["regression"]
     strength = np.tensordot(effects.argsort().argsort() / len(effects), cells, 1)
+    boxes = (
+        outputs.boxes(tolerance) if cells.ndim > 3 and exact is None else np.zeros(outputs.shape)
+    )
     for fill in fills:
         score, check = outputs.fidelity(fill, False), outputs.fidelity(fill, True)
         start, probability = (
-            _sampled(score, outputs.shape, tolerance, seed)
-            if exact is None
-            else (exact, 1.0 * exact)
+            _sampled(score, boxes, tolerance, seed) if exact is None else (exact, 1.0 * exact)
         )
         # After the regions come what the chains have dropped from their start, and the strongest cells.
         merit = np.maximum(probability, threshold * np.maximum(start, strength / 2))

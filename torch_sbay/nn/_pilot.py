@@ -65,7 +65,7 @@ def _of_curves(gate: RegionGate, x: Tensor, grid: Tensor, *rest: Any) -> tuple[A
     return found.reshape(len(curves), 2, -1).min(1), channels
 
 
-def _of_images(gate: RegionGate, x: Tensor, y: Array, dependence: float) -> Array:
+def _of_images(gate: RegionGate, x: Tensor, y: Array, dependence: float, least: float) -> Array:
     """``[C, splines, splines]`` for ``x [n, C, T1, T2]``.
 
     Each image is read as its values, their sizes, and the sizes of its fine detail. The last two show a
@@ -87,17 +87,18 @@ def _of_images(gate: RegionGate, x: Tensor, y: Array, dependence: float) -> Arra
             ((down.T @ view @ along).flatten(1).numpy(), view is not own)
             for view in (own, own.abs(), detail.abs())
         ]
-    table = _call("boxes", images, shape[1], y[rows.numpy()], dependence).astype(int)
+    table = _call("boxes", images, shape[1], y[rows.numpy()], dependence, least).astype(int)
     return opened(shape, Boxes(table[:, 0] * shape[0] // len(images), table[:, 1:3], table[:, 3:]))
 
 
 def pilot(
-    gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked: bool
+    gate: RegionGate, samples: Sequence[Sample], dependence: float, ranked: bool, least: float = 0.0
 ) -> tuple[Array, Array]:
     """The mean of the samples' inclusions, in the shape of a mask, and the channels that any would read.
 
     So many rows count as one as ``dependence`` says. A user's own loss is ``ranked``, as a hazard's
-    slopes have a long tail, whose few rows would earn regions of their own.
+    slopes have a long tail, whose few rows would earn regions of their own. On two axes, a box must
+    explain the share ``least`` of the variance.
     """
     shape = gate._mask_shape()
     everything = np.arange(shape[0])
@@ -122,7 +123,7 @@ def pilot(
                 gate, x, places, y, units, dependence, (CHAINS + 1) // len(samples)
             )
         else:
-            found = _of_images(gate, x, y, dependence)
+            found = _of_images(gate, x, y, dependence, least)
             channels = np.flatnonzero(found.any((1, 2))) if found.any() else everything
         return (found, channels) if shape[0] > 1 else (found.max(0, keepdims=True), everything)
 

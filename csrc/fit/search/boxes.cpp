@@ -35,8 +35,12 @@ Matrix beyond(const Matrix& x, const Boxes& boxes) {
 
 class BoxModel {
  public:
-  BoxModel(const std::vector<Image>& images, Index lines, const Vector& y, double dependence)
-      : images_(images), sizes_{lines, images[0].values.cols() / lines}, y_(centred(y)) {
+  BoxModel(const std::vector<Image>& images, Index lines, const Vector& y, double dependence,
+           double least)
+      : images_(images),
+        sizes_{lines, images[0].values.cols() / lines},
+        y_(centred(y)),
+        least_(least * y_.squaredNorm()) {
     const double choices = 2 * std::log(images[0].values.cols()) + std::log(images.size());
     penalty_ = dependence * (choices + std::log1p(y.size()) / 2 + kClearLead);
   }
@@ -63,6 +67,11 @@ class BoxModel {
   double score(const Boxes& boxes) const {
     const double squares = residual(boxes).squaredNorm() + y_.squaredNorm() / y_.rows();
     return profiled_nats(squares, y_.rows()) - penalty_ * boxes.size();
+  }
+
+  bool pays(const Boxes& more, const Boxes& fewer) const {
+    return score(more) > score(fewer) &&
+           residual(fewer).squaredNorm() - residual(more).squaredNorm() > least_;
   }
 
   // Moves the sides of box k in turn, from this axis on, to explain the most beside the others.
@@ -102,7 +111,7 @@ class BoxModel {
       refine(boxes, k, 1);
       Boxes fewer = boxes;
       fewer.erase(fewer.begin() + k);
-      if (score(fewer) < score(boxes)) continue;
+      if (pays(boxes, fewer)) continue;
       boxes = std::move(fewer);
       --k;
     }
@@ -117,20 +126,21 @@ class BoxModel {
   const std::vector<Image>& images_;
   std::array<Index, 2> sizes_;
   Matrix y_;
+  double least_;    // of the squares, that a box must explain
   double penalty_;  // of a box: for the choice of its image, its ends and its weight
 };
 
 }  // namespace
 
 IndexMatrix pilot_boxes(const std::vector<Image>& images, Index lines, const Vector& y,
-                        double dependence, Runner& runner) {
+                        double dependence, double least, Runner& runner) {
   const auto fits = [&](const Image& own) {
     return own.values.rows() == y.size() && own.values.cols() == images[0].values.cols();
   };
   if (images.empty() || images[0].values.size() == 0 || lines < 1 ||
       images[0].values.cols() % lines != 0 || !std::ranges::all_of(images, fits))
     fail("The pilot's images do not go together. Pass one row of each for every y.");
-  const BoxModel model(images, lines, y, dependence);
+  const BoxModel model(images, lines, y, dependence, least);
   Boxes bands;
   std::vector<WindowScan> scans;
   for (Index image = 0, count = min(kFirstBands, lines); image < std::ssize(images); ++image) {
@@ -153,7 +163,7 @@ IndexMatrix pilot_boxes(const std::vector<Image>& images, Index lines, const Vec
     });
     const Boxes& best =
         *std::ranges::max_element(trials, {}, [&](const Boxes& own) { return model.score(own); });
-    if (!(model.score(best) > model.score(boxes))) break;
+    if (!model.pays(best, boxes)) break;
     model.tidy(boxes = best);
   }
   IndexMatrix table(std::ssize(boxes), 5);

@@ -108,8 +108,8 @@ Pilot pilot(const Inputs& inputs, const Vector& t, const Vector& y, const Indice
   return pilot_inclusion(inputs, y, groups, dependence, t, chains, s->workers(0));
 }
 IndexMatrix boxes(const std::vector<Image>& images, Index lines, const Vector& y, double dependence,
-                  Watched s) {
-  return pilot_boxes(images, lines, y, dependence, s->runner());
+                  double least, Watched s) {
+  return pilot_boxes(images, lines, y, dependence, least, s->runner());
 }
 Vector linearised(const Linearised& network, const Vector& start, Watched s) {
   return linearised_inclusion(network, start, s->runner());
