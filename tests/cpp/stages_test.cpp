@@ -47,8 +47,9 @@ struct Stages {
     Ranking ranking{range_of(24), 0, {0}, {}, {}};
     for (const auto& cell : grid.cells())
       ranking.shares.push_back(ranking.shares.back() + cell.share);
+    ranking.allowed = ranking.count_within(options.cap());
     const Path path(search, grid, std::vector(6, ranking), {{{}, {"linear", 0}}}, entries(), true);
-    return path.support(5).problem.schema()->share();
+    return path.support(5).problem.cells(toy.runner).design->share();
   }
 };
 
