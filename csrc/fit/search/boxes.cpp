@@ -101,7 +101,7 @@ class BoxModel {
     boxes.push_back(boxes[k]);
     boxes[k].sides[axis].second = boxes.back().sides[axis].first = (first + after) / 2;
     add_up(boxes.back());
-    for (const Index own : {k, std::ssize(boxes) - 1}) refine(boxes, own, 1 - axis);
+    for (const Index own : {k, static_cast<Index>(boxes.size()) - 1}) refine(boxes, own, 1 - axis);
     return boxes;
   }
 
