@@ -12,7 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ._numbers import parse_number, with_ascii_digits
-from ._times import DURATION, TIME_OF_DAY, TIMESTAMP, as_text, is_time, read_times, time_text
+from ._times import (
+    DURATION,
+    TIME_OF_DAY,
+    TIMESTAMP,
+    as_text,
+    hour_of_day,
+    is_time,
+    read_times,
+    time_text,
+)
 from ._types import Array
 
 DEFAULT_CURVE = "curve"
@@ -91,8 +100,7 @@ def parse_header(label: object) -> Header | None:
 
 def _hours(clock: re.Match[str]) -> float:
     _, hours, minutes, seconds, half = clock.groups()
-    whole = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
-    return whole + int(minutes) / 60 + float(seconds or 0) / 3600
+    return hour_of_day(hours, half) + int(minutes) / 60 + float(seconds or 0) / 3600
 
 
 def _roughness(positions: Array) -> float:

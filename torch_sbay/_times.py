@@ -36,9 +36,13 @@ def as_text(value: object) -> str:
     return str(getattr(value, "start_time", value))  # a period stands for its start
 
 
+def hour_of_day(hours: Any, half: str | None) -> int:
+    """The hour on a 24-hour clock, where ``half`` is "am", "pm" or None."""
+    return int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
+
+
 def _seconds(hours: Any, minutes: Any, seconds: Any, half: str | None = None) -> float:
-    whole = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours or 0)
-    return 3600 * whole + 60 * int(minutes or 0) + float(seconds or 0)
+    return 3600 * hour_of_day(hours, half) + 60 * int(minutes or 0) + float(seconds or 0)
 
 
 def _zone(text: str | None) -> float:
