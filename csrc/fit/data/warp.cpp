@@ -23,6 +23,7 @@ bool is_even(const Vector& points) {
   return true;
 }
 
+// The points are sorted, so each quantile is a look-up.
 Vector quantiles_of(const Vector& points, Index steps) {
   Vector result(steps + 1);
   for (Index i = 0; i <= steps; ++i) result[i] = from_unit(points, 1.0 * i / steps);

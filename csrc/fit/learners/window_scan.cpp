@@ -3,18 +3,27 @@
 #include "fit/base/algebra.h"
 
 namespace sbay::fit {
+namespace {
 
-WindowScan::WindowScan(Matrix x, bool independent)
-    : x_(std::move(x)), corners_(Matrix::Zero(x_.cols() + 1, x_.cols() + 1)) {
-  const Matrix gram =
-      independent ? Matrix::Identity(x_.cols(), x_.cols()) * row_squares(x_).sum() / x_.cols()
-                  : gram_of(x_);
+Matrix corners_of(const Matrix& gram) {
+  Matrix corners = Matrix::Zero(gram.rows() + 1, gram.cols() + 1);
   for (Index i = 0; i < gram.rows(); ++i) {
     for (Index j = 0; j < gram.cols(); ++j)
-      corners_(i + 1, j + 1) =
-          gram(i, j) + corners_(i, j + 1) + corners_(i + 1, j) - corners_(i, j);
+      corners(i + 1, j + 1) = gram(i, j) + corners(i, j + 1) + corners(i + 1, j) - corners(i, j);
   }
+  return corners;
 }
+
+Matrix gram_if_independent(const Matrix& x) {
+  return Matrix::Identity(x.cols(), x.cols()) * row_squares(x).sum() / x.cols();
+}
+
+}  // namespace
+
+WindowScan::WindowScan(Matrix x, bool independent)
+    : x_(std::move(x)), corners_(corners_of(independent ? gram_if_independent(x_) : gram_of(x_))) {}
+
+WindowScan::WindowScan(Matrix x, const Matrix& gram) : x_(std::move(x)), corners_(corners_of(gram)) {}
 
 WindowFit WindowScan::best(const Vector& residual) const {
   const Vector pulls = row_of(times(transposed(residual), x_), 0);

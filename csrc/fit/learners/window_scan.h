@@ -16,6 +16,8 @@ class WindowScan {
   // x [n, p] is centred. Features that each measure one strength are nearly copies, so a part of
   // their window predicts as well as the whole. Taken as `independent`, they show its true ends.
   explicit WindowScan(Matrix x, bool independent = false);
+  // For a caller that has x'x already.
+  WindowScan(Matrix x, const Matrix& gram);
 
   const Matrix& x() const { return x_; }
   // For a centred residual [n]. The weight's prior holds one row's information (Zellner's g = n),

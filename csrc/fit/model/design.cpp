@@ -58,6 +58,11 @@ double Design::total_share() const {
   return sum;
 }
 
+double Design::share() const {
+  const double total = total_share();
+  return total > 0 ? total / schema->n_read() : 1;
+}
+
 Matrix Design::widen(const Matrix& values) const {
   check_saved(values.cols() == size(), "number of features");
   Matrix wide = Matrix::Zero(values.rows(), starts().back());

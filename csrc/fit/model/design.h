@@ -35,7 +35,7 @@ struct Design {
   // Each curve's support holds a share of its points. These are the sum of those shares, and their
   // mean over the curves that are read.
   double total_share() const;
-  double share() const { return total_share() > 0 ? total_share() / schema->n_read() : 1; }
+  double share() const;
   // [m, kept] -> [m, raw], with zeros for the features that were dropped.
   Matrix widen(const Matrix& values) const;
   // A curve with no point in the support has NaN features, and counts as the mean curve.

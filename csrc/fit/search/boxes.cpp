@@ -64,14 +64,12 @@ class BoxModel {
   Vector residual(const Boxes& boxes) const { return column_of(beyond(y_, boxes), 0); }
 
   // The log evidence, up to a constant.
-  double score(const Boxes& boxes) const {
-    const double squares = residual(boxes).squaredNorm() + y_.squaredNorm() / y_.rows();
-    return profiled_nats(squares, y_.rows()) - penalty_ * boxes.size();
-  }
+  double score(const Boxes& boxes) const { return score(residual(boxes).squaredNorm(), boxes); }
 
   bool pays(const Boxes& more, const Boxes& fewer) const {
-    return score(more) > score(fewer) &&
-           residual(fewer).squaredNorm() - residual(more).squaredNorm() > least_;
+    const double after = residual(more).squaredNorm();
+    const double before = residual(fewer).squaredNorm();
+    return score(after, more) > score(before, fewer) && before - after > least_;
   }
 
   // Moves the sides of box k in turn, from this axis on, to explain the most beside the others.
@@ -118,6 +116,11 @@ class BoxModel {
   }
 
  private:
+  // For boxes that leave this sum of squares.
+  double score(double squares, const Boxes& boxes) const {
+    return profiled_nats(squares + y_.squaredNorm() / y_.rows(), y_.rows()) - penalty_ * boxes.size();
+  }
+
   void add_up(Box& box) const {
     const auto [first, after] = box.sides[1];
     box.sums = row_sums(columns_of(curves(box, 1), first, after - first));

@@ -23,16 +23,18 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
       chooses ? Indices{max<Index>(1, least - 1), least + 1} : distinct(options.n_indices);
   if (!options.allows("more indices")) counts.resize(1);
 
+  const Structure linear_model{min(outputs, kMostIndices)};
+  const auto network = [](Index count) { return Structure{.indices = count, .hidden = 10}; };
   std::vector<Candidate> table;
   const auto add = [&](const char* kind, Structure structure, Preprocessing steps, Index size,
                        double prior) {
     if (options.allows(kind)) table.push_back({{structure, steps, size, options.degree}, prior});
   };
   for (const Index size : options.n_basis.empty() ? Indices{0} : distinct(options.n_basis)) {
-    if (linear) add("linear", {min(outputs, kMostIndices)}, usual, size, 1);
+    if (linear) add("linear", linear_model, usual, size, 1);
     for (const Index count : networks ? counts : Indices()) {
       const double prior = count == counts[0] ? kPriorOfNetwork : kPriorOfOthers;
-      if (count > 0) add("networks", {.indices = count, .hidden = 10}, usual, size, prior);
+      if (count > 0) add("networks", network(count), usual, size, prior);
     }
   }
   if (options.n_basis.empty() && (chooses || counts[0] <= outputs)) {
@@ -43,9 +45,7 @@ std::vector<Candidate> candidates(const Problem& problem, const Options& options
       add("detrended windows", windows, {usual.snv, 0, true}, 0, kPriorOfOthers);
   }
   if (!filters.empty() && (linear || networks)) {
-    const Structure structure = networks
-                                    ? Structure{.indices = max<Index>(1, counts[0]), .hidden = 10}
-                                    : Structure{min(outputs, kMostIndices)};
+    const Structure structure = networks ? network(max<Index>(1, counts[0])) : linear_model;
     table.push_back(
         {{structure, {}, table[0].spec.n_basis, options.degree, filters}, kPriorOfOthers});
   }

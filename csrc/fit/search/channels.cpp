@@ -33,9 +33,11 @@ class Views {
   Views(const Problem& alone, const Vector& roots, bool amplitudes, Runner& runner) {
     const Featured values = alone.design(runner, alone.sizes(kNetworkSplines, 3), 3, false);
     if (values.design->size() == 0) return;
-    views_.push_back({{}, WindowScan(scaled_rows(values.sample->x, roots))});
-    components_.emplace(gram_of(views_[0].scan.x()));
-    if (!amplitudes || values.sample->curves.empty()) return;
+    Matrix x = scaled_rows(values.sample->x, roots);
+    const Matrix gram = gram_of(x);
+    components_.emplace(gram);
+    views_.push_back({{}, WindowScan(std::move(x), gram)});
+    if (!amplitudes) return;
     const Featured cells = alone.cells(runner);
     const CurveColumns own = cells.design->curve_columns()[0];
     const Index count = min(kAmplitudeCells, own.size());
