@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from .._spreading import places_of, spread_out
 from .._torchscript import is_tracing
 from .._types import Array
 from ..estimators._base import SBayEstimator
@@ -39,10 +40,7 @@ class FromSupport(Constants):
     def __init__(self, model: torch.nn.Module, read: Array) -> None:
         if not read.any():
             raise ValueError("support_only is True, but the model reads no column. Leave it out.")
-        flat = read.ravel()
-        super().__init__(
-            columns=np.flatnonzero(flat), spread=np.where(flat, flat.cumsum() - 1, flat.sum())
-        )
+        super().__init__(columns=np.flatnonzero(read), spread=places_of(read.ravel()))
         self.model, self.shape = model, [-1, *read.shape]
 
     def forward(self, x: Tensor) -> Tensor:
@@ -51,5 +49,4 @@ class FromSupport(Constants):
                 raise ValueError(
                     f"x has shape {list(x.shape)}. Pass the support's columns, [n, {self.columns.size(0)}]."
                 )
-        padded = torch.cat([x, torch.zeros_like(x.narrow(1, 0, 1))], 1)
-        return self.model(padded.index_select(1, self.spread).view(self.shape))
+        return self.model(spread_out(x, self.spread).view(self.shape))

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ..._spreading import places_of, spread_out
 from ..._torchscript import is_tracing
 from ..._types import Array
 from ...nn._module import Constants
@@ -111,21 +112,14 @@ class FittedModule(Constants):
             self.output = torch.nn.Identity()
         read = schema.columns_read()
         self.n_read = int(read.sum())
-        # Each column's place among those that are read. The rest are ignored, and get a column of zeros.
-        self.register_buffer(
-            "spread",
-            torch.from_numpy(np.where(read, read.cumsum() - 1, self.n_read)),
-            persistent=False,
-        )
+        self.register_buffer("spread", torch.from_numpy(places_of(read)), persistent=False)
 
     def forward(self, x: Tensor, grid: Tensor | None = None) -> Tensor:
         """``grid``, as ``[columns]`` or in the shape of x, replaces the fitted grids."""
         if x.dim() == 3:  # [n, channels, T]
             x = x.flatten(1)
         if grid is None and self.n_read < self.n_columns and x.size(-1) == self.n_read:
-            x = torch.cat([x, torch.zeros_like(x.narrow(-1, 0, 1))], -1).index_select(
-                -1, self.spread
-            )
+            x = spread_out(x, self.spread)
         if not is_tracing():
             self._check(x, self.any_width and grid is not None)
         exact = x.double()
