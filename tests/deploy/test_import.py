@@ -9,7 +9,8 @@ import torch_sbay
 
 
 def test_import_is_light():
-    script = "import sys, torch_sbay; print([m for m in ('pandas', 'sklearn', 'matplotlib') if m in sys.modules])"
+    heavy = ("pandas", "sklearn", "matplotlib", "scipy")
+    script = f"import sys, torch_sbay; print([m for m in {heavy} if m in sys.modules])"
     assert python("-W", "error", "-c", script).strip() == "[]"
 
 

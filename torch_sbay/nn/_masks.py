@@ -8,7 +8,6 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._types import Array
 from . import _tuning as tuning
@@ -25,6 +24,8 @@ class Boxes(NamedTuple):
 
 def _cover(image: Array, corner: tuple[int, int] = (0, 0)) -> list[tuple[int, ...]]:
     """Each piece's box, if it fills most of that. Otherwise the piece is cut where it changes most."""
+    from scipy import ndimage  # it is slow to import, and only boxes need it
+
     found: list[tuple[int, ...]] = []
     labels = ndimage.label(image)[0]
     for label, (down, across) in enumerate(ndimage.find_objects(labels), 1):
