@@ -98,27 +98,17 @@ def gate_for(
     points = [curves.size(place) for place in axes]
     count = curves[0].numel() // max(1, int(np.prod(points)))
     channels = count if own and curves.dim() == len(axes) + 2 and count > 1 else None
-    if len(axes) == 2:
-        first, second = (
-            np.arange(size) if own is None else own
-            for own, size in zip(grid or (None, None), points, strict=True)
-        )
-        gate = RegionGate(
-            (first, second),
-            n_basis,
-            channels=channels,
-            axis=(axes[0], axes[1]),
-        )
-    else:
+    given_grids = (grid or (None, None)) if len(axes) == 2 else (grid,)
+    grid = tuple(
+        np.arange(size) if side is None else side
+        for side, size in zip(given_grids, points, strict=True)
+    )
+    axis = tuple(axes)
+    if len(axes) == 1:
+        (grid,), (axis,) = grid, axis
         if fine and n_basis is None:
             n_basis = cell_count(points[0], max(DEFAULT_SIZE, 8 * DEFAULT_SIZE // (channels or 1)))
-        gate = RegionGate(
-            np.arange(points[0]) if grid is None else grid,
-            n_basis,
-            0 if fine else 1,
-            channels=channels,
-            axis=axes[0],
-        )
+    gate = RegionGate(grid, n_basis, 0 if fine else None, channels=channels, axis=axis)
     searched_shape(gate)
     if table:
         gate.unit = "" if table[0].unit in (None, COLUMN_NUMBER) else str(table[0].unit)

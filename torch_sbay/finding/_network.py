@@ -2,7 +2,6 @@
 
 import inspect
 from collections import OrderedDict
-from contextlib import suppress
 from typing import Any
 
 import torch
@@ -67,6 +66,7 @@ class SeveralInputs(torch.nn.Sequential):
 
     names: tuple[str, ...] = ()
     grids: tuple[int, bool] | None = None  # see OwnGrids
+    net_takes_grid = False  # by that keyword, though X lacked it
 
     def _grid(
         self, place: int, is_added: bool, inputs: tuple[Any, ...], keywords: dict[str, Any]
@@ -75,17 +75,10 @@ class SeveralInputs(torch.nn.Sequential):
         grid = keywords.get(
             self.names[place] if self.names else "grid", (*inputs, None)[min(place, len(inputs))]
         )
-        if is_added:
+        if self.net_takes_grid:
+            keywords["grid"] = grid
+        elif is_added:
             keywords.pop("grid", None)
-            net = self.get_submodule("net")
-            with suppress(ValueError):  # a scripted or built-in method has no signature
-                if (
-                    "grid"
-                    in inspect.signature(
-                        net.method if isinstance(net, Function) else net.forward
-                    ).parameters
-                ):
-                    keywords["grid"] = grid
         return grid, inputs[:place] if is_added else inputs
 
     def forward(self, *inputs: Any, **keywords: Any) -> Tensor:
@@ -108,6 +101,14 @@ class SeveralInputs(torch.nn.Sequential):
         return output
 
 
+def _takes_grid(net: torch.nn.Module) -> bool:
+    try:
+        signature = inspect.signature(net.method if isinstance(net, Function) else net.forward)
+    except ValueError:  # a scripted or built-in method has none
+        return False
+    return "grid" in signature.parameters
+
+
 def gated(
     net: torch.nn.Module,
     gate: RegionGate,
@@ -121,6 +122,7 @@ def gated(
     if len(rows.values) > 1 or rows.names:
         model = SeveralInputs(parts)
         model.names, model.grids = rows.names, grids and (grids[0], grids[1])
+        model.net_takes_grid = grids is not None and grids[1] and _takes_grid(net)
     model.to(gate.gates.device).eval()
     with torch.no_grad():
         try:

@@ -108,7 +108,8 @@ class Chains:
         def cost(masks: Array, scores: Array | None = None) -> Array:
             return rows * (score(masks) if scores is None else scores) + self._penalty(masks, rate)
 
-        # A network that is still blind would let everything close. So only a pilot may hurry this.
+        # A network that is still blind would let everything close. So only a pilot may hurry this, and
+        # only for the channels that it would not read. The others are thinned later.
         screens = self.swept == 0 and 0 < len(self._screened) < masks.shape[1]
         if (screens or self.swept == half // 4) and masks[0].size > masks.shape[-1]:
             kept = self.expected > 0.5

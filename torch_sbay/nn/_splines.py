@@ -119,9 +119,10 @@ class OnPoints(OnSplines):
             inner = torch.ops.sbay._warp(torch.from_numpy(points), own_grids).numpy()
             warp = np.r_[warp[0], inner[(inner > warp[0]) & (inner < warp[1])], warp[1]]
             if len(warp) > 2:
-                unit = to_unit(torch.from_numpy(points), torch.from_numpy(warp)).numpy()
                 self._initial["unit_grid"] = (
-                    np.linspace(0, 1, len(self.unit_grid)) if own_grids else unit
+                    np.linspace(0, 1, len(self.unit_grid))
+                    if own_grids
+                    else to_unit(torch.from_numpy(points), torch.from_numpy(warp)).numpy()
                 )
         self._initial["warp"] = warp
         for name in ("unit_grid", "warp"):

@@ -190,7 +190,9 @@ class RegionGate(OnPoints, Selecting):
         count = self.pool.size(0)
         if self._is_trying:
             return self._behind(curves, grid, self.pool if count > 1 else self.pool[0])
-        if not self.training or count == 0 or self._curves(curves).dim() <= self.gates.dim():
+        # A table always has rows. Other curves have them if they have more axes than the gates.
+        has_rows = self.columns.size(0) > 0 or curves.dim() > self.gates.dim()
+        if not self.training or count == 0 or not has_rows:
             return self._behind(curves, grid, self._gates())
         turns = torch.arange(curves.size(0), device=curves.device) % count
         return self._behind(curves, grid, self.pool.to(curves.device)[turns])
@@ -214,8 +216,10 @@ class RegionGate(OnPoints, Selecting):
         x, center, places = self._curves(curves), self.center, self.unit_grid
         if not is_tracing():
             self._check_shape(x, curves)
+        padding: Tensor | None = None
         if grid is not None:
-            places = self._places(grid, curves).nan_to_num()
+            places = self._places(grid, curves)
+            padding, places = places.isnan(), places.nan_to_num()
             center = interpolated(center, self.unit_grid, places)
         if self.factors.size(0) > 0:
             if x.size()[-center.dim() :] != center.size():
@@ -238,8 +242,8 @@ class RegionGate(OnPoints, Selecting):
             for _ in range(x.dim() - gates.dim()):
                 lines = lines.unsqueeze(1)
         gated = ops.bspline_gate(x, lines, center, places, self.knots, self.degree)
-        if grid is not None:
-            gated = torch.where(aligned_grid(grid, curves, self._axes).isnan(), x, gated)
+        if padding is not None:
+            gated = torch.where(padding, x, gated)
         return self._put_back(gated, curves)
 
     def _check_shape(self, x: Tensor, curves: Tensor) -> None:
