@@ -75,6 +75,7 @@ class DenseProjection(Constants):
             self._buffers["unit_grid"] = self._buffers.pop("grid")
             rows, weights = bands_of(sparse.csr_array(self._buffers.pop("matrix")))
             self.band = Banded(rows=rows, weights=weights)
+        # A released pickle lacks the rule. One of format version 1 also lacks the knots that it serves.
         if "rule" not in self._buffers and "knots" in self._buffers:
             self._keep_rule()
 

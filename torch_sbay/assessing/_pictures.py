@@ -102,7 +102,7 @@ def _name_rows(panel: Axes, e: Evidence, rows: Array, x: Array, y: Array) -> Non
 
 def regions(e: Evidence) -> Iterator[Picture]:
     views, threshold = e.views
-    for view in sorted(views, key=lambda view: not view.regions)[:_MOST_PANELS]:
+    for view in views:
         yield _drawn(
             "The curves that found the regions, and the probability that each place matters."
             if isinstance(view, CurveView)

@@ -29,7 +29,7 @@ def _from_version_1(old: Record) -> Record:
     solution, design = old.solution, old.solution.design
     design.snv = False
     _from_version_2(design.schema)  # the engine takes only today's records
-    _from_version_3(design)
+    _leave_unwarped(design)
     cells = old.method != "map"
     found = engine.call("findings_of", build(design), solution.pip, solution.supports, cells)
     findings = to_records(to_tree(found))
@@ -68,13 +68,15 @@ def _from_version_2(old: Record) -> Record:
 
 def _from_version_3(old: Record) -> Record:
     """Its splines were even in the domain, whatever the grid."""
-    designs = [old] * (old._kind == "Design")
     if old._kind == "Fitted":
-        parts = [*old.members, old.findings.effect, old.novelty]
-        designs = [part.design for part in parts if part is not None]
-    for basis in (basis for design in designs for basis in design.bases):
-        basis.warp = None
+        for part in filter(None, [*old.members, old.findings.effect, old.novelty]):
+            _leave_unwarped(part.design)
     return old
+
+
+def _leave_unwarped(design: Record) -> None:
+    for basis in design.bases:
+        basis.warp = None
 
 
 def _fields(record: Record) -> dict[str, Any]:
