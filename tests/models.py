@@ -127,7 +127,40 @@ def write_pickles(folder):
     np.savez(folder / "expected.npz", pipeline=steps.predict(X), features=steps[0].transform(X))
 
 
+def gates(grid):
+    """One on a curve, and one on an image."""
+    return torch.nn.ModuleList([snn.RegionGate(grid, 6), snn.RegionGate((grid[:5], grid), (3, 6))])
+
+
+def gate_answers(both, x):
+    return np.concatenate([part.ravel() for gate in both for part in (gate(x), gate.support())])
+
+
+def write_uneven(folder):
+    """Models whose splines follow the points of their grid, as they have since version 4."""
+    folder = folder / "uneven"
+    folder.mkdir()
+    (X, index, _), new = inputs("posterior"), inputs("posterior", 5, 1)[0]
+    grid = np.logspace(0, 3, 12)
+    model = SBayRegressor(grid, **QUICK).fit(X, np.tanh(2 * index))
+    model.save(folder / "model.sbay")
+    (folder / "model.pkl").write_bytes(pickle.dumps(model))
+    export.to_torchscript(model, folder / "plugin.pt")
+    drop_debug_members(folder / "plugin.pt")
+    both = gates(grid)
+    for gate in both:
+        gate.gates[..., :3] = 0
+    torch.save(both, folder / "gates.pt")
+    torch.save(both.state_dict(), folder / "gates_state.pt")
+    np.savez(
+        folder / "expected.npz",
+        model=answers(model, new),
+        gates=gate_answers(both, torch.tensor(new).nan_to_num()),
+    )
+
+
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir()
     write_files(Path(sys.argv[1]))
     write_pickles(Path(sys.argv[1]))
+    write_uneven(Path(sys.argv[1]))

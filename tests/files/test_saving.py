@@ -9,7 +9,17 @@ import numpy as np
 import pytest
 import torch
 from helpers import ROOT, python
-from models import KINDS, MODULE_KINDS, answers, fitted, inputs, module_output, small_network
+from models import (
+    KINDS,
+    MODULE_KINDS,
+    answers,
+    fitted,
+    gate_answers,
+    gates,
+    inputs,
+    module_output,
+    small_network,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold
 
@@ -100,6 +110,22 @@ def test_released_pipelines_and_results_open(folder):
     )
 
 
+@pytest.mark.parametrize("folder", VERSIONS[3:], ids=lambda folder: folder.name)
+def test_released_models_on_uneven_grids_open(folder):
+    folder, X = folder / "uneven", inputs("posterior", 5, 1)[0]
+    expected, x = np.load(folder / "expected.npz"), torch.tensor(X)
+    for model in (load(folder / "model.sbay"), pickle.loads((folder / "model.pkl").read_bytes())):
+        assert model._fitted.members[0].design.bases[0].warp is not None
+        assert_allclose(answers(model, X), expected["model"], atol=1e-9)
+    assert_allclose(
+        export.load_torchscript(folder / "plugin.pt")(x), expected["model"][:5], atol=1e-9
+    )
+    restored = gates(np.arange(12))
+    restored.load_state_dict(torch.load(folder / "gates_state.pt"))
+    for both in (restored, torch.load(folder / "gates.pt", weights_only=False)):
+        assert_allclose(gate_answers(both, x.nan_to_num()), expected["gates"], atol=1e-9)
+
+
 def test_a_released_pickle_opens_before_any_import():
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))[0][0].end)"
     end = float(python("-c", script, VERSIONS[0] / "pickles" / "results.pkl"))
@@ -107,7 +133,7 @@ def test_a_released_pickle_opens_before_any_import():
 
 
 def test_no_fixture_names_a_source_file():
-    for path in (ROOT / "tests" / "fixtures").glob("*/*.pt"):
+    for path in (ROOT / "tests" / "fixtures").rglob("*.pt"):
         assert not [name for name in zipfile.ZipFile(path).namelist() if "debug_pkl" in name]
 
 
