@@ -211,6 +211,7 @@ def test_a_gate_keeps_its_columns_through_a_partial_state_dict_and_a_reset():
     assert "always pass: 'age'" in found.summary()
     gate = found.to_gate()
     gate.load_state_dict({}, strict=False)
+    assert gate.columns.tolist() == [*range(1, 30)]
     gate.reset_parameters()
     assert torch.equal(gate(X), X)
     assert gate.inclusion(torch.zeros(3, 2)).shape == (3, 2)
@@ -222,3 +223,23 @@ def test_a_function_with_an_argument_named_grid_is_given_them():
     assert found.inclusion([0.3, 0.9]).round().tolist() == [0, 1]
     with pytest.raises(ValueError, match="Pad them with NaN"):
         find_regions(network(40), x, grid=[grids[0, :k].numpy() for k in (3, 4, 5)])
+
+
+class ReadsLate(nn.Module):
+    def forward(self, x: torch.Tensor, grid: torch.Tensor | None = None):
+        return (x[:, :10] if grid is None else x * (grid > 0.7)).sum(1, keepdim=True)
+
+
+@pytest.mark.parametrize("form", ["scripted", "loaded", "compiled"])
+def test_a_wrapped_network_is_given_the_grids_too(tmp_path, form):
+    x, grids, _ = own_grids(400)
+    net = (
+        torch.compile(ReadsLate(), backend="eager")
+        if form == "compiled"
+        else jit.script(ReadsLate())
+    )
+    if form == "loaded":
+        net.save(tmp_path / "m.pt")
+        net = export.load_torchscript(tmp_path / "m.pt")
+    found = find_regions(net, x, grid=grids, random_state=0)
+    assert found.inclusion([0.1, 0.9]).round().tolist() == [0, 1]

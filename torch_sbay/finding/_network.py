@@ -10,7 +10,7 @@ from torch import Tensor
 from .._checks import listed
 from .._networks.batch import Batch
 from .._networks.functions import Function
-from .._networks.modules import copy_of
+from .._networks.modules import copy_of, unwrapped
 from .._networks.outputs import Output, check_rows, parts_of, tensors_in, usual_key, widened
 from ..nn import RegionGate
 from ..nn._module import Constants
@@ -102,11 +102,13 @@ class SeveralInputs(torch.nn.Sequential):
 
 
 def _takes_grid(net: torch.nn.Module) -> bool:
+    method = net.method if isinstance(net, Function) else unwrapped(net).forward
+    if hasattr(method, "schema"):  # TorchScript's
+        return any(own.name == "grid" for own in method.schema.arguments)
     try:
-        signature = inspect.signature(net.method if isinstance(net, Function) else net.forward)
-    except ValueError:  # a scripted or built-in method has none
+        return "grid" in inspect.signature(method).parameters
+    except ValueError:  # a built-in function has none
         return False
-    return "grid" in signature.parameters
 
 
 def gated(
