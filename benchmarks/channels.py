@@ -2,19 +2,19 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import torch
-from common import arguments, geometric_mean, header, read_table, rmse, row, target, timed
+from common import geometric_mean, header, read_table, rmse, row, run_parts, target, timed
 from gate import each, watched
-from joblib import parallel_config
 from networks import cnn, image_cnn, predict, trained
 from planted import POINTS, SIGNALS, in_channels, in_image
+from sklearn.model_selection import GroupKFold
 from suite import archived_task
 from torch import Tensor, nn
 
@@ -208,9 +208,13 @@ def imaged(kind: str, shape: tuple[int, int], count: int, seed: int) -> list[flo
         ]
         return torch.stack([own.mean((1, 2)) for own in parts]).sum(0)
 
-    read = [watched(model, X, axis=(1, 2), random_state=seed)[1] for model in (planted, plain)]
+    _, read, warned = zip(
+        *(watched(model, X, axis=(1, 2), random_state=seed) for model in (planted, plain)),
+        strict=True,
+    )
     return [
         *(region_f1(data.regions[0], own.regions_) for own in (found, *read)),
+        warned[1],
         len(found.regions_),
         time / plain_time,
     ]
@@ -224,6 +228,7 @@ def images(seeds: int) -> None:
         "F1",
         "Without y: a function",
         "A network",
+        "It warned",
         "Boxes found",
         "Time over plain",
     )
@@ -232,7 +237,7 @@ def images(seeds: int) -> None:
         (*own[:3], 100 + i)
         for i, own in enumerate(product(("mean", "power"), shapes, (1, 2, 3), range(seeds)))
     ]
-    runs = np.reshape(each(imaged, cases), (-1, seeds, 5)).mean(1)
+    runs = np.reshape(each(imaged, cases), (-1, seeds, 6)).mean(1)
     for (kind, shape, count, _), own in zip(cases[::seeds], runs, strict=True):
         row(f"{shape[0]} by {shape[1]}", kind, count, *own)
     target("F1 of the boxes", runs[:, 0].mean(), low=0.8)
@@ -282,77 +287,91 @@ def grids(seeds: int) -> None:
     target("the worst RMSE over the even grid's", (runs / runs[0])[:, ::2].max(), high=1.15)
 
 
-def real(folder: Path, seeds: int) -> None:
-    """The standard error is that of the difference in RMSE, over the test rows or their groups."""
-    header("Data", "RMSE", "PLS", "Standard error of the difference", "Curves read")
+class RealSet(NamedTuple):
+    name: str
+    parameters: dict[str, Any]
+    X: Any
+    y: np.ndarray
+    test: np.ndarray  # of bool
+    groups: np.ndarray | None = None
+
+
+def real_sets(folder: Path) -> Iterator[RealSet]:
     sugar = archived_task(folder / "more" / "sugar_eem.npz")
-    sets = [
-        (
-            sugar.name,
-            {"grid": sugar.grid},
-            sugar.X,
-            sugar.y,
-            None,
-            sugar.X_test,
-            sugar.y_test,
-            np.arange(len(sugar.y_test)),
-        )
-    ]
+    X, y = np.r_[sugar.X, sugar.X_test], np.r_[sugar.y, sugar.y_test]
+    yield RealSet(sugar.name, {"grid": sugar.grid}, X, y, np.arange(len(y)) >= len(sugar.y))
     for name, column, covariates, group in [
         ("dti", "pasat", ["sex"], "id"),
         ("ludb_two_leads", "qrs_ms", ["age", "sex"], "subject"),
     ]:
         table = read_table(folder, name, column)
-        X, test = pd.concat([table.curves, table.others[covariates]], axis=1), table.test
+        X = pd.concat([table.curves, table.others[covariates]], axis=1)
         y, groups = table.others[column].to_numpy(), table.others[group].to_numpy()
-        sets.append(
-            (
-                name,
-                {"covariates": covariates},
-                X[~test],
-                y[~test],
-                groups[~test],
-                X[test],
-                y[test],
-                groups[test],
-            )
-        )
-    for name, parameters, X, y, groups, X_test, y_test, units in sets:
-        fits = [
-            SBayRegressor(**parameters, random_state=seed).fit(X, y, groups=groups)
-            for seed in range(seeds)
-        ]
-        flat = (
-            pd.get_dummies(pd.concat([X, X_test]))
-            if isinstance(X, pd.DataFrame)
-            else np.r_[X, X_test]
-        )
-        flat = np.asarray(flat, float).reshape(len(flat), -1)
-        ours = np.mean([(own.predict(X_test) - y_test) ** 2 for own in fits], 0)
-        theirs = (
-            np.ravel(PLSBaseline().fit(flat[: len(y)], y, groups).predict(flat[len(y) :])) - y_test
-        ) ** 2
-        errors = np.sqrt([ours.mean(), theirs.mean()])
-        sums = pd.Series(ours - theirs - (ours - theirs).mean()).groupby(units).sum()
-        read = np.mean([sum(map(bool, own.support_.values())) for own in fits])
-        row(
-            name,
-            *errors,
-            float(np.linalg.norm(sums) / len(ours) / errors.sum()),
-            f"{read:g} of {len(fits[0].support_)}",
-        )
+        yield RealSet(name, {"covariates": covariates}, X, y, table.test, groups)
+
+
+def squared_errors(data: RealSet, train: np.ndarray, test: np.ndarray, seed: int) -> pd.DataFrame:
+    """Of the estimator, PLS and a constant, for each test row. The rows are given as masks."""
+    X, y, groups = data.X, data.y, None if data.groups is None else data.groups[train]
+    flat = np.asarray(pd.get_dummies(X) if isinstance(X, pd.DataFrame) else X, float)
+    flat = flat.reshape(len(y), -1)
+    model = SBayRegressor(**data.parameters, random_state=seed).fit(
+        X[train], y[train], groups=groups
+    )
+    pls = PLSBaseline().fit(flat[train], y[train], groups)
+    predicted = {
+        "ours": model.predict(X[test]),
+        "pls": np.ravel(pls.predict(flat[test])),
+        "constant": y[train].mean(),
+    }
+    errors = {name: (own - y[test]) ** 2 for name, own in predicted.items()}
+    read = sum(map(bool, model.support_.values()))
+    return pd.DataFrame(errors | {"read": read}, np.flatnonzero(test))
+
+
+def compare(data: RealSet, rows: str, splits: list[tuple[np.ndarray, np.ndarray, int]]) -> None:
+    """The standard error is that of the difference in RMSE, over the rows or their groups."""
+    runs = each(squared_errors, [(data, *split) for split in splits])
+    table = pd.concat(runs).groupby(level=0).mean()
+    errors, gaps = np.sqrt(table[["ours", "pls", "constant"]].mean()), table["ours"] - table["pls"]
+    units = table.index if data.groups is None else data.groups[table.index]
+    sums = (gaps - gaps.mean()).groupby(units).sum()
+    spread = np.linalg.norm(sums) / len(table) / (errors["ours"] + errors["pls"])
+    row(data.name, rows, *errors, float(spread), table["read"].mean())
+
+
+def real(folder: Path, seeds: int) -> None:
+    header(
+        "Data",
+        "Rows",
+        "RMSE",
+        "PLS",
+        "A constant",
+        "Standard error of the difference",
+        "Curves read",
+    )
+    for data in real_sets(folder):
+        compare(data, "test", [(~data.test, data.test, seed) for seed in range(seeds)])
+        if data.groups is None:
+            continue
+        training, splits = np.flatnonzero(~data.test), []
+        for seed in range(seeds):
+            folds = GroupKFold(5, shuffle=True, random_state=seed)
+            for parts in folds.split(training, groups=data.groups[training]):
+                train, test = (np.isin(range(len(data.y)), training[own]) for own in parts)
+                splits.append((train, test, seed))
+        compare(data, "five grouped folds of the training rows", splits)
 
 
 def main() -> None:
-    parts = {"estimator": estimator, "gates": gates, "images": images, "grids": grids}
-    args = arguments(__doc__, [*parts, "real"], seeds=1, jobs=1)
-    torch.set_num_threads(1)
-    with parallel_config("loky", n_jobs=args.jobs, inner_max_num_threads=1):
-        for name, part in parts.items():
-            if name in args.only:
-                part(args.seeds)
-    if "real" in args.only and args.data:
-        real(args.data, args.seeds)
+    parts = {
+        "estimator": lambda args: estimator(args.seeds),
+        "gates": lambda args: gates(args.seeds),
+        "images": lambda args: images(args.seeds),
+        "grids": lambda args: grids(args.seeds),
+        "real": lambda args: args.data and real(args.data, args.seeds),
+    }
+    run_parts(__doc__, parts, seeds=1)
 
 
 if __name__ == "__main__":

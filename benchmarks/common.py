@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import torch
+from joblib import parallel_config
 from sklearn.exceptions import ConvergenceWarning
 
 from torch_sbay import OutlierWarning
@@ -77,6 +78,18 @@ def arguments(
         f"{cpu}; {torch.get_num_threads()} threads; {torch.ops.sbay._cpu_isa()}; torch {torch.__version__}"
     )
     return args
+
+
+def run_parts(
+    doc: str | None, parts: Mapping[str, Callable[[Any], object]], **defaults: Any
+) -> None:
+    """Gives the command line's arguments to each part that it asks for. Each job has one thread."""
+    args = arguments(doc, parts, jobs=1, **defaults)
+    torch.set_num_threads(1)
+    with parallel_config("loky", n_jobs=args.jobs, inner_max_num_threads=1):
+        for name, part in parts.items():
+            if name in args.only:
+                part(args)
 
 
 def rmse(truth: Any, prediction: Any) -> float:

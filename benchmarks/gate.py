@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from common import (
-    arguments,
     calibration_error,
     geometric_mean,
     header,
     overlap,
     rmse,
     row,
+    run_parts,
     target,
     timed,
 )  # fmt: skip
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 from networks import NETWORKS, cnn, integrated_gradients, predict, scaled, trained
 from scenarios import N_TRAIN, WIDTHS, Scenario, is_inside, paper
 from sklearn.metrics import roc_auc_score
@@ -205,17 +205,15 @@ def real(folder: Path, seeds: int) -> None:
 
 
 def main() -> None:
-    parts = {"shapes": shapes, "widths": widths, "few": few, "channels": channels}
-    args = arguments(__doc__, [*parts, "real", "noise"], few=1, seeds=3, replicates=10, jobs=1)
-    torch.set_num_threads(1)
-    with parallel_config("loky", n_jobs=args.jobs, inner_max_num_threads=1):
-        for name, part in parts.items():
-            if name in args.only:
-                part(args.few)
-        if "real" in args.only and args.data:
-            real(args.data, args.seeds)
-        if "noise" in args.only:
-            noise(args.replicates)
+    parts = {
+        "shapes": lambda args: shapes(args.few),
+        "widths": lambda args: widths(args.few),
+        "few": lambda args: few(args.few),
+        "channels": lambda args: channels(args.few),
+        "real": lambda args: args.data and real(args.data, args.seeds),
+        "noise": lambda args: noise(args.replicates),
+    }
+    run_parts(__doc__, parts, few=1, seeds=3, replicates=10)
 
 
 if __name__ == "__main__":

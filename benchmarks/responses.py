@@ -1,4 +1,4 @@
-"""Classes, counts, survival, outliers, skew, several curves and covariates. --data adds the real sets."""
+"""Classes, counts, survival, outliers, skew and covariates. --data adds the real sets."""
 
 import copy
 from itertools import product

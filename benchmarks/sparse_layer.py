@@ -1,14 +1,12 @@
 """The sparse layer with SparsePrior, in the README's loop."""
 
 import warnings
-from functools import partial
 from itertools import product
 
 import numpy as np
 import torch
-from common import arguments, calibration_error, header, rmse, row, target, timed
+from common import calibration_error, header, rmse, row, run_parts, target, timed
 from gate import PAPER, each, noise
-from joblib import parallel_config
 from networks import predict, scaled
 from scenarios import N_TRAIN, WIDTHS, Scenario, is_inside
 from torch import Tensor, nn
@@ -129,17 +127,12 @@ def on_noise(n: int, seed: int) -> bool:
 
 def main() -> None:
     parts = {
-        "tecator": tecator,
-        "shapes": shapes,
-        "inputs": inputs,
-        "noise": partial(noise, is_clean=on_noise),
+        "tecator": lambda args: tecator(args.few),
+        "shapes": lambda args: shapes(args.few),
+        "inputs": lambda args: inputs(args.few),
+        "noise": lambda args: noise(args.replicates, is_clean=on_noise),
     }
-    args = arguments(__doc__, list(parts), few=2, replicates=10, jobs=1)
-    torch.set_num_threads(1)
-    with parallel_config("loky", n_jobs=args.jobs, inner_max_num_threads=1):
-        for name, part in parts.items():
-            if name in args.only:
-                part(args.replicates if name == "noise" else args.few)
+    run_parts(__doc__, parts, few=2, replicates=10)
 
 
 if __name__ == "__main__":
