@@ -7,7 +7,7 @@ from torch import Tensor
 from ._types import Array
 
 
-def places_of(read: Array) -> Array:
+def places_among_read(read: Array) -> Array:
     """Each column's place among those that are ``read``. The others get the place after the last."""
     return np.where(read, read.cumsum() - 1, read.sum())
 

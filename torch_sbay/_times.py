@@ -132,7 +132,8 @@ def in_unit(
     """New times, on the axis of a fit that has this domain.
 
     Timestamps that reach into the domain keep their dates. Those of another period, such as the next
-    week's, count from their own start.
+    week's, count from their own first day and keep their times of day. If their steps are under a minute,
+    they count from their own start.
     """
     own, other = _scale(unit), _scale(wanted)
     if own is None or other is None:

@@ -174,6 +174,7 @@ def test_durations_keep_their_nanoseconds():
 def test_no_band_spans_a_hole():
     grid, y = GRIDS["clumps"], X[:, 14:26].mean(1) + 0.1 * Y
     model = SBayRegressor(grid, random_state=0).fit(X, y)
+    assert not any(band.start < 100 < band.end for band in model.bands_)
     first = model.bands_[0]
     alone = SBayRegressor(grid, support=[(first.start, first.end)], random_state=0).fit(X, y)
     assert first.score == pytest.approx(alone._fitted.held_out_score(), abs=0.15)

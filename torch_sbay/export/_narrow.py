@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .._spreading import places_of, spread_out
+from .._spreading import places_among_read, spread_out
 from .._torchscript import is_tracing
 from .._types import Array
 from ..estimators._base import SBayEstimator
@@ -40,7 +40,7 @@ class FromSupport(Constants):
     def __init__(self, model: torch.nn.Module, read: Array) -> None:
         if not read.any():
             raise ValueError("support_only is True, but the model reads no column. Leave it out.")
-        super().__init__(columns=np.flatnonzero(read), spread=places_of(read.ravel()))
+        super().__init__(columns=np.flatnonzero(read), spread=places_among_read(read.ravel()))
         self.model, self.shape = model, [-1, *read.shape]
 
     def forward(self, x: Tensor) -> Tensor:

@@ -23,7 +23,8 @@ Matrix gram_if_independent(const Matrix& x) {
 WindowScan::WindowScan(Matrix x, bool independent)
     : x_(std::move(x)), corners_(corners_of(independent ? gram_if_independent(x_) : gram_of(x_))) {}
 
-WindowScan::WindowScan(Matrix x, const Matrix& gram) : x_(std::move(x)), corners_(corners_of(gram)) {}
+WindowScan::WindowScan(Matrix x, const Matrix& gram)
+    : x_(std::move(x)), corners_(corners_of(gram)) {}
 
 WindowFit WindowScan::best(const Vector& residual) const {
   const Vector pulls = row_of(times(transposed(residual), x_), 0);

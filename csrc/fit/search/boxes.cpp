@@ -118,7 +118,8 @@ class BoxModel {
  private:
   // For boxes that leave this sum of squares.
   double score(double squares, const Boxes& boxes) const {
-    return profiled_nats(squares + y_.squaredNorm() / y_.rows(), y_.rows()) - penalty_ * boxes.size();
+    return profiled_nats(squares + y_.squaredNorm() / y_.rows(), y_.rows()) -
+           penalty_ * boxes.size();
   }
 
   void add_up(Box& box) const {

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._spreading import places_of, spread_out
+from ..._spreading import places_among_read, spread_out
 from ..._torchscript import is_tracing
 from ..._types import Array
 from ...nn._module import Constants
@@ -112,7 +112,7 @@ class FittedModule(Constants):
             self.output = torch.nn.Identity()
         read = schema.columns_read()
         self.n_read = int(read.sum())
-        self.register_buffer("spread", torch.from_numpy(places_of(read)), persistent=False)
+        self.register_buffer("spread", torch.from_numpy(places_among_read(read)), persistent=False)
 
     def forward(self, x: Tensor, grid: Tensor | None = None) -> Tensor:
         """``grid``, as ``[columns]`` or in the shape of x, replaces the fitted grids."""
