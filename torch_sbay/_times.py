@@ -1,6 +1,7 @@
 """Timestamps and durations as the points of an axis, and those points as text."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, timedelta
@@ -94,6 +95,12 @@ def read_times(texts: Sequence[str]) -> tuple[Array, str] | None:
         return seconds - start, f"seconds since {first + timedelta(seconds=start)}"
     if _step(seconds) >= _DAY:
         return seconds / _DAY, f"days since {first.date()}"
+    if np.ptp(zones) > 0:
+        warnings.warn(
+            f"The times change their offset from UTC, as at the start of summer time. All are shown on the "
+            f"clock of {stamps[days.argmin()][0]}. Convert them to UTC to have one clock throughout.",
+            stacklevel=2,
+        )
     return seconds / 3600, TIME_OF_DAY if np.ptp(seconds) <= _DAY else f"hours since {first.date()}"
 
 

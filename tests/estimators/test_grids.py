@@ -123,6 +123,12 @@ TIMES = {
 }  # fmt: skip
 
 
+def test_a_change_of_the_clock_is_told():
+    with pytest.warns(UserWarning, match=r"shown on the clock of 2024-03-30.20:00:00\+01:00"):
+        SBayRegressor(TIMES["summer time"][0], **QUICK).fit(X, Y)
+
+
+@pytest.mark.filterwarnings("ignore:The times change their offset")
 @pytest.mark.parametrize("kind", TIMES)
 def test_times_are_one_axis(tmp_path, kind):
     headers, first, told = TIMES[kind]
