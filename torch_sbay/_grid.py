@@ -39,7 +39,8 @@ def has_own_grids(grid: Any) -> bool:
         return np.ndim(grid) > 1
     except ValueError:
         raise ValueError(
-            "grid has rows of different lengths. Pad them with NaN to one length, and the curves too."
+            "grid has rows of different lengths. Pad them with NaN to one length, and the curves too. "
+            "If these are the grids of several axes, pass at most two."
         ) from None
 
 
@@ -49,7 +50,7 @@ def as_own_grids(grid: Numbers) -> Array:
         grid.detach().cpu().double().numpy() if isinstance(grid, Tensor) else grid, float
     )
     known = values[~np.isnan(values)]
-    if values.shape[-1] < 2 or np.isinf(known).any() or known.size == 0 or np.ptp(known) == 0:
+    if np.isinf(known).any() or known.size == 0 or np.ptp(known) == 0:
         raise ValueError(
             f"grid, of shape {values.shape}, holds an infinity or spans nothing. Pass 2 or more finite "
             "points for each row, and pad them with NaN."

@@ -125,7 +125,6 @@ def test_find_regions_on_own_grids(tmp_path, among_inputs):
     found.plot()
     export.to_pt2(found, tmp_path / "m.pt2")
     export.to_torchscript(found, tmp_path / "m.pt")
-    new = new if among_inputs else (new[0], new[1].double())
     for loaded in (
         torch.export.load(tmp_path / "m.pt2").module(),
         export.load_torchscript(tmp_path / "m.pt"),
@@ -243,3 +242,54 @@ def test_a_wrapped_network_is_given_the_grids_too(tmp_path, form):
         net = export.load_torchscript(tmp_path / "m.pt")
     found = find_regions(net, x, grid=grids, random_state=0)
     assert found.inclusion([0.1, 0.9]).round().tolist() == [0, 1]
+
+
+class Weighs(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.head = nn.Linear(40, 1)
+
+    def forward(self, x, grid):
+        return self.head(x * grid)
+
+
+def test_own_grids_take_the_type_of_the_network():
+    x, grids, _ = own_grids(400)
+    with pytest.warns(UserWarning, match="See bands_, or raise tolerance"):
+        found = find_regions(Weighs(), x, grid=grids.double().numpy(), tolerance=1e-3)
+    assert found.to_module()(x, grids).dtype == torch.float32
+    assert found.contributions(x[:5], grids[:5].double()).shape == (5, 40)
+    assert len(assess(found, (x, grids.double()), x[:, 0]).tests_)
+    with pytest.raises(TypeError, match="grid is not a tensor"):
+        found.to_module()(x, grids.numpy())
+    with pytest.raises(ValueError, match="needs one grid for all samples"):
+        find_regions(Weighs(), x, grid=grids, fill="regression")
+    unix = 1.7e9 + 600 * grids.double()
+    for given in (x, (x, unix)):
+        with pytest.raises(ValueError, match="Subtract the start"):
+            find_regions(Weighs(), given, grid=unix)
+
+
+def test_own_grids_broadcast_over_channels_that_come_last():
+    x, grids, _ = own_grids(400)
+    found = find_regions(
+        lambda x, grid: (x * (grid > 0.7))[..., 1].sum(1),
+        torch.stack([x.flip(0), x], 2), grid=grids[..., None], axis=1, random_state=0,
+    )  # fmt: skip
+    assert found.regions_[0] == []
+    assert found.regions_[1][0][0] == pytest.approx(0.7, abs=0.05)
+
+
+@pytest.mark.parametrize("headers", [range(29, -1, -1), range(100, 130)])
+def test_a_validation_frame_must_have_the_same_headers(headers):
+    other = pd.DataFrame(X[200:300].numpy(), columns=headers)
+    with pytest.raises(ValueError, match="The X of validation has the columns"):
+        find_regions(
+            network(30), pd.DataFrame(X[:200].numpy()), Y[:200], validation=(other, Y[200:300])
+        )
+
+
+def test_a_covariate_in_large_units_hides_no_region():
+    torch.manual_seed(0)
+    table = pd.DataFrame(X.numpy()).assign(income=5e4 + 1e4 * torch.randn(len(X)).numpy())
+    assert region_f1(REGION, find_regions(network(31), table, Y, **FAST).regions_) > 0.7

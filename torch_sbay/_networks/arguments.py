@@ -72,6 +72,8 @@ def read_axes(axis: Any, curves: Tensor, grid: Any, name: str = "X") -> list[int
             f"axis is {axis!r}, grid is a {type(grid).__name__}, and {name} has shape {tuple(curves.shape)}. For "
             "two axes, pass a pair of axes, a pair of grids, and images [n, ..., T1, T2]."
         )
+    if len({_read_axis(own, curves, None, name) for own in axes}) == 1:
+        raise ValueError(f"axis is {axis}. Pass two different ones.")
     try:
         places = [
             _read_axis(own, curves, points, name) for own, points in zip(axes, grids, strict=True)
@@ -80,8 +82,6 @@ def read_axes(axis: Any, curves: Tensor, grid: Any, name: str = "X") -> list[int
         raise ValueError(
             f"axis is {tuple(axes)}, and must name the two grids' axes in their order. For one of them: {error}"
         ) from None
-    if places[0] == places[1]:
-        raise ValueError(f"axis is {axis}. Pass two different ones.")
     return places
 
 

@@ -11,6 +11,16 @@ from .._inputs.frames import as_pandas
 from .._types import Array
 
 
+def check_headers(X: Any, headers: list[Any] | None, name: str) -> None:
+    """A network reads columns by position, so any frame must have the ``headers`` of the first."""
+    own = list(getattr(as_pandas(X, name), "columns", headers or []))
+    if headers is not None and own != headers:
+        raise ValueError(
+            f"{name} has the columns {listed(own)}. Pass those that find_regions was "
+            f"given, in their order: {listed(headers)}."
+        )
+
+
 class FrameCodes:
     """Text, categories and dates stand as their places among the values that the first frame had."""
 

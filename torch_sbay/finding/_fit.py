@@ -169,7 +169,7 @@ def find_regions(
     )
     rng = np.random.default_rng(seed)
     table, frame = table_curves(X, grid), None
-    headers = getattr(as_pandas(X, "X"), "columns", None)
+    headers = list(getattr(as_pandas(X, "X"), "columns", [])) or None
     if headers is not None and dtype is None:
         frame = FrameCodes(
             X, np.hstack([curve.columns for curve in table] or [np.arange(len(headers))])
@@ -181,13 +181,17 @@ def find_regions(
             )
             given.check_enough()
             _check_question(net, given, loss, validation, fill)
-            grids = given.take_grids(grid) if has_own_grids(grid) else None
-            other = None if validation is None else given.validation(validation)
+            grids = given.take_grids(grid, dtype) if has_own_grids(grid) else None
+            other = None if validation is None else given.validation(validation, headers)
         gate = gate_for(
             given.inputs.curves, grid, axis, n_basis, channels == "own", not given.y.size, table
         )
         if gate.own_grids:
-            check_choice("fill", fill, ["auto", "mean"])
+            if fill == "regression":
+                raise ValueError(
+                    "fill is 'regression', which needs one grid for all samples, but each has its own. "
+                    "Leave fill out, or resample the curves onto one grid."
+                )
             fill = "mean"
         if dtype is None:
             net, output = Function(net, X, output, asked, frame), None
@@ -226,7 +230,7 @@ def find_regions(
     if isinstance(net, Function):
         found._function = net
     if headers is not None:
-        found._headers = list(headers)
+        found._headers = headers
     if classes is not None:
         found._keep_profiles(given.inputs.curves, given.y)
     return found

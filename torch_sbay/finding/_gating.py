@@ -12,9 +12,10 @@ from torch.utils.data import DataLoader
 from .._checks import listed
 from .._grid import as_own_grids, has_own_grids
 from .._headers import COLUMN_NUMBER, find_curves
+from .._inputs.arrays import as_array
 from .._inputs.curves import Curve, curves_of_table
 from .._inputs.frames import as_pandas
-from .._networks.arguments import read_axes
+from .._networks.arguments import read_axes, read_inputs
 from .._networks.batch import Batch
 from ..nn import RegionGate
 from ..nn._sampling import searched_shape
@@ -70,10 +71,11 @@ class OwnGrids(NamedTuple):
                 return cls(place, False)
         return cls(len(inputs.values), True)
 
-    def joined(self, inputs: Batch, grid: Any, name: str = "X") -> Batch:
-        """The inputs, with the grids among them."""
+    def joined(self, inputs: Batch, grid: Any, dtype: torch.dtype | None, name: str = "X") -> Batch:
+        """The inputs, with the grids among them. Like the others, they take any ``dtype`` of the network."""
         if grid is not None and self.is_added and len(inputs.values) == self.place:
-            points = torch.from_numpy(as_own_grids(grid))
+            as_own_grids(grid)  # checks them
+            points = read_inputs(as_array(grid, "grid"), dtype, "grid").curves
             if len(points) != len(inputs):
                 raise ValueError(
                     f"grid has shape {tuple(points.shape)} but {name} has {len(inputs)} rows. Pass one grid for each."
@@ -82,6 +84,17 @@ class OwnGrids(NamedTuple):
         if len(inputs.values) <= self.place:
             raise ValueError(f"{name} lacks the samples' own grids. Pass it as (curves, grids).")
         return inputs
+
+
+def check_resolved(grid: Any, rounded: Tensor) -> None:
+    """Refuses own grids whose points are ``rounded`` by over half of an even step, as Unix times are."""
+    exact = as_own_grids(grid)
+    moved = np.nanmax(np.abs(rounded.double().numpy() - exact))
+    if moved > (np.nanmax(exact) - np.nanmin(exact)) / max(exact.shape[1:]) / 2:
+        raise ValueError(
+            f"grid has points that the network's type, {rounded.dtype}, rounds by {moved:.3g}. "
+            "Subtract the start from all of them, or use a network of more precision."
+        )
 
 
 def gate_for(

@@ -38,6 +38,7 @@ class ReadingReport:
     width: float | list[float]  # of the domain, along each axis
     without: list[Scores] = field(default_factory=list)
     unit: str = ""
+    own_grids: bool = False  # which rule the regression fill out
 
     @classmethod
     def of(cls, reading: Reading, tolerance: float) -> "ReadingReport":
@@ -52,7 +53,15 @@ class ReadingReport:
         *path, support = [(float(m.mean()), float(u)) for m, u in (*reading.path, reading.support)]
         widths = [float(side.domain.diff()) for side in gate._sides()]
         return cls(
-            bands, path, support, tolerance, reading.rows, reading.fill, widths, unit=gate.unit
+            bands,
+            path,
+            support,
+            tolerance,
+            reading.rows,
+            reading.fill,
+            widths,
+            unit=gate.unit,
+            own_grids=gate.own_grids,
         )
 
     @property
@@ -61,7 +70,7 @@ class ReadingReport:
         share, left = self.support
         exact = left < LEAST_NOISE and share < 1  # it ignores the rest, and that is the answer
         if share > LARGE and not exact:
-            other = ", pass fill='regression'" * (self.fill == "mean")
+            other = ", pass fill='regression'" * (self.fill == "mean" and not self.own_grids)
             found.append(
                 f"No small support exists: the model needs {share:.0%} of the points to be reproduced "
                 f"within tolerance={self.tolerance:g}. See bands_{other}, or raise tolerance."

@@ -11,9 +11,9 @@ from torch import Tensor
 from .._checks import check_between, check_integer, listed
 from .._files import StrPath
 from .._inputs.arrays import as_array, as_points
-from .._inputs.frames import as_pandas
 from .._networks.arguments import read_inputs
 from .._networks.batch import Batch
+from .._networks.frames import check_headers
 from .._networks.functions import Function
 from .._networks.modules import copy_of, type_and_device
 from .._regions.profiles import Profile, profile_of
@@ -177,17 +177,12 @@ class FoundRegions:
 
     def _as_numbers(self, X: Any, grid: Any, name: str) -> Any:
         """X as the gated model takes it: with a frame's text as codes, and with any own grids."""
-        headers = list(getattr(as_pandas(X, name), "columns", self._headers or []))
-        if self._headers is not None and headers != self._headers:
-            raise ValueError(
-                f"{name} has the columns {listed(headers)}. Pass those that find_regions was "
-                f"given, in their order: {listed(self._headers)}."
-            )
+        check_headers(X, self._headers, name)
         if self._function is not None and self._function.frame is not None:
             return self._function.frame.encode(X, name)
         if (grids := getattr(self._model, "grids", None)) is None:
             return X
-        inputs = OwnGrids(*grids).joined(read_inputs(X, None, name), grid, name)
+        inputs = OwnGrids(*grids).joined(read_inputs(X, None, name), grid, None, name)
         return (
             dict(zip(inputs.names, inputs.values, strict=True)) if inputs.names else inputs.values
         )

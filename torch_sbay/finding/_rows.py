@@ -17,13 +17,14 @@ from .._checks import LEAST_ROWS
 from .._inputs.rows import read_groups
 from .._networks.arguments import read_inputs
 from .._networks.batch import Batch
+from .._networks.frames import check_headers
 from .._networks.outputs import as_table
 from .._types import Array, Numbers
 from ..nn._pilot import Sample
 from ..nn._tuning import FOLDS, MOST_ROWS, SWEEP_ROWS, WANTED_ROWS
 from ..nn.scoring import HeldOutRows, Loss, near, slope_of
 from . import _loader
-from ._gating import OwnGrids
+from ._gating import OwnGrids, check_resolved
 from ._response import Response, read_response
 
 Batches = Iterator[tuple[Batch, Tensor]]
@@ -37,10 +38,11 @@ class Given:
     loader: DataLoader[Any] | None = None  # if those are only its first rows
     grids: OwnGrids | None = None
 
-    def take_grids(self, grid: Any) -> OwnGrids:
+    def take_grids(self, grid: Any, dtype: torch.dtype | None) -> OwnGrids:
         """Puts the samples' own grids among the inputs."""
         self.grids = OwnGrids.among(self.inputs, grid)
-        self.inputs = self.grids.joined(self.inputs, grid)
+        self.inputs = self.grids.joined(self.inputs, grid, dtype)
+        check_resolved(grid, self.inputs.values[self.grids.place])
         return self.grids
 
     def check_enough(self) -> None:
@@ -79,7 +81,7 @@ class Given:
         numbers = pd.factorize(self.inputs.fingerprints())[0]
         return numbers if FOLDS <= numbers.max() + 1 < len(numbers) else None
 
-    def validation(self, given: Any) -> "Given":
+    def validation(self, given: Any, headers: list[Any] | None) -> "Given":
         if not isinstance(given, DataLoader) and not (
             isinstance(given, tuple | list) and len(given) == 2
         ):
@@ -87,11 +89,12 @@ class Given:
                 f"validation is a {type(given).__name__}. Pass (X, y), or a DataLoader."
             )
         X, y = (given, None) if isinstance(given, DataLoader) else given
+        check_headers(X, headers, "The X of validation")
         other = Given.read(X, y, self.inputs.curves.dtype, "validation")
         if other.y.shape[1:] == (0,) and self.y.shape[1:] != (0,):
             raise ValueError("validation yields curves alone. Make it yield (curves, y).")
         if self.grids is not None:
-            self.grids.joined(other.inputs, None, "The X of validation")
+            self.grids.joined(other.inputs, None, None, "The X of validation")
         ours, theirs = ((own.inputs.names, own.inputs.form) for own in (self, other))
         if ours != theirs or len(other.y) < 2:
             raise ValueError(

@@ -66,7 +66,7 @@ def set_units(
 def standardized(model: torch.nn.Sequential, curves: Tensor) -> torch.nn.Sequential | None:
     """A copy whose network is given each channel about its mean curve and with a spread of 1.
 
-    It is None if the curves are of about that size as they are.
+    It is None if the curves, and any other columns, are of about that size as they are.
     """
     gate = only_gate(model)
     center = gate.center.cpu()
@@ -74,19 +74,21 @@ def standardized(model: torch.nn.Sequential, curves: Tensor) -> torch.nn.Sequent
     axes = tuple(range(-len(gate._axes), 0))
     spread = (gate._curves(table).cpu() - center).square().nanmean(0).nanmean(axes, True).sqrt()
     spread = torch.where(spread > 0, spread, 1)
-    size = spread + center.abs().mean(axes, True)
-    if (spread > 1 / USUAL_SIZE).all() and (size < USUAL_SIZE).all():
-        return None
-    layer = Standardize(torch.zeros(2, 1))
     # A table's other columns get their own means and spreads.
-    deviation = (table - table.nanmean(0)).square().nanmean(0, True).sqrt()
-    layer.mean, layer.deviation = (
+    means = table.nanmean(0, True)
+    spreads = (table - means).square().nanmean(0, True).sqrt()
+    mean, deviation, level = (
         gate._put_back(own.expand_as(center)[None].to(table), other)[0].contiguous()
         for own, other in (
-            (center, table.nanmean(0, True)),
-            (spread, torch.where(deviation > 0, deviation, 1)),
+            (center, means),
+            (spread, torch.where(spreads > 0, spreads, 1)),
+            (center.abs().mean(axes, True), means.abs()),
         )
     )
+    if (deviation > 1 / USUAL_SIZE).all() and (deviation + level < USUAL_SIZE).all():
+        return None
+    layer = Standardize(torch.zeros(2, 1))
+    layer.mean, layer.deviation = mean, deviation
     result = copy_of(model)
     assert isinstance(result, torch.nn.Sequential)
     first, *rest = result.named_children()

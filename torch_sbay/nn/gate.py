@@ -138,6 +138,8 @@ class RegionGate(OnPoints, Selecting):
 
     def _places(self, grid: Tensor, x: Tensor) -> Tensor:
         """Another grid on [0, 1], in a shape that broadcasts to the curves in x."""
+        if not isinstance(grid, Tensor):
+            raise TypeError("grid is not a tensor. Convert it, as with torch.as_tensor(grid).")
         if self.across is not None or self.factors.size(0) > 0:
             raise ValueError(
                 "grid is given, but a gate with two axes or a regression fill knows only its own. Leave "

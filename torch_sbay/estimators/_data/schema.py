@@ -175,7 +175,10 @@ class Schema:
             names = [spec.name for spec in self.curves]
             if set(given) != set(names):
                 found = listed([curve.name for curve in inputs.curves])
-                raise ValueError(f"X has the curves {found}. Pass those fitted: {listed(names)}.")
+                raise ValueError(
+                    f"X has {len(inputs.curves)} curve(s), {found}, but the fit had {len(names)}. "
+                    f"Pass those fitted: {listed(names)}."
+                )
             inputs.curves = [given[name] for name in names]
         for spec, curve in zip(self.curves, inputs.curves, strict=True):
             spec.conform(curve, owner)
