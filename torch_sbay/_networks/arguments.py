@@ -75,14 +75,13 @@ def read_axes(axis: Any, curves: Tensor, grid: Any, name: str = "X") -> list[int
     if len({_read_axis(own, curves, None, name) for own in axes}) == 1:
         raise ValueError(f"axis is {axis}. Pass two different ones.")
     try:
-        places = [
+        return [
             _read_axis(own, curves, points, name) for own, points in zip(axes, grids, strict=True)
         ]
     except ValueError as error:
         raise ValueError(
             f"axis is {tuple(axes)}, and must name the two grids' axes in their order. For one of them: {error}"
         ) from None
-    return places
 
 
 def _read_axis(axis: int | None, curves: Tensor, grid: Numbers | None, name: str) -> int:

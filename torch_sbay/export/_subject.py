@@ -56,13 +56,11 @@ class Subject:
         self.notes, likely = notes_of(model, original), guesses(model, original)
         if support_only:
             read = columns_read(model)
-            original, self.notes["columns"] = (
-                FromSupport(original, read).to(type_and_device(original)[1]),
-                json.dumps(np.flatnonzero(read).tolist()),
-            )
+            columns = np.flatnonzero(read)
+            original = FromSupport(original, read).to(type_and_device(original)[1])
+            self.notes["columns"] = json.dumps(columns.tolist())
             likely = (
-                (own[0].reshape(len(own[0]), -1)[:, np.flatnonzero(read)], True)
-                for own, _ in islice(likely, 1)
+                (own[0].reshape(len(own[0]), -1)[:, columns], True) for own, _ in islice(likely, 1)
             )
         self.module = stock_copy(original) if portable else copy_of(original)
         attach_regions(self.module, self.notes)

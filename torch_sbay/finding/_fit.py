@@ -229,8 +229,7 @@ def find_regions(
     found = FoundRegions(result, given.inputs, classes, threshold, report)
     if isinstance(net, Function):
         found._function = net
-    if headers is not None:
-        found._headers = headers
+    found._headers = headers
     if classes is not None:
         found._keep_profiles(given.inputs.curves, given.y)
     return found

@@ -54,7 +54,9 @@ def views_of(
     if gate.across is not None:
         return _images(gate, threshold, label)
     curves, stretches = gate._curves(examples).double(), stretches_of(gate, threshold)
-    t, views = dense_points(gate._points(), 1500), []
+    points, views = gate._points(), []
+    own_points = None if grids is None else gate._from_unit(gate._places(grids, examples))
+    t = dense_points(points, 1500)
     inclusions = np.atleast_2d(gate.inclusion(torch.from_numpy(t)).numpy())
 
     def rows_of(values: Tensor, channel: int) -> Any:
@@ -62,11 +64,7 @@ def views_of(
         return rows[:: -(-len(rows) // _MOST_CURVES)].numpy()
 
     for c, own in enumerate(stretches):
-        grid = (
-            gate._points()
-            if grids is None
-            else rows_of(gate._from_unit(gate._places(grids, examples)), c)
-        )
+        grid = points if own_points is None else rows_of(own_points, c)
         title = "Curves" if len(stretches) == 1 else own.name if gate.names else f"Channel {c}"
         views.append(
             CurveView(
