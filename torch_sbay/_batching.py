@@ -56,15 +56,21 @@ def _register(name: str, n_data: int = 0, has_grid: bool = False) -> None:
     torch.library.register_vmap(op, rule)
 
 
-def _gate_rule(info: Any, dims: Dims, *args: Any) -> tuple[Any, Any]:
-    op = torch.ops.sbay.bspline_gate.default
-    if any(dim is not None for dim in dims[3:]):
-        return _one_by_one(op, info.batch_size, dims, args)
-    data = _batch_first(args[:3], dims, info.batch_size)
-    return op(*(_padded_to(part, data[0].dim()) for part in data), *args[3:]), 0
+def _register_gate(name: str) -> None:
+    """The first three arguments broadcast along the rows, and the first has them all."""
+    op = getattr(torch.ops.sbay, name).default
+
+    def rule(info: Any, dims: Dims, *args: Any) -> tuple[Any, Any]:
+        if any(dim is not None for dim in dims[3:]):
+            return _one_by_one(op, info.batch_size, dims, args)
+        data = _batch_first(args[:3], dims, info.batch_size)
+        return op(*(_padded_to(part, data[0].dim()) for part in data), *args[3:]), 0
+
+    torch.library.register_vmap(op, rule)
 
 
-torch.library.register_vmap(torch.ops.sbay.bspline_gate.default, _gate_rule)
+_register_gate("bspline_gate")
+_register_gate("_bspline_gate_adjoint")
 _register("bspline_basis", 1)
 _register("bspline_project", 1, has_grid=True)
 _register("_bspline_project_adjoint", 2, has_grid=True)

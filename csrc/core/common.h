@@ -10,6 +10,10 @@
 #define SBAY_HD inline
 #endif
 
+// For a formula that the vector kernels use too. It leaves no symbol behind, as Note [One object
+// for each instruction set] demands.
+#define SBAY_FORMULA __attribute__((always_inline)) SBAY_HD
+
 namespace sbay {
 
 using Index = std::int64_t;

@@ -5,30 +5,44 @@
 
 namespace sbay {
 
-// The degree + 1 splines that are not zero at t, by de Boor's recursion. They sum to 1. A point
-// outside the base interval counts as its nearest end. knots is [n_basis + degree + 1].
+// values [degree + 1] = the splines that are not zero at t, by de Boor's recursion. They sum to 1.
+// `near` holds the `degree` knots on either side of t. V is a double, or a vector of them.
+template <class V>
+SBAY_FORMULA void de_boor(const V* near, Index degree, V t, V* values) {
+  values[0] = V{} + 1;
+  for (Index p = 1; p <= degree; ++p) {
+    V carried{};
+    for (Index r = 0; r < p; ++r) {
+      const V left = near[degree + r - p];
+      const V share = (t - left) / (near[degree + r] - left);
+      const V value = values[r];
+      values[r] = carried + (1 - share) * value;
+      carried = share * value;
+    }
+    values[p] = carried;
+  }
+}
+
+// Where a point lies. One outside the base interval counts as its nearest end.
+struct Place {
+  double t;
+  Index span;
+
+  SBAY_HD Place(const SpanFinder& spans, double point)
+      : t(min(max(point, spans.breaks[0]), spans.breaks[spans.n_spans])), span(spans(t)) {}
+};
+
+// The splines that are not zero at one point. knots is [n_basis + degree + 1].
 struct LocalBasis {
   Index first;  // the spline of values[0]
   Index order;
   double values[kMaxDegree + 1];
 
-  SBAY_HD LocalBasis(const double* knots, Index n_basis, Index degree, double t)
-      : order(degree + 1), values{1} {
-    t = min(max(t, knots[degree]), knots[n_basis]);
-    first = count_up_to(knots + order, n_basis - order, t);
-    while (first > 0 && knots[first + degree] == knots[first + order]) --first;
-    const Index span = first + degree;
-    for (Index p = 1; p <= degree; ++p) {
-      double carried = 0;
-      for (Index r = 0; r < p; ++r) {
-        const double left = knots[span + r + 1 - p];
-        const double share = (t - left) / (knots[span + r + 1] - left);
-        const double value = values[r];
-        values[r] = carried + (1 - share) * value;
-        carried = share * value;
-      }
-      values[p] = carried;
-    }
+  SBAY_HD LocalBasis(const double* knots, Index n_basis, Index degree, double point)
+      : order(degree + 1), values{} {
+    const Place place({knots + degree, n_basis - degree}, point);
+    first = place.span;
+    de_boor(knots + first + 1, degree, place.t, values);
   }
 
   // row [n_basis] = every spline's value.
@@ -40,15 +54,15 @@ struct LocalBasis {
 };
 
 // m = sum_j gates[j] B_j at one point, and 1 - m. Summing them apart makes an open point exactly
-// itself, and a closed one exactly the center, even where it is NaN.
+// itself, and a closed one exactly the center, even where it is NaN. T may be a vector.
 template <class T>
 struct Opening {
-  T open = 0;
-  T closed = 0;
+  T open;
+  T closed;
 
   template <class Value>
-  SBAY_HD static Opening of(const Value* basis, Index order, const T* gates) {
-    Opening sums;
+  SBAY_FORMULA static Opening of(const Value* basis, Index order, const T* gates) {
+    Opening sums{};
     for (Index k = 0; k < order; ++k) {
       sums.open += gates[k] * static_cast<T>(basis[k]);
       sums.closed += (1 - gates[k]) * static_cast<T>(basis[k]);
@@ -57,7 +71,7 @@ struct Opening {
   }
 
   // center + m (x - center)
-  SBAY_HD T operator()(T x, T center) const {
+  SBAY_FORMULA T operator()(T x, T center) const {
     return closed == 0 ? x : (open == 0 ? center : center + open * (x - center));
   }
 };
@@ -75,16 +89,9 @@ struct GateRows {
   T* out;  // [rows, n_points]
   Index grid_rows = 1;
 
-  SBAY_HD LocalBasis basis(Index row, Index point) const {
-    return {knots, n_basis, degree, grid[row % grid_rows * n_points + point]};
-  }
-  // Writes one point of the result.
-  SBAY_HD void apply(const LocalBasis& at, Index row, Index point) const {
-    const auto opening =
-        Opening<T>::of(at.values, at.order, gates + row % gate_rows * n_basis + at.first);
-    out[row * n_points + point] =
-        opening(curves[row * n_points + point], center[row % center_rows * n_points + point]);
-  }
+  SBAY_HD const T* gates_of(Index row) const { return gates + row % gate_rows * n_basis; }
+  SBAY_HD const T* center_of(Index row) const { return center + row % center_rows * n_points; }
+  SBAY_HD const double* grid_of(Index row) const { return grid + row % grid_rows * n_points; }
 };
 
 }  // namespace sbay

@@ -2,8 +2,9 @@
 //
 // Note [Span polynomials]
 // On knot span s, the degree + 1 splines s .. s + degree are polynomials in z, which runs from -1
-// to 1 across the span. A curve enters only through its moments m_k = int X(t) z^k dt, which
-// Gauss-Legendre nodes give exactly. Centring z keeps the monomials well conditioned.
+// to 1 across the span. Centring z keeps the monomials well conditioned. A curve enters only
+// through its moments m_k = (k + 1) (k + 2) int X z^k dz, which have a closed form wherever X is a
+// line.
 #pragma once
 
 #include <cmath>
@@ -20,18 +21,12 @@ struct Splines {
 
   SBAY_HD Index order() const { return degree + 1; }
   SBAY_HD Index n_spans() const { return n_basis - degree; }
-  SBAY_HD Index n_nodes() const { return (degree + 3) / 2; }
-  SBAY_HD Index table_size() const {
-    return n_spans() * (1 + order() * order()) + 1 + 2 * n_nodes();
-  }
+  SBAY_HD Index table_size() const { return n_spans() * (1 + order() * order()) + 1; }
   // [n_spans + 1]: the knots of the base interval.
   SBAY_HD const double* breaks() const { return table; }
-  // [n_nodes] each: the quadrature rule on [0, 1].
-  SBAY_HD const double* nodes() const { return breaks() + n_spans() + 1; }
-  SBAY_HD const double* node_weights() const { return nodes() + n_nodes(); }
-  // [order]: the coefficients, by rising power of z, of `spline` on `span`.
+  // [order]: what each moment of `span` adds to the integral against `spline`.
   SBAY_HD const double* piece(Index span, Index spline) const {
-    return node_weights() + n_nodes() + (span * order() + spline - span) * order();
+    return breaks() + n_spans() + 1 + (span * order() + spline - span) * order();
   }
 };
 
@@ -56,10 +51,44 @@ SBAY_HD Index count_up_to(const double* values, Index size, double key) {
   return low;
 }
 
-SBAY_HD double horner(const double* coefficients, Index order, double z) {
-  double sum = 0;
-  for (Index k = order - 1; k >= 0; --k) sum = sum * z + coefficients[k];
-  return sum;
+// Finds the knot span of a point of the base interval. Its end belongs to the last span that has a
+// length.
+struct SpanFinder {
+  const double* breaks;  // [n_spans + 1]
+  Index n_spans;
+  double spans_per_unit = n_spans / (breaks[n_spans] - breaks[0]);
+
+  SBAY_HD Index operator()(double t) const {
+    // Knots are nearly always even, and then this guess saves the search.
+    auto span = static_cast<Index>(min(max(0.0, (t - breaks[0]) * spans_per_unit), n_spans - 1.0));
+    if (breaks[span] <= t && t < breaks[span + 1]) return span;
+    span = count_up_to(breaks + 1, n_spans - 1, t);
+    while (span > 0 && breaks[span] == breaks[span + 1]) --span;
+    return span;
+  }
+};
+
+// dz / dt on a span that has a length.
+SBAY_HD double z_per_unit(double start, double end) { return 2 / (end - start); }
+
+// A line from z = a to z = b, with the ends x_a and x_b, has the moments
+//   m_k = (b - a) (x_a left_k + x_b right_k).
+// Calls visit(k, left_k, right_k) for k < order. These are the sums of all products of k factors
+// from (a, a, b) and from (a, b, b). Nothing is divided by b - a, so close points lose no digits.
+// V is a double, or a vector of them.
+template <class V, class Visit>
+SBAY_FORMULA void for_each_line_moment(V a, V b, Index order, Visit visit) {
+  V power = V{} + 1;  // a^k
+  V both = power;     // the same sum, from (a, b)
+  V left = power;
+  V right = power;
+  for (Index k = 0; k < order; ++k) {
+    visit(k, left, right);
+    power *= a;
+    both = both * b + power;
+    left = left * a + both;
+    right = right * b + both;
+  }
 }
 
 // The stretch between observed points `right - 1` and `right`. Segments 0 and `size` are the held
@@ -75,38 +104,37 @@ struct Segment {
         right(min(index, size - 1)) {}
 };
 
-// Calls visit(z, share, weight) at each quadrature node of the segment's part inside `span`.
-// `share` is the right point's part in the interpolated value.
+// Calls visit(k, left, right) for each moment of `span`, with what the segment adds to it for each
+// unit of its left point's value, and of its right point's.
 template <class Visit>
-SBAY_HD void for_each_node(const Splines& splines, Index span, const Segment& segment,
-                           Visit visit) {
+SBAY_HD void for_each_segment_moment(const Splines& splines, Index span, const Segment& segment,
+                                     Visit visit) {
   const double start = splines.breaks()[span];
   const double end = splines.breaks()[span + 1];
   const double from = max(start, segment.from);
-  const double length = min(end, segment.to) - from;
-  if (!(length > 0)) return;
-  const double to_z = 2 / (end - start);
-  const double to_share = 1 / (segment.to - segment.from);
-  for (Index q = 0; q < splines.n_nodes(); ++q) {
-    // Differences first, so that a grid of Unix times loses no digits.
-    const double step = length * splines.nodes()[q];
-    visit((from - start + step) * to_z - 1, (from - segment.from + step) * to_share,
-          length * splines.node_weights()[q]);
-  }
+  const double to = min(end, segment.to);
+  if (!(to > from)) return;
+  // Differences first, so that a grid of Unix times loses no digits.
+  const double to_z = z_per_unit(start, end);
+  const double length = (to - from) * to_z;
+  // The right point's share in the value at either end.
+  const double first = (from - segment.from) / (segment.to - segment.from);
+  const double last = (to - segment.from) / (segment.to - segment.from);
+  for_each_line_moment((from - start) * to_z - 1, (to - start) * to_z - 1, splines.order(),
+                       [&](Index k, double left, double right) {
+                         visit(k, length * ((1 - first) * left + (1 - last) * right),
+                               length * (first * left + last * right));
+                       });
 }
 
-// moments[k] = int over the span of X(t) z^k dt, for k < order.
+// moments [order] of the curve on the span.
 SBAY_HD void span_moments(const Splines& splines, Index span, const Polyline& curve,
                           double* moments) {
-  const Index order = splines.order();
-  for (Index k = 0; k < order; ++k) moments[k] = 0;
+  for (Index k = 0; k < splines.order(); ++k) moments[k] = 0;
   for (Index i = count_up_to(curve.t, curve.size, splines.breaks()[span]); i <= curve.size; ++i) {
     const Segment segment(splines, curve.t, curve.size, i);
-    const double left = curve.x[segment.left];
-    const double right = curve.x[segment.right];
-    for_each_node(splines, span, segment, [&](double z, double share, double weight) {
-      double term = weight * (left * (1 - share) + right * share);
-      for (Index k = 0; k < order; ++k, term *= z) moments[k] += term;
+    for_each_segment_moment(splines, span, segment, [&](Index k, double left, double right) {
+      moments[k] += left * curve.x[segment.left] + right * curve.x[segment.right];
     });
     if (segment.to >= splines.breaks()[span + 1]) break;
   }
@@ -124,7 +152,7 @@ SBAY_HD double feature_from_moments(const Splines& splines, Index j, const doubl
   return sum;
 }
 
-// polynomial [order] = sum_j coefficients[j] B_j on the span: the transpose of the step above.
+// polynomial [order] = the piece of sum_j coefficients[j] B_j: the transpose of the step above.
 template <class T>
 SBAY_HD void span_polynomial(const Splines& splines, Index span, const T* coefficients,
                              double* polynomial) {
@@ -137,18 +165,17 @@ SBAY_HD void span_polynomial(const Splines& splines, Index span, const T* coeffi
   }
 }
 
-// Calls visit(span, z, weight) at the nodes that integrate against the hat function of `point`.
+// Calls visit(span, k, part) with each part of the moments of the hat function of `point`, by
+// rising span.
 template <class Visit>
-SBAY_HD void for_each_hat_node(const Splines& splines, const double* t, Index size, Index point,
-                               Visit visit) {
+SBAY_HD void for_each_hat_moment(const Splines& splines, const double* t, Index size, Index point,
+                                 Visit visit) {
   for (Index i = point; i <= point + 1; ++i) {
     const Segment segment(splines, t, size, i);
     Index span = count_up_to(splines.breaks() + 1, splines.n_spans(), segment.from);
     for (; span < splines.n_spans() && splines.breaks()[span] < segment.to; ++span) {
-      for_each_node(splines, span, segment, [&](double z, double share, double weight) {
-        const double hat =
-            (segment.left == point ? 1 - share : 0) + (segment.right == point ? share : 0);
-        visit(span, z, weight * hat);
+      for_each_segment_moment(splines, span, segment, [&](Index k, double left, double right) {
+        visit(span, k, (segment.left == point ? left : 0) + (segment.right == point ? right : 0));
       });
     }
   }
@@ -158,8 +185,8 @@ SBAY_HD void for_each_hat_node(const Splines& splines, const double* t, Index si
 SBAY_HD double hat_integral(const Splines& splines, const double* t, Index size, Index point,
                             const double* polynomials) {
   double sum = 0;
-  for_each_hat_node(splines, t, size, point, [&](Index span, double z, double weight) {
-    sum += weight * horner(polynomials + span * splines.order(), splines.order(), z);
+  for_each_hat_moment(splines, t, size, point, [&](Index span, Index k, double part) {
+    sum += part * polynomials[span * splines.order() + k];
   });
   return sum;
 }

@@ -5,26 +5,6 @@
 
 namespace sbay {
 
-// Node i of the n-point Gauss-Legendre rule on [0, 1], by Newton's method, and its weight.
-SBAY_HD void gauss_legendre(Index n, Index i, double& node, double& weight) {
-  constexpr double kPi = 3.141592653589793;
-  double x = std::cos(kPi * (i + 0.75) / (n + 0.5));
-  double slope = 1;
-  for (int newton = 0; newton < 10; ++newton) {
-    double value = 1;
-    double previous = 0;
-    for (Index k = 1; k <= n; ++k) {
-      const double next = ((2 * k - 1) * x * value - (k - 1) * previous) / k;
-      previous = value;
-      value = next;
-    }
-    slope = n * (x * value - previous) / (x * x - 1);
-    x -= value / slope;
-  }
-  node = (1 - x) / 2;
-  weight = 1 / ((1 - x * x) * slope * slope);
-}
-
 // pieces [order, order] of the span from knots[i]: the Cox-de Boor recursion on polynomials in z.
 SBAY_HD void span_pieces(const double* knots, Index degree, Index i, double* pieces) {
   const Index order = degree + 1;
@@ -45,19 +25,21 @@ SBAY_HD void span_pieces(const double* knots, Index degree, Index i, double* pie
       }
     }
   }
+  // From the coefficients of z^k to those of the moments, where dt = half dz.
+  for (Index at = 0; at < order * order; ++at) {
+    const Index k = at % order;
+    pieces[at] *= half / ((k + 1) * (k + 2));
+  }
 }
 
 // knots is [n_basis + degree + 1]. Each of `workers` callers fills its own part.
 SBAY_HD void fill_spline_table(const double* knots, Index n_basis, Index degree, Index worker,
                                Index workers, double* table) {
   const Splines splines{table, n_basis, degree};
-  const auto at = [=](const double* entry) { return table + (entry - table); };
   for (Index s = worker; s <= splines.n_spans(); s += workers) {
     table[s] = knots[degree + s];
-    if (s < splines.n_spans()) span_pieces(knots, degree, degree + s, at(splines.piece(s, s)));
-  }
-  for (Index q = worker; q < splines.n_nodes(); q += workers) {
-    gauss_legendre(splines.n_nodes(), q, at(splines.nodes())[q], at(splines.node_weights())[q]);
+    if (s < splines.n_spans())
+      span_pieces(knots, degree, degree + s, table + (splines.piece(s, s) - table));
   }
 }
 

@@ -1,13 +1,13 @@
-// The banded product behind the projection and its adjoint. A vector holds neighbouring outputs,
-// so the cost of an input does not depend on how many outputs there are.
+// The banded product behind the projection, the gate and their adjoints. A vector holds
+// neighbouring outputs, so the cost of an input does not depend on how many outputs there are.
 //
 // Note [Grouped inputs]
 // A vector of 16 outputs spans far more inputs than any one of them needs, so most of its weights
-// are zero. Where each output reads many inputs, a vector instead holds 4 outputs times 4 inputs.
-// That takes less than half the multiply-adds, for a horizontal sum at the end of each block.
+// are zero. Where each output reads many inputs, a vector instead holds 4 outputs times 4 inputs,
+// or 2 times 8. That takes less than half the multiply-adds, for a horizontal sum at the end of
+// each block. Neighbouring vectors read mostly the same inputs, so a block has two, which share the
+// loads.
 #pragma once
-
-#include <utility>
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -18,19 +18,30 @@
 namespace sbay::cpu {
 namespace {
 
-constexpr int kBandRows = 8;  // enough independent sums to hide the latency of two FMA units
+constexpr int kBandRows = kTileVectors > 2 ? 8 : 6;  // as many as the registers hold
+
+template <class T>
+constexpr int kWidestGroup = (kVectorBytes == 64 ? 32 : 16) / sizeof(T);
 
 // One group of inputs, repeated across a vector.
-template <class T>
-SBAY_INLINE inline Vec<T> repeat_group(const T* from) {
+template <int kGroup, class T>
+SBAY_INLINE inline auto repeat_group(const T* from) {
+  [[maybe_unused]] const auto* bytes = reinterpret_cast<const float*>(from);
+  if constexpr (kGroup == 1) {
+    return *from;
 #if defined(__AVX512F__)
-  return reinterpret_cast<Vec<T>>(
-      _mm512_maskz_broadcast_f32x4(0xffff, _mm_loadu_ps(reinterpret_cast<const float*>(from))));
+  } else if constexpr (kGroup * sizeof(T) == 32) {
+    return reinterpret_cast<Vec<T>>(_mm512_maskz_broadcast_f32x8(0xffff, _mm256_loadu_ps(bytes)));
+  } else {
+    return reinterpret_cast<Vec<T>>(_mm512_maskz_broadcast_f32x4(0xffff, _mm_loadu_ps(bytes)));
 #elif defined(__AVX2__)
-  return reinterpret_cast<Vec<T>>(_mm256_broadcast_ps(reinterpret_cast<const __m128*>(from)));
+  } else {
+    return reinterpret_cast<Vec<T>>(_mm256_broadcast_ps(reinterpret_cast<const __m128*>(bytes)));
 #else
-  return load(from);
+  } else {
+    return load(from);
 #endif
+  }
 }
 
 // The sums of a's neighbouring pairs, then of b's.
@@ -43,45 +54,52 @@ SBAY_INLINE inline V add_pairs(V a, V b, std::integer_sequence<int, kLane...> /*
 // Multiplies kRows rows, `row_step` apart. Returns a vector with NaN if an output is not finite.
 template <int kRows, int kGroup, class T>
 Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
-  constexpr int kFinalSums = kRows / kGroup;    // vectors, once each group is added up
-  constexpr Index kWidth = kLanes<T> / kGroup;  // outputs in a block
+  constexpr int kFinalSums = 2 * kRows / kGroup;    // vectors, once each group is added up
+  constexpr Index kWidth = 2 * kLanes<T> / kGroup;  // outputs in a block
   const Index in_step = row_step * band.n_inputs;
   const Index n_outputs = band.n_outputs;
   // The rows that follow stream into the cache while these are multiplied.
   const char* ahead = reinterpret_cast<const char*>(in + kRows * in_step);
-  const Index steps = band.offset[(n_outputs + kWidth - 1) / kWidth];
-  const Index pace = kRows * in_step * Index{sizeof(T)} / (steps + 1) + 1;
+  const Index pace = kRows * in_step * Index{sizeof(T)} / (2 * band.steps + 1) + 1;
   const T* w = band.weights;
+  const BandBlock* block = band.blocks;
   Vec<T> poison = {};
-  for (Index block = 0, column = 0; column < n_outputs; ++block, column += kWidth) {
-    Vec<T> sums[kRows] = {};
-    const T* x = in + band.first[block];
-    for (const T* end = band.weights + band.offset[block + 1] * kLanes<T>; w < end;
-         w += kLanes<T>, x += kGroup, ahead += pace) {
-      __builtin_prefetch(ahead, 0, 2);
-      const Vec<T> weights = load(w);
-      SBAY_UNROLL
-      for (int r = 0; r < kRows; ++r) {
-        if constexpr (kGroup == 1) {
-          sums[r] += x[r * in_step] * weights;
-        } else {
-          sums[r] += repeat_group(x + r * in_step) * weights;
+  for (Index column = 0; column < n_outputs; ++block, column += kWidth) {
+    Vec<T> sums[2 * kRows] = {};
+    // Adds a run to each row's vectors from kFrom up to kTo.
+    const auto add = [&]<int kFrom, int kTo>(const BandRun& run) SBAY_INLINE {
+      const T* x = in + run.first;
+      for (const T* end = x + run.steps * kGroup; x < end; x += kGroup, ahead += 2 * pace) {
+        __builtin_prefetch(ahead, 0, 2);
+        if constexpr (kGroup > 1) __builtin_prefetch(ahead + pace, 0, 2);
+        Vec<T> weights[2];
+        SBAY_UNROLL
+        for (int v = kFrom; v < kTo; ++v, w += kLanes<T>) weights[v] = load(w);
+        SBAY_UNROLL
+        for (int r = 0; r < kRows; ++r) {
+          const auto inputs = repeat_group<kGroup>(x + r * in_step);
+          SBAY_UNROLL
+          for (int v = kFrom; v < kTo; ++v) sums[2 * r + v] += inputs * weights[v];
         }
       }
-    } SBAY_UNROLL
-    for (int pairs = kRows / 2; pairs >= kFinalSums; pairs /= 2) {
+    };
+    add.template operator()<0, 1>(block->low);
+    add.template operator()<0, 2>(block->both);
+    add.template operator()<1, 2>(block->high);
+    SBAY_UNROLL
+    for (int pairs = kRows; pairs >= kFinalSums; pairs /= 2) {
       SBAY_UNROLL
-      for (int r = 0; r < pairs; ++r) {
-        sums[r] =
-            add_pairs(sums[2 * r], sums[2 * r + 1], std::make_integer_sequence<int, kLanes<T>>{});
-      }
+      for (int r = 0; r < pairs; ++r)
+        sums[r] = add_pairs(sums[2 * r], sums[2 * r + 1], EachLane<T>{});
     }
     T results[kRows * kWidth];
+    Vec<T> total = {};
     SBAY_UNROLL
     for (int r = 0; r < kFinalSums; ++r) {
-      poison += sums[r] * T{0};
+      total += sums[r] * T{0};
       store(results + r * kLanes<T>, sums[r]);
     }
+    poison += total;
     const auto write = [&](Index count) SBAY_INLINE {
       SBAY_UNROLL
       for (int r = 0; r < kRows; ++r) {
@@ -102,17 +120,18 @@ bool band_product_by(const BandView<T>& band, const T* in, Index rows, T* out) {
     in += kBandRows * band.n_inputs;
     out += kBandRows * band.n_outputs;
   }
-  // A lone row stands in for a whole group of them, so its sums are formed in the same order.
+  // A lone row stands in for enough of them to fill a vector, so its sums form in the same order.
   for (; rows > 0; --rows, in += band.n_inputs, out += band.n_outputs) {
-    poison += band_rows<kGroup, kGroup>(band, in, 0, out);
+    poison += band_rows<(kGroup + 1) / 2, kGroup>(band, in, 0, out);
   }
   return sum_lanes<T>(poison) == 0;
 }
 
 template <class T>
 bool band_product(const BandView<T>& band, const T* in, Index rows, T* out) {
-  return band.group == 1 ? band_product_by<1>(band, in, rows, out)
-                         : band_product_by<kInputGroup<T>>(band, in, rows, out);
+  if (band.group == 1) return band_product_by<1>(band, in, rows, out);
+  if (band.group == kWidestGroup<T>) return band_product_by<kWidestGroup<T>>(band, in, rows, out);
+  return band_product_by<16 / sizeof(T)>(band, in, rows, out);
 }
 
 }  // namespace

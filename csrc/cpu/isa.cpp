@@ -2,19 +2,47 @@
 #include "cpu/algebra_kernel.h"
 #include "cpu/band_kernel.h"
 #include "cpu/elementwise_kernel.h"
+#include "cpu/gate_kernel.h"
+#include "cpu/irregular_kernel.h"
 #include "cpu/network_kernel.h"
 #include "cpu/prior_kernel.h"
 
 namespace sbay::cpu {
 
 template <class T>
-static constexpr TypedKernels<T> kTyped{kLanes<T>, band_product<T>, column_squares<T>,
-                                        scale_columns<T>};
+static constexpr TypedKernels<T> kTyped{
+    .lanes = kLanes<T>,
+    .widest_group = kWidestGroup<T>,
+    .band_product = band_product<T>,
+    .find_nans = find_nans<T>,
+    .gate_points = gate_points<T>,
+    .opening_gradient = opening_gradient<T>,
+    .column_squares = column_squares<T>,
+    .scale_columns = scale_columns<T>,
+};
 
 extern const Kernels SBAY_TABLE;
-constexpr Kernels SBAY_TABLE{SBAY_ISA,         kTyped<float>, kTyped<double>, product,     add_gram,
-                             add_gram_product, cholesky,      inverse_root,   five_dots,   dots,
-                             tanh_in_place,    exp_in_place,  ramp_means,     row_squares, forward,
-                             backward};
+constexpr Kernels SBAY_TABLE{
+    .name = SBAY_ISA,
+    .f32 = kTyped<float>,
+    .f64 = kTyped<double>,
+    .piece_moments = piece_moments,
+    .piece_adjoint = piece_adjoint,
+    .open_points = open_points,
+    .sum_splines = sum_splines,
+    .product = product,
+    .add_gram = add_gram,
+    .add_gram_product = add_gram_product,
+    .cholesky = cholesky,
+    .inverse_root = inverse_root,
+    .five_dots = five_dots,
+    .dots = dots,
+    .tanh = tanh_in_place,
+    .exp = exp_in_place,
+    .ramp_means = ramp_means,
+    .row_squares = row_squares,
+    .forward = forward,
+    .backward = backward,
+};
 
 }  // namespace sbay::cpu

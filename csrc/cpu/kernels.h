@@ -19,25 +19,60 @@ constexpr Index padded(Index size) {
   return (size + kLanes - 1) / kLanes * kLanes;
 }
 
-// See Note [Grouped inputs].
-template <class T>
-inline constexpr int kInputGroup = 16 / sizeof(T);
+// So many groups of neighbouring inputs, from `first` on.
+struct BandRun {
+  Index first, steps;
+};
 
-// A view of Band (core/spline_table.h).
+// A block's outputs fill two vectors. See Note [Grouped inputs].
+struct BandBlock {
+  BandRun low, both,
+      high;  // the inputs that only the first reads, that both do, and only the second
+};
+
+// A view of Band (band.h).
 template <class T>
 struct BandView {
-  const Index* first;
-  const Index* offset;
-  const T* weights;
+  const BandBlock* blocks;
+  const T* weights;  // a vector for each step of each run in turn, and two where both read
   Index n_inputs, n_outputs;
-  Index group;  // 1 or kInputGroup
+  Index group;  // inputs in a step
+  Index steps;  // of all runs
 };
+
+// A curve that is cut at its points and at the knots, so that each piece is a line within one span.
+// Entry p of each array is where piece p starts. Each has kSlack entries after the last piece.
+struct Pieces {
+  const double* z;     // see Note [Span polynomials]
+  const Index* slots;  // span * order
+  Index count, order;
+};
+
+// Points in any order, with the span of each. Each array has kSlack sound entries more.
+struct PlacedPoints {
+  const double* t;
+  const Index* spans;
+  Index count;
+  const double* knots;
+  Index degree;
+};
+
+// How far past their ends the kernels of Pieces and PlacedPoints may read and write any array.
+inline constexpr Index kSlack = kMaxDegree + 1 + kPadBytes / sizeof(double);
 
 template <class T>
 struct TypedKernels {
   Index lanes;
+  Index widest_group;  // a band's group is 1, or else from 16 bytes up to this
   // out [rows, n_outputs] = in [rows, n_inputs] times the band. True if all of out is finite.
   bool (*band_product)(const BandView<T>& band, const T* in, Index rows, T* out);
+  // Writes the places of the NaN, and returns their number.
+  Index (*find_nans)(const T* values, Index size, Index* places);
+  // out = Opening{open, closed}(curve, center), point by point.
+  void (*gate_points)(const T* open, const T* closed, const T* curve, const T* center, Index size,
+                      T* out);
+  // out = the gradient with respect to each point's opening, from that of the gated curve.
+  void (*opening_gradient)(const T* gradient, const T* curve, const T* center, Index size, T* out);
   // sums[c] = sum_r matrix[r, c]^2, for c < columns.
   void (*column_squares)(const T* matrix, Index rows, Index columns, Index stride, T* sums);
   // out[r, c] = matrix[r, c] * factors[c], for c < columns.
@@ -72,6 +107,15 @@ struct Kernels {
   const char* name;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
+  // moments [n_spans, order] of the curve that has these values where its pieces start.
+  void (*piece_moments)(const Pieces& pieces, const double* values, double* moments);
+  // The transpose: from polynomials [n_spans, order] to those values.
+  void (*piece_adjoint)(const Pieces& pieces, const double* polynomials, double* values);
+  // Each point's Opening under the gates.
+  void (*open_points)(const PlacedPoints& points, const double* gates, double* open,
+                      double* closed);
+  // sums [n_spans, padded order] += each point's weight times its splines, in the row of its span.
+  void (*sum_splines)(const PlacedPoints& points, const double* weights, double* sums);
   // out [rows, columns] = a [rows, depth] times b [depth, columns]. The rows of b and out are
   // padded.
   void (*product)(const double* a, Index a_stride, Index rows, Index depth, const double* b,

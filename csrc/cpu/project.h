@@ -1,42 +1,39 @@
-// The projection and its adjoint on rows of a matrix. A row with no observed point gives NaN.
+// The projection and its adjoint, for curves that share a grid: the banded weights are built once.
+// A row with no observed point gives NaN.
 #pragma once
 
+#include <span>
 #include <vector>
 
-#include "core/spline_table.h"
-#include "cpu/aligned.h"
+#include "core/spline.h"
+#include "cpu/band.h"
 
 namespace sbay::cpu {
 
 template <class T>
-using AlignedBand = Band<T, AlignedAllocator<T>>;
-
-// Curves that share a grid: the banded weights are built once.
-template <class T>
 class SharedGridProjection {
  public:
-  SharedGridProjection(const Splines& splines, const double* grid, Index n_points);
+  SharedGridProjection(const Splines& splines, std::span<const double> grid);
 
   // curves [rows, n_points] -> features [rows, n_basis]
-  void project(const T* curves, Index rows, T* features) const;
-  // features [rows, n_basis] -> out [rows, n_points]. Only the gaps of `curves` matter.
-  void adjoint(const T* features, const T* curves, Index rows, T* out) const;
+  void operator()(const T* curves, Index rows, T* features) const;
 
  private:
-  SharedGridProjection(const std::vector<BandEntry>& entries, const double* grid, Index n_points,
-                       Index n_basis);
-
   std::vector<double> grid_;
-  AlignedBand<T> forward_, backward_;
+  Band<T> band_;
 };
 
-// The same, with grids [rows, n_points]: one for each curve.
 template <class T>
-void project_own_grids(const Splines& splines, const T* curves, const double* grids, Index rows,
-                       Index n_points, T* features);
+class SharedGridAdjoint {
+ public:
+  SharedGridAdjoint(const Splines& splines, std::span<const double> grid);
 
-template <class T>
-void adjoint_own_grids(const Splines& splines, const T* features, const T* curves,
-                       const double* grids, Index rows, Index n_points, T* out);
+  // features [rows, n_basis] -> out [rows, n_points]. Only the gaps of `curves` matter.
+  void operator()(const T* features, const T* curves, Index rows, T* out) const;
+
+ private:
+  std::vector<double> grid_;
+  Band<T> band_;
+};
 
 }  // namespace sbay::cpu

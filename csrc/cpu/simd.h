@@ -2,6 +2,8 @@
 // Only isa.cpp includes this. See Note [One object for each instruction set].
 #pragma once
 
+#include <utility>
+
 #include "cpu/kernels.h"
 
 #define SBAY_INLINE __attribute__((always_inline))
@@ -64,6 +66,46 @@ SBAY_INLINE inline T sum_lanes(Vec<T> value) {
     return (parts[0][0] + parts[0][2]) + (parts[0][1] + parts[0][3]);
   } else {
     return parts[0][0] + parts[0][1];
+  }
+}
+
+template <class T>
+using EachLane = std::make_integer_sequence<int, kLanes<T>>;
+
+// Transposes each 2 x 2 arrangement of blocks of kSide lanes, and then of wider ones.
+template <int kSide, int... kLane>
+SBAY_INLINE inline void swap_blocks(Vec<double>* rows, std::integer_sequence<int, kLane...> lanes) {
+  constexpr int kCount = sizeof...(kLane);
+  SBAY_UNROLL
+  for (int r = 0; r < kCount; ++r) {
+    if ((r & kSide) != 0) continue;
+    const Vec<double> a = rows[r];
+    const Vec<double> b = rows[r + kSide];
+    rows[r] = __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane - kSide : kLane)...);
+    rows[r + kSide] =
+        __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane : kLane + kSide)...);
+  }
+  if constexpr (2 * kSide < kCount) swap_blocks<2 * kSide>(rows, lanes);
+}
+
+// Calls put(lane, vector) for each row of the transpose of the square whose rows are get(lane).
+template <class Get, class Put>
+SBAY_INLINE inline void transpose(Get get, Put put) {
+  Vec<double> rows[kLanes<double>];
+  SBAY_UNROLL
+  for (Index lane = 0; lane < kLanes<double>; ++lane) rows[lane] = get(lane);
+  swap_blocks<1>(rows, EachLane<double>{});
+  SBAY_UNROLL
+  for (Index lane = 0; lane < kLanes<double>; ++lane) put(lane, rows[lane]);
+}
+
+// out[k][lane] = values[starts[lane] + k], for k < count, rounded up to whole vectors. This is
+// faster than the processor's own gather.
+SBAY_INLINE inline void gather_runs(const double* values, const Index* starts, Index count,
+                                    Vec<double>* out) {
+  for (Index k = 0; k < count; k += kLanes<double>) {
+    transpose([&](Index lane) SBAY_INLINE { return load(values + starts[lane] + k); },
+              [&](Index lane, Vec<double> run) SBAY_INLINE { out[k + lane] = run; });
   }
 }
 

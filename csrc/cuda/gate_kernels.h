@@ -23,10 +23,14 @@ __global__ void gate_kernel(GateRows<T> in) {
   for (Index at = grid_thread(); at < work; at += grid_threads()) {
     const Index i = at % in.n_points;
     const Index begin = at / in.n_points * kGateRowsPerThread;
-    LocalBasis basis = in.basis(begin, i);
+    const auto basis_at = [&](Index row) {
+      return LocalBasis(in.knots, in.n_basis, in.degree, in.grid_of(row)[i]);
+    };
+    LocalBasis basis = basis_at(begin);
     for (Index r = begin; r < min(begin + kGateRowsPerThread, in.rows); ++r) {
-      if (r > begin && in.grid_rows > 1) basis = in.basis(r, i);
-      in.apply(basis, r, i);
+      if (r > begin && in.grid_rows > 1) basis = basis_at(r);
+      const auto opening = Opening<T>::of(basis.values, basis.order, in.gates_of(r) + basis.first);
+      in.out[r * in.n_points + i] = opening(in.curves[r * in.n_points + i], in.center_of(r)[i]);
     }
   }
 }

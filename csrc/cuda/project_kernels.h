@@ -42,11 +42,11 @@ __device__ inline double point_weight(const Setup& in, Index point, Index j) {
                      (point + 1 < in.n_points && in.rising[point + 1] <= in.knots[j]);
   double sum = *in.faults > 0 ? NAN : 0;
   if (!apart && sum == 0) {
-    for_each_hat_node(splines, in.rising, in.n_points, point,
-                      [&](Index span, double z, double weight) {
-                        if (span <= j && j <= span + in.degree)
-                          sum += weight * horner(splines.piece(span, j), splines.order(), z);
-                      });
+    for_each_hat_moment(splines, in.rising, in.n_points, point,
+                        [&](Index span, Index k, double part) {
+                          if (span <= j && j <= span + in.degree)
+                            sum += part * splines.piece(span, j)[k];
+                        });
   }
   return sum;
 }

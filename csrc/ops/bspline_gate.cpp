@@ -23,6 +23,32 @@ Tensor row_times(const Tensor& rows, const Tensor& matrices) {
   return rows.unsqueeze(-2).matmul(matrices.type_as(rows)).squeeze(-2);
 }
 
+// The gradient of each row's gates, in the working type.
+Tensor gate_adjoint(const Tensor& gradient, const Tensor& curves, const Tensor& center,
+                    const Tensor& grid, const Tensor& knots, Index degree) {
+  static const auto op = find_operator<decltype(gate_adjoint)>("sbay::_bspline_gate_adjoint");
+  return op.call(gradient, curves, center, grid, knots, degree);
+}
+
+// The same from other operators, which serves every device and has derivatives of its own. Only the
+// CPU has a fused kernel.
+Tensor composed_adjoint(const Tensor& gradient, const Tensor& curves, const Tensor& center,
+                        const Tensor& grid, const Tensor& knots, Index degree) {
+  check_gate_adjoint(gradient, curves, center, grid, knots, degree);
+  const Tensor pull = as_type(gate_slope(curves, center).mul(gradient), working_type(curves));
+  return row_times(pull, bspline_basis(as_type(grid, at::kDouble), knots, degree));
+}
+
+Tensor gate_adjoint_autograd(const Tensor& gradient, const Tensor& curves, const Tensor& center,
+                             const Tensor& grid, const Tensor& knots, Index degree) {
+  if (torch::autograd::compute_requires_grad(gradient, curves, center) || has_tangent(gradient) ||
+      has_tangent(curves) || has_tangent(center)) {
+    return composed_adjoint(gradient, curves, center, grid, knots, degree);
+  }
+  return below_autograd(
+      [&] { return gate_adjoint(gradient, curves, center, grid, knots, degree); });
+}
+
 Tensors gate_backward(const Context& c) {
   const auto& [curves, gates, center, grid, knots] =
       std::tie(c.saved[0], c.saved[1], c.saved[2], c.saved[3], c.saved[4]);
@@ -33,9 +59,8 @@ Tensors gate_backward(const Context& c) {
                              knots, c.degree());
   }
   if (c.wanted[1]) {
-    const Tensor pull = gate_slope(curves, center).mul(gradient);
-    const Tensor basis = bspline_basis(as_type(grid, at::kDouble), knots, c.degree());
-    result[1] = row_times(pull, basis).sum_to_size_symint(gates.sym_sizes());
+    result[1] = gate_adjoint(gradient, curves, center, grid, knots, c.degree())
+                    .sum_to_size_symint(gates.sym_sizes());
   }
   if (c.wanted[2]) result[2] = gradient.sub(result[0]).sum_to_size_symint(center.sym_sizes());
   return result;
@@ -66,6 +91,13 @@ TORCH_LIBRARY_FRAGMENT(sbay, m) {
       "bspline_gate(Tensor curves, Tensor gates, Tensor center, Tensor grid, Tensor knots, "
       "int degree) -> Tensor",
       {at::Tag::pt2_compliant_tag});
+  m.def(
+      "_bspline_gate_adjoint(Tensor gradient, Tensor curves, Tensor center, Tensor grid, "
+      "Tensor knots, int degree) -> Tensor",
+      {at::Tag::pt2_compliant_tag});
+  register_kernel<composed_adjoint>(m, "_bspline_gate_adjoint",
+                                    c10::DispatchKey::CompositeExplicitAutograd);
+  register_kernel<gate_adjoint_autograd>(m, "_bspline_gate_adjoint", c10::DispatchKey::Autograd);
   register_kernel<gate_with<void>>(m, "bspline_gate", c10::DispatchKey::Meta);
   register_kernel<gate_autograd>(m, "bspline_gate", c10::DispatchKey::Autograd);
   register_autocast<bspline_gate>(m, "bspline_gate");

@@ -10,7 +10,7 @@ namespace sbay::ops {
 
 // A back end is a class with two static functions, which see checked and contiguous arguments:
 //   basis(points, knots, degree, out), on float64 tensors
-//   gate(const GateRows<T>&, c10::Device)
+//   gate(const GateRows<T>&, out), where out is the tensor behind their output
 // With `void` these only check and allocate, as the Meta kernels must.
 
 template <class Backend>
@@ -45,31 +45,54 @@ inline Tensor repeating(const Tensor& rows, const Tensor& curves, at::ScalarType
   return dense(rows.expand(shape), type);
 }
 
+// Returns the number of splines.
+inline c10::SymInt check_gate(const Tensor& curves, const Tensor& center, const Tensor& grid,
+                              const Tensor& knots, Index degree) {
+  check_floating("curves", curves, 1);
+  check_rows("grid", grid, curves.sym_size(-1), curves);
+  check_rows("center", center, curves.sym_size(-1), curves);
+  return check_basis(knots, degree, curves);
+}
+
+inline c10::SymInt check_gate_adjoint(const Tensor& gradient, const Tensor& curves,
+                                      const Tensor& center, const Tensor& grid, const Tensor& knots,
+                                      Index degree) {
+  c10::SymInt n_basis = check_gate(curves, center, grid, knots, degree);
+  check_rows("gradient", gradient, curves.sym_size(-1), curves);
+  return n_basis;
+}
+
+// Calls body(GateRows<T>) in the type of `out`, unless there are no curves. `gates` may be
+// undefined.
+template <class Body>
+void with_gate_rows(const Tensor& curves, const Tensor& gates, const Tensor& center,
+                    const Tensor& grid, const Tensor& knots, Index degree, const Tensor& out,
+                    Body body) {
+  if (curves.numel() == 0) return;
+  const at::ScalarType type = out.scalar_type();
+  const Tensor x = dense(curves, type);
+  const Tensor z = gates.defined() ? repeating(gates, curves, type) : gates;
+  const Tensor c = repeating(center, curves, type);
+  const Tensor t = repeating(grid, curves, at::kDouble);
+  const Tensor k = dense(knots, at::kDouble);
+  const auto rows = [](const Tensor& tensor) { return tensor.numel() / tensor.size(-1); };
+  with_working_type(out, [&]<class T>(T) {
+    body(GateRows<T>{x.const_data_ptr<T>(), z.defined() ? z.const_data_ptr<T>() : nullptr,
+                     c.const_data_ptr<T>(), t.const_data_ptr<double>(), k.const_data_ptr<double>(),
+                     rows(x), z.defined() ? rows(z) : 0, rows(c), x.size(-1),
+                     k.size(0) - degree - 1, degree, out.mutable_data_ptr<T>(), rows(t)});
+  });
+}
+
 template <class Backend>
 Tensor gate_with(const Tensor& curves, const Tensor& gates, const Tensor& center,
                  const Tensor& grid, const Tensor& knots, Index degree) {
-  check_floating("curves", curves, 1);
-  check_rows("grid", grid, curves.sym_size(-1), curves);
-  check_rows("gates", gates, check_basis(knots, degree, curves), curves);
-  check_rows("center", center, curves.sym_size(-1), curves);
-  const at::ScalarType type = working_type(curves);
-  const Tensor out = at::empty_symint(curves.sym_sizes(), curves.options().dtype(type));
+  check_rows("gates", gates, check_gate(curves, center, grid, knots, degree), curves);
+  const Tensor out =
+      at::empty_symint(curves.sym_sizes(), curves.options().dtype(working_type(curves)));
   if constexpr (!std::is_void_v<Backend>) {
-    if (out.numel() > 0) {
-      const Tensor x = dense(curves, type);
-      const Tensor z = repeating(gates, curves, type);
-      const Tensor c = repeating(center, curves, type);
-      const Tensor t = repeating(grid, curves, at::kDouble);
-      const Tensor k = dense(knots, at::kDouble);
-      const auto rows = [](const Tensor& tensor) { return tensor.numel() / tensor.size(-1); };
-      with_working_type(out, [&]<class T>(T) {
-        Backend::gate(GateRows<T>{x.const_data_ptr<T>(), z.const_data_ptr<T>(),
-                                  c.const_data_ptr<T>(), t.const_data_ptr<double>(),
-                                  k.const_data_ptr<double>(), rows(x), rows(z), rows(c), x.size(-1),
-                                  z.size(-1), degree, out.mutable_data_ptr<T>(), rows(t)},
-                      out.device());
-      });
-    }
+    with_gate_rows(curves, gates, center, grid, knots, degree, out,
+                   [&](const auto& rows) { Backend::gate(rows, out); });
   }
   return as_type(out, curves.scalar_type());
 }

@@ -10,6 +10,8 @@
 #include <set>
 #include <span>
 
+#include "core/spline_table.h"
+#include "cpu/own_grids.h"
 #include "cpu/prior.h"
 #include "cpu/project.h"
 #include "cuda/band_kernels.h"
@@ -74,14 +76,15 @@ void check_projection(unsigned threads, Index degree, Route route) {
   std::vector<T> expected_features = features;
   std::vector<T> expected_gradient = gradient;
   if (own_grids) {
-    cpu::project_own_grids(splines, curves.data(), grid.data(), kRows, kPoints,
-                           expected_features.data());
-    cpu::adjoint_own_grids(splines, upstream.data(), curves.data(), grid.data(), kRows, kPoints,
-                           expected_gradient.data());
+    const cpu::OwnGridProjection<T> project(splines);
+    const cpu::OwnGridAdjoint<T> adjoint(splines);
+    project(curves.data(), grid.data(), kRows, kPoints, expected_features.data());
+    adjoint(upstream.data(), curves.data(), grid.data(), kRows, kPoints, expected_gradient.data());
   } else {
-    const cpu::SharedGridProjection<T> shared(splines, grid.data(), kPoints);
-    shared.project(curves.data(), kRows, expected_features.data());
-    shared.adjoint(upstream.data(), curves.data(), kRows, expected_gradient.data());
+    const cpu::SharedGridProjection<T> project(splines, grid);
+    const cpu::SharedGridAdjoint<T> adjoint(splines, grid);
+    project(curves.data(), kRows, expected_features.data());
+    adjoint(upstream.data(), curves.data(), kRows, expected_gradient.data());
   }
   std::vector<double> device_table(table.size(), -1);
   std::vector<double> rising(kPoints);

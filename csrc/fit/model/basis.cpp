@@ -1,14 +1,36 @@
 #include "fit/model/basis.h"
 
 #include <algorithm>
+#include <numbers>
 #include <numeric>
 
 #include "core/gate.h"
-#include "core/spline_pieces.h"
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 
 namespace sbay::fit {
+namespace {
+
+// Node i of the n-point Gauss-Legendre rule on [0, 1], by Newton's method, and its weight.
+void gauss_legendre(Index n, Index i, double& node, double& weight) {
+  double x = std::cos(std::numbers::pi * (i + 0.75) / (n + 0.5));
+  double slope = 1;
+  for (int newton = 0; newton < 10; ++newton) {
+    double value = 1;
+    double previous = 0;
+    for (Index k = 1; k <= n; ++k) {
+      const double next = ((2 * k - 1) * x * value - (k - 1) * previous) / k;
+      previous = value;
+      value = next;
+    }
+    slope = n * (x * value - previous) / (x * x - 1);
+    x -= value / slope;
+  }
+  node = (1 - x) / 2;
+  weight = 1 / ((1 - x * x) * slope * slope);
+}
+
+}  // namespace
 
 Vector unit_knots(Index size, Index degree) {
   Vector knots(size + degree + 1);

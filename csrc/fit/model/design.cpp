@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/spline_table.h"
 #include "fit/base/algebra.h"
 #include "fit/base/errors.h"
 #include "fit/base/statistics.h"
@@ -110,12 +111,14 @@ Indices matching_features(const Design& to, const Design& from) {
 }
 
 Projector::Projector(const Basis& basis, const NdArray& grid)
-    : scale_(basis.scale()),
-      size_(basis.size()),
-      degree_(basis.degree),
-      table_(make_spline_table(unit_knots(size_, degree_).data(), size_, degree_)) {
+    : scale_(basis.scale()), size_(basis.size()) {
+  const auto table = make_spline_table(unit_knots(size_, basis.degree).data(), size_, basis.degree);
+  const Splines splines{table.data(), size_, basis.degree};
   if (grid.rank() == 1 && grid.size() > 0) {
-    shared_.emplace(splines(), on_unit_domain(matrix_of(grid)).data(), grid.size());
+    const Matrix points = on_unit_domain(matrix_of(grid));
+    shared_.emplace(splines, std::span(points.data(), points.size()));
+  } else {
+    own_.emplace(splines);
   }
 }
 
@@ -126,10 +129,10 @@ Matrix Projector::on_unit_domain(const Matrix& grid) const {
 Matrix Projector::operator()(const CurveRows& rows) const {
   Matrix features(rows.values.rows(), size_);
   if (shared_) {
-    shared_->project(rows.values.data(), features.rows(), features.data());
-  } else {
-    cpu::project_own_grids(splines(), rows.values.data(), on_unit_domain(rows.grid).data(),
-                           features.rows(), rows.values.cols(), features.data());
+    (*shared_)(rows.values.data(), features.rows(), features.data());
+  } else if (own_) {
+    (*own_)(rows.values.data(), on_unit_domain(rows.grid).data(), features.rows(),
+            rows.values.cols(), features.data());
   }
   return features;
 }

@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "cpu/own_grids.h"
 #include "cpu/project.h"
 #include "fit/data/inputs.h"
 #include "fit/model/basis.h"
@@ -56,12 +57,11 @@ class Projector {
 
  private:
   Matrix on_unit_domain(const Matrix& grid) const;
-  Splines splines() const { return {table_.data(), size_, degree_}; }
 
   Vector scale_;
-  Index size_, degree_;
-  std::vector<double> table_;
-  std::optional<cpu::SharedGridProjection<double>> shared_;
+  Index size_;
+  std::optional<cpu::SharedGridProjection<double>> shared_;  // it has one of these two
+  std::optional<cpu::OwnGridProjection<double>> own_;
 };
 
 // A design, made ready for curves on these grids.

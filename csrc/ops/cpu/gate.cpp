@@ -3,8 +3,12 @@
 
 #include <ATen/Parallel.h>
 
-#include <cstring>
-#include <vector>
+#include <functional>
+#include <optional>
+
+#include "cpu/gate.h"
+#include "ops/cpu/cache.h"
+#include "ops/cpu/memory.h"
 
 namespace sbay::ops {
 namespace {
@@ -15,24 +19,30 @@ void check_points(const char* name, const double* points, Index size) {
   }
 }
 
-// Point i lies under `order` splines from first[i] on. Plain arguments stay in registers.
-template <class T>
-[[gnu::noinline]] void open_row(const T* basis, const Index* first, Index order, const T* gates,
-                                Index n_points, Opening<T>* out) {
-  for (Index i = 0; i < n_points; ++i, basis += order) {
-    out[i] = Opening<T>::of(basis, order, gates + first[i]);
+// Checks the knots and the grids. Returns the matrix that cpu/gate.h describes, or null.
+template <bool kAdjoint, class T>
+const cpu::Band<T>* shared_basis(const GateRows<T>& in) {
+  if (in.grid_rows > 1) {
+    check_knot_values(in.knots, in.n_basis, in.degree);
+    check_points("grid", in.grid, in.grid_rows * in.n_points);
+    return nullptr;
   }
+  const SplinesOnGrid key{Values(in.knots, in.n_basis + in.degree + 1), in.degree,
+                          Values(in.grid, in.n_points)};
+  const auto& basis = cached(key, [&]() -> std::optional<cpu::Band<T>> {
+    check_points("grid", in.grid, in.n_points);
+    if (!std::ranges::is_sorted(key.grid) && !std::ranges::is_sorted(key.grid, std::greater()))
+      return {};
+    cpu::SparseMatrix matrix = cpu::basis_matrix(key.knots, key.degree, key.grid);
+    return cpu::Band<T>(kAdjoint ? transposed(std::move(matrix)) : std::move(matrix));
+  });
+  return basis ? &*basis : nullptr;
 }
 
-template <class T>
-[[gnu::noinline]] void gate_row(const Opening<T>* opening, const T* curve, const T* center,
-                                Index n_points, T* out) {
-  for (Index i = 0; i < n_points; ++i) out[i] = opening[i](curve[i], center[i]);
-}
-
-template <class T>
-void gate_own_grid(const GateRows<T>& in, Index r) {
-  for (Index i = 0; i < in.n_points; ++i) in.apply(in.basis(r, i), r, i);
+template <class T, class Work>
+void for_rows(const GateRows<T>& in, Work work) {
+  const Index points_per_task = in.grid_rows > 1 ? 4096 : 65536;
+  at::parallel_for(0, in.rows, ceil_div(points_per_task, in.n_points), work);
 }
 
 struct GateOnCpu {
@@ -48,53 +58,37 @@ struct GateOnCpu {
   }
 
   template <class T>
-  static void gate(const GateRows<T>& in, c10::Device /*device*/) {
-    constexpr Index kPointsPerTask = 32768;
-    check_knot_values(in.knots, in.n_basis, in.degree);
-    check_points("grid", in.grid, in.grid_rows * in.n_points);
-    if (in.grid_rows > 1) {
-      at::parallel_for(0, in.rows, ceil_div(kPointsPerTask, in.n_points), [&](Index r, Index end) {
-        for (; r < end; ++r) gate_own_grid(in, r);
-      });
-      return;
-    }
-    const Index order = in.degree + 1;
-    std::vector<Index> first(in.n_points);
-    std::vector<T> values(in.n_points * order);
-    for (Index i = 0; i < in.n_points; ++i) {
-      const LocalBasis local = in.basis(0, i);
-      first[i] = local.first;
-      std::copy_n(local.values, order, &values[i * order]);
-    }
-    at::parallel_for(0, in.rows, ceil_div(kPointsPerTask, in.n_points), [&](Index k, Index end) {
-      std::vector<Opening<T>> opening(in.n_points);
-      const T* last = nullptr;  // in this order, most rows have the gates of the one before
-      const Index repeats = in.rows / in.gate_rows;
-      for (; k < end; ++k) {
-        const Index r = k % repeats * in.gate_rows + k / repeats;
-        const T* gates = in.gates + r % in.gate_rows * in.n_basis;
-        const T* curve = in.curves + r * in.n_points;
-        const T* center = in.center + r % in.center_rows * in.n_points;
-        T* out = in.out + r * in.n_points;
-        // Of many channels, or rows of an image, most are closed whole.
-        if ((gates[0] == 0 || gates[0] == 1) &&
-            std::memcmp(gates, gates + 1, (in.n_basis - 1) * sizeof(T)) == 0) {
-          std::copy_n(gates[0] == 0 ? center : curve, in.n_points, out);
-          continue;
-        }
-        if (last == nullptr ||
-            (gates != last && std::memcmp(gates, last, in.n_basis * sizeof(T)) != 0)) {
-          open_row(values.data(), first.data(), order, gates, in.n_points, opening.data());
-        }
-        last = gates;
-        gate_row(opening.data(), curve, center, in.n_points, out);
-      }
-    });
+  static void gate(const GateRows<T>& in, const Tensor& out) {
+    const cpu::Band<T>* basis = shared_basis<false>(in);
+    prefer_huge_pages(out);
+    for_rows(in, [&](Index begin, Index end) { cpu::gate_rows(in, basis, begin, end); });
   }
 };
 
+Tensor gate_adjoint_on_cpu(const Tensor& gradient, const Tensor& curves, const Tensor& center,
+                           const Tensor& grid, const Tensor& knots, Index degree) {
+  at::DimVector shape(curves.sizes());
+  const Index n_basis =
+      check_gate_adjoint(gradient, curves, center, grid, knots, degree).expect_int();
+  shape.back() = n_basis;
+  Tensor out = at::empty(shape, curves.options().dtype(working_type(curves)));
+  if (curves.numel() == 0) return out.zero_();
+  const Tensor given = dense(gradient.expand(curves.sizes()), out.scalar_type());
+  with_gate_rows(curves, Tensor(), center, grid, knots, degree, out,
+                 [&]<class T>(const GateRows<T>& in) {
+                   const cpu::Band<T>* basis = shared_basis<true>(in);
+                   for_rows(in, [&](Index begin, Index end) {
+                     cpu::gate_adjoint_rows(in, given.const_data_ptr<T>(), basis, begin, end);
+                   });
+                 });
+  return out;
+}
+
 }  // namespace
 
-TORCH_LIBRARY_FRAGMENT(sbay, m) { register_gate<GateOnCpu>(m, c10::DispatchKey::CPU); }
+TORCH_LIBRARY_FRAGMENT(sbay, m) {
+  register_gate<GateOnCpu>(m, c10::DispatchKey::CPU);
+  register_kernel<gate_adjoint_on_cpu>(m, "_bspline_gate_adjoint", c10::DispatchKey::CPU);
+}
 
 }  // namespace sbay::ops

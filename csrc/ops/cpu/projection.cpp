@@ -3,90 +3,84 @@
 
 #include <ATen/Parallel.h>
 
-#include <cstring>
-#include <optional>
-#include <span>
+#include <functional>
 
+#include "core/spline_table.h"
+#include "cpu/own_grids.h"
 #include "cpu/project.h"
+#include "ops/cpu/cache.h"
 #include "ops/cpu/memory.h"
-#include "ops/cpu/recent.h"
 
 namespace sbay::ops {
 namespace {
 
-using Values = std::span<const double>;
-
-bool same_values(const std::vector<double>& kept, Values given) {
-  return kept.size() == given.size() &&
-         (kept.empty() || std::memcmp(kept.data(), given.data(), given.size_bytes()) == 0);
-}
-
-// Keyed by content, so an edit in place can never meet stale weights. Per-curve grids have an
-// empty `grid` and no `shared`.
-template <class T>
-struct CpuPlan {
-  std::vector<double> grid, knots;
-  Index degree;
-  std::vector<double> table;
-  std::optional<cpu::SharedGridProjection<T>> shared;
-};
-
-template <class T>
-const CpuPlan<T>& cpu_plan(Values grid, Values knots, Index n_basis, Index degree) {
-  return recent<CpuPlan<T>>(
-      [&](const CpuPlan<T>& plan) {
-        return plan.degree == degree && same_values(plan.knots, knots) &&
-               same_values(plan.grid, grid);
-      },
-      [&] {
-        check_knot_values(knots.data(), n_basis, degree);
-        CpuPlan<T> plan{{grid.begin(), grid.end()},
-                        {knots.begin(), knots.end()},
-                        degree,
-                        make_spline_table(knots.data(), n_basis, degree),
-                        std::nullopt};
-        if (!grid.empty()) {
-          check_shared_grid(grid.data(), std::ssize(grid));
-          plan.shared.emplace(Splines{plan.table.data(), n_basis, degree}, grid.data(),
-                              std::ssize(grid));
-        }
-        return plan;
-      });
+// A projection or an adjoint.
+template <class Work>
+const Work& cached_work(const SplinesOnGrid& key) {
+  return cached(key, [&] {
+    const auto table = make_spline_table(key.knots.data(), key.n_basis(), key.degree);
+    const Splines splines{table.data(), key.n_basis(), key.degree};
+    if constexpr (std::is_constructible_v<Work, Splines>) {
+      return Work(splines);
+    } else {
+      check_shared_grid(key.grid.data(), std::ssize(key.grid));
+      return Work(splines, key.grid);
+    }
+  });
 }
 
 template <class T>
 void project_rows(const Projection& call) {
-  const Tensor grid_tensor = dense(call.grid, at::kDouble);
+  const Tensor grid = dense(call.grid, at::kDouble);
   const Tensor knots = dense(call.knots, at::kDouble);
-  const double* grid = grid_tensor.const_data_ptr<double>();
   const Index n_points = call.n_points;
-  const CpuPlan<T>& plan =
-      cpu_plan<T>(Values(grid, call.own_grids() ? 0 : n_points),
-                  Values(knots.const_data_ptr<double>(), knots.numel()), call.n_basis, call.degree);
-  const Splines splines{plan.table.data(), call.n_basis, call.degree};
-  const T* all_features = call.adjoint() ? call.features.const_data_ptr<T>() : nullptr;
-  T* all_out = call.out.mutable_data_ptr<T>();
-  const auto project = [&](Index begin, Index rows, const T* curves) {
-    const T* features = call.adjoint() ? all_features + begin * call.n_basis : nullptr;
-    T* out = all_out + begin * (call.adjoint() ? n_points : call.n_basis);
-    if (plan.shared) {
-      call.adjoint() ? plan.shared->adjoint(features, curves, rows, out)
-                     : plan.shared->project(curves, rows, out);
-      return;
-    }
-    const double* grids = grid + begin * n_points;
+  const SplinesOnGrid key{Values(knots.const_data_ptr<double>(), knots.numel()), call.degree,
+                          Values(grid.const_data_ptr<double>(), call.own_grids() ? 0 : n_points)};
+  const auto features = [&](Index row) {
+    return call.features.const_data_ptr<T>() + row * call.n_basis;
+  };
+  const auto checked_grids = [&](Index first, Index rows, const T* curves) {
+    const double* grids = grid.const_data_ptr<double>() + first * n_points;
     for (Index r = 0; r < rows; ++r) {
-      check_grid_values(grids + r * n_points, n_points, begin + r,
+      check_grid_values(grids + r * n_points, n_points, first + r,
                         [&](Index i) { return std::isnan(curves[r * n_points + i]); });
     }
-    call.adjoint() ? cpu::adjoint_own_grids(splines, features, curves, grids, rows, n_points, out)
-                   : cpu::project_own_grids(splines, curves, grids, rows, n_points, out);
+    return grids;
   };
-  prefer_huge_pages(call.out);
-  const DenseRows<T> curves(call.curves);
-  const Index points_per_task = call.own_grids() ? 2048 : 65536;
-  at::parallel_for(0, call.rows, ceil_div(points_per_task, n_points),
-                   [&](Index begin, Index end) { curves.read(begin, end, project); });
+  // Calls work(first row, count, their curves, their output) for all rows.
+  const auto for_rows = [&](const std::function<void(Index, Index, const T*, T*)>& work) {
+    prefer_huge_pages(call.out);
+    T* out = call.out.mutable_data_ptr<T>();
+    const Index width = call.out.size(-1);
+    const DenseRows<T> curves(call.curves);
+    const Index points_per_task = call.own_grids() ? 4096 : 65536;
+    at::parallel_for(0, call.rows, ceil_div(points_per_task, n_points),
+                     [&](Index begin, Index end) {
+                       curves.read(begin, end, [&](Index first, Index rows, const T* own) {
+                         work(first, rows, own, out + first * width);
+                       });
+                     });
+  };
+  if (call.own_grids() && call.adjoint()) {
+    const auto& adjoint = cached_work<cpu::OwnGridAdjoint<T>>(key);
+    for_rows([&](Index first, Index rows, const T* curves, T* out) {
+      adjoint(features(first), curves, checked_grids(first, rows, curves), rows, n_points, out);
+    });
+  } else if (call.own_grids()) {
+    const auto& project = cached_work<cpu::OwnGridProjection<T>>(key);
+    for_rows([&](Index first, Index rows, const T* curves, T* out) {
+      project(curves, checked_grids(first, rows, curves), rows, n_points, out);
+    });
+  } else if (call.adjoint()) {
+    const auto& adjoint = cached_work<cpu::SharedGridAdjoint<T>>(key);
+    for_rows([&](Index first, Index rows, const T* curves, T* out) {
+      adjoint(features(first), curves, rows, out);
+    });
+  } else {
+    const auto& project = cached_work<cpu::SharedGridProjection<T>>(key);
+    for_rows(
+        [&](Index /*first*/, Index rows, const T* curves, T* out) { project(curves, rows, out); });
+  }
 }
 
 void project_on_cpu(const Projection& call) {

@@ -127,8 +127,8 @@ struct GateOnCuda {
   }
 
   template <class T>
-  static void gate(const GateRows<T>& in, c10::Device device) {
-    const c10::cuda::CUDAGuard guard(device);
+  static void gate(const GateRows<T>& in, const Tensor& out) {
+    const c10::cuda::CUDAGuard guard(out.device());
     cuda::Launch<T>::gate(c10::cuda::getCurrentCUDAStream(), in);
     C10_CUDA_KERNEL_LAUNCH_CHECK();
   }

@@ -1,0 +1,125 @@
+// Curves with gaps, or with their own grids. A vector holds neighbouring points or pieces.
+#pragma once
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+
+#include "core/spline.h"
+#include "cpu/simd.h"
+
+namespace sbay::cpu {
+namespace {
+
+// Bit i is set if lane i is NaN.
+template <class T>
+SBAY_INLINE inline std::uint64_t nan_bits(Vec<T> values) {
+  const auto marks = values != values;  // NOLINT(misc-redundant-expression)
+  constexpr bool kSingle = sizeof(T) == sizeof(float);
+#if defined(__AVX512F__)
+  const auto bits = reinterpret_cast<__m512i>(marks);
+  return kSingle ? _mm512_movepi32_mask(bits) : _mm512_movepi64_mask(bits);
+#elif defined(__AVX2__)
+  return kSingle ? _mm256_movemask_ps(reinterpret_cast<__m256>(marks))
+                 : _mm256_movemask_pd(reinterpret_cast<__m256d>(marks));
+#else
+  std::uint64_t bits = 0;
+  for (int lane = 0; lane < (kSingle ? 4 : 2); ++lane) bits |= marks[lane] & (1U << lane);
+  return bits;
+#endif
+}
+
+template <class T>
+Index find_nans(const T* values, Index size, Index* places) {
+  Index count = 0;
+  Index i = 0;
+  while (i + kLanes<T> <= size) {
+    // A word at a time, as each loop over its bits ends with a branch that cannot be foreseen.
+    const Index first = i;
+    std::uint64_t bits = 0;
+    for (; i < first + 64 && i + kLanes<T> <= size; i += kLanes<T>) {
+      bits |= nan_bits<T>(load(values + i)) << (i - first);
+    }
+    for (; bits != 0; bits &= bits - 1) places[count++] = first + __builtin_ctzll(bits);
+  }
+  for (; i < size; ++i) {
+    places[count] = i;
+    count += __builtin_isnan(values[i]) ? 1 : 0;
+  }
+  return count;
+}
+
+// The ends of a vector of pieces, from piece p on.
+struct PieceEnds {
+  Vec<Index> continued;  // all ones where the next piece lies in the same span
+  Vec<double> from, to;
+
+  SBAY_INLINE PieceEnds(const Pieces& pieces, Index p)
+      : continued(load(pieces.slots + p) == load(pieces.slots + p + 1)),
+        from(load(pieces.z + p)),
+        to(continued ? load(pieces.z + p + 1) : 1) {}
+};
+
+// The pieces' moments are transposed, so that a vector holds one piece's, and summed along each
+// span. Every running sum is stored, and a span's last one stays.
+inline void piece_moments(const Pieces& given, const double* values, double* moments) {
+  const Pieces pieces = given;  // or else each store would make the compiler read it again
+  constexpr Index kCount = kLanes<double>;
+  Vec<double> terms[kSlack] = {};
+  Vec<double> sums[kSlack / kCount] = {};
+  for (Index p = 0; p < pieces.count; p += kCount) {
+    const PieceEnds ends(pieces, p);
+    const Vec<double> first = (ends.to - ends.from) * load(values + p);
+    const Vec<double> last = (ends.to - ends.from) * load(values + p + 1);
+    for_each_line_moment(ends.from, ends.to, pieces.order,
+                         [&](Index k, Vec<double> left, Vec<double> right)
+                             SBAY_INLINE { terms[k] = first * left + last * right; });
+    Index continued[kCount];
+    store(continued, ends.continued);
+    // The highest moments first, as their stores run over into the next span's lowest.
+    for (Index part = (pieces.order - 1) / kCount; part >= 0; --part) {
+      Vec<double> sum = sums[part];
+      transpose([&](Index k) SBAY_INLINE { return terms[part * kCount + k]; },
+                [&](Index lane, Vec<double> own) SBAY_INLINE {
+                  sum += own;
+                  store(moments + pieces.slots[p + lane] + part * kCount, sum);
+                  sum = reinterpret_cast<Vec<double>>(reinterpret_cast<Vec<Index>>(sum) &
+                                                      continued[lane]);
+                });
+      sums[part] = sum;
+    }
+  }
+}
+
+// The last lane of `before`, and then all but the last of `own`.
+template <int... kLane>
+SBAY_INLINE inline Vec<double> moved_up(Vec<double> before, Vec<double> own,
+                                        std::integer_sequence<int, kLane...> /*lanes*/) {
+  return __builtin_shufflevector(before, own, (kLane + sizeof...(kLane) - 1)...);
+}
+
+inline void piece_adjoint(const Pieces& given, const double* polynomials, double* values) {
+  const Pieces pieces = given;
+  const Index end = pieces.slots[pieces.count];
+  Vec<double> coefficients[kSlack];
+  Vec<double> before{};
+  for (Index p = 0; p <= pieces.count; p += kLanes<double>) {
+    const PieceEnds ends(pieces, p);
+    gather_runs(polynomials, pieces.slots + p, pieces.order, coefficients);
+    Vec<double> first{};
+    Vec<double> last{};
+    for_each_line_moment(ends.from, ends.to, pieces.order,
+                         [&](Index k, Vec<double> left, Vec<double> right) SBAY_INLINE {
+                           first += coefficients[k] * left;
+                           last += coefficients[k] * right;
+                         });
+    // Past the last piece, the coefficients are another curve's.
+    first = load(pieces.slots + p) == end ? 0 : first * (ends.to - ends.from);
+    last *= ends.to - ends.from;
+    store(values + p, first + moved_up(before, last, EachLane<double>{}));
+    before = last;
+  }
+}
+
+}  // namespace
+}  // namespace sbay::cpu
