@@ -33,6 +33,13 @@ SBAY_HD T max(T a, std::type_identity_t<T> b) {
   return a < b ? b : a;
 }
 
+// V is a double or a vector of them.
+template <class V>
+SBAY_FORMULA V clamped(V x, double low, double high) {
+  x = x > high ? high : x;
+  return x < low ? low : x;
+}
+
 SBAY_HD Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
 
 }  // namespace sbay

@@ -23,16 +23,8 @@ SBAY_FORMULA void de_boor(const V* near, Index degree, V t, V* values) {
   }
 }
 
-// Where a point lies. One outside the base interval counts as its nearest end.
-struct Place {
-  double t;
-  Index span;
-
-  SBAY_HD Place(const SpanFinder& spans, double point)
-      : t(min(max(point, spans.breaks[0]), spans.breaks[spans.n_spans])), span(spans(t)) {}
-};
-
-// The splines that are not zero at one point. knots is [n_basis + degree + 1].
+// The splines that are not zero at one point. A point outside the base interval counts as its
+// nearest end. knots is [n_basis + degree + 1].
 struct LocalBasis {
   Index first;  // the spline of values[0]
   Index order;
@@ -40,9 +32,9 @@ struct LocalBasis {
 
   SBAY_HD LocalBasis(const double* knots, Index n_basis, Index degree, double point)
       : order(degree + 1), values{} {
-    const Place place({knots + degree, n_basis - degree}, point);
-    first = place.span;
-    de_boor(knots + first + 1, degree, place.t, values);
+    const double t = clamped(point, knots[degree], knots[n_basis]);
+    first = span_of(knots + degree, n_basis - degree, t);
+    de_boor(knots + first + 1, degree, t, values);
   }
 
   // row [n_basis] = every spline's value.

@@ -38,7 +38,7 @@ struct Polyline {
 };
 
 // How many of the sorted values are <= key.
-SBAY_HD Index count_up_to(const double* values, Index size, double key) {
+SBAY_FORMULA Index count_up_to(const double* values, Index size, double key) {
   Index low = 0;
   while (low < size) {
     const Index middle = (low + size) / 2;
@@ -51,43 +51,39 @@ SBAY_HD Index count_up_to(const double* values, Index size, double key) {
   return low;
 }
 
-// Finds the knot span of a point of the base interval. Its end belongs to the last span that has a
-// length.
-struct SpanFinder {
-  const double* breaks;  // [n_spans + 1]
-  Index n_spans;
-  double spans_per_unit = n_spans / (breaks[n_spans] - breaks[0]);
+// The knot span of a point t of the base interval, by breaks [n_spans + 1]. The interval's end
+// belongs to the last span that has a length.
+SBAY_FORMULA Index span_of(const double* breaks, Index n_spans, double t) {
+  Index span = count_up_to(breaks + 1, n_spans - 1, t);
+  while (span > 0 && breaks[span] == breaks[span + 1]) --span;
+  return span;
+}
 
-  SBAY_HD Index operator()(double t) const {
-    // Knots are nearly always even, and then this guess saves the search.
-    auto span = static_cast<Index>(min(max(0.0, (t - breaks[0]) * spans_per_unit), n_spans - 1.0));
-    if (breaks[span] <= t && t < breaks[span + 1]) return span;
-    span = count_up_to(breaks + 1, n_spans - 1, t);
-    while (span > 0 && breaks[span] == breaks[span + 1]) --span;
-    return span;
-  }
-};
-
-// dz / dt on a span that has a length.
-SBAY_HD double z_per_unit(double start, double end) { return 2 / (end - start); }
+// Here and below, V is a double or a vector of them.
+//
+// What z gains over this length, on the span from `start` to `end`.
+template <class V>
+SBAY_FORMULA V z_length(V length, V start, V end) {
+  return 2 * (length / (end - start));
+}
 
 // A line from z = a to z = b, with the ends x_a and x_b, has the moments
 //   m_k = (b - a) (x_a left_k + x_b right_k).
 // Calls visit(k, left_k, right_k) for k < order. These are the sums of all products of k factors
 // from (a, a, b) and from (a, b, b). Nothing is divided by b - a, so close points lose no digits.
-// V is a double, or a vector of them.
 template <class V, class Visit>
 SBAY_FORMULA void for_each_line_moment(V a, V b, Index order, Visit visit) {
   V power = V{} + 1;  // a^k
   V both = power;     // the same sum, from (a, b)
   V left = power;
   V right = power;
-  for (Index k = 0; k < order; ++k) {
-    visit(k, left, right);
+  visit(0, left, right);
+  for (Index k = 1; k < order; ++k) {
     power *= a;
     both = both * b + power;
     left = left * a + both;
     right = right * b + both;
+    visit(k, left, right);
   }
 }
 
@@ -115,16 +111,15 @@ SBAY_HD void for_each_segment_moment(const Splines& splines, Index span, const S
   const double to = min(end, segment.to);
   if (!(to > from)) return;
   // Differences first, so that a grid of Unix times loses no digits.
-  const double to_z = z_per_unit(start, end);
-  const double length = (to - from) * to_z;
+  const double a = z_length(from - start, start, end) - 1;
+  const double length = z_length(to - from, start, end);
   // The right point's share in the value at either end.
   const double first = (from - segment.from) / (segment.to - segment.from);
   const double last = (to - segment.from) / (segment.to - segment.from);
-  for_each_line_moment((from - start) * to_z - 1, (to - start) * to_z - 1, splines.order(),
-                       [&](Index k, double left, double right) {
-                         visit(k, length * ((1 - first) * left + (1 - last) * right),
-                               length * (first * left + last * right));
-                       });
+  for_each_line_moment(a, a + length, splines.order(), [&](Index k, double left, double right) {
+    visit(k, length * ((1 - first) * left + (1 - last) * right),
+          length * (first * left + last * right));
+  });
 }
 
 // moments [order] of the curve on the span.

@@ -6,11 +6,6 @@
 namespace sbay::cpu {
 namespace {
 
-SBAY_INLINE inline Vec<double> clamped(Vec<double> x, double low, double high) {
-  x = x > high ? high : x;
-  return x < low ? low : x;
-}
-
 // exp x = 2^k exp(r), with a Taylor series in the small r. For |x| < 708.
 SBAY_INLINE inline Vec<double> exponential(Vec<double> x) {
   constexpr double kLn2 = 0.6931471805599453;

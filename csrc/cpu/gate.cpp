@@ -51,15 +51,10 @@ class Evaluator {
 
  private:
   PlacedPoints placed(const double* grid) {
-    const SpanFinder finder{&knots_[degree_], n_basis_ - degree_};
-    for (Index i = 0, count = n_points_; i < count; ++i) {
-      const Place place(finder, grid[i]);
-      t_[i] = place.t;
-      spans_[i] = place.span;
-    }
-    std::fill_n(&t_[n_points_], kSlack, t_[0]);
-    std::fill_n(&spans_[n_points_], kSlack, spans_[0]);
-    return {t_.data(), spans_.data(), n_points_, knots_.data(), degree_};
+    std::copy_n(grid, n_points_, t_.begin());
+    kernels().place_points(&knots_[degree_], n_basis_ - degree_, t_.data(), n_points_,
+                           spans_.data(), nullptr);
+    return {t_.data(), spans_.data(), n_points_, knots_.data(), n_basis_, degree_};
   }
 
   Index n_points_, n_basis_, degree_;

@@ -34,7 +34,9 @@ void opening_gradient(const T* gradient, const T* curve, const T* center, Index 
 SBAY_INLINE inline void splines_at(const PlacedPoints& points, Index i, Vec<double>* values) {
   Vec<double> near[2 * kMaxDegree];
   gather_runs(points.knots + 1, points.spans + i, 2 * points.degree, near);
-  de_boor(near, points.degree, load(points.t + i), values);
+  const Vec<double> t =
+      clamped(load(points.t + i), points.knots[points.degree], points.knots[points.n_basis]);
+  de_boor(near, points.degree, t, values);
 }
 
 inline void open_points(const PlacedPoints& points, const double* gates, double* open,

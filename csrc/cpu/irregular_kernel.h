@@ -11,10 +11,9 @@
 namespace sbay::cpu {
 namespace {
 
-// Bit i is set if lane i is NaN.
-template <class T>
-SBAY_INLINE inline std::uint64_t nan_bits(Vec<T> values) {
-  const auto marks = values != values;  // NOLINT(misc-redundant-expression)
+// Bit i is set where lane i of a comparison of Vec<T> holds.
+template <class T, class Marks>
+SBAY_INLINE inline std::uint64_t bits_of(Marks marks) {
   constexpr bool kSingle = sizeof(T) == sizeof(float);
 #if defined(__AVX512F__)
   const auto bits = reinterpret_cast<__m512i>(marks);
@@ -24,7 +23,7 @@ SBAY_INLINE inline std::uint64_t nan_bits(Vec<T> values) {
                  : _mm256_movemask_pd(reinterpret_cast<__m256d>(marks));
 #else
   std::uint64_t bits = 0;
-  for (int lane = 0; lane < (kSingle ? 4 : 2); ++lane) bits |= marks[lane] & (1U << lane);
+  for (unsigned lane = 0; lane < (kSingle ? 4 : 2); ++lane) bits |= marks[lane] & (1U << lane);
   return bits;
 #endif
 }
@@ -38,7 +37,8 @@ Index find_nans(const T* values, Index size, Index* places) {
     const Index first = i;
     std::uint64_t bits = 0;
     for (; i < first + 64 && i + kLanes<T> <= size; i += kLanes<T>) {
-      bits |= nan_bits<T>(load(values + i)) << (i - first);
+      const Vec<T> own = load(values + i);
+      bits |= bits_of<T>(own != own) << (i - first);  // NOLINT(misc-redundant-expression)
     }
     for (; bits != 0; bits &= bits - 1) places[count++] = first + __builtin_ctzll(bits);
   }
@@ -47,6 +47,46 @@ Index find_nans(const T* values, Index size, Index* places) {
     count += __builtin_isnan(values[i]) ? 1 : 0;
   }
   return count;
+}
+
+inline bool is_rising(const double* values, Index size) {
+  Index falls = 0;  // no early exit, so that the loop is vectorised
+  for (Index i = 1; i < size; ++i) falls += values[i] >= values[i - 1] ? 0 : 1;
+  return falls == 0 && __builtin_isfinite(values[0]) && __builtin_isfinite(values[size - 1]);
+}
+
+template <int... kLane>
+SBAY_INLINE inline Vec<double> gather(const double* values, const Index* places,
+                                      std::integer_sequence<int, kLane...> /*lanes*/) {
+  return Vec<double>{values[places[kLane]]...};
+}
+
+// Knots are nearly always even, and then a guess saves the search.
+inline void place_points(const double* breaks, Index n_spans, const double* t, Index count,
+                         Index* spans, double* z) {
+  using Narrow [[gnu::vector_size(kVectorBytes / 2)]] = int;  // to which every processor converts
+  const double low = breaks[0];
+  const double high = breaks[n_spans];
+  const double spans_per_unit = n_spans / (high - low);
+  for (Index i = 0; i < count; i += kLanes<double>) {
+    Vec<double> guess = (clamped(load(t + i), low, high) - low) * spans_per_unit;
+    guess = guess < n_spans - 1.0 ? guess : n_spans - 1.0;
+    store(spans + i, __builtin_convertvector(__builtin_convertvector(guess, Narrow), Vec<Index>));
+  }
+  for (Index i = 0; i < count; i += kLanes<double>) {
+    const Vec<double> at = clamped(load(t + i), low, high);
+    Vec<double> start = gather(breaks, spans + i, EachLane<double>{});
+    Vec<double> end = gather(breaks + 1, spans + i, EachLane<double>{});
+    if (std::uint64_t wrong = bits_of<double>((at < start) | (at >= end)); wrong != 0) {
+      for (; wrong != 0; wrong &= wrong - 1) {
+        const int lane = __builtin_ctzll(wrong);
+        spans[i + lane] = span_of(breaks, n_spans, at[lane]);
+      }
+      start = gather(breaks, spans + i, EachLane<double>{});
+      end = gather(breaks + 1, spans + i, EachLane<double>{});
+    }
+    if (z != nullptr) store(z + i, z_length(at - start, start, end) - 1);
+  }
 }
 
 // The ends of a vector of pieces, from piece p on.
@@ -65,7 +105,8 @@ struct PieceEnds {
 inline void piece_moments(const Pieces& given, const double* values, double* moments) {
   const Pieces pieces = given;  // or else each store would make the compiler read it again
   constexpr Index kCount = kLanes<double>;
-  Vec<double> terms[kSlack] = {};
+  Vec<double> terms[kSlack];
+  for (Index k = 0; k < kCount; ++k) terms[pieces.order + k] = Vec<double>{};
   Vec<double> sums[kSlack / kCount] = {};
   for (Index p = 0; p < pieces.count; p += kCount) {
     const PieceEnds ends(pieces, p);

@@ -26,6 +26,8 @@ constexpr Kernels SBAY_TABLE{
     .name = SBAY_ISA,
     .f32 = kTyped<float>,
     .f64 = kTyped<double>,
+    .is_rising = is_rising,
+    .place_points = place_points,
     .piece_moments = piece_moments,
     .piece_adjoint = piece_adjoint,
     .open_points = open_points,

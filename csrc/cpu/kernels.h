@@ -48,13 +48,13 @@ struct Pieces {
   Index count, order;
 };
 
-// Points in any order, with the span of each. Each array has kSlack sound entries more.
+// Points in any order, with the span of each. Each array has kSlack entries more.
 struct PlacedPoints {
   const double* t;
   const Index* spans;
   Index count;
   const double* knots;
-  Index degree;
+  Index n_basis, degree;
 };
 
 // How far past their ends the kernels of Pieces and PlacedPoints may read and write any array.
@@ -107,6 +107,12 @@ struct Kernels {
   const char* name;
   TypedKernels<float> f32;
   TypedKernels<double> f64;
+  // Whether the values are finite and ascending.
+  bool (*is_rising)(const double* values, Index size);
+  // Each point's span and, unless that is null, its z. One outside the base interval counts as the
+  // nearest end. The points' arrays have kSlack entries more.
+  void (*place_points)(const double* breaks, Index n_spans, const double* t, Index count,
+                       Index* spans, double* z);
   // moments [n_spans, order] of the curve that has these values where its pieces start.
   void (*piece_moments)(const Pieces& pieces, const double* values, double* moments);
   // The transpose: from polynomials [n_spans, order] to those values.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <numeric>
 
 namespace sbay::cpu {
 namespace {
@@ -27,48 +28,33 @@ SparseMatrix moment_matrix(const Splines& splines) {
 class Cutter {
  public:
   Cutter(const std::vector<double>& breaks, Index order, Index n_points)
-      : spans_{breaks.data(), std::ssize(breaks) - 1},
+      : breaks_(breaks),
         order_(order),
-        to_z_(spans_.n_spans),
-        t_(n_points),
-        columns_(n_points),
-        nodes_(n_points),
+        n_points_(n_points),
+        t_(n_points + kSlack),
+        point_z_(t_.size()),
+        columns_(t_.size()),
+        spans_(t_.size()),
         cuts_(breaks.size()),
-        z_(n_points + breaks.size() + kSlack),
+        z_(t_.size() + breaks.size()),
         values_(z_.size()),
-        slots_(z_.size()) {
-    for (Index s = 0; s < spans_.n_spans; ++s) to_z_[s] = z_per_unit(breaks[s], breaks[s + 1]);
-  }
+        slots_(z_.size()) {}
 
   // False if the curve has no observed point.
   template <class T>
   bool cut(const T* curve, const double* grid) {
-    const GridOrder order(grid, std::ssize(t_));
-    Index size = 0;
-    for (Index rank = 0; rank < order.size; ++rank) {
-      const Index i = order[rank];
-      t_[size] = grid[i];
-      columns_[size] = i;
-      size += std::isnan(curve[i]) ? 0 : 1;
-    }
-    if (size > 0) place_nodes(size);
+    const Index size = observe(curve, grid);
+    if (size > 0) find_cuts(size, curve);
     return size > 0;
   }
 
   // After cut(). It may write kSlack values past the moments.
-  template <class T>
-  void moments(const T* curve, double* out) {
-    for (Index i = first_; i < end_; ++i) values_[nodes_[i]] = curve[columns_[i]];
-    for (const auto& [node, left, right, share] : cuts_) {
-      values_[node] = (1 - share) * curve[left] + share * curve[right];
-    }
-    kernels().piece_moments(pieces(), values_.data(), out);
-  }
+  void moments(double* out) const { kernels().piece_moments(pieces(), values_.data(), out); }
 
   // The transpose, onto zeros.
   void adjoint(const double* polynomials, double* out) {
     kernels().piece_adjoint(pieces(), polynomials, values_.data());
-    for (Index i = first_; i < end_; ++i) out[columns_[i]] = values_[nodes_[i]];
+    for (Index i = first_; i < end_; ++i) out[columns_[i]] = values_[node_of(i, first_)];
     for (const auto& [node, left, right, share] : cuts_) {
       out[left] += (1 - share) * values_[node];
       out[right] += share * values_[node];
@@ -83,45 +69,68 @@ class Cutter {
   };
 
   Pieces pieces() const { return {z_.data(), slots_.data(), cuts_.back().node, order_}; }
+  // A point's span gives its place among the nodes, so no merge has to branch on the values.
+  Index node_of(Index point, Index first) const { return point - first + spans_[point] + 1; }
 
-  // Each point's span gives its place among the nodes, so no merge has to branch on the values.
-  void place_nodes(Index size) {
-    const SpanFinder spans = spans_;  // copies, which stay in registers
-    const Index order = order_;
+  // Fills t_ and columns_, and returns their size.
+  template <class T>
+  Index observe(const T* curve, const double* grid) {
+    const GridOrder order(grid, n_points_);
+    if (!order.descending && kernels().of<T>().find_nans(curve, order.size, columns_.data()) == 0) {
+      std::copy_n(grid, order.size, t_.begin());
+      std::iota(columns_.begin(), columns_.end(), Index{0});
+      return order.size;
+    }
+    Index size = 0;
+    for (Index rank = 0; rank < order.size; ++rank) {
+      const Index i = order[rank];
+      t_[size] = grid[i];
+      columns_[size] = i;
+      size += std::isnan(curve[i]) ? 0 : 1;
+    }
+    return size;
+  }
+
+  template <class T>
+  void find_cuts(Index size, const T* curve) {
+    const Index n_spans = std::ssize(breaks_) - 1;
+    const Index order = order_;  // a copy stays in its register
     Index first = 0;
     Index end = size;
-    while (first < end && t_[first] < spans.breaks[0]) ++first;
-    while (first < end && t_[end - 1] >= spans.breaks[spans.n_spans]) --end;
+    while (first < end && t_[first] < breaks_[0]) ++first;
+    while (first < end && t_[end - 1] >= breaks_[n_spans]) --end;
+    kernels().place_points(breaks_.data(), n_spans, &t_[first], end - first, &spans_[first],
+                           &point_z_[first]);
     for (Cut& cut : cuts_) cut.right = first;  // for now, the end of the points of the span before
     for (Index i = first; i < end; ++i) {
-      const Index span = spans(t_[i]);
-      const Index node = i - first + span + 1;
-      nodes_[i] = node;
-      z_[node] = (t_[i] - spans.breaks[span]) * to_z_[span] - 1;
+      const Index span = spans_[i];
+      const Index node = node_of(i, first);
+      z_[node] = point_z_[i];
+      values_[node] = curve[columns_[i]];
       slots_[node] = span * order;
       cuts_[span + 1].right = i + 1;
     }
-    for (Index s = 0, next = first; s <= spans.n_spans; ++s) {
+    for (Index s = 0, next = first; s <= n_spans; ++s) {
       next = max(next, cuts_[s].right);
-      const Index node = next - first + s;
       const Index left = max<Index>(next - 1, 0);
       const Index right = min(next, size - 1);
-      cuts_[s] = {node, columns_[left], columns_[right],
-                  left == right ? 0 : (spans.breaks[s] - t_[left]) / (t_[right] - t_[left])};
-      z_[node] = -1;
-      slots_[node] = s * order;
+      const Cut cut{next - first + s, columns_[left], columns_[right],
+                    left == right ? 0 : (breaks_[s] - t_[left]) / (t_[right] - t_[left])};
+      cuts_[s] = cut;
+      z_[cut.node] = -1;
+      values_[cut.node] = (1 - cut.share) * curve[cut.left] + cut.share * curve[cut.right];
+      slots_[cut.node] = s * order;
     }
-    std::fill_n(&slots_[cuts_.back().node + 1], kSlack, spans.n_spans * order);
+    std::fill_n(&slots_[cuts_.back().node + 1], kSlack, n_spans * order);
     first_ = first;
     end_ = end;
   }
 
-  SpanFinder spans_;
-  Index order_;
-  std::vector<double> to_z_;
+  const std::vector<double>& breaks_;
+  Index order_, n_points_;
   // Of each observed point, by rising t. Those from first_ up to end_ are nodes.
-  std::vector<double> t_;
-  std::vector<Index> columns_, nodes_;
+  std::vector<double> t_, point_z_;
+  std::vector<Index> columns_, spans_;
   Index first_ = 0, end_ = 0;
   std::vector<Cut> cuts_;
   // Of each node.
@@ -150,7 +159,7 @@ void OwnGridProjection<T>::operator()(const T* curves, const double* grids, Inde
     const Index count = min(kChunkRows, rows - top);
     for (Index r = 0; r < count; ++r, curves += n_points, grids += n_points) {
       if (cutter.cut(curves, grids)) {
-        cutter.moments(curves, &moments[r * width]);
+        cutter.moments(&moments[r * width]);
       } else {
         std::fill_n(&moments[r * width], width, std::numeric_limits<double>::quiet_NaN());
       }

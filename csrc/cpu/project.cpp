@@ -34,7 +34,7 @@ template <class T>
 class Gaps {
  public:
   explicit Gaps(const std::vector<double>& grid)
-      : grid_(grid), places_(std::make_unique_for_overwrite<Index[]>(grid.size())) {}
+      : grid_(grid), places_(std::make_unique_for_overwrite<Index[]>(2 * grid.size())) {}
 
   std::span<const Index> find(const T* row) {
     count_ = kernels().of<T>().find_nans(row, std::ssize(grid_), places_.get());
@@ -44,25 +44,30 @@ class Gaps {
   // Calls visit(missing, left, right, share) for each one found, whose interpolated value is
   // (1 - share) row[left] + share row[right]. Filling it in leaves the interpolant as it was.
   template <class Visit>
-  void for_each(Visit visit) const {
+  void for_each(Visit visit) {
     const Index size = std::ssize(grid_);
-    for (Index k = 0; k < count_ && count_ < size;) {
-      const Index start = places_[k];
-      Index end = start + 1;
-      for (++k; k < count_ && places_[k] == end; ++k) ++end;
-      const Index left = start > 0 ? start - 1 : end;
-      const Index right = end < size ? end : left;
+    const Index count = count_ < size ? count_ : 0;
+    const Index* places = places_.get();
+    // The observed point after each gap, and then the one before. Runs of gaps have any length, so
+    // a branch on them would often be mispredicted.
+    Index* after = places_.get() + size;
+    for (Index k = count - 1, next = -1, end = 0; k >= 0; next = places[k--]) {
+      after[k] = end = places[k] + 1 == next ? end : places[k] + 1;
+    }
+    for (Index k = 0, last = -1, before = -1; k < count; last = places[k++]) {
+      const Index i = places[k];
+      before = i - 1 == last ? before : i - 1;
+      const Index left = before >= 0 ? before : after[k];
+      const Index right = after[k] < size ? after[k] : left;
       const double width = grid_[right] - grid_[left];
-      for (Index i = start; i < end; ++i) {
-        // Among repeated grid points, any share gives the same integral.
-        visit(i, left, right, static_cast<T>(width == 0 ? 0 : (grid_[i] - grid_[left]) / width));
-      }
+      // Among repeated grid points, any share gives the same integral.
+      visit(i, left, right, static_cast<T>(width == 0 ? 0 : (grid_[i] - grid_[left]) / width));
     }
   }
 
  private:
   const std::vector<double>& grid_;
-  std::unique_ptr<Index[]> places_;
+  std::unique_ptr<Index[]> places_;  // [2, n_points]: the gaps, and scratch
   Index count_ = 0;
 };
 

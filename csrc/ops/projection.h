@@ -3,7 +3,7 @@
 
 #include <ATen/ExpandUtils.h>
 
-#include <vector>
+#include <limits>
 
 #include "core/spline.h"
 #include "ops/common.h"
@@ -50,22 +50,27 @@ inline void check_adjoint(const Tensor& features, const Tensor& curves, c10::Sym
               ". Pass shape ", shape, " on ", curves.device(), ".");
 }
 
-// is_padding(i) says whether grid[i] may be NaN. `row` is negative for a shared grid.
+// `row` is negative for a shared grid.
+[[noreturn, gnu::noinline]] inline void refuse_grid_value(double value, Index row, Index i) {
+  TORCH_CHECK(
+      false, "grid[", row < 0 ? "" : c10::str(row, ", "), i, "] is ", value,
+      std::isfinite(value)
+          ? ", which is out of order. Sort the grid, ascending or descending."
+          : ". Pass finite points; only a per-curve grid may hold NaN, where its curve does.");
+}
+
+// is_padding(i) says whether grid[i] may be NaN.
 template <class IsPadding>
 void check_grid_values(const double* grid, Index size, Index row, IsPadding is_padding) {
   const GridOrder order(grid, size);
-  const auto where = [&](Index i) {
-    return row < 0 ? c10::str("grid[", i, "]") : c10::str("grid[", row, ", ", i, "]");
-  };
-  double previous = -HUGE_VAL;
+  double previous = std::numeric_limits<double>::lowest();
   for (Index rank = 0; rank < size; ++rank) {
     const Index i = order[rank];
-    if (std::isnan(grid[i]) && is_padding(i)) continue;
-    TORCH_CHECK(std::isfinite(grid[i]), where(i), " is ", grid[i],
-                ". Pass finite points; only a per-curve grid may hold NaN, where its curve does.");
-    TORCH_CHECK(grid[i] >= previous, where(i), " is ", grid[i],
-                ", which is out of order. Sort the grid, ascending or descending.");
-    previous = grid[i];
+    if (grid[i] >= previous && grid[i] < HUGE_VAL) {
+      previous = grid[i];
+    } else if (!std::isnan(grid[i]) || !is_padding(i)) {
+      refuse_grid_value(grid[i], row, i);
+    }
   }
 }
 

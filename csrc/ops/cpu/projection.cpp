@@ -42,6 +42,7 @@ void project_rows(const Projection& call) {
   const auto checked_grids = [&](Index first, Index rows, const T* curves) {
     const double* grids = grid.const_data_ptr<double>() + first * n_points;
     for (Index r = 0; r < rows; ++r) {
+      if (cpu::kernels().is_rising(grids + r * n_points, n_points)) continue;
       check_grid_values(grids + r * n_points, n_points, first + r,
                         [&](Index i) { return std::isnan(curves[r * n_points + i]); });
     }
