@@ -24,12 +24,12 @@ inline constexpr Index kMaxBasis = 100000;
 // std::min and std::max are not callable on the device, and on macOS they would refuse an Index
 // beside a ptrdiff_t, which is as wide but another type.
 template <class T>
-SBAY_HD T min(T a, std::type_identity_t<T> b) {
+SBAY_FORMULA T min(T a, std::type_identity_t<T> b) {
   return b < a ? b : a;
 }
 
 template <class T>
-SBAY_HD T max(T a, std::type_identity_t<T> b) {
+SBAY_FORMULA T max(T a, std::type_identity_t<T> b) {
   return a < b ? b : a;
 }
 

@@ -51,18 +51,10 @@ inline void large_product(const Product<double>& whole, Index rows, Index column
 inline void product(const double* a, Index a_stride, Index rows, Index depth, const double* b,
                     Index columns, double* out) {
   const Index stride = padded_stride(columns);
-  const auto put = [=](Index r, Index c, Vec<double> sum)
-                       SBAY_INLINE { store(out + r * stride + c, sum); };
-  Index column = 0;
-  if (rows >= kManyRows && depth * stride > kCachedValues) {
-    return large_product({a, a_stride, 1, b, stride, depth}, rows, columns, out);
-  }
-  // A window has five features, for which a tile of four and a tile of one would be slow.
-  for (; rows == 5 && column + kPanel <= stride; column += kPanel) {
-    tile<5, kTileVectors>(Product<double>{a, a_stride, 1, b + column, stride, depth}, 0, column,
-                          put);
-  }
-  multiply(Product<double>{a, a_stride, 1, b, stride, depth}, 0, rows, column, columns, put);
+  const Product<double> p{a, a_stride, 1, b, stride, depth};
+  if (rows >= kManyRows && depth * stride > kCachedValues)
+    return large_product(p, rows, columns, out);
+  multiply(p, 0, rows, 0, columns, Accumulate{out, stride, false});
 }
 
 constexpr Index kBlock = 16 * kTileRows;      // rows of a large triangle that go together
@@ -78,10 +70,12 @@ inline void add_block(const double* a, Index a_stride, const double* b, Index de
   for (Index first = 0; first < depth; first += kDepth) {
     const Index count = depth - first < kDepth ? depth - first : kDepth;
     for (Index k = 0; k < count; ++k) {
-      for (Index r = 0; r < rows; ++r) columns[r * kDepth + k] = a[(first + k) * a_stride + r];
+      const double* from = a + (first + k) * a_stride;
+      for (Index r = 0; r < rows; r += kLanes<double>)
+        store(columns + k * kBlock + r, load(from + r));
     }
     multiply(
-        Product<double>{columns, kDepth, 1, b + first * onto.stride, onto.stride, count, packed}, 0,
+        Product<double>{columns, 1, kBlock, b + first * onto.stride, onto.stride, count, packed}, 0,
         rows, left, right, onto);
   }
 }
@@ -99,7 +93,13 @@ inline void add_gram(const double* rows, Index count, Index size, Index stride, 
     const Product<double> p{rows, 1, stride, rows, stride, count < kDepth ? count : kDepth};
     for (Index column = 0; column < size; column += kPanel) {
       const Index end = column + kPanel < size ? column + kPanel : size;
-      multiply(p, 0, end, column, end, Accumulate{gram, stride, true});
+      // Below the panel's top, each tile starts at the diagonal.
+      const Index whole = (column + kLanes<double>) / kTileRows * kTileRows;
+      multiply(p, 0, whole < end ? whole : end, column, end, Accumulate{gram, stride, true});
+      for (Index top = whole; top < end; top += kTileRows) {
+        multiply(p, top, top + kTileRows < end ? top + kTileRows : end,
+                 top > column ? vector_start(top) : column, end, Accumulate{gram, stride, true});
+      }
     }
   }
 }
@@ -124,31 +124,79 @@ inline void add_gram_product(const double* rows, Index split, Index count, Index
   }
 }
 
+// Gaussian elimination within a tile of rows, by their small triangle on the diagonal.
+class TileSolver {
+ public:
+  explicit TileSolver(Index count) : count_(count) {}
+
+  // From that triangle of A, once the rows above have been taken from it. False if A is not
+  // positive definite. The roots lie off the chain of steps that wait for each other.
+  SBAY_INLINE bool factor(const double* corner, Index stride) {
+    double left[kTileRows][kTileRows];
+    SBAY_UNROLL
+    for (int r = 0; r < kTileRows; ++r) {
+      if (r >= count_) break;
+      SBAY_UNROLL
+      for (int k = 0; k <= r; ++k) {
+        left[k][r] = corner[k * stride + r];
+        SBAY_UNROLL
+        for (int j = 0; j < k; ++j) left[k][r] -= multiples_[k][j] * left[j][r];
+        if (k < r) multiples_[r][k] = left[k][r] * left[k][k];
+      }
+      if (!(left[r][r] > 0 && left[r][r] < __builtin_inf())) return false;
+      scales_[r] = 1 / __builtin_sqrt(left[r][r]);
+      left[r][r] = 1 / left[r][r];
+    }
+    return true;
+  }
+
+  // From that triangle of U.
+  SBAY_INLINE void adopt(const double* corner, Index stride) {
+    for (Index r = 0; r < count_; ++r) {
+      scales_[r] = 1 / corner[r * stride + r];
+      for (Index k = 0; k < r; ++k) multiples_[r][k] = corner[k * stride + r] * scales_[k];
+    }
+  }
+
+  // The tile's rows become solve(U', rows), from the column `first` on.
+  SBAY_INLINE void solve(double* rows, Index stride, Index first, Index end) const {
+    for (Index c = first; c < end; c += kLanes<double>) {
+      Vec<double> values[kTileRows];
+      SBAY_UNROLL
+      for (int r = 0; r < kTileRows; ++r) {
+        if (r >= count_) break;
+        values[r] = load(rows + r * stride + c);
+        SBAY_UNROLL
+        for (int k = 0; k < r; ++k) values[r] -= multiples_[r][k] * values[k];
+        store(rows + r * stride + c, values[r] * scales_[r]);
+      }
+    }
+  }
+
+ private:
+  Index count_;
+  double multiples_[kTileRows][kTileRows] = {};  // of each row above, that a row loses
+  double scales_[kTileRows] = {};
+};
+
 // Left-looking: a block of rows takes what earlier blocks owe it, then is factored a tile at a
 // time. Lanes left of the diagonal hold junk that nothing reads.
 inline bool cholesky(double* a, Index size, Index stride) {
-  for (Index top = 0; top < size; top += kTileRows) {
-    const Index bottom = top + kTileRows < size ? top + kTileRows : size;
-    const Index block = top / kBlock * kBlock;
-    const double* rows = a + block * stride;
-    if (top == block) {
-      add_block(a + top, stride, a, top, size - top < kBlock ? size - top : kBlock, top, stride,
-                {a + top * stride, stride, true, -1});
-    } else {
-      multiply(Product<double>{rows, 1, stride, rows, stride, top - block}, top, bottom,
-               vector_start(top), stride, Accumulate{a, stride, true, -1});
-    }
-    for (Index r = top; r < bottom; ++r) {
-      double* row = a + r * stride;
-      double pivot = row[r];
-      for (Index k = top; k < r; ++k) pivot -= a[k * stride + r] * a[k * stride + r];
-      if (!(pivot > 0 && pivot < __builtin_inf())) return false;
-      const double scale = 1 / __builtin_sqrt(pivot);
-      for (Index c = vector_start(r); c < stride; c += kLanes<double>) {
-        Vec<double> value = load(row + c);
-        for (Index k = top; k < r; ++k) value -= a[k * stride + r] * load(a + k * stride + c);
-        store(row + c, value * scale);
+  const Index height = size < kLargeTriangle ? size : kBlock;
+  for (Index block = 0; block < size; block += height) {
+    const Index end = block + height < size ? block + height : size;
+    double* rows = a + block * stride;
+    if (block > 0)
+      add_block(a + block, stride, a, block, end - block, block, stride, {rows, stride, true, -1});
+    for (Index top = block; top < end; top += kTileRows) {
+      const Index bottom = top + kTileRows < end ? top + kTileRows : end;
+      if (top > block) {
+        multiply(Product<double>{rows, 1, stride, rows, stride, top - block}, top, bottom,
+                 vector_start(top), stride, Accumulate{a, stride, true, -1});
       }
+      TileSolver solver(bottom - top);
+      if (!solver.factor(a + top * stride + top, stride)) return false;
+      solver.solve(a + top * stride, stride, vector_start(top), stride);
     }
   }
   return true;
@@ -159,7 +207,7 @@ inline void inverse_root(const double* a, Index size, Index stride, double* root
                          Index root_stride) {
   for (Index top = 0; top < size; top += kTileRows) {
     const Index bottom = top + kTileRows < size ? top + kTileRows : size;
-    const Index block = top / kBlock * kBlock;
+    const Index block = size < kLargeTriangle ? 0 : top / kBlock * kBlock;
     for (Index first = 0; top == block && first < block; first += kBlock) {
       add_block(a + first * stride + top, stride, root + first * root_stride, kBlock,
                 size - top < kBlock ? size - top : kBlock, 0, first + kBlock,
@@ -172,39 +220,74 @@ inline void inverse_root(const double* a, Index size, Index stride, double* root
                top, bottom, column, column + kPanel < top ? column + kPanel : top,
                Accumulate{root, root_stride, true, -1});
     }
-    for (Index r = top; r < bottom; ++r) {
-      double* row = root + r * root_stride;
-      const double scale = 1 / a[r * stride + r];
-      row[r] = 1;
-      for (Index c = 0; c <= r; c += kLanes<double>) {
-        Vec<double> value = load(row + c);
-        for (Index k = top; k < r; ++k)
-          value -= a[k * stride + r] * load(root + k * root_stride + c);
-        store(row + c, value * scale);
-      }
+    for (Index r = top; r < bottom; ++r) root[r * root_stride + r] = 1;
+    TileSolver solver(bottom - top);
+    solver.adopt(a + top * stride + top, stride);
+    solver.solve(root + top * root_stride, root_stride, 0, bottom);
+  }
+}
+
+// Four rows at a time, as a row's own sum would wait for the value that was stored just before.
+inline void back_substitute(const double* a, Index size, Index stride, double* x) {
+  constexpr Index kAtOnce = 4;
+  for (Index bottom = size; bottom > 0; bottom -= kAtOnce) {
+    const Index top = max<Index>(bottom - kAtOnce, 0);
+    const Index near = bottom + (size - bottom) % kLanes<double>;
+    Vec<double> sums[kAtOnce] = {};
+    for (Index c = near; c < size; c += kLanes<double>) {
+      SBAY_UNROLL
+      for (Index r = 0; r < kAtOnce; ++r) sums[r] += load(a + (top + r) * stride + c) * load(x + c);
+    }
+    for (Index r = bottom - 1; r >= top; --r) {
+      const double* row = a + r * stride;
+      double value = x[r] - sum_lanes<double>(sums[r - top]);
+      for (Index c = near - 1; c > r; --c) value -= row[c] * x[c];
+      x[r] = value * (1 / row[r]);
     }
   }
 }
 
-inline void five_dots(const double* a, const double* const* rows, Index count, Index stride,
-                      double* out, Index out_stride) {
-  constexpr int kRows = 5;
-  for (Index j = 0; j < count; j += 2) {
-    const Index next = j + 1 < count ? j + 1 : j;
-    Vec<double> sums[kRows][2] = {};
-    for (Index k = 0; k < stride; k += kLanes<double>) {
-      const Vec<double> first = load(rows[j] + k);
-      const Vec<double> second = load(rows[next] + k);
-      SBAY_UNROLL
-      for (int r = 0; r < kRows; ++r) {
-        const Vec<double> own = load(a + r * stride + k);
-        sums[r][0] += own * first;
-        sums[r][1] += own * second;
-      }
-    } SBAY_UNROLL
-    for (int r = 0; r < kRows; ++r) {
-      out[r * out_stride + j] = sum_lanes<double>(sums[r][0]);
-      out[r * out_stride + next] = sum_lanes<double>(sums[r][1]);
+inline double dot(const double* a, const double* b, Index size) {
+  constexpr Index kCount = kLanes<double>;
+  Vec<double> sums[2] = {};
+  Index i = 0;
+  for (; i + 2 * kCount <= size; i += 2 * kCount) {
+    sums[0] += load(a + i) * load(b + i);
+    sums[1] += load(a + i + kCount) * load(b + i + kCount);
+  }
+  if (i + kCount <= size) sums[0] += load(a + i) * load(b + i);
+  double rest = 0;
+  for (i = vector_start(size); i < size; ++i) rest += a[i] * b[i];
+  return sum_lanes<double>(sums[0] + sums[1]) + rest;
+}
+
+inline void add_scaled(double factor, const double* from, Index size, double* to) {
+  map_points(size, to, [=](auto sum, auto x) SBAY_INLINE { return sum + factor * x; }, to, from);
+}
+
+inline void outer(const double* a, Index a_size, const double* b, Index b_size, double* to) {
+  for (Index i = 0; i < a_size; ++i, to += b_size) {
+    map_points(b_size, to, [factor = a[i]](auto x) SBAY_INLINE { return factor * x; }, b);
+  }
+}
+
+inline void transposed(const double* a, Index rows, Index columns, Index stride, double* out,
+                       Index out_stride) {
+  constexpr Index kSide = kLanes<double>;
+  if (rows < kSide || columns < kSide) {
+    for (Index r = 0; r < rows; ++r) {
+      for (Index c = 0; c < columns; ++c) out[c * out_stride + r] = a[r * stride + c];
+    }
+    return;
+  }
+  // The last square of each side overlaps the one before it.
+  for (Index r = 0; r < rows; r += kSide) {
+    for (Index c = 0; c < columns; c += kSide) {
+      const Index top = min(r, rows - kSide);
+      const Index left = min(c, columns - kSide);
+      transpose([&](Index i) SBAY_INLINE { return load(a + (top + i) * stride + left); },
+                [&](Index i, Vec<double> row)
+                    SBAY_INLINE { store(out + (left + i) * out_stride + top, row); });
     }
   }
 }

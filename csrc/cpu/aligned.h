@@ -24,4 +24,14 @@ struct AlignedAllocator {
 template <class T>
 using AlignedVector = std::vector<T, AlignedAllocator<T>>;
 
+// The same, where a new size does not set the values.
+template <class T>
+struct UnsetAllocator : AlignedAllocator<T> {
+  void construct(T* /*place*/) {}
+  void construct(T* place, T value) { *place = value; }
+};
+
+template <class T>
+using AlignedBuffer = std::vector<T, UnsetAllocator<T>>;
+
 }  // namespace sbay::cpu

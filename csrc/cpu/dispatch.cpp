@@ -25,7 +25,9 @@ std::vector<const Kernels*> supported() {
   return tables;
 }
 
-const Kernels& choose() {
+}  // namespace
+
+const Kernels& choose_kernels() {
   const std::vector<const Kernels*> tables = supported();
   const char* wanted = std::getenv("SBAY_CPU_ISA");
   if (wanted == nullptr || *wanted == '\0') return *tables.back();
@@ -37,13 +39,6 @@ const Kernels& choose() {
   throw std::invalid_argument(
       std::string("SBAY_CPU_ISA=") + wanted +
       " is not available on this processor. Unset it, or use one of:" + names);
-}
-
-}  // namespace
-
-const Kernels& kernels() {
-  static const Kernels& chosen = choose();
-  return chosen;
 }
 
 }  // namespace sbay::cpu

@@ -7,14 +7,6 @@
 namespace sbay::cpu {
 namespace {
 
-// out[i] = function(inputs[i]...), where the function takes vectors and single values alike.
-template <class T, class Function, class... Inputs>
-SBAY_INLINE inline void map_points(Index size, T* out, Function function, Inputs... inputs) {
-  Index i = 0;
-  for (; i + kLanes<T> <= size; i += kLanes<T>) store(out + i, function(load(inputs + i)...));
-  for (; i < size; ++i) out[i] = function(inputs[i]...);
-}
-
 template <class T>
 void gate_points(const T* open, const T* closed, const T* curve, const T* center, Index size,
                  T* out) {

@@ -6,6 +6,7 @@
 #include "cpu/irregular_kernel.h"
 #include "cpu/network_kernel.h"
 #include "cpu/prior_kernel.h"
+#include "cpu/window_kernel.h"
 
 namespace sbay::cpu {
 
@@ -37,10 +38,16 @@ constexpr Kernels SBAY_TABLE{
     .add_gram_product = add_gram_product,
     .cholesky = cholesky,
     .inverse_root = inverse_root,
-    .five_dots = five_dots,
+    .back_substitute = back_substitute,
+    .windows = {sum_shapes, mix_shapes, dot_shapes, whiten_shapes, window_evidence},
+    .dot = dot,
+    .add_scaled = add_scaled,
+    .outer = outer,
+    .transposed = transposed,
     .dots = dots,
     .tanh = tanh_in_place,
     .exp = exp_in_place,
+    .log = log_in_place,
     .ramp_means = ramp_means,
     .row_squares = row_squares,
     .forward = forward,

@@ -103,6 +103,49 @@ struct DenseNetwork {
   float* packed;   // [the widest layer or the batch, kPackedColumns]
 };
 
+// A window has so many features. See fit/posterior/windows.h, whose notation this follows.
+inline constexpr Index kShapes = 5;
+inline constexpr Index kShapeStride = padded<double>(kShapes);
+
+// A value for each of those features, and then padding.
+struct alignas(kPadBytes) ShapeRow {
+  double at[kShapeStride];
+};
+
+// A padded row of samples. Those from `length` on, which is padded too, are zero.
+struct Series {
+  const double* values;
+  Index length;
+};
+
+// The R features and C targets on which a further window is conditioned.
+struct Conditioned {
+  const double* factor;       // [R, stride]: U, and then solve(U', F y)
+  const double* reciprocals;  // [R]: of U's diagonal
+  const double* squares;      // [C]: y' (I + F'F)^-1 y
+  Index stride, size, outputs;
+  double rows;         // m
+  double least_share;  // of the squares, that a window may leave
+};
+
+struct WindowKernels {
+  // out [kShapes, stride] = sines' sums, for sums [count, stride], up to a padded length.
+  void (*sum_shapes)(const ShapeRow* sines, Index count, const double* sums, Index stride,
+                     Index length, double* out);
+  // The transpose of that, for any length.
+  void (*mix_shapes)(const ShapeRow* sines, Index count, const double* sums, Index stride,
+                     Index length, ShapeRow* out);
+  // out[j] = features [kShapes, stride] times series[j].
+  void (*dot_shapes)(const Series& features, Index stride, const Series* series, Index count,
+                     ShapeRow* out);
+  // From a window's products with F and y, to those with solve(U', F) and the residuals.
+  void (*whiten_shapes)(const Conditioned& given, ShapeRow* rows);
+  // Replaces each of `count` gains, in a padded array, by the log evidence that the window then
+  // adds. `own` [kShapes] are its products with itself.
+  void (*evidence)(const Conditioned& given, const ShapeRow* whitened, const ShapeRow* own,
+                   Index count, double* values);
+};
+
 struct Kernels {
   const char* name;
   TypedKernels<float> f32;
@@ -138,15 +181,24 @@ struct Kernels {
   bool (*cholesky)(double* a, Index size, Index stride);
   // After that, root [size, root_stride], padded and zero, becomes the lower triangle solve(U', I).
   void (*inverse_root)(const double* a, Index size, Index stride, double* root, Index root_stride);
-  // out [5, out_stride] = a [5, stride] times each of these rows. All of a padded stride is read.
-  void (*five_dots)(const double* a, const double* const* rows, Index count, Index stride,
-                    double* out, Index out_stride);
+  // After that, x [size] becomes solve(U, x).
+  void (*back_substitute)(const double* a, Index size, Index stride, double* x);
+  WindowKernels windows;
+  double (*dot)(const double* a, const double* b, Index size);
+  // to += factor * from
+  void (*add_scaled)(double factor, const double* from, Index size, double* to);
+  // to [a_size, b_size] = a b'
+  void (*outer)(const double* a, Index a_size, const double* b, Index b_size, double* to);
+  // out [columns, out_stride] = the transpose of a [rows, stride].
+  void (*transposed)(const double* a, Index rows, Index columns, Index stride, double* out,
+                     Index out_stride);
   // out [a_rows, b_rows] = a [a_rows, depth] times b [b_rows, depth]', none of them padded.
   void (*dots)(const double* a, Index a_rows, const double* b, Index b_rows, Index depth,
                double* out);
-  // In place. exp gives at least exp(-100).
+  // In place. exp gives at least exp(-100), and log takes values of at least 1e-300.
   void (*tanh)(double* values, Index size);
   void (*exp)(double* values, Index size);
+  void (*log)(double* values, Index size);
   // means[c] = the mean over r of clamp(a[r, c] + b[r, c] - thresholds[c], 0, 1). All are padded.
   void (*ramp_means)(const double* a, const double* b, Index rows, Index columns,
                      const double* thresholds, double* means);
@@ -169,6 +221,11 @@ struct Kernels {
 };
 
 // The widest kernels that this processor runs, unless SBAY_CPU_ISA names narrower ones.
-const Kernels& kernels();
+const Kernels& choose_kernels();
+
+inline const Kernels& kernels() {
+  static const Kernels& chosen = choose_kernels();
+  return chosen;
+}
 
 }  // namespace sbay::cpu

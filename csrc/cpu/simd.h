@@ -69,23 +69,48 @@ SBAY_INLINE inline T sum_lanes(Vec<T> value) {
   }
 }
 
+// out[i] = function(inputs[i]...), where the function takes vectors and single values alike.
+template <class T, class Function, class... Inputs>
+SBAY_INLINE inline void map_points(Index size, T* out, Function function, Inputs... inputs) {
+  Index i = 0;
+  for (; i + kLanes<T> <= size; i += kLanes<T>) store(out + i, function(load(inputs + i)...));
+  for (; i < size; ++i) out[i] = function(inputs[i]...);
+}
+
 template <class T>
 using EachLane = std::make_integer_sequence<int, kLanes<T>>;
 
-// Transposes each 2 x 2 arrangement of blocks of kSide lanes, and then of wider ones.
+// Exchanges a's odd blocks of kSide lanes with b's even ones.
 template <int kSide, int... kLane>
-SBAY_INLINE inline void swap_blocks(Vec<double>* rows, std::integer_sequence<int, kLane...> lanes) {
+SBAY_INLINE inline void swap_blocks(Vec<double>& a, Vec<double>& b,
+                                    std::integer_sequence<int, kLane...> /*lanes*/) {
   constexpr int kCount = sizeof...(kLane);
+  const Vec<double> even =
+      __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane - kSide : kLane)...);
+  b = __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane : kLane + kSide)...);
+  a = even;
+}
+
+template <int kSide = 1>
+SBAY_INLINE inline void transpose_square(Vec<double>* rows) {
   SBAY_UNROLL
-  for (int r = 0; r < kCount; ++r) {
-    if ((r & kSide) != 0) continue;
-    const Vec<double> a = rows[r];
-    const Vec<double> b = rows[r + kSide];
-    rows[r] = __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane - kSide : kLane)...);
-    rows[r + kSide] =
-        __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane : kLane + kSide)...);
+  for (Index r = 0; r < kLanes<double>; ++r) {
+    if ((r & kSide) == 0) swap_blocks<kSide>(rows[r], rows[r + kSide], EachLane<double>{});
   }
-  if constexpr (2 * kSide < kCount) swap_blocks<2 * kSide>(rows, lanes);
+  if constexpr (2 * kSide < kLanes<double>) transpose_square<2 * kSide>(rows);
+}
+
+// Lane i of the result is the sum of the lanes of get(i).
+template <int kCount = kLanes<double>, class Get>
+SBAY_INLINE inline Vec<double> sum_each(Get get, Index first = 0) {
+  if constexpr (kCount == 1) {
+    return get(first);
+  } else {
+    Vec<double> a = sum_each<kCount / 2>(get, first);
+    Vec<double> b = sum_each<kCount / 2>(get, first + kCount / 2);
+    swap_blocks<kCount / 2>(a, b, EachLane<double>{});
+    return a + b;
+  }
 }
 
 // Calls put(lane, vector) for each row of the transpose of the square whose rows are get(lane).
@@ -94,7 +119,7 @@ SBAY_INLINE inline void transpose(Get get, Put put) {
   Vec<double> rows[kLanes<double>];
   SBAY_UNROLL
   for (Index lane = 0; lane < kLanes<double>; ++lane) rows[lane] = get(lane);
-  swap_blocks<1>(rows, EachLane<double>{});
+  transpose_square(rows);
   SBAY_UNROLL
   for (Index lane = 0; lane < kLanes<double>; ++lane) put(lane, rows[lane]);
 }
@@ -172,8 +197,11 @@ void multiply(const Product<T>& p, Index row, Index row_end, Index column, Index
   for (; left() >= kTileVectors; column += kTileVectors * kLanes<T>) {
     panel<kTileVectors>(p, row, row_end, column, finish);
   }
-  for (; left() >= 2; column += 2 * kLanes<T>) panel<2>(p, row, row_end, column, finish);
-  if (left() >= 1) panel<1>(p, row, row_end, column, finish);
+  if constexpr (kTileVectors > 2) {
+    if (left() == 3) return panel<3>(p, row, row_end, column, finish);
+    if (left() == 2) return panel<2>(p, row, row_end, column, finish);
+  }
+  if (left() == 1) panel<1>(p, row, row_end, column, finish);
 }
 
 }  // namespace

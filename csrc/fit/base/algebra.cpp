@@ -5,29 +5,33 @@ namespace {
 
 constexpr Index kThin = 4;  // a side below which padding would cost more than the product
 
+Matrix times_padded(const Matrix& a, const Padded& b) {
+  Padded result;
+  result.assign_product(a, b);
+  return result.matrix();
+}
+
+Matrix gram_of_padded(const Padded& a) {
+  Padded gram(a.cols(), a.cols());
+  gram.add_gram(a, a.rows());
+  return gram.symmetric();
+}
+
 }  // namespace
 
 Matrix transposed(const Matrix& a) {
-  constexpr Index kRows = 8;  // which fill a cache line of the result
+  if (min(a.rows(), a.cols()) == 1) return MatrixView(a.data(), a.cols(), a.rows());
   Matrix result(a.cols(), a.rows());
-  for (Index top = 0; top < a.rows(); top += kRows) {
-    const Index bottom = min(top + kRows, a.rows());
-    for (Index c = 0; c < a.cols(); ++c) {
-      for (Index r = top; r < bottom; ++r) result(c, r) = a(r, c);
-    }
-  }
+  cpu::kernels().transposed(a.data(), a.rows(), a.cols(), a.cols(), result.data(), a.rows());
   return result;
 }
 
 Matrix times(const Matrix& a, const Matrix& b) {
-  if (b.cols() < kThin) return times_transposed(a, transposed(b));
-  Padded result;
-  result.assign_product(a, Padded(b));
-  return result.matrix();
+  return b.cols() < kThin ? times_transposed(a, transposed(b)) : times_padded(a, Padded(b));
 }
 
 Matrix times_transposed(const Matrix& a, const Matrix& b) {
-  if (min(a.rows(), b.rows()) >= 2 * kThin) return times(a, transposed(b));
+  if (min(a.rows(), b.rows()) >= 2 * kThin) return times_padded(a, Padded::transpose_of(b));
   Matrix result(a.rows(), b.rows());
   cpu::kernels().dots(a.data(), a.rows(), b.data(), b.rows(), a.cols(), result.data());
   return result;
@@ -39,17 +43,14 @@ Vector times_vector(const Matrix& a, const Vector& x) {
   return result;
 }
 
-Matrix gram_of(const Matrix& a) {
-  Padded gram(a.cols(), a.cols());
-  gram.add_gram(Padded(a), a.rows());
-  return gram.symmetric();
-}
+Matrix gram_of(const Matrix& a) { return gram_of_padded(Padded(a)); }
 
-Matrix inner_products(const Matrix& a) { return gram_of(transposed(a)); }
+Matrix inner_products(const Matrix& a) { return gram_of_padded(Padded::transpose_of(a)); }
 
 Matrix rows_of(const Matrix& a, const Indices& rows) {
   Matrix result(std::ssize(rows), a.cols());
-  for (Index i = 0; i < result.rows(); ++i) row_in(result, i) = row_of(a, rows[i]);
+  for (Index i = 0; i < result.rows(); ++i)
+    std::copy_n(row_of(a, rows[i]).data(), a.cols(), row_in(result, i).data());
   return result;
 }
 
@@ -76,7 +77,7 @@ Vector column_of(const Matrix& a, Index column) {
 Matrix block_of(const Matrix& a, Index top, Index left, Index rows, Index columns) {
   Matrix result(rows, columns);
   for (Index r = 0; r < rows; ++r) {
-    row_in(result, r) = VectorView(row_of(a, top + r).data() + left, columns);
+    std::copy_n(row_of(a, top + r).data() + left, columns, row_in(result, r).data());
   }
   return result;
 }
@@ -95,7 +96,7 @@ Vector entries_of(const Vector& a, Index first, Index count) {
 
 void put_block(const Matrix& block, Index top, Index left, Matrix& to) {
   for (Index r = 0; r < block.rows(); ++r) {
-    VectorSpan(row_in(to, top + r).data() + left, block.cols()) = row_of(block, r);
+    std::copy_n(row_of(block, r).data(), block.cols(), row_in(to, top + r).data() + left);
   }
 }
 
@@ -122,7 +123,9 @@ Vector column_means(const Matrix& a) {
 }
 
 Vector column_mean_squares(const Matrix& a) {
-  return column_means(mapped([](double x) { return x * x; }, a));
+  Vector sum = Vector::Zero(a.cols());
+  for (Index i = 0; i < a.rows(); ++i) sum += row_of(a, i).cwiseAbs2();
+  return sum / a.rows();
 }
 
 Vector column_sizes(const Matrix& a, double floor) {
@@ -139,7 +142,8 @@ Vector row_sums(const Matrix& a) {
 
 Vector row_squares(const Matrix& a) {
   Vector sums(a.rows());
-  for (Index i = 0; i < a.rows(); ++i) sums[i] = row_of(a, i).dot(row_of(a, i));
+  for (Index i = 0; i < a.rows(); ++i)
+    sums[i] = dot(row_of(a, i).data(), row_of(a, i).data(), a.cols());
   return sums;
 }
 

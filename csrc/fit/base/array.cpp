@@ -40,6 +40,10 @@ using LineReader = void (*)(const char* from, Index stride, Index count, double*
 
 template <class T, bool kSwapped>
 void read_line(const char* from, Index stride, Index count, double* out) {
+  if (std::is_same_v<T, double> && !kSwapped && stride == sizeof(T) && count > 0) {
+    std::memcpy(out, from, count * sizeof(T));
+    return;
+  }
   for (Index i = 0; i < count; ++i) {
     std::array<char, sizeof(T)> raw;
     std::memcpy(raw.data(), from + i * stride, sizeof(T));

@@ -2,8 +2,24 @@
 
 namespace sbay::fit {
 
-Padded::Padded(const Matrix& values) : Padded(values.rows(), values.cols()) {
+Padded::Padded(const Matrix& values) {
+  reshape(values.rows(), values.cols());
+  clear_padding();
   for (Index r = 0; r < rows_; ++r) std::copy_n(values.data() + r * columns_, columns_, row(r));
+}
+
+Padded Padded::transpose_of(const Matrix& values) {
+  Padded result;
+  result.reshape(values.cols(), values.rows());
+  result.clear_padding();
+  cpu::kernels().transposed(values.data(), values.rows(), values.cols(), values.cols(),
+                            result.row(0), result.stride_);
+  return result;
+}
+
+void Padded::clear_padding() {
+  constexpr Index kLast = cpu::padded<double>(1);  // a constant count needs no call of memset
+  for (Index r = 1; r <= rows_ && stride_ > 0; ++r) std::fill_n(row(r) - kLast, kLast, 0.0);
 }
 
 Matrix Padded::matrix(Index first) const {
@@ -20,13 +36,9 @@ Vector Padded::column(Index c) const {
 }
 
 Matrix Padded::symmetric() const {
-  constexpr Index kColumns = 32;  // at a time, so that the rows read stay in the cache
-  Matrix whole = matrix();
-  for (Index left = 0; left < rows_; left += kColumns) {
-    for (Index r = left + 1; r < rows_; ++r) {
-      for (Index c = left; c < min(r, left + kColumns); ++c) whole(r, c) = whole(c, r);
-    }
-  }
+  Matrix whole(rows_, rows_);
+  cpu::kernels().transposed(row(0), rows_, rows_, stride_, whole.data(), rows_);
+  for (Index r = 0; r < rows_; ++r) std::copy(row(r) + r, row(r) + rows_, &whole(r, r));
   return whole;
 }
 

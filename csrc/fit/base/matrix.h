@@ -23,18 +23,30 @@ inline VectorView row_of(const Matrix& a, Index r) { return {a.data() + r * a.co
 inline VectorSpan row_in(Matrix& a, Index r) { return {a.data() + r * a.cols(), a.cols()}; }
 inline VectorView flat(const Matrix& a) { return {a.data(), a.size()}; }
 
+// Shorter loops are done before a call of a kernel would be.
+inline constexpr Index kShortLoop = 8;
+
 inline double dot(const double* a, const double* b, Index size) {
-  return VectorView(a, size).dot(VectorView(b, size));
+  if (size >= kShortLoop) return cpu::kernels().dot(a, b, size);
+  double sum = 0;
+  for (Index i = 0; i < size; ++i) sum += a[i] * b[i];
+  return sum;
 }
 // to += factor * from
 inline void add_scaled(double factor, const double* from, Index size, double* to) {
-  VectorSpan(to, size) += factor * VectorView(from, size);
+  if (size >= kShortLoop) return cpu::kernels().add_scaled(factor, from, size, to);
+  for (Index i = 0; i < size; ++i) to[i] += factor * from[i];
 }
 // to [a_size, b_size] = a b'. Returns the end of what it wrote.
 inline double* outer(const double* a, Index a_size, const double* b, Index b_size, double* to) {
-  for (Index i = 0; i < a_size; ++i, to += b_size)
-    VectorSpan(to, b_size) = a[i] * VectorView(b, b_size);
-  return to;
+  if (b_size >= kShortLoop) {
+    cpu::kernels().outer(a, a_size, b, b_size, to);
+  } else {
+    for (Index j = 0; j < b_size; ++j) {
+      for (Index i = 0; i < a_size; ++i) to[i * b_size + j] = a[i] * b[j];
+    }
+  }
+  return to + a_size * b_size;
 }
 
 // Matrices of one shape: an array of three dimensions.
@@ -73,20 +85,24 @@ class Padded {
  public:
   Padded() = default;
   explicit Padded(const Matrix& values);
+  static Padded transpose_of(const Matrix& values);
   Padded(Index rows, Index columns) { reset(rows, columns); }
 
   // All zeros.
   void reset(Index rows, Index columns) {
-    std::fill_n(values_.data(), min(std::ssize(values_), rows * cpu::padded<double>(columns)), 0);
     reshape(rows, columns);
+    std::fill_n(values_.data(), rows_ * stride_, 0.0);
   }
+
+  // Zeros the padding, and may zero other values too.
+  void clear_padding();
 
   // With any values, in the padding too.
   void reshape(Index rows, Index columns) {
     rows_ = rows;
     columns_ = columns;
     stride_ = cpu::padded<double>(columns);
-    if (std::ssize(values_) < rows * stride_) values_.resize(rows * stride_);
+    if (std::ssize(values_) < rows * stride_) values_ = cpu::AlignedBuffer<double>(rows * stride_);
   }
 
   Index rows() const { return rows_; }
@@ -99,12 +115,10 @@ class Padded {
   Matrix matrix(Index first = 0) const;
   Vector column(Index c) const;
 
-  // Becomes a [rows, depth], whose rows are `stride` apart, times the rows of b from `first` on.
-  void assign_product(const double* a, Index rows, Index depth, Index stride, const Padded& b,
-                      Index first = 0) {
-    if (rows_ != rows || columns_ != b.columns_ || depth == 0) reset(rows, b.columns_);
-    if (rows * depth == 0) return;
-    cpu::kernels().product(a, stride, rows, depth, b.row(first), columns_, values_.data());
+  // Becomes a [rows, depth], whose rows are `stride` apart, times b.
+  void assign_product(const double* a, Index rows, Index depth, Index stride, const Padded& b) {
+    reshape(rows, b.columns_);
+    cpu::kernels().product(a, stride, rows, depth, b.row(0), columns_, values_.data());
   }
   void assign_product(const Matrix& a, const Padded& b) {
     assign_product(a.data(), a.rows(), a.cols(), a.cols(), b);
@@ -121,7 +135,7 @@ class Padded {
 
   // The upper triangle += (A'A) * (B'B), element by element, where `rows` is A above B.
   void add_gram_product(const Padded& rows, Index rows_of_a) {
-    cpu::AlignedVector<double> scratch(rows_ * cpu::kPackedColumns);
+    cpu::AlignedBuffer<double> scratch(rows_ * cpu::kPackedColumns);
     cpu::kernels().add_gram_product(rows.values_.data(), rows_of_a, rows.rows_, columns_, stride_,
                                     scratch.data(), values_.data());
   }
@@ -147,10 +161,7 @@ class Padded {
 
   // After factor(): solve(U, rhs), in the leading block of U that is as large as rhs.
   Vector back_substitute(Vector rhs) const {
-    for (Index r = rhs.size() - 1; r >= 0; --r) {
-      const Index later = rhs.size() - r - 1;
-      rhs[r] = (rhs[r] - dot(row(r) + r + 1, rhs.data() + r + 1, later)) / row(r)[r];
-    }
+    cpu::kernels().back_substitute(row(0), rhs.size(), stride_, rhs.data());
     return rhs;
   }
 
@@ -158,7 +169,7 @@ class Padded {
 
  private:
   Index rows_ = 0, columns_ = 0, stride_ = 0;
-  cpu::AlignedVector<double> values_;
+  cpu::AlignedBuffer<double> values_;
 };
 
 }  // namespace sbay::fit

@@ -95,12 +95,17 @@ class Process {
 
   bool factor(const Indices& rows, double log_ridge) {
     const Index n = std::ssize(rows);
+    const double ridge = std::exp(log_ridge);
     system_.reshape(n, n + response_.target.cols());
     for (Index r = 0; r < n; ++r) {
       double* to = system_.row(r);
       const double* from = &kernel_(rows[r], 0);
-      for (Index c = r; c < n; ++c) to[c] = from[rows[c]] + 1;
-      to[r] += std::exp(log_ridge) / response_.weight[rows[r]];
+      if (n == kernel_.rows()) {
+        VectorSpan(to + r, n - r) = VectorView(from + r, n - r).array() + 1;
+      } else {
+        for (Index c = r; c < n; ++c) to[c] = from[rows[c]] + 1;
+      }
+      to[r] += ridge / response_.weight[rows[r]];
       std::copy_n(&response_.target(rows[r], 0), response_.target.cols(), to + n);
     }
     return system_.factor();

@@ -56,7 +56,8 @@ Quadratic diagonal_quadratic(Matrix gradient, Matrix curvature) {
 
 template <Whole Values>
 Values logarithms(Values values) {
-  return mapped([](double x) { return std::log(x); }, std::move(values));
+  cpu::kernels().log(values.data(), values.size());
+  return values;
 }
 
 Matrix exponentials(Matrix values) {

@@ -14,20 +14,20 @@ struct Pullback {
 
   explicit Pullback(const Architecture& shape) : hidden(shape.hidden), index(shape.indices) {}
 
+  // The inner loops run along the hidden units, as there are few indices and outputs.
   void run(const Network& network, const Activations& at, Index row, const Vector& direction) {
-    const MatrixView v = network.v();
-    const MatrixView a = network.a();
-    const MatrixView s = network.s();
-    for (Index h = 0; h < hidden.size(); ++h) {
+    const auto [K, H, C, periodic] = network.shape;
+    const double* z = at.z.data() + row * H;
+    const double* a = network.a().data();
+    const double* v = network.v().data();
+    double* own = hidden.data();
+    for (Index h = 0; h < H; ++h) own[h] = direction[0] * a[h];
+    for (Index c = 1; c < C; ++c) add_scaled(direction[c], a + c * H, H, own);
+    for (Index h = 0; h < H; ++h) own[h] *= periodic ? at.cosines(row, h) : 1 - z[h] * z[h];
+    for (Index k = 0; k < K; ++k) {
       double sum = 0;
-      for (Index c = 0; c < direction.size(); ++c) sum += direction[c] * a(c, h);
-      hidden[h] =
-          sum * (network.shape.periodic ? at.cosines(row, h) : 1 - at.z(row, h) * at.z(row, h));
-    }
-    for (Index k = 0; k < index.size(); ++k) {
-      double sum = 0;
-      for (Index c = 0; c < direction.size(); ++c) sum += direction[c] * s(c, k);
-      for (Index h = 0; h < hidden.size(); ++h) sum += hidden[h] * v(h, k);
+      for (Index c = 0; c < C; ++c) sum += direction[c] * network.s()(c, k);
+      for (Index h = 0; h < H; ++h) sum += own[h] * v[h * K + k];
       index[k] = sum;
     }
   }
@@ -98,7 +98,9 @@ Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Q
   const auto [K, H, C, periodic] = shape;
   const Index width = K * x.cols() + (head_fixed ? K + C : shape.free_head_size()) + 1;
   Padded gram(width, width);
-  Padded rows(kGramRows, width);
+  Padded rows;
+  rows.reshape(kGramRows, width);
+  rows.clear_padding();
   Pullback back(shape);
   Vector direction(C);
   Index filled = 0;

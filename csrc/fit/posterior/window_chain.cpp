@@ -54,6 +54,7 @@ WindowProblem working_problem(const Matrix& x, const Indices& sizes, const Likel
 
 Chain run_window_chain(const Matrix& x, const Indices& sizes, Likelihood& likelihood,
                        const WindowOptions& options, const StopFlag& stop) {
+  [[maybe_unused]] const FlushDenormals flush;
   Random random(options.seed);
   const Index n_outputs = likelihood.outputs();
   const auto problem_at = [&](const Matrix& f) {

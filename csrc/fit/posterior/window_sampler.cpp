@@ -201,9 +201,9 @@ void WindowSampler::sweep(double temperature) {
           (next_gain - gain) / temperature + log_odds(next) - log_odds(current)) {
         current = next;
         gain = next_gain;
+        next ? model_.accept(slot) : model_.place(slot, {});
       }
     }
-    model_.place(slot, current);
     conditioned_on_all = !current;
   }
 }

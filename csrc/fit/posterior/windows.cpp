@@ -1,7 +1,8 @@
 #include "fit/posterior/windows.h"
 
 #include <algorithm>
-#include <complex>
+#include <bit>
+#include <cstring>
 
 #include "fit/base/algebra.h"
 #include "fit/base/statistics.h"
@@ -10,7 +11,18 @@ namespace sbay::fit {
 namespace {
 
 constexpr std::array kFading{1.0, 1.0 / 8, 1.0 / 27, 1.0 / 64, 1.0 / 125};
-static_assert(kShapes == 5, "five_dots");
+
+// The log gains that a window is tuned among. The evidence is flat over about one step.
+constexpr double kLogGainStep = 3;
+constexpr double kFirstLogGain = kLeastLogGain + 1;
+constexpr auto kLogGains = static_cast<Index>((kMostLogGain - kFirstLogGain) / kLogGainStep);
+
+// The squared norm of a window's features.
+double trace_of(const cpu::ShapeRow* own) {
+  double sum = 0;
+  for (Index s = 0; s < kShapes; ++s) sum += own[s].at[s];
+  return sum;
+}
 
 }  // namespace
 
@@ -29,6 +41,7 @@ WindowModel::WindowModel(const WindowProblem& problem)
     if (gram.factor()) {
       for (Index r = 0; r < gram.rows(); ++r) std::fill_n(gram.row(r), r, 0);
       samples = gram.matrix();
+      triangular_ = true;
     }
   }
   Matrix series = transposed(samples);
@@ -44,7 +57,14 @@ WindowModel::WindowModel(const WindowProblem& problem)
   series = stacked({Matrix::Zero(kShapes * kSlots, series.cols()),
                     rows_of(series, start, series.rows() - start)});
   series_ = Padded(series);
+  lengths_.assign(series.rows(), series_.stride());
   gram_ = inner_products(series);
+  trial_.features.reset(kShapes, series.cols());
+  trial_.products.resize(series.rows() + kShapes);
+  cross_.resize(series.rows());
+  reciprocals_.resize(scales_.size());
+  squares_.resize(target_mean_.size());
+  factor_.reset(scales_.size(), series.rows());
   condition();
 }
 
@@ -69,11 +89,15 @@ Cells WindowModel::cells(const Window& window) const {
   return {edge(-1), edge(1)};
 }
 
+Index WindowModel::length_up_to(Index end) const {
+  return triangular_ ? cpu::padded<double>(end) : series_.stride();
+}
+
 WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   const auto& levels = sums_[window.curve];
-  const auto level =
-      std::clamp<Index>(std::ilogb(window.width / kSumsPerWindow), 0, std::ssize(levels) - 1);
-  const auto step = static_cast<Index>(std::ldexp(1, static_cast<int>(level)));
+  const auto multiple = static_cast<std::uint64_t>(max(window.width / kSumsPerWindow, 1.0));
+  const Index level = min<Index>(std::bit_width(multiple), std::ssize(levels)) - 1;
+  const auto step = static_cast<Index>(1ULL << static_cast<std::uint64_t>(level));
   const double from = window.center - window.width / 2;
   // Only the sums that lie wholly within cells(window), so that it reads nothing else.
   const auto [start, end] = cells(window);
@@ -86,26 +110,32 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   result.step = step;
   result.first = first;
   result.count = std::clamp<Index>(last - first, 0, kMostSums);
+  result.length = length_up_to(end);
   const double turn = std::numbers::pi * step / window.width;
-  const std::complex<double> by = std::polar(1.0, turn);
-  std::complex<double> at = std::polar(1.0, turn * (first + 0.5 - from / step));
-  for (Index i = 0; i < result.count; ++i, at *= by) {
+  const double phase = turn * (first + 0.5 - from / step);
+  const double by_cos = std::cos(turn);
+  const double by_sin = std::sin(turn);
+  double cos = std::cos(phase);
+  double sin = std::sin(phase);
+  for (Index i = 0; i < result.count; ++i) {
+    Row row{};
     double previous = 0;
-    double sine = at.imag();
+    double sine = sin;
+#pragma GCC unroll 5
     for (Index s = 0; s < kShapes; ++s) {
-      result.sines[s * result.count + i] = window.smooth ? sine * kFading[s] : sine;
-      previous = std::exchange(sine, 2 * at.real() * sine - previous);
+      row.at[s] = window.smooth ? sine * kFading[s] : sine;
+      previous = std::exchange(sine, 2 * cos * sine - previous);
     }
+    result.sines[i] = row;
+    sin = std::exchange(cos, cos * by_cos - sin * by_sin) * by_sin + sin * by_cos;
   }
   return result;
 }
 
 Matrix WindowModel::Stencil::by_sum() const {
-  return transposed(MatrixView(sines.data(), kShapes, count));
-}
-
-void WindowModel::Stencil::apply(const Levels& sums, Padded& to) const {
-  to.assign_product(sines.data(), kShapes, count, count, sums[level], first);
+  Matrix result(count, kShapes);
+  for (Index i = 0; i < count; ++i) std::copy_n(sines[i].at, kShapes, &result(i, 0));
+  return result;
 }
 
 void WindowModel::spread(const Window& window, const Stencil& s, const Matrix& by_sum,
@@ -124,16 +154,33 @@ Matrix WindowModel::shapes(const Window& window) const {
   return result;
 }
 
-void WindowModel::measure(const Window& window) {
-  stencil(window).apply(sums_[window.curve], own_);
+void WindowModel::select(Index except, Given& given) const {
+  given.rows.clear();
+  given.series.clear();
+  for (Index j = 0; j < series_.rows(); ++j) {
+    const Index k = j / kShapes;
+    if (k < kSlots && (!slots_[k] || k == except)) continue;
+    given.rows.push_back(j);
+    given.series.push_back({series_.row(j), lengths_[j]});
+  }
 }
 
-void WindowModel::multiply(std::vector<const double*>& rows) {
-  for (Index s = 0; s < kShapes; ++s) rows.push_back(own_.row(s));
-  products_.reshape(kShapes, std::ssize(rows));
-  cpu::kernels().five_dots(own_.row(0), rows.data(), std::ssize(rows), own_.stride(),
-                           products_.row(0), products_.stride());
-  rows.resize(rows.size() - kShapes);
+const WindowModel::Row* WindowModel::measure(const Window& window, const Stencil& s,
+                                             const Given& given) {
+  const cpu::WindowKernels& kernels = cpu::kernels().windows;
+  const Padded& sums = sums_[window.curve][s.level];
+  Padded& features = trial_.features;
+  trial_.window = window;
+  trial_.length = s.length;
+  kernels.sum_shapes(s.sines.data(), s.count, sums.row(s.first), sums.stride(), s.length,
+                     features.row(0));
+  std::array<cpu::Series, kShapes> own;
+  for (Index i = 0; i < kShapes; ++i) own[i] = {features.row(i), s.length};
+  Row* own_products = &trial_.products[given.series.size()];
+  kernels.dot_shapes(own[0], features.stride(), given.series.data(), std::ssize(given.series),
+                     trial_.products.data());
+  kernels.dot_shapes(own[0], features.stride(), own.data(), kShapes, own_products);
+  return own_products;
 }
 
 std::vector<Window> WindowModel::windows(Index except) const {
@@ -146,158 +193,109 @@ std::vector<Window> WindowModel::windows(Index except) const {
 
 void WindowModel::place(Index k, const std::optional<Window>& window) {
   if (std::exchange(slots_[k], window) == window || !window) return;
-  measure(*window);
-  const Index size = kShapes * own_.stride();  // the padding is zero
-  const double norm = std::sqrt(dot(own_.row(0), own_.row(0), size));
-  const double scale = norm > 0 ? std::exp(window->log_gain / 2) / norm : 0;
-  std::fill_n(&scales_[k * kShapes], kShapes, scale);
-  VectorSpan(own_.row(0), size) *= scale;
-  std::copy_n(own_.row(0), size, series_.row(k * kShapes));
-  Indices others;
-  std::vector<const double*> rows;
-  for (Index j = 0; j < series_.rows(); ++j) {
-    if (j / kShapes == k || (j < kShapes * kSlots && !slots_[j / kShapes])) continue;
-    others.push_back(j);
-    rows.push_back(series_.row(j));
-  }
-  multiply(rows);
-  for (Index s = 0; s < kShapes; ++s) others.push_back(k * kShapes + s);
-  for (Index s = 0; s < kShapes; ++s) {
-    for (Index j = 0; j < std::ssize(others); ++j) {
-      gram_(k * kShapes + s, others[j]) = gram_(others[j], k * kShapes + s) = products_.row(s)[j];
+  Given others;
+  select(k, others);
+  measure(*window, stencil(*window), others);
+  put_trial(k, others);
+}
+
+void WindowModel::accept(Index k) { put_trial(k, given_); }
+
+void WindowModel::put_trial(Index k, const Given& given) {
+  const Row* own = &trial_.products[given.rows.size()];
+  const double norm = std::sqrt(trace_of(own));
+  const double scale = norm > 0 ? std::exp(trial_.window.log_gain / 2) / norm : 0;
+  slots_[k] = trial_.window;
+  for (Index s = 0, row = k * kShapes; s < kShapes; ++s, ++row) {
+    scales_[row] = scale;
+    lengths_[row] = trial_.length;
+    std::fill(outer(&scale, 1, trial_.features.row(s), trial_.length, series_.row(row)),
+              series_.row(row + 1), 0.0);
+    for (std::size_t j = 0; j < given.rows.size(); ++j) {
+      gram_(row, given.rows[j]) = gram_(given.rows[j], row) = scale * trial_.products[j].at[s];
     }
+    for (Index j = 0; j < kShapes; ++j)
+      gram_(row, k * kShapes + j) = scale * (scale * own[s].at[j]);
   }
 }
 
 void WindowModel::condition(Index except) {
-  active_.clear();
-  given_.clear();
-  for (Index j = 0; j < series_.rows(); ++j) {
-    const Index k = j / kShapes;
-    if (k < kSlots && (!slots_[k] || k == except)) continue;
-    given_.push_back(series_.row(j));
-    if (j < scales_.size()) active_.push_back(j);
-  }
-  const Index size = std::ssize(active_);
+  select(except, given_);
+  const Indices& rows = given_.rows;
   const Index outputs = target_mean_.size();
-  factor_.reset(size, size + outputs);
+  const Index size = std::ssize(rows) - outputs;
+  const Index rest = series_.rows() - kShapes * kSlots;  // the covariates and y
+  const Index of_slots = std::ssize(rows) - rest;
+  factor_.reshape(size, size + outputs);
   for (Index r = 0; r < size; ++r) {
-    double* row = factor_.row(r);
-    for (Index c = r; c < size; ++c) row[c] = gram_(active_[r], active_[c]);
-    row[r] += 1;
-    std::copy_n(&gram_(active_[r], scales_.size()), outputs, row + size);
+    const double* from = &gram_(rows[r], 0);
+    double* to = factor_.row(r);
+    for (Index c = r - r % kShapes; c < of_slots; c += kShapes)
+      std::memcpy(to + c, from + rows[c], kShapes * sizeof(double));
+    std::copy_n(from + kShapes * kSlots, rest, to + of_slots);
+    to[r] += 1;
   }
   if (!factor_.factor()) throw std::runtime_error("The windows' features are not finite.");
-  factor_.inverse_root(root_);
-  whitener_.reset(size + outputs, size + outputs);
-  squares_.resize(outputs);
-  for (Index r = 0; r < size; ++r) {
-    for (Index c = 0; c <= r; ++c) whitener_.row(c)[r] = root_.row(r)[c];
-  }
+  for (Index r = 0; r < size; ++r) reciprocals_[r] = 1 / factor_(r, r);
   for (Index c = 0; c < outputs; ++c) {
-    const Vector explained = factor_.column(size + c);
-    for (Index r = 0; r < size; ++r) {
-      whitener_.row(r)[size + c] = -dot(whitener_.row(r), explained.data(), size);
-    }
-    whitener_.row(size + c)[size + c] = 1;
-    const double whole = gram_(scales_.size() + c, scales_.size() + c);
-    squares_[c] = max(whole - explained.dot(explained), kRounding * whole);
-  }
-}
-
-WindowModel::Square WindowModel::square_at(const double* corner, Index stride) {
-  Square square;
-  for (Index s = 0; s < kShapes; ++s) std::copy_n(corner + s * stride, kShapes, square[s].begin());
-  return square;
-}
-
-WindowModel::Square WindowModel::own_products() const {
-  return square_at(products_.row(0) + products_.cols() - kShapes, products_.stride());
-}
-
-double WindowModel::whiten(const Window& window) {
-  measure(window);
-  multiply(given_);
-  cross_.assign_product(products_, whitener_);
-  return complement(own_products());
-}
-
-double WindowModel::complement(const Square& own) {
-  const Index size = factor_.rows();
-  double trace = 0;
-  for (Index i = 0; i < kShapes; ++i) {
-    for (Index j = 0; j <= i; ++j)
-      schur_[i][j] = own[i][j] - dot(cross_.row(i), cross_.row(j), size);
-    trace += own[i][i];
-  }
-  return trace;
-}
-
-// With the Schur complement M [5, 5] and the products r_c [5] with the residuals, A = I + g M gives
-//   -C log det A / 2 - (m / 2) sum_c log(1 - g r_c' A^-1 r_c / squares_c).
-double WindowModel::evidence(double gain) const {
-  // A = L D L'
-  Square lower;
-  std::array<double, kShapes> inverse;  // of D
-  double determinant = 1;
-#pragma GCC unroll 5
-  for (Index i = 0; i < kShapes; ++i) {
-    std::array<double, kShapes> scaled;  // row i of L D
-#pragma GCC unroll 5
-    for (Index j = 0; j <= i; ++j) {
-      scaled[j] = gain * schur_[i][j] + (i == j ? 1 : 0);
-      for (Index k = 0; k < j; ++k) scaled[j] -= scaled[k] * lower[j][k];
-      if (j < i) lower[i][j] = scaled[j] * inverse[j];
-    }
-    if (!(scaled[i] > 0)) return -HUGE_VAL;
-    inverse[i] = 1 / scaled[i];
-    determinant *= scaled[i];
-  }
-  LogProduct left;
-  for (Index c = 0; c < squares_.size(); ++c) {
-    if (squares_[c] == 0) continue;
-    std::array<double, kShapes> solved;
     double explained = 0;
-#pragma GCC unroll 5
-    for (Index i = 0; i < kShapes; ++i) {
-      solved[i] = cross_.row(i)[factor_.rows() + c];
-      for (Index k = 0; k < i; ++k) solved[i] -= lower[i][k] * solved[k];
-      explained += solved[i] * solved[i] * inverse[i];
-    }
-    left.add(max(1 - gain * explained / squares_[c], kRounding));
+    for (Index r = 0; r < size; ++r) explained += factor_(r, size + c) * factor_(r, size + c);
+    const double whole = gram_(scales_.size() + c, scales_.size() + c);
+    squares_[c] = max(whole - explained, kRounding * whole);
   }
-  return -(squares_.size() * std::log(determinant) + rows_ * left.value()) / 2;
+}
+
+cpu::Conditioned WindowModel::conditioned() const {
+  return {factor_.row(0), reciprocals_.data(), squares_.data(), factor_.stride(),
+          factor_.rows(), squares_.size(),     rows_,           kRounding};
+}
+
+const WindowModel::Row* WindowModel::whiten(const Window& window) {
+  const Row* own = measure(window, stencil(window), given_);
+  std::copy_n(trial_.products.begin(), given_.rows.size(), cross_.begin());
+  cpu::kernels().windows.whiten_shapes(conditioned(), cross_.data());
+  return own;
+}
+
+double WindowModel::evidence(const Row* own, double gain) const {
+  const double squares = trace_of(own);
+  if (!(squares > 0)) return -HUGE_VAL;
+  std::array<double, cpu::padded<double>(1)> values{gain / squares};
+  cpu::kernels().windows.evidence(conditioned(), cross_.data(), own, 1, values.data());
+  return values[0];
 }
 
 double WindowModel::gain(const Window& window) {
-  const double squares = whiten(window);
-  return squares > 0 ? evidence(std::exp(window.log_gain) / squares) : -HUGE_VAL;
+  return evidence(whiten(window), std::exp(window.log_gain));
 }
 
 double WindowModel::slot_gain(Index k) {
-  const Index size = std::ssize(active_);
-  Matrix products(kShapes, std::ssize(given_));
-  for (Index s = 0; s < kShapes; ++s) {
-    for (Index j = 0; j < products.cols(); ++j) {
-      products(s, j) = gram_(k * kShapes + s, j < size ? active_[j] : scales_.size() + j - size);
-    }
-  }
-  cross_.assign_product(products, whitener_);
-  return complement(square_at(&gram_(k * kShapes, k * kShapes), gram_.cols())) > 0 ? evidence(1)
-                                                                                   : -HUGE_VAL;
+  const Index first = k * kShapes;
+  Square own{};
+  for (Index s = 0; s < kShapes; ++s) std::copy_n(&gram_(first + s, first), kShapes, own[s].at);
+  for (std::size_t j = 0; j < given_.rows.size(); ++j)
+    std::memcpy(cross_[j].at, &gram_(given_.rows[j], first), kShapes * sizeof(double));
+  cpu::kernels().windows.whiten_shapes(conditioned(), cross_.data());
+  return evidence(own.data(), trace_of(own.data()));  // they are scaled already
 }
 
 double WindowModel::tuned_gain(Window& window) { return tuned(window, whiten(window)); }
 
 void WindowModel::screen() {
-  Matrix given(std::ssize(given_), series_.cols());
-  for (Index j = 0; j < given.rows(); ++j) row_in(given, j) = VectorView(given_[j], given.cols());
-  Padded whitened;
-  whitened.assign_product(transposed(given), whitener_);
+  // The given series become solve(U', F) and the residuals, by forward substitution.
+  Matrix whitened(std::ssize(given_.rows), series_.cols());
+  for (Index j = 0; j < whitened.rows(); ++j) {
+    double* own = row_in(whitened, j).data();
+    std::copy_n(given_.series[j].values, whitened.cols(), own);
+    for (Index k = 0; k < min(j, factor_.rows()); ++k)
+      add_scaled(-factor_(k, j), row_of(whitened, k).data(), whitened.cols(), own);
+    if (j < factor_.rows()) row_in(whitened, j) *= reciprocals_[j];
+  }
+  const Padded columns = Padded::transpose_of(whitened);
   screened_.clear();
   for (const Levels& sums : sums_) {
     Padded products;
-    products.assign_product(sums[0], whitened);
+    products.assign_product(sums[0], columns);
     screened_.push_back(levels_of(std::move(products)));
   }
 }
@@ -305,28 +303,34 @@ void WindowModel::screen() {
 double WindowModel::screened_gain(Window& window, Index number) {
   const Stencil s = stencil(window);
   known_.resize(max(std::ssize(known_), number + 1));
-  std::optional<Square>& own = known_[number];
-  if (!own) {
-    s.apply(sums_[window.curve], own_);
-    std::vector<const double*> none;
-    multiply(none);
-    own = own_products();
+  auto& known = known_[number];
+  if (!known) {
+    const Row* own = measure(window, s, {});
+    known.emplace();
+    for (Index i = 0; i < kShapes; ++i) std::copy_n(own[i].at, kShapes, &(*known)[i * kShapes]);
   }
-  s.apply(screened_[window.curve], cross_);
-  return tuned(window, complement(*own));
+  Square own{};
+  for (Index i = 0; i < kShapes; ++i)
+    std::memcpy(own[i].at, &(*known)[i * kShapes], kShapes * sizeof(double));
+  const Padded& sums = screened_[window.curve][s.level];
+  cpu::kernels().windows.mix_shapes(s.sines.data(), s.count, sums.row(s.first), sums.stride(),
+                                    sums.cols(), cross_.data());
+  return tuned(window, own.data());
 }
 
-double WindowModel::tuned(Window& window, double squares) const {
-  constexpr double kStep = 3;         // the evidence is flat over about this much
+double WindowModel::tuned(Window& window, const Row* own) const {
   constexpr double kPastTheBest = 5;  // nats
+  const double squares = trace_of(own);
   double best = -HUGE_VAL;
-  for (int step = 0; squares > 0 && kLeastLogGain + 1 + step * kStep < kMostLogGain; ++step) {
-    const double log_gain = kLeastLogGain + 1 + step * kStep;
-    const double value = evidence(std::exp(log_gain) / squares);
-    if (value < best - kPastTheBest) break;
-    if (value > best) {
-      best = value;
-      window.log_gain = log_gain;
+  if (!(squares > 0)) return best;
+  std::array<double, cpu::padded<double>(kLogGains)> values{std::exp(kFirstLogGain) / squares};
+  for (Index step = 1; step < kLogGains; ++step)
+    values[step] = values[step - 1] * std::exp(kLogGainStep);
+  cpu::kernels().windows.evidence(conditioned(), cross_.data(), own, kLogGains, values.data());
+  for (Index step = 0; step < kLogGains && !(values[step] < best - kPastTheBest); ++step) {
+    if (values[step] > best) {
+      best = values[step];
+      window.log_gain = kFirstLogGain + step * kLogGainStep;
     }
   }
   return best;
@@ -341,7 +345,7 @@ Matrix WindowModel::coefficients(Random* random) {
       own[i] += random->normal() * std::sqrt(squares_[c] / rows_);
     }
     own = factor_.back_substitute(std::move(own));
-    for (Index i = 0; i < size; ++i) weights(i, c) = own[i] * scales_[active_[i]];
+    for (Index i = 0; i < size; ++i) weights(i, c) = own[i] * scales_[given_.rows[i]];
   }
   Matrix result = Matrix::Zero(features() + 1, weights.cols());
   const Index covariates = scales_.size() - kShapes * kSlots;

@@ -15,7 +15,7 @@
 
 namespace sbay::fit {
 
-inline constexpr Index kShapes = 5;
+using cpu::kShapes;
 inline constexpr Index kSlots = 10;         // each is empty, or holds a window
 inline constexpr double kLeastWidth = 3.5;  // cells
 // From a window that explains as much as seven rows' noise, to the rounding error of spectra.
@@ -61,7 +61,10 @@ class WindowModel {
   void condition(Index except = -1);
   // The log evidence that one more window adds.
   double gain(const Window& window);
-  // The same, of the window in the slot that condition() left out.
+  // Puts that window into the slot that condition() left out, or an empty one. This saves measuring
+  // it again.
+  void accept(Index k);
+  // The log evidence of the window in the slot that condition() left out.
   double slot_gain(Index k);
   // The same, after moving the window's log_gain to about its best.
   double tuned_gain(Window& window);
@@ -76,58 +79,74 @@ class WindowModel {
   Matrix shapes(const Window& window) const;
 
  private:
-  using Square = std::array<std::array<double, kShapes>, kShapes>;
+  using Row = cpu::ShapeRow;
+  using Square = std::array<Row, kShapes>;
   using Levels = std::vector<Padded>;  // for each level, a row for each sum
 
   static constexpr Index kSumsPerWindow = 16;  // at least, and at most about twice as many
   static constexpr Index kMostSums = 2 * kSumsPerWindow + 2;
   // Wide windows read sums of neighbouring cells, so that every window costs about the same.
   struct Stencil {
-    Index level, step;                              // step = 2^level cells make one sum
-    Index first, count;                             // of the sums that it reads
-    std::array<double, kShapes * kMostSums> sines;  // [kShapes, count]
+    Index level, step;   // step = 2^level cells make one sum
+    Index first, count;  // of the sums that it reads
+    Index length;        // of its series
+    std::array<Row, kMostSums> sines;
 
     Matrix by_sum() const;  // [count, kShapes]
-    // `to` becomes the sines times their sums.
-    void apply(const Levels& sums, Padded& to) const;
   };
+  // Some rows of series_.
+  struct Given {
+    Indices rows;
+    std::vector<cpu::Series> series;
+  };
+  // The last window that was measured.
+  struct Trial {
+    Window window;
+    Padded features;  // [kShapes, samples]
+    Index length = 0;
+    std::vector<Row> products;  // with the given series, and then with itself
+  };
+
   static Levels levels_of(Padded cells);
-  static Square square_at(const double* corner, Index stride);
+  // Of a series that reads the features up to `end`.
+  Index length_up_to(Index end) const;
   Stencil stencil(const Window& window) const;
   // Adds each row of by_sum to the rows of its cells.
   void spread(const Window& window, const Stencil& s, const Matrix& by_sum, Matrix& to) const;
-  void measure(const Window& window);  // fills own_
-  // products_ becomes own_ times these rows, and then times its own.
-  void multiply(std::vector<const double*>& rows);
-  // The products of own_ with itself, after multiply().
-  Square own_products() const;
-  // Each fills cross_ and schur_, and returns the squared norm of the window's features.
-  double whiten(const Window& window);
-  double complement(const Square& own);  // given cross_
-  double tuned(Window& window, double squares) const;
-  double evidence(double gain) const;
+  // Those of the full slots but this one, of the covariates, and of y.
+  void select(Index except, Given& given) const;
+  // Fills trial_, and returns the window's products with itself.
+  const Row* measure(const Window& window, const Stencil& s, const Given& given);
+  void put_trial(Index k, const Given& given);
+  cpu::Conditioned conditioned() const;
+  // Fills cross_, and returns the window's products with itself.
+  const Row* whiten(const Window& window);
+  // These need cross_. The gain is that of features with a squared norm of 1.
+  double evidence(const Row* own, double gain) const;
+  double tuned(Window& window, const Row* own) const;
 
   Indices sizes_, starts_;
   double rows_;
   Vector mean_, target_mean_;
-  // A column for each weighted, centred sample, or for each row of their factor if that is fewer.
+  // A column for each weighted, centred sample. If it has fewer, they are the rows of the samples'
+  // triangular factor, in which a cell's series ends at its own place.
   std::vector<Levels> sums_;  // for each curve
+  bool triangular_ = false;
   std::array<std::optional<Window>, kSlots> slots_;
-  Padded series_;  // [5 slots + covariates + C, samples]: F, scaled by the gains' roots, then y'
-  Matrix gram_;    // of those rows
-  Vector scales_;  // of those of F
+  Padded series_;    // [5 slots + covariates + C, samples]: F, scaled by the gains' roots, then y'
+  Indices lengths_;  // of those rows
+  Matrix gram_;      // of those rows
+  Vector scales_;    // of those of F
 
   // With the R features that it conditions on, and U'U = I + F F':
-  Indices active_;
-  std::vector<const double*> given_;  // their series, and then y's
-  Padded factor_;                     // U and solve(U', F y)
-  Padded root_;                       // solve(U', I)
-  Padded whitener_;  // [R + C, R + C]: from those series to solve(U', F) and the residuals
-  Vector squares_;   // [C]: y' (I + F'F)^-1 y
-  Padded own_, products_, cross_;
-  Square schur_;                  // its lower triangle
-  std::vector<Levels> screened_;  // the sums' products with the whitened series
-  std::vector<std::optional<Square>> known_;
+  Given given_;
+  Padded factor_;       // U and solve(U', F y)
+  Vector reciprocals_;  // of U's diagonal
+  Vector squares_;      // [C]: y' (I + F'F)^-1 y
+  Trial trial_;
+  std::vector<Row> cross_;        // [R + C]: its products with solve(U', F) and the residuals
+  std::vector<Levels> screened_;  // the sums' products with those
+  std::vector<std::optional<std::array<double, kShapes * kShapes>>> known_;
 };
 
 }  // namespace sbay::fit
