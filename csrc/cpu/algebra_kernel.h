@@ -124,6 +124,29 @@ inline void add_gram_product(const double* rows, Index split, Index count, Index
   }
 }
 
+// Whole vectors are copied, as the runs are short. Each overruns into what is written next.
+inline void take_upper(const double* a, Index width, const Run* runs, Index count, double* out,
+                       Index stride) {
+  Index diagonal = 0;
+  for (Index own = 0; own < count; ++own) {
+    for (Index row = runs[own].start; row < runs[own].end; ++row, ++diagonal) {
+      const double* from = a + row * width;
+      double* to = out + diagonal * stride + diagonal;
+      const bool has_room = row + 1 < runs[count - 1].end && width >= kLanes<double>;
+      for (Index k = own; k < count; ++k) {
+        const Index start = k == own ? row : runs[k].start;
+        const Index length = runs[k].end - start;
+        if (has_room) {
+          for (Index c = 0; c < length; c += kLanes<double>) store(to + c, load(from + start + c));
+        } else {
+          for (Index c = 0; c < length; ++c) to[c] = from[start + c];
+        }
+        to += length;
+      }
+    }
+  }
+}
+
 // Gaussian elimination within a tile of rows, by their small triangle on the diagonal.
 class TileSolver {
  public:

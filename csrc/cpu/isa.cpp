@@ -36,6 +36,7 @@ constexpr Kernels SBAY_TABLE{
     .product = product,
     .add_gram = add_gram,
     .add_gram_product = add_gram_product,
+    .take_upper = take_upper,
     .cholesky = cholesky,
     .inverse_root = inverse_root,
     .back_substitute = back_substitute,

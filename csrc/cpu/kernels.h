@@ -146,6 +146,11 @@ struct WindowKernels {
                    Index count, double* values);
 };
 
+// Neighbouring places, from `start` up to `end`.
+struct Run {
+  Index start, end;
+};
+
 struct Kernels {
   const char* name;
   TypedKernels<float> f32;
@@ -176,6 +181,10 @@ struct Kernels {
   // kPackedColumns].
   void (*add_gram_product)(const double* rows, Index split, Index count, Index size, Index stride,
                            double* scratch, double* total);
+  // The upper triangle of out [size, stride], padded, becomes that of these rows and columns of
+  // a [width, width]. Its other columns get any values.
+  void (*take_upper)(const double* a, Index width, const Run* runs, Index count, double* out,
+                     Index stride);
   // Turns the upper triangle of the leading square of a [size, stride], padded, into U, where
   // A = U'U, and each further column b into solve(U', b). False if A is not positive definite.
   bool (*cholesky)(double* a, Index size, Index stride);

@@ -75,9 +75,9 @@ TEST(Network, NormalEquationsMatchAutograd) {
 
     const Activations at = network.forward(x);
     EXPECT_TRUE(as_tensor(at.f).allclose(f, 1e-10, 1e-10));
-    EXPECT_TRUE(as_tensor(network.normal_equations(x, at, loss, false))
+    EXPECT_TRUE(as_tensor(network.normal_equations(x, at, loss, false).symmetric())
                     .allclose(free.t().mm(free), 1e-9, 1e-9));
-    EXPECT_TRUE(as_tensor(network.normal_equations(x, at, loss, true))
+    EXPECT_TRUE(as_tensor(network.normal_equations(x, at, loss, true).symmetric())
                     .allclose(fixed.t().mm(fixed), 1e-9, 1e-9));
     EXPECT_TRUE(as_tensor(network.steepness(at))
                     .select(1, 0)

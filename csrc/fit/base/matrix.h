@@ -69,7 +69,8 @@ class LogProduct {
  public:
   void add(double factor) {
     product_ *= factor;
-    if (product_ < 1e-100 || product_ > 1e100) sum_ += std::log(std::exchange(product_, 1));
+    if (product_ < 1e-100 || product_ > 1e100) [[unlikely]]
+      sum_ += std::log(std::exchange(product_, 1));
   }
   double value() const { return sum_ + std::log(product_); }
 
@@ -138,6 +139,13 @@ class Padded {
     cpu::AlignedBuffer<double> scratch(rows_ * cpu::kPackedColumns);
     cpu::kernels().add_gram_product(rows.values_.data(), rows_of_a, rows.rows_, columns_, stride_,
                                     scratch.data(), values_.data());
+  }
+
+  // The upper triangle becomes that of these rows and columns of a square matrix. Any further
+  // columns are to be filled after this.
+  void take_upper(const Matrix& square, const std::vector<cpu::Run>& runs) {
+    cpu::kernels().take_upper(square.data(), square.cols(), runs.data(), std::ssize(runs), row(0),
+                              stride_);
   }
 
   // From the upper triangle.

@@ -113,6 +113,11 @@ CurveRows Curve::raw_rows(Index first, Index count) const {
 
 CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
   CurveRows result = raw_rows(first, count);
+  if (spec.resampled && lies_on(spec)) {  // then only gaps or faults need the rest
+    const Indices read = spec.columns_read();
+    CurveRows own{columns_of(result.values, read), columns_of(result.grid, read)};
+    if (std::isfinite(own.values.sum())) return own;
+  }
   const Index size = points();
   Indices unread;
   for (Index r = 0; r < count && !spec.is_idle(); ++r) {

@@ -13,7 +13,7 @@ double taper(const Block& block, const Run& run, Index j) {
   const bool open_left = run.start == block.start;
   const bool open_right = run.end == block.end();
   if (open_left && open_right) return 1;
-  double place = (static_cast<double>(j - run.start) + 0.5) / length;
+  double place = (static_cast<double>(j - run.start) + 0.5) * (1 / length);
   if (open_left || open_right) place = (place + (open_left ? 1 : 0)) / 2;
   return 6 * place * (1 - place);
 }
@@ -33,33 +33,37 @@ void find_runs(const Block& block, const Indicators& indicators, std::vector<Run
 }
 
 void Precision::assign(const std::vector<Block>& blocks, const Indicators& indicators) {
-  active.clear();
-  block.clear();
-  diagonal.clear();
-  next.clear();
+  const Index size = std::ranges::count(indicators.on, 1);
+  runs.clear();
+  active.resize(size);
+  block.resize(size);
+  diagonal.resize(size);
+  next.resize(size);
   LogProduct determinant;
-  for (Index b = 0; b < std::ssize(blocks); ++b) {
+  for (Index b = 0, a = 0; b < std::ssize(blocks); ++b) {
+    find_runs(blocks[b], indicators, runs_of_block_);
+    if (runs_of_block_.empty()) continue;
     const Slab& slab = indicators.slabs[b];
     const double reach = kCorrelationLengths[slab.smoothness] * blocks[b].size / blocks[b].share;
     const double rho = blocks[b].curve && reach > 0 ? std::exp(-1 / reach) : 0;
-    const double deviation = std::exp(slab.log_variance / 2);
+    const double unit = std::exp(-slab.log_variance / 2);
     const double innovation = 1 / (1 - rho * rho);
-    find_runs(blocks[b], indicators, runs_);
-    for (const Run& run : runs_) {
+    for (const Run& run : runs_of_block_) {
+      runs.push_back(run);
       double previous = 0;
-      for (Index j = run.start; j < run.end; ++j) {
-        const double height = slab.tapered && blocks[b].curve ? taper(blocks[b], run, j) : 1;
-        const double inverse = 1 / (deviation * height);
+      for (Index j = run.start; j < run.end; ++j, ++a) {
+        const double inverse =
+            slab.tapered && blocks[b].curve ? unit / taper(blocks[b], run, j) : unit;
         // The scaled weights are AR(1): each adds (w_j - rho w_{j-1})^2 / (1 - rho^2).
         if (j > run.start) {
-          diagonal.back() += innovation * rho * rho * previous * previous;
-          next.back() = -innovation * rho * previous * inverse;
+          diagonal[a - 1] += innovation * rho * rho * previous * previous;
+          next[a - 1] = -innovation * rho * previous * inverse;
         }
-        active.push_back(j);
-        block.push_back(b);
-        diagonal.push_back((j > run.start ? innovation : 1) * inverse * inverse);
-        next.push_back(0);
-        determinant.add(diagonal.back());
+        active[a] = j;
+        block[a] = b;
+        diagonal[a] = (j > run.start ? innovation : 1) * inverse * inverse;
+        next[a] = 0;
+        determinant.add(diagonal[a]);
         previous = inverse;
       }
     }

@@ -44,14 +44,13 @@ struct Indicators {
   std::vector<Slab> slabs;       // [blocks]
 };
 
-struct Run {
-  Index start, end;
-};
+using cpu::Run;
 
 void find_runs(const Block& block, const Indicators& indicators, std::vector<Run>& runs);
 
 // The tridiagonal prior precision of one index's weights, over the features that are in.
 struct Precision {
+  std::vector<Run> runs;  // of all blocks
   Indices active;
   Indices block;                 // of each active feature
   std::vector<double> diagonal;  // [active]
@@ -75,7 +74,7 @@ struct Precision {
   Matrix times(const Matrix& weights) const;
 
  private:
-  std::vector<Run> runs_;
+  std::vector<Run> runs_of_block_;
 };
 
 // The prior on the indicators. Runs are few (geometric in number), lie anywhere, and have

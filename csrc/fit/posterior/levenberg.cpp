@@ -77,13 +77,13 @@ double Optimiser::objective(const Network& network, const Activations& activatio
   return likelihood_->losses(activations.f).sum() + 0.5 * network.parameters().dot(pull(network));
 }
 
-bool Optimiser::factor(const Matrix& equations, double factor, const Matrix& extra,
+bool Optimiser::factor(const Padded& equations, double factor, const Vector& extra,
                        Padded& system) const {
-  const Index size = extra.rows();
-  system.reshape(size, size + extra.cols());
+  const Index size = equations.rows() - 1;
+  system.reshape(size, size + 1);
   for (Index r = 0; r < size; ++r) {
-    std::copy_n(extra.data() + r * extra.cols(), extra.cols(),
-                std::copy_n(&equations(r, r), size - r, system.row(r) + r));
+    *std::copy_n(equations.row(r) + r, size - r, system.row(r) + r) =
+        extra.size() > 0 ? extra[r] : 0;
   }
   precision_.add_to(system, network_.shape.indices, factor);
   const Vector head = head_precision();
@@ -93,11 +93,11 @@ bool Optimiser::factor(const Matrix& equations, double factor, const Matrix& ext
 }
 
 double Optimiser::step(Learn learn) {
-  const Matrix equations =
+  const Padded equations =
       network_.normal_equations(x_, activations_, likelihood_->quadratic(activations_.f), false);
   const Index size = equations.rows() - 1;
-  const Matrix descent =
-      mapped(std::minus(), block_of(equations, 0, size, size, 1), pull(network_));
+  const Vector descent =
+      mapped(std::minus(), entries_of(equations.column(size), 0, size), pull(network_));
   const double before = objective();
   double fall = 0;
   Padded system;
@@ -124,12 +124,12 @@ double Optimiser::step(Learn learn) {
 
 // A group's variance is scaled by (its share of the penalty) / (its effective parameters), where
 // a parameter is effective to the degree 1 - (prior precision * posterior covariance)_ii.
-void Optimiser::update_variances(const Matrix& equations, Learn learn) {
+void Optimiser::update_variances(const Padded& equations, Learn learn) {
   const Architecture& shape = network_.shape;
   const Index size = equations.rows() - 1;
   const Index n_first = network_.first.size();
   Padded system;
-  if (!factor(equations, 1, Matrix(size, 0), system)) return;
+  if (!factor(equations, 1, {}, system)) return;
   // The covariance is root' root, and only its tridiagonal part is needed.
   Padded root;
   system.inverse_root(root);
@@ -137,11 +137,9 @@ void Optimiser::update_variances(const Matrix& equations, Learn learn) {
   Vector with_next = Vector::Zero(size);
   for (Index r = 0; r < size; ++r) {
     const double* row = root.row(r);
-    for (Index c = 0; c < r; ++c) {
-      variance[c] += row[c] * row[c];
-      with_next[c] += row[c] * row[c + 1];
-    }
-    variance[r] += row[r] * row[r];
+    const VectorView left(row, r + 1);
+    VectorSpan(variance.data(), r + 1) += left.cwiseProduct(left);
+    VectorSpan(with_next.data(), r) += VectorView(row, r).cwiseProduct(VectorView(row + 1, r));
   }
   Vector effective(size);
   for (Index i = 0; i < n_first; ++i) {
@@ -232,8 +230,10 @@ LinearProblem without_shifts(const Matrix& equations, Index indices, Index shift
 LinearProblem Optimiser::linearise() const {
   const Architecture& shape = network_.shape;
   const Index shifts = shape.indices + shape.outputs;
-  const Matrix equations = network_.normal_equations(data_->x, activations_,
-                                                     likelihood_->quadratic(activations_.f), true);
+  const Matrix equations =
+      network_
+          .normal_equations(data_->x, activations_, likelihood_->quadratic(activations_.f), true)
+          .symmetric();
   LinearProblem problem = without_shifts(equations, shape.indices, shifts);
   const Matrix whole = whole_first();
   if (shape.hidden > 0 || likelihood_->separates()) pin_scales(whole, problem);

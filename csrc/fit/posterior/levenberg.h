@@ -56,9 +56,9 @@ class Optimiser {
   Vector head_precision() const;
   // The gradient of the penalty.
   Vector pull(const Network& network) const;
-  // Factors gram + factor * prior precision, beside `extra` columns.
-  bool factor(const Matrix& equations, double factor, const Matrix& extra, Padded& system) const;
-  void update_variances(const Matrix& equations, Learn learn);
+  // Factors gram + factor * prior precision, beside the column `extra`, if that is not empty.
+  bool factor(const Padded& equations, double factor, const Vector& extra, Padded& system) const;
+  void update_variances(const Padded& equations, Learn learn);
   void pin_scales(const Matrix& whole, LinearProblem& problem) const;
 
   const Data* data_;

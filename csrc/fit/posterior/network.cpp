@@ -93,7 +93,7 @@ Matrix Network::steepness(const Activations& at) const {
   return result;
 }
 
-Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Quadratic& loss,
+Padded Network::normal_equations(const Matrix& x, const Activations& at, const Quadratic& loss,
                                  bool head_fixed) const {
   const auto [K, H, C, periodic] = shape;
   const Index width = K * x.cols() + (head_fixed ? K + C : shape.free_head_size()) + 1;
@@ -128,7 +128,7 @@ Matrix Network::normal_equations(const Matrix& x, const Activations& at, const Q
     }
   }
   gram.add_gram(rows, filled);
-  return gram.symmetric();
+  return gram;
 }
 
 }  // namespace sbay::fit

@@ -50,10 +50,10 @@ struct Network {
   // [n, C]: |d f / d x|^2
   Matrix steepness(const Activations& at) const;
 
-  // [G r]'[G r], where G is the Jacobian of the quadratic model's residuals r. The columns of G are
-  // W's (one for each index and column of x), then either the head's free parameters or, with the
-  // head fixed, only a shift of each index and each output.
-  Matrix normal_equations(const Matrix& x, const Activations& at, const Quadratic& loss,
+  // The upper triangle of [G r]'[G r], where G is the Jacobian of the quadratic model's residuals
+  // r. The columns of G are W's (one for each index and column of x), then either the head's free
+  // parameters or, with the head fixed, only a shift of each index and each output.
+  Padded normal_equations(const Matrix& x, const Activations& at, const Quadratic& loss,
                           bool head_fixed) const;
 };
 

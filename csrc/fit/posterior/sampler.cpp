@@ -11,25 +11,16 @@ double Conditional::condition(const Indicators& indicators) {
   // The weights that are in, as stretches of the problem's rows.
   stretches_.clear();
   for (Index k = 0; k < problem_.indices; ++k) {
-    for (const Index j : precision_.active) {
-      const Index row = k * features + j;
-      if (stretches_.empty() || stretches_.back().end != row) stretches_.push_back({row, row});
-      ++stretches_.back().end;
-    }
+    for (const Run& run : precision_.runs)
+      stretches_.push_back({k * features + run.start, k * features + run.end});
   }
   const Index size = problem_.indices * precision_.size();
   factor_.reshape(size, size + 1);
   if (size == 0) return 0;
+  factor_.take_upper(problem_.gram, stretches_);
   Index r = 0;
-  for (auto own = stretches_.begin(); own != stretches_.end(); ++own) {
-    for (Index row = own->start; row < own->end; ++row, ++r) {
-      const double* from = &problem_.gram(row, 0);
-      double* to = std::copy(from + row, from + own->end, factor_.row(r) + r);
-      for (auto later = own + 1; later != stretches_.end(); ++later) {
-        to = std::copy(from + later->start, from + later->end, to);
-      }
-      *to = problem_.rhs[row];
-    }
+  for (const Run& own : stretches_) {
+    for (Index row = own.start; row < own.end; ++row, ++r) factor_(r, size) = problem_.rhs[row];
   }
   precision_.add_to(factor_, problem_.indices);
   if (!factor_.factor()) return -std::numeric_limits<double>::infinity();

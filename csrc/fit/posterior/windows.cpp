@@ -118,7 +118,8 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
   double cos = std::cos(phase);
   double sin = std::sin(phase);
   for (Index i = 0; i < result.count; ++i) {
-    Row row{};
+    Row& row = result.sines[i];
+    std::fill(row.at + kShapes, std::end(row.at), 0.0);
     double previous = 0;
     double sine = sin;
 #pragma GCC unroll 5
@@ -126,7 +127,6 @@ WindowModel::Stencil WindowModel::stencil(const Window& window) const {
       row.at[s] = window.smooth ? sine * kFading[s] : sine;
       previous = std::exchange(sine, 2 * cos * sine - previous);
     }
-    result.sines[i] = row;
     sin = std::exchange(cos, cos * by_cos - sin * by_sin) * by_sin + sin * by_cos;
   }
   return result;
@@ -232,7 +232,7 @@ void WindowModel::condition(Index except) {
     double* to = factor_.row(r);
     for (Index c = r - r % kShapes; c < of_slots; c += kShapes)
       std::memcpy(to + c, from + rows[c], kShapes * sizeof(double));
-    std::copy_n(from + kShapes * kSlots, rest, to + of_slots);
+    for (Index c = of_slots; c < size + outputs; ++c) to[c] = from[rows[c]];
     to[r] += 1;
   }
   if (!factor_.factor()) throw std::runtime_error("The windows' features are not finite.");
