@@ -48,36 +48,39 @@ void Runner::each(Index count, const std::function<void(Index)>& body) {
   std::atomic<Index> next = 0;
   std::vector<std::exception_ptr> errors(count);
   report(0, count);
-  const auto work = [&] {
-    for (Index i = next++; i < count; i = next++) {
-      try {
-        stop_.check();
-        body(i);
-        report(1, 0);
-      } catch (...) {
-        errors[i] = std::current_exception();
-        next = count;
-      }
+  const auto run = [&](Index i) {
+    try {
+      stop_.check();
+      body(i);
+      report(1, 0);
+    } catch (...) {
+      errors[i] = std::current_exception();
+      next = count;
     }
   };
+  const auto help = [&] {
+    if (!enter([&] { return next >= count; })) return;
+    for (Index i = next++; i < count; i = next++) run(i);
+    leave();
+  };
   std::vector<std::thread> helpers;
-  // Each thread that works keeps a heap of its own, so none is started unless a seat is free.
-  std::unique_lock seats(seats_);
-  const Index wanted = min(count - 1, free_seats_);
-  seats.unlock();
-  helpers.reserve(max<Index>(wanted, 0));
-  while (std::ssize(helpers) < wanted) {
+  helpers.reserve(min(count, threads_));
+  // Each thread that works keeps a heap of its own, so none is started unless a seat is free. One
+  // may come free at any time, so the caller looks before each of its tasks.
+  const auto recruit = [&] {
+    std::unique_lock seats(seats_);
+    Index wanted = min(min(count - next, free_seats_), threads_ - 1 - std::ssize(helpers));
+    seats.unlock();
     try {
-      helpers.emplace_back([&] {
-        if (!enter([&] { return next >= count; })) return;
-        work();
-        leave();
-      });
+      for (; wanted > 0; --wanted) helpers.emplace_back(help);
     } catch (const std::system_error&) {
-      break;  // the system has no more threads to give, and fewer will do
+      return;  // the system has no more threads to give, and fewer will do
     }
+  };
+  for (Index i = next++; i < count; i = next++) {
+    recruit();
+    run(i);
   }
-  work();
   if (!helpers.empty()) {
     leave();
     for (std::thread& helper : helpers) helper.join();

@@ -24,10 +24,15 @@ Matrix local_amplitudes(const Matrix& x, const CurveColumns& cells, Filter filte
   std::vector<double> totals(size + 1, 0);
   for (Index i = 0; i < x.rows(); ++i) {
     std::partial_sum(&x(i, cells.start), &x(i, cells.start) + size, totals.begin() + 1);
-    for (Index j = 0; j < size; ++j) {
-      const double* at = &totals[std::clamp<Index>(j - reach / 2, 0, size - reach)];
-      const double response = at[reach] - (filter.difference ? 2 * at[reach / 2] - at[0] : at[0]);
-      if (groups[j] >= 0) sums(i, groups[j]) += std::abs(response);
+    // Neighbours mostly share a group, so their sum stays in a register.
+    for (Index j = 0; j < size;) {
+      const Index group = groups[j];
+      double sum = 0;
+      for (; j < size && groups[j] == group; ++j) {
+        const double* at = &totals[std::clamp<Index>(j - reach / 2, 0, size - reach)];
+        sum += std::abs(at[reach] - (filter.difference ? 2 * at[reach / 2] - at[0] : at[0]));
+      }
+      if (group >= 0) sums(i, group) += sum;
     }
   }
   Vector members = Vector::Zero(count);

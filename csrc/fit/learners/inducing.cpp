@@ -242,7 +242,9 @@ Matrix InducingKernel::sum(const Inducing& inducing, const Indices& places,
   const Index side = inducing.regressors->anchors.rows() + std::ssize(outputs);
   const Index each = side * side + kChunkRows * features_->head.center.size();
   const Index at_once = std::clamp<Index>(kValuesAtOnce / each, 1, workers_->capacity());
-  const std::vector<Indices> chunks = chunks_of(places, kChunkRows);
+  // At least two, for a second thread, unless they would be too small to be worth it.
+  const std::vector<Indices> chunks =
+      chunks_of(places, std::clamp(ceil_div(std::ssize(places), 2), kChunkRows / 8, kChunkRows));
   Matrix total;
   std::vector<SumTask> tasks;
   for (const Indices& chunk : chunks) {

@@ -56,11 +56,11 @@ Matrix run_task(const SumTask& task, const StopFlag& stop) {
                   task.weight.size() == task.z.rows(),
               "task");
   const Vector norms = row_squares(anchors);
-  const Padded columns(transposed(anchors));
+  const Padded columns = Padded::transpose_of(anchors);
   std::vector<Padded> panels;  // of root', each only down to the diagonal
   for (Index left = 0; left < root.rows(); left += kBlock) {
     const Index width = min(kBlock, m - left);
-    panels.emplace_back(transposed(block_of(root, left, 0, width, left + width)));
+    panels.push_back(Padded::transpose_of(block_of(root, left, 0, width, left + width)));
   }
   Padded sums(m + outputs, m + outputs);
   Padded rows(kBlock, m + outputs);

@@ -43,11 +43,12 @@ class Views {
     const Index count = min(kAmplitudeCells, own.size());
     Indices groups = range_of(own.size());
     for (Index& group : groups) group = group * count / own.size();
-    for (const Filter filter : filters_for(own)) {
-      views_.push_back(
-          {filter, WindowScan(scaled_rows(
-                       local_amplitudes(cells.sample->x, own, filter, groups, count), roots))});
-    }
+    const std::vector<Filter> filters = filters_for(own);
+    auto all = runner.map(std::ssize(filters), [&](Index f) {
+      return scaled_rows(local_amplitudes(cells.sample->x, own, filters[f], groups, count), roots);
+    });
+    for (std::size_t f = 0; f < filters.size(); ++f)
+      views_.push_back({filters[f], WindowScan(std::move(all[f]))});
   }
 
   Term best_term(const Matrix& residual) const {

@@ -30,7 +30,7 @@ constexpr std::array kLeastLimits{0.0, 0.0, 0.0, 0.05};  // curves may all have 
 Matrix principal_axes(const Matrix& x, Index count) {
   constexpr Index kSpare = 8;
   const Padded rows(x);
-  const Padded columns(transposed(x));
+  const Padded columns = Padded::transpose_of(x);
   Random random(0);
   Matrix mixes(count + kSpare, x.rows());
   for (Index i = 0; i < mixes.size(); ++i) mixes(i) = random.sign();
