@@ -2,10 +2,12 @@
 // depends on the number of threads.
 #pragma once
 
+#include <algorithm>
 #include <condition_variable>
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "fit/base/runtime.h"
@@ -32,8 +34,20 @@ class Runner {
 
   template <class Body>
   auto map(Index count, Body body) {
-    std::vector<decltype(body(Index{}))> results(count);
-    each(count, [&](Index i) { results[i] = body(i); });
+    using Result = decltype(body(Index{}));
+    std::vector<std::optional<Result>> done(count);
+    each(count, [&](Index i) { done[i].emplace(body(i)); });
+    std::vector<Result> results;
+    results.reserve(count);
+    for (std::optional<Result>& own : done) results.push_back(std::move(own).value());
+    return results;
+  }
+
+  // The same where the last tasks take longest. They start first, so that the threads end together.
+  template <class Body>
+  auto map_backwards(Index count, Body body) {
+    auto results = map(count, [&](Index i) { return body(count - 1 - i); });
+    std::ranges::reverse(results);
     return results;
   }
 

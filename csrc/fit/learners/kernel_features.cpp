@@ -67,6 +67,11 @@ Featured source_of(const Problem& problem, const KernelInput& input, Index train
   return problem.design(runner, sizes, 3, input.preprocessing.snv);
 }
 
+bool share_a_source(const KernelInput& a, const KernelInput& b, Index training) {
+  return a.coarse == b.coarse && a.preprocessing.snv == b.preprocessing.snv &&
+         detail_of(a, training) == detail_of(b, training);
+}
+
 KernelFeatures::KernelFeatures(const Problem& problem, const KernelInput& input,
                                const Indices& anchors, Index training, const Relevance& relevance,
                                Runner& runner)

@@ -26,6 +26,7 @@ struct Relevance {
 // The splines that an input starts from, for a kernel that will learn from so many rows.
 Featured source_of(const Problem& problem, const KernelInput& input, Index training,
                    Runner& runner);
+bool share_a_source(const KernelInput& a, const KernelInput& b, Index training);
 
 // An input's features, centred and with a total variance of 1 on the anchors.
 struct KernelFeatures {

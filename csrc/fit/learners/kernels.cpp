@@ -22,8 +22,16 @@ KernelSet::KernelSet(const Problem& problem, Split split, Index most,
   problem_ = problem.on_rows(needed);
   places_ = {spread_rows(places_among(needed, train), most), places_among(needed, test)};
   // Inputs share their designs, which two threads would otherwise both build.
-  for (const KernelInput& input : inputs_) source_of(problem_, input, training, runner);
-  features_ = runner.map(std::ssize(inputs_), [&](Index i) {
+  std::vector<KernelInput> sources;
+  for (const KernelInput& input : inputs_) {
+    const auto alike = [&](const KernelInput& other) {
+      return share_a_source(input, other, training);
+    };
+    if (std::ranges::none_of(sources, alike)) sources.push_back(input);
+  }
+  runner.each(std::ssize(sources),
+              [&](Index i) { source_of(problem_, sources[i], training, runner); });
+  features_ = runner.map_backwards(std::ssize(inputs_), [&](Index i) {
     return std::make_shared<const KernelFeatures>(problem_, inputs_[i], places_.train, training,
                                                   relevance, runner);
   });

@@ -121,7 +121,8 @@ Matrix constant_outputs(const Targets& targets, const Folds& folds) {
 std::vector<Chain> Workers::run(const std::vector<ChainTask>& tasks) const {
   if (tasks.empty()) return {};
   if (cluster) return cluster->chains(tasks);
-  return runner.map(std::ssize(tasks), [&](Index i) { return run_task(tasks[i], runner.stop()); });
+  return runner.map_backwards(std::ssize(tasks),
+                              [&](Index i) { return run_task(tasks[i], runner.stop()); });
 }
 
 std::vector<Matrix> Workers::run(const std::vector<SumTask>& tasks) const {

@@ -29,7 +29,6 @@ struct View {
 // One curve's views. The first holds its values, and also gets a ridge regression.
 class Views {
  public:
-  Views() = default;
   Views(const Problem& alone, const Vector& roots, bool amplitudes, Runner& runner) {
     const Featured values = alone.design(runner, alone.sizes(kNetworkSplines, 3), 3, false);
     if (values.design->size() == 0) return;
@@ -44,11 +43,15 @@ class Views {
     Indices groups = range_of(own.size());
     for (Index& group : groups) group = group * count / own.size();
     const std::vector<Filter> filters = filters_for(own);
-    auto all = runner.map(std::ssize(filters), [&](Index f) {
-      return scaled_rows(local_amplitudes(cells.sample->x, own, filters[f], groups, count), roots);
-    });
-    for (std::size_t f = 0; f < filters.size(); ++f)
-      views_.push_back({filters[f], WindowScan(std::move(all[f]))});
+    std::ranges::move(
+        runner.map(std::ssize(filters),
+                   [&](Index f) {
+                     return View{filters[f],
+                                 WindowScan(scaled_rows(local_amplitudes(cells.sample->x, own,
+                                                                         filters[f], groups, count),
+                                                        roots))};
+                   }),
+        std::back_inserter(views_));
   }
 
   Term best_term(const Matrix& residual) const {

@@ -41,28 +41,43 @@ KernelSpecs best_on_many_rows(const Search& search, const KernelSpecs& ranked,
   const KernelSpecs specs = first_trials(ranked, search.options);
   const KernelSet set(search.problem, {all, {}}, kLeastPoints, inputs_of(specs), relevance,
                       search.runner());
-  std::map<const KernelFeatures*, InducingKernel> kernels;  // each keeps its rows' features
-  KernelSpecs tried;                                        // the best first
-  const auto attempt = [&](const KernelInput& input, const KernelForm& form) {
-    const auto& features = set.features(input);
-    const auto same = [&](const KernelSpec& own) { return own.input == input && own.form == form; };
-    if (std::ranges::any_of(tried, same) || features->inner.size() == 0) return;
-    const auto place = kernels.try_emplace(features.get(), search.problem,
-                                           spread_rows(all, kManyRows), features, search.workers);
-    InducingKernel& kernel = place.first->second;
-    kernel.start(form);
-    tried.push_back({input, form, kernel.expected_score()});
+  std::vector<KernelInput> inputs = inputs_of(specs);
+  std::erase_if(inputs, [&](auto& input) { return set.features(input)->inner.size() == 0; });
+  std::vector<InducingKernel> kernels;  // for each input, as it keeps its rows' features
+  kernels.reserve(inputs.size());
+  for (const KernelInput& input : inputs)
+    kernels.emplace_back(search.problem, spread_rows(all, kManyRows), set.features(input),
+                         search.workers);
+  KernelSpecs tried;  // the best first
+  const auto attempt = [&](const KernelSpecs& wanted) {
+    KernelSpecs batch;
+    for (const KernelSpec& spec : wanted) {
+      const auto same = [&](auto& own) { return own.input == spec.input && own.form == spec.form; };
+      if (std::ranges::none_of(tried, same) && std::ranges::none_of(batch, same) &&
+          std::ranges::count(inputs, spec.input) > 0) {
+        batch.push_back(spec);
+      }
+    }
+    search.runner().each(std::ssize(inputs), [&](Index i) {
+      for (KernelSpec& spec : batch) {
+        if (spec.input != inputs[i]) continue;
+        kernels[i].start(spec.form);
+        spec.score = kernels[i].expected_score();
+      }
+    });
+    tried.insert(tried.end(), batch.begin(), batch.end());
     std::ranges::stable_sort(tried, std::greater(), &KernelSpec::score);
   };
-  for (const KernelSpec& spec : specs) attempt(spec.input, spec.form);
+  attempt(specs);
   // The screening has too few rows to show a smooth nonlinearity, which a Gaussian kernel fits
   // best.
   for (const KernelForm& form : kernel_forms(search.problem, search.options)) {
-    if (!tried.empty() && form.kind == "gaussian") attempt(tried[0].input, form);
+    if (!tried.empty() && form.kind == "gaussian") attempt({{tried[0].input, form}});
   }
   for (int step = 0; step < 3; ++step) {
     const auto lead = std::ranges::find_if(tried, [](auto& own) { return own.form.width > 0; });
-    if (lead != tried.end()) attempt(lead->input, {lead->form.kind, kNarrowing * lead->form.width});
+    if (lead != tried.end())
+      attempt({{lead->input, {lead->form.kind, kNarrowing * lead->form.width}}});
   }
   return first_unlike(tried, most);
 }

@@ -34,18 +34,23 @@ Outliers find_outliers(const Problem& problem, bool keep, Runner& runner) {
   const Vector scores = column_of(ordinary->novelty.scores(ordinary->sizes), 0);
   Indices judged = picked(all, order_of(-entries_of(scores, all)));
   judged.resize(min(kOutliersTried, std::ssize(judged)));
-  const Matrix without = outputs_with({});
-  std::erase_if(judged, [&](Index row) {
-    const double harm = validation.gain(without, outputs_with({row}));
-    return harm <= (scores[row] > kGrossOutlier ? -kOutlierHarm / 5 : kOutlierHarm);
+  // With each of them alone, and last with none.
+  const auto outputs = runner.map(std::ssize(judged) + 1, [&](Index i) {
+    return outputs_with(i < std::ssize(judged) ? Indices{judged[i]} : Indices());
   });
+  Indices harmful;
+  for (std::size_t i = 0; i < judged.size(); ++i) {
+    const double harm = validation.gain(outputs.back(), outputs[i]);
+    if (harm > (scores[judged[i]] > kGrossOutlier ? -kOutlierHarm / 5 : kOutlierHarm))
+      harmful.push_back(judged[i]);
+  }
   // A class whose rows are all unusual is no fault.
   const Indices strata = problem.outcome().strata(problem.observed());
   if (!strata.empty()) {
-    const Indices left = picked(strata, rows_without(range_of(problem.size()), distinct(judged)));
-    std::erase_if(judged, [&](Index row) { return std::ranges::count(left, strata[row]) == 0; });
+    const Indices left = picked(strata, rows_without(range_of(problem.size()), distinct(harmful)));
+    std::erase_if(harmful, [&](Index row) { return std::ranges::count(left, strata[row]) == 0; });
   }
-  return {all, distinct(judged)};
+  return {all, distinct(harmful)};
 }
 
 }  // namespace sbay::fit

@@ -52,21 +52,31 @@ void add_inducing(const Search& search, const Support& support, const KernelSpec
   const Indices all = range_of(search.problem.size());
   const KernelSet set(support.problem, {all, {}}, kLeastPoints, inputs_of(specs), support.relevance,
                       search.runner());
-  for (const KernelSpec& spec : specs) {
-    if (set.features(spec.input)->inner.size() == 0) continue;
-    InducingKernel kernel(support.problem, all, set.features(spec.input), search.workers);
-    kernel.start(spec.form);
+  KernelSpecs usable = specs;
+  std::erase_if(usable, [&](auto& spec) { return set.features(spec.input)->inner.size() == 0; });
+  auto fits = search.runner().map(std::ssize(usable), [&](Index i) {
+    InducingKernel kernel(support.problem, all, set.features(usable[i].input), search.workers);
+    kernel.start(usable[i].form);
     kernel.refine();
-    if (spec.score > specs[0].score - kFarBehind)
+    if (usable[i].score > specs[0].score - kFarBehind)
       kernel.grow(kUsualPoints, search.options.allows("hard rows"));
-    pool.add({}, kernel.validated(), prior_of(spec, specs));
-    pool.growing.emplace(pool.members.size() - 1, std::move(kernel));
+    Matrix outputs = kernel.validated();
+    return std::pair(std::move(kernel), std::move(outputs));
+  });
+  for (std::size_t i = 0; i < fits.size(); ++i) {
+    pool.add({}, std::move(fits[i].second), prior_of(usable[i], specs));
+    pool.growing.emplace(pool.members.size() - 1, std::move(fits[i].first));
   }
 }
 
-// Returns its effect, if that is `shown` and it has a single index.
-std::optional<Effect> add_sampled(const Search& search, const std::vector<Support>& supports,
-                                  const SampledSpec& spec, double prior, bool shown, Pool& pool) {
+struct Refitted {
+  Member member;
+  Matrix held_out;
+  std::optional<Effect> effect = {};  // if it is `shown` and has a single output
+};
+
+Refitted refit_sampled(const Search& search, const std::vector<Support>& supports,
+                       const SampledSpec& spec, bool shown) {
   const Index folds = search.n_folds();
   Folds splits = search.problem.folds();
   splits.resize(folds + ceil_div(search.options.n_chains, 2), search.fold(folds));
@@ -74,11 +84,12 @@ std::optional<Effect> add_sampled(const Search& search, const std::vector<Suppor
   auto [models, chains, outputs] =
       fit_sampled(search, spec, problem, splits, search.options.rounds());
   chains.erase(chains.begin(), chains.begin() + folds);
-  pool.add(models.back().fit(chains, splits.back()).member, outputs, prior);
-  if (!shown || models.back().structure().indices != 1 || outputs.cols() != 1) return {};
+  Refitted result{models.back().fit(chains, splits.back()).member, outputs};
+  if (!shown || models.back().structure().indices != 1 || outputs.cols() != 1) return result;
   const Validation validation = search.validation(search.problem.folds());
   const Average alone = validation.average({outputs}, Vector::Ones(1), validation.places());
-  return summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
+  result.effect = summarize_effect(models.back(), chains, alone.factors[0], alone.shift);
+  return result;
 }
 
 // The heaviest, and the best predictor of each kind. Runs of splines and windows err differently,
@@ -121,14 +132,20 @@ Refit refit(const Search& search, const std::vector<Support>& supports, const Ke
                            : add_exact(search, supports, kernels, pool);
   double gain = 0;
   for (const Matrix& own : pool.outputs) gain = max(gain, validation.gain(own, constant));
-  const std::vector<const Entry*> sampled = refitted(entries);
-  const double prior = last.outcome().is_classes() ? kPriorOfSafeguard : 1;
-  for (const Entry* entry : sampled) {
-    const bool shown = entry == &heaviest(entries) && entry->model.structure().indices == 1;
-    if (!shown && entry->gain < gain - kFarBehind * constant.cols()) continue;
-    auto effect =
-        add_sampled(search, supports, entry->candidate.spec, prior / sampled.size(), shown, pool);
-    if (shown) solution.findings.effect = std::move(effect);
+  std::vector<const Entry*> sampled = refitted(entries);
+  const double prior =
+      (last.outcome().is_classes() ? kPriorOfSafeguard : 1) / max<Index>(1, std::ssize(sampled));
+  const auto is_shown = [&](const Entry* entry) {
+    return entry == &heaviest(entries) && entry->model.structure().indices == 1;
+  };
+  std::erase_if(sampled, [&](const Entry* entry) {
+    return !is_shown(entry) && entry->gain < gain - kFarBehind * constant.cols();
+  });
+  for (Refitted& own : search.runner().map(std::ssize(sampled), [&](Index i) {
+         return refit_sampled(search, supports, sampled[i]->candidate.spec, is_shown(sampled[i]));
+       })) {
+    pool.add(std::move(own.member), std::move(own.held_out), prior);
+    if (own.effect) solution.findings.effect = std::move(own.effect);
   }
 
   const Vector priors = pool.prior_weights();

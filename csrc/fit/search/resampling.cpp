@@ -95,11 +95,20 @@ ChainTask chain_task(const Search& search, const Sampled& model, const Indices& 
 SampledFits fit_sampled(const Search& search, const SampledSpec& spec,
                         const std::function<Problem(Index)>& problem_of, const Folds& splits,
                         Index rounds) {
+  // Splits that read the same stretches share one model.
+  std::vector<Problem> problems;
+  Indices numbers;
+  for (Index k = 0; k < std::ssize(splits); ++k) {
+    Problem own = problem_of(min(k, search.n_folds()));
+    if (k == 0 || own.schema() != problems.back().schema()) problems.push_back(std::move(own));
+    numbers.push_back(std::ssize(problems) - 1);
+  }
+  const auto built = search.runner().map(
+      std::ssize(problems), [&](Index p) { return Sampled(spec, problems[p], search.runner()); });
   std::vector<Sampled> models;
   std::vector<ChainTask> tasks;
   for (Index k = 0; k < std::ssize(splits); ++k) {
-    models.push_back(k > search.n_folds() ? models.back()
-                                          : Sampled(spec, problem_of(k), search.runner()));
+    models.push_back(built[numbers[k]]);
     tasks.push_back(chain_task(search, models[k], splits[k].train, k));
     tasks[k].rounds = rounds;
   }
@@ -120,9 +129,12 @@ std::vector<Entry> resample(const Search& search, const std::vector<Candidate>& 
     if (!candidate.spec.structure.periodic) enter(candidate);
   }
   const Index folds = search.n_folds();
-  // After two fifths of the folds, and then after each deal.
-  for (Index end = min(max<Index>(2, 2 * folds / kUsualFolds), folds);;
-       end = min((end / folds + 1) * folds, std::ssize(parts))) {
+  // After two fifths of the folds, and then after each deal, while there is a model to drop.
+  const auto after = [&](Index end) {
+    const bool decided = end >= folds && heaviest(entries).weight == 1;
+    return decided ? std::ssize(parts) : min((end / folds + 1) * folds, std::ssize(parts));
+  };
+  for (Index end = min(max<Index>(2, 2 * folds / kUsualFolds), folds);; end = after(end)) {
     const Folds reached(parts.begin(), parts.begin() + end);
     run_and_weigh(search, entries, reached);
     if (end == folds && table.back().spec.structure.periodic &&
