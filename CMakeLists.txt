@@ -17,7 +17,7 @@ set(SBAY_ENGINE "$ENV{SBAY_ENGINE}" CACHE PATH "A build folder of these sources,
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
-# Users wait for the compiler, so only the loops in which the time goes get more than -O1.
+# Users wait for the compiler, so only the numerics get more than -O1.
 string(REPLACE -O3 -O1 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)

@@ -84,7 +84,7 @@ test-cross: $(VENV)/ready-to-test
 	$(CONFIGURE) -B build/aarch64 --toolchain cmake/aarch64.cmake -DSBAY_TORCH=OFF -DSBAY_TESTS=ON \
 	  -DCMAKE_CXX_FLAGS_RELEASE=-O0 > /dev/null
 	cmake --build build/aarch64
-	GTEST_FILTER='-*.Inclusion*:Periodogram.*:Algebra.Gram*:Stages.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
+	GTEST_FILTER='-*.Inclusion*:Periodogram.*:Algebra.Gram*:Algebra.Large*:Stages.*' ctest --test-dir build/aarch64 --output-on-failure --no-tests=error
 	test -d build/macos-torch || pip install -q --no-deps --no-compile --only-binary :all: \
 	  --platform macosx_14_0_arm64 --target build/macos-torch torch==2.13.0
 	$(CONFIGURE) -B build/macos --toolchain cmake/macos.cmake -DCMAKE_BUILD_TYPE=None \
@@ -129,7 +129,8 @@ format: $(VENV)/ready-to-test
 	clang-format -i $(CPP)
 
 bench: build $(VENV)/ready-to-test
-	python benchmarks/speed.py
+	python benchmarks/speed.py $(WITH_DATA)
+	python benchmarks/gpu.py
 	python benchmarks/instruction_sets.py
 	python benchmarks/scaling.py
 	$(REAL_TASKS)

@@ -24,11 +24,9 @@ from joblib import Parallel, delayed
 from matplotlib.figure import Figure
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import log_loss
-from suite import Task, TunedKernelRidge, class_tasks, regression_tasks
-from threadpoolctl import threadpool_limits
+from suite import Task, class_tasks, fit_peers, regression_tasks
 
 from torch_sbay import SBayClassifier, SBayRegressor
-from torch_sbay._baseline import TunedPLS
 
 _LEVEL = 0.9
 _RATIOS = ("error", "log loss", "seconds")  # two designs' figures are divided, and not subtracted
@@ -86,10 +84,7 @@ def by_protocol(task: Task, cls: Any, count: int, **parameters: Any) -> Figures:
 
 
 def peers(task: Task) -> Figures:
-    with threadpool_limits(1):
-        seconds, fits = timed(
-            lambda: [cls().fit(task.X, task.y, task.groups) for cls in (TunedPLS, TunedKernelRidge)]
-        )
+    seconds, fits = timed(partial(fit_peers, task))
     pls, kernel = (rmse(task.y_test, fit.predict(task.X_test)) for fit in fits)
     return {"PLS": pls, "kernel ridge": kernel, "peers' seconds": seconds}
 

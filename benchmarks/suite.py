@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from common import REAL_TASKS, read_table
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
-from torch_sbay._baseline import shuffled_folds, treatments
+from torch_sbay._baseline import TunedPLS, shuffled_folds, treatments
 
 # Where the analyte's lines are. They are model-labelled, from standard assignments.
 _TECATOR_LINES = {"tecator fat": [(920.0, 940.0)], "tecator water": [(965.0, 985.0)]}
@@ -134,3 +135,9 @@ class TunedKernelRidge:
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         return self._mean + self._kernel(X) @ self._duals
+
+
+def fit_peers(task: Task) -> list[TunedPLS | TunedKernelRidge]:
+    """Both peers' searches, on one thread."""
+    with threadpool_limits(1):
+        return [cls().fit(task.X, task.y, task.groups) for cls in (TunedPLS, TunedKernelRidge)]

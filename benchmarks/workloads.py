@@ -3,7 +3,7 @@
 import ctypes
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
@@ -42,6 +42,15 @@ def fma_burst() -> tuple[Callable[[], None], float]:
         return function(ctypes.c_int64(count), (ctypes.c_float * 2)(0.5, 0))
 
     return lambda: _shared_out(burst, repeats), burst(1) * repeats
+
+
+def with_gaps(curves: Tensor, share: float) -> Tensor:
+    return curves.masked_fill(torch.rand(curves.shape) < share, torch.nan)
+
+
+def own_grids(shape: Sequence[int]) -> Tensor:
+    """Points that fall anywhere in [0, 1], so that no two curves' spans hold the same number."""
+    return torch.rand(shape, dtype=torch.float64).sort(-1).values
 
 
 def step_operations(widths: list[int], batch: int) -> int:

@@ -1,7 +1,7 @@
 // Curves with gaps, or with their own grids. A vector holds neighbouring points or pieces.
 #pragma once
 
-#ifdef __x86_64__
+#ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
@@ -32,6 +32,13 @@ template <class T>
 Index find_nans(const T* values, Index size, Index* places) {
   Index count = 0;
   Index i = 0;
+  // Most rows have none, and this finds that out without moving any bit to an integer register.
+  Vec<T> sums[2] = {};
+  for (; i + 2 * kLanes<T> <= size; i += 2 * kLanes<T>) {
+    sums[0] += load(values + i);
+    sums[1] += load(values + i + kLanes<T>);
+  }
+  if (__builtin_isnan(sum_lanes<T>(sums[0] + sums[1]))) i = 0;
   while (i + kLanes<T> <= size) {
     // A word at a time, as each loop over its bits ends with a branch that cannot be foreseen.
     const Index first = i;

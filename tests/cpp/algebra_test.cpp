@@ -49,6 +49,46 @@ TEST(Algebra, CholeskyAndSolveMatchEigen) {
   }
 }
 
+// From this size on, it goes by blocks.
+TEST(Algebra, LargeCholeskyAndItsInverseRebuildTheMatrix) {
+  constexpr Index kSize = 491;
+  Random random(6);
+  const Matrix a = gram_of(normal_matrix(2 * kSize, kSize, random));
+  Padded system(a);
+  ASSERT_TRUE(system.factor());
+  Padded root;
+  system.inverse_root(root);
+  const Vector x = normal_matrix(kSize, 1, random);
+  const Vector half = times_vector(root.matrix(), times_vector(a, x));
+  EXPECT_LT(distance(times_vector(transposed(root.matrix()), half), x), 1e-11);
+  EXPECT_LT(distance(system.back_substitute(half), x), 1e-11);
+}
+
+TEST(Algebra, TakesTheUpperTriangleOfSomeRuns) {
+  Random random(7);
+  using Runs = std::vector<cpu::Run>;
+  for (const Runs& runs : {Runs{{0, 1}}, Runs{{1, 2}, {3, 5}}, Runs{{2, 13}, {13, 14}, {20, 39}}}) {
+    const Matrix a = normal_matrix(runs.back().end, runs.back().end, random);
+    Indices places;
+    for (const auto& [start, end] : runs) {
+      for (Index i = start; i < end; ++i) places.push_back(i);
+    }
+    Padded taken(std::ssize(places), std::ssize(places));
+    taken.take_upper(a, runs);
+    for (Index r = 0; r < taken.rows(); ++r) {
+      for (Index c = r; c < taken.rows(); ++c) ASSERT_EQ(taken(r, c), a(places[r], places[c]));
+    }
+  }
+}
+
+TEST(Algebra, LogMatchesTheLibrary) {
+  const Vector x = Vector::LinSpaced(2001, -8.8, 8.8).array().cube().exp();
+  Vector logs = x;
+  cpu::kernels().log(logs.data(), logs.size());
+  for (Index i = 0; i < x.size(); ++i)
+    ASSERT_NEAR(logs[i], std::log(x[i]), 1e-15 * std::abs(std::log(x[i]))) << x[i];
+}
+
 TEST(Algebra, CholeskyRefusesAnIndefiniteMatrix) {
   Padded system(Matrix{{1, 2}, {2, 1}});
   EXPECT_FALSE(system.factor());

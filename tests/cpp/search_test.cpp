@@ -39,6 +39,24 @@ TEST(Runner, NestedTasksKeepToTheirSeats) {
   EXPECT_THROW(branch(), std::runtime_error);
 }
 
+TEST(Runner, ASeatThatComesFreeJoinsTasksUnderWay) {
+  Runner runner(2);
+  std::atomic<bool> begun = false;
+  std::atomic<bool> helped = false;
+  runner.each(2, [&](Index outer) {
+    if (outer == 1) return begun.wait(false);
+    const auto caller = std::this_thread::get_id();
+    runner.each(20000, [&](Index) {
+      begun = true;
+      begun.notify_all();
+      if (std::this_thread::get_id() != caller) helped = true;
+      if (!helped) std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    });
+  });
+  EXPECT_TRUE(helped);
+  EXPECT_EQ(runner.map_backwards(3, [](Index i) { return 2 * i; }), (Indices{0, 2, 4}));
+}
+
 TEST(Periodogram, FindsAPlantedWaveAndItsPower) {
   Random random(1);
   for (const Index features : {1, 2, 3}) {

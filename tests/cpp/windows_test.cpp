@@ -76,6 +76,28 @@ TEST(Windows, EvidenceMatchesDenseAlgebra) {
   }
 }
 
+TEST(Windows, AnAcceptedWindowCountsAsAPlacedOne) {
+  Random random(4);
+  const Matrix x = normal_matrix(60, 43, random);  // the last three are covariates
+  const WindowProblem problem{
+      x, {40}, x.middleCols(20, 19) + normal_matrix(60, 19, random), Vector::Ones(60), 59};
+  WindowModel placed(problem);
+  WindowModel accepted(problem);
+  for (const auto& [slot, window] : {std::pair{3, Window{0, 35, 9, 5, false}},
+                                     {1, Window{0, 20, 30, 3, true}},
+                                     {3, Window{0, 4, 6, 7, false}}}) {
+    placed.place(slot, window);
+    accepted.condition(slot);
+    accepted.gain(window);
+    accepted.accept(slot);
+  }
+  placed.condition();
+  accepted.condition();
+  const Window next{0, 28, 12, 4, false};
+  EXPECT_NEAR(accepted.gain(next), placed.gain(next), 1e-9);
+  EXPECT_LT(distance(accepted.coefficients(), placed.coefficients()), 1e-11);
+}
+
 TEST(Bands, ComeBestFirstAndEndWithTheSignal) {
   Random random(3);
   const Matrix x = normal_matrix(100, 80, random);

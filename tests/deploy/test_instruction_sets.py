@@ -18,7 +18,12 @@ def test_the_kernel_tests_pass_on_narrower_vectors(isa):
         "import pytest, sys, torch, torch_sbay; code = pytest.main(sys.argv[1:]); "
         "print('ran on', torch.ops.sbay._cpu_isa()); sys.exit(code)"
     )
-    files = ["ops/test_projection.py", "ops/test_prior.py", "estimators/test_training.py"]
+    files = [
+        "ops/test_projection.py",
+        "ops/test_gate.py",
+        "ops/test_prior.py",
+        "estimators/test_training.py",
+    ]
     output = python(
         "-c",
         script,

@@ -37,6 +37,25 @@ def test_opcheck(device, name):
     assert set(results.values()) == {"SUCCESS"}
 
 
+def test_opcheck_of_the_gates_gradient(device):
+    curves, gates, *rest = arguments("bspline_gate", device)
+    op = torch.ops.sbay.bspline_gate
+    results = torch.library.opcheck(op, (curves, gates.requires_grad_(), *rest))
+    op = torch.ops.sbay._bspline_gate_adjoint
+    others = torch.library.opcheck(op, (torch.randn_like(curves), curves, *rest))
+    assert {*results.values(), *others.values()} == {"SUCCESS"}
+
+
+def test_a_jacobian_of_the_gates_matches_a_loop():
+    curves, gates, *rest = arguments("bspline_gate")
+
+    def gated(own):
+        return ops.bspline_gate(curves, own, *rest)
+
+    expected = torch.autograd.functional.jacobian(gated, gates)
+    assert_close(torch.func.jacrev(gated)(gates), expected)
+
+
 @pytest.mark.parametrize("name", [*NAMES, "bspline_basis", "_bspline_project_adjoint"])
 def test_cuda_kernels_are_registered_exactly_in_a_cuda_build(name):
     assert (

@@ -48,10 +48,50 @@ def test_each_row_on_its_own_grid(device, shape):
     )
 
 
-def test_open_and_closed_are_exact(device):
+@pytest.mark.parametrize("degree", [0, 1, 3, 8, 16])
+@pytest.mark.parametrize("dtype", [torch.float64, torch.float32])
+@pytest.mark.parametrize("kind", ["ascending", "descending", "unsorted", "own"])
+def test_values_and_the_gates_gradient_match_scipy(device, degree, dtype, kind):
+    rows, points, n_basis = 27, 157, degree + 12
+    knots = clamped_knots(n_basis, degree) ** 1.5
+    knots[degree + 3] = knots[degree + 4]
+    grid = 1.2 * torch.rand(rows if kind == "own" else 1, points, dtype=torch.float64) - 0.1
+    grid[:, : len(knots)] = knots
+    if kind.endswith("scending"):
+        grid = grid.sort(descending=kind == "descending").values
+    t = grid.expand(rows, -1).clamp(0, 1).numpy().ravel()
+    basis = BSpline.design_matrix(t, knots.numpy(), degree).toarray().reshape(rows, points, -1)
+    x, upstream = torch.randn(2, rows, points, dtype=dtype)
+    x[::2, ::7] = torch.nan
+    gates, center = torch.rand(rows, n_basis, dtype=dtype), torch.randn(points, dtype=dtype)
+    leaf = gates.clone().to(device).requires_grad_()
+    rest = [own.to(device) for own in (center, grid.squeeze(0), knots)]
+    found = ops.bspline_gate(x.to(device), leaf, *rest, degree)
+    found.backward(upstream.to(device))
+    opening = torch.tensor(np.einsum("rtj,rj->rt", basis, gates), dtype=dtype)
+    assert_close(found.cpu(), center + opening * (x - center), equal_nan=True)
+    pull = ((x - center) * upstream).nan_to_num()
+    assert_close(leaf.grad.cpu(), torch.tensor(np.einsum("rtj,rt->rj", basis, pull), dtype=dtype))
+
+
+@pytest.mark.parametrize("shape", [(0, 6), (3, 0), (2, 3, 6)])
+def test_the_fused_gradient_is_the_one_that_has_derivatives(device, shape):
+    x, gates = torch.randn(shape, device=device), torch.rand(4, device=device, requires_grad=True)
+    rest = [torch.rand(shape[-1]).to(device) for _ in range(2)]
+    found = ops.bspline_gate(x, gates, *rest, clamped_knots(4, 1).to(device), 1)
+    upstream = torch.randn_like(found)
+    fused = torch.autograd.grad(found, gates, upstream, retain_graph=True)
+    composed = torch.autograd.grad(found, gates, upstream.requires_grad_(), create_graph=True)
+    assert composed[0].requires_grad
+    assert_close(fused, composed)
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_open_and_closed_are_exact(device, own):
     x, center = 1e3 * torch.randn(5, 41, device=device), torch.randn(41, device=device)
     x[0, 0], x[1, 1] = torch.nan, torch.inf
-    basis = torch.linspace(0, 1, 41, device=device), clamped_knots(13, 3).to(device), 3
+    grid = torch.linspace(0, 1, 41, device=device)
+    basis = grid.expand(5, -1) if own else grid, clamped_knots(13, 3).to(device), 3
     gates = torch.ones(13, device=device)
     assert_close(ops.bspline_gate(x, gates, center, *basis), x, atol=0, rtol=0, equal_nan=True)
     gates[:6] = 0

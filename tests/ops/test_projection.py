@@ -15,7 +15,7 @@ NAN = float("nan")
 def by_scipy(curve, grid, knots, degree):
     """Gauss-Legendre between all grid points and knots, which is exact for these polynomials."""
     seen = ~np.isnan(curve)
-    order = np.argsort(grid[seen])
+    order = slice(None, None, -1 if grid[~np.isnan(grid)][[0, -1]] @ [1, -1] > 0 else 1)
     breaks = knots[degree : len(knots) - degree]
     edges = np.unique(np.r_[breaks, grid[seen].clip(breaks[0], breaks[-1])])
     nodes, weights = np.polynomial.legendre.leggauss(degree + 2)
@@ -121,6 +121,54 @@ def test_features_sum_to_the_integral(degree, spans, points, rows, seed):
         torch.tensor(curves), torch.tensor(grid), clamped_knots(spans + degree, degree), degree
     )
     np.testing.assert_allclose(found.sum(1), np.trapezoid(curves, grid), atol=1e-12)
+
+
+@given(
+    st.sampled_from([0, 1, 3, 7, 8, 16]),
+    st.integers(1, 40),
+    st.integers(1, 400),
+    st.sampled_from([0, 0.15, 0.9]),
+    st.sampled_from([torch.float32, torch.float64]),
+    st.booleans(),
+    st.integers(0, 999),
+)
+def test_any_shape_matches_scipy_and_has_its_adjoint(degree, spans, points, gaps, dtype, own, seed):
+    """The sizes choose the band's layout. Points repeat, lie on knots, and leave some spans empty."""
+    rng, rows = np.random.default_rng(seed), 11
+    knots = clamped_knots(spans + degree, degree) ** rng.choice([1, 2])
+    lattice = np.r_[knots, rng.uniform(-0.1, rng.uniform(0.3, 1.1), points)]
+    grids = np.sort(rng.choice(lattice, (rows, points)))[:, :: rng.choice([1, -1])].copy()
+    curves = rng.normal(size=(rows, points)).astype(np.float32).astype(float)
+    curves[:, 1:][rng.random((rows, points - 1)) < gaps] = NAN
+    x = torch.tensor(curves, dtype=dtype, requires_grad=True)
+    grid = torch.tensor(grids if own else grids[0])
+    found = ops.bspline_project(x, grid, knots, degree)
+    upstream, tolerance = torch.randn_like(found), 100 * torch.finfo(dtype).eps
+    found.backward(upstream)
+    for r in (0, rows - 1):  # in a whole block of rows, and alone
+        t, probe = grids[r * own], np.where(np.isnan(curves[r]), NAN, rng.normal(size=points))
+        expected = by_scipy(curves[r], t, knots.numpy(), degree)
+        np.testing.assert_allclose(found[r].detach(), expected, atol=tolerance + 1e-12)
+        through = by_scipy(probe, t, knots.numpy(), degree) @ upstream[r].numpy()
+        assert np.nansum(x.grad[r].numpy() * probe) == pytest.approx(through, abs=tolerance + 1e-12)
+    assert not x.grad[x.isnan()].any()
+
+
+@pytest.mark.parametrize("kind", ["gaps", "own gaps"])
+@pytest.mark.parametrize("fault", [NAN, float("inf")])
+def test_a_spoilt_row_leaves_the_others_alone(kind, fault):
+    (curves, grid), knots = problem(kind, 30), clamped_knots(20, 3)
+    upstream = torch.randn(30, 20, dtype=torch.float64)
+
+    def both_ways():
+        x = curves.clone().requires_grad_()
+        found = ops.bspline_project(x, grid, knots, 3)
+        found.backward(upstream)
+        return torch.cat([found, x.grad], 1)[1::2]
+
+    clean = both_ways()
+    curves[4::2] = upstream[4::2] = fault
+    assert torch.equal(both_ways(), clean)
 
 
 @pytest.mark.parametrize("kind", ["descending", "gaps", "own gaps"])
