@@ -1,7 +1,8 @@
 """Checks every operator on a GPU against the CPU, and times them beside cuBLAS.
 
 Without a GPU it takes the same steps on the CPU, which shows only that they run. It exits with 1 if
-a result differs by more than rounding.
+a result differs by more than rounding. --device names a GPU, as in cuda:1, and --rows is the size
+of the batches.
 """
 
 import sys
@@ -17,18 +18,19 @@ from workloads import PRIOR, own_grids, with_gaps
 from torch_sbay import nn, ops
 from torch_sbay._checks import check_device
 
-# Of the largest value of a result. Sums of thousands of float32 terms err by a tenth of this.
+# As a share of a result's largest value. On the CPU, float32 errs by under a tenth of this.
 TOLERANCES = {torch.float32: 2e-5, torch.float64: 1e-11}
 
 
 class Case(NamedTuple):
-    """operator(*data, *rest). The data take the type under test, and have gradients."""
+    """operator(*data, *rest). The data take the type under test."""
 
     name: str
     operator: Callable[..., Any]
     data: tuple[Tensor, ...]
     rest: tuple[Any, ...]
     matrix: Tensor | None = None  # the first of the data times this is the dense product to beat
+    has_gradients: bool = True
 
     def to(self, device: str, dtype: torch.dtype) -> "Case":
         return self._replace(
@@ -61,22 +63,23 @@ def cases(rows: int) -> Iterator[Case]:
     basis, data = (layer.knots, 3), (x, torch.rand(rows, 60), torch.randn(200))
     for name, grid in [("shared grid", layer.unit_grid), ("own grids", own_grids(x.shape))]:
         yield Case(f"Gate, {rows:,} x 200, {name}", ops.bspline_gate, data, (grid, *basis))
-    yield Case("Basis", ops.bspline_basis, (), (layer.unit_grid, *basis))
-    yield Case(
-        "Intervals", torch.ops.sbay.pip_to_intervals, (), (torch.rand(rows, 60) ** 4, *basis)
-    )
     weight = 0.01 * torch.randn(64, 220) * torch.rand(220)
     yield Case("Prior", ops.spike_slab_nll, (weight,), PRIOR)
-    for operator in (ops.spike_slab_nll_grad, ops.spike_slab_pip):
-        yield Case(operator.__name__, operator, (), (weight.double(), *PRIOR))
+    for name, given, rest in [
+        ("bspline_basis", torch.rand(200), basis),
+        ("pip_to_intervals", torch.rand(rows, 60) ** 4, basis),
+        ("spike_slab_nll_grad", weight, PRIOR),
+        ("spike_slab_pip", weight, PRIOR),
+    ]:
+        yield Case(name, getattr(torch.ops.sbay, name), (given,), rest, has_gradients=False)
 
 
 def results(case: Case) -> list[Tensor]:
     """The outputs and then the gradients, in float64 on the CPU."""
-    data = [own.detach().requires_grad_() for own in case.data]
+    data = [own.detach().requires_grad_(case.has_gradients) for own in case.data]
     output = case.operator(*data, *case.rest)
     found = [output] if torch.is_tensor(output) else list(output)
-    if data:
+    if case.has_gradients:
         upstream = torch.randn(output.shape, generator=torch.Generator().manual_seed(0))
         found += torch.autograd.grad(output, data, upstream.to(output))
     return [own.detach().cpu().double() for own in found]
@@ -141,11 +144,11 @@ def main() -> None:
         torch.cuda.set_device(device)  # the timer waits for the current one
     torch.manual_seed(0)
     torch.set_float32_matmul_precision("highest")  # the operators do not use TF32 either
-    failed = check(args.device, min(args.rows, 301))  # an odd size leaves partial blocks
+    failed = check(args.device, args.rows + 1)  # so that the last block of rows is not full
     blas = "cuBLAS" if on_gpu else "BLAS"
     header("Time, in float32", "Forward", f"Over {blas}", "With the gradients", f"Over {blas}")
     for case in cases(args.rows):
-        if case.data:
+        if case.has_gradients:
             time_case(case.to(args.device, torch.float32), blas)
     if failed:
         sys.exit(f"\nThese differ from the CPU's results in float64: {'; '.join(failed)}.")

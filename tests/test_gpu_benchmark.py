@@ -29,5 +29,5 @@ def test_it_names_a_wrong_kernel(gpu, monkeypatch, factor):
         return torch.ops.sbay.bspline_gate(x, *rest) * (factor if x.dtype == torch.float32 else 1)
 
     monkeypatch.setattr(ops, "bspline_gate", wrong)
-    with pytest.raises(SystemExit, match=r"float64: Gate, 3 x 200, shared grid; Gate[^;]*$"):
+    with pytest.raises(SystemExit, match=r"float64: Gate, 4 x 200, shared grid; Gate[^;]*$"):
         gpu.main()

@@ -32,6 +32,7 @@ std::optional<BandBlock> block_of(Reach low, Reach high, Index group, Index n_in
   const auto run = [=](Index first, Index end) {
     return BandRun{first, max<Index>(end - first, 0) / group};
   };
+  if (high.empty()) return BandBlock{run(low.first, low.end), {}, {}};
   const bool rising = low.first <= high.first;
   const Reach& lead = rising ? low : high;
   const Reach& trail = rising ? high : low;
@@ -72,9 +73,11 @@ Index cost_of(const std::vector<BandBlock>& blocks) {
 }  // namespace
 
 SparseMatrix transposed(SparseMatrix matrix) {
-  std::swap(matrix.n_inputs, matrix.n_outputs);
-  for (SparseMatrix::Entry& entry : matrix.entries) std::swap(entry.input, entry.output);
-  return matrix;
+  return {
+      matrix.n_outputs, matrix.n_inputs,
+      [for_each = std::move(matrix.for_each)](const SparseMatrix::Visit& visit) {
+        for_each([&](Index input, Index output, double weight) { visit(output, input, weight); });
+      }};
 }
 
 template <class T>
@@ -82,8 +85,8 @@ Band<T>::Band(const SparseMatrix& matrix)
     : n_inputs_(matrix.n_inputs), n_outputs_(matrix.n_outputs) {
   const TypedKernels<T>& own = kernels().of<T>();
   std::vector<Reach> outputs(n_outputs_);
-  for (const auto& [input, output, weight] : matrix.entries)
-    outputs[output].add({input, input + 1});
+  matrix.for_each(
+      [&](Index input, Index output, double) { outputs[output].add({input, input + 1}); });
   blocks_ = blocks_of(outputs, own.lanes, 1, n_inputs_);
   for (Index group = 16 / sizeof(T); group <= own.widest_group; group *= 2) {
     std::vector<BandBlock> blocks = blocks_of(outputs, own.lanes / group, group, n_inputs_);
@@ -99,7 +102,7 @@ Band<T>::Band(const SparseMatrix& matrix)
   }
   weights_.resize(starts.back() * own.lanes);
   const Index width = own.lanes / group_;
-  for (const auto& [input, output, weight] : matrix.entries) {
+  matrix.for_each([&](Index input, Index output, double weight) {
     const Index half = output / width % 2;
     const auto& [low, both, high] = blocks_[output / width / 2];
     const bool shared = input >= both.first && input < both.first + both.steps * group_;
@@ -109,7 +112,7 @@ Band<T>::Band(const SparseMatrix& matrix)
         shared ? low.steps + 2 * step + half : half * (low.steps + 2 * both.steps) + step;
     weights_[(starts[output / width / 2] + vector) * own.lanes + output % width * group_ +
              place % group_] = static_cast<T>(weight);
-  }
+  });
 }
 
 template class Band<float>;

@@ -1,6 +1,7 @@
 // A banded matrix, laid out for the vector kernels. See Note [Grouped inputs].
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "cpu/aligned.h"
@@ -11,14 +12,17 @@ namespace sbay::cpu {
 // kernels' own blocks of rows divide it.
 inline constexpr Index kChunkRows = 24;
 
-// The non-zeros of a matrix [n_inputs, n_outputs], each given once.
+// The same for a buffer of rows of this width, which stays small however long they are.
+inline Index chunk_rows(Index rows, Index width) {
+  constexpr Index kMostValues = 65536;
+  return max<Index>(1, min(rows, min(kChunkRows, kMostValues / width)));
+}
+
 struct SparseMatrix {
-  struct Entry {
-    Index input, output;
-    double weight;
-  };
+  using Visit = std::function<void(Index input, Index output, double weight)>;
+
   Index n_inputs, n_outputs;
-  std::vector<Entry> entries;
+  std::function<void(const Visit&)> for_each;  // visits each entry that is not zero, once
 };
 
 SparseMatrix transposed(SparseMatrix matrix);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <numeric>
 #include <optional>
 
 namespace sbay::cpu {
@@ -18,8 +19,6 @@ class Evaluator {
         knots_(n_basis_ + degree_ + 1 + kSlack),
         gates_(n_basis_ + kSlack),
         t_(n_points_ + kSlack),
-        first_(t_.size()),
-        second_(t_.size()),
         spans_(t_.size()) {
     std::copy_n(in.knots, n_basis_ + degree_ + 1, knots_.begin());
   }
@@ -27,9 +26,11 @@ class Evaluator {
   template <class T>
   void open(const double* grid, const T* gates, T* open, T* closed) {
     std::copy_n(gates, n_basis_, gates_.begin());
-    kernels().open_points(placed(grid), gates_.data(), first_.data(), second_.data());
-    std::copy_n(first_.begin(), n_points_, open);
-    std::copy_n(second_.begin(), n_points_, closed);
+    open_.resize(t_.size());
+    closed_.resize(t_.size());
+    kernels().open_points(placed(grid), gates_.data(), open_.data(), closed_.data());
+    std::copy_n(open_.begin(), n_points_, open);
+    std::copy_n(closed_.begin(), n_points_, closed);
   }
 
   // out[j] = sum_i weights[i] B_j(grid[i])
@@ -37,9 +38,10 @@ class Evaluator {
   void sum(const double* grid, const T* weights, T* out) {
     const Index stride = padded<double>(degree_ + 1);
     const Index n_spans = n_basis_ - degree_;
-    std::fill(std::copy_n(weights, n_points_, first_.begin()), first_.end(), 0);
+    weights_.resize(t_.size());
+    std::copy_n(weights, n_points_, weights_.begin());
     sums_.assign(n_spans * stride, 0);
-    kernels().sum_splines(placed(grid), first_.data(), sums_.data());
+    kernels().sum_splines(placed(grid), weights_.data(), sums_.data());
     for (Index j = 0; j < n_basis_; ++j) {
       double total = 0;
       for (Index span = max<Index>(j - degree_, 0); span <= min(j, n_spans - 1); ++span) {
@@ -59,34 +61,65 @@ class Evaluator {
 
   Index n_points_, n_basis_, degree_;
   std::vector<double> knots_, gates_;
-  std::vector<double> t_, first_, second_;  // the last two hold a kernel's other values by point
+  std::vector<double> t_, open_, closed_, weights_;
   std::vector<Index> spans_;
   AlignedVector<double> sums_;
 };
 
 template <class T>
-bool same_values(const T* a, const T* b, Index size) {
+bool same_bits(const T* a, const T* b, Index size) {
   return a == b || std::memcmp(a, b, size * sizeof(T)) == 0;
+}
+
+std::vector<Index> order_unless_sorted(std::span<const double> grid) {
+  if (std::ranges::is_sorted(grid) || std::ranges::is_sorted(grid, std::greater())) return {};
+  std::vector<Index> order(grid.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, {}, [&](Index i) { return std::pair(grid[i], i); });
+  return order;
+}
+
+SparseMatrix basis_matrix(std::span<const double> knots, Index degree, std::span<const double> grid,
+                          const std::vector<Index>& order, bool adjoint) {
+  const Index n_basis = std::ssize(knots) - degree - 1;
+  const SparseMatrix matrix{
+      n_basis, std::ssize(grid), [=, &order](const SparseMatrix::Visit& visit) {
+        for (Index i = 0; i < std::ssize(grid); ++i) {
+          const LocalBasis at(knots.data(), n_basis, degree, grid[order.empty() ? i : order[i]]);
+          for (Index k = 0; k <= degree; ++k) visit(at.first + k, i, at.values[k]);
+        }
+      }};
+  return adjoint ? transposed(matrix) : matrix;
+}
+
+// opening [2, n_points] = open and closed. False if a gate is not finite, as the band's zeros then
+// spread it beyond its own spline.
+template <class T>
+bool open_shared(const SharedBasis<T>& basis, const T* gates, std::vector<T>& scratch, T* opening) {
+  const Index n_basis = basis.band.n_inputs();
+  const Index size = std::ssize(basis.order);
+  scratch.resize(2 * (n_basis + size));
+  T* sorted = std::transform(gates, gates + n_basis, std::copy_n(gates, n_basis, scratch.data()),
+                             [](T gate) { return 1 - gate; });
+  const bool finite = basis.band.multiply(scratch.data(), 2, size > 0 ? sorted : opening);
+  for (Index i = 0; i < size; ++i) {
+    opening[basis.order[i]] = sorted[i];
+    opening[size + basis.order[i]] = sorted[size + i];
+  }
+  return finite;
 }
 
 }  // namespace
 
-SparseMatrix basis_matrix(std::span<const double> knots, Index degree,
-                          std::span<const double> grid) {
-  SparseMatrix matrix{std::ssize(knots) - degree - 1, std::ssize(grid), {}};
-  matrix.entries.reserve(grid.size() * (degree + 1));
-  for (Index i = 0; i < matrix.n_outputs; ++i) {
-    const LocalBasis at(knots.data(), matrix.n_inputs, degree, grid[i]);
-    for (Index k = 0; k <= degree; ++k) matrix.entries.push_back({at.first + k, i, at.values[k]});
-  }
-  return matrix;
-}
+template <class T>
+SharedBasis<T>::SharedBasis(std::span<const double> knots, Index degree,
+                            std::span<const double> grid, bool adjoint)
+    : order(order_unless_sorted(grid)), band(basis_matrix(knots, degree, grid, order, adjoint)) {}
 
 template <class T>
-void gate_rows(const GateRows<T>& in, const Band<T>* basis, Index begin, Index end) {
+void gate_rows(const GateRows<T>& in, const SharedBasis<T>* basis, Index begin, Index end) {
   std::optional<Evaluator> evaluator;
-  if (basis == nullptr) evaluator.emplace(in);
-  std::vector<T> weights(2 * in.n_basis);  // the gates, and one less each
+  std::vector<T> scratch;
   std::vector<T> opening(2 * in.n_points);
   T* open = opening.data();
   T* closed = open + in.n_points;
@@ -98,17 +131,14 @@ void gate_rows(const GateRows<T>& in, const Band<T>* basis, Index begin, Index e
     const T* curve = in.curves + r * in.n_points;
     T* out = in.out + r * in.n_points;
     // Of many channels, or rows of an image, most are closed whole.
-    if ((gates[0] == 0 || gates[0] == 1) && same_values(gates, gates + 1, in.n_basis - 1)) {
+    if ((gates[0] == 0 || gates[0] == 1) && same_bits(gates, gates + 1, in.n_basis - 1)) {
       std::copy_n(gates[0] == 0 ? in.center_of(r) : curve, in.n_points, out);
       continue;
     }
-    if (last == nullptr || in.grid_rows > 1 || !same_values(gates, last, in.n_basis)) {
-      if (evaluator) {
+    if (last == nullptr || in.grid_rows > 1 || !same_bits(gates, last, in.n_basis)) {
+      if (basis == nullptr || !open_shared(*basis, gates, scratch, open)) {
+        if (!evaluator) evaluator.emplace(in);
         evaluator->open(in.grid_of(r), gates, open, closed);
-      } else {
-        std::transform(gates, gates + in.n_basis, std::copy_n(gates, in.n_basis, weights.begin()),
-                       [](T gate) { return 1 - gate; });
-        basis->multiply(weights.data(), 2, open);
       }
     }
     last = gates;
@@ -117,28 +147,37 @@ void gate_rows(const GateRows<T>& in, const Band<T>* basis, Index begin, Index e
 }
 
 template <class T>
-void gate_adjoint_rows(const GateRows<T>& in, const T* gradient, const Band<T>* basis, Index begin,
-                       Index end) {
+void gate_adjoint_rows(const GateRows<T>& in, const T* gradient, const SharedBasis<T>* basis,
+                       Index begin, Index end) {
   std::optional<Evaluator> evaluator;
   if (basis == nullptr) evaluator.emplace(in);
-  std::vector<T> pulls(min(kChunkRows, end - begin) * in.n_points);
-  for (Index top = begin; top < end; top += kChunkRows) {
-    const Index bottom = min(top + kChunkRows, end);
+  const Index chunk = chunk_rows(end - begin, in.n_points);
+  std::vector<T> pulls(chunk * in.n_points);
+  std::vector<T> unsorted;
+  for (Index top = begin; top < end; top += chunk) {
+    const Index bottom = min(top + chunk, end);
     for (Index r = top; r < bottom; ++r) {
       T* pull = &pulls[(r - top) * in.n_points];
       kernels().of<T>().opening_gradient(gradient + r * in.n_points, in.curves + r * in.n_points,
                                          in.center_of(r), in.n_points, pull);
-      if (evaluator) evaluator->sum(in.grid_of(r), pull, in.out + r * in.n_basis);
+      if (evaluator) {
+        evaluator->sum(in.grid_of(r), pull, in.out + r * in.n_basis);
+      } else if (!basis->order.empty()) {
+        unsorted.assign(pull, pull + in.n_points);
+        for (Index i = 0; i < in.n_points; ++i) pull[i] = unsorted[basis->order[i]];
+      }
     }
-    if (!evaluator) basis->multiply(pulls.data(), bottom - top, in.out + top * in.n_basis);
+    if (!evaluator) basis->band.multiply(pulls.data(), bottom - top, in.out + top * in.n_basis);
   }
 }
 
-template void gate_rows(const GateRows<float>&, const Band<float>*, Index, Index);
-template void gate_rows(const GateRows<double>&, const Band<double>*, Index, Index);
-template void gate_adjoint_rows(const GateRows<float>&, const float*, const Band<float>*, Index,
-                                Index);
-template void gate_adjoint_rows(const GateRows<double>&, const double*, const Band<double>*, Index,
-                                Index);
+template struct SharedBasis<float>;
+template struct SharedBasis<double>;
+template void gate_rows(const GateRows<float>&, const SharedBasis<float>*, Index, Index);
+template void gate_rows(const GateRows<double>&, const SharedBasis<double>*, Index, Index);
+template void gate_adjoint_rows(const GateRows<float>&, const float*, const SharedBasis<float>*,
+                                Index, Index);
+template void gate_adjoint_rows(const GateRows<double>&, const double*, const SharedBasis<double>*,
+                                Index, Index);
 
 }  // namespace sbay::cpu

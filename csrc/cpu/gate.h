@@ -1,6 +1,5 @@
-// The gate and its adjoint, on some of the rows. A sorted grid that all rows share has a banded
-// matrix of the splines' values, which is built once. On any other, they are evaluated for each
-// row.
+// The gate and its adjoint, on some of the rows. A grid that all rows share has a banded matrix of
+// the splines' values, which is built once. On own grids, they are evaluated for each row.
 #pragma once
 
 #include <span>
@@ -10,18 +9,25 @@
 
 namespace sbay::cpu {
 
-// [n_basis, n_points]
-SparseMatrix basis_matrix(std::span<const double> knots, Index degree,
-                          std::span<const double> grid);
-
-// `basis` is that matrix, or null. The rows are counted with those that share their gates together.
+// The matrix [n_basis, n_points], or for the adjoint its transpose. Only sorted points give a band.
 template <class T>
-void gate_rows(const GateRows<T>& in, const Band<T>* basis, Index begin, Index end);
+struct SharedBasis {
+  std::vector<Index> order;  // of the points in the band. It is empty if the grid is sorted.
+  Band<T> band;
+
+  SharedBasis(std::span<const double> knots, Index degree, std::span<const double> grid,
+              bool adjoint);
+};
+
+// `basis` is null on own grids. `begin` and `end` count the rows in an order that puts those with
+// the same gates side by side.
+template <class T>
+void gate_rows(const GateRows<T>& in, const SharedBasis<T>* basis, Index begin, Index end);
 
 // From gradient [rows, n_points] of the gated curves to in.out [rows, n_basis], that of each row's
-// gates. `basis` is the transpose of that matrix, or null. in.gates is not read.
+// gates. in.gates is not read.
 template <class T>
-void gate_adjoint_rows(const GateRows<T>& in, const T* gradient, const Band<T>* basis, Index begin,
-                       Index end);
+void gate_adjoint_rows(const GateRows<T>& in, const T* gradient, const SharedBasis<T>* basis,
+                       Index begin, Index end);
 
 }  // namespace sbay::cpu

@@ -45,7 +45,8 @@ Index find_nans(const T* values, Index size, Index* places) {
     std::uint64_t bits = 0;
     for (; i < first + 64 && i + kLanes<T> <= size; i += kLanes<T>) {
       const Vec<T> own = load(values + i);
-      bits |= bits_of<T>(own != own) << (i - first);  // NOLINT(misc-redundant-expression)
+      // NOLINTNEXTLINE(misc-redundant-expression): only NaN differs from itself.
+      bits |= bits_of<T>(own != own) << static_cast<unsigned>(i - first);
     }
     for (; bits != 0; bits &= bits - 1) places[count++] = first + __builtin_ctzll(bits);
   }

@@ -26,8 +26,9 @@ struct BandRun {
 
 // A block's outputs fill two vectors. See Note [Grouped inputs].
 struct BandBlock {
-  BandRun low, both,
-      high;  // the inputs that only the first reads, that both do, and only the second
+  BandRun low;   // the inputs that only the first vector reads
+  BandRun both;  // those that both read
+  BandRun high;  // those that only the second reads
 };
 
 // A view of Band (band.h).

@@ -10,16 +10,14 @@ namespace {
 // Takes moments [n_spans, order] to features.
 SparseMatrix moment_matrix(const Splines& splines) {
   const Index order = splines.order();
-  SparseMatrix matrix{splines.n_spans() * order, splines.n_basis, {}};
-  matrix.entries.reserve(matrix.n_inputs * order);
-  for (Index span = 0; span < splines.n_spans(); ++span) {
-    for (Index j = span; j < span + order; ++j) {
-      for (Index k = 0; k < order; ++k) {
-        matrix.entries.push_back({span * order + k, j, splines.piece(span, j)[k]});
-      }
-    }
-  }
-  return matrix;
+  return {splines.n_spans() * order, splines.n_basis, [=](const SparseMatrix::Visit& visit) {
+            for (Index span = 0; span < splines.n_spans(); ++span) {
+              for (Index j = span; j < span + order; ++j) {
+                for (Index k = 0; k < order; ++k)
+                  visit(span * order + k, j, splines.piece(span, j)[k]);
+              }
+            }
+          }};
 }
 
 // One curve at a time, cut into Pieces. Its nodes are the breaks, and its observed points from the
@@ -112,8 +110,8 @@ class Cutter {
     }
     for (Index s = 0, next = first; s <= n_spans; ++s) {
       next = max(next, cuts_[s].right);
-      const Index left = max<Index>(next - 1, 0);
       const Index right = min(next, size - 1);
+      const Index left = t_[right] <= breaks_[s] ? right : max<Index>(next - 1, 0);
       const Cut cut{next - first + s, columns_[left], columns_[right],
                     left == right ? 0 : (breaks_[s] - t_[left]) / (t_[right] - t_[left])};
       cuts_[s] = cut;
@@ -152,11 +150,12 @@ template <class T>
 void OwnGridProjection<T>::operator()(const T* curves, const double* grids, Index rows,
                                       Index n_points, T* features) const {
   const Index width = band_.n_inputs();
+  const Index chunk = chunk_rows(rows, width);
   Cutter cutter(breaks_, order_, n_points);
-  std::vector<double> moments(min(kChunkRows, rows) * width + kSlack);
-  std::vector<double> sums(min(kChunkRows, rows) * band_.n_outputs());
-  for (Index top = 0; top < rows; top += kChunkRows) {
-    const Index count = min(kChunkRows, rows - top);
+  std::vector<double> moments(chunk * width + kSlack);
+  std::vector<double> sums(chunk * band_.n_outputs());
+  for (Index top = 0; top < rows; top += chunk) {
+    const Index count = min(chunk, rows - top);
     for (Index r = 0; r < count; ++r, curves += n_points, grids += n_points) {
       if (cutter.cut(curves, grids)) {
         cutter.moments(&moments[r * width]);
@@ -179,12 +178,13 @@ template <class T>
 void OwnGridAdjoint<T>::operator()(const T* features, const T* curves, const double* grids,
                                    Index rows, Index n_points, T* out) const {
   const Index width = band_.n_outputs();
+  const Index chunk = chunk_rows(rows, width);
   Cutter cutter(breaks_, order_, n_points);
   std::vector<double> given;
-  std::vector<double> polynomials(min(kChunkRows, rows) * width + kSlack);
+  std::vector<double> polynomials(chunk * width + kSlack);
   std::vector<double> sums(n_points);
-  for (Index top = 0; top < rows; top += kChunkRows) {
-    const Index count = min(kChunkRows, rows - top);
+  for (Index top = 0; top < rows; top += chunk) {
+    const Index count = min(chunk, rows - top);
     given.assign(features + top * band_.n_inputs(), features + (top + count) * band_.n_inputs());
     band_.multiply(given.data(), count, polynomials.data());
     for (Index r = 0; r < count; ++r, curves += n_points, grids += n_points) {

@@ -1,6 +1,8 @@
 #include "cpu/project.h"
 
+#include <algorithm>
 #include <memory>
+#include <tuple>
 
 namespace sbay::cpu {
 namespace {
@@ -10,8 +12,8 @@ SparseMatrix projection_matrix(const Splines& splines, std::span<const double> g
   const GridOrder order(grid.data(), std::ssize(grid));
   std::vector<double> t(order.size);
   for (Index i = 0; i < order.size; ++i) t[i] = grid[order[i]];
-  SparseMatrix matrix{order.size, splines.n_basis, {}};
-  matrix.entries.reserve(order.size * splines.order() + 2 * splines.n_basis);
+  std::vector<std::tuple<Index, Index, double>> entries;  // kept, as they are visited twice
+  entries.reserve(order.size * splines.order() + 2 * splines.n_basis);
   std::vector<double> weights(splines.n_basis);  // of one point
   for (Index i = 0; i < order.size; ++i) {
     Index first = splines.n_basis;
@@ -22,11 +24,14 @@ SparseMatrix projection_matrix(const Splines& splines, std::span<const double> g
       for (Index j = span; j < end; ++j) weights[j] += part * splines.piece(span, j)[k];
     });
     for (Index j = first; j < end; ++j) {
-      matrix.entries.push_back({order[i], j, weights[j]});
+      entries.emplace_back(order[i], j, weights[j]);
       weights[j] = 0;
     }
   }
-  return matrix;
+  return {order.size, splines.n_basis,
+          [all = std::move(entries)](const SparseMatrix::Visit& visit) {
+            for (const auto& entry : all) std::apply(visit, entry);
+          }};
 }
 
 // The missing points of one row at a time.
@@ -103,7 +108,11 @@ void SharedGridProjection<T>::operator()(const T* curves, Index rows, T* feature
     if (!gaps && band_.multiply(in, count, out)) continue;
     filled.assign(in, in + count * band_.n_inputs());
     gaps = fill_gaps(grid_, filled);
-    band_.multiply(filled.data(), count, out);
+    if (band_.multiply(filled.data(), count, out)) continue;
+    for (Index r = 0; r < count; ++r) {  // a spline that reads no point would otherwise give 0
+      const T first = filled[r * band_.n_inputs()];
+      if (std::isnan(first)) std::fill_n(out + r * band_.n_outputs(), band_.n_outputs(), first);
+    }
   }
 }
 

@@ -86,8 +86,8 @@ SBAY_INLINE inline void swap_blocks(Vec<double>& a, Vec<double>& b,
                                     std::integer_sequence<int, kLane...> /*lanes*/) {
   constexpr int kCount = sizeof...(kLane);
   const Vec<double> even =
-      __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane - kSide : kLane)...);
-  b = __builtin_shufflevector(a, b, (kLane & kSide ? kCount + kLane : kLane + kSide)...);
+      __builtin_shufflevector(a, b, (kLane / kSide % 2 == 1 ? kCount + kLane - kSide : kLane)...);
+  b = __builtin_shufflevector(a, b, (kLane / kSide % 2 == 1 ? kCount + kLane : kLane + kSide)...);
   a = even;
 }
 
@@ -95,7 +95,7 @@ template <int kSide = 1>
 SBAY_INLINE inline void transpose_square(Vec<double>* rows) {
   SBAY_UNROLL
   for (Index r = 0; r < kLanes<double>; ++r) {
-    if ((r & kSide) == 0) swap_blocks<kSide>(rows[r], rows[r + kSide], EachLane<double>{});
+    if (r / kSide % 2 == 0) swap_blocks<kSide>(rows[r], rows[r + kSide], EachLane<double>{});
   }
   if constexpr (2 * kSide < kLanes<double>) transpose_square<2 * kSide>(rows);
 }

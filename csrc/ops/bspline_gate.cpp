@@ -13,7 +13,7 @@ at::Tensor bspline_gate(const at::Tensor& curves, const at::Tensor& gates, const
 namespace ops {
 namespace {
 
-// d out / d m. A gap has none.
+// d out / d m. A gap has none. The fused kernel has the same in opening_gradient.
 Tensor gate_slope(const Tensor& curves, const Tensor& center) {
   return as_type(curves, working_type(curves)).sub(center).masked_fill(curves.isnan(), 0);
 }

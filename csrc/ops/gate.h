@@ -80,7 +80,8 @@ void with_gate_rows(const Tensor& curves, const Tensor& gates, const Tensor& cen
     body(GateRows<T>{x.const_data_ptr<T>(), z.defined() ? z.const_data_ptr<T>() : nullptr,
                      c.const_data_ptr<T>(), t.const_data_ptr<double>(), k.const_data_ptr<double>(),
                      rows(x), z.defined() ? rows(z) : 0, rows(c), x.size(-1),
-                     k.size(0) - degree - 1, degree, out.mutable_data_ptr<T>(), rows(t)});
+                     k.size(0) - degree - 1, degree, out.mutable_data_ptr<T>(), rows(t),
+                     t.dim() > 1});
   });
 }
 

@@ -36,6 +36,23 @@ def test_the_kernel_tests_pass_on_narrower_vectors(isa):
     assert f"ran on {isa}" in output
 
 
+def test_rounding_does_not_choose_the_start_of_a_fit_with_several_outputs():
+    script = """
+import numpy as np, torch_sbay
+rng = np.random.default_rng(3)
+X = rng.normal(size=(120, 50)).cumsum(1) / 5
+a, b = X[:, 10:16].mean(1), X[:, 30:38].mean(1)
+rng.normal(size=(120, 2))
+y = np.argmax(np.c_[a, b - a, 0 * a] + 0.2 * rng.normal(size=(120, 3)), 1)
+fit = torch_sbay.SBayClassifier(np.linspace(0, 1, 50), random_state=0, verbose=False).fit(X, y)
+print("pips", *fit.pip_)
+"""
+    found = [python("-c", script, SBAY_CPU_ISA=isa) for isa in ("", *NARROWER)]
+    widest, *others = (own.split("pips")[1].splitlines()[0].split() for own in found)
+    for own in others:
+        assert list(map(float, own)) == pytest.approx(list(map(float, widest)), abs=1e-6)
+
+
 def test_an_unknown_instruction_set_is_refused():
     with pytest.raises(AssertionError, match=r"SBAY_CPU_ISA=mmx.*baseline"):
         python("-c", "import torch, torch_sbay; torch.ops.sbay._cpu_isa()", SBAY_CPU_ISA="mmx")

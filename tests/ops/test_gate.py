@@ -100,6 +100,21 @@ def test_open_and_closed_are_exact(device, own):
     )
 
 
+def test_a_nan_gate_spoils_only_its_own_spline(device):
+    gates, t = torch.rand(40), torch.linspace(0, 1, 301, dtype=torch.float64)
+    gates[17], knots = torch.nan, clamped_knots(40, 3)
+    given = torch.randn(2, 301), gates, torch.zeros(301), t, knots
+    found = ops.bspline_gate(*(own.to(device) for own in given), 3)
+    assert torch.equal(found[1].isnan().cpu(), (knots[17] <= t) & (t < knots[21]))
+
+
+def test_a_row_on_its_own_grid_is_the_same_alone(device):
+    x, grids = torch.randn(3, 50, device=device), torch.rand(3, 50, device=device).sort().values
+    gates, knots = torch.rand(9, device=device), clamped_knots(9, 3).to(device)
+    alone = ops.bspline_gate(x[:1], gates, x[2], grids[:1], knots, 3)
+    assert torch.equal(alone, ops.bspline_gate(x, gates, x[2], grids, knots, 3)[:1])
+
+
 def test_derivatives(device):
     inputs = [
         torch.rand(shape).to(device, torch.float64).requires_grad_()

@@ -184,6 +184,12 @@ def test_first_and_second_derivatives(device, kind):
     assert torch.autograd.gradgradcheck(function, values, check_fwd_over_rev=True)
 
 
+def test_a_row_without_points_is_nan_for_a_spline_without_support_too():
+    knots = torch.tensor([0.0] * 40 + [0.5, 1, 1])
+    found = ops.bspline_project(torch.full([2, 9], NAN), torch.linspace(0, 1, 9), knots, 1)
+    assert found.isnan().all()
+
+
 def test_an_empty_batch_is_the_first_to_meet_its_knots():
     empty = torch.ones(0, 5)
     assert ops.bspline_project(empty, empty, torch.tensor([0, 0.123, 7]), 0).shape == (0, 2)

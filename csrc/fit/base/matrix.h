@@ -23,7 +23,7 @@ inline VectorView row_of(const Matrix& a, Index r) { return {a.data() + r * a.co
 inline VectorSpan row_in(Matrix& a, Index r) { return {a.data() + r * a.cols(), a.cols()}; }
 inline VectorView flat(const Matrix& a) { return {a.data(), a.size()}; }
 
-// Shorter loops are done before a call of a kernel would be.
+// Below this length, a plain loop is faster than calling a kernel.
 inline constexpr Index kShortLoop = 8;
 
 inline double dot(const double* a, const double* b, Index size) {

@@ -39,7 +39,9 @@ class Runner {
     each(count, [&](Index i) { done[i].emplace(body(i)); });
     std::vector<Result> results;
     results.reserve(count);
-    for (std::optional<Result>& own : done) results.push_back(std::move(own).value());
+    for (std::optional<Result>& own : done) {
+      if (own) results.push_back(std::move(*own));  // all are there, or each() has thrown
+    }
     return results;
   }
 

@@ -113,7 +113,8 @@ CurveRows Curve::raw_rows(Index first, Index count) const {
 
 CurveRows Curve::rows(const CurveSpec& spec, Index first, Index count) const {
   CurveRows result = raw_rows(first, count);
-  if (spec.resampled && lies_on(spec)) {  // then only gaps or faults need the rest
+  // On the fit's own grid, only gaps and faults need the checks and the interpolation below.
+  if (spec.resampled && lies_on(spec)) {
     const Indices read = spec.columns_read();
     CurveRows own{columns_of(result.values, read), columns_of(result.grid, read)};
     if (std::isfinite(own.values.sum())) return own;

@@ -57,19 +57,18 @@ Matrix convolved(const Kernel& head, const Matrix& x) {
 
 }  // namespace
 
-Featured source_of(const Problem& problem, const KernelInput& input, Index training,
-                   Runner& runner) {
-  Indices sizes = problem.sizes(std::lrint(kFineSplines * detail_of(input, training)), 3);
-  const Indices coarse = problem.sizes(kCoarseSplines, 3);
-  for (std::size_t c = 0; input.coarse && c < sizes.size(); ++c) {
-    sizes[c] = max<Index>(4, min(coarse[c], sizes[c] / 2));
-  }
-  return problem.design(runner, sizes, 3, input.preprocessing.snv);
-}
+Source::Source(const KernelInput& input, Index training)
+    : splines(std::lrint(kFineSplines * detail_of(input, training))),
+      coarse(input.coarse),
+      snv(input.preprocessing.snv) {}
 
-bool share_a_source(const KernelInput& a, const KernelInput& b, Index training) {
-  return a.coarse == b.coarse && a.preprocessing.snv == b.preprocessing.snv &&
-         detail_of(a, training) == detail_of(b, training);
+Featured Source::on(const Problem& problem, Runner& runner) const {
+  Indices sizes = problem.sizes(splines, 3);
+  const Indices few = problem.sizes(kCoarseSplines, 3);
+  for (std::size_t c = 0; coarse && c < sizes.size(); ++c) {
+    sizes[c] = max<Index>(4, min(few[c], sizes[c] / 2));
+  }
+  return problem.design(runner, sizes, 3, snv);
 }
 
 KernelFeatures::KernelFeatures(const Problem& problem, const KernelInput& input,
@@ -77,7 +76,7 @@ KernelFeatures::KernelFeatures(const Problem& problem, const KernelInput& input,
                                Runner& runner)
     : name((input.convolved ? "convolutional features (" : "kernel ridge (") +
            input.preprocessing.name() + (input.sharp ? ", sharpened)" : ")")),
-      source(source_of(problem, input, training, runner)) {
+      source(Source(input, training).on(problem, runner)) {
   if (source.sample->curves.empty()) name = "kernel ridge (covariates)";
   if (input.convolved)
     head.convolutions =

@@ -24,9 +24,14 @@ struct Relevance {
 };
 
 // The splines that an input starts from, for a kernel that will learn from so many rows.
-Featured source_of(const Problem& problem, const KernelInput& input, Index training,
-                   Runner& runner);
-bool share_a_source(const KernelInput& a, const KernelInput& b, Index training);
+struct Source {
+  Index splines;
+  bool coarse, snv;
+
+  Source(const KernelInput& input, Index training);
+  bool operator==(const Source&) const = default;
+  Featured on(const Problem& problem, Runner& runner) const;
+};
 
 // An input's features, centred and with a total variance of 1 on the anchors.
 struct KernelFeatures {

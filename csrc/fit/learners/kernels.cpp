@@ -22,15 +22,12 @@ KernelSet::KernelSet(const Problem& problem, Split split, Index most,
   problem_ = problem.on_rows(needed);
   places_ = {spread_rows(places_among(needed, train), most), places_among(needed, test)};
   // Inputs share their designs, which two threads would otherwise both build.
-  std::vector<KernelInput> sources;
+  std::vector<Source> sources;
   for (const KernelInput& input : inputs_) {
-    const auto alike = [&](const KernelInput& other) {
-      return share_a_source(input, other, training);
-    };
-    if (std::ranges::none_of(sources, alike)) sources.push_back(input);
+    const Source own(input, training);
+    if (std::ranges::count(sources, own) == 0) sources.push_back(own);
   }
-  runner.each(std::ssize(sources),
-              [&](Index i) { source_of(problem_, sources[i], training, runner); });
+  runner.each(std::ssize(sources), [&](Index i) { sources[i].on(problem_, runner); });
   features_ = runner.map_backwards(std::ssize(inputs_), [&](Index i) {
     return std::make_shared<const KernelFeatures>(problem_, inputs_[i], places_.train, training,
                                                   relevance, runner);

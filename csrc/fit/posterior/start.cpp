@@ -22,6 +22,17 @@ Matrix whitener(const Spectrum& components, Index n) {
       mapped([=](double d) { return std::sqrt(n / (d + floor)); }, components.values));
 }
 
+// The rows mix the outputs into their principal components. Rounding must not choose the start. So
+// each row's sign is fixed, and a component without variance, as classes have one, is left out.
+Matrix leading_mixes(const Matrix& outputs) {
+  const Spectrum spectrum(gram_of(outputs));
+  Index count = 1;
+  while (count < outputs.cols() && spectrum.values[count] > kRounding * spectrum.values[0]) ++count;
+  const Matrix mixes = rows_of(spectrum.vectors, 0, count);
+  return scaled_rows(mixes,
+                     mapped([](double v) { return std::copysign(1, v); }, column_of(mixes, 0)));
+}
+
 // Projection pursuit: the mix of the rows of `whiten` along which a step function explains the
 // most. It finds links that have no trend, such as a square or a wave.
 Matrix pursued_direction(const Matrix& x, const Matrix& target, const Matrix& whiten,
@@ -138,7 +149,7 @@ std::vector<Start> starting_points(const Data& data, const Likelihood& likelihoo
   const Ridge ridge = tuned_ridge(x, target, components);
   const Matrix fitted = times_transposed(x, ridge.weights);
   const Matrix linear =
-      shape.fixed_skip() ? ridge.weights : times(Spectrum(gram_of(fitted)).vectors, ridge.weights);
+      shape.fixed_skip() ? ridge.weights : times(leading_mixes(fitted), ridge.weights);
   const Matrix mixed = whitener(components, x.rows());
   const auto start = [&](const Matrix& leading, double effective) {
     return make_start(data, likelihood, shape, leading, mixed, effective, random);

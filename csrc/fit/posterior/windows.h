@@ -61,8 +61,8 @@ class WindowModel {
   void condition(Index except = -1);
   // The log evidence that one more window adds.
   double gain(const Window& window);
-  // Puts that window into the slot that condition() left out, or an empty one. This saves measuring
-  // it again.
+  // Straight after gain(), puts its window into the slot that condition() left out, or into an
+  // empty one. Unlike place(), it need not measure the window again.
   void accept(Index k);
   // The log evidence of the window in the slot that condition() left out.
   double slot_gain(Index k);
@@ -128,8 +128,8 @@ class WindowModel {
   Indices sizes_, starts_;
   double rows_;
   Vector mean_, target_mean_;
-  // A column for each weighted, centred sample. If it has fewer, they are the rows of the samples'
-  // triangular factor, in which a cell's series ends at its own place.
+  // A column for each weighted, centred sample. Where the samples outnumber the features, the rows
+  // of their triangular factor stand in for them, and a cell's series then ends at its own place.
   std::vector<Levels> sums_;  // for each curve
   bool triangular_ = false;
   std::array<std::optional<Window>, kSlots> slots_;

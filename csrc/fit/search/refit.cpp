@@ -54,7 +54,10 @@ void add_inducing(const Search& search, const Support& support, const KernelSpec
                       search.runner());
   KernelSpecs usable = specs;
   std::erase_if(usable, [&](auto& spec) { return set.features(spec.input)->inner.size() == 0; });
-  auto fits = search.runner().map(std::ssize(usable), [&](Index i) {
+  // On many rows, one kernel's sums fill the threads, and several would only take more memory.
+  Runner in_turn(1);
+  Runner& runner = search.problem.size() > kManyRows ? in_turn : search.runner();
+  auto fits = runner.map(std::ssize(usable), [&](Index i) {
     InducingKernel kernel(support.problem, all, set.features(usable[i].input), search.workers);
     kernel.start(usable[i].form);
     kernel.refine();

@@ -95,7 +95,7 @@ ChainTask chain_task(const Search& search, const Sampled& model, const Indices& 
 SampledFits fit_sampled(const Search& search, const SampledSpec& spec,
                         const std::function<Problem(Index)>& problem_of, const Folds& splits,
                         Index rounds) {
-  // Splits that read the same stretches share one model.
+  // Neighbouring splits that are given one and the same support share a model.
   std::vector<Problem> problems;
   Indices numbers;
   for (Index k = 0; k < std::ssize(splits); ++k) {

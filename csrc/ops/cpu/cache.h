@@ -32,13 +32,12 @@ inline bool same_values(const std::vector<double>& kept, Values given) {
 // an edit in place can never meet stale weights. Each caller and each thread keeps its own, so
 // there is no lock to contend for or to inherit across fork.
 template <class Make>
-const auto& cached(const SplinesOnGrid& key, Make make) {
+const auto& cached(const SplinesOnGrid& key, std::size_t capacity, Make make) {
   struct Entry {
     std::vector<double> knots, grid;
     Index degree;
     decltype(make()) weights;
   };
-  constexpr std::size_t kCapacity = 32;
   thread_local std::list<Entry> entries;
   const auto found = std::ranges::find_if(entries, [&](const Entry& own) {
     return own.degree == key.degree && same_values(own.knots, key.knots) &&
@@ -50,7 +49,7 @@ const auto& cached(const SplinesOnGrid& key, Make make) {
                         {key.grid.begin(), key.grid.end()},
                         key.degree,
                         make()});
-    if (entries.size() > kCapacity) entries.pop_back();
+    if (entries.size() > capacity) entries.pop_back();
   } else {
     entries.splice(entries.begin(), entries, found);
   }

@@ -3,9 +3,6 @@
 
 #include <ATen/Parallel.h>
 
-#include <functional>
-#include <optional>
-
 #include "cpu/gate.h"
 #include "ops/cpu/cache.h"
 #include "ops/cpu/memory.h"
@@ -19,30 +16,26 @@ void check_points(const char* name, const double* points, Index size) {
   }
 }
 
-// Checks the knots and the grids. Returns the matrix that cpu/gate.h describes, or null.
+// Checks the knots and the grids. Returns null if each row has its own.
 template <bool kAdjoint, class T>
-const cpu::Band<T>* shared_basis(const GateRows<T>& in) {
-  if (in.grid_rows > 1) {
+const cpu::SharedBasis<T>* shared_basis(const GateRows<T>& in) {
+  constexpr std::size_t kCapacity = 8;  // few, as these are quick to build
+  if (in.own_grids) {
     check_knot_values(in.knots, in.n_basis, in.degree);
     check_points("grid", in.grid, in.grid_rows * in.n_points);
     return nullptr;
   }
   const SplinesOnGrid key{Values(in.knots, in.n_basis + in.degree + 1), in.degree,
                           Values(in.grid, in.n_points)};
-  const auto& basis = cached(key, [&]() -> std::optional<cpu::Band<T>> {
+  return &cached(key, kCapacity, [&] {
     check_points("grid", in.grid, in.n_points);
-    if (!std::ranges::is_sorted(key.grid) && !std::ranges::is_sorted(key.grid, std::greater()))
-      return {};
-    cpu::SparseMatrix matrix = cpu::basis_matrix(key.knots, key.degree, key.grid);
-    return cpu::Band<T>(kAdjoint ? transposed(std::move(matrix)) : std::move(matrix));
+    return cpu::SharedBasis<T>(key.knots, key.degree, key.grid, kAdjoint);
   });
-  return basis ? &*basis : nullptr;
 }
 
 template <class T, class Work>
 void for_rows(const GateRows<T>& in, Work work) {
-  const Index points_per_task = in.grid_rows > 1 ? 4096 : 65536;
-  at::parallel_for(0, in.rows, ceil_div(points_per_task, in.n_points), work);
+  at::parallel_for(0, in.rows, rows_per_task(in.n_points, in.own_grids), work);
 }
 
 struct GateOnCpu {
@@ -59,7 +52,7 @@ struct GateOnCpu {
 
   template <class T>
   static void gate(const GateRows<T>& in, const Tensor& out) {
-    const cpu::Band<T>* basis = shared_basis<false>(in);
+    const cpu::SharedBasis<T>* basis = shared_basis<false>(in);
     prefer_huge_pages(out);
     for_rows(in, [&](Index begin, Index end) { cpu::gate_rows(in, basis, begin, end); });
   }
@@ -76,7 +69,7 @@ Tensor gate_adjoint_on_cpu(const Tensor& gradient, const Tensor& curves, const T
   const Tensor given = dense(gradient.expand(curves.sizes()), out.scalar_type());
   with_gate_rows(curves, Tensor(), center, grid, knots, degree, out,
                  [&]<class T>(const GateRows<T>& in) {
-                   const cpu::Band<T>* basis = shared_basis<true>(in);
+                   const cpu::SharedBasis<T>* basis = shared_basis<true>(in);
                    for_rows(in, [&](Index begin, Index end) {
                      cpu::gate_adjoint_rows(in, given.const_data_ptr<T>(), basis, begin, end);
                    });

@@ -1,4 +1,4 @@
-// Keeps large CPU calls from paying for fresh memory, which costs more than their arithmetic.
+// How the CPU operators go through many rows. Fresh memory costs more than their arithmetic.
 #pragma once
 
 #include <cstdint>
@@ -21,6 +21,11 @@ inline void prefer_huge_pages([[maybe_unused]] const Tensor& fresh) {
   // Only advice, so a refusal does no harm.
   madvise(data + skip, (fresh.nbytes() - skip) / kHugePage * kHugePage, MADV_HUGEPAGE);
 #endif
+}
+
+// Fewer rows take less time than waking a thread does.
+inline Index rows_per_task(Index n_points, bool own_grids) {
+  return ceil_div(own_grids ? 4096 : 65536, n_points);
 }
 
 // The rows of a tensor [..., width] as contiguous T. Other types and strides are converted a few

@@ -17,7 +17,8 @@ namespace {
 // A projection or an adjoint.
 template <class Work>
 const Work& cached_work(const SplinesOnGrid& key) {
-  return cached(key, [&] {
+  constexpr std::size_t kCapacity = 32;
+  return cached(key, kCapacity, [&] {
     const auto table = make_spline_table(key.knots.data(), key.n_basis(), key.degree);
     const Splines splines{table.data(), key.n_basis(), key.degree};
     if constexpr (std::is_constructible_v<Work, Splines>) {
@@ -54,8 +55,7 @@ void project_rows(const Projection& call) {
     T* out = call.out.mutable_data_ptr<T>();
     const Index width = call.out.size(-1);
     const DenseRows<T> curves(call.curves);
-    const Index points_per_task = call.own_grids() ? 4096 : 65536;
-    at::parallel_for(0, call.rows, ceil_div(points_per_task, n_points),
+    at::parallel_for(0, call.rows, rows_per_task(n_points, call.own_grids()),
                      [&](Index begin, Index end) {
                        curves.read(begin, end, [&](Index first, Index rows, const T* own) {
                          work(first, rows, own, out + first * width);
