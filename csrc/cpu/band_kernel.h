@@ -44,11 +44,40 @@ SBAY_INLINE inline auto repeat_group(const T* from) {
   }
 }
 
-// The sums of a's neighbouring pairs, then of b's.
-template <class V, int... kLane>
+// In each part of kPart lanes: the sums of a's neighbouring pairs there, then of b's.
+template <int kPart, class V, int... kLane>
 SBAY_INLINE inline V add_pairs(V a, V b, std::integer_sequence<int, kLane...> /*lanes*/) {
-  return __builtin_shufflevector(a, b, (2 * kLane)...) +
-         __builtin_shufflevector(a, b, (2 * kLane + 1)...);
+  constexpr auto left = [](int lane) {
+    const int in_b = lane % kPart * 2 / kPart;
+    return in_b * int{sizeof...(kLane)} + lane / kPart * kPart + 2 * lane % kPart;
+  };
+  return __builtin_shufflevector(a, b, left(kLane)...) +
+         __builtin_shufflevector(a, b, (left(kLane) + 1)...);
+}
+
+// The first lane of every part of kPart lanes, then the second of every part, and so on.
+template <int kPart, class V, int... kLane>
+SBAY_INLINE inline V interleave_parts(V v, std::integer_sequence<int, kLane...> /*lanes*/) {
+  constexpr int kParts = sizeof...(kLane) / kPart;
+  return __builtin_shufflevector(v, v, (kLane % kParts * kPart + kLane / kParts)...);
+}
+
+// The sum of each group of kGroup lanes, in order, from kGroup vectors. Shuffles within 16 bytes
+// are far cheaper than those across, so they come first.
+template <int kGroup, class T, bool kInOrder = true>
+SBAY_INLINE inline Vec<T> add_groups(const Vec<T>* sums) {
+  constexpr int kPart = 16 / sizeof(T);
+  constexpr int kHalf = kGroup / 2;
+  if constexpr (kGroup == 1) {
+    return *sums;
+  } else if constexpr (kGroup > kPart) {
+    return add_pairs<kLanes<T>>(add_groups<kHalf, T>(sums), add_groups<kHalf, T>(sums + kHalf),
+                                EachLane<T>{});
+  } else {
+    const Vec<T> mixed = add_pairs<kPart>(add_groups<kHalf, T, false>(sums),
+                                          add_groups<kHalf, T, false>(sums + kHalf), EachLane<T>{});
+    return kInOrder ? interleave_parts<kPart>(mixed, EachLane<T>{}) : mixed;
+  }
 }
 
 // Multiplies kRows rows, `row_step` apart. Returns a vector with NaN if an output is not finite.
@@ -58,20 +87,26 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
   constexpr Index kWidth = 2 * kLanes<T> / kGroup;  // outputs in a block
   const Index in_step = row_step * band.n_inputs;
   const Index n_outputs = band.n_outputs;
-  // The rows that follow stream into the cache while these are multiplied.
+  // The rows that follow stream into the cache while these are multiplied. Memory delivers two
+  // streams faster than one, so each half of them has its own.
   const char* ahead = reinterpret_cast<const char*>(in + kRows * in_step);
-  const Index pace = kRows * in_step * Index{sizeof(T)} / (2 * band.steps + 1) + 1;
+  const Index half = kRows * in_step * Index{sizeof(T)} / 2;
+  const Index pace = half / (band.steps + 1) + 1;
   const T* w = band.weights;
   const BandBlock* block = band.blocks;
   Vec<T> poison = {};
   for (Index column = 0; column < n_outputs; ++block, column += kWidth) {
+    SBAY_UNROLL  // the outputs of the rows that follow, as many as this block has
+    for (Index i = 0; i < kRows * kWidth; i += kPadBytes / sizeof(T)) {
+      __builtin_prefetch(out + kRows * (n_outputs + column) + i, 1);
+    }
     Vec<T> sums[2 * kRows] = {};
     // Adds a run to each row's vectors from kFrom up to kTo.
     const auto add = [&]<int kFrom, int kTo>(const BandRun& run) SBAY_INLINE {
       const T* x = in + run.first;
-      for (const T* end = x + run.steps * kGroup; x < end; x += kGroup, ahead += 2 * pace) {
+      for (const T* end = x + run.steps * kGroup; x < end; x += kGroup, ahead += pace) {
         __builtin_prefetch(ahead, 0, 2);
-        if constexpr (kGroup > 1) __builtin_prefetch(ahead + pace, 0, 2);
+        __builtin_prefetch(ahead + half, 0, 2);
         Vec<T> weights[2];
         SBAY_UNROLL
         for (int v = kFrom; v < kTo; ++v, w += kLanes<T>) weights[v] = load(w);
@@ -86,18 +121,13 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
     add.template operator()<0, 1>(block->low);
     add.template operator()<0, 2>(block->both);
     add.template operator()<1, 2>(block->high);
-    SBAY_UNROLL
-    for (int pairs = kRows; pairs >= kFinalSums; pairs /= 2) {
-      SBAY_UNROLL
-      for (int r = 0; r < pairs; ++r)
-        sums[r] = add_pairs(sums[2 * r], sums[2 * r + 1], EachLane<T>{});
-    }
     T results[kRows * kWidth];
     Vec<T> total = {};
     SBAY_UNROLL
     for (int r = 0; r < kFinalSums; ++r) {
-      total += sums[r] * T{0};
-      store(results + r * kLanes<T>, sums[r]);
+      const Vec<T> outputs = add_groups<kGroup, T>(sums + r * kGroup);
+      total += outputs * T{0};
+      store(results + r * kLanes<T>, outputs);
     }
     poison += total;
     const auto write = [&](Index count) SBAY_INLINE {

@@ -56,8 +56,9 @@ class Gaps {
     // The observed point after each gap, and then the one before. Runs of gaps have any length, so
     // a branch on them would often be mispredicted.
     Index* after = places_.get() + size;
-    for (Index k = count - 1, next = -1, end = 0; k >= 0; next = places[k--]) {
-      after[k] = end = places[k] + 1 == next ? end : places[k] + 1;
+    for (Index k = count - 1, next = -1, left_in_run = 0; k >= 0; next = places[k--]) {
+      left_in_run = 1 + left_in_run * Index{places[k] + 1 == next};
+      after[k] = places[k] + left_in_run;
     }
     for (Index k = 0, last = -1, before = -1; k < count; last = places[k++]) {
       const Index i = places[k];
