@@ -28,6 +28,23 @@ SBAY_INLINE inline std::uint64_t bits_of(Marks marks) {
 #endif
 }
 
+constexpr unsigned kMasks = 1U << unsigned{kLanes<Index>};
+
+// Which bits each mask has set. A loop over them would end with a branch that cannot be foreseen.
+struct SetBits {
+  Index places[kMasks][kLanes<Index>] = {};
+  std::uint8_t counts[kMasks] = {};
+
+  constexpr SetBits() {
+    for (unsigned mask = 0; mask < kMasks; ++mask) {
+      for (unsigned bit = 0; bit < kLanes<Index>; ++bit) {
+        if ((mask >> bit) % 2 == 1) places[mask][counts[mask]++] = bit;
+      }
+    }
+  }
+};
+constexpr SetBits kSetBits;
+
 template <class T>
 Index find_nans(const T* values, Index size, Index* places) {
   Index count = 0;
@@ -39,16 +56,16 @@ Index find_nans(const T* values, Index size, Index* places) {
     sums[1] += load(values + i + kLanes<T>);
   }
   if (__builtin_isnan(sum_lanes<T>(sums[0] + sums[1]))) i = 0;
-  while (i + kLanes<T> <= size) {
-    // A word at a time, as each loop over its bits ends with a branch that cannot be foreseen.
-    const Index first = i;
-    std::uint64_t bits = 0;
-    for (; i < first + 64 && i + kLanes<T> <= size; i += kLanes<T>) {
-      const Vec<T> own = load(values + i);
-      // NOLINTNEXTLINE(misc-redundant-expression): only NaN differs from itself.
-      bits |= bits_of<T>(own != own) << static_cast<unsigned>(i - first);
+  for (; i + kLanes<T> <= size; i += kLanes<T>) {
+    const Vec<T> own = load(values + i);
+    // NOLINTNEXTLINE(misc-redundant-expression): only NaN differs from itself.
+    const std::uint64_t bits = bits_of<T>(own != own);
+    SBAY_UNROLL
+    for (unsigned lane = 0; lane < kLanes<T>; lane += kLanes<Index>) {
+      const std::uint64_t mask = (bits >> lane) % kMasks;
+      store(places + count, load(kSetBits.places[mask]) + i + lane);
+      count += kSetBits.counts[mask];
     }
-    for (; bits != 0; bits &= bits - 1) places[count++] = first + __builtin_ctzll(bits);
   }
   for (; i < size; ++i) {
     places[count] = i;
@@ -110,23 +127,23 @@ struct PieceEnds {
 
 // The pieces' moments are transposed, so that a vector holds one piece's, and summed along each
 // span. Every running sum is stored, and a span's last one stays.
-inline void piece_moments(const Pieces& given, const double* values, double* moments) {
-  const Pieces pieces = given;  // or else each store would make the compiler read it again
+// `pieces` is a copy, or else each store would make the compiler read it again.
+void sum_moments(const Pieces pieces, auto order, const double* values, double* moments) {
   constexpr Index kCount = kLanes<double>;
   Vec<double> terms[kSlack];
-  for (Index k = 0; k < kCount; ++k) terms[pieces.order + k] = Vec<double>{};
+  for (Index k = 0; k < kCount; ++k) terms[order + k] = Vec<double>{};
   Vec<double> sums[kSlack / kCount] = {};
   for (Index p = 0; p < pieces.count; p += kCount) {
     const PieceEnds ends(pieces, p);
     const Vec<double> first = (ends.to - ends.from) * load(values + p);
     const Vec<double> last = (ends.to - ends.from) * load(values + p + 1);
-    for_each_line_moment(ends.from, ends.to, pieces.order,
+    for_each_line_moment(ends.from, ends.to, order,
                          [&](Index k, Vec<double> left, Vec<double> right)
                              SBAY_INLINE { terms[k] = first * left + last * right; });
     Index continued[kCount];
     store(continued, ends.continued);
     // The highest moments first, as their stores run over into the next span's lowest.
-    for (Index part = (pieces.order - 1) / kCount; part >= 0; --part) {
+    for (Index part = (order - 1) / kCount; part >= 0; --part) {
       Vec<double> sum = sums[part];
       transpose([&](Index k) SBAY_INLINE { return terms[part * kCount + k]; },
                 [&](Index lane, Vec<double> own) SBAY_INLINE {
@@ -147,17 +164,16 @@ SBAY_INLINE inline Vec<double> moved_up(Vec<double> before, Vec<double> own,
   return __builtin_shufflevector(before, own, (kLane + sizeof...(kLane) - 1)...);
 }
 
-inline void piece_adjoint(const Pieces& given, const double* polynomials, double* values) {
-  const Pieces pieces = given;
+void spread_moments(const Pieces pieces, auto order, const double* polynomials, double* values) {
   const Index end = pieces.slots[pieces.count];
   Vec<double> coefficients[kSlack];
   Vec<double> before{};
   for (Index p = 0; p <= pieces.count; p += kLanes<double>) {
     const PieceEnds ends(pieces, p);
-    gather_runs(polynomials, pieces.slots + p, pieces.order, coefficients);
+    gather_runs(polynomials, pieces.slots + p, order, coefficients);
     Vec<double> first{};
     Vec<double> last{};
-    for_each_line_moment(ends.from, ends.to, pieces.order,
+    for_each_line_moment(ends.from, ends.to, order,
                          [&](Index k, Vec<double> left, Vec<double> right) SBAY_INLINE {
                            first += coefficients[k] * left;
                            last += coefficients[k] * right;
@@ -168,6 +184,22 @@ inline void piece_adjoint(const Pieces& given, const double* polynomials, double
     store(values + p, first + moved_up(before, last, EachLane<double>{}));
     before = last;
   }
+}
+
+// Calls work(order), with a constant for the usual degrees, 3 and 4. Their loops then unroll and
+// their terms stay in registers, which saves a third of the time.
+void with_order(Index order, auto work) {
+  if (order == 4) return work(std::integral_constant<Index, 4>{});
+  if (order == 5) return work(std::integral_constant<Index, 5>{});
+  work(order);
+}
+
+inline void piece_moments(const Pieces& pieces, const double* values, double* moments) {
+  with_order(pieces.order, [&](auto order) { sum_moments(pieces, order, values, moments); });
+}
+
+inline void piece_adjoint(const Pieces& pieces, const double* polynomials, double* values) {
+  with_order(pieces.order, [&](auto order) { spread_moments(pieces, order, polynomials, values); });
 }
 
 }  // namespace

@@ -56,9 +56,9 @@ class Gaps {
     // The observed point after each gap, and then the one before. Runs of gaps have any length, so
     // a branch on them would often be mispredicted.
     Index* after = places_.get() + size;
-    for (Index k = count - 1, next = -1, left_in_run = 0; k >= 0; next = places[k--]) {
-      left_in_run = 1 + left_in_run * Index{places[k] + 1 == next};
-      after[k] = places[k] + left_in_run;
+    for (Index k = count - 1, next = -1, to_end = 0; k >= 0; next = places[k--]) {
+      to_end = 1 + to_end * Index{places[k] + 1 == next};
+      after[k] = places[k] + to_end;
     }
     for (Index k = 0, last = -1, before = -1; k < count; last = places[k++]) {
       const Index i = places[k];
