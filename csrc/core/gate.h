@@ -80,7 +80,8 @@ struct GateRows {
   Index rows, gate_rows, center_rows, n_points, n_basis, degree;
   T* out;  // [rows, n_points]
   Index grid_rows = 1;
-  bool own_grids = false;  // also where the batch has only one of them
+  // Also true for a batch of one such row, so that it is rounded as in a larger batch.
+  bool own_grids = false;
 
   SBAY_HD const T* gates_of(Index row) const { return gates + row % gate_rows * n_basis; }
   SBAY_HD const T* center_of(Index row) const { return center + row % center_rows * n_points; }

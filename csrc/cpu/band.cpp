@@ -1,6 +1,8 @@
 #include "cpu/band.h"
 
 #include <algorithm>
+#include <bit>
+#include <cstdint>
 #include <optional>
 #include <utility>
 
@@ -70,6 +72,18 @@ Index cost_of(const std::vector<BandBlock>& blocks) {
   return cost;
 }
 
+// Divides by a shift. True divisions would take most of the time of building a band.
+class PowerOfTwo {
+ public:
+  explicit PowerOfTwo(std::uint64_t value) : bits_(std::countr_zero(value)), mask_(value - 1) {}
+
+  // The quotient and the remainder.
+  std::pair<Index, Index> divide(std::uint64_t n) const { return {n >> bits_, n & mask_}; }
+
+ private:
+  std::uint64_t bits_, mask_;
+};
+
 }  // namespace
 
 SparseMatrix transposed(SparseMatrix matrix) {
@@ -101,17 +115,18 @@ Band<T>::Band(const SparseMatrix& matrix)
     steps_ += vectors_of(block) - block.both.steps;
   }
   weights_.resize(starts.back() * own.lanes);
-  const Index width = own.lanes / group_;
+  const PowerOfTwo width(own.lanes / group_);
+  const PowerOfTwo group(group_);
   matrix.for_each([&](Index input, Index output, double weight) {
-    const Index half = output / width % 2;
-    const auto& [low, both, high] = blocks_[output / width / 2];
+    const auto [part, slot] = width.divide(output);
+    const Index half = part % 2;
+    const auto& [low, both, high] = blocks_[part / 2];
     const bool shared = input >= both.first && input < both.first + both.steps * group_;
-    const Index place = input - (shared ? both : half == 0 ? low : high).first;
-    const Index step = place / group_;
+    const auto [step, lane] = group.divide(input - (shared ? both : half == 0 ? low : high).first);
     const Index vector =
         shared ? low.steps + 2 * step + half : half * (low.steps + 2 * both.steps) + step;
-    weights_[(starts[output / width / 2] + vector) * own.lanes + output % width * group_ +
-             place % group_] = static_cast<T>(weight);
+    weights_[(starts[part / 2] + vector) * own.lanes + slot * group_ + lane] =
+        static_cast<T>(weight);
   });
 }
 

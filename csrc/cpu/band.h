@@ -12,7 +12,7 @@ namespace sbay::cpu {
 // kernels' own blocks of rows divide it.
 inline constexpr Index kChunkRows = 24;
 
-// The same for a buffer of rows of this width, which stays small however long they are.
+// Rows in a buffer of this width: kChunkRows, or fewer where they are long.
 inline Index chunk_rows(Index rows, Index width) {
   constexpr Index kMostValues = 65536;
   return max<Index>(1, min(rows, min(kChunkRows, kMostValues / width)));
@@ -22,7 +22,9 @@ struct SparseMatrix {
   using Visit = std::function<void(Index input, Index output, double weight)>;
 
   Index n_inputs, n_outputs;
-  std::function<void(const Visit&)> for_each;  // visits each entry that is not zero, once
+  // Visits each entry at most once, and the others are zero. Band's constructor calls it twice, and
+  // does not keep it.
+  std::function<void(const Visit&)> for_each;
 };
 
 SparseMatrix transposed(SparseMatrix matrix);

@@ -63,7 +63,8 @@ SBAY_INLINE inline V interleave_parts(V v, std::integer_sequence<int, kLane...> 
 }
 
 // The sum of each group of kGroup lanes, in order, from kGroup vectors. Shuffles within 16 bytes
-// are far cheaper than those across, so they come first.
+// are far cheaper than those across, so they come first. They mix up the order, which only the
+// last of them (kInOrder) restores.
 template <int kGroup, class T, bool kInOrder = true>
 SBAY_INLINE inline Vec<T> add_groups(const Vec<T>* sums) {
   constexpr int kPart = 16 / sizeof(T);
@@ -96,7 +97,8 @@ Vec<T> band_rows(const BandView<T>& band, const T* in, Index row_step, T* out) {
   const BandBlock* block = band.blocks;
   Vec<T> poison = {};
   for (Index column = 0; column < n_outputs; ++block, column += kWidth) {
-    SBAY_UNROLL  // the outputs of the rows that follow, as many as this block has
+    // Each block also prefetches its share of the next rows' outputs.
+    SBAY_UNROLL
     for (Index i = 0; i < kRows * kWidth; i += kPadBytes / sizeof(T)) {
       __builtin_prefetch(out + kRows * (n_outputs + column) + i, 1);
     }

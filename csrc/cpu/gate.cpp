@@ -71,25 +71,15 @@ bool same_bits(const T* a, const T* b, Index size) {
   return a == b || std::memcmp(a, b, size * sizeof(T)) == 0;
 }
 
-std::vector<Index> order_unless_sorted(std::span<const double> grid) {
-  if (std::ranges::is_sorted(grid) || std::ranges::is_sorted(grid, std::greater())) return {};
-  std::vector<Index> order(grid.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, {}, [&](Index i) { return std::pair(grid[i], i); });
+// The places of `spans` by rising value, or nothing if they already rise or fall.
+std::vector<Index> order_unless_sorted(const std::vector<Index>& spans, Index n_spans) {
+  if (std::ranges::is_sorted(spans) || std::ranges::is_sorted(spans, std::greater())) return {};
+  std::vector<Index> starts(n_spans + 1);  // a counting sort, which is many times faster
+  for (const Index span : spans) ++starts[span + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<Index> order(spans.size());
+  for (Index i = 0; i < std::ssize(spans); ++i) order[starts[spans[i]]++] = i;
   return order;
-}
-
-SparseMatrix basis_matrix(std::span<const double> knots, Index degree, std::span<const double> grid,
-                          const std::vector<Index>& order, bool adjoint) {
-  const Index n_basis = std::ssize(knots) - degree - 1;
-  const SparseMatrix matrix{
-      n_basis, std::ssize(grid), [=, &order](const SparseMatrix::Visit& visit) {
-        for (Index i = 0; i < std::ssize(grid); ++i) {
-          const LocalBasis at(knots.data(), n_basis, degree, grid[order.empty() ? i : order[i]]);
-          for (Index k = 0; k <= degree; ++k) visit(at.first + k, i, at.values[k]);
-        }
-      }};
-  return adjoint ? transposed(matrix) : matrix;
 }
 
 // opening [2, n_points] = open and closed. False if a gate is not finite, as the band's zeros then
@@ -112,9 +102,27 @@ bool open_shared(const SharedBasis<T>& basis, const T* gates, std::vector<T>& sc
 }  // namespace
 
 template <class T>
-SharedBasis<T>::SharedBasis(std::span<const double> knots, Index degree,
-                            std::span<const double> grid, bool adjoint)
-    : order(order_unless_sorted(grid)), band(basis_matrix(knots, degree, grid, order, adjoint)) {}
+SharedBasis<T> SharedBasis<T>::of(std::span<const double> knots, Index degree,
+                                  std::span<const double> grid, bool adjoint) {
+  const Index n_basis = std::ssize(knots) - degree - 1;
+  std::vector<Index> spans(grid.size());
+  std::vector<T> values(grid.size() * (degree + 1));
+  for (Index i = 0; i < std::ssize(grid); ++i) {
+    const LocalBasis at(knots.data(), n_basis, degree, grid[i]);
+    spans[i] = at.first;
+    std::copy_n(at.values, at.order, &values[i * at.order]);
+  }
+  std::vector<Index> order = order_unless_sorted(spans, n_basis - degree);
+  const auto for_each = [&](const SparseMatrix::Visit& visit) {
+    for (Index place = 0; place < std::ssize(grid); ++place) {
+      const Index i = order.empty() ? place : order[place];
+      for (Index k = 0; k <= degree; ++k) visit(spans[i] + k, place, values[i * (degree + 1) + k]);
+    }
+  };
+  const SparseMatrix matrix{n_basis, std::ssize(grid), for_each};
+  Band<T> band(adjoint ? transposed(matrix) : matrix);
+  return {std::move(order), std::move(band)};
+}
 
 template <class T>
 void gate_rows(const GateRows<T>& in, const SharedBasis<T>* basis, Index begin, Index end) {

@@ -12,11 +12,11 @@ namespace sbay::cpu {
 // The matrix [n_basis, n_points], or for the adjoint its transpose. Only sorted points give a band.
 template <class T>
 struct SharedBasis {
-  std::vector<Index> order;  // of the points in the band. It is empty if the grid is sorted.
+  std::vector<Index> order;  // of the points in the band. It is empty if that is the grid's.
   Band<T> band;
 
-  SharedBasis(std::span<const double> knots, Index degree, std::span<const double> grid,
-              bool adjoint);
+  static SharedBasis of(std::span<const double> knots, Index degree, std::span<const double> grid,
+                        bool adjoint);
 };
 
 // `basis` is null on own grids. `begin` and `end` count the rows in an order that puts those with

@@ -46,7 +46,7 @@ struct SetBits {
 constexpr SetBits kSetBits;
 
 template <class T>
-Index find_nans(const T* values, Index size, Index* places) {
+Index find_gaps(const T* values, Index size, Index* edges) {
   Index count = 0;
   Index i = 0;
   // Most rows have none, and this finds that out without moving any bit to an integer register.
@@ -56,22 +56,26 @@ Index find_nans(const T* values, Index size, Index* places) {
     sums[1] += load(values + i + kLanes<T>);
   }
   if (__builtin_isnan(sum_lanes<T>(sums[0] + sums[1]))) i = 0;
+  std::uint64_t in_gap = 0;  // at the point before i
   for (; i + kLanes<T> <= size; i += kLanes<T>) {
     const Vec<T> own = load(values + i);
     // NOLINTNEXTLINE(misc-redundant-expression): only NaN differs from itself.
-    const std::uint64_t bits = bits_of<T>(own != own);
+    const std::uint64_t missing = bits_of<T>(own != own);
+    const std::uint64_t changes = missing ^ (2 * missing + in_gap);
+    in_gap = missing >> unsigned{kLanes<T> - 1};
     SBAY_UNROLL
     for (unsigned lane = 0; lane < kLanes<T>; lane += kLanes<Index>) {
-      const std::uint64_t mask = (bits >> lane) % kMasks;
-      store(places + count, load(kSetBits.places[mask]) + i + lane);
+      const std::uint64_t mask = (changes >> lane) % kMasks;
+      store(edges + count, load(kSetBits.places[mask]) + i + lane);
       count += kSetBits.counts[mask];
     }
   }
   for (; i < size; ++i) {
-    places[count] = i;
-    count += __builtin_isnan(values[i]) ? 1 : 0;
+    edges[count] = i;
+    count += count % 2 == (__builtin_isnan(values[i]) ? 1 : 0) ? 0 : 1;
   }
-  return count;
+  edges[count] = size;
+  return (count + 1) / 2;
 }
 
 inline bool is_rising(const double* values, Index size) {
@@ -186,11 +190,18 @@ void spread_moments(const Pieces pieces, auto order, const double* polynomials, 
   }
 }
 
+// As std::integral_constant, which a kernel may not use. See Note [One object for each instruction
+// set].
+template <Index kOrder>
+struct FixedOrder {
+  constexpr operator Index() const { return kOrder; }
+};
+
 // Calls work(order), with a constant for the usual degrees, 3 and 4. Their loops then unroll and
 // their terms stay in registers, which saves a third of the time.
 void with_order(Index order, auto work) {
-  if (order == 4) return work(std::integral_constant<Index, 4>{});
-  if (order == 5) return work(std::integral_constant<Index, 5>{});
+  if (order == 4) return work(FixedOrder<4>{});
+  if (order == 5) return work(FixedOrder<5>{});
   work(order);
 }
 

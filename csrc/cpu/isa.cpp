@@ -15,7 +15,7 @@ static constexpr TypedKernels<T> kTyped{
     .lanes = kLanes<T>,
     .widest_group = kWidestGroup<T>,
     .band_product = band_product<T>,
-    .find_nans = find_nans<T>,
+    .find_gaps = find_gaps<T>,
     .gate_points = gate_points<T>,
     .opening_gradient = opening_gradient<T>,
     .column_squares = column_squares<T>,

@@ -67,8 +67,9 @@ struct TypedKernels {
   Index widest_group;  // a band's group is 1, or else from 16 bytes up to this
   // out [rows, n_outputs] = in [rows, n_inputs] times the band. True if all of out is finite.
   bool (*band_product)(const BandView<T>& band, const T* in, Index rows, T* out);
-  // Writes the places of the NaN, and returns their number.
-  Index (*find_nans)(const T* values, Index size, Index* places);
+  // Writes where each run of NaN starts and ends, and returns the number of runs. Any of `edges`
+  // [size + 1] may be overwritten.
+  Index (*find_gaps)(const T* values, Index size, Index* edges);
   // out = Opening{open, closed}(curve, center), point by point.
   void (*gate_points)(const T* open, const T* closed, const T* curve, const T* center, Index size,
                       T* out);

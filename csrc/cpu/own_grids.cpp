@@ -74,7 +74,7 @@ class Cutter {
   template <class T>
   Index observe(const T* curve, const double* grid) {
     const GridOrder order(grid, n_points_);
-    if (!order.descending && kernels().of<T>().find_nans(curve, order.size, columns_.data()) == 0) {
+    if (!order.descending && kernels().of<T>().find_gaps(curve, order.size, columns_.data()) == 0) {
       std::copy_n(grid, order.size, t_.begin());
       std::iota(columns_.begin(), columns_.end(), Index{0});
       return order.size;

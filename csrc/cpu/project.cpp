@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <memory>
+#include <numeric>
 #include <tuple>
+#include <utility>
 
 namespace sbay::cpu {
 namespace {
@@ -34,59 +36,67 @@ SparseMatrix projection_matrix(const Splines& splines, std::span<const double> g
           }};
 }
 
-// The missing points of one row at a time.
+// A run of missing points. Filling it in leaves the interpolant as it was.
+struct Gap {
+  Index first, end;
+
+  // Calls visit(i, share) for each point of a gap between two observed ones. Its interpolated value
+  // is (1 - share) row[first - 1] + share row[end].
+  template <class T>
+  void interpolate(const double* grid, auto visit) const {
+    const double from = grid[first - 1];
+    // Among repeated grid points, any share gives the same integral.
+    const double width = grid[end] == from ? 1 : grid[end] - from;
+    const auto at = [&](Index i) { visit(i, static_cast<T>((grid[i] - from) / width)); };
+    at(first);  // most gaps have no other, and then skip the set-up of a vectorised loop
+    for (Index i = first + 1; i < end; ++i) at(i);
+  }
+};
+
+// The gaps of one row at a time.
 template <class T>
 class Gaps {
  public:
-  explicit Gaps(const std::vector<double>& grid)
-      : grid_(grid), places_(std::make_unique_for_overwrite<Index[]>(2 * grid.size())) {}
+  explicit Gaps(Index n_points)
+      : n_points_(n_points), edges_(std::make_unique_for_overwrite<Index[]>(n_points + 1)) {}
 
-  std::span<const Index> find(const T* row) {
-    count_ = kernels().of<T>().find_nans(row, std::ssize(grid_), places_.get());
-    return {places_.get(), places_.get() + count_};
-  }
-
-  // Calls visit(missing, left, right, share) for each one found, whose interpolated value is
-  // (1 - share) row[left] + share row[right]. Filling it in leaves the interpolant as it was.
-  template <class Visit>
-  void for_each(Visit visit) {
-    const Index size = std::ssize(grid_);
-    const Index count = count_ < size ? count_ : 0;
-    const Index* places = places_.get();
-    // The observed point after each gap, and then the one before. Runs of gaps have any length, so
-    // a branch on them would often be mispredicted.
-    Index* after = places_.get() + size;
-    for (Index k = count - 1, next = -1, to_end = 0; k >= 0; next = places[k--]) {
-      to_end = 1 + to_end * Index{places[k] + 1 == next};
-      after[k] = places[k] + to_end;
+  // Calls inner(gap) between observed points, and outer(gap, held) at an end of the row, where the
+  // value of the point `held` stands in. A row with no observed point holds one of its own NaN.
+  // Returns whether there were any.
+  bool for_each(const T* row, auto inner, auto outer) {
+    const Index count = kernels().of<T>().find_gaps(row, n_points_, edges_.get());
+    for (Index k = 0; k < count; ++k) {
+      const Gap gap{edges_[2 * k], edges_[2 * k + 1]};
+      if (gap.end == n_points_) {
+        outer(gap, max<Index>(gap.first - 1, 0));
+      } else if (gap.first == 0) {
+        outer(gap, gap.end);
+      } else {
+        inner(gap);
+      }
     }
-    for (Index k = 0, last = -1, before = -1; k < count; last = places[k++]) {
-      const Index i = places[k];
-      before = i - 1 == last ? before : i - 1;
-      const Index left = before >= 0 ? before : after[k];
-      const Index right = after[k] < size ? after[k] : left;
-      const double width = grid_[right] - grid_[left];
-      // Among repeated grid points, any share gives the same integral.
-      visit(i, left, right, static_cast<T>(width == 0 ? 0 : (grid_[i] - grid_[left]) / width));
-    }
+    return count > 0;
   }
 
  private:
-  const std::vector<double>& grid_;
-  std::unique_ptr<Index[]> places_;  // [2, n_points]: the gaps, and scratch
-  Index count_ = 0;
+  Index n_points_;
+  std::unique_ptr<Index[]> edges_;
 };
 
 // Returns whether there were any.
 template <class T>
 bool fill_gaps(const std::vector<double>& grid, std::vector<T>& rows) {
-  Gaps<T> gaps(grid);
+  Gaps<T> gaps(std::ssize(grid));
   bool any = false;
   for (T* row = rows.data(); row < rows.data() + rows.size(); row += grid.size()) {
-    any |= !gaps.find(row).empty();
-    gaps.for_each([=](Index i, Index left, Index right, T share) {
-      row[i] = (1 - share) * row[left] + share * row[right];
-    });
+    any |= gaps.for_each(
+        row,
+        [&](Gap gap) {
+          gap.interpolate<T>(
+              grid.data(), [row, left = row[gap.first - 1], right = row[gap.end]](
+                               Index i, T share) { row[i] = (1 - share) * left + share * right; });
+        },
+        [&](Gap gap, Index held) { std::fill(row + gap.first, row + gap.end, T{row[held]}); });
   }
   return any;
 }
@@ -125,17 +135,27 @@ template <class T>
 void SharedGridAdjoint<T>::operator()(const T* features, const T* curves, Index rows,
                                       T* out) const {
   const Index n_points = band_.n_outputs();
-  Gaps<T> gaps(grid_);
+  Gaps<T> gaps(n_points);
   for (Index r = 0; r < rows; ++r, curves += n_points, out += n_points) {
     if (r % kChunkRows == 0) {
       band_.multiply(features + r * band_.n_inputs(), min(kChunkRows, rows - r), out);
     }
-    const std::span<const Index> missing = gaps.find(curves);
-    gaps.for_each([=](Index i, Index left, Index right, T share) {
-      out[left] += (1 - share) * out[i];
-      out[right] += share * out[i];
-    });
-    for (const Index i : missing) out[i] = 0;
+    gaps.for_each(
+        curves,
+        [&](Gap gap) {
+          T left = 0;
+          T right = 0;
+          gap.interpolate<T>(grid_.data(), [&](Index i, T share) {
+            left += (1 - share) * out[i];
+            right += share * std::exchange(out[i], 0);
+          });
+          out[gap.first - 1] += left;
+          out[gap.end] += right;
+        },
+        [&](Gap gap, Index held) {
+          out[held] += std::reduce(out + gap.first, out + gap.end);
+          std::fill(out + gap.first, out + gap.end, 0);
+        });
   }
 }
 

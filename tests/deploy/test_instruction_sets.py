@@ -42,7 +42,7 @@ import numpy as np, torch_sbay
 rng = np.random.default_rng(3)
 X = rng.normal(size=(120, 50)).cumsum(1) / 5
 a, b = X[:, 10:16].mean(1), X[:, 30:38].mean(1)
-rng.normal(size=(120, 2))
+rng.normal(size=(120, 2))  # skips to noise with which an eigenvector's sign is a matter of rounding
 y = np.argmax(np.c_[a, b - a, 0 * a] + 0.2 * rng.normal(size=(120, 3)), 1)
 fit = torch_sbay.SBayClassifier(np.linspace(0, 1, 50), random_state=0, verbose=False).fit(X, y)
 print("pips", *fit.pip_)

@@ -184,6 +184,29 @@ def test_first_and_second_derivatives(device, kind):
     assert torch.autograd.gradgradcheck(function, values, check_fwd_over_rev=True)
 
 
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_a_gap_may_start_and_end_anywhere(dtype):
+    points, knots = 37, clamped_knots(9, 3)
+    first, end = torch.combinations(torch.arange(points + 1)).T[..., None]
+    missing = (first <= torch.arange(points)) & (torch.arange(points) < end)
+    curves = torch.randn(missing.shape, dtype=dtype).masked_fill(missing, NAN)[~missing.all(1)]
+    grid = torch.rand(points, dtype=torch.float64).sort().values
+    upstream, results = torch.randn(len(curves), 9, dtype=dtype), []
+    for module in (ops, reference):
+        x = curves.clone().requires_grad_()
+        found = module.bspline_project(x, grid, knots, 3)
+        results.append((found, *torch.autograd.grad(found, x, upstream)))
+    assert_close(*results)
+
+
+def test_an_infinite_value_that_is_held_over_a_gap_stays_local():
+    curve = torch.ones(400)
+    curve[:2] = torch.tensor([NAN, float("inf")])
+    found = ops.bspline_project(curve, torch.linspace(0, 1, 400), clamped_knots(100, 3), 3)
+    assert not found[0].isfinite()
+    assert found[50:].isfinite().all()
+
+
 def test_a_row_without_points_is_nan_for_a_spline_without_support_too():
     knots = torch.tensor([0.0] * 40 + [0.5, 1, 1])
     found = ops.bspline_project(torch.full([2, 9], NAN), torch.linspace(0, 1, 9), knots, 1)

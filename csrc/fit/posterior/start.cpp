@@ -23,7 +23,8 @@ Matrix whitener(const Spectrum& components, Index n) {
 }
 
 // The rows mix the outputs into their principal components. Rounding must not choose the start. So
-// each row's sign is fixed, and a component without variance, as classes have one, is left out.
+// each row's sign is fixed, and a component without variance is left out. Classes always have one,
+// since their indicators sum to 1.
 Matrix leading_mixes(const Matrix& outputs) {
   const Spectrum spectrum(gram_of(outputs));
   Index count = 1;

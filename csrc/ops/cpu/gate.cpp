@@ -29,7 +29,7 @@ const cpu::SharedBasis<T>* shared_basis(const GateRows<T>& in) {
                           Values(in.grid, in.n_points)};
   return &cached(key, kCapacity, [&] {
     check_points("grid", in.grid, in.n_points);
-    return cpu::SharedBasis<T>(key.knots, key.degree, key.grid, kAdjoint);
+    return cpu::SharedBasis<T>::of(key.knots, key.degree, key.grid, kAdjoint);
   });
 }
 
