@@ -88,10 +88,10 @@ def adjoint(curves: Tensor, grid: Tensor, layer: nn.BSplineProjection) -> Callab
 
 def large_projection() -> None:
     burst, operations = fma_burst()
-    for rows, points, n_basis, degree, most in [
-        (26_000, 1440, 60, 4, 1.2),
-        (26_000, 1440, 200, 8, 1.5),
-        (20_000, 1200, 180, 8, 1.5),
+    for rows, points, n_basis, degree, most, least in [
+        (26_000, 1440, 60, 4, 1.2, 3),
+        (26_000, 1440, 200, 8, 1.5, 5),
+        (20_000, 1200, 180, 8, 1.5, 5),
     ]:
         x, layer = torch.randn(rows, points), nn.BSplineProjection(range(points), n_basis, degree)
         matrix = layer(torch.eye(points))
@@ -105,7 +105,7 @@ def large_projection() -> None:
         size = f"{rows:,} x {points:,}, J = {n_basis}, degree {degree}"
         needed = 2 * rows * int(matrix.count_nonzero())
         times = measure(runners, least=0.1, arithmetic=operations / needed)
-        report(f"Projection, {size}", times, dense=3, sparse=3)
+        report(f"Projection, {size}", times, dense=least, sparse=least)
         note_speed_up(f"Projection, {size}", times, "read")
         expect(f"{size}, over a read", over(times, "sbay", "read"), high=most)
         expect("its second thread, over the read's", gain(times) / gain(times, "read"), low=0.9)
@@ -119,7 +119,7 @@ def large_projection() -> None:
 
 
 def small_layer() -> None:
-    def both_ways(module: torch.nn.Module, x: Tensor) -> Callable[[], None]:
+    def both_ways(module: Callable[[Tensor], Tensor], x: Tensor) -> Callable[[], None]:
         ones = torch.ones(len(x), 60)
         return lambda: module(x).backward(ones)
 
@@ -129,11 +129,13 @@ def small_layer() -> None:
         # It has no bias and learns nothing, so it does only what the layer does.
         linear = torch.nn.Linear(points, 60, bias=False).requires_grad_(False)
         modules = {"sbay": layer, "nn.Linear": linear}
+        if (rows, points) == (64, 200):  # at this size, it must also beat a bare product
+            modules["dense"] = partial(torch.mm, mat2=layer(torch.eye(points)))
         forward = {name: partial(module, x) for name, module in modules.items()}
-        report(f"Layer, {rows} x {points:,}", measure(forward))
+        report(f"Layer, {rows} x {points:,}", measure(forward), dense=1)
         leaf = x.clone().requires_grad_()
         times = measure({name: both_ways(module, leaf) for name, module in modules.items()})
-        report(f"Layer, {rows} x {points:,}, with its gradient", times)
+        report(f"Layer, {rows} x {points:,}, with its gradient", times, dense=1)
         ratios += [own["sbay"] / own["nn.Linear"] for own in times.values()]
     expect("the layer with its gradient, over nn.Linear, at worst", max(ratios), high=1)
 
@@ -154,6 +156,15 @@ def irregular_projection() -> None:
             pairs = {n: {"sbay": own[name], "shared": own["shared"]} for n, own in times.items()}
             report(f"{work}, 1,500 x 160, {name}", pairs)
             expect(f"{work.lower()}, {name} over shared", over(times, name, "shared"), high=most)
+    for name in ("15% gaps", "own grids"):
+        given = *inputs[name], layer.knots, layer.degree
+        runners = {
+            "sbay": partial(ops.bspline_project, *given),
+            "reference": partial(reference.bspline_project, *given),
+        }
+        report(f"Projection, 1,500 x 160, {name}", measure(runners, 3), reference=10)
+        runners = {"sbay": runners["sbay"], "peak": fma_burst()[0]}
+        note_speed_up(f"Projection, 1,500 x 160, {name}", measure(runners, least=0.1), "peak")
 
 
 def gate() -> None:
@@ -278,7 +289,9 @@ def main() -> None:
     header("Work", "Threads", "sbay", "Beside (its time over sbay's)")
     for name in args.only:
         parts[name]()
-    header("Work", "Two threads against one", "The limit's own")
+    header(
+        "Work", "Two threads against one (target 1.7, unless bandwidth binds)", "The limit's own"
+    )
     for work, ours, limit in speed_ups:
         row(work, f"{ours:.2f}", limit)
     print()
