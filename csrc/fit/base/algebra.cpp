@@ -94,6 +94,12 @@ Vector entries_of(const Vector& a, Index first, Index count) {
   return VectorView(a.data() + first, count);
 }
 
+void put_entries(const Matrix& block, const Indices& rows, const Indices& columns, Matrix& to) {
+  for (Index i = 0; i < block.rows(); ++i) {
+    for (Index c = 0; c < block.cols(); ++c) to(rows[i], columns[c]) = block(i, c);
+  }
+}
+
 void put_block(const Matrix& block, Index top, Index left, Matrix& to) {
   for (Index r = 0; r < block.rows(); ++r) {
     std::copy_n(row_of(block, r).data(), block.cols(), row_in(to, top + r).data() + left);

@@ -35,6 +35,8 @@ Matrix rows_of(const Matrix& a, Index first, Index count);
 Matrix columns_of(const Matrix& a, Index first, Index count);
 Vector entries_of(const Vector& a, Index first, Index count);
 void put_block(const Matrix& block, Index top, Index left, Matrix& to);
+// Entry (i, c) of the block goes to (rows[i], columns[c]).
+void put_entries(const Matrix& block, const Indices& rows, const Indices& columns, Matrix& to);
 // One above the other.
 Matrix stacked(const std::vector<Matrix>& parts);
 // Side by side.

@@ -62,10 +62,15 @@ void check_gaps(const Matrix& y) {
 
 }  // namespace
 
-Outcome Outcome::of(const std::string& name, const Matrix& observed, Index classes) {
+Outcome Outcome::named(const std::string& name) {
   Outcome outcome;
   const Index place = std::find(kNames.begin(), kNames.end(), name) - kNames.begin();
-  outcome.kind = static_cast<Kind>(min(place, std::ssize(kNames) - 1));
+  if (place < std::ssize(kNames)) outcome.kind = static_cast<Kind>(place);
+  return outcome;
+}
+
+Outcome Outcome::of(const std::string& name, const Matrix& observed, Index classes) {
+  Outcome outcome = named(name);
   Index outputs = observed.cols();
   const bool gaps = outputs > 1 && name != "cox";
   check_observed(
@@ -79,7 +84,7 @@ Outcome Outcome::of(const std::string& name, const Matrix& observed, Index class
     check_count("The number of classes in y", classes, 2, kMostOutputs);
     outcome.kind = classes == 2 ? Kind::kBernoulli : Kind::kCategorical;
     outputs = classes == 2 ? 1 : classes;
-  } else if (place == std::ssize(kNames) || outcome.is_classes()) {
+  } else if (name != outcome.name() || outcome.is_classes()) {
     fail("likelihood is \"", name, "\". Use gaussian, student_t, poisson, classes or cox.");
   } else if (outcome.is_survival()) {
     check_count("The number of y's columns, time and event,", outputs, 2, 2);

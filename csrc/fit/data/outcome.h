@@ -24,6 +24,8 @@ struct Outcome {
   // may have NaN for some targets; [n, 1] of class numbers below `classes`; or [n, 2] of (time,
   // event).
   static Outcome of(const std::string& name, const Matrix& observed, Index classes);
+  // With only its kind set. A name that is not in kNames gives a Gaussian.
+  static Outcome named(const std::string& name);
 
   const char* name() const { return kNames[static_cast<int>(kind)]; }
   Index outputs() const { return center.size(); }
@@ -40,6 +42,8 @@ struct Outcome {
   Matrix softened(const Matrix& y, double repeats) const;
   // What every fold should hold some of, or nothing.
   Indices strata(const Matrix& observed) const;
+  // From outputs f [n, C] to means or probabilities, with no change of units.
+  Matrix link(Matrix f) const;
   // From outputs f [n, C] to what the user asked about.
   Matrix predict(const Matrix& f) const;
   Matrix residuals(const Matrix& y, const Matrix& f) const;
@@ -50,9 +54,6 @@ struct Outcome {
   // [C]: of the errors, in the units of the outputs.
   Vector error_variance(const Matrix& y, const Matrix& f) const;
   void check() const;
-
- private:
-  Matrix link(Matrix f) const;
 };
 
 }  // namespace sbay::fit

@@ -14,10 +14,6 @@ constexpr Index kKeptValues = 16'000'000;    // of the features, between passes
 constexpr Index kValuesAtOnce = 64'000'000;  // in the tasks under way
 constexpr double kFirstLogRidge = -4;
 
-void put_columns(const Matrix& own, const Indices& columns, Matrix& to) {
-  for (Index c = 0; c < own.cols(); ++c) put_block(columns_of(own, c, 1), 0, columns[c], to);
-}
-
 // Those that are also among the ascending `kept`.
 Indices among(Indices places, const Indices& kept) {
   std::erase_if(places, [&](Index place) { return !std::ranges::binary_search(kept, place); });
@@ -46,6 +42,7 @@ InducingKernel::InducingKernel(Problem problem, Indices train,
       count * kUsualFolds * kUsualFolds < n || 3 * count > 2 * n)
     inner_.test = spread_rows(range_of(n), n / kUsualFolds);
   inner_.train = rows_without(range_of(n), inner_.test);
+  for (Pattern& own : patterns_) own.n_train = std::ssize(among(inner_.train, own.places));
   // More than half of many rows would cost much, and add little.
   schedule_ = {std::min<Index>({std::ssize(inner_.train), max(n / 2, kUsualPoints),
                                 std::lrint(most / std::sqrt(patterns_.size()))})};
@@ -140,12 +137,12 @@ bool InducingKernel::improves(double log_ridge) {
   double whole = 0, halved = 0, evidence = 0, values = 0;
   for (std::size_t p = 0; p < patterns_.size(); ++p) {
     const Index outputs = std::ssize(patterns_[p].outputs);
-    const Index rows = std::ssize(among(inner_.train, patterns_[p].places));
+    const Index rows = patterns_[p].n_train;
     const RidgeFit fit(stage_.training[p], outputs, log_ridge, stage_.inducing.precision);
     if (!fit.holds()) return false;
     const auto error = [&](Index count, Matrix& to) {
       const Matrix own = fit.weights(count);
-      put_columns(own, patterns_[p].outputs, to);
+      put_entries(own, range_of(own.rows()), patterns_[p].outputs, to);
       return squared_error(stage_.validation[p], own);
     };
     whole += error(size_, all);
@@ -174,7 +171,8 @@ Matrix InducingKernel::weights(const Inducing& inducing, const Sums& sums, Index
         throw std::runtime_error("A kernel cannot be fitted. Look for extreme values in X and y.");
       fit.emplace(sums[p], std::ssize(outputs), log_ridge, inducing.precision);
     }
-    put_columns(fit->weights(count), outputs, all);
+    const Matrix own = fit->weights(count);
+    put_entries(own, range_of(own.rows()), outputs, all);
   }
   return all;
 }

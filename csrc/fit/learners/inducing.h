@@ -49,6 +49,7 @@ class InducingKernel {
   // Outputs that the same rows have, and which so share their sums. Without gaps in y there is one.
   struct Pattern {
     Indices places, outputs;
+    Index n_train = 0;  // of the places, outside the validation fold
   };
 
   using Sums = std::vector<Matrix>;  // of each pattern

@@ -54,11 +54,8 @@ KernelFit KernelSet::solve(const KernelSpec& spec, const Folds& folds, bool thor
                    *likelihood_on(targets.of_columns(columns), picked(rows, places)),
                    folds_among(folds, places), thorough, runner_.stop());
     all.score += own.score;
-    for (Index c = 0; c < std::ssize(columns); ++c) {
-      for (Index i = 0; i < std::ssize(places); ++i)
-        all.duals(places[i], columns[c]) = own.duals(i, c);
-      all.offset[columns[c]] = own.offset[c];
-    }
+    put_entries(own.duals, places, columns, all.duals);
+    for (Index c = 0; c < std::ssize(columns); ++c) all.offset[columns[c]] = own.offset[c];
   }
   return all;
 }

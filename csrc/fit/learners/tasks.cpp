@@ -64,10 +64,7 @@ Targets filled(const ChainTask& task, const StopFlag& stop) {
     if (gaps.empty() || known.size() < 3) continue;
     const Chain chain = windows_on(task, targets.of_columns(columns), known, stop);
     const Matrix f = chain.networks[0].forward(rows_of(task.sample->x, gaps)).f;
-    for (Index i = 0; i < f.size(); ++i) {
-      targets.y(gaps[i / f.cols()], columns[i % f.cols()]) =
-          targets.likelihood == "poisson" ? std::exp(f(i)) : f(i);
-    }
+    put_entries(Outcome::named(targets.likelihood).link(f), gaps, columns, targets.y);
   }
   return targets;
 }

@@ -25,6 +25,12 @@ void upgrade(Node& node, Index version) {
   for (Node& item : node.items) upgrade(item, version);
 }
 
+// Replaces each {"array": name} by the array in the zip's member of that name.
+void attach_arrays(Node& node, const std::function<Bytes(const std::string&)>& member) {
+  if (node.tag() == "array") node = Node::of_array(from_npy(member(node.items[0].text)));
+  for (Node& item : node.items) attach_arrays(item, member);
+}
+
 const char* estimator_for(const Outcome& outcome) {
   return outcome.is_classes()    ? "SBayClassifier"
          : outcome.is_survival() ? "SBayCox"
@@ -44,13 +50,12 @@ Node manifest_of(const Bytes& content) {
     return found->second;
   };
   const Bytes text = member("model.json");
-  const std::string_view json(text.data, text.size);
+  Node manifest = from_json(std::string_view(text.data, text.size),
+                            [](const Node& name) { return Node::tagged("array", name); });
+  check_saved(manifest.at("format").text == "torch_sbay" && version_of(manifest) > 0, "format");
   // A later format may keep its arrays otherwise.
-  Node plain = from_json(json, [](const Node& name) { return name; });
-  check_saved(plain.at("format").text == "torch_sbay" && version_of(plain) > 0, "format");
-  if (version_of(plain) > kFormatVersion) return plain;
-  return from_json(json,
-                   [&](const Node& name) { return Node::of_array(from_npy(member(name.text))); });
+  if (version_of(manifest) <= kFormatVersion) attach_arrays(manifest, member);
+  return manifest;
 }
 
 Index version_of(const Node& manifest) {

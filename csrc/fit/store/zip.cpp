@@ -75,9 +75,10 @@ void append(std::string& to, const T& value) {
   to.append(reinterpret_cast<const char*>(&value), sizeof(T));
 }
 
-// A comment may follow it, and hold anything.
+// A comment of up to 64 KB may follow it, and hold anything.
 End end_of(const Bytes& content) {
-  for (Index place = content.size - kBytes<End>; place >= 0; --place) {
+  const Index last = content.size - kBytes<End>;
+  for (Index place = last; place >= 0 && last - place <= UINT16_MAX; --place) {
     const auto end = value_at<End>(content, place);
     if (end.mark == End().mark && end.comment_size <= content.size - place - kBytes<End> &&
         Index{end.place} + end.size <= place && end.count > 0) {
