@@ -4,6 +4,7 @@ Installers build in an isolated environment. A torch installed there would seldo
 would then replace it. So torch is a build requirement only if the target environment has none.
 """
 
+import argparse
 import os
 import re
 import shutil
@@ -21,6 +22,7 @@ TORCH_REQUIREMENT = f"torch>={OLDEST[0]}.{OLDEST[1]}"
 _NVCC_WHEELS = ["cuda-nvcc", "cuda-runtime", "cuda-cccl", "cuda-crt", "nvvm"]
 _CUDA_ON_PYPI = "13.2"  # of the newest torch. Any 13 builds for it.
 _THROW_AWAY = re.compile(r"(pip-)?build-env-|\.tmp")  # of build, pip and uv
+_VERSION_REQUEST = re.compile(r"(c?python)?@?[\d.,<>=!~ ]*")  # as in `--python 3.12`
 
 if sys.platform in ("win32", "cygwin"):
     raise SystemExit(
@@ -47,35 +49,58 @@ def _is_throw_away(prefix: Path) -> bool:
     return any(_THROW_AWAY.match(part) for part in prefix.parts[-2:])
 
 
-def _caller() -> str:
-    """The program that the installer was started as."""
+def _caller() -> list[str]:
+    """The installer's command line. Without /proc, an argument with a space in it falls apart."""
     line = Path(f"/proc/{os.getppid()}/cmdline")
     if line.exists():
-        return line.read_text().split("\0")[0]
-    listing = subprocess.run(
-        ["ps", "-o", "comm=", "-p", str(os.getppid())], capture_output=True, text=True
-    )
-    return listing.stdout.strip()
+        return line.read_text().rstrip("\0").split("\0")
+
+    def listing(field: str) -> str:
+        command = ["ps", "-ww", "-o", f"{field}=", "-p", str(os.getppid())]
+        return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+    program = listing("comm")
+    return [program, *listing("args").removeprefix(program).split()]
+
+
+def _uv_python(arguments: list[str], here: Path, folders: list[Path]) -> str | None:
+    """uv does not tell a build where it will be installed, so its options are read here."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("-p", "--python", nargs="?", default=os.environ.get("UV_PYTHON"))
+    parser.add_argument("--directory", nargs="?", const="", default="")
+    parser.add_argument("--system", action="store_true")
+    # Short options may be joined, as in "-qp B".
+    arguments = [re.sub(r"^-[qvnU]+p", "-p", argument) for argument in arguments]
+    options = parser.parse_known_args(arguments)[0]
+    here /= options.directory
+    if options.python and (named := here / options.python).exists():
+        return shutil.which(named / "bin/python" if named.is_dir() else named)
+    if options.python and not _VERSION_REQUEST.fullmatch(options.python):
+        return None
+    prefixes = [Path(os.environ.get("VIRTUAL_ENV", "/")), *(folder.parent for folder in folders)]
+    virtual = [p for p in prefixes if (p / "pyvenv.cfg").exists() and not _is_throw_away(p)]
+    if options.system or os.environ.get("UV_SYSTEM_PYTHON", "").lower() in ("1", "true", "yes"):
+        found = [folder.parent for folder in folders if folder.parent not in virtual]
+    else:
+        conda = [Path(os.environ["CONDA_PREFIX"])] if "CONDA_PREFIX" in os.environ else []
+        found = [*virtual, *conda, *(folder / ".venv" for folder in (here, *here.parents))]
+    # uv builds with the version of Python that it installs for.
+    program = f"bin/python{sys.version_info.major}.{sys.version_info.minor}"
+    return next((str(p / program) for p in found if (p / program).exists()), None)
 
 
 def _target_python() -> str | None:
     """The interpreter that is being installed into, looked for as pip and uv look."""
     if not _is_throw_away(Path(sys.prefix)):
         return sys.executable
-    here, caller = Path(os.environ.get("PWD", "/")), _caller()
+    here, (caller, *arguments) = Path(os.environ.get("PWD", "/")), _caller()
     # uv points VIRTUAL_ENV at its own, but an activated one is still on PATH.
     folders = [f for f in map(Path, os.get_exec_path()) if not _is_throw_away(f.parent)]
-    if Path(caller).name.lower().startswith("python"):
-        return (
-            str(here / caller)
-            if os.sep in caller
-            else shutil.which(caller, path=os.pathsep.join(map(str, folders)))
-        )
-    prefixes = [Path(os.environ.get("VIRTUAL_ENV", "/")), *(folder.parent for folder in folders)]
-    found = [p for p in prefixes if (p / "pyvenv.cfg").exists() and not _is_throw_away(p)]
-    found += [Path(os.environ["CONDA_PREFIX"])] if "CONDA_PREFIX" in os.environ else []
-    found += [folder / ".venv" for folder in (here, *here.parents)]
-    return next((str(p / "bin/python") for p in found if (p / "bin/python").exists()), None)
+    if not Path(caller).name.lower().startswith("python"):
+        return _uv_python(arguments, here, folders)
+    if os.sep in caller:
+        return str(here / caller)
+    return shutil.which(caller, path=os.pathsep.join(map(str, folders)))
 
 
 def _search_path() -> list[str]:

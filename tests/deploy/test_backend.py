@@ -1,6 +1,7 @@
 """The build backend, run as installers run it, beside make-believe torch packages."""
 
 import os
+import shlex
 import shutil
 import sys
 import sysconfig
@@ -31,22 +32,23 @@ def environment(folder, torch=None, cuda=None):
     return folder
 
 
-def ask(tmp_path, installer, torch, cuda=None, script=ASK):
+def ask(tmp_path, installer, torch, cuda=None, script=ASK, options=(), **variables):
     user = environment(tmp_path / "mine", torch, cuda)
     build = environment(tmp_path / (".tmpXYZ" if installer == "uv" else "pip-build-env-1"))
     command = [build / "bin/python", "-c", script]
     if installer == "uv":  # which is no Python, and hides the activated environment
         command, path = (
-            [shutil.which("sh"), "-c", '"$@" || exit', "sh", *command],
+            [shutil.which("sh"), "-c", f"{shlex.join(map(str, command))} || exit", "uv", *options],
             f"{build}/bin:{user}/bin",
         )
     else:
         start = "import subprocess, sys; sys.exit(subprocess.call(sys.argv[1:]))"
         command, path = [user / "bin/python", "-c", start, *command], f"{build}/bin:/usr/bin:/bin"
-    variables = {"CUDACXX": "", "CUDA_HOME": "", "SBAY_CUDA": "AUTO", "SBAY_TORCH_ROOT": ""}
+    variables |= {"CUDACXX": "", "CUDA_HOME": "", "SBAY_CUDA": "AUTO", "SBAY_TORCH_ROOT": ""}
     return run(
         *command,
         cwd=tmp_path,
+        PWD=str(tmp_path),
         PATH=path,
         VIRTUAL_ENV=str(build),
         PYTHONPATH=str(ROOT / "build_backend"),
@@ -60,6 +62,29 @@ def ask(tmp_path, installer, torch, cuda=None, script=ASK):
 def test_the_users_torch_is_found(tmp_path, installer, torch, version):
     root, found = ask(tmp_path, installer, torch)
     assert (root.startswith(str(tmp_path / "mine")), found) == (True, version)
+
+
+@pytest.mark.parametrize(
+    ("options", "variables", "version"),
+    [
+        ("--python other", {}, "2.9"),
+        ("--python=other/bin/python", {}, "2.9"),
+        ("-qp other", {}, "2.9"),
+        ("--directory other -p .", {}, "2.9"),
+        ("", {"UV_PYTHON": "other"}, "2.9"),
+        (f"--python 3.{sys.version_info.minor}", {}, "2.13"),
+    ],
+)
+def test_uv_builds_for_the_environment_that_it_names(tmp_path, options, variables, version):
+    environment(tmp_path / "other", "2.9.0")
+    options = ["pip", "install", *options.split(), "."]
+    assert ask(tmp_path, "uv", "2.13.0", options=options, **variables)[1] == version
+
+
+@pytest.mark.parametrize("option", ["--python=pypy", "--system"])
+def test_an_environment_that_cannot_be_found_stops_the_build(tmp_path, option):
+    with pytest.raises(AssertionError, match="cannot tell which environment"):
+        ask(tmp_path, "uv", "2.13.0", options=["pip", "install", option, "."])
 
 
 def test_a_cuda_13_torch_gets_the_nvcc_wheels(tmp_path):
