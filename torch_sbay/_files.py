@@ -1,12 +1,18 @@
-"""Writing a file without ever leaving half of one."""
+"""Writing a file without ever leaving half of one, and knowing a damaged archive."""
 
+import lzma
 import os
 import secrets
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 StrPath = str | os.PathLike[str]
+
+# What Python's own unpackers raise for an archive that is damaged or encrypted.
+ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def check_destination(path: StrPath) -> Path:

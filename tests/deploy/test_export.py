@@ -198,3 +198,23 @@ def test_a_fitted_module_exports_and_keeps_its_precision(cases, tmp_path, kind):
     assert_allclose(single, expected, atol=1e-5)
     with pytest.raises(ValueError, match=rf"Pass shape \[n, {x.size(1)}\]"):
         model.to_module()(torch.tensor(np.ones((2, 20))))
+
+
+FULL_DISK = """
+import errno, resource, signal
+from torch_sbay import export, nn
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+for write in (export.to_torchscript, export.to_pt2, export.to_onnx):
+    try:
+        write(nn.SBayFDNN(range(30), 8), "model")
+    except OSError as error:
+        print(errno.errorcode[error.errno])
+"""
+
+
+def test_a_full_disk_is_an_error_that_leaves_the_old_file(tmp_path):
+    (tmp_path / "model").write_text("old")
+    # Or Python would leave cut bytecode behind.
+    assert python("-B", "-c", FULL_DISK, cwd=tmp_path).split() == ["EFBIG"] * 3
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

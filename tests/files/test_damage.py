@@ -114,3 +114,9 @@ def test_a_file_that_was_zipped_anew(tmp_path, monkeypatch, kind):
     (tmp_path / "m").write_bytes(file.getvalue())
     X = inputs("posterior", 5, 1)[0]
     assert_array_equal(load(tmp_path / "m").predict(X), load(source).predict(X))
+
+
+def test_a_compressed_file_past_the_limit_is_told_so(monkeypatch):
+    monkeypatch.setattr("torch_sbay.estimators._model.archive.MAX_BYTES", 1000)
+    with pytest.raises(ValueError, match=r"unpacks to [\d,]+ bytes, past the limit of 1,000"):
+        load(next(FIXTURES.glob("v1/*.sbay")))

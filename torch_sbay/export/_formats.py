@@ -1,5 +1,6 @@
 """For each kind of file: writing it, and loading it as its users will."""
 
+import io
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -28,9 +29,15 @@ def _bake_parametrizations(module: torch.nn.Module) -> None:
             part.register_parameter(name, torch.nn.Parameter(value, value.is_floating_point()))
 
 
+def _write(path: Path, save: Callable[[io.BytesIO], object]) -> None:
+    """Through memory, because torch's own writer aborts the process if the disk fills."""
+    save(buffer := io.BytesIO())
+    path.write_bytes(buffer.getbuffer())
+
+
 def _through_file(subject: Subject, compiled: Any, path: Path) -> Loaded:
     subject.check_operators(compiled.inlined_graph if hasattr(compiled, "forward") else "")
-    _torchscript.find("save")(compiled, str(path), subject.notes)
+    _write(path, lambda file: _torchscript.find("save")(compiled, file, subject.notes))
     return _torchscript.find("load")(str(path))
 
 
@@ -66,8 +73,8 @@ def pt2(subject: Subject, path: Path) -> Loaded:
     example, shapes = _for_any_rows(subject)
     program = torch.export.export(subject.module, example, dynamic_shapes=shapes, strict=False)
     subject.check_operators(program.graph)
-    with path.open("wb") as file:  # by name, torch would ask for its own suffix
-        torch.export.save(program, file, extra_files=subject.notes)
+    _write(path, lambda file: torch.export.save(program, file, extra_files=subject.notes))
+    # By name, torch would ask for its own suffix.
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The given buffer is not writable")
         return torch.export.load(file).module()

@@ -6,10 +6,8 @@ csrc/fit/store reads and checks it for both languages. It is not compressed, so 
 import contextlib
 import io
 import json
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,7 +16,7 @@ import numpy as np
 
 from ..._bridge import engine
 from ..._bridge.stored import to_tree
-from ..._files import StrPath, atomic_path
+from ..._files import ARCHIVE_ERRORS, StrPath, atomic_path
 from ..._library import __version__
 from ..._types import Array
 from .fitted import Fitted
@@ -66,23 +64,23 @@ def write_model(path: StrPath, estimator: str, parameters: dict[str, Any], fitte
         archive.writestr("model.json", text)
 
 
-def _uncompressed(content: bytes) -> bytes:
-    """Version 1 was compressed, and so is a file that someone zipped anew. The engine judges it."""
-    damage = (
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        EOFError,
-        OSError,
-        RuntimeError,
-        ValueError,
-    )
-    with contextlib.suppress(*damage), zipfile.ZipFile(io.BytesIO(content)) as old:
-        if any(member.compress_type for member in old.infolist()) and _size(old) <= MAX_BYTES:
+def _uncompressed(path: StrPath) -> bytes:
+    """Version 1 was compressed, and so is a file that someone zipped anew. The engine judges damage."""
+    content, size = Path(path).read_bytes(), 0
+    with (
+        contextlib.suppress(*ARCHIVE_ERRORS, ValueError),
+        zipfile.ZipFile(io.BytesIO(content)) as old,
+    ):
+        if any(own.compress_type for own in old.infolist()) and (size := _size(old)) <= MAX_BYTES:
             with zipfile.ZipFile(plain := io.BytesIO(), "w") as new:
                 for name in dict.fromkeys(old.namelist()):
                     new.writestr(name, old.read(name))
             return plain.getvalue()
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"{path} unpacks to {size:,} bytes, past the limit of {MAX_BYTES:,}. Pass a file as save() "
+            "or `sbay fit` wrote it."
+        )
     return content
 
 
@@ -90,7 +88,7 @@ def read_model(
     path: StrPath, make: Callable[[str, dict[str, Any], Fitted], Estimator]
 ) -> Estimator:
     """``make`` takes what ``write_model`` was given. Its errors too count as damage to the file."""
-    content = np.frombuffer(_uncompressed(Path(path).read_bytes()), np.uint8)
+    content = np.frombuffer(_uncompressed(path), np.uint8)
     try:
         version, estimator, parameters, record = engine.call_for_records("open_model", content)
         if version <= VERSION:
