@@ -10,7 +10,7 @@ from .._files import StrPath
 from .._grid import as_grid
 from .._types import Numbers
 from ._containers import open_file
-from ._folder import open_folder
+from ._containers.folder import open_folder
 from ._join import join
 from ._layouts import LAYOUTS
 from ._samples import Budget, Options

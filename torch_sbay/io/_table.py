@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._checks import listed
 from .._headers import DEFAULT_CURVE, span_text
 from .._numbers import is_missing, to_numbers
+from ._layouts.sheet import ID_NAME
 from ._samples import Samples
-from ._sheet import ID_NAME
 
 
 def _folded(name: str) -> str:

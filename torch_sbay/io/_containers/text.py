@@ -4,12 +4,12 @@ import io
 import re
 from dataclasses import replace
 
-from .._headers import DEFAULT_CURVE
-from ._cells import text_cells
-from ._layouts import read_layout
-from ._quantities import quantity_in, unit_named
-from ._samples import LEAST_POINTS, Budget, Options, Samples, runs_one_way
-from ._sheet import ANY_AXIS, ID_NAME, Sheet, is_lost_name, unit_in
+from ..._headers import DEFAULT_CURVE
+from .._layouts import read_layout
+from .._layouts.cells import text_cells
+from .._layouts.sheet import ANY_AXIS, ID_NAME, Sheet, is_lost_name, unit_in
+from .._quantities import quantity_in, unit_named
+from .._samples import LEAST_POINTS, Budget, Options, Samples, runs_one_way
 
 _NUMBER = r'"?[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"?'
 _POINT = re.compile(rf"{_NUMBER}[\s,;|]+{_NUMBER}")

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from .._headers import DEFAULT_CURVE
-from .._numbers import is_missing
-from .._types import Array
-from ._quantities import quantity_in
-from ._rows import header_curves
-from ._samples import LEAST_POINTS, TEXT, Samples, Series, is_even, runs_one_way
-from ._sheet import (
+from ..._headers import DEFAULT_CURVE
+from ..._numbers import is_missing
+from ..._types import Array
+from .._quantities import quantity_in
+from .._samples import LEAST_POINTS, TEXT, Samples, Series, is_even, runs_one_way
+from .rows import header_curves
+from .sheet import (
     ANY_AXIS,
     ID_NAME,
     SPECTRAL_AXIS,
@@ -23,7 +23,7 @@ from ._sheet import (
     stands_apart,
     unit_in,
 )  # fmt: skip
-from ._summaries import count_samples
+from .summaries import count_samples
 
 _MOST_HEADER_ROWS = 12
 _MOSTLY = 0.7

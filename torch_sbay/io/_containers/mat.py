@@ -8,9 +8,9 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from .._types import Array
-from ._arrays import npz_arrays
-from ._samples import Budget
+from ..._types import Array
+from .._samples import Budget
+from .arrays import npz_arrays
 
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
 
@@ -26,7 +26,7 @@ def mat_arrays(raw: bytes, budget: Budget) -> dict[str, Array]:
             budget.spend(len(zlib.decompressobj().decompress(packed, budget.bytes_left + 1)))
         at += 8 + size
     # SciPy's reader can crash on a damaged file, so it gets a process of its own.
-    script = Path(__file__).with_name("_mat_to_npz.py")
+    script = Path(__file__).with_name("mat_to_npz.py")
     done = subprocess.run([sys.executable, "-P", script], input=raw, capture_output=True)
     if done.returncode:
         raise ValueError("it is not a readable MATLAB file. Save it again, with save(name, '-v7').")

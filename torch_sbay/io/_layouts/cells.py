@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import openpyxl
 
-from .._checks import listed
-from .._types import Array
-from ._samples import TEXT, Budget, Options, TooLarge, check_cells, needs_extra
+from ..._checks import listed
+from ..._types import Array
+from .._samples import TEXT, Budget, Options, TooLarge, check_cells, needs_extra
 
 UNKNOWN_BINARY = "it is a binary file of an unknown kind, not a text file. Export it as CSV."
 

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import listed
-from .._headers import DEFAULT_CURVE
-from ._jcamp import is_jcamp, read_jcamp
-from ._quantities import common_measure, quantity_named
-from ._samples import (
+from ..._checks import listed
+from ..._headers import DEFAULT_CURVE
+from .._quantities import common_measure, quantity_named
+from .._samples import (
     TEXT,
     Budget,
     Options,
@@ -22,7 +21,8 @@ from ._samples import (
     check_cells,
     needs_extra,
 )
-from ._spc import is_spc, read_spc
+from .jcamp import is_jcamp, read_jcamp
+from .spc import is_spc, read_spc
 
 _OPUS = "Bruker OPUS"
 _OPUS_RESULTS = ("a", "t", "r", "ra", "km", "atr", "pas", "logr")  # before any single channel

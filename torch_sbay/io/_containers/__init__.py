@@ -11,14 +11,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ._arrays import array_samples, npy_array, npz_arrays, ts_samples
-from ._cells import decode, parquet_cells, workbook_cells
-from ._instruments import instrument_of, instrument_samples
-from ._jcamp import is_jcamp
-from ._layouts import read_layout
-from ._mat import mat_arrays
-from ._samples import Budget, Options, Samples
-from ._text import text_samples
+from .._instruments import instrument_of, instrument_samples
+from .._instruments.jcamp import is_jcamp
+from .._layouts import read_layout
+from .._layouts.cells import decode, parquet_cells, workbook_cells
+from .._samples import Budget, Options, Samples
+from .arrays import array_samples, npy_array, npz_arrays, ts_samples
+from .mat import mat_arrays
+from .text import text_samples
 
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._checks import listed
-from ._jcamp_tables import PLAIN_NUMBER, Line, Table, read_table
-from ._quantities import quantity_named
-from ._samples import Budget, Spectrum, TooLarge
+from ..._checks import listed
+from .._quantities import quantity_named
+from .._samples import Budget, Spectrum, TooLarge
+from .jcamp_tables import PLAIN_NUMBER, Line, Table, read_table
 
 _START = re.compile(rb"(?im)^(\xef\xbb\xbf)?[ \t]*##[ \t]*(TITLE|JCAMP)[-\w ]*=")
 _TABLES = ("XYDATA", "XYPOINTS", "PEAKTABLE", "DATATABLE")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import listed
-from .._headers import DEFAULT_CURVE
-from ._containers import open_file
-from ._quantities import common_measure
-from ._samples import TEXT, Budget, Options, Samples, Series
+from ..._checks import listed
+from ..._headers import DEFAULT_CURVE
+from .._quantities import common_measure
+from .._samples import TEXT, Budget, Options, Samples, Series
+from . import open_file
 
 _ABOUT = re.compile(r"readme|licen[cs]e|notes?", re.IGNORECASE)
 

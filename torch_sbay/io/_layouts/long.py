@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._headers import DEFAULT_CURVE
-from .._numbers import is_missing
-from .._types import Array
-from ._rows import header_curves
-from ._samples import LEAST_POINTS, TEXT, Samples, Series, runs_one_way
-from ._sheet import ANY_AXIS, ID_NAME, Claim, Evidence, Sheet, counts_up, unit_in
-from ._summaries import count_samples
+from ..._headers import DEFAULT_CURVE
+from ..._numbers import is_missing
+from ..._types import Array
+from .._samples import LEAST_POINTS, TEXT, Samples, Series, runs_one_way
+from .rows import header_curves
+from .sheet import ANY_AXIS, ID_NAME, Claim, Evidence, Sheet, counts_up, unit_in
+from .summaries import count_samples
 
 _MOST_COLUMNS = 50
 

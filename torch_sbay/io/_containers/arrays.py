@@ -8,11 +8,11 @@ from collections import Counter
 
 import numpy as np
 
-from .._checks import listed
-from .._headers import COLUMN_NUMBER, DEFAULT_CURVE
-from .._types import Array
-from ._samples import TEXT, Budget, Options, Samples, Series, check_cells, given_grid, runs_one_way
-from ._sheet import ANY_AXIS
+from ..._checks import listed
+from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE
+from ..._types import Array
+from .._layouts.sheet import ANY_AXIS
+from .._samples import TEXT, Budget, Options, Samples, Series, check_cells, given_grid, runs_one_way
 
 
 def npy_array(raw: bytes, budget: Budget) -> Array:

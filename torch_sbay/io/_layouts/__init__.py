@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from ._cells import Cells
-from ._columns import claim_columns, claim_pairs
-from ._long import claim_long
-from ._rows import claim_rows, claim_ucr, claim_values
-from ._samples import Options, Samples
-from ._sheet import Evidence, Sheet
+from .._samples import Options, Samples
+from .cells import Cells
+from .columns import claim_columns, claim_pairs
+from .long import claim_long
+from .rows import claim_rows, claim_ucr, claim_values
+from .sheet import Evidence, Sheet
 
 # Each one's claim, and what it means.
 LAYOUTS = {

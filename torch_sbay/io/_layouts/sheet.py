@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._headers import parse_header, read_axis
-from .._numbers import MISSING, decimal_mark, is_missing, to_numbers, with_ascii_digits
-from .._times import TIME_OF_DAY
-from .._types import Array
-from ._cells import Cells
-from ._samples import Options, Samples, is_even
+from ..._headers import parse_header, read_axis
+from ..._numbers import MISSING, decimal_mark, is_missing, to_numbers, with_ascii_digits
+from ..._times import TIME_OF_DAY
+from ..._types import Array
+from .._samples import Options, Samples, is_even
+from .cells import Cells
 
 SPECTRAL_AXIS = re.compile(
     r"wave|lambda|λ|shift|freq|energy|m/z|ppm|\b(nm|[uµμ]m|wl|k?ev|[kmg]?hz)\b|cm[ ^]?[-⁻]|1/cm|theta",

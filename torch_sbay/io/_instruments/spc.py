@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Array
-from ._quantities import quantity_named
-from ._samples import Budget, Spectrum
+from ..._types import Array
+from .._quantities import quantity_named
+from .._samples import Budget, Spectrum
 
 _ORDERS = {b"K": "<", b"L": ">", b"M": "<"}  # by version
 _OLD = b"M"

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from .._types import Array
+from ..._types import Array
 
 _SURE = re.compile(
     r"((grand |sub)?totals?|sum|mean|average|avg|median|minimum|maximum|variance|count|std|"

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import listed
-from .._headers import COLUMN_NUMBER, DEFAULT_CURVE, Axis, Header, find_curves, read_axis
-from .._numbers import MISSING, is_missing
-from .._types import Array
-from ._samples import LEAST_POINTS, Samples, Series, given_grid, is_even, runs_one_way
-from ._sheet import (
+from ..._checks import listed
+from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE, Axis, Header, find_curves, read_axis
+from ..._numbers import MISSING, is_missing
+from ..._types import Array
+from .._samples import LEAST_POINTS, Samples, Series, given_grid, is_even, runs_one_way
+from .sheet import (
     ANY_AXIS,
     ID_NAME,
     Claim,
@@ -21,7 +21,7 @@ from ._sheet import (
     stands_apart,
     unit_in,
 )
-from ._summaries import count_samples
+from .summaries import count_samples
 
 _TYPE = re.compile(
     r"|[cdstmiw]|continuous|discrete|string|time|meta|class|ignore|weight|feature|"

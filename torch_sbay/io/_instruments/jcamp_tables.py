@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array
-from ._samples import MAX_CELLS, Budget, runs_one_way
+from ..._types import Array
+from .._samples import MAX_CELLS, Budget, runs_one_way
 
 Line = tuple[int, str]  # with its number in the file
 Curve = tuple[Array, Array]
