@@ -11,7 +11,7 @@ CONFIGURE := cmake -S . -G Ninja -DPython_EXECUTABLE=$(VENV)/bin/python -DSBAY_C
 CONFIGURE := CXXFLAGS="-Wall -Wextra $(CXXFLAGS)" $(CONFIGURE)
 CPP = $(shell find csrc tests examples benchmarks -name '*.h' -o -name '*.cpp' -o -name '*.cu')
 SECONDS ?= 300
-FUZZ_LIMITS := -timeout=20 -max_total_time=$(SECONDS)
+FUZZ_LIMITS := -timeout=20 -rss_limit_mb=2048 -max_total_time=$(SECONDS)
 WITH_DATA := $(if $(DATA),--data $(DATA))
 REAL_TASKS := $(if $(DATA),python benchmarks/real.py $(WITH_DATA) && python benchmarks/large.py $(WITH_DATA),@echo "The real tasks need DATA=folder: see docs/benchmarks.md")
 
@@ -108,7 +108,8 @@ fuzz: build $(VENV)/ready-to-test
 	cd build/fuzz && setarch -R ./fuzz_model parts -max_len=1024 $(FUZZ_LIMITS)
 	cd build/fuzz && setarch -R ./fuzz_model models $(FUZZ_LIMITS)
 	pip install -q atheris
-	cd build/fuzz && python ../../tests/fuzz_decoders.py spectra $(FUZZ_LIMITS)
+	cd build/fuzz && for parser in jcamp spc text; do \
+	  python ../../tests/fuzz_decoders.py $$parser $$parser -max_len=4096 $(FUZZ_LIMITS) || exit; done
 	python tests/fuzz.py $(SECONDS) build/fuzz
 
 lint: $(VENV)/ready-to-test

@@ -23,6 +23,13 @@ NTUPLES = """##TITLE=t\n##NTUPLES=NMR SPECTRUM\n##VAR_NAME=F, S/REAL, S/IMAG, PA
 ##FACTOR=0.5, 0.5, 2, 1\n##PAGE=N=1\n##DATA TABLE=(X++(R..R)), XYDATA\n2A0JJB0
 ##PAGE=N=2\n##DATA TABLE=(X++(I..I)), XYDATA\n2CV\n##END NTUPLES=NMR SPECTRUM\n##END=\n"""
 
+
+def link(*blocks, count=None):
+    return (
+        f"##TITLE=all\n##DATA TYPE=LINK\n##BLOCKS={count or len(blocks)}\n{''.join(blocks)}##END=\n"
+    )
+
+
 # Each with its values.
 JCAMP = {
     "a value after differences": (block("1A0JJB0"), [10, 11, 12, 20]),
@@ -42,6 +49,14 @@ JCAMP = {
     "peaks with widths": (pairs("1,5,9; 2,6,9", 2, "PEAK TABLE=(XYW..XYW)"), [5, 6]),
     "UTF-16": (block("1A0UB0").encode("utf-16"), [10, 10, 10, 20]),
     "NTUPLES": (NTUPLES, [5, 5.5, 6, 10]),
+    "a list over two lines": (NTUPLES.replace("##FACTOR=0.5, ", "##FACTOR=0.5,\n"), [5, 5.5, 6, 10]),
+    "a VAR_DIM of all pages": (NTUPLES.replace("4, 4, 4, 2", "8, 8, 8, 2"), [5, 5.5, 6, 10]),
+    "a value on the next line": (block("1 1 2 3 4", YFACTOR=" $$ below / 2"), [2, 4, 6, 8]),
+    "a form on the next line": (block("1 1 2 3 4", form="XYDATA= / (X++(Y..Y))"), [1, 2, 3, 4]),
+    "only E as digits": (block("1E5E6E7E8"), [55, 56, 57, 58]),
+    "a long exponent": (block("1 1.0E+0001 2 3 4", FIRSTY="1.0E+0001"), [10, 2, 3, 4]),
+    "an X that counts down to 0": (block("5 1 2 / 3 3 4 / 1 5 6", 6, XFACTOR=-1), [1, 2, 3, 4, 5, 6]),
+    "a LINK": (link(block("1 1 2 3 4"), "##TITLE=its molecule\n##END=\n"), [1, 2, 3, 4]),
 }  # fmt: skip
 
 
@@ -82,6 +97,7 @@ SPC = {
     "the main exponent": (spc([subfile([2**30, -(2**30), 0])], 2), [[1, -1, 0]]),
     "falling z": (spc([subfile([z, 0, 1], 32, z) for z in (30, 20, 10)], flags=20), [[z, 0, 1] for z in (30, 20, 10)]),
     "exponents of their own": (spc([subfile(_TWO[0], 33), subfile(_TWO[1], 32)], flags=4), [[8, 10, 12], _TWO[1]]),
+    "several without the flag": (spc([subfile(own, 35) for own in _TWO]), _TWO),
     "16 bits": (spc([subfile([4, -5, 6], kind="i2")], 16, 1), [[4, -5, 6]]),
     "floats": (spc([subfile(own, kind="f4") for own in _TWO], -128, 4), _TWO),
     "a listed axis": (spc([subfile(_TWO[0])], flags=128, x=[1, 2, 3]), _TWO[:1]),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._numbers import parse_number, with_ascii_digits
+from ._numbers import THOUSANDS_SPACES, parse_number, with_ascii_digits
 from ._times import (
     DURATION,
     TIME_OF_DAY,
@@ -40,6 +40,10 @@ _TIMES = {
     kind: re.compile(f"{_CURVE}(?P<time>{form.pattern})", re.IGNORECASE)
     for kind, form in (("timestamp", TIMESTAMP), ("duration", DURATION))
 }
+# "1 000", but not the "1 850" of "lead 1 850": after a name, only a no-break space is the mark.
+_SPACED = re.compile(
+    rf"(^[-+]?|(?<![\d.,])(?=\d+[^ \d]))([1-9]\d{{0,2}})((?:[{THOUSANDS_SPACES}]\d{{3}})+)(?!\d)"
+)
 _CLOCK_FROM_R = re.compile(r"()X(\d\d)\.([0-5]\d)(?:\.([0-5]\d))?()")
 _TIME_PREFIX = re.compile(r"(t|time|lag|day|hour|min|sec|ms|s)?[ _=]*")
 _LARGE_UNIT = re.compile(r"nm|cm-1|cm\^-1|1/cm|hz", re.IGNORECASE)  # 1.000 of these is unheard of
@@ -83,7 +87,8 @@ def parse_header(label: object) -> Header | None:
     if len(text) > _LONGEST:
         return None
     name, colon, rest = text.rpartition(":")  # a curve's name stays as it is
-    text = name + colon + with_ascii_digits(rest)
+    rest = _SPACED.sub(lambda m: m[1] + m[2] + "".join(m[3].split()), with_ascii_digits(rest))
+    text = name + colon + rest
     for kind, form in _TIMES.items():
         if time := form.fullmatch(text):
             return Header(

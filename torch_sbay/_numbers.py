@@ -9,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 MISSING = ["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", ".", "?"]
+THOUSANDS_SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SAMPLE = 20_000
 
 
 def _pattern(decimal: str) -> re.Pattern[str]:
-    mark, group = (
-        re.escape(decimal),
-        f"[{',' if decimal == '.' else '.'} '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]",
-    )
+    mark, group = re.escape(decimal), f"[{',' if decimal == '.' else '.'}'{THOUSANDS_SPACES}]"
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+)"
     return re.compile(
         rf"[-+\N{{MINUS SIGN}}]?(?:{whole}(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?", re.ASCII
@@ -26,6 +24,11 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
 def is_missing(text: NDArray[Any]) -> NDArray[np.bool_]:

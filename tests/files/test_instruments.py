@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from instruments import JCAMP, SPC, block, pairs, spc, subfile
+from instruments import JCAMP, NTUPLES, SPC, block, link, pairs, spc, subfile
 from numpy.testing import assert_allclose
 
 from torch_sbay.io import read_curves
@@ -42,6 +42,35 @@ def test_every_block_is_a_sample(write, linked):
     assert table.X.tolist() == [[1, 2, 3, 4], [10, 12, 14, 16], [9, 8, 7, 6]]
 
 
+SIX = "1 1 2 / 3 3 4 / 5 5 6"
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (block(SIX, 6, FIRSTY=9, MAXY=6), "FIRSTY of 9 is stale"),
+        (block(SIX, 6, NPOINTS=8), "NPOINTS of 8 is stale"),
+        (block(SIX, 6, NPOINTS=4), "NPOINTS of 4 is stale"),
+        (block(SIX, 6, LASTX=60), "LASTX of 60 is stale"),
+        (block(SIX, 6, FIRSTX=-50), "FIRSTX of -50 is stale"),
+        (pairs("1,1 2,2 3,3 4,4 5,5 6,6", 5), "NPOINTS of 5 is stale"),
+        (link(block(SIX, 6), count=2), "its header counts 2"),
+    ],
+    ids=range(7),
+)
+def test_a_stale_header_gives_a_note(write, content, note):
+    table = read_curves(write(content))
+    assert_allclose([table.grid, table.X[0]], [range(1, 7)] * 2)
+    assert note in "; ".join(table.notes)
+
+
+def test_a_point_to_a_line_keeps_an_uneven_axis(write):
+    lines = "10 5 / 18 6 / 34 7 / 40 8"
+    assert_allclose(read_curves(write(block(lines, XFACTOR=0.1))).grid, [1, 1.8, 3.4, 4])
+    rounded = block("0.0 5 / 0.3 6 / 0.7 7 / 1.0 8", FIRSTX=0, LASTX=1)
+    assert_allclose(read_curves(write(rounded)).grid, np.arange(4) / 3)
+
+
 def test_dark_and_reference_blocks_are_no_samples(write):
     titles = ["DARK SPECTRUM", "PROCESSED SPECTRUM", "REFERENCE SPECTRUM"]
     path = write("".join(block(f"1 {i} 2 3 4", title=title) for i, title in enumerate(titles)))
@@ -58,7 +87,10 @@ def test_dark_and_reference_blocks_are_no_samples(write):
         (pairs("1,5; 2,6", 4), "2 points, but its header counts 4"),
         (block("1A0J / 2A2JJ"), "line 9 fails its Y check"),
         (block("5 5 6 7 8 / 1 1 2 3 4", 8), "line 8 starts at X = 5"),
-        (block("1 1 2 3 4", FIRSTY=9), "first value is 1, but its header gives 9"),
+        (block("1 1 2 3 4", FIRSTY=9, MAXY=36), "first value is 1, but its header gives 9"),
+        (block("1 1 2 / 3 3 4 / 5 5", 6, DELTAX=1), "5 points, but its header counts 6"),
+        (link(block("1 1 2 3 4"), count=2)[:-7], "1 of its 2 blocks"),
+        (NTUPLES.partition("##PAGE=N=2")[0], "cut short"),
         (block("1 1 2 3 4", YFACTOR="half"), "YFACTOR is 'half'"),
         (block("1 1 2 # 4"), "line 8 has '#'"),
         (block("1A0s99999999999"), "repeats a value past"),
@@ -91,8 +123,10 @@ def test_a_file_that_fails_its_own_checks(write, content, cause):
             block("1 9 20 30 90", YUNITS="%T"),
             "scale",
         ),
+        ("nm,Reflectance\n4,.1\n5,.6\n6,.3", "nm,Refl. (%)\n4,3\n5,8\n6,4", "scale"),
+        ("4,.1\n5,.6\n6,.3", "4,20\n5,60\n6,30", "scale"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_folder_is_of_one_quantity_and_one_unit(write, one, other, what):
     write(one, "scans/a.spc")

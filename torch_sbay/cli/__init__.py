@@ -55,6 +55,13 @@ def _add_file(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="in place of the headers: each position, or the two ends",
     )
+    for flag, action in ("--keep", "take for a sample"), ("--drop", "leave out"):
+        group.add_argument(
+            flag,
+            action="append",
+            metavar="NAME",
+            help=f"a column, row, block or file to {action}; repeat it for several",
+        )
 
 
 def _parser() -> argparse.ArgumentParser:

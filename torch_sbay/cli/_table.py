@@ -14,12 +14,15 @@ from .._regions.text import with_row_names
 from .._times import in_unit
 from .._types import Array
 from ..io import CurveTable, read_curves
-from ..io._table import match_name
+from ..io._picks import match_name
+
+_FILE_OPTIONS = (
+    "targets", "id_column", "sep", "decimal", "encoding", "sheet", "layout", "grid", "keep", "drop",
+)  # fmt: skip
 
 
 def read_table(args: argparse.Namespace, target: str | None = None) -> CurveTable:
-    names = ("targets", "id_column", "sep", "decimal", "encoding", "sheet", "layout", "grid")
-    table = read_curves(args.file, target, **{name: getattr(args, name) for name in names})
+    table = read_curves(args.file, target, **{name: getattr(args, name) for name in _FILE_OPTIONS})
     if not table.curves:
         raise ValueError(
             f"{args.file} has no curves: no run of headers reads as a grid, such as 850, 852 or "

@@ -15,7 +15,7 @@ from ..assessing._page import check_page_path
 from ..assessing._text import opening_lines
 from ..estimators import SBayClassifier, SBayRegressor
 from ..io import CurveTable
-from ..io._table import match_name
+from ..io._picks import match_name
 from ..plot import check_picture_path
 from ._hold_out import (
     assessed,

@@ -9,6 +9,7 @@ import pandas as pd
 from .._checks import listed
 from .._files import StrPath
 from .._types import Array
+from ._samples import CUT_SHORT
 from ._table import CurveTable
 
 # Ways to compare ids, strictest first: as written; 1.0 as 1; and a file's name without its suffix.
@@ -57,4 +58,5 @@ def join(table: CurveTable, other: CurveTable, path: StrPath) -> None:
                 other.text[name].reindex(rows, fill_value="").set_axis(table.columns.index)
             )
             table.id_column = joined if name == other.id_column else table.id_column
+    table.notes += [f"in {path}: {note}" for note in other.notes if CUT_SHORT in note]
     table.notes.append(f"joined {int((rows >= 0).sum())} rows of {path} {how}")

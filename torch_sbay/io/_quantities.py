@@ -1,9 +1,12 @@
 """What a curve measures and along what, under one name for each, so that files can be compared."""
 
 import re
-from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
 
 from .._checks import listed
+from .._types import Array
 
 _UNITS = {
     "cm-1": r"1/cm|cm ?\^?[-⁻][1¹]|wn|wavenumbers?",
@@ -21,11 +24,21 @@ _QUANTITIES = {
     "log(1/R)": r"log ?\(?1/r",
     "absorbance": r"absorbance|\babs\b",
     "transmittance": r"transmi(ttance|ssion)|% ?t\b|\bt ?\(?%",
-    "reflectance": r"reflect(ance|ion)|% ?r\b|\br ?\(?%",
+    "reflectance": r"r[eé]fle[ck]t(an[cz]|ion|ivity)|reflexion|\brefl\b|% ?r\b|\br ?[(\[]?%",
     "Kubelka-Munk": r"kubelka",
     "arbitrary units": r"arbitrary",
+    "counts": r"\bcounts\b",
 }
+_SHARES = ("transmittance", "reflectance")  # one name serves for a fraction and a percentage
 _MOST_OF_A_FRACTION, _LEAST_OF_A_PERCENTAGE = 1.5, 10
+
+
+class Measure(NamedTuple):
+    source: str
+    unit: str | None
+    quantity: str | None
+    values: Array
+    vouched_for: bool = False  # by the user, so that its size says nothing
 
 
 def unit_named(text: str | None) -> str | None:
@@ -66,18 +79,38 @@ def _agreed(what: str, stated: dict[str, str | None], remedy: str, notes: list[s
     return found
 
 
+def _check_scale(measures: list[Measure], quantity: str | None, remedy: str) -> None:
+    known = {m.source: m.values[np.isfinite(m.values)] for m in measures if not m.vouched_for}
+    known = {source: values for source, values in known.items() if len(values)}
+    tops = {source: values.max() for source, values in known.items()}
+    small = [source for source in known if tops[source] <= _MOST_OF_A_FRACTION]
+    large = [
+        source
+        for source, values in known.items()
+        if tops[source] > _LEAST_OF_A_PERCENTAGE or np.median(values) > _MOST_OF_A_FRACTION
+    ]
+    if not small or not large:
+        return
+    # Of an unnamed quantity, only two groups with a wide gap between them tell of two scales.
+    gap = min(tops[source] for source in large) > _LEAST_OF_A_PERCENTAGE * _MOST_OF_A_FRACTION
+    two_groups = (
+        gap and len(small + large) == len(tops) and max(tops.values()) <= 100 * _MOST_OF_A_FRACTION
+    )
+    if quantity or two_groups:
+        raise ValueError(
+            f"its samples differ in the scale of their {quantity or 'values'}: {small[0]} has 'a "
+            f"fraction', and {large[0]} has 'a percentage', to judge by their size. {remedy} If "
+            "some are just very dark, name those with keep (--keep)."
+        )
+
+
 def common_measure(
-    sources: Iterable[tuple[str, str | None, str | None, float]], remedy: str, notes: list[str]
+    measures: list[Measure], remedy: str, notes: list[str]
 ) -> tuple[str | None, str | None]:
-    """The one unit and the one quantity, from each source's name, its own two and its top value."""
-    every = list(sources)
-    unit = _agreed("their axis's unit", {s[0]: unit_named(s[1]) for s in every}, remedy, notes)
-    quantity = _agreed("what they measure", {s[0]: s[2] for s in every}, remedy, notes)
-    if quantity == "transmittance":  # one name serves both scales
-        scales: dict[str, str | None] = {
-            name: "a fraction" if top <= _MOST_OF_A_FRACTION else "a percentage"
-            for name, *_, top in every
-            if top <= _MOST_OF_A_FRACTION or top > _LEAST_OF_A_PERCENTAGE
-        }
-        _agreed("the scale of their transmittance", scales, remedy, notes)
+    """The one unit and the one quantity."""
+    units = {own.source: unit_named(own.unit) for own in measures}
+    unit = _agreed("their axis's unit", units, remedy, notes)
+    quantity = _agreed("what they measure", {m.source: m.quantity for m in measures}, remedy, notes)
+    if quantity in (None, *_SHARES):
+        _check_scale(measures, quantity, remedy)
     return unit, quantity

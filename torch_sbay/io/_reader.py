@@ -13,13 +13,12 @@ from ._containers import open_file
 from ._containers.folder import open_folder
 from ._join import join
 from ._layouts import LAYOUTS
+from ._picks import Names, Picks, match_name
 from ._samples import Budget, Options
-from ._table import CurveTable, match_name, table_of
+from ._table import CurveTable, table_of
 
 
-def _read_one(
-    path: StrPath, target: str | None, targets: StrPath | None, options: Options
-) -> CurveTable:
+def _read_one(path: StrPath, targets: StrPath | None, options: Options) -> CurveTable:
     if not Path(path).exists():
         raise FileNotFoundError(f"{path} is not a file or a folder. Check the path.")
     try:
@@ -30,9 +29,10 @@ def _read_one(
                 )
             else:
                 samples = open_file(Path(path), options, Budget())
+        options.picks.check_all_met()
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
-    return table_of(samples, options.id_column, target)
+    return table_of(samples, options.id_column, options.target)
 
 
 def read_curves(
@@ -47,6 +47,8 @@ def read_curves(
     sheet: str | None = None,
     layout: str | None = None,
     grid: Numbers | None = None,
+    keep: Names = None,
+    drop: Names = None,
 ) -> CurveTable:
     """Reads curves and their other columns. Nothing in a file is ever run.
 
@@ -73,6 +75,9 @@ def read_curves(
         comes first.
     grid : array or None
         For curves in rows, in place of the headers: each position, or the first and the last.
+    keep, drop : str, list of str or None
+        Curves to take for samples, or to leave out, whatever they look like. A name is a header,
+        an id, a block's title, a file's name, or a place such as "column 3".
 
     Examples
     --------
@@ -86,11 +91,13 @@ def read_curves(
     if layout is not None:
         check_choice("layout", layout, LAYOUTS)
     points = None if grid is None else as_grid(grid)
-    options = Options(sep, decimal, encoding, sheet, layout, points, id_column)
-    table, other = _read_one(path, target, targets, options), None
+    options = Options(
+        sep, decimal, encoding, sheet, layout, points, id_column, target, Picks(keep, drop)
+    )
+    table, other = _read_one(path, targets, options), None
     if targets is not None:
-        plain = replace(options, sep=None, sheet=None, layout="rows", grid=None)
-        other = _read_one(targets, target, None, plain)
+        plain = replace(options, sep=None, sheet=None, layout="rows", grid=None, picks=Picks())
+        other = _read_one(targets, None, plain)
     if id_column is not None and not (other and match_name(id_column, other.columns.columns)):
         table.column(id_column, "id_column")
     if other is not None and targets is not None:

@@ -8,15 +8,15 @@ import numpy as np
 
 from .._headers import grid_order
 from .._types import Array
+from ._picks import Picks
 
 MAX_FILE_BYTES = 1 << 30  # unpacked, and of a whole folder
 MAX_CELLS = 100_000_000
-LEAST_POINTS = 3
 TEXT = np.dtypes.StringDType()
+CUT_SHORT = "may be cut short"  # in each note that says so
 
-_MOST_GAPS = (
-    1.5  # curves share the union of their grids, if it is at most so many times the longest
-)
+# Curves share the union of their grids, if it is at most so many times the longest.
+_MOST_GAPS = 1.5
 _TOO_LARGE = "Split it, or fit from a memory-mapped array in Python."
 
 
@@ -29,6 +29,8 @@ class Options:
     layout: str | None = None
     grid: Array | None = None
     id_column: str | None = None
+    target: str | None = None
+    picks: Picks = field(default_factory=Picks)
 
 
 class TooLarge(ValueError):
@@ -47,6 +49,10 @@ class Budget:
             raise TooLarge(
                 f"it holds or unpacks to bytes past the limit of {MAX_FILE_BYTES:,}. {_TOO_LARGE}"
             )
+
+    @property
+    def cells_left(self) -> int:
+        return MAX_CELLS - self._cells
 
     def spend_cells(self, count: int) -> None:
         self._cells += count
@@ -131,17 +137,3 @@ def given_grid(grid: Array, size: int) -> Array:
             f"grid has {len(grid)} points, but the curves have {size}. Pass as many, or the two ends."
         )
     return grid if len(grid) == size else np.linspace(grid[0], grid[1], size)
-
-
-def runs_one_way(values: Array) -> bool:
-    """As an axis does, but for the overlap where one detector hands over to the next."""
-    steps = np.sign(np.diff(values))
-    if len(values) < LEAST_POINTS or not np.isfinite(values).all():
-        return False
-    back = min((steps > 0).sum(), (steps < 0).sum())
-    return bool(np.count_nonzero(steps) > len(steps) / 2 and back <= min(4, len(steps) // 4))
-
-
-def is_even(values: Array, within: float = 0.1) -> bool:
-    steps = np.diff(values)
-    return bool(len(steps) > 1 and np.ptp(steps) < within * abs(steps.mean()))

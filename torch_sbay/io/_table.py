@@ -1,7 +1,6 @@
 """What was read: the curves, and their other columns."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,22 +11,9 @@ from numpy.typing import NDArray
 from .._checks import listed
 from .._headers import DEFAULT_CURVE, span_text
 from .._numbers import is_missing, to_numbers
-from ._layouts.sheet import ID_NAME
+from ._names import ID_NAME
+from ._picks import match_name
 from ._samples import Samples
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
-
-
-def match_name(wanted: str, names: Iterable[str]) -> list[str]:
-    """The exact name if it is there, or else those that differ only in case and spaces."""
-    names = list(names)
-    return (
-        [wanted]
-        if wanted in names
-        else [name for name in names if _folded(name) == _folded(wanted)]
-    )
 
 
 @dataclass
@@ -56,7 +42,7 @@ class CurveTable:
     --------
     >>> from pathlib import Path
     >>> from torch_sbay.io import read_curves
-    >>> _ = Path("a.csv").write_text("id,900,902,904\\n007,0.1,0.2,0.3")
+    >>> _ = Path("a.csv").write_text("id,900,902,904\\n007,0.1,0.2,0.3\\n")
     >>> table = read_curves("a.csv")
     >>> table.ids, table.describe()
     (['007'], ['1 rows', 'grid: 3 points from 900 to 904'])
@@ -171,7 +157,8 @@ def _guess_id(columns: pd.DataFrame, target: str | None) -> str | None:
     first = [
         n
         for n in names[:1]
-        if n == "unnamed"
+        if (n == "unnamed" and "unnamed (2)" not in names)  # two are a map's coordinates
+        or (n == "unnamed" and columns[n].is_unique)
         or (columns[n].dtype == object and columns[n].nunique() > max(1, len(columns) / 2))
     ]
     return next(iter(named + first), None)

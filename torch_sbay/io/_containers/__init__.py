@@ -6,19 +6,21 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._instruments import instrument_of, instrument_samples
-from .._instruments.jcamp import is_jcamp
+from ..._files import ARCHIVE_ERRORS
+from .._instruments import JCAMP, instrument_of, instrument_samples
+from .._instruments.jcamp_records import is_jcamp
 from .._layouts import read_layout
-from .._layouts.cells import decode, parquet_cells, workbook_cells
 from .._samples import Budget, Options, Samples
-from .arrays import array_samples, npy_array, npz_arrays, ts_samples
-from .mat import mat_arrays
+from .arrays import array_samples, npy_array, npz_arrays
+from .decoding import decode, unended
+from .mat import mat_samples
 from .text import text_samples
+from .ts import is_ts, ts_samples
+from .workbooks import parquet_cells, workbook_cells
 
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -39,7 +41,6 @@ _FOREIGN = {
     rb"WDF1": "a Renishaw WiRE file",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "a Zstandard, 7z or RAR archive",
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 _CHUNK = 1 << 20
 
 
@@ -82,7 +83,7 @@ def _open_plain(path: Path, raw: bytes, options: Options, budget: Budget) -> Sam
             {"X" if array.ndim > 1 and array.shape[-1] > 1 else "y": array}, options
         )
     if re.match(rb"MATLAB [57]\.", raw):
-        return array_samples(mat_arrays(raw, budget), options, in_structs=True)
+        return mat_samples(raw, options, budget)
     if raw.startswith(b"PAR1") and b"\0" in raw:
         return read_layout(parquet_cells(raw, budget), options)
     if instrument := instrument_of(path, raw):
@@ -92,12 +93,14 @@ def _open_plain(path: Path, raw: bytes, options: Options, budget: Budget) -> Sam
     notes: list[str] = []
     text = decode(raw, options.encoding, notes)
     if is_jcamp(text[:_CHUNK].encode(errors="replace")):  # in UTF-16, say
-        return instrument_samples("JCAMP-DX", path, text.encode(errors="replace"), options, budget)
+        return instrument_samples(JCAMP, path, text.encode(errors="replace"), options, budget)
     if re.match(r"\s*[%@]", text) and re.search(r"(?im)^[ \t]*@attribute\s", text):
         raise ValueError("it is an ARFF file, which is not read. Export it as CSV or .ts.")
-    if re.match(r"\s*[#%@]", text) and re.search(r"(?im)^@data[ \t\r]*$", text):
-        return ts_samples(text, options)
-    return text_samples(text, options, notes, budget)
+    samples = (
+        ts_samples(text, options) if is_ts(text) else text_samples(text, options, notes, budget)
+    )
+    samples.notes += unended(text)
+    return samples
 
 
 def open_file(path: Path, options: Options, budget: Budget) -> Samples:
@@ -111,7 +114,7 @@ def open_file(path: Path, options: Options, budget: Budget) -> Samples:
         return (_open_zip if raw.startswith(b"PK\x03\x04") else _open_plain)(
             path, raw, options, budget
         )
-    except _DAMAGE:
+    except ARCHIVE_ERRORS:
         raise ValueError(
             "it is a damaged or encrypted archive or xlsx workbook. Copy or save it again."
         ) from None

@@ -1,18 +1,18 @@
-"""Files of arrays: NumPy's, MATLAB's once unpacked, and the .ts of aeon and sktime. None may hold code."""
+"""Files of arrays: NumPy's, and MATLAB's once unpacked. None may hold code."""
 
 import io
 import math
-import re
 import zipfile
-from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE
 from ..._types import Array
-from .._layouts.sheet import ANY_AXIS
-from .._samples import TEXT, Budget, Options, Samples, Series, check_cells, given_grid, runs_one_way
+from .._names import ANY_AXIS
+from .._samples import TEXT, Budget, Options, Samples, Series, given_grid
+from .._sequences import runs_one_way
 
 
 def npy_array(raw: bytes, budget: Budget) -> Array:
@@ -41,13 +41,13 @@ def npz_arrays(archive: zipfile.ZipFile, budget: Budget) -> dict[str, Array]:
     return {name[:-4]: npy_array(archive.read(name), budget) for name in archive.namelist()}
 
 
-def _is_matrix(array: Array) -> bool:
+def is_matrix(array: Array) -> bool:
     return array.ndim in (2, 3) and array.dtype.kind in "fiub"
 
 
 def _curves_name(arrays: dict[str, Array], options: Options) -> str | None:
     """``sheet`` may name a matrix, its field, or its struct."""
-    matrices, wanted = [n for n, a in arrays.items() if _is_matrix(a)], options.sheet or "X"
+    matrices, wanted = [n for n, a in arrays.items() if is_matrix(a)], options.sheet or "X"
     chosen = [name for name in matrices if name == wanted]
     chosen = chosen or [name for name in matrices if f".{wanted}." in f".{name}."]
     chosen = chosen if chosen or options.sheet else matrices
@@ -56,16 +56,6 @@ def _curves_name(arrays: dict[str, Array], options: Options) -> str | None:
             f"it has the matrices {listed(matrices)}. Choose one with sheet (--sheet)."
         )
     return next(iter(chosen), None)
-
-
-def _vectors(arrays: dict[str, Array], main: str | None) -> dict[str, str]:
-    """The full name of each, under its field's if that is clear. Another matrix's struct has its own."""
-    structs = {name.rpartition(".")[0] for name, a in arrays.items() if _is_matrix(a)}
-    rivals = tuple(f"{s}." for s in structs if s and not (main or "").startswith(f"{s}."))
-    names = [name for name, a in arrays.items() if a.ndim == 1 and not name.startswith(rivals)]
-    uses = Counter(name.rpartition(".")[2] for name in names)
-    fields = {name: name.rpartition(".")[2] for name in names}
-    return {field if uses[field] == 1 else name: name for name, field in fields.items()}
 
 
 def _axis_name(vectors: dict[str, Array], X: Array, layout: str | None) -> tuple[str | None, bool]:
@@ -93,13 +83,24 @@ def _axis_name(vectors: dict[str, Array], X: Array, layout: str | None) -> tuple
     )
 
 
-def array_samples(arrays: dict[str, Array], options: Options, in_structs: bool = False) -> Samples:
-    """A matrix holds the curves. A vector is their grid or another column, as its length says."""
+def _all_vectors(arrays: dict[str, Array], _: str | None) -> dict[str, str]:
+    return {name: name for name in arrays if arrays[name].ndim == 1}
+
+
+def array_samples(
+    arrays: dict[str, Array],
+    options: Options,
+    vectors_beside: Callable[[dict[str, Array], str | None], dict[str, str]] = _all_vectors,
+) -> Samples:
+    """A matrix holds the curves. A vector is their grid or another column, as its length says.
+
+    ``vectors_beside`` gives those that go with the matrix, each under the name that it is to have.
+    """
     arrays = {
         name: a.ravel() if a.ndim == 2 and a.shape[1] == 1 else a for name, a in arrays.items()
     }
     main, curves, axis = _curves_name(arrays, options), {}, None
-    full = _vectors(arrays, main) if in_structs else {n: n for n in arrays if arrays[n].ndim == 1}
+    full = vectors_beside(arrays, main)
     vectors = {name: arrays[own] for name, own in full.items()}
     count, notes = max(map(len, vectors.values()), default=0), []
     if main is not None:
@@ -132,37 +133,3 @@ def array_samples(arrays: dict[str, Array], options: Options, in_structs: bool =
     if unused := [name for name in arrays if name not in used]:
         notes.append(f"left out {listed(unused, 10)}")
     return Samples(curves, list(columns.items()), [f"row {i + 1}" for i in range(count)], notes)
-
-
-def ts_samples(text: str, options: Options) -> Samples:
-    head, body = re.split(r"(?im)^@data[ \t\r]*$", text, maxsplit=1)
-    flags = {name.lower() for name in re.findall(r"(?im)^@(\w+)\s+true", head)}
-    if "timestamps" in flags:
-        raise ValueError("it is a .ts file with time stamps. Write it as a long table instead.")
-    check_cells(body.count(",") + body.count(":"))
-    start, labelled = head.count("\n") + 1, bool(flags & {"classlabel", "targetlabel"})
-    cases = {
-        f"line {i}": line.strip().split(":")
-        for i, line in enumerate(body.split("\n"), start)
-        if line.strip()
-    }
-    counts = {len(parts) - labelled for parts in cases.values()}
-    if len(counts) != 1 or 0 in counts:
-        raise ValueError(
-            f"its cases have {sorted(counts)} channels. Give each the same, at least 1."
-        )
-    curves, (count,) = {}, counts
-    for channel in range(count):
-        rows = []
-        for place, parts in cases.items():
-            try:
-                values = np.array(parts[channel].replace("?", "nan").split(","), float)
-            except ValueError:
-                raise ValueError(f"{place} is not numbers between commas. Correct it.") from None
-            rows.append((np.arange(float(len(values))), values))
-        series = Series.of_own_grids(rows, COLUMN_NUMBER)
-        if options.grid is not None:
-            series = Series.of(series.values, given_grid(options.grid, len(series.grid)), None)
-        curves[f"{DEFAULT_CURVE}{channel if count > 1 else ''}"] = series
-    labels = [("label", np.array([parts[-1] for parts in cases.values()], TEXT))] * labelled
-    return Samples(curves, labels, list(cases))

@@ -9,7 +9,12 @@ import numpy as np
 
 from ..._checks import listed
 from ..._headers import DEFAULT_CURVE
-from .._quantities import common_measure
+from .._extras import choose_samples
+from .._extras.scans import judge_scans
+from .._extras.verdicts import Candidates
+from .._layouts.columns import IN_COLUMNS
+from .._picks import Picks
+from .._quantities import Measure, common_measure
 from .._samples import TEXT, Budget, Options, Samples, Series
 from . import open_file
 
@@ -37,48 +42,73 @@ def _read_member(path: Path, options: Options, budget: Budget) -> Samples:
             and not options.layout
         ):
             raise ValueError(
-                f"it has {len(samples.places)} columns beside its axis. Keep one, or set layout "
-                "(--layout) to 'columns' if each is a sample."
+                f"it has {len(samples.places)} columns beside its axis. Leave all but one out with "
+                "drop (--drop), or set layout (--layout) to 'columns' if each is a sample."
             )
     except ValueError as error:
         raise ValueError(f"in {path.name}, {error}") from None
     return samples
 
 
-def open_folder(folder: Path, targets: Path | None, options: Options, budget: Budget) -> Samples:
-    """Reads the files of the commonest kind, and names the rest."""
+def _members(folder: Path, targets: Path | None, picks: Picks) -> tuple[list[Path], list[str]]:
+    """The files of the commonest kind, and the names of the rest."""
     files = [p for p in sorted(folder.iterdir(), key=_natural) if not p.name.startswith(".")]
     files = [
         p
         for p in files
         if not (targets and targets.exists() and p.exists() and p.samefile(targets))
     ]
-    wanted = [path for path in files if path.is_file() and not _ABOUT.fullmatch(path.stem)]
+    wanted = [path for path in files if path.is_file() and not picks.drops(path.name, path.stem)]
+    kept = {path for path in wanted if picks.keeps(path.name, path.stem)}
+    wanted = [path for path in wanted if path in kept or not _ABOUT.fullmatch(path.stem)]
     if not wanted:
         raise ValueError("it is a folder with no files. Pass one with a file for each sample.")
     kind = Counter(map(_kind, wanted)).most_common(1)[0][0]
-    wanted = [path for path in wanted if _kind(path) == kind]
-    by_stem = len({path.stem for path in wanted}) == len(wanted)
-    curves, ids, places, measures, notes = [], [], [], [], [f"a folder of {len(wanted)} files"]
-    sources: dict[str, list[str]] = defaultdict(list)  # of each note
-    for path in wanted:
-        samples = _read_member(path, options, budget)
-        series, count = samples.curves[DEFAULT_CURVE], len(samples.places)
-        curves += [series.row(i) for i in range(count)]
-        ids += [path.stem if by_stem else path.name] * count
-        places += [path.name] * count
-        top = np.fmax.reduce(series.values, None, initial=0)
-        measures.append((path.name, series.unit, samples.quantity, top))
+    wanted = [path for path in wanted if path in kept or _kind(path) == kind]
+    return wanted, sorted({path.name for path in files} - {path.name for path in wanted})
+
+
+def _gathered_notes(members: dict[Path, Samples]) -> list[str]:
+    sources: dict[str, list[str]] = defaultdict(list)
+    for path, samples in members.items():
         for note in dict.fromkeys(samples.notes):
             sources[note].append(path.name)
-    sources.pop("one curve in each column", None)
-    notes += [
-        note if len(names) == len(wanted) else f"in {listed(names)}: {note}"
+    sources.pop(IN_COLUMNS, None)
+    return [
+        note if len(names) == len(members) else f"in {listed(names)}: {note}"
         for note, names in sources.items()
     ]
+
+
+def open_folder(folder: Path, targets: Path | None, options: Options, budget: Budget) -> Samples:
+    paths, skipped = _members(folder, targets, options.picks)
+    members = {path: _read_member(path, options, budget) for path in paths}
+    notes = [f"a folder of {len(paths)} files", *_gathered_notes(members)]
+    rows = [
+        (path, samples.curves[DEFAULT_CURVE].row(i))
+        for path, samples in members.items()
+        for i in range(len(samples.places))
+    ]
+    candidates = Candidates.of_own_grids(
+        [path.stem for path, _ in rows], [path.name for path, _ in rows], [own for _, own in rows]
+    )
+    rows = [rows[i] for i in choose_samples(candidates, [judge_scans], options.picks, notes)]
+    measures = []
+    for path in dict.fromkeys(path for path, _ in rows):
+        series, vouched_for = (
+            members[path].curves[DEFAULT_CURVE],
+            options.picks.keeps(path.name, path.stem),
+        )
+        measures.append(
+            Measure(path.name, series.unit, members[path].quantity, series.values, vouched_for)
+        )
     unit, quantity = common_measure(measures, "Keep one kind in the folder.", notes)
     notes += [f"the curves measure {quantity!r}"] if quantity else []
-    if skipped := sorted({path.name for path in files} - {path.name for path in wanted}):
-        notes.append(f"left out {listed(skipped, 10)}")
-    series = Series.of_own_grids(curves, unit)
-    return Samples({DEFAULT_CURVE: series}, [("id", np.array(ids, TEXT))], places, notes)
+    notes += [f"left out {listed(skipped, 10)}"] if skipped else []
+    by_stem = len({path.stem for path in paths}) == len(paths)
+    return Samples(
+        {DEFAULT_CURVE: Series.of_own_grids([own for _, own in rows], unit)},
+        [("id", np.array([path.stem if by_stem else path.name for path, _ in rows], TEXT))],
+        [path.name for path, _ in rows],
+        notes,
+    )

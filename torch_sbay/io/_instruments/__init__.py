@@ -1,62 +1,29 @@
 """JCAMP-DX, Bruker OPUS and SPC files, as samples. OPUS needs the extra "formats"."""
 
-import contextlib
-import io
-import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..._checks import listed
 from ..._headers import DEFAULT_CURVE
-from .._quantities import common_measure, quantity_named
-from .._samples import (
-    TEXT,
-    Budget,
-    Options,
-    Samples,
-    Series,
-    Spectrum,
-    TooLarge,
-    check_cells,
-    needs_extra,
-)
-from .jcamp import is_jcamp, read_jcamp
+from .._extras import choose_samples
+from .._extras.scans import judge_scans
+from .._extras.verdicts import Candidates
+from .._quantities import Measure, common_measure
+from .._samples import TEXT, Budget, Options, Samples, Series, Spectrum, TooLarge, needs_extra
+from .jcamp import read_jcamp
+from .jcamp_records import is_jcamp
+from .opus import is_opus, read_opus
 from .spc import is_spc, read_spc
 
-_OPUS = "Bruker OPUS"
-_OPUS_RESULTS = ("a", "t", "r", "ra", "km", "atr", "pas", "logr")  # before any single channel
-
-
-def _read_opus(path: Path, raw: bytes, budget: Budget, notes: list[str]) -> list[Spectrum]:
-    from brukeropus import read_opus
-
-    counts = re.findall(rb"(?s)NPT\0\0\0\x02\0(.{4})", raw)
-    check_cells(sum(abs(int.from_bytes(n, "little", signed=True)) for n in counts))
-    try:
-        with contextlib.redirect_stdout(io.StringIO()):  # `sbay predict` writes its table there
-            file = read_opus(str(path))
-        keys = file.all_data_keys
-        key = next((k for k in (*_OPUS_RESULTS, "sm", *keys) if k in keys), None)
-        if key is None:
-            return []
-        block, others = getattr(file, key), [getattr(file, k).label for k in keys if k != key]
-        unit = block.params.dxu if "dxu" in block.params.keys() else ""  # noqa: SIM118  (it has no `in`)
-        x, values = np.array(block.x, float), np.atleast_2d(block.y).astype(float)
-    except Exception:  # the library raises all kinds for a damaged file
-        raise ValueError("its blocks are damaged or cut short") from None
-    budget.spend_cells(values.size)
-    notes.append(f"read the block {block.label!r}")
-    notes += [f"left out the blocks {listed(others, 10)}"] if others else []
-    return [Spectrum(x, y, str(unit), quantity_named(block.label)) for y in values]
+JCAMP, _OPUS, _SPC = "JCAMP-DX", "Bruker OPUS", "SPC"
 
 
 def instrument_of(path: Path, raw: bytes) -> str | None:
     if is_jcamp(raw):
-        return "JCAMP-DX"
-    if raw.startswith(b"\n\n\xfe\xfe"):
-        return _OPUS
-    return "SPC" if is_spc(raw, path.suffix) else None
+        return JCAMP
+    return _OPUS if is_opus(raw) else _SPC if is_spc(raw, path.suffix) else None
 
 
 def _check_whole(spectra: list[Spectrum]) -> None:
@@ -67,14 +34,13 @@ def _check_whole(spectra: list[Spectrum]) -> None:
             raise ValueError(f"spectrum {i} has a broken axis, or an infinite value")
 
 
-def instrument_samples(
-    name: str, path: Path, raw: bytes, options: Options, budget: Budget
-) -> Samples:
-    notes = [f"{name} format"]
+def _spectra(
+    name: str, path: Path, raw: bytes, options: Options, budget: Budget, notes: list[str]
+) -> list[Spectrum]:
     try:
         if name == _OPUS:
-            spectra = _read_opus(path, raw, budget, notes)
-        elif name == "SPC":
+            spectra = read_opus(path, raw, budget, notes)
+        elif name == _SPC:
             spectra = read_spc(raw, budget, notes)
         else:
             spectra = read_jcamp(raw, options.sheet, budget, notes)
@@ -87,22 +53,39 @@ def instrument_samples(
         raise ValueError(
             f"it has the {name} format, but {error}. Copy it again, or export it as CSV."
         ) from None
-    places = [f"spectrum {i + 1}" for i in range(len(spectra))]
-    unit, quantity = common_measure(
-        (
-            (f"{place} ({own.title})", own.unit, own.quantity, np.fmax.reduce(own.y, initial=0))
-            for place, own in zip(places, spectra, strict=True)
-        ),
-        "Choose a block by its title, with sheet (--sheet).",
-        notes,
+    return spectra
+
+
+def instrument_samples(
+    name: str, path: Path, raw: bytes, options: Options, budget: Budget
+) -> Samples:
+    notes, reasons = [f"{name} format"], list[str]()
+    spectra = _spectra(name, path, raw, options, budget, notes)
+    curves = Candidates.of_own_grids(
+        [own.title for own in spectra],
+        [f"spectrum {i + 1}" for i in range(len(spectra))],
+        [(own.x, own.y) for own in spectra],
     )
-    ids = (
-        [path.stem] if len(spectra) == 1 else [f"{path.stem} {i + 1}" for i in range(len(spectra))]
+    kept = choose_samples(curves, [partial(judge_scans, titled=True)], options.picks, reasons)
+    titles = dict.fromkeys(spectra[i].title for i in kept)
+    if others := [title for title in dict.fromkeys(curves.names) if title not in titles]:
+        notes.append(f"read {listed(titles)}, and left out the blocks {listed(others)}")
+    measures = [
+        Measure(
+            curves.label(i), spectra[i].unit, spectra[i].quantity, spectra[i].y,
+            options.picks.keeps(curves.names[i], curves.places[i]),
+        )
+        for i in kept
+    ]  # fmt: skip
+    remedy = (
+        "Choose a block by its title with sheet (--sheet), or leave some out with drop (--drop)."
     )
+    unit, quantity = common_measure(measures, remedy, notes)
+    ids = [path.stem] if len(kept) == 1 else [f"{path.stem} {i + 1}" for i in range(len(kept))]
     return Samples(
-        {DEFAULT_CURVE: Series.of_own_grids([(own.x, own.y) for own in spectra], unit)},
+        {DEFAULT_CURVE: Series.of_own_grids([spectra[i][:2] for i in kept], unit)},
         [("id", np.array(ids, TEXT))],
-        places,
-        list(dict.fromkeys(notes)),
+        [curves.places[i] for i in kept],
+        list(dict.fromkeys(notes + reasons)),
         quantity=quantity,
     )

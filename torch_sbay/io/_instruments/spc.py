@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._types import Array
 from .._quantities import quantity_named
-from .._samples import Budget, Spectrum
+from .._samples import CUT_SHORT, Budget, Spectrum
 
 _ORDERS = {b"K": "<", b"L": ">", b"M": "<"}  # by version
 _OLD = b"M"
-_SUBHEADER, _DIRECTORY_ENTRY = 32, 12  # bytes
+_SUBHEADER, _DIRECTORY_ENTRY, _LOG_HEADER = 32, 12, 64  # bytes
 _FLOATS = -128  # in place of an exponent
 _OLD_LABELS = 15  # in place of the type of z
 _X_UNITS = {
@@ -102,21 +102,22 @@ def _old_header(file: _File) -> Header:
     )  # fmt: skip
 
 
-def _new_header(file: _File) -> Header:
+def _new_header(file: _File, notes: list[str]) -> Header:
     flags, exponent, points, first, last, count, x, y, labels, log = file.fields(
         "BxxbIddIBB188x30sI260x"
     )
-    # Some writers give several subfiles without the flag.
-    if count > 1 and count * (_SUBHEADER + 2 * points) <= (log or len(file.raw)) - file.at:
-        flags |= Flag.SEVERAL
+    # Some writers give several subfiles without the flag, and some leave junk in their count.
+    fits = 0 < count * (_SUBHEADER + 2 * points) <= (log or len(file.raw)) - file.at
+    if count > 1 and not fits and not flags & Flag.SEVERAL:
+        notes.append(f"its header counts {count:,} spectra, but it has one, and so {CUT_SHORT}")
     return Header(
-        flags, exponent, points, first, last, count if flags & Flag.SEVERAL else 1, x, y,
+        flags, exponent, points, first, last, count if flags & Flag.SEVERAL or fits else 1, x, y,
         labels if flags & Flag.LABELS else b"", file.at, log,
     )  # fmt: skip
 
 
 def _exponent(header: Header, own: int) -> int:
-    """A subfile's own counts only among several. Writers of floats often leave it 0."""
+    """A subfile's own counts only under the flag for several. Writers of floats often leave it 0."""
     floats = header.exponent == _FLOATS and own == 0
     return own if header.flags & Flag.SEVERAL and not floats else header.exponent
 
@@ -124,7 +125,7 @@ def _exponent(header: Header, own: int) -> int:
 def read_spc(raw: bytes, budget: Budget, notes: list[str]) -> list[Spectrum]:
     """In the file's order."""
     file = _File(raw)
-    header = _old_header(file) if file.old else _new_header(file)
+    header = _old_header(file) if file.old else _new_header(file, notes)
     own_axes, short = bool(header.flags & Flag.OWN_AXES), bool(header.flags & Flag.SHORT)
     x_label, y_label, *_ = header.labels.decode("latin-1").split("\0") + [""] * 2
     unit = x_label or _X_UNITS.get(header.x_type)
@@ -153,4 +154,9 @@ def read_spc(raw: bytes, budget: Budget, notes: list[str]) -> list[Spectrum]:
             raise ValueError("its header counts more points than stand before its log")
         if rest := raw[file.at : header.log or None].strip(b"\0\x1a"):
             notes.append(f"left out {len(rest):,} bytes after the points that the header counts")
+        elif file.old and header.flags & Flag.SEVERAL and file.at < len(raw):
+            notes.append(f"it ends in empty bytes that are no whole spectrum, and so {CUT_SHORT}")
+    log_size = int.from_bytes(raw[header.log :][:4], "little" if file.order == "<" else "big")
+    if header.log and header.log + max(log_size, _LOG_HEADER) > len(raw):
+        notes.append(f"its log {CUT_SHORT}, but its spectra are whole")
     return spectra

@@ -9,9 +9,14 @@ import pandas as pd
 from ..._headers import DEFAULT_CURVE
 from ..._numbers import is_missing
 from ..._types import Array
-from .._samples import LEAST_POINTS, TEXT, Samples, Series, runs_one_way
+from .._extras import choose_samples
+from .._extras.scans import judge_scans
+from .._extras.verdicts import Candidates, Judge, Ruling, Verdict
+from .._names import ANY_AXIS, ID_NAME, unit_in
+from .._samples import CUT_SHORT, TEXT, Samples, Series
+from .._sequences import LEAST_POINTS, counts_rows, counts_up, is_monotone, runs_one_way
 from .rows import header_curves
-from .sheet import ANY_AXIS, ID_NAME, Claim, Evidence, Sheet, counts_up, unit_in
+from .sheet import Claim, Evidence, Sheet
 from .summaries import count_samples
 
 _MOST_COLUMNS = 50
@@ -33,6 +38,20 @@ def _body(sheet: Sheet) -> Array:
     )
 
 
+def _is_index(values: Array, rows: list[Array]) -> bool:
+    """Whether it counts the rows of the table, or of each sample."""
+    every = np.sort(np.concatenate(rows))
+    return counts_rows(values[every]) or all(counts_rows(values[own]) for own in rows)
+
+
+def _is_second_axis(values: Array, axis: Array, rows: list[Array]) -> bool:
+    """Whether it is one monotone function of the axis for all samples, as no measurement is."""
+    every = np.concatenate(rows)
+    order = every[np.argsort(axis[every], kind="stable")]
+    ties = np.diff(axis[order]) == 0
+    return len(rows) > 1 and is_monotone(values[order]) and not np.diff(values[order])[ties].any()
+
+
 def _roles_given(sheet: Sheet, body: Array, id_column: int) -> Roles | None:
     names, text = sheet.text[sheet.top].tolist(), sheet.text[body]
     codes, ids = pd.factorize(text[:, id_column].astype(object))
@@ -48,6 +67,13 @@ def _roles_given(sheet: Sheet, body: Array, id_column: int) -> Roles | None:
         if names[c] or not counts_up(sheet.numbers[body, c])
     ]
     named = [c for c in varying if ANY_AXIS.search(names[c])]
+    indices = [c for c in varying if _is_index(sheet.numbers[:, c], rows)]
+    named = named or [
+        c
+        for index in indices[:1]
+        for c in varying
+        if c not in indices and _is_second_axis(sheet.numbers[:, c], sheet.numbers[:, index], rows)
+    ]
     for column in named or varying:
         axis = sheet.axis(column)[0]
         fits = np.isfinite(axis[body]).all() and (
@@ -91,6 +117,41 @@ def _repeat(sheet: Sheet, roles: Roles) -> int:
     return 0
 
 
+def _value_columns(sheet: Sheet, roles: Roles, body: Array, notes: list[str]) -> list[int]:
+    names, axis = sheet.text[sheet.top].tolist(), sheet.axis(roles.axis)[0]
+    numeric = [c for c in roles.varying if np.isfinite(sheet.numbers[body, c]).any()]
+    notes += [
+        f"left out {names[c]!r}, which varies within a sample"
+        for c in roles.varying
+        if c not in numeric
+    ]
+    if not numeric:
+        return []
+
+    def judge_axes(curves: Candidates) -> dict[int, Verdict]:
+        verdicts = {}
+        for i, place in enumerate(curves.places):
+            values = sheet.numbers[:, columns[place]]
+            if _is_index(values, roles.rows):
+                verdicts[i] = Verdict(Ruling.NO_SAMPLE, "numbers the rows")
+            elif _is_second_axis(values, axis, roles.rows):
+                verdicts[i] = Verdict(Ruling.NO_SAMPLE, "is a second axis")
+        return verdicts
+
+    columns = {sheet.column(c): c for c in numeric}
+    curves = Candidates(
+        [names[c] for c in numeric], list(columns), sheet.numbers[body][:, numeric].T
+    )
+    judges: list[Judge] = [judge_axes, partial(judge_scans, alike=False)]
+    return [numeric[i] for i in choose_samples(curves, judges, sheet.options.picks, notes)]
+
+
+def _ends_early(roles: Roles) -> bool:
+    """Whether the samples have one number of points, but for those that a cut would rob."""
+    sizes = [len(rows) for rows in roles.rows]
+    return len(set(sizes)) == 2 and sizes == sorted(sizes, reverse=True)
+
+
 def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
     if roles is None:
         raise ValueError(
@@ -105,20 +166,17 @@ def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
             f"{sheet.line(row)} gives {sheet.text[row, roles.id]!r} a second value at "
             f"{sheet.text[row, roles.axis]}. Give each scan its own id, and name that column with id_column (--id)."
         )
-    numeric = [c for c in roles.varying if np.isfinite(sheet.numbers[everything, c]).any()]
-    curves = {}
+    notes = [f"a long table: one curve for each {names[roles.id]!r}, along {names[roles.axis]!r}"]
+    numeric, curves = _value_columns(sheet, roles, everything, notes), {}
     for column in numeric:
         values = sheet.values(everything, np.array([column]), sheet.top)[:, 0]
         own = [(axis[rows], values[rows - everything[0]]) for rows in roles.rows]
         name = names[column] if len(numeric) > 1 else DEFAULT_CURVE
         curves[name] = Series.of_own_grids(own, unit or unit_in([names[roles.axis]]))
     leads = np.array([rows[0] for rows in roles.rows])
-    notes = [f"a long table: one curve for each {names[roles.id]!r}, along {names[roles.axis]!r}"]
-    notes += [
-        f"left out {names[c]!r}, which varies within a sample"
-        for c in roles.varying
-        if c not in numeric
-    ]
+    notes += [f"its last sample has fewer points than the first, and so {CUT_SHORT}"] * _ends_early(
+        roles
+    )
     skipped = np.setdiff1d(np.arange(sheet.top + 1, len(sheet.text)), everything)
     notes += [f"{sheet.line(row)} holds units or a summary; left it out" for row in skipped]
     columns = [

@@ -9,18 +9,14 @@ from ..._checks import listed
 from ..._headers import COLUMN_NUMBER, DEFAULT_CURVE, Axis, Header, find_curves, read_axis
 from ..._numbers import MISSING, is_missing
 from ..._types import Array
-from .._samples import LEAST_POINTS, Samples, Series, given_grid, is_even, runs_one_way
-from .sheet import (
-    ANY_AXIS,
-    ID_NAME,
-    Claim,
-    Evidence,
-    Sheet,
-    counts_up,
-    is_lost_name,
-    stands_apart,
-    unit_in,
-)
+from .._extras import choose_samples
+from .._extras.axes import judge_leading_axes
+from .._extras.scans import judge_scans
+from .._extras.verdicts import Candidates, Judge
+from .._names import ANY_AXIS, ID_NAME, is_lost_name, unit_in
+from .._samples import Samples, Series, given_grid
+from .._sequences import LEAST_POINTS, counts_up, is_even, runs_one_way, stands_apart
+from .sheet import Claim, Evidence, Sheet
 from .summaries import count_samples
 
 _TYPE = re.compile(
@@ -30,6 +26,9 @@ _TYPE = re.compile(
 )
 _SAMPLE_PREFIX = re.compile(r"(s|sample|spec|spectrum|scan|rep|run|subject)[ _.]*")
 _MOST_ROWS_UNDER_HEADER = 3
+_MOST_COORDINATES = 3
+_FEWER = 0.7  # distinct values, as a share of the next column's
+_UNLIKE = 5  # times the usual gap between neighbouring points
 
 Curves = dict[str, dict[int, Header]]
 
@@ -80,15 +79,6 @@ def _evidence(sheet: Sheet, curves: Curves) -> Evidence:
     return Evidence.STRONGER if len(_other_columns(sheet, curves)) > 1 else Evidence.STRONG
 
 
-def _is_second_grid(sheet: Sheet, row: int, columns: list[int]) -> bool:
-    """The same axis in other units: it runs one way, and stands far outside the data."""
-    candidate, below = sheet.numbers[row, columns], sheet.numbers[row + 1 :, columns]
-    if len(below) < 2 or not runs_one_way(candidate) or not np.isfinite(below).any():
-        return False
-    named = any(ANY_AXIS.search(name) for name in np.delete(sheet.text[row], columns))
-    return named and bool(np.median(np.abs(candidate)) > 10 * np.nanmedian(np.abs(below)))
-
-
 def _first_sample(sheet: Sheet, columns: list[int], notes: list[str]) -> int:
     for row in range(sheet.top + 1, min(sheet.top + 1 + _MOST_ROWS_UNDER_HEADER, len(sheet.text))):
         words = set(sheet.text[row, columns].tolist())
@@ -96,11 +86,19 @@ def _first_sample(sheet: Sheet, columns: list[int], notes: list[str]) -> int:
         wordy = not np.isfinite(sheet.numbers[row]).any()
         if wordy and (units or all(_TYPE.fullmatch(cell) for cell in sheet.text[row])):
             notes.append(f"{sheet.line(row)} holds the columns' types or units; skipped it")
-        elif row == sheet.top + 1 and _is_second_grid(sheet, row, columns):
-            notes.append(f"{sheet.line(row)} is a second grid; used the first")
         else:
             return row
     return min(sheet.top + 1 + _MOST_ROWS_UNDER_HEADER, len(sheet.text))
+
+
+def _is_coordinate(sheet: Sheet, rows: Array, column: int) -> bool:
+    """A map's stand first, under no header. Unlike a point, they repeat, or ignore the next column."""
+    if column > _MOST_COORDINATES - 1 or (sheet.text[sheet.top, : column + 1] != "").any():
+        return False
+    values, first, second = sheet.numbers[rows, column : column + 3].T
+    repeats = len(set(values)) < _FEWER * len(set(first))
+    gaps = np.abs([values - first, first - second])
+    return bool(repeats or is_even(values) or np.median(gaps[0]) > _UNLIKE * np.median(gaps[1]))
 
 
 def _account_for_headers(sheet: Sheet, curves: Curves, rows: Array, notes: list[str]) -> None:
@@ -115,7 +113,8 @@ def _account_for_headers(sheet: Sheet, curves: Curves, rows: Array, notes: list[
         if not any(sides) or not (values[np.isfinite(values)] % 1).any():
             continue
         alike = all(sides) or re.sub(r"[\W\d_]", "", header) in letters
-        if (is_lost_name(header) and column > 0) or (alike and re.search(r"\d", header)):
+        lost = is_lost_name(header) and column > 0 and not _is_coordinate(sheet, rows, column)
+        if lost or (alike and re.search(r"\d", header)):
             raise ValueError(
                 f"{sheet.line(sheet.top)} has the header {header!r} beside "
                 f"{headers[column - 1 if sides[0] else column + 1]!r}, over a column of numbers. "
@@ -123,6 +122,23 @@ def _account_for_headers(sheet: Sheet, curves: Curves, rows: Array, notes: list[
             )
     if curves and (numeric := [headers[c] for c in others if re.search(r"\d", headers[c])]):
         notes.append(f"not read as points of a curve: the headers {listed(numeric, 10)}")
+
+
+def _sample_rows(
+    sheet: Sheet, rows: Array, points: list[int], axis: Axis, others: list[int], notes: list[str]
+) -> Array:
+    """Only a row with no more than a name can be something else: one with a target is a sample."""
+    labels = sheet.text[:, others][rows]
+    names = [next(filter(None, own), "") for own in labels.tolist()]
+    values = sheet.numbers[np.ix_(rows, np.array(points))]
+    curves = Candidates(names, list(map(sheet.line, rows)), values)
+    bare = ((labels != "").sum(1) <= 1) & np.isnan(sheet.numbers[:, others][rows]).all(1)
+    judges: list[Judge] = []
+    if len(points) == len(axis.positions):  # each sample has one curve
+        places = {curves.places[i] for i in np.flatnonzero(bare[:_MOST_ROWS_UNDER_HEADER])}
+        judges.append(partial(judge_leading_axes, axis.positions, places))
+        judges += [judge_scans] if bare.all() and len(set(names)) == len(names) else []
+    return rows[choose_samples(curves, judges, sheet.options.picks, notes)]
 
 
 def _samples(
@@ -140,6 +156,8 @@ def _samples(
     ]
     rows = np.arange(first, end)
     sheet.check_lengths(rows, header)
+    if axes:
+        rows = _sample_rows(sheet, rows, points, next(iter(axes.values()))[1], list(others), notes)
     curves = {
         name: Series.of(sheet.values(rows, np.array(columns), header), axis.positions, axis.unit)
         for name, (columns, axis) in axes.items()
@@ -147,9 +165,7 @@ def _samples(
     notes += [axis.note for _, axis in axes.values() if axis.note]
     columns = [(name, sheet.text[rows, column]) for column, name in others.items()]
     titles = [f"skipped {sheet.top} title row(s)"] * (sheet.top > 0)
-    return Samples(
-        curves, columns, [sheet.line(row) for row in range(first, end)], titles + notes
-    ), rows
+    return Samples(curves, columns, list(map(sheet.line, rows.tolist())), titles + notes), rows
 
 
 def _read_rows(sheet: Sheet, curves: Curves) -> Samples:

@@ -1,6 +1,5 @@
 """Cells with their numbers, and what the layouts ask of them."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,34 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._headers import parse_header, read_axis
-from ..._numbers import MISSING, decimal_mark, is_missing, to_numbers, with_ascii_digits
+from ..._numbers import decimal_mark, is_missing, to_numbers
 from ..._times import TIME_OF_DAY
 from ..._types import Array
-from .._samples import Options, Samples, is_even
+from .._samples import Options, Samples
 from .cells import Cells
 
-SPECTRAL_AXIS = re.compile(
-    r"wave|lambda|λ|shift|freq|energy|m/z|ppm|\b(nm|[uµμ]m|wl|k?ev|[kmg]?hz)\b|cm[ ^]?[-⁻]|1/cm|theta",
-    re.IGNORECASE,
-)
-ANY_AXIS = re.compile(SPECTRAL_AXIS.pattern + r"|time|\bms\b|^[tx]$|^grid", re.IGNORECASE)
-ID_NAME = re.compile(
-    r"(sample[ _.-]?|file[ _.-]?)?(id|name|label|number|no\.?)\b.*|sample|file|axisscale",
-    re.IGNORECASE,
-)
+MOST_HEADER_ROWS = 12
 
-_UNIT = re.compile(
-    r"[(\[]([^()\[\]]{1,12})[)\]]|(?:^|[ _/,])(nm|[uµμ]m|ppm|hz|ms|cm-1|1/cm)$", re.I
-)
-# A name at odds with its unit, or an instrument's setting.
-_NO_UNIT = re.compile(
-    r"wavenumber.*nm|wavelength.*cm|=|:\s*\S*$|\b(acq|integration|exposure|dwell|laser)", re.I
-)
-_CELL_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _MAX_TITLE_ROWS = 200
-_EVEN_BY_DESIGN = 6  # points: fewer may be evenly spaced by chance
-_MANY_CURVES = 20  # their range at each point is then about the whole population's
-_FAR = 4  # times the data's range
 
 
 class Evidence(IntEnum):
@@ -66,6 +46,7 @@ class Sheet:
     top: int  # the first row after any titles
     decimal: str
     options: Options
+    caption: str = ""  # the last line of settings, which may say what two columns hold
 
     @classmethod
     def of(cls, cells: Cells, options: Options) -> "Sheet":
@@ -78,6 +59,13 @@ class Sheet:
 
     def line(self, row: int) -> str:
         return f"line {self.cells.lines[row]}"
+
+    def column(self, column: int) -> str:
+        return f"column {self.cells.columns[column]}"
+
+    def point_rows(self, axis: Array) -> Array:
+        (rows,) = np.nonzero(np.isfinite(axis))
+        return rows[rows >= self.top]
 
     def axis(self, column: int) -> tuple[Array, str | None]:
         """The column as numbers, or as times of day. Other cells are NaN."""
@@ -104,7 +92,9 @@ class Sheet:
         if len(bad):
             row, column = rows[down[bad[0]]], columns[across[bad[0]]]
             where = (
-                f"in column {column + 1}" if header is None else f"at {self.text[header, column]!r}"
+                f"in {self.column(column)}"
+                if header is None
+                else f"at {self.text[header, column]!r}"
             )
             raise ValueError(
                 f"{self.line(row)} has {self.text[row, column]!r} {where}, which is not a finite "
@@ -114,7 +104,7 @@ class Sheet:
 
     def check_lengths(self, rows: Array, header: int | None) -> None:
         """A cut or shifted row would otherwise pass for one with gaps."""
-        width, lengths = self.cells.width, self.cells.lengths
+        width, lengths = self.cells.columns[-1], self.cells.lengths
         needed = width if header is None else min(width, lengths[header])
         odd = rows[(lengths[rows] < needed) | ((lengths[rows] > needed) & (width > needed))]
         if len(odd):
@@ -122,37 +112,3 @@ class Sheet:
                 f"{self.line(odd[0])} has {lengths[odd[0]]} cells, but the table has {needed}. "
                 "Correct or delete that line, or set sep (--sep)."
             )
-
-
-def unit_in(names: list[str]) -> str | None:
-    """Of an axis that is called "Wavelength (nm)", say."""
-    sound = [name for name in map(with_ascii_digits, names) if not _NO_UNIT.search(name)]
-    sound = [name for name in sound if SPECTRAL_AXIS.search(name)] + sound
-    return next((found[1] or found[2] for name in sound if (found := _UNIT.search(name))), None)
-
-
-def is_lost_name(text: str) -> bool:
-    return text.lower() in [*MISSING, "inf", "infinity"] or bool(_CELL_ERROR.fullmatch(text))
-
-
-def counts_up(values: Array) -> bool:
-    return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
-
-
-def stands_apart(axis: Array, data: Array) -> bool:
-    """Whether ``axis [T]`` could not be one more of the curves ``data [n, T]``."""
-    seen = data[np.isfinite(data)]
-    if counts_up(axis) or not len(seen):
-        return True
-    if len(axis) >= _EVEN_BY_DESIGN and is_even(axis) and not is_even(data[0]):
-        return True
-    lows, highs = np.fmin.reduce(data), np.fmax.reduce(data)
-    if (
-        len(data) >= _MANY_CURVES
-        and np.mean(np.maximum(lows - axis, axis - highs) > highs - lows) > 0.9
-    ):
-        return True
-    low, high = np.quantile(seen, [0.01, 0.99])
-    reach = _FAR * max(high - low, abs(high + low) / 8)
-    whole = not (axis % 1).any() and (seen % 1).any()
-    return bool(whole or np.mean((axis < low - reach) | (axis > high + reach)) > 0.5)

@@ -1,0 +1,33 @@
+"""Tells the samples from the other curves in a file: an index, a second axis, a dark or white scan."""
+
+from .._picks import Picks
+from .verdicts import Candidates, Judge, Ruling
+
+
+def choose_samples(
+    curves: Candidates, judges: list[Judge], picks: Picks, notes: list[str]
+) -> list[int]:
+    """Each judge sees what the last has left. The user's word overrules them all."""
+    names = list(zip(curves.names, curves.places, strict=True))
+    kept = {i for i, own in enumerate(names) if picks.keeps(*own)}
+    dropped = {i for i, own in enumerate(names) if picks.drops(*own)}
+    notes += [f"left out {curves.label(i)}, as drop asks" for i in sorted(dropped)]
+    left = [i for i in range(len(names)) if i not in dropped]
+    if not left:
+        raise ValueError("drop names all its curves. Leave at least one.")
+    for judge in judges:
+        verdicts = judge(curves.only(left)) if len(left) > 1 else {}
+        found = {left[i]: verdicts[i] for i in sorted(verdicts) if left[i] not in kept}
+        if doubts := [i for i in found if found[i].ruling is Ruling.IN_DOUBT]:
+            causes = ", and ".join(f"{curves.label(i)} {found[i].reason}" for i in doubts[:4])
+            raise ValueError(
+                f"{causes}. Name what is a sample with keep (--keep), and what is not with drop "
+                "(--drop)."
+            )
+        for i, (ruling, reason) in found.items():
+            done = "left out" if ruling is Ruling.NO_SAMPLE else "took for a sample"
+            notes.append(f"{done} {curves.label(i)}, which {reason}")
+        left = [i for i in left if i not in found or found[i].ruling is Ruling.ODD_SAMPLE]
+        if not left:
+            raise ValueError("none of its curves looks like a sample. Name one with keep (--keep).")
+    return left

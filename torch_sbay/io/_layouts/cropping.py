@@ -1,0 +1,100 @@
+"""Cuts a table of points out of the settings that an instrument writes around it."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..._numbers import is_missing
+from ..._types import Array
+from .._names import ANY_AXIS, ID_NAME, is_lost_name
+from .._sequences import LEAST_POINTS, runs_one_way
+from .sheet import MOST_HEADER_ROWS, Sheet
+
+
+def _points(sheet: Sheet, filled: Array) -> range | None:
+    """The longest run of rows of numbers, unless a point seems to be spoilt or to stand apart."""
+    counts, words = np.isfinite(sheet.numbers).sum(1), filled & np.isnan(sheet.numbers)
+    words[words] = ~is_missing(sheet.text[words])
+    numeric = (counts > 0) & ~words.any(1)
+    edges = np.flatnonzero(np.diff(numeric, prepend=False, append=False)).reshape(-1, 2)
+    if not len(edges):
+        return None
+    start, end = edges[np.diff(edges).argmax()]
+    start += np.argmax(counts[start:end] > 1)  # a lone number above them is their count
+    first = int(filled[start].argmax())
+    if (
+        end - start < LEAST_POINTS
+        or counts[start] < 2
+        or not runs_one_way(sheet.numbers[start:end, first])
+    ):
+        return None
+    numeric[start:end] = False
+    if (filled[numeric] == filled[start]).all(1).any():
+        return None
+    for row in {start - 1, end} - {-1, len(filled)}:
+        label, size = sheet.text[row, first], filled[row].sum()
+        starts_as_point = re.match(r"[-+]?[.,]?\d", label) and (row == end or size == counts[start])
+        if starts_as_point or (is_lost_name(label) and counts[row] > 0 and (label or row == end)):
+            return None
+    return range(start, end)
+
+
+def _header_of_two(sheet: Sheet, filled: Array, columns: Array) -> int:
+    """Where the header of two columns starts, among the rows ``filled`` above them.
+
+    A setting has two cells as well, so a short header is kept whole, and a long one not at all.
+    """
+    labels = sheet.text[: len(filled), columns[0]].tolist()
+    if not labels or len(labels) > MOST_HEADER_ROWS or np.delete(filled, columns, 1).any():
+        return len(labels)
+    if ID_NAME.fullmatch(labels[-1]) or any(
+        map(ANY_AXIS.search, np.array(labels)[filled[:, columns[1]]])
+    ):
+        return 0
+    is_header = (
+        np.isnan(sheet.numbers[0]).all() and filled[0, columns[1]] and "UNITS" not in labels[0]
+    )
+    return 0 if len(labels) == 1 and is_header else len(labels)
+
+
+def _header_of_many(sheet: Sheet, filled: Array, columns: Array) -> int:
+    """Of three columns or more. Their header reaches further than a name and a value do."""
+    heads = np.count_nonzero(filled[:, columns[2:]], axis=1) > 0
+    if sheet.cells.separator == " ":  # which cuts any sentence into cells
+        heads &= ~np.delete(filled, columns, 1).any(1) | (len(filled) == 1)
+        heads &= np.strings.find(sheet.text[: len(filled), :3], "=").max(1, initial=-1) < 0
+    near = np.flatnonzero(heads[-MOST_HEADER_ROWS:]) + max(0, len(heads) - MOST_HEADER_ROWS)
+    if not len(near):
+        return len(heads)
+    others = np.flatnonzero(~heads[: near[-1]])
+    return int(others[-1]) + 1 if len(others) else 0
+
+
+def _caption(sheet: Sheet, row: int) -> str:
+    cells = [cell for cell in sheet.text[row].tolist() if cell]
+    is_header = ANY_AXIS.search(cells[0]) or (
+        sheet.cells.separator == " " and ANY_AXIS.search(" ".join(cells))
+    )
+    return " ".join(cells) if is_header and np.isnan(sheet.numbers[row]).all() else ""
+
+
+def cropped(sheet: Sheet) -> Sheet:
+    filled = sheet.text != ""
+    if (points := _points(sheet, filled)) is None:
+        return sheet
+    columns = np.flatnonzero(filled[points.start : points.stop].any(0))
+    find_header = _header_of_two if len(columns) == 2 else _header_of_many
+    start, end = find_header(sheet, filled[: points.start], columns), len(filled)
+    # Rows below that have the table's own form are targets or summaries.
+    below = filled[points.stop :]
+    has_form = below[:, columns[-1]].any() and not np.delete(below, columns, 1).any()
+    if (start == points.start and len(columns) == 2) or (not has_form and start):
+        end = points.stop
+    sides = {"above": start, "below": len(filled) - end}
+    notes = [f"skipped {count} line(s) {side} the points" for side, count in sides.items() if count]
+    if not notes:
+        return sheet
+    caption = _caption(sheet, start - 1) if 0 < start == points.start else ""
+    cells = sheet.cells.part(slice(start, end), slice(None), notes)
+    return replace(Sheet.of(cells, sheet.options), caption=caption)

@@ -1,0 +1,60 @@
+"""Names as a user writes them, and the user's word on what is a sample."""
+
+from collections.abc import Iterable
+
+from .._checks import listed
+
+Names = str | Iterable[str] | None
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def match_name(wanted: str, names: Iterable[str]) -> list[str]:
+    """The exact name if it is there, or else those that differ only in case and spaces."""
+    names = list(names)
+    return (
+        [wanted]
+        if wanted in names
+        else [name for name in names if _folded(name) == _folded(wanted)]
+    )
+
+
+def _as_names(option: str, names: Names) -> dict[str, str]:
+    every = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if names is not None and not all(isinstance(name, str) and name.strip() for name in every):
+        raise ValueError(f"{option} is {names!r}. Pass a name, or a list of names.")
+    return {_folded(name): name for name in every if name is not None}
+
+
+class Picks:
+    """The options ``keep`` and ``drop``. It remembers which of their names it has met."""
+
+    def __init__(self, keep: Names = None, drop: Names = None) -> None:
+        self._wanted = {"keep": _as_names("keep", keep), "drop": _as_names("drop", drop)}
+        self._met: set[str] = set()
+        if both := [
+            name for key, name in self._wanted["keep"].items() if key in self._wanted["drop"]
+        ]:
+            raise ValueError(f"keep and drop both name {listed(both)}. Choose one.")
+
+    def _has(self, option: str, names: Iterable[str]) -> bool:
+        wanted = self._wanted[option]
+        found = wanted.keys() & map(_folded, names) if wanted else set()
+        self._met |= found
+        return bool(found)
+
+    def keeps(self, *names: str) -> bool:
+        return self._has("keep", names)
+
+    def drops(self, *names: str) -> bool:
+        return self._has("drop", names)
+
+    def check_all_met(self) -> None:
+        for option, wanted in self._wanted.items():
+            if unmet := [name for key, name in wanted.items() if key not in self._met]:
+                raise ValueError(
+                    f"{option} is {listed(unmet)}, which names nothing in it. Use a header, a "
+                    "block's title, a file's name, or a place such as 'column 3'."
+                )
