@@ -64,6 +64,9 @@ def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
     try:
         separator = separator or _sniff(text)
         check_cells(text.count(separator) + text.count("\n"))
+        head, _, rest = text.rpartition('"')
+        if text.count('"') % 2 and head[-1:] in ("", "\r", "\n", separator) and rest[:1].isalpha():
+            text = head + rest  # it is never closed, and would swallow all that follows
         return list(_rows(text, separator)), separator
     except csv.Error:
         raise ValueError(
@@ -79,6 +82,9 @@ def _missing_corner(rows: list[list[str]]) -> int:
     fits = (
         (short == 1 < len(header) or (short == 2 and is_grid))
         and all(len(row) == len(header) + short for row in data)
+        and (
+            any(map(is_number, data[0])) or not any(map(is_number, data[-1]))
+        )  # or it is the header
         and any(row[-1].strip() for row in data)
         and len({tuple(row[:short]) for row in data}) == len(data)
     )

@@ -86,7 +86,7 @@ def _quantity(sheet: Sheet, curves: Candidates, headers: list[str]) -> str | Non
         if quantities[i] and not sheet.options.picks.keeps(curves.names[i], place)
     ]
     common_measure(measures, "Leave one kind out with drop (--drop).", [])
-    return quantities[0] or quantity_in(sheet.caption)
+    return quantities[0] or quantity_in(" ".join(sheet.caption))
 
 
 def _read_columns(sheet: Sheet, column: int) -> Samples:
@@ -122,7 +122,7 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     curves, samples = curves.only(kept), samples[kept]
     names = names[: len(kept)] if header is None else names[kept]
 
-    unit = unit or unit_in([*_axis_names(sheet, column, above), sheet.caption])
+    unit = unit or unit_in([*_axis_names(sheet, column, above), *sheet.caption[:2]])
     return Samples(
         {DEFAULT_CURVE: Series.of(curves.values, axis[rows], unit)},
         [("id", names)] + [(labels[row], sheet.text[row, samples]) for row in properties],

@@ -60,23 +60,28 @@ def _header_of_two(sheet: Sheet, filled: Array, columns: Array) -> int:
 
 def _header_of_many(sheet: Sheet, filled: Array, columns: Array) -> int:
     """Of three columns or more. Their header reaches further than a name and a value do."""
+    spaced = sheet.cells.separator == " "  # which cuts any sentence into cells
+    labels = sheet.text[: len(filled), columns[0]].tolist()
     heads = np.count_nonzero(filled[:, columns[2:]], axis=1) > 0
-    if sheet.cells.separator == " ":  # which cuts any sentence into cells
-        heads &= ~np.delete(filled, columns, 1).any(1) | (len(filled) == 1)
+    if spaced:
+        heads &= ~np.delete(filled, columns, 1).any(1)
         heads &= np.strings.find(sheet.text[: len(filled), :3], "=").max(1, initial=-1) < 0
-    near = np.flatnonzero(heads[-MOST_HEADER_ROWS:]) + max(0, len(heads) - MOST_HEADER_ROWS)
-    if not len(near):
+    if not heads[-MOST_HEADER_ROWS:].any():
         return len(heads)
-    others = np.flatnonzero(~heads[: near[-1]])
-    return int(others[-1]) + 1 if len(others) else 0
+    last = int(np.flatnonzero(heads)[-1])
+    # A sample may be empty, but then the last header still names it.
+    heads &= ~filled[:, max(columns[-1], np.flatnonzero(filled[last])[-1]) + 1 :].any(1)
+    start = int(np.flatnonzero(np.r_[True, ~heads[:last]])[-1])
+    named = [row for row in range(start, last + 1) if ANY_AXIS.search(labels[row])]
+    if last - start < MOST_HEADER_ROWS and not (spaced and (named or start)):
+        return start
+    return named[-1] if named else last
 
 
-def _caption(sheet: Sheet, row: int) -> str:
+def _caption(sheet: Sheet, row: int) -> list[str]:
     cells = [cell for cell in sheet.text[row].tolist() if cell]
-    is_header = ANY_AXIS.search(cells[0]) or (
-        sheet.cells.separator == " " and ANY_AXIS.search(" ".join(cells))
-    )
-    return " ".join(cells) if is_header and np.isnan(sheet.numbers[row]).all() else ""
+    cells = [" ".join(cells), *cells] if sheet.cells.separator == " " else cells
+    return cells if ANY_AXIS.search(cells[0]) and np.isnan(sheet.numbers[row]).all() else []
 
 
 def cropped(sheet: Sheet) -> Sheet:
@@ -85,16 +90,17 @@ def cropped(sheet: Sheet) -> Sheet:
         return sheet
     columns = np.flatnonzero(filled[points.start : points.stop].any(0))
     find_header = _header_of_two if len(columns) == 2 else _header_of_many
-    start, end = find_header(sheet, filled[: points.start], columns), len(filled)
+    start, below = find_header(sheet, filled[: points.start], columns), filled[points.stop :]
     # Rows below that have the table's own form are targets or summaries.
-    below = filled[points.stop :]
-    has_form = below[:, columns[-1]].any() and not np.delete(below, columns, 1).any()
-    if (start == points.start and len(columns) == 2) or (not has_form and start):
-        end = points.stop
+    overflows = below[:, ~filled[start : points.stop].any(0)].any()
+    has_form = (start < points.start or len(columns) > 2) and (
+        not start or below[:, columns[-1]].any()
+    )
+    end = len(filled) if has_form and not overflows else points.stop
     sides = {"above": start, "below": len(filled) - end}
     notes = [f"skipped {count} line(s) {side} the points" for side, count in sides.items() if count]
     if not notes:
         return sheet
-    caption = _caption(sheet, start - 1) if 0 < start == points.start else ""
+    caption = _caption(sheet, start - 1) if 0 < start == points.start else []
     cells = sheet.cells.part(slice(start, end), slice(None), notes)
     return replace(Sheet.of(cells, sheet.options), caption=caption)

@@ -188,10 +188,26 @@ def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
     )
 
 
+def _is_one_more_curve(sheet: Sheet, roles: Roles) -> bool:
+    """Whether the ids are only a column of counts that come and go, along one unbroken axis."""
+    body, name = np.sort(np.concatenate(roles.rows)), sheet.text[sheet.top, roles.id]
+    if (
+        sheet.options.id_column
+        or ID_NAME.fullmatch(name)
+        or np.isnan(sheet.numbers[body, roles.id]).any()
+    ):
+        return False
+    axis, scattered = (
+        sheet.axis(roles.axis)[0][body],
+        any(np.ptp(own) >= len(own) for own in roles.rows),
+    )
+    return scattered and len(set(axis)) == len(axis) and runs_one_way(axis)
+
+
 def claim_long(sheet: Sheet) -> Claim:
     roles = None if header_curves(sheet) and sheet.options.layout != "long" else _roles(sheet)
     evidence = Evidence.NONE
-    if roles is not None and len(roles.rows) > 1:
+    if roles is not None and len(roles.rows) > 1 and not _is_one_more_curve(sheet, roles):
         named = ANY_AXIS.search(sheet.text[sheet.top, roles.axis])
         shared = len(set(sheet.text[:, roles.axis].tolist())) < len(sheet.text) / 1.5
         evidence = Evidence.CONCLUSIVE if named else Evidence.SOME if shared else Evidence.NONE

@@ -1,6 +1,6 @@
 """Cells with their numbers, and what the layouts ask of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -46,7 +46,7 @@ class Sheet:
     top: int  # the first row after any titles
     decimal: str
     options: Options
-    caption: str = ""  # the last line of settings, which may say what two columns hold
+    caption: Sequence[str] = ()  # a header that was cropped, which may still say what is measured
 
     @classmethod
     def of(cls, cells: Cells, options: Options) -> "Sheet":
