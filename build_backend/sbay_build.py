@@ -22,6 +22,7 @@ TORCH_REQUIREMENT = f"torch>={OLDEST[0]}.{OLDEST[1]}"
 _NVCC_WHEELS = ["cuda-nvcc", "cuda-runtime", "cuda-cccl", "cuda-crt", "nvvm"]
 _CUDA_ON_PYPI = "13.2"  # of the newest torch. Any 13 builds for it.
 _THROW_AWAY = re.compile(r"(pip-)?build-env-|\.tmp")  # of build, pip and uv
+_UV_COMMANDS = ("pip", "run", "sync", "add", "remove", "lock")
 _VERSION_REQUEST = re.compile(r"(c?python)?@?[\d.,<>=!~ ]*")  # as in `--python 3.12`
 
 if sys.platform in ("win32", "cygwin"):
@@ -69,6 +70,12 @@ def _uv_python(arguments: list[str], here: Path, folders: list[Path]) -> str | N
     parser.add_argument("-p", "--python", nargs="?", default=os.environ.get("UV_PYTHON"))
     parser.add_argument("--directory", nargs="?", const="", default="")
     parser.add_argument("--system", action="store_true")
+    # Elsewhere --python only picks the interpreter for the project's .venv, or belongs to a program.
+    command = next((word for word in arguments if word in _UV_COMMANDS), "pip")
+    if command != "pip":
+        parser.set_defaults(python=None)
+        at = next((i for i, word in enumerate(arguments) if word.startswith("--directory")), None)
+        arguments = [] if at is None else arguments[at : at + 1 + ("=" not in arguments[at])]
     # Short options may be joined, as in "-qp B".
     arguments = [re.sub(r"^-[qvnU]+p", "-p", argument) for argument in arguments]
     options = parser.parse_known_args(arguments)[0]

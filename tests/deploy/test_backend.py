@@ -81,6 +81,10 @@ def test_uv_builds_for_the_environment_that_it_names(tmp_path, options, variable
     assert ask(tmp_path, "uv", "2.13.0", options=options, **variables)[1] == version
 
 
+def test_uv_run_passes_its_options_to_the_program(tmp_path):
+    assert ask(tmp_path, "uv", "2.13.0", options=["run", "pytest", "-p", "no:x"])[1] == "2.13"
+
+
 @pytest.mark.parametrize("option", ["--python=pypy", "--system"])
 def test_an_environment_that_cannot_be_found_stops_the_build(tmp_path, option):
     with pytest.raises(AssertionError, match="cannot tell which environment"):

@@ -162,8 +162,12 @@ def test_of_raw_scans_and_their_result_the_result_is_read(
         {"s1": T / 1000, "s2": A, "s3": B},
         {"Dark": A, "Milk": B, "White": A[::-1]},
         {"wax": A, "wax again": A, "mirror": np.ones(len(T))},
+        {f"c{k}": (100 * (1.1 - A) ** k).round(4) for k in (1, 2, 3, 5, 10, 20)},
+        {"PET": A, "ABS": B, "Reference": A[::-1]},
+        {"Red": 3 * A, "White": A / 20},
+        {"Energy drink": 1 - np.exp(-T / 300), "room temp": 1 - np.exp(-T / 500)},
     ],
-    ids=["growth", "lines", "dilutions", "a series", "chocolate", "a repeat"],
+    ids=range(10),
 )
 def test_samples_that_only_look_like_extras_stay(write, columns):
     assert read_curves(write(in_columns(columns))).ids == list(columns)
@@ -178,6 +182,7 @@ def test_named_scans_with_no_result(write):
     ("columns", "doubtful"),
     [
         ({"decay": (0.6 * np.exp(4 - T / 100)).round(5), "wax": A, "oil": B}, ["decay"]),
+        ({"culture": (1 / (1 + np.exp(10 - T / 60))).round(5), "blank": DARK / 1e4}, ["culture"]),
         ({"Reference": A + B, "wax": A, "oil": B}, ["Reference"]),
         ({"Sötét": DARK, "Fehér": WHITE, "levél": RAW}, ["Sötét", "Fehér"]),
         ({"Absorbance": B, "Transmittance": A}, ["Absorbance"]),
@@ -191,6 +196,50 @@ def test_a_doubt_is_settled_by_keep_or_drop(write, columns, doubtful):
     table = read_curves(path, drop=[name.upper() for name in doubtful])
     assert table.ids == [name for name in columns if name not in doubtful]
     assert f"({doubtful[0]!r}), as drop asks" in "; ".join(table.notes)
+
+
+def test_drop_leaves_the_other_samples_their_numbers(write):
+    path = write(lines(zip(T, A, B, A[::-1], strict=True)))
+    assert read_curves(path, drop="column 3").ids == ["1", "3"]
+
+
+def test_drop_takes_an_id_and_not_a_point(write):
+    table = read_curves(
+        write("id,fat,1,2,3\n1,5,.1,.3,.2\n2,6,.4,.1,.7\n3,7,.5,.9,.2\n"), "fat", drop="2"
+    )
+    assert (table.ids, table.y.tolist(), table.grid.tolist()) == (["1", "3"], [5, 7], [1, 2, 3])
+    assert (table.X[1].tolist(), table.places) == ([0.5, 0.9, 0.2], ["line 2", "line 4"])
+
+
+def test_scans_as_the_ids_of_a_long_table(write):
+    curves = {"p": DARK, "q": WHITE, "r": RAW, "s": A}
+    path = write(lines(laid_out("long", curves, {}, T, None)).replace("\np,", "\nNoir,"))
+    assert read_curves(path).ids == ["s"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "shape"),
+    [
+        (
+            [["id", *T], *([f"QC{i}", *A] for i in range(14)), *([i, *B] for i in range(30))],
+            (44, 40),
+        ),
+        (
+            [
+                ["nm", "a", "b", "c"],
+                ["fat", 1, "", ""],
+                ["oil", 1, 2, 3],
+                *zip(T, A, B, B, strict=True),
+            ],
+            (3, 40),
+        ),
+        ([["time", "a", "fly"], *zip(T, A, [0, 2, 0, 1] * 10, strict=True)], (2, 40)),
+    ],
+    ids=["words and then numbers for ids", "a target with gaps", "counts that repeat"],
+)
+def test_a_table_that_resembles_another_kind(write, rows, shape):
+    table = read_curves(write(lines(rows)))
+    assert (table.X.shape, table.grid.tolist()) == (shape, T.tolist())
 
 
 def test_drop_chooses_the_axis(write):

@@ -64,6 +64,11 @@ def test_a_stale_header_gives_a_note(write, content, note):
     assert note in "; ".join(table.notes)
 
 
+def test_a_lost_page_is_noted(write):
+    notes = read_curves(write(NTUPLES.replace("4, 4, 4, 2", "4, 4, 4, 3"))).notes
+    assert "it has 2 pages, but its header counts 3, so it may be cut short" in notes
+
+
 def test_a_point_to_a_line_keeps_an_uneven_axis(write):
     lines = "10 5 / 18 6 / 34 7 / 40 8"
     assert_allclose(read_curves(write(block(lines, XFACTOR=0.1))).grid, [1, 1.8, 3.4, 4])
@@ -90,6 +95,12 @@ def test_dark_and_reference_blocks_are_no_samples(write):
         (block("1 1 2 3 4", FIRSTY=9, MAXY=36), "first value is 1, but its header gives 9"),
         (block("1 1 2 / 3 3 4 / 5 5", 6, DELTAX=1), "5 points, but its header counts 6"),
         (link(block("1 1 2 3 4"), count=2)[:-7], "1 of its 2 blocks"),
+        (block("1 1 2 / 3 3 / 5 5 6 / 7 7 8", 8), "7 points, but its header counts 8"),
+        (
+            block("1,1 2,2 5,5 6,6", 6, form="XYPOINTS=(XY..XY)"),
+            "4 points, but its header counts 6",
+        ),
+        (block("1 200 300 400 100", FIRSTY=0.2), "first value is 200"),
         (NTUPLES.partition("##PAGE=N=2")[0], "cut short"),
         (block("1 1 2 3 4", YFACTOR="half"), "YFACTOR is 'half'"),
         (block("1 1 2 # 4"), "line 8 has '#'"),

@@ -17,6 +17,11 @@ INDEX_NAME = re.compile(
     r"#|(n[or]?\.?|num(ber)?|index|idx|(data ?)?point|row|pixel|channel)( ?#)?", re.IGNORECASE
 )
 
+# The axis's word comes last, as in "Photon energy (eV)", or before its unit. "Energy drink" is none.
+_AXIS_ALONE = re.compile(
+    rf"(^|[\W\d_])({ANY_AXIS.pattern}|^temp)\w*( ?number| ?length|[ _/]\S{{1,4}})?\W*([(\[].*)?$|°[CF]",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(
     r"[(\[]([^()\[\]]{1,12})[)\]]|(?:^|[ _/,])(nm|[uµμ]m|ppm|hz|ms|cm-1|1/cm)$", re.I
 )
@@ -34,6 +39,10 @@ def unit_in(names: list[str]) -> str | None:
     sound = [name for name in sound if not _NO_UNIT.search(name)]
     sound = [name for name in sound if SPECTRAL_AXIS.search(name)] + sound
     return next((found[1] or found[2] for name in sound if (found := _UNIT.search(name))), None)
+
+
+def names_an_axis(name: str) -> bool:
+    return bool(_AXIS_ALONE.search(name[:_LONGEST]))
 
 
 def is_lost_name(text: str) -> bool:

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from .._checks import listed
+from .._files import StrPath
 
 Names = str | Iterable[str] | None
+ALL_DROPPED = "drop names all its curves. Leave at least one."
 
 
 def _folded(name: str) -> str:
@@ -41,9 +43,7 @@ class Picks:
 
     def _has(self, option: str, names: Iterable[str]) -> bool:
         wanted = self._wanted[option]
-        found = wanted.keys() & map(_folded, names) if wanted else set()
-        self._met |= found
-        return bool(found)
+        return bool(wanted) and not wanted.keys().isdisjoint(map(_folded, names))
 
     def keeps(self, *names: str) -> bool:
         return self._has("keep", names)
@@ -51,10 +51,20 @@ class Picks:
     def drops(self, *names: str) -> bool:
         return self._has("drop", names)
 
-    def check_all_met(self) -> None:
+    def meet(self, *names: str) -> None:
+        """Says that the file has these names, and that they have been dealt with."""
+        if any(self._wanted.values()):
+            self._met.update(map(_folded, names))
+
+    def still_drops(self, *names: str) -> bool:
+        return self.drops(*names) and self.drops(
+            *(name for name in names if _folded(name) not in self._met)
+        )
+
+    def check_all_met(self, path: StrPath) -> None:
         for option, wanted in self._wanted.items():
             if unmet := [name for key, name in wanted.items() if key not in self._met]:
                 raise ValueError(
-                    f"{option} is {listed(unmet)}, which names nothing in it. Use a header, a "
+                    f"{option} is {listed(unmet)}, which names nothing in {path}. Use a header, an id, a "
                     "block's title, a file's name, or a place such as 'column 3'."
                 )

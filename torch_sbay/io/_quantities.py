@@ -30,7 +30,8 @@ _QUANTITIES = {
     "counts": r"\bcounts\b",
 }
 _SHARES = ("transmittance", "reflectance")  # one name serves for a fraction and a percentage
-_MOST_OF_A_FRACTION, _LEAST_OF_A_PERCENTAGE = 1.5, 10
+_MOST_OF_A_FRACTION, _LEAST_OF_A_PERCENTAGE = 1.5, 2
+_BELOW_SPIKES = 0.95  # a quantile
 
 
 class Measure(NamedTuple):
@@ -81,26 +82,18 @@ def _agreed(what: str, stated: dict[str, str | None], remedy: str, notes: list[s
 
 def _check_scale(measures: list[Measure], quantity: str | None, remedy: str) -> None:
     known = {m.source: m.values[np.isfinite(m.values)] for m in measures if not m.vouched_for}
-    known = {source: values for source, values in known.items() if len(values)}
-    tops = {source: values.max() for source, values in known.items()}
-    small = [source for source in known if tops[source] <= _MOST_OF_A_FRACTION]
-    large = [
-        source
-        for source, values in known.items()
-        if tops[source] > _LEAST_OF_A_PERCENTAGE or np.median(values) > _MOST_OF_A_FRACTION
-    ]
+    tops = {source: np.quantile(own, _BELOW_SPIKES) for source, own in known.items() if len(own)}
+    small = [source for source, top in tops.items() if top <= _MOST_OF_A_FRACTION]
+    large = {source: top for source, top in tops.items() if top > _LEAST_OF_A_PERCENTAGE}
     if not small or not large:
         return
     # Of an unnamed quantity, only two groups with a wide gap between them tell of two scales.
-    gap = min(tops[source] for source in large) > _LEAST_OF_A_PERCENTAGE * _MOST_OF_A_FRACTION
-    two_groups = (
-        gap and len(small + large) == len(tops) and max(tops.values()) <= 100 * _MOST_OF_A_FRACTION
-    )
-    if quantity or two_groups:
+    apart = all(10 < top / _MOST_OF_A_FRACTION <= 100 for top in large.values())
+    if quantity or apart:
         raise ValueError(
-            f"its samples differ in the scale of their {quantity or 'values'}: {small[0]} has 'a "
-            f"fraction', and {large[0]} has 'a percentage', to judge by their size. {remedy} If "
-            "some are just very dark, name those with keep (--keep)."
+            f"its samples differ in the scale of their {quantity or 'values'}: by their size, "
+            f"{small[0]} has a fraction, and {next(iter(large))} has a percentage. {remedy} If some "
+            "are just very dark, name those with keep (--keep)."
         )
 
 

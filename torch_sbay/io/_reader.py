@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import check_choice
+from .._checks import check_choice, listed
 from .._files import StrPath
 from .._grid import as_grid
 from .._types import Numbers
@@ -13,9 +13,29 @@ from ._containers import open_file
 from ._containers.folder import open_folder
 from ._join import join
 from ._layouts import LAYOUTS
-from ._picks import Names, Picks, match_name
+from ._picks import ALL_DROPPED, Names, Picks, match_name
 from ._samples import Budget, Options
 from ._table import CurveTable, table_of
+
+
+def _drop_samples(table: CurveTable, picks: Picks) -> None:
+    """By id or place, in whatever kind of file."""
+    names = list(zip(table.ids or table.places, table.places, strict=True))
+    dropped = np.array([picks.still_drops(*own) for own in names], bool)
+    picks.meet(*(name for own in names for name in own))
+    if not dropped.any():
+        return
+    if dropped.all():
+        raise ValueError(ALL_DROPPED)
+    table.notes.append(
+        f"left out {listed([names[i][0] for i in np.flatnonzero(dropped)])}, as drop asks"
+    )
+    table.curves = {name: values[~dropped] for name, values in table.curves.items()}
+    table.grids = {name: g[~dropped] if g.ndim > 1 else g for name, g in table.grids.items()}
+    table.columns, table.text = (
+        own[~dropped].reset_index(drop=True) for own in (table.columns, table.text)
+    )
+    table.places = [place for place, gone in zip(table.places, dropped, strict=True) if not gone]
 
 
 def _read_one(path: StrPath, targets: StrPath | None, options: Options) -> CurveTable:
@@ -29,10 +49,12 @@ def _read_one(path: StrPath, targets: StrPath | None, options: Options) -> Curve
                 )
             else:
                 samples = open_file(Path(path), options, Budget())
-        options.picks.check_all_met()
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
-    return table_of(samples, options.id_column, options.target)
+    table = table_of(samples, options.id_column, options.target)
+    _drop_samples(table, options.picks)
+    options.picks.check_all_met(path)
+    return table
 
 
 def read_curves(

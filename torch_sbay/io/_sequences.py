@@ -35,10 +35,11 @@ def is_even(values: Array, within: float = 0.1) -> bool:
 
 
 def counts_up(values: Array) -> bool:
+    """From 0 or 1."""
     return bool(len(values) and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
-def counts_rows(values: Array) -> bool:
+def steps_by_one(values: Array) -> bool:
     """From any whole number, up or down."""
     return len(values) > 1 and not values[0] % 1 and set(np.diff(values).tolist()) in ({1}, {-1})
 

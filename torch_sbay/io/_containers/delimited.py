@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from itertools import dropwhile
 from typing import Any
 
 from ..._numbers import is_number
@@ -13,6 +14,7 @@ from .._sequences import LEAST_POINTS
 
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _ONLY_NUMBERS = re.compile(r'[-+\d.,;|\t "eE]+')
+_KEY = re.compile(r"[^=\t,;]*=[^=]*$")  # a setting
 _SNIFFED_LINES, _SNIFFED_CELLS = 200, 20
 
 
@@ -41,7 +43,7 @@ def _sniff(text: str) -> str:
     lines = [line for line in re.split(r"\r\n|\r|\n", text.lstrip()[: 1 << 22]) if line.strip()]
     if separator := _between_numbers(lines):
         return separator
-    lines = lines[:_SNIFFED_LINES]
+    lines = list(dropwhile(_KEY.match, lines))[:_SNIFFED_LINES] or lines
     scores = {}
     for separator in _SEPARATORS:
         counts = Counter(len(row) for row in _rows("\n".join(lines), separator))
@@ -81,6 +83,7 @@ def _missing_corner(rows: list[list[str]]) -> int:
     is_grid = len(header) >= LEAST_POINTS and all(is_number(cell.strip()) for cell in header)
     fits = (
         (short == 1 < len(header) or (short == 2 and is_grid))
+        and "=" not in header[0]  # or it is a setting
         and all(len(row) == len(header) + short for row in data)
         and (
             any(map(is_number, data[0])) or not any(map(is_number, data[-1]))

@@ -58,6 +58,7 @@ def _members(folder: Path, targets: Path | None, picks: Picks) -> tuple[list[Pat
         for p in files
         if not (targets and targets.exists() and p.exists() and p.samefile(targets))
     ]
+    picks.meet(*(name for path in files for name in (path.name, path.stem)))
     wanted = [path for path in files if path.is_file() and not picks.drops(path.name, path.stem)]
     kept = {path for path in wanted if picks.keeps(path.name, path.stem)}
     wanted = [path for path in wanted if path in kept or not _ABOUT.fullmatch(path.stem)]

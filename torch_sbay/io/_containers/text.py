@@ -9,10 +9,7 @@ from .._quantities import quantity_in, unit_named
 from .._samples import CUT_SHORT, Budget, Options, Samples
 from .delimited import text_cells
 
-# As in "#Acq. time (s)= 10". A row of three numbers or more is data, whatever its id.
-_SETTING = re.compile(
-    r"#[^=\t,;]*=[\t,;]?[^\t;]*|[^=\t,;]*=(?![^=]{0,99}( [-+.\d]+){3})[\t,;]?[^=\t;,]*(,\d+)?"
-)
+_SETTING = re.compile(r"#[^=\t,;]*=[\t,;]?[^\t;]*")  # as in "#Acq. time (s)= 10"
 _DECLARED = re.compile(r'(?m)^"?([XY])UNITS[\t ,;="]+([^\r\n\t,;"]+)')
 _COUNT = re.compile(
     r"(?im)^[#\" ]*(?:npoints|(?:(?:number|no\.?) of )?(?:data ?)?points|number of pixels[ a-z]*)"
@@ -27,7 +24,7 @@ def _without_settings(text: str, notes: list[str]) -> str:
     count = skipped = end = 0
     for line in io.StringIO(text[:_HEAD], newline="").readlines()[:-1]:
         if filled := line.strip(_BLANK):
-            if not _SETTING.fullmatch(filled) or filled.count(",") > 2 or filled.startswith("sep="):
+            if not _SETTING.fullmatch(filled) or filled.count(",") > 2:
                 break
             count += 1
         skipped, end = skipped + 1, end + len(line)

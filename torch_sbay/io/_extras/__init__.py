@@ -1,6 +1,6 @@
 """Tells the samples from the other curves in a file: an index, a second axis, a dark or white scan."""
 
-from .._picks import Picks
+from .._picks import ALL_DROPPED, Picks
 from .verdicts import Candidates, Judge, Ruling
 
 
@@ -9,12 +9,13 @@ def choose_samples(
 ) -> list[int]:
     """Each judge sees what the last has left. The user's word overrules them all."""
     names = list(zip(curves.names, curves.places, strict=True))
+    picks.meet(*curves.names, *curves.places)
     kept = {i for i, own in enumerate(names) if picks.keeps(*own)}
     dropped = {i for i, own in enumerate(names) if picks.drops(*own)}
     notes += [f"left out {curves.label(i)}, as drop asks" for i in sorted(dropped)]
     left = [i for i in range(len(names)) if i not in dropped]
     if not left:
-        raise ValueError("drop names all its curves. Leave at least one.")
+        raise ValueError(ALL_DROPPED)
     for judge in judges:
         verdicts = judge(curves.only(left)) if len(left) > 1 else {}
         found = {left[i]: verdicts[i] for i in sorted(verdicts) if left[i] not in kept}
@@ -31,3 +32,14 @@ def choose_samples(
         if not left:
             raise ValueError("none of its curves looks like a sample. Name one with keep (--keep).")
     return left
+
+
+def sample_numbers(curves: Candidates, kept: list[int], picks: Picks) -> tuple[list[int], int]:
+    """Those of the kept ones, from 1, and how many there are. Dropping one does not renumber the rest."""
+    dropped = [
+        i
+        for i, own in enumerate(zip(curves.names, curves.places, strict=True))
+        if picks.drops(*own)
+    ]
+    numbers = {i: number for number, i in enumerate(sorted(kept + dropped), 1)}
+    return [numbers[i] for i in kept], len(numbers)

@@ -34,14 +34,14 @@ class Candidates(NamedTuple):
         return f"{place} ({name[:60]!r})" if name not in ("", place) else place
 
     def in_series(self, other_name: str = "") -> Array:
-        """Whether each is named like another, as "s1" and "s2", or "A" and "B", are."""
+        """Whether each is named like another, as "s1" and "s2", "A" and "B", or two wells are."""
         forms = [_form(name) for name in self.names]
         uses = Counter(forms)
         return np.array([uses[form] > 1 and form not in ("", _form(other_name)) for form in forms])
 
 
 def _form(name: str) -> str:
-    return re.sub(r"\d+(?:[.,]\d+)?|(?<![^ _-])[^\W\d]$", "#", name.casefold())
+    return re.sub(r"^[a-p]\d\d?$|\d+(?:[.,]\d+)?|(?<![^ _-])[^\W\d]$", "#", name.casefold())
 
 
 class Ruling(Enum):
@@ -54,5 +54,8 @@ class Verdict(NamedTuple):
     ruling: Ruling
     reason: str  # it follows the curve's name, or "which"
 
+
+AN_INDEX = Verdict(Ruling.NO_SAMPLE, "numbers the rows")
+SECOND_AXIS = Verdict(Ruling.NO_SAMPLE, "is a second axis")
 
 Judge = Callable[[Candidates], dict[int, Verdict]]

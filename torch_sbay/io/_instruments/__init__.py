@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import listed
 from ..._headers import DEFAULT_CURVE
-from .._extras import choose_samples
+from .._extras import choose_samples, sample_numbers
 from .._extras.scans import judge_scans
 from .._extras.verdicts import Candidates
 from .._quantities import Measure, common_measure
@@ -81,7 +81,8 @@ def instrument_samples(
         "Choose a block by its title with sheet (--sheet), or leave some out with drop (--drop)."
     )
     unit, quantity = common_measure(measures, remedy, notes)
-    ids = [path.stem] if len(kept) == 1 else [f"{path.stem} {i + 1}" for i in range(len(kept))]
+    numbers, count = sample_numbers(curves, kept, options.picks)
+    ids = [path.stem] if count == 1 else [f"{path.stem} {number}" for number in numbers]
     return Samples(
         {DEFAULT_CURVE: Series.of_own_grids([spectra[i][:2] for i in kept], unit)},
         [("id", np.array(ids, TEXT))],

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 
 from ..._checks import listed
 from .._quantities import quantity_named
-from .._samples import Budget, Spectrum, TooLarge
+from .._samples import CUT_SHORT, Budget, Spectrum, TooLarge
 from .jcamp_axis import Header
 from .jcamp_records import USED, Block, Found, number_in, tables_in
 from .jcamp_tables import read_table
@@ -17,14 +18,21 @@ _EVEN = re.compile(r"\(*(\w+)\+\+\((\w+)\.{2,}\2\)")
 _GROUPS = re.compile(r"\(([A-Z])([A-Z]\d*)([A-Z]?)(?:\.{2,}\1\2\3)?\)")
 
 
-def _page_fields(fields: dict[str, str], x: str, y: str, is_first: bool) -> dict[str, str]:
-    """NTUPLES lists each field for all its variables. These are one page's, under XYDATA's labels."""
+def _entries(fields: dict[str, str], label: str) -> dict[str, str]:
+    """NTUPLES lists each field for all its variables."""
     symbols = [symbol.strip().upper() for symbol in fields.get("SYMBOL", "").split(",")]
-    if x not in symbols or y not in symbols:
+    return dict.fromkeys(symbols, "") | dict(
+        zip(symbols, fields.get(label, "").split(","), strict=False)
+    )
+
+
+def _page_fields(fields: dict[str, str], x: str, y: str, is_first: bool) -> dict[str, str]:
+    """One page's, under XYDATA's labels."""
+    if not {x, y} <= _entries(fields, "SYMBOL").keys():
         raise ValueError(f"its SYMBOL does not list both {x!r} and {y!r}")
 
     def entry(label: str, symbol: str) -> str:
-        return dict(zip(symbols, fields.get(label, "").split(","), strict=False)).get(symbol, "")
+        return _entries(fields, label)[symbol]
 
     return {
         "XUNITS": entry("UNITS", x), "YUNITS": entry("UNITS", y), "XFACTOR": entry("FACTOR", x),
@@ -93,6 +101,14 @@ def _series(tables: list[Found], pages: int, budget: Budget, notes: list[str]) -
     return [_spectrum(found, own, budget, notes) for found, own in zip(tables, fields, strict=True)]
 
 
+def _notes_on_pages(pages: Counter[Block]) -> Iterator[str]:
+    for block, found in pages.items():
+        symbol = block.fields.get("PAGE", "").partition("=")[0].strip().upper()
+        stated = _entries(block.fields, "VARDIM").get(symbol, "").strip()
+        if re.fullmatch("[0-9]{1,9}", stated) and found < int(stated):
+            yield f"it has {found} pages, but its header counts {stated}, so it {CUT_SHORT}"
+
+
 def _chosen(tables: list[Found], sheet: str | None, notes: list[str]) -> list[Found]:
     titles = list(dict.fromkeys(found.title for found in tables))
     if sheet is not None and len(titles) > 1:
@@ -115,6 +131,7 @@ def read_jcamp(raw: bytes, sheet: str | None, budget: Budget, notes: list[str]) 
     for found in _chosen(tables, sheet, notes):
         series[found.block, found.label, found.form].append(found)
     pages, by_line = Counter(found.block for found in tables), dict[int, Spectrum]()
+    notes += _notes_on_pages(pages)
     for (block, *_), own in series.items():
         try:
             spectra = _series(own, pages[block], budget, notes)

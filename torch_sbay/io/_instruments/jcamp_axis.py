@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Array
-from .._sequences import runs_one_way
 from .jcamp_numbers import last_digit
 
 _STEPS_OFF = 1.5  # writers differ on whether a line's X is its check value's or the next one's
 _DRIFT = 0.005  # of the span, as from adding up a rounded DELTAX
+_SURELY_ON = 0.2  # steps
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,47 @@ class Start(NamedTuple):
     place: int  # of the line's first value
 
 
-def _ends(header: Header, written: Array, place: int, count: int) -> tuple[float, float]:
-    first = written[0] * header.x_factor if header.first_x is None else float(header.first_x)
-    if header.last_x is not None:
-        return first, float(header.last_x)
-    if header.step is not None:
-        return first, first + float(header.step) * (count - 1)
-    if place > 0:
-        return first, first + (written[-1] * header.x_factor - first) * (count - 1) / place
-    raise ValueError("its header lacks LASTX, so its axis is unknown")
+def _step(header: Header, starts: list[Start]) -> float:
+    """By DELTAX, or by the lines if they agree with it and have more digits."""
+    first, last = starts[0], starts[-1]
+    if last.place <= 0:
+        if header.step is None:
+            raise ValueError("its header lacks LASTX, so its axis is unknown")
+        return float(header.step)
+    start = float(first.x) * header.x_factor if header.first_x is None else float(header.first_x)
+    by_lines = (float(last.x) * header.x_factor - start) / last.place
+    if header.step is None:
+        return by_lines
+    rounding = last_digit(header.step)
+    finer = last_digit(last.x) * abs(header.x_factor) < rounding * last.place
+    return (
+        by_lines
+        if finer and abs(by_lines - float(header.step)) < rounding / 2
+        else float(header.step)
+    )
+
+
+def _own_axis(x: Array, even: Array, digit: float, notes: list[str]) -> Array | None:
+    """Of a table with one point to a line, if its X is more than the even axis rounded."""
+    off, span = x - even, abs(even[-1] - even[0])
+    if (
+        np.abs(off[[0, -1]]).max() > digit + _DRIFT * span
+        or abs(np.sign(np.diff(x)).sum()) < len(x) - 1
+    ):
+        return None
+    if np.ptp(off) > 1.001 * digit:
+        notes.append("it has one point to a line, so their own X is the axis")
+        return x
+    if np.abs(off).max() > _SURELY_ON * span / len(x):
+        notes.append("took the X of its lines for the header's even axis, rounded")
+    return None
 
 
 def table_axis(header: Header, starts: list[Start], count: int, notes: list[str]) -> Array:
     lines, words, places = zip(*starts, strict=True)
     written, digits = np.array(words, float), list(map(last_digit, words))
-    first, last = _ends(header, written, places[-1], count)
+    first = written[0] * header.x_factor if header.first_x is None else float(header.first_x)
+    last = float(header.last_x) if header.last_x else first + _step(header, starts) * (count - 1)
     x, step = np.linspace(first, last, count), (last - first) / max(count - 1, 1)
     expected, drift = x[list(places)], _DRIFT * abs(last - first)
 
@@ -58,10 +84,10 @@ def table_axis(header: Header, starts: list[Start], count: int, notes: list[str]
         return ~((np.abs(np.diff(off, prepend=0)) <= slack) & (np.abs(off) <= slack + drift))
 
     for factor in (header.x_factor, 1):  # some writers do not scale X
-        off, rounding = np.abs(written * factor - expected), min(digits) * abs(factor) / 2
-        has_every_x = places == tuple(range(count)) and runs_one_way(written, 0)
-        if has_every_x and off[[0, -1]].max() <= rounding + drift and off.max() > 1.001 * rounding:
-            return written * factor
+        if len(starts) == count > 2 and places == tuple(range(count)):
+            own = _own_axis(written * factor, x, min(digits) * abs(factor), notes)
+            if own is not None:
+                return own
         if not misplaced(factor).any():
             return x
     if header.points is not None:
@@ -85,15 +111,10 @@ def spans_the_axis(header: Header, starts: list[Start], count: int) -> bool:
     """Whether so many points reach from FIRSTX to LASTX, by steps that do not come from NPOINTS."""
     if header.first_x is None or header.last_x is None:
         return False
-    steps = [(float(header.step), last_digit(header.step))] if header.step else []
-    one, other = starts[len(starts) > 2], starts[-1]  # the first line has no check value
-    if other.place > one.place:
-        scale = header.x_factor / (other.place - one.place)
-        rounding = min(last_digit(one.x), last_digit(other.x))
-        steps.append(((float(other.x) - float(one.x)) * scale, rounding * abs(scale)))
-    span = abs(float(header.last_x) - float(header.first_x))
-    misses = [(abs(span - abs(step) * (count - 1)), step, rounding) for step, rounding in steps]
-    return any(
-        miss <= 1e-9 * span or miss + rounding * count / 2 < abs(step) / 2
-        for miss, step, rounding in misses
-    )
+    first, last = float(header.first_x), float(header.last_x)
+    step = (last - first) / max(count - 1, 1)
+    if header.step and last_digit(header.step) * count < abs(step):
+        return abs(abs(float(header.step)) - abs(step)) * count < abs(step) / 2
+    # One point more or less would move the later lines by half a step at least.
+    offs = [abs(float(own.x) * header.x_factor - first - step * own.place) for own in starts]
+    return 2 * starts[-1].place >= count and max(offs) < _SURELY_ON * abs(step)

@@ -101,6 +101,7 @@ def _parse(text: str) -> tuple[list[Block], list[Found]]:
             )
         elif label == "PAGE":
             fields.pop("NPOINTS", None)
+            fields[label] = value
         else:
             fields[label] = value
     return blocks, tables

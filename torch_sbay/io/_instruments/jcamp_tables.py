@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._types import Array
 from .._samples import Budget
-from .._sequences import runs_one_way
+from .._sequences import is_even, runs_one_way
 from .jcamp_axis import Header, Start, spans_the_axis, table_axis
 from .jcamp_numbers import COMPRESSED, PLAIN, Line, expanded, last_digit, plain
 
@@ -110,16 +110,21 @@ def _is_whole(header: Header, table: Decoded) -> bool:
     """By other evidence than NPOINTS."""
     if table.x is None:
         return spans_the_axis(header, table.starts, len(table.y))
-    if len(table.x) < 2 or header.last_x is None:
-        return len(table.x) > (header.points or 0)
-    last, before = table.x[[-1, -2]] * header.x_factor
-    return bool(abs(last - float(header.last_x)) < abs(last - before) / 2)
+    x = table.x * header.x_factor
+    if len(x) > (header.points or 0):
+        return len(set(x)) == len(x)
+    if header.first_x is None or header.last_x is None or not is_even(x):
+        return False
+    ends = np.array([header.first_x, header.last_x], float)
+    return bool(np.abs(x[[0, -1]] - ends).max() < abs(x[1] - x[0]) / 2)
 
 
 def _is_misscaled(header: Header, table: Decoded) -> bool:
-    """Whether MINY or MAXY is off as FIRSTY is, so that YFACTOR is what is wrong."""
+    """Whether YFACTOR is what is wrong: it seems lost, or MINY or MAXY is off as FIRSTY is."""
     y = table.y * header.y_factor
     ratio = float(header.first_y or 0) / y[0]
+    if header.y_factor == 1 and np.isclose(ratio, 10.0 ** -np.arange(2, 13), _Y_OFF, 0).any():
+        return True
     stated = {header.min_y: np.fmin.reduce(y), header.max_y: np.fmax.reduce(y)}
     return any(
         text and own not in (0, y[0]) and np.isclose(float(text), ratio * own, _Y_OFF, 0)

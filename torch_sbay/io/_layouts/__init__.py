@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from .._samples import Options, Samples
 from .cells import Cells
 from .columns import claim_columns
 from .cropping import cropped
 from .long import claim_long
-from .pairs import claim_pairs, has_pairs
+from .pairs import claim_pairs
 from .rows import claim_rows, claim_ucr, claim_values
 from .sheet import Evidence, Sheet
 
@@ -29,22 +27,10 @@ def _unsettled(cause: str, names: list[str]) -> ValueError:
     return ValueError(f"{cause}. Set layout (--layout) to {choices}.")
 
 
-def _without_dropped(sheet: Sheet) -> Sheet:
-    """They go first, so that they have no say in the layout or the axis."""
-    names = {c: (name, sheet.column(c)) for c, name in enumerate(sheet.text[sheet.top].tolist())}
-    dropped = [column for column, own in names.items() if sheet.options.picks.drops(*own)]
-    if not dropped or len(dropped) + 2 > len(names) or has_pairs(sheet):
-        return sheet
-    notes = [f"left out {names[c][1]} ({names[c][0]!r}), as drop asks" for c in dropped]
-    cells = sheet.cells.part(slice(None), np.setdiff1d(list(names), dropped), notes)
-    return replace(Sheet.of(cells, sheet.options), caption=sheet.caption)
-
-
 def read_layout(cells: Cells, options: Options) -> Samples:
     sheet = Sheet.of(cells, options)
-    sheet = _without_dropped(
-        cropped(sheet) if options.layout in (None, "columns", "pairs") else sheet
-    )
+    if options.layout in (None, "columns", "pairs"):
+        sheet = cropped(sheet)
     claims = {
         name: claim(sheet) for name, (claim, _) in LAYOUTS.items() if options.layout in (None, name)
     }

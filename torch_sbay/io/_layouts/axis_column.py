@@ -5,16 +5,23 @@ import numpy as np
 from ..._numbers import is_missing
 from ..._types import Array
 from .._extras.axes import judge_axes
-from .._extras.verdicts import Candidates, Ruling
-from .._names import ANY_AXIS, ID_NAME, INDEX_NAME, SPECTRAL_AXIS
+from .._extras.verdicts import AN_INDEX, SECOND_AXIS, Candidates
+from .._names import ANY_AXIS, ID_NAME, INDEX_NAME, SPECTRAL_AXIS, names_an_axis
 from .._picks import match_name
-from .._sequences import EVEN_BY_DESIGN, counts_rows, counts_up, is_even, runs_one_way, stands_apart
+from .._sequences import (
+    EVEN_BY_DESIGN,
+    counts_up,
+    is_even,
+    runs_one_way,
+    stands_apart,
+    steps_by_one,
+)
 from .rows import header_curves
 from .sheet import MOST_HEADER_ROWS, Evidence, Sheet
 
-_MOSTLY = 0.7
+_LEAST_DISTINCT = 0.7  # as a share of the positions
 _SMOOTH = 0.9  # the correlation of neighbouring points
-_REGULAR = 0.3  # the usual change from one step to the next, as a share of the usual step
+_REGULAR = 0.5  # the usual change from one step to the next, as a share of the usual step
 
 
 def _could_be_axis(sheet: Sheet, column: int) -> bool:
@@ -22,25 +29,30 @@ def _could_be_axis(sheet: Sheet, column: int) -> bool:
     return runs_one_way(axis[sheet.point_rows(axis)])
 
 
-def _is_axis_after_index(sheet: Sheet) -> bool:
-    if ANY_AXIS.search(sheet.text[sheet.top, 1]):
+def _is_axis_after_index(sheet: Sheet, index: int, column: int) -> bool:
+    rows, names = sheet.point_rows(sheet.numbers[:, index]), sheet.text[sheet.top].tolist()
+    names = [""] * len(names) if rows[0] == sheet.top else names
+    if ANY_AXIS.search(names[column]):
         return True
-    rows = sheet.point_rows(sheet.numbers[:, 0])
-    index, values = sheet.numbers[rows, 0], sheet.numbers[rows, 1:].T
-    names = [""] * len(values) if rows[0] == sheet.top else sheet.text[sheet.top, 1:].tolist()
-    verdict = judge_axes(index, "", Candidates(names, names, values)).get(0)
-    return verdict is not None and verdict.ruling is Ruling.NO_SAMPLE
+    if names[index] and not INDEX_NAME.fullmatch(names[index]):
+        return False  # such as "day"
+    curves = Candidates(names[column:], names[column:], sheet.numbers[rows, column:].T)
+    return judge_axes(sheet.numbers[rows, index], "", curves).get(0) in (AN_INDEX, SECOND_AXIS)
 
 
 def axis_column(sheet: Sheet) -> int:
     """The first that is named so and could be one, or else the first that is no index."""
-    names = sheet.text[sheet.top].tolist()
-    named = [column for column, name in enumerate(names) if SPECTRAL_AXIS.search(name)]
-    if named and not header_curves(sheet) and (len(named) == 1 or not ANY_AXIS.search(names[0])):
-        return next((c for c in (named[0], 0) if _could_be_axis(sheet, c)), named[0])
-    if len(names) < 3 or not is_index(sheet, 0) or not _could_be_axis(sheet, 1):
-        return 0
-    return int(_is_axis_after_index(sheet))
+    names, picks = sheet.text[sheet.top].tolist(), sheet.options.picks
+    free = [c for c, name in enumerate(names) if not picks.drops(name, sheet.column(c))]
+    first, *others = free or [0]
+    named = [c for c in free if SPECTRAL_AXIS.search(names[c]) and not picks.keeps(names[c])]
+    if ANY_AXIS.search(names[first]):
+        named = [c for c in named if len(named) == 1 and names_an_axis(names[c])]
+    if named and not header_curves(sheet):
+        return next((c for c in (named[0], first) if _could_be_axis(sheet, c)), named[0])
+    if len(others) < 2 or not is_index(sheet, first) or not _could_be_axis(sheet, others[0]):
+        return first
+    return others[0] if _is_axis_after_index(sheet, first, others[0]) else first
 
 
 def is_index(sheet: Sheet, column: int) -> bool:
@@ -50,11 +62,11 @@ def is_index(sheet: Sheet, column: int) -> bool:
     if not (named or column == 0) or sheet.options.picks.keeps(name, sheet.column(column)):
         return False
     values = values[sheet.point_rows(values)]
-    return counts_rows(values) if named else not ANY_AXIS.search(name) and counts_up(values)
+    return steps_by_one(values) if named else not ANY_AXIS.search(name) and counts_up(values)
 
 
 def sample_columns(sheet: Sheet, axis: int, rows: Array) -> tuple[Array, Array]:
-    """With those that hold only words."""
+    """Those of numbers, and then those that hold only words."""
     others = np.array(
         [c for c in range(sheet.text.shape[1]) if c != axis and not is_index(sheet, c)], int
     )
@@ -64,15 +76,14 @@ def sample_columns(sheet: Sheet, axis: int, rows: Array) -> tuple[Array, Array]:
 
 
 def _is_uneven_axis(axis: Array, data: Array) -> bool:
-    """A sorted target has steps at random, and nothing beside it is smooth."""
+    """A sorted target has steps at random. Sorted ids stand apart too, but beside rough columns."""
     if len(axis) < EVEN_BY_DESIGN:
         return False
-    steps, first = np.diff(axis), data[np.isfinite(data[:, 0]), 0]
-    regular = np.median(np.abs(np.diff(steps))) < _REGULAR * np.median(np.abs(steps))
-    smooth = np.sum(np.diff(first) ** 2) < 2 * (1 - _SMOOTH) * np.sum(
-        (first - first.sum() / max(len(first), 1)) ** 2
-    )
-    return bool(regular or smooth or (data.shape[1] == 1 and stands_apart(axis, data.T)))
+    steps, first = np.diff(axis), np.nan_to_num(data[:, 0])
+    if np.median(np.abs(np.diff(steps))) < _REGULAR * np.median(np.abs(steps)):
+        return True
+    smooth = np.corrcoef(first[1:], first[:-1])[0, 1] > _SMOOTH
+    return bool(data.shape[1] == 1 or smooth or (axis % 1).any()) and stands_apart(axis, data.T)
 
 
 def _evidence_of_values(sheet: Sheet, axis: Array, data: Array, names: list[str]) -> Evidence:
@@ -95,7 +106,7 @@ def _evidence_of_values(sheet: Sheet, axis: Array, data: Array, names: list[str]
 def evidence_of_axis(sheet: Sheet, column: int) -> Evidence:
     axis = sheet.axis(column)[0]
     rows = sheet.point_rows(axis)
-    if len(set(axis[rows])) < _MOSTLY * len(rows):
+    if len(set(axis[rows])) < _LEAST_DISTINCT * len(rows):
         return Evidence.NONE  # it starts anew for each sample
     samples, words = sample_columns(sheet, column, rows)
     axis, data = axis[rows], sheet.numbers[np.ix_(rows, samples)]

@@ -31,16 +31,16 @@ class Cells:
         lengths = np.array([len(row) if separator else width for row in rows])
         lines, columns = np.arange(len(rows)) + 1, np.arange(width) + 1
         whole = cls(np.strings.strip(text), lines, columns, lengths, separator, notes)
-        return whole.part(slice(None), slice(None), [])
+        return whole.rows(slice(None), [])
 
-    def part(self, rows: slice, columns: slice | Array, notes: list[str]) -> "Cells":
-        text = self.text[rows][:, columns]
+    def rows(self, rows: slice, notes: list[str]) -> "Cells":
+        text = self.text[rows]
         filled = text != ""
         if not filled.any():
             raise ValueError(EMPTY)
         down, across = filled.any(1), filled.any(0)
         return replace(
             self, text=text[down][:, across], lines=self.lines[rows][down],
-            columns=self.columns[columns][across], lengths=self.lengths[rows][down],
+            columns=self.columns[across], lengths=self.lengths[rows][down],
             notes=self.notes + notes,
         )  # fmt: skip

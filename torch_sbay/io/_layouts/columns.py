@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._headers import DEFAULT_CURVE
 from ..._types import Array
-from .._extras import choose_samples
+from .._extras import choose_samples, sample_numbers
 from .._extras.axes import judge_axes
 from .._extras.scans import judge_scans
-from .._extras.verdicts import Candidates
+from .._extras.verdicts import AN_INDEX, Candidates
 from .._names import ANY_AXIS, ID_NAME, is_lost_name, unit_in
 from .._quantities import Measure, common_measure, quantity_in
 from .._samples import TEXT, Samples, Series
@@ -25,7 +25,11 @@ def _points(sheet: Sheet, column: int, axis: Array) -> Array:
     rows = sheet.point_rows(axis)
     if column:  # a total is then named in the index, and sums the axis too
         rows = rows[
-            : count_samples(sheet.text[rows, :column].tolist(), sheet.numbers[rows, column:])
+            : count_samples(
+                sheet.text[rows, :column].tolist(),
+                sheet.numbers[rows, column:],
+                sheet.options.picks,
+            )
         ]
     if len(rows) < LEAST_POINTS or not len(sample_columns(sheet, column, rows)[0]):
         raise ValueError("its first column is not a grid of numbers. Check layout (--layout).")
@@ -93,13 +97,14 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     axis, unit = sheet.axis(column)
     rows, labels = _points(sheet, column, axis), sheet.text[:, column]
     samples, words = sample_columns(sheet, column, rows)
+    picks = sheet.options.picks
     above = np.arange(max(0, min(sheet.top, rows[0] - 1)), rows[0])
     below = range(rows[-1] + 1, len(labels))
     _check_no_point_is_lost(sheet, column, [*above[1:], *below])
     headers = _header_rows(sheet, column, above, samples)
     chosen, names = sample_names(sheet.text[np.ix_(headers, samples)], len(samples))
     header = None if chosen is None else headers[chosen]
-    count = count_samples(names[:, None].tolist(), sheet.numbers[np.ix_(rows, samples)].T)
+    count = count_samples(names[:, None].tolist(), sheet.numbers[np.ix_(rows, samples)].T, picks)
     properties = [r for r in (*above, *below) if r != header and labels[r]]
     properties = [row for row in properties if not ANY_AXIS.search(labels[row])]
 
@@ -108,23 +113,26 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     notes += [f"the row {labels[row]!r} is no point of the curves" for row in properties]
     notes += [f"left out {sheet.column(c)}, which holds words" for c in words]
     notes += [
-        f"left out {sheet.column(c)} ({sheet.text[sheet.top, c]!r}), which numbers the rows"
+        f"left out {sheet.column(c)} ({sheet.text[sheet.top, c]!r}), which {AN_INDEX.reason}"
         for c in range(len(sheet.cells.columns))
         if c != column and is_index(sheet, c)
     ]
     curves = Candidates(
         [""] * count if header is None else names[:count].tolist(),
         [sheet.column(c) for c in samples[:count]],
-        sheet.values(rows, samples[:count], header).T,
+        sheet.numbers[np.ix_(rows, samples[:count])].T,
     )
     axes = partial(judge_axes, axis[rows], "" if header is None else labels[header])
-    kept = choose_samples(curves, [axes, judge_scans], sheet.options.picks, notes)
+    kept = choose_samples(curves, [axes, judge_scans], picks, notes)
+    numbers = np.array(sample_numbers(curves, kept, picks)[0]).astype(TEXT)
+    for other in np.setdiff1d(np.arange(len(sheet.cells.columns)), [column, *samples[:count]]):
+        picks.meet(sheet.text[sheet.top, other], sheet.column(other))
     curves, samples = curves.only(kept), samples[kept]
-    names = names[: len(kept)] if header is None else names[kept]
+    names = numbers if header is None else names[kept]
 
     unit = unit or unit_in([*_axis_names(sheet, column, above), *sheet.caption[:2]])
     return Samples(
-        {DEFAULT_CURVE: Series.of(curves.values, axis[rows], unit)},
+        {DEFAULT_CURVE: Series.of(sheet.values(rows, samples, header).T, axis[rows], unit)},
         [("id", names)] + [(labels[row], sheet.text[row, samples]) for row in properties],
         curves.places,
         notes,

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._numbers import is_missing
 from ..._types import Array
-from .._names import ANY_AXIS, ID_NAME, is_lost_name
+from .._names import ANY_AXIS, ID_NAME, SPECTRAL_AXIS, is_lost_name
 from .._sequences import LEAST_POINTS, runs_one_way
+from .rows import header_curves
 from .sheet import MOST_HEADER_ROWS, Sheet
 
 
@@ -48,12 +49,20 @@ def _header_of_two(sheet: Sheet, filled: Array, columns: Array) -> int:
     labels = sheet.text[: len(filled), columns[0]].tolist()
     if not labels or len(labels) > MOST_HEADER_ROWS or np.delete(filled, columns, 1).any():
         return len(labels)
-    if ID_NAME.fullmatch(labels[-1]) or any(
-        map(ANY_AXIS.search, np.array(labels)[filled[:, columns[1]]])
-    ):
+    # A name and a number, as "Time (s),10", are a setting unless the name is a spectrum's axis.
+    heads = (
+        (ANY_AXIS if np.isnan(number) else SPECTRAL_AXIS).search(label) and "=" not in label
+        for label, number, full in zip(
+            labels, sheet.numbers[:, columns[1]], filled[:, columns[1]], strict=False
+        )
+        if full
+    )
+    if ID_NAME.fullmatch(labels[-1]) or any(heads):
         return 0
     is_header = (
-        np.isnan(sheet.numbers[0]).all() and filled[0, columns[1]] and "UNITS" not in labels[0]
+        np.isnan(sheet.numbers[0]).all()
+        and filled[0, columns[1]]
+        and not re.search("UNITS|=", labels[0])
     )
     return 0 if len(labels) == 1 and is_header else len(labels)
 
@@ -72,10 +81,16 @@ def _header_of_many(sheet: Sheet, filled: Array, columns: Array) -> int:
     # A sample may be empty, but then the last header still names it.
     heads &= ~filled[:, max(columns[-1], np.flatnonzero(filled[last])[-1]) + 1 :].any(1)
     start = int(np.flatnonzero(np.r_[True, ~heads[:last]])[-1])
-    named = [row for row in range(start, last + 1) if ANY_AXIS.search(labels[row])]
-    if last - start < MOST_HEADER_ROWS and not (spaced and (named or start)):
-        return start
-    return named[-1] if named else last
+    if spaced:
+        named = [row for row in range(start, last + 1) if ANY_AXIS.search(labels[row])]
+        return named[-1] if named else start if header_curves(sheet) else last
+    # Targets with gaps may stand between the header and the points.
+    whole = [
+        row
+        for row in np.flatnonzero(heads & filled[:, columns[1:]].all(1)).tolist()
+        if not labels[row] or ANY_AXIS.search(labels[row]) or ID_NAME.fullmatch(labels[row])
+    ]
+    return min([start, *whole[-1:]])
 
 
 def _caption(sheet: Sheet, row: int) -> list[str]:
@@ -93,14 +108,12 @@ def cropped(sheet: Sheet) -> Sheet:
     start, below = find_header(sheet, filled[: points.start], columns), filled[points.stop :]
     # Rows below that have the table's own form are targets or summaries.
     overflows = below[:, ~filled[start : points.stop].any(0)].any()
-    has_form = (start < points.start or len(columns) > 2) and (
-        not start or below[:, columns[-1]].any()
-    )
+    has_form = start < points.start or len(columns) > 2
     end = len(filled) if has_form and not overflows else points.stop
     sides = {"above": start, "below": len(filled) - end}
     notes = [f"skipped {count} line(s) {side} the points" for side, count in sides.items() if count]
     if not notes:
         return sheet
     caption = _caption(sheet, start - 1) if 0 < start == points.start else []
-    cells = sheet.cells.part(slice(start, end), slice(None), notes)
+    cells = sheet.cells.rows(slice(start, end), notes)
     return replace(Sheet.of(cells, sheet.options), caption=caption)

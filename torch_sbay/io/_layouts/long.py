@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._checks import listed
 from ..._headers import DEFAULT_CURVE
 from ..._numbers import is_missing
 from ..._types import Array
 from .._extras import choose_samples
 from .._extras.scans import judge_scans
-from .._extras.verdicts import Candidates, Judge, Ruling, Verdict
-from .._names import ANY_AXIS, ID_NAME, unit_in
+from .._extras.verdicts import AN_INDEX, SECOND_AXIS, Candidates, Judge, Verdict
+from .._names import ANY_AXIS, ID_NAME, INDEX_NAME, unit_in
 from .._samples import CUT_SHORT, TEXT, Samples, Series
-from .._sequences import LEAST_POINTS, counts_rows, counts_up, is_monotone, runs_one_way
+from .._sequences import LEAST_POINTS, counts_up, is_monotone, runs_one_way, steps_by_one
 from .rows import header_curves
 from .sheet import Claim, Evidence, Sheet
 from .summaries import count_samples
@@ -34,14 +35,16 @@ def _body(sheet: Sheet) -> Array:
     """The rows of points: all but a row of units, and closing summaries."""
     first = sheet.top + 1 + (not np.isfinite(sheet.numbers[sheet.top + 1]).any())
     return np.arange(
-        first, first + count_samples(sheet.text[first:].tolist(), sheet.numbers[first:])
+        first,
+        first
+        + count_samples(sheet.text[first:].tolist(), sheet.numbers[first:], sheet.options.picks),
     )
 
 
-def _is_index(values: Array, rows: list[Array]) -> bool:
+def _counts_points(values: Array, rows: list[Array]) -> bool:
     """Whether it counts the rows of the table, or of each sample."""
     every = np.sort(np.concatenate(rows))
-    return counts_rows(values[every]) or all(counts_rows(values[own]) for own in rows)
+    return steps_by_one(values[every]) or all(steps_by_one(values[own]) for own in rows)
 
 
 def _is_second_axis(values: Array, axis: Array, rows: list[Array]) -> bool:
@@ -66,15 +69,15 @@ def _roles_given(sheet: Sheet, body: Array, id_column: int) -> Roles | None:
         for c in np.flatnonzero(varies).tolist()
         if names[c] or not counts_up(sheet.numbers[body, c])
     ]
-    named = [c for c in varying if ANY_AXIS.search(names[c])]
-    indices = [c for c in varying if _is_index(sheet.numbers[:, c], rows)]
-    named = named or [
+    free = [c for c in varying if not sheet.options.picks.drops(names[c], sheet.column(c))]
+    named = [c for c in free if ANY_AXIS.search(names[c])] or [
         c
-        for index in indices[:1]
-        for c in varying
-        if c not in indices and _is_second_axis(sheet.numbers[:, c], sheet.numbers[:, index], rows)
+        for index in free
+        if INDEX_NAME.fullmatch(names[index]) and _counts_points(sheet.numbers[:, index], rows)
+        for c in free
+        if c != index and _is_second_axis(sheet.numbers[:, c], sheet.numbers[:, index], rows)
     ]
-    for column in named or varying:
+    for column in named or free:
         axis = sheet.axis(column)[0]
         fits = np.isfinite(axis[body]).all() and (
             named or all(runs_one_way(axis[own]) for own in rows)
@@ -128,28 +131,44 @@ def _value_columns(sheet: Sheet, roles: Roles, body: Array, notes: list[str]) ->
     if not numeric:
         return []
 
-    def judge_axes(curves: Candidates) -> dict[int, Verdict]:
+    def judge_pooled(curves: Candidates) -> dict[int, Verdict]:
         verdicts = {}
         for i, place in enumerate(curves.places):
             values = sheet.numbers[:, columns[place]]
-            if _is_index(values, roles.rows):
-                verdicts[i] = Verdict(Ruling.NO_SAMPLE, "numbers the rows")
+            if _counts_points(values, roles.rows):
+                verdicts[i] = AN_INDEX
             elif _is_second_axis(values, axis, roles.rows):
-                verdicts[i] = Verdict(Ruling.NO_SAMPLE, "is a second axis")
+                verdicts[i] = SECOND_AXIS
         return verdicts
 
     columns = {sheet.column(c): c for c in numeric}
     curves = Candidates(
         [names[c] for c in numeric], list(columns), sheet.numbers[body][:, numeric].T
     )
-    judges: list[Judge] = [judge_axes, partial(judge_scans, alike=False)]
+    judges: list[Judge] = [judge_pooled, partial(judge_scans, alike=False)]
     return [numeric[i] for i in choose_samples(curves, judges, sheet.options.picks, notes)]
 
 
-def _ends_early(roles: Roles) -> bool:
-    """Whether the samples have one number of points, but for those that a cut would rob."""
-    sizes = [len(rows) for rows in roles.rows]
-    return len(set(sizes)) == 2 and sizes == sorted(sizes, reverse=True)
+def _notes_on_sizes(sheet: Sheet, roles: Roles) -> list[str]:
+    sizes, notes = [len(rows) for rows in roles.rows], []
+    if lone := [sheet.text[rows[0], roles.id] for rows in roles.rows if len(rows) == 1]:
+        notes.append(f"the ids {listed(lone)} have one point each; check their spelling")
+    # A cut takes one point from each of the last samples, or several from the very last.
+    if len(set(sizes)) == 2 and sizes == sorted(sizes, reverse=True):
+        notes.append(f"its last sample has fewer points than the first, and so {CUT_SHORT}")
+    return notes
+
+
+def _without_scans(sheet: Sheet, roles: Roles, column: int, notes: list[str]) -> Roles:
+    """The ids of a table with one curve and no target may be those of a dark and a white scan."""
+    axis, leads = sheet.axis(roles.axis)[0], [rows[0] for rows in roles.rows]
+    curves = Candidates.of_own_grids(
+        sheet.text[leads, roles.id].tolist(),
+        list(map(sheet.line, leads)),
+        [(axis[rows], sheet.numbers[rows, column]) for rows in roles.rows],
+    )
+    kept = choose_samples(curves, [judge_scans], sheet.options.picks, notes)
+    return roles._replace(rows=[roles.rows[i] for i in kept])
 
 
 def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
@@ -168,15 +187,15 @@ def _read_long(sheet: Sheet, roles: Roles | None) -> Samples:
         )
     notes = [f"a long table: one curve for each {names[roles.id]!r}, along {names[roles.axis]!r}"]
     numeric, curves = _value_columns(sheet, roles, everything, notes), {}
+    if len(numeric) == 1 and not roles.constant:
+        roles = _without_scans(sheet, roles, numeric[0], notes)
     for column in numeric:
         values = sheet.values(everything, np.array([column]), sheet.top)[:, 0]
         own = [(axis[rows], values[rows - everything[0]]) for rows in roles.rows]
         name = names[column] if len(numeric) > 1 else DEFAULT_CURVE
         curves[name] = Series.of_own_grids(own, unit or unit_in([names[roles.axis]]))
     leads = np.array([rows[0] for rows in roles.rows])
-    notes += [f"its last sample has fewer points than the first, and so {CUT_SHORT}"] * _ends_early(
-        roles
-    )
+    notes += _notes_on_sizes(sheet, roles)
     skipped = np.setdiff1d(np.arange(sheet.top + 1, len(sheet.text)), everything)
     notes += [f"{sheet.line(row)} holds units or a summary; left it out" for row in skipped]
     columns = [
@@ -197,10 +216,8 @@ def _is_one_more_curve(sheet: Sheet, roles: Roles) -> bool:
         or np.isnan(sheet.numbers[body, roles.id]).any()
     ):
         return False
-    axis, scattered = (
-        sheet.axis(roles.axis)[0][body],
-        any(np.ptp(own) >= len(own) for own in roles.rows),
-    )
+    axis = sheet.axis(roles.axis)[0][body]
+    scattered = any(np.ptp(own) >= len(own) for own in roles.rows)
     return scattered and len(set(axis)) == len(axis) and runs_one_way(axis)
 
 

@@ -25,7 +25,7 @@ def _pair_rows(sheet: Sheet) -> list[Array]:
     return runs
 
 
-def has_pairs(sheet: Sheet) -> bool:
+def _has_pairs(sheet: Sheet) -> bool:
     width = sheet.text.shape[1]
     if (
         width < 4
@@ -35,7 +35,7 @@ def has_pairs(sheet: Sheet) -> bool:
         return False
     runs = _pair_rows(sheet)
     axes = [sheet.numbers[rows, 2 * i] for i, rows in enumerate(runs)]
-    if not all(map(runs_one_way, axes)):
+    if not all(map(runs_one_way, axes)) or np.isnan(sheet.numbers[runs[0], 1]).all():
         return False
     names = sheet.text[sheet.top : runs[0][0], ::2]
     if any(len(set(row)) == 1 and ANY_AXIS.search(row[0]) for row in names):
@@ -78,5 +78,5 @@ def _read_pairs(sheet: Sheet) -> Samples:
 
 def claim_pairs(sheet: Sheet) -> Claim:
     return Claim(
-        Evidence.CONCLUSIVE if has_pairs(sheet) else Evidence.NONE, partial(_read_pairs, sheet)
+        Evidence.CONCLUSIVE if _has_pairs(sheet) else Evidence.NONE, partial(_read_pairs, sheet)
     )

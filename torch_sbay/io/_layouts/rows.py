@@ -129,10 +129,12 @@ def _sample_rows(
 ) -> Array:
     """Only a row with no more than a name can be something else: one with a target is a sample."""
     labels = sheet.text[:, others][rows]
-    names = [next(filter(None, own), "") for own in labels.tolist()]
+    bare = ((labels != "").sum(1) <= 1) & np.isnan(sheet.numbers[:, others][rows]).all(1)
+    names = [
+        "".join(own) if alone else "" for own, alone in zip(labels.tolist(), bare, strict=True)
+    ]
     values = sheet.numbers[np.ix_(rows, np.array(points))]
     curves = Candidates(names, list(map(sheet.line, rows)), values)
-    bare = ((labels != "").sum(1) <= 1) & np.isnan(sheet.numbers[:, others][rows]).all(1)
     judges: list[Judge] = []
     if len(points) == len(axis.positions):  # each sample has one curve
         places = {curves.places[i] for i in np.flatnonzero(bare[:_MOST_ROWS_UNDER_HEADER])}
@@ -149,7 +151,9 @@ def _samples(
         raise ValueError("it has a header but no data. Add one sample in each row.")
     points = [column for columns, _ in axes.values() for column in columns]
     end = first + count_samples(
-        sheet.text[first:, list(others)].tolist(), sheet.numbers[first:, points]
+        sheet.text[first:, list(others)].tolist(),
+        sheet.numbers[first:, points],
+        sheet.options.picks,
     )
     notes += [
         f"{sheet.line(r)} sums up the others; left it out" for r in range(end, len(sheet.text))

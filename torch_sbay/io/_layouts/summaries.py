@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from ..._types import Array
+from .._picks import Picks
 
 _SURE = re.compile(
     r"((grand |sub)?totals?|sum|mean|average|avg|median|minimum|maximum|variance|count|std|"
@@ -27,9 +28,10 @@ def _sums_up(row: Array, others: Array) -> bool:
     return any(np.allclose(row[known], values, _ROUNDING, 0) for values in statistics)
 
 
-def count_samples(labels: list[list[str]], values: Array) -> int:
+def count_samples(labels: list[list[str]], values: Array, picks: Picks) -> int:
     """How many rows of ``values [n, T]`` come before the summaries, given each one's other cells."""
     names = [next((cell for cell in row if re.search(r"[^\W\d]|%", cell)), "") for row in labels]
+    names = ["" if picks.keeps(name) else name for name in names]
     count, uses = len(names), Counter(names)
     while count > 1 and (
         _SURE.fullmatch(names[count - 1]) or _DOUBTFUL.fullmatch(names[count - 1])
