@@ -33,7 +33,7 @@ EXPORTS = {
     "a setting as a header": ("Time (s),10\n" + down(1), 1, None),
     "a number as a name": ("nm,10\n" + down(1), 1, "nm"),
     "any setting above": ("Gain,10\n" + down(1), 1, None),
-    "NUL in a setting": ("Name\tprobe\0\0\0\0\nDate\t\0\0\n" + down(1, "\t"), 1, None),
+    "NUL in a setting": ("2024-01-05 10:00\nName\tprobe\0\0\0\0\nDate\t\0\0\n" + down(1, "\t"), 1, None),
     "keys, tabs": (KEYS + down(3, "\t"), 3, None),
     "keys, spaces": (KEYS + "Wavelength (nm) a b\n" + down(2, " "), 2, "nm"),
     "keys, padded": (KEYS.replace(",", "").replace("\n", ",,\n") + "nm,a,b\n" + down(2), 2, "nm"),

@@ -1,6 +1,7 @@
 """`python tests/fuzz_decoders.py jcamp|spc|text CORPUS [libFuzzer's flags]` fuzzes one parser.
 
 Each input must be read, or refused in our own words. It needs atheris, and CI leaves it out.
+Atheris leaks memory as it runs, so for more than ten minutes start it again on the same CORPUS.
 """
 
 import sys

@@ -12,7 +12,10 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_FIRST_DATA = re.compile(r"(?:^|[\r\n])[ \t\"]*[-+]?\.?\d")
+# A line of numbers, or three cells of them.
+_FIRST_DATA = re.compile(
+    r'(?<![^\r\n])[ \t"]*+[-+]?\.?\d[-+\d.,;|eE" \t\0]*+(?![^\r\n])|(?:[\t,;][-+.\d]++){3}'
+)
 _LONGEST_HEAD = 1 << 16  # characters
 
 
@@ -55,7 +58,8 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         if data is None or data.start() <= last or last > _LONGEST_HEAD:
             raise ValueError(_UNKNOWN_BINARY)
         notes.append("skipped the NUL bytes above its data")
-    return text.rstrip("\0\x1a").replace("\0", "").lstrip("\ufeff")
+    line_end = "\n" * bool(text[end:].strip("\0\x1a"))
+    return text[:end].replace("\0", "").lstrip("\ufeff") + line_end
 
 
 def unended(text: str) -> list[str]:

@@ -12,7 +12,7 @@ from .delimited import text_cells
 _SETTING = re.compile(r"#[^=\t,;]*=[\t,;]?[^\t;]*")  # as in "#Acq. time (s)= 10"
 _DECLARED = re.compile(r'(?m)^"?([XY])UNITS[\t ,;="]+([^\r\n\t,;"]+)')
 _COUNT = re.compile(
-    r"(?im)^[#\" ]*(?:npoints|(?:(?:number|no\.?) of )?(?:data ?)?points|number of pixels[ a-z]*)"
+    r"(?im)^[#\" ]*(?:npoints|(?:(?:number|no\.?) of )?(?:data ?)?points|number of pixels[ a-z]{0,30})"
     r'[\t ,;:="]+([0-9]{1,9})[\t ,;"]*\r?$'
 )
 _BLANK = " \t,;\r\n"
