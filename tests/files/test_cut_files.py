@@ -67,6 +67,12 @@ def test_text_that_is_cut_between_lines_and_can_tell(tmp_path, text):
     assert "cut short" not in "".join(read_curves(tmp_path / "a.csv").notes)
 
 
+def test_a_matlab_file_that_is_cut_within_a_variable(write):
+    for lost in range(1, 30):
+        with pytest.raises(ValueError, match="cut short"):
+            read_curves(write(TABLES["mat"][:-lost]))
+
+
 def test_a_cut_file_of_targets(write):
     table = read_curves(write(down(1)), "y", targets=write("y\n12", "y.csv"))
     assert "y.csv: its last line has no line end" in "".join(table.notes)

@@ -173,6 +173,15 @@ def test_samples_that_only_look_like_extras_stay(write, columns):
     assert read_curves(write(in_columns(columns))).ids == list(columns)
 
 
+def test_an_axis_that_is_named_as_one_of_a_series(write):
+    assert read_curves(write(in_columns({"c2": 1e7 / T, "c3": A, "c4": B}))).ids == ["c3", "c4"]
+
+
+def test_a_subtracted_dark_scan(write):
+    table = read_curves(write(in_columns({"Dark": DARK, "shot": DARK + 99 * A, "net": 99 * A})))
+    assert table.ids == ["net"]
+
+
 def test_named_scans_with_no_result(write):
     table = read_curves(write(in_columns({"Dark": DARK, "Reference": WHITE, "leaf": RAW})))
     assert (table.ids, table.X.tolist()) == (["leaf"], [RAW.tolist()])

@@ -26,6 +26,8 @@ def _arrays(raw: bytes, budget: Budget) -> dict[str, Array]:
             packed = raw[at + 8 : at + 8 + size]
             budget.spend(len(zlib.decompressobj().decompress(packed, budget.bytes_left + 1)))
         at += 8 + size
+    if at > len(raw) or raw[at:].strip(b"\0"):
+        raise ValueError("it is not a readable MATLAB file. Save it again, as it was cut short.")
     # SciPy's reader can crash on a damaged file, so it gets a process of its own.
     script = Path(__file__).with_name("mat_to_npz.py")
     done = subprocess.run([sys.executable, "-P", script], input=raw, capture_output=True)

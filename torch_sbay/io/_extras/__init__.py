@@ -1,7 +1,7 @@
 """Tells the samples from the other curves in a file: an index, a second axis, a dark or white scan."""
 
 from .._picks import ALL_DROPPED, Picks
-from .verdicts import Candidates, Judge, Ruling
+from .verdicts import Candidates, Judge, Ruling, Verdict
 
 
 def choose_samples(
@@ -16,6 +16,7 @@ def choose_samples(
     left = [i for i in range(len(names)) if i not in dropped]
     if not left:
         raise ValueError(ALL_DROPPED)
+    odd: dict[int, Verdict] = {}
     for judge in judges:
         verdicts = judge(curves.only(left)) if len(left) > 1 else {}
         found = {left[i]: verdicts[i] for i in sorted(verdicts) if left[i] not in kept}
@@ -25,12 +26,14 @@ def choose_samples(
                 f"{causes}. Name what is a sample with keep (--keep), and what is not with drop "
                 "(--drop)."
             )
-        for i, (ruling, reason) in found.items():
-            done = "left out" if ruling is Ruling.NO_SAMPLE else "took for a sample"
-            notes.append(f"{done} {curves.label(i)}, which {reason}")
-        left = [i for i in left if i not in found or found[i].ruling is Ruling.ODD_SAMPLE]
+        out = {i: own.reason for i, own in found.items() if own.ruling is Ruling.NO_SAMPLE}
+        notes += [f"left out {curves.label(i)}, which {reason}" for i, reason in out.items()]
+        odd, left = odd | found, [i for i in left if i not in out]
         if not left:
             raise ValueError("none of its curves looks like a sample. Name one with keep (--keep).")
+    notes += [
+        f"took {curves.label(i)} for a sample, though it {odd[i].reason}" for i in left if i in odd
+    ]
     return left
 
 

@@ -4,6 +4,7 @@ Each is a monotone function of the axis. So is many a sample, such as a growth c
 two more signs to leave a curve out. With one, the user has to say.
 """
 
+from collections.abc import Iterable
 from enum import Flag, auto
 
 import numpy as np
@@ -77,27 +78,30 @@ def _marks(name: str, values: Array, axis: Array) -> _Sign:
     return named | _Sign.LINEAR if _is_linear(values, axis) else named
 
 
-def _monotone_curves(axis: Array, curves: Candidates, among: list[int]) -> dict[int, _Sign]:
+def _monotone_curves(
+    axis: Array, curves: Candidates, among: Iterable[int], in_series: Array
+) -> dict[int, _Sign]:
     """Of those, each that is a monotone function of the axis or the row's number, with its signs."""
     order = np.argsort(axis, kind="stable")
     marks = {
-        i: _marks(curves.names[i], curves.values[i], axis)
+        i: _marks("" if in_series[i] else curves.names[i], curves.values[i], axis)
         for i in among
         if is_monotone(curves.values[i]) or is_monotone(curves.values[i, order])
     }
     # Two extra axes must not count as samples that trend, so the marked ones are set aside.
     plain = [i for i in range(len(curves.names)) if not marks.get(i)][:_MOST_COMPARED]
     found = {}
-    for i in sorted(marks, key=lambda i: -marks[i].value)[:_MOST_TRIED]:
+    for i in sorted(marks, key=lambda i: (-marks[i].value, in_series[i]))[:_MOST_TRIED]:
         rest = [j for j in plain if j != i] or [j for j in list(marks)[:_MOST_COMPARED] if j != i]
         signs, others = marks[i], curves.values[rest]
-        if all(_is_linear(own, axis) for own in others):
+        if _Sign.NAMED not in signs and all(_is_linear(own, axis) for own in others):
             signs &= ~_Sign.LINEAR
         if _is_apart(curves.values[i], others, bool(signs)):
             signs |= _Sign.APART
         if len(axis) >= ENOUGH_POINTS and not any(_trends(own, axis) for own in others):
             signs |= _Sign.ALONE
-        found[i] = signs
+        if not in_series[i] or _Sign.LINEAR | _Sign.APART in signs:
+            found[i] = signs
     return found
 
 
@@ -106,8 +110,8 @@ def judge_axes(axis: Array, axis_name: str, curves: Candidates) -> dict[int, Ver
     lows, highs = np.fmin.reduce(curves.values, 1), np.fmax.reduce(curves.values, 1)
     flat = np.flatnonzero(lows == highs)[:_MOST_TRIED].tolist()
     verdicts = dict.fromkeys(flat, Verdict(Ruling.ODD_SAMPLE, "has one value throughout"))
-    among = np.flatnonzero(~curves.in_series(axis_name)).tolist()
-    for i, signs in _monotone_curves(axis, curves, among).items():
+    every, in_series = range(len(curves.names)), curves.in_series(axis_name)
+    for i, signs in _monotone_curves(axis, curves, every, in_series).items():
         if steps_by_one(curves.values[i]) and signs & (_Sign.LINEAR | _Sign.NAMED):
             verdicts[i] = AN_INDEX
         elif curves.names[i] == axis_name != "" and not np.array_equal(curves.values[i], axis):
@@ -121,12 +125,11 @@ def judge_axes(axis: Array, axis_name: str, curves: Candidates) -> dict[int, Ver
 
 def judge_leading_axes(axis: Array, places: set[str], curves: Candidates) -> dict[int, Verdict]:
     """Among rows, at those ``places``. A row is seldom an axis, so a doubt is only a note."""
-    in_series = curves.in_series()
-    among = [i for i, place in enumerate(curves.places) if place in places and not in_series[i]]
+    among = [i for i, place in enumerate(curves.places) if place in places]
     return {
         i: SECOND_AXIS
         if len(signs) > 1 and signs & (_Sign.NAMED | _Sign.APART)
         else Verdict(Ruling.ODD_SAMPLE, _ONE_WAY)
-        for i, signs in _monotone_curves(axis, curves, among).items()
+        for i, signs in _monotone_curves(axis, curves, among, curves.in_series()).items()
         if signs & ~_Sign.APART
     }

@@ -44,7 +44,7 @@ def _formulas(
             matters = sizes[dark] > _LEAST_DARK * sizes[white]
             yield (raw, white, dark), _scales(ratio), likely | (matters & ~in_series)
         if white in named:  # it may be the dark scan, and be subtracted
-            yield (raw, white), values[[raw]] - values[white], (sizes > sizes[white]) & ~in_series
+            yield (raw, white), values[[raw]] - values[white], ~in_series
 
 
 def inputs_of_results(curves: Candidates, named: set[int]) -> tuple[dict[int, int], set[int]]:

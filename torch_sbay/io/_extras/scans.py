@@ -78,7 +78,7 @@ def _by_position(
         elif highest[i] or (lowest[i] and i in darks):
             verdicts[i] = Verdict(Ruling.IN_DOUBT, "could be a dark or reference scan")
         else:
-            verdicts[i] = Verdict(Ruling.ODD_SAMPLE, "is only named like a dark or reference scan")
+            verdicts[i] = Verdict(Ruling.ODD_SAMPLE, "is named like a dark or reference scan")
     return verdicts
 
 

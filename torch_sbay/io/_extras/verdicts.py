@@ -13,6 +13,10 @@ from ..._types import Array
 ENOUGH_POINTS = 8  # fewer may rise, or lie on top, by chance
 
 
+def label(name: str, place: str) -> str:
+    return f"{place} ({name[:60]!r})" if name not in ("", place) else place
+
+
 class Candidates(NamedTuple):
     names: list[str]  # empty where the file gives none
     places: list[str]
@@ -30,8 +34,7 @@ class Candidates(NamedTuple):
         return Candidates([self.names[i] for i in rows], [self.places[i] for i in rows], values)
 
     def label(self, i: int) -> str:
-        name, place = self.names[i], self.places[i]
-        return f"{place} ({name[:60]!r})" if name not in ("", place) else place
+        return label(self.names[i], self.places[i])
 
     def in_series(self, other_name: str = "") -> Array:
         """Whether each is named like another, as "s1" and "s2", "A" and "B", or two wells are."""

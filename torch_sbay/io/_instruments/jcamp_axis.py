@@ -62,11 +62,10 @@ def _own_axis(x: Array, even: Array, digit: float, notes: list[str]) -> Array | 
         or abs(np.sign(np.diff(x)).sum()) < len(x) - 1
     ):
         return None
-    if np.ptp(off) > 1.001 * digit:
+    coarse = np.abs(off).max() > _SURELY_ON * span / (len(x) - 1)
+    if np.ptp(off) > 1.001 * digit or (coarse and np.allclose(off[[0, -1]], 0, 0, 1e-9 * span)):
         notes.append("it has one point to a line, so their own X is the axis")
         return x
-    if np.abs(off).max() > _SURELY_ON * span / len(x):
-        notes.append("took the X of its lines for the header's even axis, rounded")
     return None
 
 

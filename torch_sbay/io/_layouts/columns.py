@@ -9,7 +9,7 @@ from ..._types import Array
 from .._extras import choose_samples, sample_numbers
 from .._extras.axes import judge_axes
 from .._extras.scans import judge_scans
-from .._extras.verdicts import AN_INDEX, Candidates
+from .._extras.verdicts import AN_INDEX, Candidates, label
 from .._names import ANY_AXIS, ID_NAME, is_lost_name, unit_in
 from .._quantities import Measure, common_measure, quantity_in
 from .._samples import TEXT, Samples, Series
@@ -113,7 +113,8 @@ def _read_columns(sheet: Sheet, column: int) -> Samples:
     notes += [f"the row {labels[row]!r} is no point of the curves" for row in properties]
     notes += [f"left out {sheet.column(c)}, which holds words" for c in words]
     notes += [
-        f"left out {sheet.column(c)} ({sheet.text[sheet.top, c]!r}), which {AN_INDEX.reason}"
+        f"left out {label(sheet.text[sheet.top, c] if len(above) else '', sheet.column(c))}, "
+        f"which {AN_INDEX.reason}"
         for c in range(len(sheet.cells.columns))
         if c != column and is_index(sheet, c)
     ]
