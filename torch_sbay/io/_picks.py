@@ -41,6 +41,9 @@ class Picks:
         ]:
             raise ValueError(f"keep and drop both name {listed(both)}. Choose one.")
 
+    def __bool__(self) -> bool:
+        return any(self._wanted.values())
+
     def _has(self, option: str, names: Iterable[str]) -> bool:
         wanted = self._wanted[option]
         return bool(wanted) and not wanted.keys().isdisjoint(map(_folded, names))
@@ -53,13 +56,11 @@ class Picks:
 
     def meet(self, *names: str) -> None:
         """Says that the file has these names, and that they have been dealt with."""
-        if any(self._wanted.values()):
+        if self:
             self._met.update(map(_folded, names))
 
     def still_drops(self, *names: str) -> bool:
-        return self.drops(*names) and self.drops(
-            *(name for name in names if _folded(name) not in self._met)
-        )
+        return self.drops(*(name for name in names if _folded(name) not in self._met))
 
     def check_all_met(self, path: StrPath) -> None:
         for option, wanted in self._wanted.items():

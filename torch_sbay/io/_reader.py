@@ -52,8 +52,9 @@ def _read_one(path: StrPath, targets: StrPath | None, options: Options) -> Curve
     except ValueError as error:
         raise ValueError(f"Cannot read {path}: {error}") from None
     table = table_of(samples, options.id_column, options.target)
-    _drop_samples(table, options.picks)
-    options.picks.check_all_met(path)
+    if options.picks:
+        _drop_samples(table, options.picks)
+        options.picks.check_all_met(path)
     return table
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import dropwhile
+from itertools import dropwhile, islice
 from typing import Any
 
 from ..._numbers import is_number
@@ -24,7 +24,9 @@ def _rows(text: str, separator: str) -> Any:
 
 def _between_numbers(lines: list[str]) -> str | None:
     """The separator of the lines that hold only numbers. Those of settings would mislead."""
-    numeric = [line.strip() for line in lines if _ONLY_NUMBERS.fullmatch(line)][:_SNIFFED_LINES]
+    numeric = [
+        line.strip() for line in islice(filter(_ONLY_NUMBERS.fullmatch, lines), _SNIFFED_LINES)
+    ]
     for separator in "\t;| ,":  # a comma may be decimal
         rows = [
             list(filter(None, row[:_SNIFFED_CELLS])) for row in _rows("\n".join(numeric), separator)
@@ -55,6 +57,14 @@ def _sniff(text: str) -> str:
     return max(scores, key=lambda separator: scores[separator])
 
 
+def _without_open_quote(text: str, separator: str) -> str:
+    """One that starts a word and is never closed would swallow all that follows."""
+    if not text.count('"') % 2:
+        return text
+    head, _, rest = text.rpartition('"')
+    return head + rest if head[-1:] in ("", "\r", "\n", separator) and rest[:1].isalpha() else text
+
+
 def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
     if declared := re.match(r'"?sep=(.)"?\s*[\r\n]', text):  # Excel's hint
         separator, text = separator or declared[1], "\n" + text[declared.end() :]
@@ -66,10 +76,7 @@ def _split(text: str, separator: str | None) -> tuple[list[list[str]], str]:
     try:
         separator = separator or _sniff(text)
         check_cells(text.count(separator) + text.count("\n"))
-        head, _, rest = text.rpartition('"')
-        if text.count('"') % 2 and head[-1:] in ("", "\r", "\n", separator) and rest[:1].isalpha():
-            text = head + rest  # it is never closed, and would swallow all that follows
-        return list(_rows(text, separator)), separator
+        return list(_rows(_without_open_quote(text, separator), separator)), separator
     except csv.Error:
         raise ValueError(
             "it is not a table, as one cell runs on and on. Look for an unclosed quote, or set sep."

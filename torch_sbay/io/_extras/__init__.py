@@ -8,12 +8,10 @@ def choose_samples(
     curves: Candidates, judges: list[Judge], picks: Picks, notes: list[str]
 ) -> list[int]:
     """Each judge sees what the last has left. The user's word overrules them all."""
-    names = list(zip(curves.names, curves.places, strict=True))
     picks.meet(*curves.names, *curves.places)
-    kept = {i for i, own in enumerate(names) if picks.keeps(*own)}
-    dropped = {i for i, own in enumerate(names) if picks.drops(*own)}
+    kept, dropped = curves.where(picks.keeps), curves.where(picks.drops)
     notes += [f"left out {curves.label(i)}, as drop asks" for i in sorted(dropped)]
-    left = [i for i in range(len(names)) if i not in dropped]
+    left = [i for i in range(len(curves.names)) if i not in dropped]
     if not left:
         raise ValueError(ALL_DROPPED)
     odd: dict[int, Verdict] = {}
@@ -39,10 +37,6 @@ def choose_samples(
 
 def sample_numbers(curves: Candidates, kept: list[int], picks: Picks) -> tuple[list[int], int]:
     """Those of the kept ones, from 1, and how many there are. Dropping one does not renumber the rest."""
-    dropped = [
-        i
-        for i, own in enumerate(zip(curves.names, curves.places, strict=True))
-        if picks.drops(*own)
-    ]
-    numbers = {i: number for number, i in enumerate(sorted(kept + dropped), 1)}
+    every = sorted([*kept, *curves.where(picks.drops)])
+    numbers = {i: number for number, i in enumerate(every, 1)}
     return [numbers[i] for i in kept], len(numbers)

@@ -125,7 +125,8 @@ def judge_axes(axis: Array, axis_name: str, curves: Candidates) -> dict[int, Ver
 
 def judge_leading_axes(axis: Array, places: set[str], curves: Candidates) -> dict[int, Verdict]:
     """Among rows, at those ``places``. A row is seldom an axis, so a doubt is only a note."""
-    among = [i for i, place in enumerate(curves.places) if place in places]
+    if not (among := [i for i, place in enumerate(curves.places) if place in places]):
+        return {}
     return {
         i: SECOND_AXIS
         if len(signs) > 1 and signs & (_Sign.NAMED | _Sign.APART)

@@ -36,11 +36,15 @@ class Candidates(NamedTuple):
     def label(self, i: int) -> str:
         return label(self.names[i], self.places[i])
 
+    def where(self, is_picked: Callable[[str, str], bool]) -> set[int]:
+        """Those whose name or place the user has picked."""
+        return {i for i, own in enumerate(map(is_picked, self.names, self.places)) if own}
+
     def in_series(self, other_name: str = "") -> Array:
         """Whether each is named like another, as "s1" and "s2", "A" and "B", or two wells are."""
         forms = [_form(name) for name in self.names]
-        uses = Counter(forms)
-        return np.array([uses[form] > 1 and form not in ("", _form(other_name)) for form in forms])
+        uses, exempt = Counter(forms), ("", _form(other_name))
+        return np.array([uses[form] > 1 and form not in exempt for form in forms])
 
 
 def _form(name: str) -> str:

@@ -76,6 +76,23 @@ def _spectrum(found: Found, fields: dict[str, str], budget: Budget, notes: list[
     return Spectrum(x, y, fields["XUNITS"], quantity_named(fields["YUNITS"]), found.title)
 
 
+def _counted_together(
+    tables: list[Found], fields: list[dict[str, str]], total: int, pages: int, budget: Budget,
+    notes: list[str],
+) -> list[Spectrum]:  # fmt: skip
+    """If VAR_DIM is the ``total`` of these pages, or of all. Otherwise it raises, and spends nothing."""
+    trial, said, spectra, count = copy(budget), list[str](), [], 0
+    for found, own in zip(tables, fields, strict=True):
+        spectra.append(_spectrum(found, own | {"NPOINTS": ""}, trial, said))
+        if (count := count + len(spectra[-1].x)) > total:
+            break  # on the second page, if it counts just one
+    if total not in (count, count * pages / len(tables)):
+        raise ValueError("its VAR_DIM does not count all its pages")
+    budget.spend_cells(count)
+    notes += said
+    return spectra
+
+
 def _series(tables: list[Found], pages: int, budget: Budget, notes: list[str]) -> list[Spectrum]:
     """The tables of one form in one block, which has so many ``pages`` in all."""
     fields = [_fields(found, i == 0) for i, found in enumerate(tables)]
@@ -85,17 +102,8 @@ def _series(tables: list[Found], pages: int, budget: Budget, notes: list[str]) -
             notes.append("left out the imaginary part")
             return []
         if total and pages > 1 and not any("NPOINTS" in found.before for found in tables):
-            trial, said = copy(budget), list[str]()
-            with suppress(ValueError):  # VAR_DIM may count the points of all pages together
-                spectra = [
-                    _spectrum(found, own | {"NPOINTS": ""}, trial, said)
-                    for found, own in zip(tables, fields, strict=True)
-                ]
-                count = sum(len(own.x) for own in spectra)
-                if total in (count, count * pages / len(tables)):
-                    budget.spend_cells(count)
-                    notes += said
-                    return spectra
+            with suppress(ValueError):
+                return _counted_together(tables, fields, total, pages, budget, notes)
     if any(_count(own) is None for own in fields):
         notes.append("it does not count its points, so a lost one would not show")
     return [_spectrum(found, own, budget, notes) for found, own in zip(tables, fields, strict=True)]

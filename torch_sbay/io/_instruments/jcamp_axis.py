@@ -34,15 +34,13 @@ class Start(NamedTuple):
     place: int  # of the line's first value
 
 
-def _step(header: Header, starts: list[Start]) -> float:
+def _step(header: Header, first: float, last: Start) -> float:
     """By DELTAX, or by the lines if they agree with it and have more digits."""
-    first, last = starts[0], starts[-1]
     if last.place <= 0:
         if header.step is None:
             raise ValueError("its header lacks LASTX, so its axis is unknown")
         return float(header.step)
-    start = float(first.x) * header.x_factor if header.first_x is None else float(header.first_x)
-    by_lines = (float(last.x) * header.x_factor - start) / last.place
+    by_lines = (float(last.x) * header.x_factor - first) / last.place
     if header.step is None:
         return by_lines
     rounding = last_digit(header.step)
@@ -73,7 +71,11 @@ def table_axis(header: Header, starts: list[Start], count: int, notes: list[str]
     lines, words, places = zip(*starts, strict=True)
     written, digits = np.array(words, float), list(map(last_digit, words))
     first = written[0] * header.x_factor if header.first_x is None else float(header.first_x)
-    last = float(header.last_x) if header.last_x else first + _step(header, starts) * (count - 1)
+    last = (
+        float(header.last_x)
+        if header.last_x
+        else first + _step(header, first, starts[-1]) * (count - 1)
+    )
     x, step = np.linspace(first, last, count), (last - first) / max(count - 1, 1)
     expected, drift = x[list(places)], _DRIFT * abs(last - first)
 

@@ -99,11 +99,10 @@ def _parse(text: str) -> tuple[list[Block], list[Found]]:
             tables.append(
                 Found(unclosed[-1], known, label, re.sub(r"\s", "", value).upper(), lines)
             )
-        elif label == "PAGE":
+            continue
+        if label == "PAGE":
             fields.pop("NPOINTS", None)
-            fields[label] = value
-        else:
-            fields[label] = value
+        fields[label] = value
     return blocks, tables
 
 

@@ -21,7 +21,8 @@ from .summaries import count_samples
 IN_COLUMNS = "one curve in each column"
 
 
-def _points(sheet: Sheet, column: int, axis: Array) -> Array:
+def _body(sheet: Sheet, column: int, axis: Array) -> tuple[Array, Array, Array]:
+    """The rows of points, the columns of numbers, and the columns of words."""
     rows = sheet.point_rows(axis)
     if column:  # a total is then named in the index, and sums the axis too
         rows = rows[
@@ -31,7 +32,8 @@ def _points(sheet: Sheet, column: int, axis: Array) -> Array:
                 sheet.options.picks,
             )
         ]
-    if len(rows) < LEAST_POINTS or not len(sample_columns(sheet, column, rows)[0]):
+    samples, words = sample_columns(sheet, column, rows)
+    if len(rows) < LEAST_POINTS or not len(samples):
         raise ValueError("its first column is not a grid of numbers. Check layout (--layout).")
     if len(stray := np.setdiff1d(np.arange(rows[0], rows[-1]), rows)):
         raise ValueError(
@@ -39,7 +41,7 @@ def _points(sheet: Sheet, column: int, axis: Array) -> Array:
             "Write a number there, or delete the line."
         )
     sheet.check_lengths(rows, None)
-    return rows
+    return rows, samples, words
 
 
 def _check_no_point_is_lost(sheet: Sheet, column: int, rows: list[int]) -> None:
@@ -95,9 +97,8 @@ def _quantity(sheet: Sheet, curves: Candidates, headers: list[str]) -> str | Non
 
 def _read_columns(sheet: Sheet, column: int) -> Samples:
     axis, unit = sheet.axis(column)
-    rows, labels = _points(sheet, column, axis), sheet.text[:, column]
-    samples, words = sample_columns(sheet, column, rows)
-    picks = sheet.options.picks
+    rows, samples, words = _body(sheet, column, axis)
+    labels, picks = sheet.text[:, column], sheet.options.picks
     above = np.arange(max(0, min(sheet.top, rows[0] - 1)), rows[0])
     below = range(rows[-1] + 1, len(labels))
     _check_no_point_is_lost(sheet, column, [*above[1:], *below])
